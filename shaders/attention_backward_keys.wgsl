@@ -1,0 +1,67 @@
+// dv_j = sum_i p_ij * dy_i and dk_j = scale * sum_i p_ij * (dy_i . v_j - dy_i . y_i) * q_i,
+// where i runs over the later rows of j's segment and over the query heads that share j's head.
+#include lib/attention_operands
+var<storage> upstream: array<vec4f>;
+var<storage> statistics: array<vec2f>;
+var<storage, read_write> key_gradient: array<vec4f>;
+var<storage, read_write> value_gradient: array<vec4f>;
+
+@compute @workgroup_size({{THREADS}})
+fn main(invocation: Invocation) {
+  let thread = thread_index(invocation, {{THREADS}}u);
+  let key_head = thread % params.key_heads;
+  let first = (thread / params.key_heads) * {{ROWS}}u;
+  if (first >= params.rows) {
+    return;
+  }
+  let last = min(first + {{ROWS}}u, params.rows) - 1u;
+  #for r in ROWS
+  let row{{r}} = min(first + {{r}}u, last);
+  let end{{r}} = batch.rows[row{{r}}].segment_end;
+  #for d in HEAD_QUADS
+  let key{{r}}_{{d}} = keys[key_at(row{{r}}, key_head) + {{d}}u] * params.scale;
+  let value{{r}}_{{d}} = values[key_at(row{{r}}, key_head) + {{d}}u];
+  var dk{{r}}_{{d}} = vec4f();
+  var dv{{r}}_{{d}} = vec4f();
+  #end
+  #end
+
+  let group = params.heads / params.key_heads;
+  let visits = (batch.rows[last].segment_end - first) * group;
+  for (var visit = 0u; visit < visits; visit++) {
+    let other = first + visit / group;
+    let head = key_head * group + visit % group;
+    let at = query_at(other, head);
+    let statistic = statistics[other * params.heads + head];
+    #for d in HEAD_QUADS
+    let query{{d}} = queries[at + {{d}}u];
+    let dy{{d}} = upstream[at + {{d}}u];
+    #end
+    #for r in ROWS
+    {
+      var scores = vec4f();
+      var slopes = vec4f();
+      #for d in HEAD_QUADS
+      scores += query{{d}} * key{{r}}_{{d}};
+      slopes += dy{{d}} * value{{r}}_{{d}};
+      #end
+      let visible = other >= row{{r}} && other < end{{r}};
+      let probability = select(0.0, exp(min(total(scores) - statistic.x, 1.0)), visible);
+      let slope = probability * (total(slopes) - statistic.y);
+      #for d in HEAD_QUADS
+      dk{{r}}_{{d}} += query{{d}} * slope;
+      dv{{r}}_{{d}} += dy{{d}} * probability;
+      #end
+    }
+    #end
+  }
+
+  #for r in ROWS
+  if (first + {{r}}u <= last) {
+    #for d in HEAD_QUADS
+    key_gradient[key_at(row{{r}}, key_head) + {{d}}u] = dk{{r}}_{{d}} * params.scale;
+    value_gradient[key_at(row{{r}}, key_head) + {{d}}u] = dv{{r}}_{{d}};
+    #end
+  }
+  #end
+}

@@ -1,0 +1,26 @@
+// Turns a chunk of logits into their gradient, in place: weight * (softmax - one_hot(label)).
+struct Params {
+  rows: u32,
+  columns: u32,
+  first_token: u32,
+}
+
+#include lib/grid
+var<storage> labels: array<u32>;
+var<storage> terms: array<vec2f>; // log of the softmax's denominator, weight
+var<storage, read_write> logits: array<vec4f>;
+
+@compute @workgroup_size(64)
+fn main(invocation: Invocation) {
+  let at = thread_index(invocation, 64u);
+  let quads = (params.columns + 3u) >> 2u;
+  let row = at / quads;
+  if (row >= params.rows) {
+    return;
+  }
+  let columns = 4u * (at - row * quads) + vec4u(0u, 1u, 2u, 3u);
+  let term = terms[row];
+  let one_hot = vec4f(columns + params.first_token == vec4u(labels[row]));
+  let gradient = term.y * (exp(min(logits[at] - term.x, vec4f(1.0))) - one_hot);
+  logits[at] = select(vec4f(), gradient, columns < vec4u(params.columns));
+}

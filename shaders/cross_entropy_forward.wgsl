@@ -1,0 +1,49 @@
+// Folds one chunk of the vocabulary's logits into each row's running softmax.
+struct Params {
+  rows: u32,
+  columns: u32,
+  first_token: u32,
+}
+
+#include lib/grid
+#include lib/row_reduce
+var<storage> logits: array<vec4f>;
+var<storage> labels: array<u32>;
+var<storage, read_write> running: array<vec4f>; // maximum, sum of exp(logit - maximum), label's logit
+
+const EMPTY = vec2f(-1e30, 0.0);
+
+fn combine(a: vec2f, b: vec2f) -> vec2f {
+  let peak = max(a.x, b.x);
+  return vec2f(peak, a.y * exp(a.x - peak) + b.y * exp(b.x - peak));
+}
+
+@compute @workgroup_size(64)
+fn main(invocation: Invocation) {
+  let thread = thread_index(invocation, 64u);
+  let row = thread / LANES;
+  let lane = thread % LANES;
+  let quads = select(0u, (params.columns + 3u) >> 2u, row < params.rows);
+
+  var softmax = EMPTY;
+  for (var q = lane; q < quads; q += LANES) {
+    let inside = 4u * q + vec4u(0u, 1u, 2u, 3u) < vec4u(params.columns);
+    let quad = select(vec4f(EMPTY.x), logits[row * quads + q], inside);
+    let peak = max(max(max(quad.x, quad.y), max(quad.z, quad.w)), softmax.x);
+    softmax = vec2f(peak, softmax.y * exp(softmax.x - peak) + dot(exp(quad - peak), vec4f(1.0)));
+  }
+  softmax = reduce_row(lane, softmax);
+  if (lane > 0u || row >= params.rows) {
+    return;
+  }
+
+  var state = vec4f(EMPTY, 0.0, 0.0);
+  if (params.first_token > 0u) {
+    state = running[row];
+  }
+  let column = labels[row] - params.first_token; // wraps round when it is below
+  if (column < params.columns) {
+    state.z = logits[row * quads + (column >> 2u)][column & 3u];
+  }
+  running[row] = vec4f(combine(state.xy, softmax), state.zw);
+}

@@ -1,0 +1,42 @@
+// output[rows, this thread's columns] (+)= SOURCE[rows, STEP_QUADS quads from first_step] * panel
+fn {{NAME}}(start: u32, end: u32, first_step: u32, depth: u32, first_column: u32, add: bool) {
+  let source_quads = (depth + 3u) >> 2u;
+  let output_quads = (params.width + 3u) >> 2u;
+  for (var row = start; row < end; row++) {
+    #for q in STEP_QUADS
+    // Past the row's end the panel is zero, so any finite value will do.
+    let loaded{{q}} = {{SOURCE}}[row * source_quads + min((first_step >> 2u) + {{q}}u, source_quads - 1u)];
+    #for i in 4
+    row_values[4 * {{q}} + {{i}}] = loaded{{q}}[{{i}}];
+    #end
+    #end
+
+    #for c in WIDTH_QUADS
+    {
+      var sum = vec4f();
+      #for q in STEP_QUADS
+      #for i in 4
+      {
+        const at = (4 * {{q}} + {{i}}) * WIDTH + 4 * {{c}};
+        let value = row_values[4 * {{q}} + {{i}}];
+        #for j in 4
+        let sum{{j}} = sum[{{j}}] + panel[at + {{j}}] * value;
+        #end
+        sum = vec4f(sum0, sum1, sum2, sum3);
+      }
+      #end
+      #end
+      let quad = (first_column >> 2u) + {{c}}u;
+      #if DROPOUT
+      #if MASKED == yes
+      sum *= dropout_mask(dropout_key(row), quad);
+      #end
+      #end
+      if (quad < output_quads) {
+        let result = &output[row * output_quads + quad];
+        *result = sum + select(vec4f(), *result, add);
+      }
+    }
+    #end
+  }
+}

@@ -1,0 +1,37 @@
+import { ChoraleError } from "../errors.ts";
+import { Gpu } from "./gpu.ts";
+
+export interface AdapterSummary {
+  name: string;
+  /** The "GPU" is a program on the CPU, such as SwiftShader. */
+  software: boolean;
+}
+
+export function requestAdapter(entry: GPU): Promise<GPUAdapter | null> {
+  return entry.requestAdapter({ powerPreference: "high-performance" });
+}
+
+export function summarizeAdapter({ info }: GPUAdapter): AdapterSummary {
+  const name = info.description || `${info.vendor} ${info.architecture}`.trim() || "unnamed GPU";
+  const everything = `${info.vendor} ${info.architecture} ${info.device} ${info.description}`;
+  const software =
+    info.isFallbackAdapter || /swiftshader|llvmpipe|lavapipe|basic render|warp/i.test(everything);
+  return { name, software };
+}
+
+/** Kernels need only WebGPU's default limits; larger buffers, where offered, allow longer batches. */
+export async function openGpu(adapter: GPUAdapter, { defaultLimits = false } = {}): Promise<Gpu> {
+  const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
+  try {
+    return new Gpu(
+      await adapter.requestDevice({
+        label: "chorale",
+        requiredLimits: defaultLimits ? {} : { maxBufferSize, maxStorageBufferBindingSize },
+      }),
+    );
+  } catch (cause) {
+    throw new ChoraleError("The GPU would not open. Restart the browser or update its driver.", {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,95 @@
+import { ChoraleError } from "../errors.ts";
+
+/** A loan from the pool. Whoever asked for it calls `release`, once. */
+export interface GpuBuffer {
+  readonly raw: GPUBuffer;
+  readonly bytes: number;
+  release(): void;
+}
+
+/**
+ * `scratch` and `readback` buffers are reused and hold whatever their last user left.
+ * `lasting` ones (weights, adapters) start zeroed, are exact in size and are destroyed on release.
+ */
+export type BufferKind = "scratch" | "lasting" | "readback";
+
+export class BufferPool {
+  /** Bytes that the device holds for us, lent or idle. */
+  allocatedBytes = 0;
+  peakBytes = 0;
+  private readonly lent = new Map<GPUBuffer, string>();
+  private idle: GPUBuffer[] = [];
+
+  /** `beforeDestroy` must submit recorded work, which may still name the buffer. */
+  constructor(
+    private readonly device: GPUDevice,
+    private readonly beforeDestroy: () => void,
+  ) {}
+
+  acquire(label: string, size: number, kind: BufferKind): GpuBuffer {
+    const bytes = Math.max(16, Math.ceil(size / 16) * 16);
+    const { maxBufferSize, maxStorageBufferBindingSize } = this.device.limits;
+    const limit = Math.min(maxBufferSize, maxStorageBufferBindingSize);
+    if (bytes > limit) {
+      throw new ChoraleError(
+        `"${label}" needs a GPU buffer of ${Math.ceil(bytes / 2 ** 20)} MiB, and this device ` +
+          `allows ${Math.floor(limit / 2 ** 20)} MiB. Lower max_length, the batch size or the ` +
+          "number of hypotheses, or choose a smaller model.",
+      );
+    }
+    const { STORAGE, COPY_SRC, COPY_DST, MAP_READ } = GPUBufferUsage;
+    const usage = kind === "readback" ? MAP_READ | COPY_DST : STORAGE | COPY_SRC | COPY_DST;
+    const raw =
+      kind === "lasting"
+        ? this.create(label, bytes, usage)
+        : (this.takeIdle(bytes, usage) ??
+          this.create(label, Math.min(sizeClass(bytes), limit), usage));
+    this.lent.set(raw, label);
+    let released = false;
+    const release = (): void => {
+      if (released) throw new Error(`Buffer "${label}" was released twice.`);
+      released = true;
+      this.lent.delete(raw);
+      if (kind === "lasting") this.destroy(raw);
+      else this.idle.push(raw);
+    };
+    return { raw, bytes, release };
+  }
+
+  lentLabels(): string[] {
+    return [...this.lent.values()];
+  }
+
+  /** Gives idle buffers back to the device. */
+  trim(): void {
+    for (const raw of this.idle) this.destroy(raw);
+    this.idle = [];
+  }
+
+  private takeIdle(bytes: number, usage: number): GPUBuffer | undefined {
+    let best = -1;
+    this.idle.forEach((raw, index) => {
+      const fits = raw.usage === usage && raw.size >= bytes && raw.size <= 4 * sizeClass(bytes);
+      if (fits && (best < 0 || raw.size < this.idle[best].size)) best = index;
+    });
+    return best < 0 ? undefined : this.idle.splice(best, 1)[0];
+  }
+
+  private create(label: string, size: number, usage: number): GPUBuffer {
+    this.allocatedBytes += size;
+    this.peakBytes = Math.max(this.peakBytes, this.allocatedBytes);
+    return this.device.createBuffer({ label, size, usage });
+  }
+
+  private destroy(raw: GPUBuffer): void {
+    this.beforeDestroy();
+    this.allocatedBytes -= raw.size;
+    raw.destroy();
+  }
+}
+
+/** Four sizes an octave, so that batches of slightly different lengths share buffers. */
+function sizeClass(bytes: number): number {
+  const step = Math.max(256, 2 ** (Math.floor(Math.log2(bytes)) - 2));
+  return Math.ceil(bytes / step) * step;
+}

@@ -1,0 +1,80 @@
+import type { Gpu } from "../gpu/gpu.ts";
+import type { GpuBuffer } from "../gpu/pool.ts";
+import { quadsIn, type Tensor } from "./tensor.ts";
+
+/**
+ * Owns the scratch buffers of one pass. A buffer belongs to the scope that made it and returns to
+ * the pool when that scope ends, unless someone has retained it. `dispose` frees all that is left.
+ */
+export class Arena {
+  private readonly holds = new Map<GpuBuffer, number>();
+  private readonly scopes: Set<GpuBuffer>[] = [new Set()];
+
+  constructor(private readonly gpu: Gpu) {}
+
+  tensor(label: string, rows: number, columns: number): Tensor {
+    const buffer = this.own(this.gpu.allocate(label, rows * quadsIn(columns) * 16));
+    return { buffer, rows, columns, needsGradient: false };
+  }
+
+  upload(label: string, data: ArrayBufferView): GpuBuffer {
+    return this.own(this.gpu.upload(label, data));
+  }
+
+  retain({ buffer }: Tensor): void {
+    const holds = this.holds.get(buffer);
+    if (!holds) throw new Error("A tensor was used after its scope ended.");
+    this.holds.set(buffer, holds + 1);
+  }
+
+  release({ buffer }: Tensor): void {
+    this.drop(buffer);
+  }
+
+  isShared({ buffer }: Tensor): boolean {
+    return this.holds.get(buffer) !== 1;
+  }
+
+  /** Ends the current scope's hold on a tensor early. */
+  discard({ buffer }: Tensor): void {
+    if (this.current.delete(buffer)) this.drop(buffer);
+  }
+
+  /** A tensor that `work` makes and returns moves to the enclosing scope. */
+  scoped<T extends Tensor | undefined>(work: () => T): T {
+    const scope = new Set<GpuBuffer>();
+    this.scopes.push(scope);
+    const result = work();
+    this.scopes.pop();
+    for (const buffer of scope) {
+      if (buffer === result?.buffer) this.current.add(buffer);
+      else this.drop(buffer);
+    }
+    return result;
+  }
+
+  dispose(): void {
+    for (const buffer of this.holds.keys()) buffer.release();
+    this.holds.clear();
+  }
+
+  private get current(): Set<GpuBuffer> {
+    return this.scopes[this.scopes.length - 1];
+  }
+
+  private own(buffer: GpuBuffer): GpuBuffer {
+    this.holds.set(buffer, 1);
+    this.current.add(buffer);
+    return buffer;
+  }
+
+  private drop(buffer: GpuBuffer): void {
+    const holds = this.holds.get(buffer) ?? 0;
+    if (holds > 1) {
+      this.holds.set(buffer, holds - 1);
+    } else {
+      this.holds.delete(buffer);
+      buffer.release();
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import type { GpuBuffer } from "../gpu/pool.ts";
+import { range, sum } from "../numbers.ts";
+import { hash } from "../random.ts";
+import type { Arena } from "./arena.ts";
+
+/** One token sequence and the adapter that it runs through. */
+export interface Segment {
+  tokens: ArrayLike<number>;
+  /** A hypothesis, or null for the bare base model. */
+  adapter: number | null;
+  /** Fixes this segment's dropout masks, wherever in a batch it lies. */
+  dropoutSeed?: number;
+}
+
+// As declared in shaders/lib/batch.wgsl.
+const MAX_RUNS = 12;
+const WORDS_PER_RUN = 3;
+const WORDS_PER_ROW = 4;
+const NO_ADAPTER = 0xffffffff;
+
+/** Segments laid end to end with no padding. Those of one adapter lie together, as a run. */
+export class Batch {
+  readonly rows: number;
+  /** The first row of each segment, in the order given. */
+  readonly starts: number[] = [];
+  readonly runs: { start: number; end: number; adapter: number }[] = [];
+  readonly buffer: GpuBuffer;
+
+  constructor(
+    arena: Arena,
+    readonly segments: readonly Segment[],
+  ) {
+    this.rows = sum(segments.map(({ tokens }) => tokens.length));
+    const words = new Uint32Array(MAX_RUNS * WORDS_PER_RUN + this.rows * WORDS_PER_ROW);
+    const adapterOf = (index: number): number => segments[index].adapter ?? NO_ADAPTER;
+    let start = 0;
+    for (const index of range(segments.length).sort((a, b) => adapterOf(a) - adapterOf(b))) {
+      const { tokens, dropoutSeed = 0 } = segments[index];
+      const end = start + tokens.length;
+      const run = this.runs.at(-1);
+      if (run?.adapter === adapterOf(index)) run.end = end;
+      else this.runs.push({ start, end, adapter: adapterOf(index) });
+      for (let position = 0; position < tokens.length; position++) {
+        const at = MAX_RUNS * WORDS_PER_RUN + (start + position) * WORDS_PER_ROW;
+        words.set([tokens[position], position, end, hash(dropoutSeed, position)], at);
+      }
+      this.starts[index] = start;
+      start = end;
+    }
+    if (this.runs.length > MAX_RUNS) throw new Error(`A batch holds at most ${MAX_RUNS} adapters.`);
+    words.set(this.runs.flatMap((run) => [run.start, run.end, run.adapter]));
+    this.buffer = arena.upload("batch", words);
+  }
+
+  get longestSegment(): number {
+    return this.segments.reduce((most, { tokens }) => Math.max(most, tokens.length), 0);
+  }
+
+  /** How many tiles `find_tile` cuts the runs into. */
+  tileCount(height: number): number {
+    return sum(this.runs.map(({ start, end }) => Math.ceil((end - start) / height)));
+  }
+}

@@ -1,0 +1,28 @@
+import { expect, test } from "vitest";
+import { Random } from "../random.ts";
+import { gpu, guardGpu, matrixOf, valuesOf } from "../testing/gpu.ts";
+import { toRows } from "../testing/reference.ts";
+import { embed } from "./embedding.ts";
+import { Pass } from "./pass.ts";
+
+guardGpu();
+
+test.each([
+  ["f16", 27],
+  ["bf16", 24],
+  ["f32", 3],
+])("embedding finds %s rows of %i in a table of several parts", async (format, width) => {
+  const table = [];
+  const rows = [];
+  for (const size of [10, 10, 3]) {
+    const values = new Random(rows.length).floats(size * width);
+    const { matrix, exact } = await matrixOf(values, width, format);
+    table.push({ firstToken: rows.length, matrix });
+    rows.push(...toRows(exact, width));
+  }
+  const tokens = [22, 0, 9, 10, 10, 20, 19];
+  const found = await Pass.run(gpu, [{ tokens, adapter: null }], {}, (pass) =>
+    valuesOf(embed(pass, table)),
+  );
+  expect([...found]).toEqual(tokens.flatMap((token) => rows[token]));
+});

@@ -1,0 +1,31 @@
+import { addRows, type Context } from "./rows.ts";
+import type { Tensor } from "./tensor.ts";
+
+/** The gradients of activations during a backward pass. It holds each until `take`. */
+export class Gradients {
+  private readonly held = new Map<Tensor, Tensor>();
+
+  constructor(private readonly context: Context) {}
+
+  add(tensor: Tensor, gradient: Tensor): void {
+    if (!tensor.needsGradient) return;
+    const earlier = this.held.get(tensor);
+    const total = earlier ? addRows(this.context, earlier, gradient) : gradient;
+    this.context.arena.retain(total);
+    if (earlier) this.context.arena.release(earlier);
+    this.held.set(tensor, total);
+  }
+
+  /** The gradient so far, if a kernel may add to it in place. */
+  writable(tensor: Tensor): Tensor | undefined {
+    const gradient = this.held.get(tensor);
+    return gradient && !this.context.arena.isShared(gradient) ? gradient : undefined;
+  }
+
+  /** The caller releases it. */
+  take(tensor: Tensor): Tensor | undefined {
+    const gradient = this.held.get(tensor);
+    this.held.delete(tensor);
+    return gradient;
+  }
+}

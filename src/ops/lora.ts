@@ -1,0 +1,89 @@
+/** The thin products of LoRA, on either side of the fused matmul. */
+import type { Gpu } from "../gpu/gpu.ts";
+import type { GpuBuffer } from "../gpu/pool.ts";
+import { hash } from "../random.ts";
+import type { Pass } from "./pass.ts";
+import { quadsIn, type Tensor } from "./tensor.ts";
+
+/** A or B^T of one module, for all hypotheses, as the kernels take it. */
+export interface Factor {
+  values: GpuBuffer;
+  gradients?: GpuBuffer;
+  params: {
+    rank: number;
+    scale: number;
+    factor_offset: number;
+    adapter_quads: number;
+    dropout_site: number;
+    /** Dropout acts on the wide side of A, in both directions. It is zero for B. */
+    dropout_rate: number;
+  };
+}
+
+export function factorsOf({ options }: Pass, name: string): { a: Factor; b: Factor } | undefined {
+  const module = options.adapters?.modules.get(name);
+  if (!module || !options.adapters) return undefined;
+  const { rank, scale } = options.adapters;
+  const shared = { rank, scale, adapter_quads: module.adapterQuads, dropout_site: hash(name) };
+  const factor = (factor_offset: number, dropout_rate: number): Factor => ({
+    values: module.values,
+    gradients: module.gradients,
+    params: { ...shared, factor_offset, dropout_rate },
+  });
+  return { a: factor(0, options.dropoutRate ?? 0), b: factor(module.bOffset, 0) };
+}
+
+/** Quads of the rank that one thread of a software adapter takes at a time. */
+export function rankStep(rank: number): number {
+  return rank > 8 ? 4 : 2;
+}
+
+function threadShape(gpu: Gpu, rank: number) {
+  return gpu.variant === "panel"
+    ? { THREADS: 8, ROWS: 8, WIDTH_QUADS: 4, RANK_QUADS: rankStep(rank) }
+    : { THREADS: 64, ROWS: 1, WIDTH_QUADS: 1, RANK_QUADS: 1 };
+}
+
+/** scale * dropout(input) * factor^T. Rows with no adapter are not written, and never read. */
+export function project({ gpu, arena, batch }: Pass, input: Tensor, factor: Factor): Tensor {
+  const { rank, dropout_rate } = factor.params;
+  const output = arena.tensor("low rank", input.rows, rank);
+  const shape = threadShape(gpu, rank);
+  gpu.run({
+    shader: "lora_project",
+    defines: { ...shape, DROPOUT: dropout_rate > 0 },
+    buffers: {
+      batch: batch.buffer,
+      input: input.buffer,
+      factors: factor.values,
+      low_rank: output.buffer,
+    },
+    params: { ...factor.params, width: input.columns, run_count: batch.runs.length },
+    threads: batch.tileCount(shape.ROWS) * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
+  });
+  return output;
+}
+
+/** Adds lowRank^T * dropout(input) to the factor's gradient. */
+export function accumulateGradient(
+  { gpu, batch }: Pass,
+  lowRank: Tensor,
+  input: Tensor,
+  factor: Factor,
+): void {
+  const { rank, dropout_rate } = factor.params;
+  const shape = threadShape(gpu, rank);
+  const columnGroups = Math.ceil(quadsIn(input.columns) / shape.WIDTH_QUADS);
+  gpu.run({
+    shader: "lora_gradient",
+    defines: { ...shape, DROPOUT: dropout_rate > 0 },
+    buffers: {
+      batch: batch.buffer,
+      input: input.buffer,
+      low_rank: lowRank.buffer,
+      gradients: factor.gradients,
+    },
+    params: { ...factor.params, width: input.columns, run_count: batch.runs.length },
+    threads: batch.runs.length * columnGroups * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
+  });
+}

@@ -1,0 +1,92 @@
+import type { Defines } from "../gpu/preprocess.ts";
+import type { Batch } from "./batch.ts";
+import { type Factor, rankStep } from "./lora.ts";
+import { type Matrix, matrixDefines } from "./matrix.ts";
+import type { Context } from "./rows.ts";
+import type { Tensor } from "./tensor.ts";
+
+export interface MatmulOptions {
+  /** Multiply by the matrix instead of its transpose. */
+  backward?: boolean;
+  /** Adds lowRank * factor, by each row's adapter, in the same kernel. */
+  lora?: { lowRank: Tensor; factor: Factor };
+  /** Add to this tensor instead of making one. */
+  into?: Tensor;
+}
+
+interface Plan {
+  shader: string;
+  defines: Defines;
+  threads: number;
+  rowTiles: number;
+}
+
+const NO_LORA = { rank: 0, factor_offset: 0, adapter_quads: 0, dropout_site: 0, dropout_rate: 0 };
+
+/** The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. */
+export function matmul(
+  { gpu, arena, batch }: Context & { batch: Batch },
+  input: Tensor,
+  matrix: Matrix,
+  { backward = false, lora, into }: MatmulOptions = {},
+): Tensor {
+  const { rows, columns: depth } = input;
+  const width = backward ? matrix.columns : matrix.rows;
+  const output = into ?? arena.tensor("product", rows, width);
+  const loraParams = lora?.factor.params ?? NO_LORA;
+  const plan =
+    gpu.variant === "panel"
+      ? panelPlan(rows, depth, width, loraParams.rank)
+      : tiledPlan(lora ? batch.tileCount(32) : Math.ceil(rows / 32), width);
+  gpu.run({
+    shader: plan.shader,
+    defines: {
+      ...plan.defines,
+      ...matrixDefines(matrix),
+      BACKWARD: backward,
+      LORA: !!lora,
+      DROPOUT: loraParams.dropout_rate > 0,
+    },
+    buffers: {
+      ...matrix.buffers,
+      batch: batch.buffer,
+      input: input.buffer,
+      output: output.buffer,
+      low_rank: lora?.lowRank.buffer,
+      factors: lora?.factor.values,
+    },
+    params: {
+      ...loraParams,
+      rows,
+      depth,
+      width,
+      accumulate: into ? 1 : 0,
+      row_tiles: plan.rowTiles,
+      run_count: batch.runs.length,
+    },
+    threads: plan.threads,
+    flops: 2 * rows * depth * width,
+  });
+  return output;
+}
+
+function tiledPlan(rowTiles: number, width: number): Plan {
+  const threads = 128 * rowTiles * Math.ceil(width / 64);
+  return { shader: "matmul_tiled", defines: {}, threads, rowTiles };
+}
+
+/** Software adapters run four threads to a core, so panels are shaped to come in eights. */
+function panelPlan(rows: number, depth: number, width: number, rank: number): Plan {
+  const narrow = width % 192 === 0 && depth % 96 === 0;
+  const [WIDTH, DEPTH] = narrow ? [24, 96] : [32, 64];
+  const panels = Math.ceil(width / WIDTH);
+  // Every row tile decodes the matrix again, so there are as few as keep the cores busy.
+  const rowTiles = Math.max(1, Math.floor(rows / 512)) * (panels <= 4 ? 2 : 1);
+  const defines = { WIDTH, DEPTH, WIDTH_QUADS: WIDTH / 4, DEPTH_QUADS: DEPTH / 4 };
+  return {
+    shader: "matmul_panel",
+    defines: { ...defines, RANK_QUADS: rankStep(rank) },
+    threads: panels * rowTiles,
+    rowTiles,
+  };
+}

@@ -1,0 +1,149 @@
+/**
+ * A pass is one batch on its way through the model. Each op runs its forward kernel and records
+ * how to go back; `backward` replays the records in reverse, over the segments that have weight.
+ */
+import type { Gpu } from "../gpu/gpu.ts";
+import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Adapters } from "./adapters.ts";
+import { Arena } from "./arena.ts";
+import { Batch, type Segment } from "./batch.ts";
+import { Gradients } from "./gradients.ts";
+import { type Context, gatherRows } from "./rows.ts";
+import type { Tensor } from "./tensor.ts";
+
+export interface PassOptions {
+  adapters?: Adapters;
+  /** Keep what the backward pass needs. */
+  recording?: boolean;
+  /** Keep only each block's input, and compute the block again on the way back. */
+  checkpointing?: boolean;
+  dropoutRate?: number;
+}
+
+export interface BackwardStep {
+  /** Its batch holds only the segments that go backward; `upstream` and `saved` match it. */
+  pass: Pass;
+  upstream: Tensor;
+  saved: Tensor[];
+  gradients: Gradients;
+}
+
+export interface Operation {
+  inputs: Tensor[];
+  /** The op has adapter weights of its own. */
+  trainable?: boolean;
+  saved?: Tensor[];
+  backward(step: BackwardStep): void;
+}
+
+export class Pass implements Context {
+  private tape: { output: Tensor; operation: Operation }[] = [];
+
+  private constructor(
+    readonly gpu: Gpu,
+    readonly arena: Arena,
+    readonly batch: Batch,
+    readonly options: PassOptions,
+    /** For a pass over some of another's segments: where each row lies in the other. */
+    private readonly sourceRows?: GpuBuffer,
+  ) {}
+
+  /** Everything that the pass allocated is freed when `work` ends, however it ends. */
+  static async run<T>(
+    gpu: Gpu,
+    segments: readonly Segment[],
+    options: PassOptions,
+    work: (pass: Pass) => Promise<T>,
+  ): Promise<T> {
+    const arena = new Arena(gpu);
+    try {
+      return await work(new Pass(gpu, arena, new Batch(arena, segments), options));
+    } finally {
+      arena.dispose();
+    }
+  }
+
+  record(output: Tensor, operation: Operation): Tensor {
+    output.needsGradient =
+      !!operation.trainable || operation.inputs.some((input) => input.needsGradient);
+    if (output.needsGradient && this.options.recording) {
+      for (const tensor of operation.saved ?? []) this.arena.retain(tensor);
+      this.tape.push({ output, operation });
+    }
+    return output;
+  }
+
+  /** A layer: the unit of checkpointing. It uses up `input`, and frees its intermediates. */
+  block(input: Tensor, body: (pass: Pass, input: Tensor) => Tensor): Tensor {
+    const checkpointed = this.options.recording && this.options.checkpointing;
+    const pass = checkpointed ? this.with({ recording: false }) : this;
+    const output = this.arena.scoped(() => body(pass, input));
+    if (checkpointed) {
+      this.record(output, {
+        inputs: [input],
+        trainable: output.needsGradient,
+        saved: [input],
+        backward({ pass, upstream, saved: [kept], gradients }) {
+          const again = pass.with({ checkpointing: false });
+          const result = pass.arena.scoped(() => body(again, kept));
+          const gradient = again.backward(result, upstream).take(kept);
+          if (!gradient) return;
+          gradients.add(input, gradient);
+          pass.arena.release(gradient);
+        },
+      });
+    }
+    this.arena.discard(input);
+    return output;
+  }
+
+  /** The pass that takes only the segments at `indices` (in rising order) backward. */
+  select(indices: readonly number[]): Pass {
+    if (indices.length === this.batch.segments.length) return this;
+    const segments = indices.map((index) => this.batch.segments[index]);
+    const batch = new Batch(this.arena, segments);
+    const rows = new Int32Array(batch.rows);
+    indices.forEach((source, index) => {
+      for (let position = 0; position < segments[index].tokens.length; position++) {
+        rows[batch.starts[index] + position] = this.batch.starts[source] + position;
+      }
+    });
+    const sourceRows = this.arena.upload("selected rows", rows);
+    return new Pass(this.gpu, this.arena, batch, this.options, sourceRows);
+  }
+
+  /**
+   * Adds to the adapters' gradients, and returns those of tensors that no op made.
+   * `upstream` has the rows of `selection`.
+   */
+  backward(output: Tensor, upstream: Tensor, selection: Pass = this): Gradients {
+    const gradients = new Gradients(this);
+    gradients.add(output, upstream);
+    for (const { output, operation } of this.tape.reverse()) {
+      const upstream = gradients.take(output);
+      const saved = operation.saved ?? [];
+      if (upstream) {
+        this.arena.scoped(() => {
+          const selected = saved.map((tensor) => selection.selectRows(tensor));
+          operation.backward({ pass: selection, upstream, saved: selected, gradients });
+          return undefined;
+        });
+        this.arena.release(upstream);
+      }
+      for (const tensor of saved) this.arena.release(tensor);
+    }
+    this.tape = [];
+    return gradients;
+  }
+
+  private selectRows(tensor: Tensor): Tensor {
+    if (!this.sourceRows) return tensor;
+    const selected = gatherRows(this, tensor, this.sourceRows, this.batch.rows);
+    selected.needsGradient = tensor.needsGradient;
+    return selected;
+  }
+
+  private with(options: PassOptions): Pass {
+    return new Pass(this.gpu, this.arena, this.batch, { ...this.options, ...options });
+  }
+}

@@ -1,0 +1,40 @@
+/** Plain row arithmetic that the tape itself needs. Nothing here is recorded. */
+import type { Gpu } from "../gpu/gpu.ts";
+import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Arena } from "./arena.ts";
+import { quadsIn, type Tensor } from "./tensor.ts";
+
+export interface Context {
+  readonly gpu: Gpu;
+  readonly arena: Arena;
+}
+
+/** `sources` holds an i32 for each of `rows`: a row of `input`, or -1 for zeros. */
+export function gatherRows(
+  { gpu, arena }: Context,
+  input: Tensor,
+  sources: GpuBuffer,
+  rows: number,
+): Tensor {
+  const output = arena.tensor("gathered rows", rows, input.columns);
+  const quads = quadsIn(input.columns);
+  gpu.run({
+    shader: "gather_rows",
+    buffers: { input: input.buffer, sources, output: output.buffer },
+    params: { rows, quads },
+    threads: rows * quads,
+  });
+  return output;
+}
+
+export function addRows({ gpu, arena }: Context, left: Tensor, right: Tensor): Tensor {
+  const output = arena.tensor("sum", left.rows, left.columns);
+  const quads = left.rows * quadsIn(left.columns);
+  gpu.run({
+    shader: "add",
+    buffers: { left: left.buffer, right: right.buffer, output: output.buffer },
+    params: { quads },
+    threads: quads,
+  });
+  return output;
+}

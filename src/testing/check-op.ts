@@ -1,0 +1,42 @@
+import { sum } from "../numbers.ts";
+import { Pass } from "../ops/pass.ts";
+import { Random } from "../random.ts";
+import { expectClose, finiteDifferences } from "./close.ts";
+import { gpu, segmentsOf, tensorOf, valuesOf } from "./gpu.ts";
+import { dot, toRows } from "./reference.ts";
+
+/**
+ * Runs an op forward against `reference`, and backward, with a random upstream gradient, against
+ * finite differences of it. `widths` has the columns of each input; `adjust` may edit their values.
+ */
+export async function checkOp({ lengths, widths, op, reference, adjust, tolerance = 1e-5 }) {
+  const random = new Random(...widths);
+  const inputs = widths.map((width) => Float64Array.from(random.floats(sum(lengths) * width, 2)));
+  adjust?.(...inputs);
+  const expected = () => reference(...inputs.map((flat, i) => toRows(flat, widths[i]))).flat();
+  const upstream = random.floats(expected().length);
+
+  await Pass.run(gpu, segmentsOf(lengths), { recording: true }, async (pass) => {
+    const tensors = inputs.map((flat, i) => tensorOf(pass, flat, widths[i]));
+    const output = op(pass, ...tensors);
+    expectClose(await valuesOf(output), expected(), tolerance);
+    const gradients = pass.backward(output, tensorOf(pass, upstream, output.columns));
+    for (const [i, flat] of inputs.entries()) {
+      const found = await valuesOf(gradients.take(tensors[i]));
+      const picked = [
+        0,
+        1,
+        2,
+        3,
+        flat.length - 1,
+        ...random.shuffle([...flat.keys()]).slice(0, 120),
+      ];
+      const slopes = finiteDifferences(() => dot(expected(), upstream), flat, picked);
+      expectClose(
+        picked.map((index) => found[index]),
+        slopes,
+        tolerance,
+      );
+    }
+  });
+}

@@ -1,0 +1,102 @@
+import { afterEach, beforeEach, describe, expect } from "vitest";
+import { nodeAdapter } from "../cli/dawn.ts";
+import { bytesOf } from "../formats/dtypes.ts";
+import { openGpu } from "../gpu/adapter.ts";
+import { VARIANTS } from "../gpu/gpu.ts";
+import { releaseMatrix } from "../ops/matrix.ts";
+import { quantizeMatrix, uploadMatrix } from "../ops/quantize.ts";
+import { padRows, readTensor } from "../ops/tensor.ts";
+import { nf4RoundTrip } from "./reference-nf4.ts";
+import { encodeFloats } from "./tiny-model.ts";
+
+export const newGpu = async () => openGpu(await nodeAdapter(), { defaultLimits: true });
+
+/** Held to WebGPU's default limits. Scratch buffers start as NaN, so a stale read shows. */
+export const gpu = await newGpu();
+const allocate = gpu.allocate.bind(gpu);
+gpu.allocate = (label, bytes, kind = "scratch") => {
+  const buffer = allocate(label, bytes, kind);
+  if (kind === "scratch") gpu.write(buffer, new Float32Array(buffer.bytes / 4).fill(Number.NaN));
+  return buffer;
+};
+
+let cleanups = [];
+
+/** Runs `cleanup` when the test ends, before the check for leaks. */
+export function later(cleanup) {
+  cleanups.push(cleanup);
+}
+
+export function disposeLater(value) {
+  later(() => value.dispose());
+  return value;
+}
+
+/** Fails each test in the calling scope on any GPU error or leaked buffer. */
+export function guardGpu(variant = "tiled") {
+  let lentBefore;
+  beforeEach(() => {
+    gpu.variant = variant;
+    lentBefore = gpu.pool.lentLabels();
+  });
+  afterEach(async () => {
+    const pending = cleanups.reverse();
+    cleanups = [];
+    for (const cleanup of pending) await cleanup();
+    await gpu.finish();
+    expect(gpu.pool.lentLabels(), "leaked buffers").toEqual(lentBefore);
+  });
+}
+
+export function describeVariants(name, body) {
+  describe.each(VARIANTS)(`${name} (%s)`, (variant) => {
+    guardGpu(variant);
+    body();
+  });
+}
+
+export function tensorOf(pass, values, columns, needsGradient = true) {
+  const tensor = pass.arena.tensor("test", values.length / columns, columns);
+  gpu.write(tensor.buffer, padRows(Float32Array.from(values), columns));
+  tensor.needsGradient = needsGradient;
+  return tensor;
+}
+
+/** Also checks that the padding of each row is zero, which every kernel relies on. */
+export async function valuesOf(tensor) {
+  const values = await readTensor(gpu, tensor);
+  const padded = padRows(values, tensor.columns);
+  const stored = new Float32Array(await gpu.read(tensor.buffer, padded.byteLength));
+  expect(
+    stored.every((value, index) => value === padded[index]),
+    "zero padding, no NaN",
+  ).toBe(true);
+  return values;
+}
+
+/** A frozen matrix on the device, and the values that it should stand for. */
+export async function matrixOf(values, columns, format) {
+  const shape = { rows: values.length / columns, columns };
+  let matrix;
+  let exact;
+  if (format.startsWith("nf4")) {
+    const double = format === "nf4-double";
+    const source = { ...shape, type: "f32", pieces: [bytesOf(values)] };
+    matrix = await quantizeMatrix(gpu, "test", source, double);
+    exact = nf4RoundTrip(values, double);
+  } else {
+    const encoded = encodeFloats(values, format);
+    matrix = await uploadMatrix(gpu, "test", { ...shape, type: format, pieces: [encoded.bytes] });
+    exact = encoded.exact;
+  }
+  later(() => releaseMatrix(matrix));
+  return { matrix, exact };
+}
+
+export function segmentsOf(lengths, adapters = []) {
+  return lengths.map((length, index) => ({
+    tokens: new Array(length).fill(0),
+    adapter: adapters[index] ?? null,
+    dropoutSeed: 7 + index,
+  }));
+}

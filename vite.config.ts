@@ -1,0 +1,23 @@
+import react from "@vitejs/plugin-react";
+import { defineConfig } from "vite";
+
+/** `vite build` makes the static site, and `vite build --ssr` bundles the CLI. */
+export default defineConfig(({ isSsrBuild }) =>
+  isSsrBuild
+    ? {
+        publicDir: false,
+        ssr: { noExternal: true, external: ["webgpu", "@huggingface/transformers"] },
+        build: {
+          outDir: "dist/cli",
+          target: "node20",
+          rolldownOptions: { input: "src/cli/main.ts" },
+        },
+      }
+    : {
+        // Relative URLs let the site live under any path.
+        base: "./",
+        plugins: [react()],
+        worker: { format: "es" },
+        build: { outDir: "dist/site", chunkSizeWarningLimit: 1024 },
+      },
+);
