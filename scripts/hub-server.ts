@@ -1,0 +1,104 @@
+/** A server on loopback that speaks as much of the Hub's protocol as downloads use. */
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+
+export interface HubRepository {
+  files: Record<string, Uint8Array>;
+  /** Makes it gated: files are served only with this token. */
+  token?: string;
+}
+
+export interface HubServer {
+  url: string;
+  /** The path of each request so far. */
+  requests: string[];
+  /** Sees each request first, and returns true if it has answered it. */
+  intercept?: (request: IncomingMessage, response: ServerResponse) => boolean;
+  close(): Promise<void>;
+}
+
+const digests = new WeakMap<Uint8Array, string>();
+const isLarge = (path: string): boolean => /\.(safetensors|gguf)$/.test(path);
+
+/** A large file's SHA-256, or a small one's git blob id. */
+function oidOf(path: string, bytes: Uint8Array): string {
+  const hash = isLarge(path)
+    ? createHash("sha256")
+    : createHash("sha1").update(`blob ${bytes.length}\0`);
+  const oid = digests.get(bytes) ?? hash.update(bytes).digest("hex");
+  digests.set(bytes, oid);
+  return oid;
+}
+
+function commitOf({ files }: HubRepository): string {
+  const oids = Object.entries(files).map(([path, bytes]) => path + oidOf(path, bytes));
+  return createHash("sha1").update(oids.join()).digest("hex");
+}
+
+export async function startHubServer(
+  repositories: Record<string, HubRepository>,
+): Promise<HubServer> {
+  function answer(request: IncomingMessage, response: ServerResponse, path: string): unknown {
+    const json = (value: unknown, status = 200, headers = {}): unknown =>
+      response
+        .writeHead(status, { "Content-Type": "application/json", ...headers })
+        .end(JSON.stringify(value));
+    const refuse = (status: number, code: string): unknown =>
+      json({ error: code }, status, { "X-Error-Code": code });
+
+    const route =
+      /^(?:\/api\/models)?\/([^/]+\/[^/]+)\/(revision|tree|resolve|cdn)\/([^/]+)\/?(.*)$/;
+    const [, id = "", action, revision, file] = route.exec(path) ?? [];
+    const { authorization } = request.headers;
+    const repository = repositories[id];
+    if (!repository) return refuse(authorization ? 404 : 401, "RepoNotFound");
+    const sha = commitOf(repository);
+    if (![sha, "main", "HEAD"].includes(revision)) return refuse(404, "RevisionNotFound");
+    if (action === "revision") return json({ id, sha, gated: !!repository.token });
+    if (action === "tree") {
+      return json(
+        Object.entries(repository.files).map(([path, bytes]) => {
+          const facts = { size: bytes.length, oid: oidOf(path, bytes) };
+          return { type: "file", path, ...facts, ...(isLarge(path) && { lfs: facts }) };
+        }),
+      );
+    }
+    if (repository.token && authorization !== `Bearer ${repository.token}`) {
+      return refuse(authorization ? 403 : 401, "GatedRepo");
+    }
+    const bytes = repository.files[file];
+    if (!bytes) return refuse(404, "EntryNotFound");
+    if (action === "resolve" && isLarge(file)) {
+      return response.writeHead(302, { Location: `/${id}/cdn/${sha}/${file}` }).end();
+    }
+    response.setHeader("ETag", `"${oidOf(file, bytes)}"`);
+    const range = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? "");
+    if (!range) return response.end(bytes);
+    const part = bytes.subarray(Number(range[1]), range[2] ? Number(range[2]) + 1 : undefined);
+    const span = `${range[1]}-${Number(range[1]) + part.length - 1}`;
+    return response.writeHead(206, { "Content-Range": `bytes ${span}/${bytes.length}` }).end(part);
+  }
+
+  const server = createServer((request, response) => {
+    response.setHeader("Access-Control-Allow-Origin", request.headers.origin ?? "*");
+    response.setHeader("Access-Control-Allow-Headers", "Authorization, Range, Accept");
+    response.setHeader("Access-Control-Expose-Headers", "ETag, Content-Range, Link, X-Error-Code");
+    if (request.method === "OPTIONS") return void response.end();
+    const path = decodeURIComponent(new URL(request.url ?? "/", "http://localhost").pathname);
+    hub.requests.push(path);
+    if (!hub.intercept?.(request, response)) answer(request, response, path);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const hub: HubServer = {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    requests: [],
+    async close() {
+      if (!server.listening) return;
+      server.close().closeAllConnections();
+      await once(server, "close");
+    },
+  };
+  return hub;
+}

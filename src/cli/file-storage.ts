@@ -1,0 +1,48 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { dirname, join, relative, sep } from "node:path";
+import type { Storage } from "../storage/storage.ts";
+
+const UNFINISHED = ".partial";
+
+export function fileStorage(root: string): Storage {
+  const pathOf = (key: string): string => join(root, ...key.split("/").map(encodePart));
+  return {
+    get: (key) => readFile(pathOf(key)).catch(ifMissing(undefined)),
+    set: (key, value) => writeAtomically(pathOf(key), value),
+    remove: (key) => rm(pathOf(key), { recursive: true, force: true }),
+    async list(prefix) {
+      const entries = await readdir(pathOf(prefix), { recursive: true, withFileTypes: true }).catch(
+        ifMissing([]),
+      );
+      return entries
+        .filter((entry) => entry.isFile() && !entry.name.endsWith(UNFINISHED))
+        .map((entry) => relative(root, join(entry.parentPath, entry.name)))
+        .map((path) => path.split(sep).map(decodeURIComponent).join("/"));
+    },
+  };
+}
+
+/** A reader sees the old file or the new one, never a part. */
+export async function writeAtomically(path: string, bytes: Uint8Array): Promise<void> {
+  await mkdir(dirname(path), { recursive: true });
+  const temporary = `${path}.${randomUUID()}${UNFINISHED}`;
+  try {
+    await writeFile(temporary, bytes);
+    await rename(temporary, path);
+  } finally {
+    await rm(temporary, { force: true });
+  }
+}
+
+/** Keys hold names from outside, so no part may be ".." or hold a character that a disk forbids. */
+function encodePart(part: string): string {
+  return encodeURIComponent(part).replace(/^\./, "%2E").replaceAll("*", "%2A");
+}
+
+export function ifMissing<T>(fallback: T): (error: NodeJS.ErrnoException) => T {
+  return (error) => {
+    if (error.code === "ENOENT" || error.code === "ENOTDIR") return fallback;
+    throw error;
+  };
+}

@@ -1,0 +1,62 @@
+import { Command } from "commander";
+import { version } from "../../package.json";
+import { messageOf } from "../errors.ts";
+import { evaluateCommand } from "./evaluate.ts";
+import { inspectCommand } from "./inspect.ts";
+import { addRecipeFlags } from "./recipe-flags.ts";
+import { note } from "./report.ts";
+import { handleSignals } from "./signals.ts";
+import { studioCommand } from "./studio.ts";
+import { trainCommand } from "./train.ts";
+
+const program = new Command("chorale")
+  .description("Fine-tune several QLoRA adapters at once, on WebGPU.")
+  .version(version);
+
+function modelCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .requiredOption("--model <model>", 'a Hub id, a folder, or "starter"')
+    .requiredOption("--data <files...>", "JSONL files");
+}
+
+program
+  .command("studio")
+  .description("serve the studio on this machine")
+  .option("--port <number>", "the port to listen on", "5173")
+  .action(studioCommand);
+
+addRecipeFlags(
+  modelCommand("train", "train adapters and write a run folder").requiredOption(
+    "--out <folder>",
+    "where the run goes; it must be new or empty",
+  ),
+).action(trainCommand);
+
+addRecipeFlags(
+  modelCommand("eval", "measure the loss of a model, with or without adapters")
+    .option("--adapters <folder>", "a run folder, whose recipe then applies, or a PEFT adapter")
+    .option("--per_example", "print one line for each example"),
+).action(evaluateCommand);
+
+program
+  .command("inspect")
+  .description("report what a dataset holds")
+  .argument("<files...>", "JSONL files")
+  .option("--rows", "print each usable example")
+  .action(inspectCommand);
+
+handleSignals();
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  // A reader such as `head` may leave early.
+  process.exit(error.code === "EPIPE" ? 0 : 1);
+});
+try {
+  await program.parseAsync();
+} catch (error) {
+  note(`Error: ${messageOf(error)}`);
+  process.exitCode = 1;
+}
+// Dawn keeps the event loop alive.
+process.stdout.write("", () => process.stderr.write("", () => process.exit()));

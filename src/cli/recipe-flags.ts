@@ -1,0 +1,46 @@
+import { basename, dirname } from "node:path";
+import type { Command } from "commander";
+import { z } from "zod";
+import { ChoraleError } from "../errors.ts";
+import { readJson } from "../formats/folder.ts";
+import {
+  DEFAULT_RECIPE,
+  parseRecipe,
+  RECIPE_KEYS,
+  type Recipe,
+  type RecipeKey,
+  recipeSchema,
+  valueAsText,
+  valueFromText,
+} from "../train/recipe.ts";
+import { diskFile, diskFolder } from "./disk.ts";
+
+export type RecipeFlags = { recipe?: string } & { [K in RecipeKey]?: string | string[] };
+
+export function addRecipeFlags(command: Command): Command {
+  command.option("--recipe <file>", "a recipe as JSON; flags override it");
+  for (const key of RECIPE_KEYS) {
+    const help = `${recipeSchema.shape[key].description} (default: ${valueAsText(DEFAULT_RECIPE[key])})`;
+    command.option(`--${key} <${key === "target_modules" ? "names..." : "value"}>`, help);
+  }
+  return command;
+}
+
+/** Flags override the recipe file, which overrides `inherited`. */
+export async function recipeFromFlags(
+  flags: RecipeFlags,
+  inherited: Record<string, unknown> = {},
+): Promise<Recipe> {
+  const typed = RECIPE_KEYS.flatMap((key) => {
+    const text = flags[key];
+    return text === undefined ? [] : [[key, valueFromText(key, String(text))]];
+  });
+  const file = flags.recipe === undefined ? {} : await readRecipeFile(flags.recipe);
+  return parseRecipe({ ...inherited, ...file, ...Object.fromEntries(typed) });
+}
+
+async function readRecipeFile(path: string): Promise<Record<string, unknown>> {
+  if (!(await diskFile(path)))
+    throw new ChoraleError(`There is no recipe at ${path}. Check the path.`);
+  return readJson(diskFolder(dirname(path)), basename(path), z.record(z.string(), z.unknown()));
+}

@@ -1,0 +1,25 @@
+/** Results go to stdout, and everything else to stderr. */
+import { once } from "node:events";
+
+export async function printResult(value: unknown): Promise<void> {
+  if (!process.stdout.write(`${JSON.stringify(value)}\n`)) await once(process.stdout, "drain");
+}
+
+export function note(message: string): void {
+  // Messages quote users' files, which must not be able to drive the terminal.
+  process.stderr.write(`${message.replace(/(?!\n)\p{Cc}/gu, "?")}\n`);
+}
+
+export function warn(message: string): void {
+  note(`Warning: ${message}`);
+}
+
+/** Prints a line every two seconds at most, and nothing for work that is done before that. */
+export function progressReporter(label: string): (fraction: number) => void {
+  let last = performance.now();
+  return (fraction) => {
+    if (performance.now() - last < 2000) return;
+    last = performance.now();
+    note(`${label}: ${Math.floor(100 * fraction)}%`);
+  };
+}

@@ -1,0 +1,43 @@
+import type { Tokenizer } from "../models/tokenizer.ts";
+import type { Problem, Row } from "./dataset.ts";
+import { RowError } from "./example.ts";
+import { type TokenizedExample, type TokenizeSettings, tokenizeExample } from "./tokenize.ts";
+
+type Stream<T> = AsyncIterable<T> | Iterable<T>;
+
+/** Past this many rows in one pass the GPU is already busy, and more only cost memory. */
+export const ROWS_PER_PASS = 2048;
+
+/** Tokenizes rows as they are needed. Those that cannot be used go to `onProblem` instead. */
+export async function* usableExamples(
+  rows: Stream<Row>,
+  tokenizer: Tokenizer,
+  settings: TokenizeSettings,
+  onProblem?: (problem: Problem) => void,
+): AsyncGenerator<TokenizedExample> {
+  for await (const { file, line, example } of rows) {
+    const tokenized = tokenizeExample(example, tokenizer, settings);
+    if (tokenized instanceof RowError) onProblem?.({ file, line, cause: tokenized.message });
+    else yield tokenized;
+  }
+}
+
+/** Groups neighbours, within both limits. A group has at least one item; the last may be short. */
+export async function* grouped<T>(
+  items: Stream<T>,
+  mostItems: number,
+  rowsOf: (item: T) => number = () => 0,
+): AsyncGenerator<T[]> {
+  let group: T[] = [];
+  let rows = 0;
+  for await (const item of items) {
+    if (group.length > 0 && (group.length === mostItems || rows + rowsOf(item) > ROWS_PER_PASS)) {
+      yield group;
+      group = [];
+      rows = 0;
+    }
+    group.push(item);
+    rows += rowsOf(item);
+  }
+  if (group.length > 0) yield group;
+}

@@ -1,0 +1,33 @@
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { usableExamples } from "./batches.ts";
+import type { Problem, Row } from "./dataset.ts";
+import type { TokenizeSettings } from "./tokenize.ts";
+
+export interface Survey {
+  /** Rows looked at: all of them, unless the dataset is large. */
+  checked: number;
+  truncated: number;
+  unusable: number;
+  firstProblem?: Problem;
+}
+
+/** Enough to judge a large dataset by, without keeping the first step waiting. */
+const USABLE_ROWS_SURVEYED = 5000;
+
+export async function surveyRows(
+  rows: AsyncIterable<Row>,
+  tokenizer: Tokenizer,
+  settings: TokenizeSettings,
+): Promise<Survey> {
+  const survey: Survey = { checked: 0, truncated: 0, unusable: 0 };
+  const examples = usableExamples(rows, tokenizer, settings, (problem) => {
+    survey.unusable++;
+    survey.firstProblem ??= problem;
+  });
+  let usable = 0;
+  for await (const { truncated } of examples) {
+    if (truncated) survey.truncated++;
+    if (++usable === USABLE_ROWS_SURVEYED) break;
+  }
+  return { ...survey, checked: usable + survey.unusable };
+}

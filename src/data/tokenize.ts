@@ -1,0 +1,77 @@
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { type Example, RowError } from "./example.ts";
+import { type Piece, renderExample } from "./render.ts";
+
+export interface TokenizeSettings {
+  max_length: number;
+  completion_only_loss: boolean;
+}
+
+export interface TokenizedExample {
+  tokens: number[];
+  /** The positions of the tokens that the loss counts. */
+  supervised: number[];
+  truncated: boolean;
+}
+
+/** The example as tokens, or the reason why it cannot be trained on. */
+export function tokenizeExample(
+  example: Example,
+  tokenizer: Tokenizer,
+  { max_length, completion_only_loss }: TokenizeSettings,
+): TokenizedExample | RowError {
+  let rendered: ReturnType<typeof renderExample>;
+  try {
+    rendered = renderExample(example, tokenizer);
+  } catch (error) {
+    if (error instanceof RowError) return error;
+    throw error;
+  }
+  let { ids, trained } = encodePieces(rendered.pieces, tokenizer);
+  const { startIds } = tokenizer;
+  if (rendered.needsStart && !startsWith(ids, startIds)) {
+    ids = [...startIds, ...ids];
+    trained = [...startIds.map(() => false), ...trained];
+  }
+  const tokens = ids.slice(0, max_length);
+  const truncated = ids.length > max_length;
+  // Nothing comes before the first token to predict it from.
+  const supervised = [...tokens.keys()].filter(
+    (position) => position > 0 && (trained[position] || !completion_only_loss),
+  );
+  if (supervised.length > 0) return { tokens, supervised, truncated };
+  return new RowError(
+    truncated
+      ? `its prompt alone fills max_length (${max_length} tokens)`
+      : "it is too short to learn from",
+  );
+}
+
+/**
+ * Encodes the pieces as one text, as the Python stack does, unless a token would straddle two
+ * pieces. Then the text is cut there, so a prompt has the same ids with and without its answer.
+ */
+function encodePieces(
+  pieces: Piece[],
+  tokenizer: Tokenizer,
+): { ids: number[]; trained: boolean[] } {
+  let settled: number[] = [];
+  let text = "";
+  let ids: number[] = [];
+  const trained: boolean[] = [];
+  for (const piece of pieces.filter(({ text }) => text)) {
+    const joined = tokenizer.encode(text + piece.text);
+    if (startsWith(joined, ids)) {
+      [text, ids] = [text + piece.text, joined];
+    } else {
+      settled = settled.concat(ids);
+      [text, ids] = [piece.text, tokenizer.encode(piece.text)];
+    }
+    while (trained.length < settled.length + ids.length) trained.push(piece.trained);
+  }
+  return { ids: settled.concat(ids), trained };
+}
+
+function startsWith(ids: readonly number[], prefix: readonly number[]): boolean {
+  return prefix.every((id, index) => ids[index] === id);
+}

@@ -1,0 +1,82 @@
+import { grouped } from "../data/batches.ts";
+import type { TokenizedExample } from "../data/tokenize.ts";
+import type { Model } from "../models/model.ts";
+import { score } from "../models/score.ts";
+import { range, sum } from "../numbers.ts";
+import type { Adapters } from "../ops/adapters.ts";
+
+export interface ExampleLoss {
+  /** Supervised tokens. */
+  tokens: number;
+  /** Their summed loss under each hypothesis, or under the base alone. */
+  nll: number[];
+}
+
+/** Losses per supervised token. */
+export interface LossSummary {
+  examples: number;
+  tokens: number;
+  /** Each example under its best hypothesis. */
+  eval_loss: number;
+  /** Each example under -log(mean_k p_k), which does not flatter a larger K. */
+  eval_mixture_loss: number;
+  eval_hyp_loss: number[];
+  /** Examples won. Hypotheses that tie share the win. */
+  eval_hyp_wins: number[];
+}
+
+/** One result for each example, in order. An absent example has no tokens and no loss. */
+export async function* exampleLosses(
+  model: Model,
+  adapters: Adapters | undefined,
+  examples: AsyncIterable<TokenizedExample | undefined>,
+): AsyncGenerator<ExampleLoss> {
+  const routes = adapters ? range(adapters.count) : [null];
+  const rowsOf = (example?: TokenizedExample): number =>
+    routes.length * (example?.tokens.length ?? 0);
+  for await (const group of grouped(examples, Number.POSITIVE_INFINITY, rowsOf)) {
+    const sequences = group.flatMap((example) =>
+      example ? routes.map((adapter) => ({ ...example, adapter })) : [],
+    );
+    const losses = sequences.length > 0 ? await score(model, sequences, { adapters }) : [];
+    for (const example of group) {
+      const nll = example ? losses.splice(0, routes.length).map(sum) : routes.map(() => 0);
+      yield { tokens: example?.supervised.length ?? 0, nll };
+    }
+  }
+}
+
+export class LossTally {
+  private examples = 0;
+  private tokens = 0;
+  private best = 0;
+  private mixture = 0;
+  private totals: number[] = [];
+  private wins: number[] = [];
+
+  add({ tokens, nll }: ExampleLoss): void {
+    if (tokens === 0) return;
+    const best = Math.min(...nll);
+    const winners = nll.filter((loss) => loss === best).length;
+    this.examples++;
+    this.tokens += tokens;
+    this.best += best;
+    this.mixture += best - Math.log(sum(nll.map((loss) => Math.exp(best - loss))) / nll.length);
+    this.totals = nll.map((loss, k) => (this.totals[k] ?? 0) + loss);
+    this.wins = nll.map((loss, k) => (this.wins[k] ?? 0) + (loss === best ? 1 / winners : 0));
+  }
+
+  /** Nothing, if no example had tokens. */
+  summary(): LossSummary | undefined {
+    const { examples, tokens } = this;
+    if (examples === 0) return undefined;
+    return {
+      examples,
+      tokens,
+      eval_loss: this.best / tokens,
+      eval_mixture_loss: this.mixture / tokens,
+      eval_hyp_loss: this.totals.map((total) => total / tokens),
+      eval_hyp_wins: this.wins,
+    };
+  }
+}

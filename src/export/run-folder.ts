@@ -1,0 +1,115 @@
+/** A run folder: what `chorale train` writes and what the studio's zip holds. */
+import { z } from "zod";
+import { ChoraleError } from "../errors.ts";
+import { type Folder, jsonBytes, memoryFolder, readJson, textBytes } from "../formats/folder.ts";
+import {
+  type AdapterWeights,
+  type LoraSettings,
+  loraScale,
+  PEFT_CONFIG_FILE,
+  readPeftAdapter,
+  writePeftAdapter,
+} from "../formats/peft.ts";
+import { checkVersion, stamp } from "../storage/records.ts";
+import type { MetricsLine } from "../train/metrics.ts";
+import { type RunPlan, shortNames } from "../train/plan.ts";
+import type { Snapshot } from "../train/trainer.ts";
+import { modelCard } from "./model-card.ts";
+
+export const METRICS_FILE = "metrics.jsonl";
+export const RECIPE_FILE = "recipe.json";
+const RUN_FILE = "run.json";
+
+export type RunFiles = Record<string, Uint8Array>;
+
+export function metricsText(lines: readonly MetricsLine[]): string {
+  return lines.map((line) => `${JSON.stringify(line)}\n`).join("");
+}
+
+/** Refuses to hand over adapters that are broken, judging by the bytes that would be saved. */
+export async function runFiles(
+  plan: RunPlan,
+  { step, hypotheses }: Snapshot,
+  metrics: readonly MetricsLine[],
+): Promise<RunFiles> {
+  const { recipe, base, dataset } = plan;
+  const target_modules =
+    recipe.target_modules === "all-linear" ? shortNames(plan.targets) : recipe.target_modules;
+  const files: RunFiles = {};
+  for (const [k, weights] of hypotheses.entries()) {
+    const adapter = writePeftAdapter(weights, { ...recipe, target_modules }, base.name);
+    await verifyAdapter(adapter, `lora${k}`);
+    for (const [name, bytes] of Object.entries(adapter)) files[`lora${k}/${name}`] = bytes;
+  }
+  return {
+    ...files,
+    [RECIPE_FILE]: jsonBytes(recipe),
+    [METRICS_FILE]: textBytes(metricsText(metrics)),
+    "README.md": textBytes(modelCard(plan, step, metrics)),
+    [RUN_FILE]: jsonBytes(
+      stamp("run", {
+        model: base.name,
+        model_revision: base.revision,
+        data: dataset.manifest.name,
+        step,
+        total_steps: plan.totalSteps,
+      }),
+    ),
+  };
+}
+
+/** The hypotheses whose B is still zero, and which therefore answer just as the base does. */
+export function untrainedHypotheses({ hypotheses }: Snapshot): number[] {
+  return [...hypotheses.keys()].filter((k) =>
+    [...hypotheses[k].values()].every(({ b }) => b.every((value) => value === 0)),
+  );
+}
+
+async function verifyAdapter(files: RunFiles, name: string): Promise<void> {
+  const { weights } = await readPeftAdapter(memoryFolder(name, files), "");
+  for (const [module, { a, b }] of weights) {
+    if (a.every(Number.isFinite) && b.every(Number.isFinite)) continue;
+    throw new ChoraleError(
+      `${name} has values in ${module} that are not finite. Train again with a lower learning rate.`,
+    );
+  }
+}
+
+export interface StoredRun {
+  /** The keys of its recipe.json, if it has one. */
+  recipe: Record<string, unknown>;
+  settings: LoraSettings;
+  hypotheses: AdapterWeights[];
+}
+
+/** Reads a run folder, or a single PEFT adapter as a run with one hypothesis. */
+export async function readRun(folder: Folder): Promise<StoredRun> {
+  if (await folder.open(RUN_FILE)) {
+    const run = await readJson(folder, RUN_FILE, z.object({ format_version: z.number() }));
+    checkVersion("run", run.format_version);
+  }
+  const adapters = [];
+  while (await folder.open(`lora${adapters.length}/${PEFT_CONFIG_FILE}`)) {
+    adapters.push(await readPeftAdapter(folder, `lora${adapters.length}/`));
+  }
+  if (adapters.length === 0) {
+    if (!(await folder.open(PEFT_CONFIG_FILE))) {
+      throw new ChoraleError(
+        `${folder.name} holds no adapters. Give a run folder (with lora0/) or a PEFT adapter.`,
+      );
+    }
+    adapters.push(await readPeftAdapter(folder, ""));
+  }
+  const { settings } = adapters[0];
+  const alike = ({ settings: other }: { settings: LoraSettings }): boolean =>
+    other.r === settings.r && loraScale(other) === loraScale(settings);
+  if (!adapters.every(alike)) {
+    throw new ChoraleError(
+      `The adapters in ${folder.name} differ in rank or scale. Give one of their folders at a time.`,
+    );
+  }
+  const recipe = (await folder.open(RECIPE_FILE))
+    ? await readJson(folder, RECIPE_FILE, z.record(z.string(), z.unknown()))
+    : {};
+  return { recipe, settings, hypotheses: adapters.map(({ weights }) => weights) };
+}

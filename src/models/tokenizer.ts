@@ -1,0 +1,75 @@
+import { z } from "zod";
+import { ChoraleError, messageOf } from "../errors.ts";
+import { type Folder, readJson, readText } from "../formats/folder.ts";
+
+export interface Message {
+  role: string;
+  content: string;
+}
+
+export interface Tokenizer {
+  /** Adds no special tokens. */
+  encode(text: string): number[];
+  decode(ids: readonly number[]): string;
+  /** What the tokenizer puts before plain text: a start token, or nothing. */
+  startIds: readonly number[];
+  endToken: string;
+  specialTokens: readonly string[];
+  /** Absent when the model has no chat template. */
+  renderChat?(messages: readonly Message[], addGenerationPrompt: boolean): string;
+}
+
+export const TOKENIZER_FILES = [
+  "tokenizer.json",
+  "tokenizer_config.json",
+  "special_tokens_map.json",
+  "chat_template.jinja",
+];
+
+export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
+  const object = z.record(z.string(), z.unknown());
+  const optional = async (path: string): Promise<Record<string, unknown>> =>
+    (await folder.open(path)) ? readJson(folder, path, object) : {};
+  const definition = await readJson(folder, "tokenizer.json", object);
+  const config = {
+    ...(await optional("special_tokens_map.json")),
+    ...(await optional("tokenizer_config.json")),
+  };
+  for (const [key, value] of Object.entries(config)) {
+    const spelledOut = z.object({ content: z.string() }).safeParse(value);
+    if (key.endsWith("_token") && spelledOut.success) config[key] = spelledOut.data.content;
+  }
+  const template = await folder.open("chat_template.jinja");
+  if (template) config.chat_template = await readText(template);
+
+  const { PreTrainedTokenizer } = await import("@huggingface/transformers");
+  let tokenizer: InstanceType<typeof PreTrainedTokenizer>;
+  try {
+    tokenizer = new PreTrainedTokenizer(definition, config);
+  } catch (error) {
+    throw new ChoraleError(
+      `The tokenizer of ${folder.name} cannot be used (${messageOf(error)}). Choose another model.`,
+    );
+  }
+  if (!tokenizer.eos_token) {
+    throw new ChoraleError(
+      `${folder.name} names no end token, so it could not learn to stop. Set eos_token in its ` +
+        "tokenizer_config.json.",
+    );
+  }
+
+  const encode = (text: string): number[] => tokenizer.encode(text, { add_special_tokens: false });
+  const framed = tokenizer.encode("a");
+  return {
+    encode,
+    decode: (ids) =>
+      ids.length ? tokenizer.decode([...ids], { clean_up_tokenization_spaces: false }) : "",
+    startIds: framed.slice(0, Math.max(0, framed.indexOf(encode("a")[0]))),
+    endToken: tokenizer.eos_token,
+    specialTokens: tokenizer.all_special_tokens,
+    renderChat: tokenizer.chat_template
+      ? (messages, add_generation_prompt) =>
+          tokenizer.apply_chat_template([...messages], { tokenize: false, add_generation_prompt })
+      : undefined,
+  };
+}

@@ -1,0 +1,48 @@
+import { messageOf } from "../errors.ts";
+import { textBytes } from "../formats/folder.ts";
+import { FORMAT_VERSIONS } from "./records.ts";
+import type { Storage } from "./storage.ts";
+
+/** Storage for what can be made again. When it fails, it says so once and the work goes on. */
+export class Cache {
+  private failed = false;
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly warn: (message: string) => void,
+  ) {}
+
+  get(...key: string[]): Promise<Uint8Array | undefined> {
+    return this.storage.get(cacheKey(...key)).catch(() => undefined);
+  }
+
+  async set(key: string[], value: Uint8Array): Promise<void> {
+    if (this.failed) return;
+    try {
+      await this.storage.set(cacheKey(...key), value);
+    } catch (error) {
+      this.failed = true;
+      this.warn(
+        `The model is not being cached, so it will load afresh next time. ${messageOf(error)}`,
+      );
+    }
+  }
+
+  async getJson<T>(...key: string[]): Promise<T | undefined> {
+    const bytes = await this.get(...key);
+    try {
+      return bytes && JSON.parse(new TextDecoder().decode(bytes));
+    } catch {
+      return undefined;
+    }
+  }
+
+  setJson(key: string[], value: unknown): Promise<void> {
+    return this.set(key, textBytes(JSON.stringify(value)));
+  }
+}
+
+/** Each format version has its own keys, so a cache is never migrated. */
+function cacheKey(...parts: string[]): string {
+  return ["cache", `v${FORMAT_VERSIONS.cache}`, ...parts].join("/");
+}

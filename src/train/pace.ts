@@ -1,0 +1,37 @@
+import { sum } from "../numbers.ts";
+
+const STEPS_REMEMBERED = 20;
+
+/** Speed and time left, from the time that recent steps took. Pauses do not count. */
+export class Pace {
+  private recent: { tokens: number; seconds: number }[] = [];
+  private step = 0;
+
+  constructor(private readonly totalSteps: number) {}
+
+  add({ step, tokens, seconds }: { step: number; tokens: number; seconds: number }): void {
+    // The first step also compiles the kernels, so it counts only until there is another.
+    if (this.step === 1) this.recent = [];
+    this.recent = [...this.recent, { tokens, seconds }].slice(-STEPS_REMEMBERED);
+    this.step = step;
+  }
+
+  get tokensPerSecond(): number {
+    return sum(this.recent.map(({ tokens }) => tokens)) / this.seconds;
+  }
+
+  get secondsLeft(): number {
+    return ((this.totalSteps - this.step) * this.seconds) / this.recent.length;
+  }
+
+  private get seconds(): number {
+    return sum(this.recent.map(({ seconds }) => seconds));
+  }
+}
+
+export function formatDuration(seconds: number): string {
+  const whole = Math.round(seconds);
+  if (whole < 60) return `${whole} s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return `${Math.floor(whole / 3600)} h ${Math.floor((whole % 3600) / 60)} min`;
+}

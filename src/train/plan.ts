@@ -1,0 +1,110 @@
+/** Settles everything about a run that needs no weights, so that a hopeless one fails early. */
+import { closest } from "fastest-levenshtein";
+import { type Dataset, describeProblem } from "../data/dataset.ts";
+import { type Subset, splitDataset } from "../data/split.ts";
+import { type Survey, surveyRows } from "../data/survey.ts";
+import { ChoraleError } from "../errors.ts";
+import type { ModelDescription } from "../models/model.ts";
+import type { ModuleShape } from "../ops/adapters.ts";
+import type { Recipe } from "./recipe.ts";
+
+type Settled<K extends keyof Recipe> = Omit<Recipe, K> & { [P in K]: NonNullable<Recipe[P]> };
+
+/** A recipe with its automatic values filled in. Checkpointing is left to each batch. */
+export type SettledRecipe = Settled<
+  | "wta_params_decay_rate"
+  | "loss_normalization"
+  | "learning_rate"
+  | "num_train_epochs"
+  | "eval_fraction"
+  | "eval_steps"
+>;
+
+export interface RunPlan {
+  recipe: SettledRecipe;
+  base: ModelDescription;
+  dataset: Dataset;
+  training: Subset;
+  heldOut: Subset;
+  targets: ModuleShape[];
+  totalSteps: number;
+  /** Training rows are checked before the run; for a large dataset, only the first of them. */
+  survey: Survey;
+  warnings: string[];
+}
+
+export async function planRun(
+  given: Recipe,
+  base: ModelDescription,
+  dataset: Dataset,
+): Promise<RunPlan> {
+  const targets = targetModules(given.target_modules, base);
+  const eval_fraction = given.eval_fraction ?? Math.min(0.1, 200 / dataset.manifest.rowCount);
+  const { training, heldOut } = await splitDataset(dataset, eval_fraction, given.seed);
+  const survey = await surveyRows(training.rows(), base.tokenizer, given);
+  if (survey.firstProblem && survey.unusable === training.count) {
+    throw new ChoraleError(
+      `No row can be trained on. ${describeProblem(survey.firstProblem)}. ` +
+        "Raise max_length if the rows are too long, or mend them.",
+    );
+  }
+
+  const perStep = given.per_device_train_batch_size * given.gradient_accumulation_steps;
+  const stepsPerEpoch = Math.ceil((training.count - survey.unusable) / perStep);
+  const epochs =
+    given.num_train_epochs ?? Math.min(3, Math.max(1, Math.round(100 / stepsPerEpoch)));
+  const totalSteps = given.max_steps > 0 ? given.max_steps : Math.ceil(epochs * stepsPerEpoch);
+  const ticks = totalSteps / (given.wta_params_schedule_mode === "global_step" ? 1 : stepsPerEpoch);
+  const cooling = Math.min(1, given.wta_params_fin_temp / given.wta_params_ini_temp);
+
+  const recipe: SettledRecipe = {
+    ...given,
+    eval_fraction,
+    num_train_epochs: epochs,
+    eval_steps: given.eval_steps ?? Math.ceil(totalSteps / 4),
+    learning_rate:
+      given.learning_rate ?? Number(Math.min(0.002, 0.5 / base.hiddenSize).toPrecision(2)),
+    loss_normalization: given.loss_normalization ?? (given.num_hyps === 1 ? "token" : "example"),
+    wta_params_decay_rate: given.wta_params_decay_rate ?? cooling ** (1 / Math.max(1, 0.8 * ticks)),
+  };
+  const warnings = surveyWarnings(survey, training.count, recipe);
+  if (eval_fraction > 0 && heldOut.count === 0) {
+    warnings.push("Nothing is held out, because every row has the same prompt.");
+  }
+  return { recipe, base, dataset, training, heldOut, targets, totalSteps, survey, warnings };
+}
+
+/** PEFT's rule: a name picks the modules whose path ends in it. */
+function targetModules(names: Recipe["target_modules"], base: ModelDescription): ModuleShape[] {
+  if (names === "all-linear") return [...base.modules];
+  const picks = (name: string, module: ModuleShape): boolean =>
+    `.${module.name}`.endsWith(`.${name}`);
+  const stray = names.find((name) => !base.modules.some((module) => picks(name, module)));
+  if (stray !== undefined) {
+    const known = shortNames(base.modules);
+    throw new ChoraleError(
+      `${base.name} has no module "${stray}". Did you mean "${closest(stray, known)}"? ` +
+        `It has ${known.join(", ")}.`,
+    );
+  }
+  return base.modules.filter((module) => names.some((name) => picks(name, module)));
+}
+
+export function shortNames(modules: readonly ModuleShape[]): string[] {
+  return [...new Set(modules.map(({ name }) => name.slice(name.lastIndexOf(".") + 1)))];
+}
+
+function surveyWarnings(survey: Survey, rowCount: number, { max_length }: Recipe): string[] {
+  const among = `of ${survey.checked < rowCount ? "the first " : ""}${survey.checked} training rows`;
+  const warnings: string[] = [];
+  if (survey.firstProblem) {
+    const first = describeProblem(survey.firstProblem);
+    warnings.push(`Left out: ${survey.unusable} ${among}. The first is ${first}.`);
+  }
+  if (survey.truncated > 0) {
+    warnings.push(
+      `Cut to ${max_length} tokens: ${survey.truncated} ${among}. Raise max_length to keep them whole.`,
+    );
+  }
+  return warnings;
+}

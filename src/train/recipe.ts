@@ -1,0 +1,174 @@
+/**
+ * The recipe: every setting of a run, in one flat object with the Python ecosystem's names. The
+ * form, the CLI's flags and recipe.json all come from this schema. `null` means "choose for me".
+ */
+import { closest } from "fastest-levenshtein";
+import { z } from "zod";
+import { ChoraleError } from "../errors.ts";
+
+export const MAX_HYPOTHESES = 8;
+
+const positive = z.number().positive();
+const count = z.int().positive();
+const steps = z.int().nonnegative();
+const share = z.number().min(0).lt(1);
+
+function setting<T extends z.ZodType>(
+  schema: T,
+  fallback: z.util.NoUndefined<z.output<T>>,
+  help: string,
+) {
+  return schema.default(fallback).describe(help);
+}
+
+function automatic<T extends z.ZodType>(schema: T, help: string) {
+  return schema.nullable().default(null).describe(help);
+}
+
+export const recipeSchema = z.object({
+  task: setting(z.enum(["sft"]), "sft", "What to train: supervised fine-tuning."),
+  quantization: setting(
+    z.enum(["nf4", "none"]),
+    "nf4",
+    "How the frozen model is held: in 4 bits, or as it was saved.",
+  ),
+  double_quant: setting(z.boolean(), true, "Store the 4-bit blocks' scales in 8 bits."),
+  r: setting(
+    count.max(512),
+    8,
+    "Rank of each adapter. Higher can learn more and takes more memory.",
+  ),
+  lora_alpha: setting(positive, 16, "An adapter's output is scaled by alpha over rank."),
+  lora_dropout: setting(share, 0, "Share of an adapter's inputs dropped in training."),
+  target_modules: setting(
+    z.union([z.literal("all-linear"), z.array(z.string().min(1)).min(1)]),
+    "all-linear",
+    "Layers that get adapters: all-linear, or names such as q_proj,v_proj.",
+  ),
+  use_rslora: setting(z.boolean(), false, "Scale by alpha over the square root of the rank."),
+  num_hyps: setting(
+    count.max(MAX_HYPOTHESES),
+    3,
+    "How many adapters train at once. One is ordinary QLoRA.",
+  ),
+  wta_training_mode: setting(
+    z.enum(["wta", "relaxed-wta", "annealed-wta"]),
+    "relaxed-wta",
+    "How each example's loss is shared among the hypotheses.",
+  ),
+  wta_params_epsilon: setting(share, 0.05, "relaxed-wta: the share that goes to the losers."),
+  wta_params_ini_temp: setting(positive, 1, "annealed-wta: the first temperature."),
+  wta_params_fin_temp: setting(
+    positive,
+    0.001,
+    "annealed-wta: below this temperature the winner takes all.",
+  ),
+  wta_params_decay_rate: automatic(
+    positive.max(1),
+    "annealed-wta: the temperature's factor each step or epoch. Auto: reach the last temperature at 80% of the run.",
+  ),
+  wta_params_schedule_mode: setting(
+    z.enum(["global_step", "epoch_number"]),
+    "global_step",
+    "annealed-wta: cool once a step, or once an epoch.",
+  ),
+  loss_normalization: automatic(
+    z.enum(["token", "example"]),
+    "Weigh every token alike, or every example. Auto: token for one hypothesis, else example.",
+  ),
+  learning_rate: automatic(
+    z.number().nonnegative(),
+    "Size of the updates. Auto: 0.5 over the model's hidden size, at most 0.002.",
+  ),
+  lr_scheduler_type: setting(
+    z.enum(["linear", "cosine", "constant", "constant_with_warmup"]),
+    "linear",
+    "How the learning rate falls after the warm-up.",
+  ),
+  warmup_steps: setting(steps, 0, "Steps over which the learning rate rises from zero."),
+  warmup_ratio: setting(
+    z.number().min(0).max(1),
+    0,
+    "The warm-up as a share of the run, when warmup_steps is 0.",
+  ),
+  weight_decay: setting(z.number().nonnegative(), 0, "AdamW's weight decay."),
+  max_grad_norm: setting(
+    z.number().nonnegative(),
+    1,
+    "Gradients are clipped to this norm; 0 turns that off.",
+  ),
+  optim: setting(
+    z.enum(["adamw_torch", "adamw"]),
+    "adamw_torch",
+    "The optimizer. Both names mean PyTorch's AdamW.",
+  ),
+  num_train_epochs: automatic(
+    positive,
+    "Passes over the data. Auto: 1 to 3, whichever is nearest to 100 steps.",
+  ),
+  max_steps: setting(
+    z.int().min(-1),
+    0,
+    "Take exactly this many steps, whatever the epochs; 0 for no limit.",
+  ),
+  per_device_train_batch_size: setting(count, 8, "Examples in a batch."),
+  gradient_accumulation_steps: setting(count, 1, "Batches in each update."),
+  gradient_checkpointing: automatic(
+    z.boolean(),
+    "Save memory by computing layers twice. Auto: for batches that would keep over 512 MiB.",
+  ),
+  max_length: setting(z.int().min(2), 1024, "Longer examples are cut to this many tokens."),
+  completion_only_loss: setting(z.boolean(), true, "Learn from the answers only, not the prompts."),
+  eval_fraction: automatic(
+    share,
+    "Share of the data held out; 0 for none. Auto: a tenth, up to 200 examples.",
+  ),
+  eval_steps: automatic(
+    steps,
+    "Steps between evaluations; 0 for only the first and last. Auto: a quarter of the run.",
+  ),
+  save_steps: setting(steps, 50, "Steps between saves of the adapters; 0 for only at the end."),
+  logging_steps: setting(count, 1, "Steps averaged into each line of metrics."),
+  seed: setting(
+    z
+      .int()
+      .min(0)
+      .max(2 ** 32 - 1),
+    42,
+    "Fixes the split, the order, the first weights and dropout.",
+  ),
+});
+
+export type Recipe = z.output<typeof recipeSchema>;
+export type RecipeKey = keyof Recipe;
+
+export const RECIPE_KEYS = Object.keys(recipeSchema.shape) as RecipeKey[];
+export const DEFAULT_RECIPE: Recipe = recipeSchema.parse({});
+
+export function parseRecipe(input: Readonly<Record<string, unknown>>): Recipe {
+  const unknown = Object.keys(input).find((key) => !Object.hasOwn(recipeSchema.shape, key));
+  if (unknown !== undefined) {
+    throw new ChoraleError(
+      `"${unknown}" is not a recipe key. Did you mean "${closest(unknown, RECIPE_KEYS)}"?`,
+    );
+  }
+  const result = recipeSchema.safeParse(input);
+  if (result.success) return result.data;
+  const { path, message } = result.error.issues[0];
+  const key = path[0] as RecipeKey;
+  throw new ChoraleError(`${key} cannot be ${JSON.stringify(input[key])}. ${message}.`);
+}
+
+/** Reads a value as someone typed it, in a flag or a field. `parseRecipe` then judges it. */
+export function valueFromText(key: RecipeKey, text: string): unknown {
+  const word = text.trim();
+  if (key === "target_modules")
+    return word === "all-linear" ? word : word.split(/[\s,]+/).filter(Boolean);
+  if (/^(auto|null)$/i.test(word)) return null;
+  if (/^(true|false)$/i.test(word)) return word.toLowerCase() === "true";
+  return word !== "" && Number.isFinite(Number(word)) ? Number(word) : word;
+}
+
+export function valueAsText(value: Recipe[RecipeKey]): string {
+  return value === null ? "auto" : String(value);
+}

@@ -1,0 +1,194 @@
+/**
+ * The training loop, as a stream of events. It runs only while someone pulls: to pause, stop
+ * pulling; to stop, leave the loop. The adapters can be read between any two events.
+ */
+import { grouped, usableExamples } from "../data/batches.ts";
+import { describeProblem, type Problem } from "../data/dataset.ts";
+import type { TokenizedExample } from "../data/tokenize.ts";
+import { ChoraleError } from "../errors.ts";
+import { exampleLosses, LossTally } from "../evaluate/loss.ts";
+import type { AdapterWeights } from "../formats/peft.ts";
+import type { Model } from "../models/model.ts";
+import { range, sum } from "../numbers.ts";
+import { AdamW } from "../ops/adamw.ts";
+import { Adapters, initialWeights } from "../ops/adapters.ts";
+import { Random } from "../random.ts";
+import { averageSteps, type MetricsLine } from "./metrics.ts";
+import type { Clock, Objective, Verdict } from "./objective.ts";
+import type { RunPlan, SettledRecipe } from "./plan.ts";
+import { learningRateAt } from "./schedule.ts";
+import { accumulateGradients } from "./step.ts";
+import { temperatureAt, winnerTakesAll } from "./winner-takes-all.ts";
+
+export type TrainingEvent =
+  /** `tokens` counts each example once, however many hypotheses read it. */
+  | { type: "step"; step: number; tokens: number; seconds: number }
+  | { type: "metrics"; line: MetricsLine }
+  | { type: "evaluating"; fraction: number }
+  /** It is time to keep a `snapshot`. */
+  | { type: "save" }
+  | { type: "warning"; message: string };
+
+export interface Snapshot {
+  step: number;
+  hypotheses: AdapterWeights[];
+}
+
+const MOST_FAILURES_IN_A_ROW = 3;
+
+/** Owns the adapters and the optimizer, but not the model. Call `dispose`. */
+export class Trainer {
+  readonly adapters: Adapters;
+  readonly recipe: SettledRecipe;
+  readonly objective: Objective;
+  private readonly optimizer: AdamW;
+  private step = 0;
+
+  constructor(
+    readonly model: Model,
+    private readonly plan: RunPlan,
+    start?: readonly AdapterWeights[],
+  ) {
+    const { recipe, targets } = plan;
+    const hypotheses =
+      start ??
+      range(recipe.num_hyps).map((k) =>
+        initialWeights(targets, recipe.r, new Random(recipe.seed, "adapter", k)),
+      );
+    this.recipe = recipe;
+    this.objective = winnerTakesAll(recipe);
+    this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
+    this.optimizer = new AdamW(model.gpu, this.adapters.modules.values(), recipe);
+  }
+
+  async *run(): AsyncGenerator<TrainingEvent> {
+    const { recipe } = this;
+    const { totalSteps } = this.plan;
+    const due = (every: number): boolean =>
+      this.step === totalSteps || (every > 0 && this.step % every === 0);
+    let unlogged: Verdict[][] = [];
+    let failures = 0;
+    let evaluatedAt = 0;
+
+    yield* this.evaluate();
+    for await (const item of this.steps()) {
+      if ("type" in item) {
+        yield item;
+        continue;
+      }
+      const started = performance.now();
+      const clock = { step: this.step, epoch: item.epoch };
+      const update = await this.update(item.examples, clock);
+      const step = ++this.step;
+      const tokens = sum(item.examples.map((example) => example.tokens.length));
+      yield { type: "step", step, tokens, seconds: (performance.now() - started) / 1000 };
+
+      if (update) {
+        failures = 0;
+        const { verdicts, ...facts } = update;
+        unlogged.push(verdicts);
+        if (due(recipe.logging_steps)) {
+          const line = { step, epoch: item.epoch + 1, ...averageSteps(unlogged), ...facts };
+          yield { type: "metrics", line };
+          unlogged = [];
+        }
+        if (step < totalSteps && due(recipe.save_steps)) yield { type: "save" };
+      } else {
+        const message = `The loss or its gradient was not finite at step ${step}`;
+        if (++failures === Math.min(MOST_FAILURES_IN_A_ROW, totalSteps)) {
+          throw new ChoraleError(`${message}, so training stopped. Lower the learning rate.`);
+        }
+        yield { type: "warning", message: `${message}, so that update was skipped.` };
+      }
+      if (due(recipe.eval_steps)) {
+        evaluatedAt = step;
+        yield* this.evaluate();
+      }
+      if (step === totalSteps) break;
+    }
+    if (evaluatedAt !== this.step) yield* this.evaluate();
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    return { step: this.step, hypotheses: await this.adapters.read() };
+  }
+
+  dispose(): void {
+    this.optimizer.dispose();
+    this.adapters.dispose();
+  }
+
+  /** Each step's examples. The last step of an epoch may have fewer. */
+  private async *steps(): AsyncGenerator<
+    { epoch: number; examples: TokenizedExample[] } | TrainingEvent
+  > {
+    const { recipe } = this;
+    const { training, base, survey } = this.plan;
+    const size = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
+    for (let epoch = 0; recipe.max_steps > 0 || epoch < recipe.num_train_epochs; epoch++) {
+      const rows = training.rows(new Random(recipe.seed, "order", epoch));
+      const left = new LeftOut();
+      for await (const examples of grouped(
+        usableExamples(rows, base.tokenizer, recipe, left.add),
+        size,
+      )) {
+        yield { epoch, examples };
+        // The survey has already reported on a dataset that it saw whole.
+        if (epoch === 0 && survey.checked < training.count) yield* left.report("training");
+      }
+    }
+  }
+
+  private async update(examples: TokenizedExample[], clock: Clock) {
+    const { recipe } = this;
+    const verdicts = await accumulateGradients(this, examples, clock);
+    if (!verdicts) {
+      this.optimizer.discardGradients();
+      return undefined;
+    }
+    const learning_rate = learningRateAt(recipe, clock.step, this.plan.totalSteps);
+    const grad_norm = await this.optimizer.step(learning_rate);
+    if (!Number.isFinite(grad_norm)) return undefined;
+    const annealed = recipe.wta_training_mode === "annealed-wta";
+    const cooling = annealed ? { temperature: temperatureAt(recipe, clock) } : {};
+    return { verdicts, learning_rate, grad_norm, ...cooling };
+  }
+
+  private async *evaluate(): AsyncGenerator<TrainingEvent> {
+    const { heldOut, base } = this.plan;
+    if (heldOut.count === 0) return;
+    const left = new LeftOut();
+    const examples = usableExamples(heldOut.rows(), base.tokenizer, this.recipe, left.add);
+    const tally = new LossTally();
+    let done = 0;
+    yield { type: "evaluating", fraction: 0 };
+    for await (const loss of exampleLosses(this.model, this.adapters, examples)) {
+      tally.add(loss);
+      yield { type: "evaluating", fraction: ++done / heldOut.count };
+    }
+    if (this.step === 0) yield* left.report("held-out");
+    const summary = tally.summary();
+    if (!summary) return;
+    const { examples: _, tokens: __, ...losses } = summary;
+    yield { type: "metrics", line: { step: this.step, ...losses } };
+  }
+}
+
+/** Counts rows that could not be used, and speaks up each time the count has grown tenfold. */
+class LeftOut {
+  private count = 0;
+  private reported = 0;
+  private latest?: Problem;
+
+  readonly add = (problem: Problem): void => {
+    this.count++;
+    this.latest = problem;
+  };
+
+  *report(side: string): Generator<TrainingEvent> {
+    if (!this.latest || this.count < 10 * this.reported) return;
+    this.reported = this.count;
+    const example = describeProblem(this.latest);
+    yield { type: "warning", message: `Left out: ${this.count} ${side} rows, such as ${example}.` };
+  }
+}
