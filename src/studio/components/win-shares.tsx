@@ -1,0 +1,49 @@
+import type { ReactNode } from "react";
+import { range, sum } from "../../numbers.ts";
+import { formatLoss, formatShare, hypothesisColour } from "../format.ts";
+import type { RunState } from "../stores/run.ts";
+
+const RECENT_LINES = 20;
+
+export function WinShares({ run }: { run: RunState }): ReactNode {
+  const recent = run.training.slice(-RECENT_LINES);
+  const wins = range(run.hypotheses).map((k) => sum(recent.map(({ hyp_wins }) => hyp_wins[k])));
+  const heldOutWins = run.evaluations.at(-1)?.eval_hyp_wins;
+  const wonLoss = (k: number): number =>
+    sum(recent.map((line) => (line.hyp_won_loss[k] ?? 0) * line.hyp_wins[k])) / wins[k];
+  return (
+    <section className="card">
+      <h2>Share of wins</h2>
+      <table className="shares" aria-label="Share of wins">
+        <thead>
+          <tr>
+            <th>Adapter</th>
+            <th colSpan={2}>Last {RECENT_LINES} steps</th>
+            <th>Held out</th>
+            <th>Loss when it wins</th>
+          </tr>
+        </thead>
+        <tbody>
+          {range(run.hypotheses).map((k) => (
+            <tr key={k}>
+              <th scope="row">
+                Hypothesis {k} <code className="muted">lora{k}</code>
+              </th>
+              <td className="bar">
+                <span
+                  style={{
+                    width: `${(100 * wins[k]) / (sum(wins) || 1)}%`,
+                    background: `var(${hypothesisColour(k)})`,
+                  }}
+                />
+              </td>
+              <td>{formatShare(wins[k] / sum(wins))}</td>
+              <td>{formatShare(heldOutWins && heldOutWins[k] / sum(heldOutWins))}</td>
+              <td>{formatLoss(wonLoss(k))}</td>
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </section>
+  );
+}

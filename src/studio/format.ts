@@ -1,0 +1,20 @@
+export function formatCount(value: number): string {
+  return Math.round(value).toLocaleString("en-US");
+}
+
+export function plural(count: number, one: string, many = `${one}s`): string {
+  return `${formatCount(count)} ${count === 1 ? one : many}`;
+}
+
+export function formatLoss(value: number | null | undefined): string {
+  return value == null || !Number.isFinite(value) ? "–" : value.toFixed(3);
+}
+
+export function formatShare(value: number | undefined): string {
+  return value === undefined || Number.isNaN(value) ? "–" : `${Math.round(100 * value)}%`;
+}
+
+/** The CSS variable that holds a hypothesis's colour. */
+export function hypothesisColour(k: number): string {
+  return `--hypothesis-${k}`;
+}

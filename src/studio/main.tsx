@@ -1,0 +1,21 @@
+import { StrictMode } from "react";
+import { createRoot } from "react-dom/client";
+import { App } from "./app.tsx";
+import { restoreDataset } from "./stores/dataset.ts";
+import { checkDevice } from "./stores/device.ts";
+import { hasUnsavedWork, useRun } from "./stores/run.ts";
+import "./styles/base.css";
+import "./styles/setup.css";
+import "./styles/run.css";
+
+void checkDevice();
+void restoreDataset();
+window.addEventListener("beforeunload", (event) => {
+  if (hasUnsavedWork(useRun.getState().run)) event.preventDefault();
+});
+
+createRoot(document.getElementById("root") as HTMLElement).render(
+  <StrictMode>
+    <App />
+  </StrictMode>,
+);
