@@ -1,6 +1,5 @@
 import { afterEach, beforeEach, describe, expect } from "vitest";
 import { nodeAdapter } from "../cli/dawn.ts";
-import { bytesOf } from "../formats/dtypes.ts";
 import { openGpu } from "../gpu/adapter.ts";
 import { VARIANTS } from "../gpu/gpu.ts";
 import { releaseMatrix } from "../ops/matrix.ts";
@@ -34,7 +33,7 @@ export function disposeLater(value) {
 
 /** Fails each test in the calling scope on any GPU error or leaked buffer. */
 export function guardGpu(variant = "tiled") {
-  let lentBefore;
+  let lentBefore = [];
   beforeEach(() => {
     gpu.variant = variant;
     lentBefore = gpu.pool.lentLabels();
@@ -77,18 +76,13 @@ export async function valuesOf(tensor) {
 /** A frozen matrix on the device, and the values that it should stand for. */
 export async function matrixOf(values, columns, format) {
   const shape = { rows: values.length / columns, columns };
-  let matrix;
-  let exact;
-  if (format.startsWith("nf4")) {
-    const double = format === "nf4-double";
-    const source = { ...shape, type: "f32", pieces: [bytesOf(values)] };
-    matrix = await quantizeMatrix(gpu, "test", source, double);
-    exact = nf4RoundTrip(values, double);
-  } else {
-    const encoded = encodeFloats(values, format);
-    matrix = await uploadMatrix(gpu, "test", { ...shape, type: format, pieces: [encoded.bytes] });
-    exact = encoded.exact;
-  }
+  const quantized = format.startsWith("nf4");
+  const double = format === "nf4-double";
+  const type = quantized ? "f32" : format;
+  const encoded = encodeFloats(values, type);
+  const source = { ...shape, type, pieces: [encoded.bytes] };
+  const matrix = await (quantized ? quantizeMatrix : uploadMatrix)(gpu, "test", source, double);
+  const exact = quantized ? nf4RoundTrip(values, double) : encoded.exact;
   later(() => releaseMatrix(matrix));
   return { matrix, exact };
 }

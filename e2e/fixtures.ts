@@ -1,0 +1,38 @@
+import { test as base, expect } from "@playwright/test";
+import { serveSite } from "../scripts/studio-driver.ts";
+
+export const test = base.extend({
+  site: [
+    async ({ browserName: _ }, use) => {
+      const site = await serveSite();
+      await use(site.url);
+      site.close();
+    },
+    { scope: "worker" },
+  ],
+  /** Fails the test on any uncaught error or complaint from WebGPU. */
+  page: async ({ page }, use) => {
+    const faults = [];
+    page.on("pageerror", (error) => faults.push(error.message));
+    page.on("console", (message) => {
+      if (/WGSL|While (validating|encoding|calling)/.test(message.text()))
+        faults.push(message.text());
+    });
+    await use(page);
+    expect(faults).toEqual([]);
+  },
+});
+
+export const chat = (question, answer) =>
+  JSON.stringify({
+    messages: [
+      { role: "user", content: question },
+      { role: "assistant", content: answer },
+    ],
+  });
+
+export const chats = (count) =>
+  Array.from({ length: count }, (_, i) => chat(`Day ${i}?`, i % 2 ? "It was cold." : "No!"));
+
+export const button = (page, name) => page.getByRole("button", { name });
+export const figure = (page, name) => page.getByText(name, { exact: true }).locator("+ dd");

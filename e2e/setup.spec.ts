@@ -1,0 +1,63 @@
+import { expect } from "@playwright/test";
+import { dropFiles, fillRecipe } from "../scripts/studio-driver.ts";
+import { button, chat, chats, test } from "./fixtures.ts";
+
+const DEVICES = [
+  {
+    name: "no WebGPU",
+    fake: () => delete Navigator.prototype.gpu,
+    says: /no WebGPU.*Chrome or Edge/,
+    starts: false,
+  },
+  {
+    name: "no adapter",
+    fake: () => Object.assign(GPU.prototype, { requestAdapter: async () => null }),
+    says: /found no GPU.*graphics acceleration/,
+    starts: false,
+  },
+  {
+    name: "a software adapter",
+    fake: () =>
+      Object.assign(GPU.prototype, {
+        requestAdapter: async () => ({ info: { isFallbackAdapter: true } }),
+      }),
+    says: /software adapter.*slow.*graphics acceleration/,
+    starts: true,
+  },
+];
+
+for (const { name, fake, says, starts } of DEVICES) {
+  test(`with ${name}, the page says so first`, async ({ page, site }) => {
+    await page.addInitScript(fake);
+    await page.goto(site);
+    await expect(page.locator("main > :first-child")).toHaveText(says);
+    await button(page, "Try the sample").click();
+    await expect(button(page, "Start")).toBeEnabled({ enabled: starts });
+  });
+}
+
+test("a dataset survives a bad replacement and a reload, and its markup stays text", async ({
+  page,
+  site,
+}) => {
+  const markup = "<img src=x onerror=alert(1)>";
+  await page.goto(site);
+  await dropFiles(page, { "<b>mine.jsonl": chat("Hi", markup) });
+  await expect(page.getByRole("cell", { name: markup })).toBeVisible();
+  await dropFiles(page, { "empty.jsonl": "" });
+  await expect(page.getByRole("alert")).toContainText("empty.jsonl is empty");
+  await page.reload();
+  await expect(page.getByText("<b>mine.jsonl · 1 example")).toBeVisible();
+});
+
+test("a bad setting is explained and holds Start back", async ({ page, site }) => {
+  await page.goto(site);
+  await dropFiles(page, { "days.jsonl": chats(4).join("\n") });
+  await fillRecipe(page, { r: "0" });
+  await expect(page.getByLabel("Rank", { exact: true })).toHaveAccessibleDescription(
+    /r cannot be 0/,
+  );
+  await expect(button(page, "Start")).toBeDisabled();
+  await fillRecipe(page, { r: "4" });
+  await expect(button(page, "Start")).toBeEnabled();
+});
