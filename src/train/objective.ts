@@ -22,5 +22,8 @@ export interface Verdict {
 export interface Objective {
   sequencesOf(example: TokenizedExample): Sequence[];
   /** `examples` are all those of the step, over every batch of the accumulation. */
-  forStep(examples: readonly TokenizedExample[], clock: Clock): (losses: TokenLosses) => Verdict;
+  forStep(
+    examples: readonly TokenizedExample[],
+    clock: Clock,
+  ): (example: TokenizedExample, losses: TokenLosses) => Verdict;
 }

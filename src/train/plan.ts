@@ -1,11 +1,15 @@
 /** Settles everything about a run that needs no weights, so that a hopeless one fails early. */
 import { closest } from "fastest-levenshtein";
+import { usableExamples } from "../data/batches.ts";
 import { type Dataset, describeProblem } from "../data/dataset.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
 import { type Survey, surveyRows } from "../data/survey.ts";
+import type { TokenizedExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
 import type { ModelDescription } from "../models/model.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
+import { Random } from "../random.ts";
+import { chooseExemplars, EXEMPLAR_CANDIDATES, type Exemplar } from "./exemplars.ts";
 import type { Recipe } from "./recipe.ts";
 
 type Settled<K extends keyof Recipe> = Omit<Recipe, K> & { [P in K]: NonNullable<Recipe[P]> };
@@ -18,6 +22,7 @@ export type SettledRecipe = Settled<
   | "num_train_epochs"
   | "eval_fraction"
   | "eval_steps"
+  | "warmup_steps"
 >;
 
 export interface RunPlan {
@@ -28,6 +33,8 @@ export interface RunPlan {
   heldOut: Subset;
   targets: ModuleShape[];
   totalSteps: number;
+  /** One for each hypothesis, to break ties. */
+  exemplars: Exemplar[];
   /** Training rows are checked before the run; for a large dataset, only the first of them. */
   survey: Survey;
   warnings: string[];
@@ -61,6 +68,7 @@ export async function planRun(
     ...given,
     eval_fraction,
     num_train_epochs: epochs,
+    warmup_steps: given.warmup_steps ?? automaticWarmup(given, totalSteps),
     eval_steps: given.eval_steps ?? Math.ceil(totalSteps / 4),
     learning_rate:
       given.learning_rate ?? Number(Math.min(0.002, 0.5 / base.hiddenSize).toPrecision(2)),
@@ -71,7 +79,37 @@ export async function planRun(
   if (eval_fraction > 0 && heldOut.count === 0) {
     warnings.push("Nothing is held out, because every row has the same prompt.");
   }
-  return { recipe, base, dataset, training, heldOut, targets, totalSteps, survey, warnings };
+  const exemplars = await exemplarsFor(recipe, base, training);
+  return {
+    recipe,
+    base,
+    dataset,
+    training,
+    heldOut,
+    targets,
+    totalSteps,
+    exemplars,
+    survey,
+    warnings,
+  };
+}
+
+/** A warm-up's first step changes nothing, so the hypotheses see two batches before they part. */
+function automaticWarmup({ num_hyps, warmup_ratio }: Recipe, totalSteps: number): number {
+  return num_hyps > 1 && warmup_ratio === 0 && totalSteps >= 40 ? 3 : 0;
+}
+
+async function exemplarsFor(
+  recipe: Recipe,
+  base: ModelDescription,
+  training: Subset,
+): Promise<Exemplar[]> {
+  const random = new Random(recipe.seed, "exemplars");
+  const sample: TokenizedExample[] = [];
+  for await (const example of usableExamples(training.rows(random), base.tokenizer, recipe)) {
+    if (sample.push(example) === EXEMPLAR_CANDIDATES) break;
+  }
+  return chooseExemplars(sample, recipe.num_hyps, random);
 }
 
 /** PEFT's rule: a name picks the modules whose path ends in it. */

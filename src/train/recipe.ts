@@ -85,7 +85,10 @@ export const recipeSchema = z.object({
     "linear",
     "How the learning rate falls after the warm-up.",
   ),
-  warmup_steps: setting(steps, 0, "Steps over which the learning rate rises from zero."),
+  warmup_steps: automatic(
+    steps,
+    "Steps over which the learning rate rises from zero. Auto: 3 for several hypotheses and 40 steps or more, else 0.",
+  ),
   warmup_ratio: setting(
     z.number().min(0).max(1),
     0,

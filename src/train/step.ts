@@ -48,7 +48,9 @@ export async function accumulateGradients(
       finite = Number.isFinite(sum(losses.map(sum)));
       if (!finite) return sequences.map(() => 0);
       const rest = [...losses];
-      const judged = batch.map((family) => judge(rest.splice(0, family.length)));
+      const judged = batch.map((family, index) =>
+        judge(examples[verdicts.length + index], rest.splice(0, family.length)),
+      );
       verdicts.push(...judged);
       return judged.flatMap(({ weights }) => weights);
     });

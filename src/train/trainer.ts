@@ -56,7 +56,7 @@ export class Trainer {
         initialWeights(targets, recipe.r, new Random(recipe.seed, "adapter", k)),
       );
     this.recipe = recipe;
-    this.objective = winnerTakesAll(recipe);
+    this.objective = winnerTakesAll(recipe, plan.exemplars);
     this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
     this.optimizer = new AdamW(model.gpu, this.adapters.modules.values(), recipe);
   }

@@ -1,19 +1,21 @@
 /** Multiple choice learning. With one hypothesis it is ordinary supervised fine-tuning. */
 import { range, sum } from "../numbers.ts";
 import { Random } from "../random.ts";
+import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
 import type { Clock, Objective } from "./objective.ts";
 import type { SettledRecipe } from "./plan.ts";
 
-export function winnerTakesAll(recipe: SettledRecipe): Objective {
+export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exemplar[]): Objective {
   return {
     sequencesOf: (example) => range(recipe.num_hyps).map((adapter) => ({ ...example, adapter })),
     forStep(examples, clock) {
       const stepTokens = sum(examples.map(({ supervised }) => supervised.length));
       const ties = new Random(recipe.seed, "ties", clock.step);
-      return (losses) => {
+      return (example, losses) => {
         const tokens = losses[0].length;
         const hypothesisLosses = losses.map((tokenLosses) => sum(tokenLosses) / tokens);
-        const winner = pickWinner(hypothesisLosses, ties);
+        const affinity = (k: number): number => likeness(answerTokens(example), exemplars[k]);
+        const winner = pickWinner(hypothesisLosses, affinity, ties);
         const divisor =
           recipe.loss_normalization === "token" ? stepTokens : tokens * examples.length;
         const weights = shares(hypothesisLosses, winner, recipe, clock).map((w) => w / divisor);
@@ -29,10 +31,13 @@ export function temperatureAt(recipe: SettledRecipe, { step, epoch }: Clock): nu
   return recipe.wta_params_ini_temp * recipe.wta_params_decay_rate ** ticks;
 }
 
-/** B starts at zero, so at first all hypotheses tie; the lowest index must not take everything. */
-function pickWinner(losses: number[], random: Random): number {
+/** A tie goes by affinity (see exemplars.ts) and then by lot, never by index. */
+function pickWinner(losses: number[], affinity: (k: number) => number, random: Random): number {
   const lowest = Math.min(...losses);
-  return random.pick(range(losses.length).filter((k) => losses[k] === lowest));
+  const tied = range(losses.length).filter((k) => losses[k] === lowest);
+  if (tied.length === 1) return tied[0];
+  const affinities = tied.map(affinity);
+  return random.pick(tied.filter((_, index) => affinities[index] === Math.max(...affinities)));
 }
 
 function shares(losses: number[], winner: number, recipe: SettledRecipe, clock: Clock): number[] {

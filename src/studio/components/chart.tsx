@@ -68,6 +68,8 @@ function chartOptions(element: HTMLElement, curves: Curve[], lastStep: number): 
     width: element.clientWidth,
     height: HEIGHT,
     cursor: { drag: { x: false, y: false }, y: false },
+    // As a variable, so that the legend follows the colour scheme.
+    legend: { markers: { stroke: (_, series) => `var(${curves[series - 1]?.colour})` } },
     scales: { x: { time: false, range: [0, Math.max(1, lastStep)] } },
     axes: [
       {
@@ -88,7 +90,10 @@ function chartOptions(element: HTMLElement, curves: Curve[], lastStep: number): 
           dash: curve.dashed ? [6, 5] : undefined,
           spanGaps: true,
           points: {
-            show: (chart) => !!curve.dots || chart.data[0].length < 12,
+            // Few points may make no line: a hypothesis that wins once still has to show.
+            show: (chart, series) =>
+              !!curve.dots ||
+              Array.from(chart.data[series]).filter((value) => value != null).length < 6,
             size: 6,
             fill: colour(curve.colour),
           },
