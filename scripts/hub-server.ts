@@ -19,6 +19,8 @@ export interface HubServer {
   close(): Promise<void>;
 }
 
+export const REVOKED_TOKEN = "hf_revoked";
+
 const digests = new WeakMap<Uint8Array, string>();
 const isLarge = (path: string): boolean => /\.(safetensors|gguf)$/.test(path);
 
@@ -53,6 +55,7 @@ export async function startHubServer(
     const [, id = "", action, revision, file] = route.exec(path) ?? [];
     const { authorization } = request.headers;
     const repository = repositories[id];
+    if (authorization === `Bearer ${REVOKED_TOKEN}`) return json({ error: "Invalid token" }, 401);
     if (!repository) return refuse(authorization ? 404 : 401, "RepoNotFound");
     const sha = commitOf(repository);
     if (![sha, "main", "HEAD"].includes(revision)) return refuse(404, "RevisionNotFound");

@@ -7,6 +7,10 @@ export interface FolderFile {
   readonly size: number;
   /** Exactly the bytes from `start` up to `end`. */
   read(start: number, end: number): Promise<Uint8Array>;
+  /** For a download: fetches what is left of it, and throws unless the whole has its hash. */
+  verify?(): Promise<void>;
+  /** For a download: frees the storage that would let it resume. */
+  discard?(): Promise<void>;
 }
 
 export interface Folder {
@@ -14,6 +18,8 @@ export interface Folder {
   /** Names these exact contents. Present when what is made from them is worth caching. */
   readonly cacheKey?: string;
   readonly revision?: string;
+  /** Every file's path, where the folder can tell. */
+  readonly paths?: readonly string[];
   open(path: string): Promise<FolderFile | undefined>;
 }
 

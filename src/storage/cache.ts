@@ -28,6 +28,10 @@ export class Cache {
     }
   }
 
+  remove(...key: string[]): Promise<void> {
+    return this.storage.remove(cacheKey(...key)).catch(() => undefined);
+  }
+
   async getJson<T>(...key: string[]): Promise<T | undefined> {
     const bytes = await this.get(...key);
     try {
