@@ -1,5 +1,5 @@
 // dv_j = sum_i p_ij * dy_i and dk_j = scale * sum_i p_ij * (dy_i . v_j - dy_i . y_i) * q_i,
-// where i runs over the later rows of j's segment and over the query heads that share j's head.
+// where i runs over the rows that see j and over the query heads that share j's head.
 #include lib/attention_operands
 var<storage> upstream: array<vec4f>;
 var<storage> statistics: array<vec2f>;
@@ -17,7 +17,7 @@ fn main(invocation: Invocation) {
   let last = min(first + {{ROWS}}u, params.rows) - 1u;
   #for r in ROWS
   let row{{r}} = min(first + {{r}}u, last);
-  let end{{r}} = batch.rows[row{{r}}].segment_end;
+  let end{{r}} = seen_until(row{{r}});
   #for d in HEAD_QUADS
   let key{{r}}_{{d}} = keys[key_at(row{{r}}, key_head) + {{d}}u] * params.scale;
   let value{{r}}_{{d}} = values[key_at(row{{r}}, key_head) + {{d}}u];
@@ -27,7 +27,7 @@ fn main(invocation: Invocation) {
   #end
 
   let group = params.heads / params.key_heads;
-  let visits = (batch.rows[last].segment_end - first) * group;
+  let visits = (seen_until(last) - first) * group;
   for (var visit = 0u; visit < visits; visit++) {
     let other = first + visit / group;
     let head = key_head * group + visit % group;
@@ -46,8 +46,9 @@ fn main(invocation: Invocation) {
       slopes += dy{{d}} * value{{r}}_{{d}};
       #end
       let visible = other >= row{{r}} && other < end{{r}};
-      let probability = select(0.0, exp(min(total(scores) - statistic.x, 1.0)), visible);
-      let slope = probability * (total(slopes) - statistic.y);
+      let score = capped(total(scores));
+      let probability = select(0.0, exp(min(score.x - statistic.x, 1.0)), visible);
+      let slope = score.y * probability * (total(slopes) - statistic.y);
       #for d in HEAD_QUADS
       dk{{r}}_{{d}} += query{{d}} * slope;
       dv{{r}}_{{d}} += dy{{d}} * probability;

@@ -29,8 +29,9 @@ fn main(invocation: Invocation) {
       slopes += dy{{r}}_{{d}} * value{{d}};
       #end
       let visible = other >= start{{r}} && other <= row{{r}};
-      let probability = select(0.0, exp(min(total(scores) - statistic{{r}}.x, 1.0)), visible);
-      let slope = probability * (total(slopes) - statistic{{r}}.y);
+      let score = capped(total(scores));
+      let probability = select(0.0, exp(min(score.x - statistic{{r}}.x, 1.0)), visible);
+      let slope = score.y * probability * (total(slopes) - statistic{{r}}.y);
       #for d in HEAD_QUADS
       sum{{r}}_{{d}} += key{{d}} * slope;
       #end

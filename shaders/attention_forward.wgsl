@@ -25,7 +25,7 @@ fn main(invocation: Invocation) {
       products += query{{r}}_{{d}} * key{{d}};
       #end
       let visible = other >= start{{r}} && other <= row{{r}};
-      let score = select(MASKED, total(products), visible);
+      let score = select(MASKED, capped(total(products)).x, visible);
       let peak = max(peak{{r}}, score);
       let shrink = select(1.0, exp(peak{{r}} - peak), peak > peak{{r}});
       let weight = select(0.0, exp(score - peak), visible);

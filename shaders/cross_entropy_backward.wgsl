@@ -1,8 +1,10 @@
-// Turns a chunk of logits into their gradient, in place: weight * (softmax - one_hot(label)).
+// Turns a chunk of logits into their gradient, in place: weight * (softmax - one_hot(label)),
+// times the slope of the soft cap, 1 - (logit / cap)^2.
 struct Params {
   rows: u32,
   columns: u32,
   first_token: u32,
+  inverse_cap: f32, // 0 for none
 }
 
 #include lib/grid
@@ -21,6 +23,8 @@ fn main(invocation: Invocation) {
   let columns = 4u * (at - row * quads) + vec4u(0u, 1u, 2u, 3u);
   let term = terms[row];
   let one_hot = vec4f(columns + params.first_token == vec4u(labels[row]));
-  let gradient = term.y * (exp(min(logits[at] - term.x, vec4f(1.0))) - one_hot);
+  let logit = logits[at];
+  let capped = logit * params.inverse_cap;
+  let gradient = term.y * (exp(min(logit - term.x, vec4f(1.0))) - one_hot) * (1.0 - capped * capped);
   logits[at] = select(vec4f(), gradient, columns < vec4u(params.columns));
 }

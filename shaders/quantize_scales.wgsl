@@ -5,7 +5,7 @@ struct Params {
 }
 
 #include lib/grid
-#include lib/nf4_layout
+#include lib/quant_tables
 var<storage> block_absmax: array<f32>;
 var<storage, read_write> tables: Tables;
 
@@ -29,15 +29,7 @@ fn main(invocation: Invocation) {
 }
 #else
 var<storage, read_write> codes: array<u32>;
-
-fn nearest_code(value: f32) -> u32 {
-  var code = 0u;
-  for (var span = 128u; span > 0u; span >>= 1u) {
-    let midpoint = (tables.nested_map[code + span - 1u] + tables.nested_map[code + span]) * 0.5;
-    code += select(0u, span, value > midpoint);
-  }
-  return code;
-}
+#include lib/nearest_code NAME=nearest_code MAP=tables.nested_map
 
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {

@@ -1,35 +1,44 @@
-// Rotates the pairs (i, i + head_size / 2) of each head by the row's position.
-// The backward pass is the same rotation with direction -1.
+// Rotates the pairs (i, i + half) of each head by the row's position, and copies what lies beyond
+// them. The backward pass is the same rotation with direction -1.
 struct Params {
   rows: u32,
   heads: u32,
-  half: u32, // pairs in a head
+  head_pairs: u32,
+  half: u32, // pairs that turn
   direction: f32,
+  sets: u32, // of angles
+  long_from: u32, // segments of this many rows take the last set
 }
 
 #include lib/grid
 #include lib/batch
-var<storage> input: array<vec2f>;
-var<storage> angles: array<vec4f>; // [position][pair]: cos, sin
-var<storage, read_write> output: array<vec2f>;
+var<storage> input: array<f32>;
+var<storage> angles: array<vec2f>; // [position][set][pair]: cos, sin
+var<storage, read_write> output: array<f32>;
 
-// A thread takes two neighbouring pairs.
+// A thread takes one pair in every head of a row.
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 64u);
-  let per_head = params.half >> 1u;
-  let head = thread / per_head;
-  let row = head / params.heads;
+  let row = thread / params.head_pairs;
   if (row >= params.rows) {
     return;
   }
-  let within = thread - head * per_head;
-  let angle = angles[batch.rows[row].position * per_head + within];
-  let cosine = angle.xz;
-  let sine = angle.yw * params.direction;
-  let at = head * params.half + within;
-  let low = input[at];
-  let high = input[at + per_head];
-  output[at] = low * cosine - high * sine;
-  output[at + per_head] = high * cosine + low * sine;
+  let pair = thread - row * params.head_pairs;
+  var turn = vec2f(1.0, 0.0);
+  var places = vec2u(2u * pair, 2u * pair + 1u);
+  if (pair < params.half) {
+    let position = batch.rows[row].position;
+    let segment_rows = batch.rows[row].segment_end - (row - position);
+    let chosen = select(0u, params.sets - 1u, segment_rows >= params.long_from);
+    turn = angles[(position * params.sets + chosen) * params.half + pair] * vec2f(1.0, params.direction);
+    places = vec2u(pair, pair + params.half);
+  }
+  for (var head = row * params.heads; head < (row + 1u) * params.heads; head++) {
+    let at = places + 2u * head * params.head_pairs;
+    let low = input[at.x];
+    let high = input[at.y];
+    output[at.x] = low * turn.x - high * turn.y;
+    output[at.y] = high * turn.x + low * turn.y;
+  }
 }

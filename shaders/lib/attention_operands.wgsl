@@ -5,10 +5,13 @@ struct Params {
   heads: u32,
   key_heads: u32,
   scale: f32,
+  window: u32, // a row sees this many rows, itself among them
+  cap: f32, // with CAPPED, a score s becomes cap * tanh(s / cap)
 }
 
 #include lib/grid
 #include lib/batch
+#include lib/tanh
 var<storage> queries: array<vec4f>;
 var<storage> keys: array<vec4f>;
 var<storage> values: array<vec4f>;
@@ -25,8 +28,24 @@ fn key_at(row: u32, key_head: u32) -> u32 {
   return (row * params.key_heads + key_head) * HEAD_QUADS;
 }
 
-fn segment_start(row: u32) -> u32 {
-  return row - batch.rows[row].position;
+// The first row that `row` sees.
+fn visible_from(row: u32) -> u32 {
+  return row - min(batch.rows[row].position, params.window - 1u);
+}
+
+// The end of the rows that see `row`.
+fn seen_until(row: u32) -> u32 {
+  return min(batch.rows[row].segment_end, row + params.window);
+}
+
+// A score, and its slope with respect to the product of query and key.
+fn capped(product: f32) -> vec2f {
+  #if CAPPED
+  let unit = safe_tanh(vec4f(product / params.cap)).x;
+  return vec2f(params.cap * unit, 1.0 - unit * unit);
+  #else
+  return vec2f(product, 1.0);
+  #end
 }
 
 fn total(quad: vec4f) -> f32 {

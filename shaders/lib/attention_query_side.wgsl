@@ -9,7 +9,7 @@ if (first >= params.rows) {
 let last = min(first + {{ROWS}}u, params.rows) - 1u;
 #for r in ROWS
 let row{{r}} = min(first + {{r}}u, last);
-let start{{r}} = segment_start(row{{r}});
+let start{{r}} = visible_from(row{{r}});
 #for d in HEAD_QUADS
 let query{{r}}_{{d}} = queries[query_at(row{{r}}, head) + {{d}}u] * params.scale;
 var sum{{r}}_{{d}} = vec4f();

@@ -12,8 +12,8 @@ fn reduce_row(lane: u32, value: vec2f) -> vec2f {
       partials[lane] = combine(partials[lane], partials[lane + span]);
     }
   }
-  workgroupBarrier();
-  return partials[0];
+  // This waits before and after it reads, so the next reduction may start at once.
+  return workgroupUniformLoad(&partials[0]);
 }
 #else
 const LANES = 1u;

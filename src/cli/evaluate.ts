@@ -3,10 +3,9 @@ import { RowError } from "../data/example.ts";
 import { type TokenizedExample, tokenizeExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
 import { exampleLosses, LossTally } from "../evaluate/loss.ts";
-import { readRun } from "../export/run-folder.ts";
 import { Adapters } from "../ops/adapters.ts";
-import { diskFolder } from "./disk.ts";
-import { findModel, loadModel, openDataset } from "./host.ts";
+import { fitToModel } from "../train/fit-recipe.ts";
+import { findAdapters, findModel, loadModel, openDataset } from "./host.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
 import { printResult, progressReporter, warn } from "./report.ts";
 
@@ -18,10 +17,12 @@ export interface EvaluateFlags extends RecipeFlags {
 }
 
 export async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
-  const run = flags.adapters === undefined ? undefined : await readRun(diskFolder(flags.adapters));
-  const recipe = await recipeFromFlags(flags, run?.recipe);
+  const run = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
+  const given = await recipeFromFlags(flags, run?.recipe);
   const dataset = await openDataset(flags.data);
   const base = await findModel(flags.model);
+  const { recipe, warnings } = fitToModel(given, base);
+  warnings.forEach(warn);
   const model = await loadModel(base, recipe);
   const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
 

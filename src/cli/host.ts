@@ -1,14 +1,16 @@
 /** What the engine needs from Node: a device, a cache, models and datasets. */
-import { existsSync, mkdtempSync, rmSync, statSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { type Dataset, describeProblem } from "../data/dataset.ts";
 import { importDataset } from "../data/import.ts";
 import { ChoraleError } from "../errors.ts";
+import { readRun, type StoredRun } from "../export/run-folder.ts";
 import type { Folder } from "../formats/folder.ts";
 import { summarizeAdapter } from "../gpu/adapter.ts";
 import { isHubId, openHubFolder } from "../models/hub.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
+import { GGUF_NAME, isHubModel, narrowTo, openHubModel } from "../models/source.ts";
 import { Cache } from "../storage/cache.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
 import type { Recipe } from "../train/recipe.ts";
@@ -27,23 +29,37 @@ const cache = new Cache(
   warn,
 );
 
+const hubOptions = {
+  endpoint: process.env.HF_ENDPOINT,
+  token: process.env.HF_TOKEN,
+  cache,
+  onWait: warn,
+};
+
 export async function findModel(name: string): Promise<ModelDescription> {
   return describeModel(await modelFolder(name), cache);
 }
 
 async function modelFolder(name: string): Promise<Folder> {
   if (name === "starter") return diskFolder(join(siteFolder(), "models", "starter"), name);
-  if (existsSync(name) && statSync(name).isDirectory()) return diskFolder(name);
-  if (existsSync(name) || !isHubId(name)) {
+  if (existsSync(name) && statSync(name).isDirectory())
+    return { ...diskFolder(name), paths: readdirSync(name) };
+  if (existsSync(name) && GGUF_NAME.test(name)) {
+    return { ...narrowTo(diskFolder(dirname(name)), basename(name)), name };
+  }
+  if (existsSync(name) || !isHubModel(name)) {
     throw new ChoraleError(
-      `"${name}" is not a folder. Give a model's folder, a Hub id or "starter".`,
+      `There is no model at "${name}". Give a folder, a .gguf file, a Hub id or "starter".`,
     );
   }
-  return openHubFolder(name, {
-    endpoint: process.env.HF_ENDPOINT,
-    token: process.env.HF_TOKEN,
-    cache,
-  });
+  return openHubModel(name, hubOptions);
+}
+
+/** A run folder or a PEFT adapter, on disk or on the Hub. */
+export async function findAdapters(name: string): Promise<StoredRun> {
+  const remote =
+    !existsSync(name) && isHubId(name) && name.includes("/") && !existsSync(dirname(name));
+  return readRun(remote ? await openHubFolder(name, hubOptions) : diskFolder(name));
 }
 
 export async function loadModel(base: ModelDescription, recipe: Recipe): Promise<Model> {

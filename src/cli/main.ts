@@ -17,7 +17,7 @@ function modelCommand(name: string, description: string): Command {
   return program
     .command(name)
     .description(description)
-    .requiredOption("--model <model>", 'a Hub id, a folder, or "starter"')
+    .requiredOption("--model <model>", 'a Hub id, a folder, a GGUF file, or "starter"')
     .requiredOption("--data <files...>", "JSONL files");
 }
 
@@ -28,10 +28,12 @@ program
   .action(studioCommand);
 
 addRecipeFlags(
-  modelCommand("train", "train adapters and write a run folder").requiredOption(
-    "--out <folder>",
-    "where the run goes; it must be new or empty",
-  ),
+  modelCommand("train", "train adapters and write a run folder")
+    .requiredOption("--out <folder>", "where the run goes; it must be new or empty")
+    .option(
+      "--adapters <folder>",
+      "start from a PEFT adapter or a run folder, on disk or on the Hub",
+    ),
 ).action(trainCommand);
 
 addRecipeFlags(

@@ -12,9 +12,10 @@ import { jsonBytes } from "../formats/folder.ts";
 import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
 import { formatDuration, Pace } from "../train/pace.ts";
 import { planRun } from "../train/plan.ts";
+import { describeParameters } from "../train/targets.ts";
 import { type Snapshot, Trainer } from "../train/trainer.ts";
 import { ifMissing, writeAtomically } from "./file-storage.ts";
-import { findModel, loadModel, openDataset } from "./host.ts";
+import { findAdapters, findModel, loadModel, openDataset } from "./host.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
 import { deferInterrupt } from "./signals.ts";
@@ -23,18 +24,23 @@ export interface TrainFlags extends RecipeFlags {
   model: string;
   data: string[];
   out: string;
+  adapters?: string;
 }
 
 export async function trainCommand(flags: TrainFlags): Promise<void> {
   const { out } = flags;
-  const given = await recipeFromFlags(flags);
+  const start = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
+  const given = await recipeFromFlags(
+    flags,
+    start && { ...start.settings, num_hyps: start.hypotheses.length },
+  );
   if ((await readdir(out).catch(ifMissing([]))).length > 0) {
     throw new ChoraleError(
       `${out} is not empty, and a run never overwrites. Choose another --out.`,
     );
   }
   const dataset = await openDataset(flags.data);
-  const plan = await planRun(given, await findModel(flags.model), dataset);
+  const plan = await planRun(given, await findModel(flags.model), dataset, start);
   plan.warnings.forEach(warn);
   await mkdir(out, { recursive: true });
   const trainer = new Trainer(await loadModel(plan.base, plan.recipe), plan);
@@ -42,6 +48,7 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
     `Training on ${plan.training.count} examples (${plan.heldOut.count} held out), ` +
       `K = ${plan.recipe.num_hyps}, ${plan.totalSteps} steps.`,
   );
+  note(describeParameters(plan));
   await writeFile(join(out, RECIPE_FILE), jsonBytes(plan.recipe));
 
   const metrics: MetricsLine[] = [];

@@ -3,7 +3,6 @@ import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, jsonBytes, memoryFolder, readJson, textBytes } from "../formats/folder.ts";
 import {
-  type AdapterWeights,
   type LoraSettings,
   loraScale,
   PEFT_CONFIG_FILE,
@@ -11,8 +10,10 @@ import {
   writePeftAdapter,
 } from "../formats/peft.ts";
 import { checkVersion, stamp } from "../storage/records.ts";
+import type { StartingAdapters } from "../train/fit-recipe.ts";
 import type { MetricsLine } from "../train/metrics.ts";
-import { type RunPlan, shortNames } from "../train/plan.ts";
+import type { RunPlan } from "../train/plan.ts";
+import { namesOf } from "../train/targets.ts";
 import type { Snapshot } from "../train/trainer.ts";
 import { modelCard } from "./model-card.ts";
 
@@ -34,10 +35,15 @@ export async function runFiles(
 ): Promise<RunFiles> {
   const { recipe, base, dataset } = plan;
   const target_modules =
-    recipe.target_modules === "all-linear" ? shortNames(plan.targets) : recipe.target_modules;
+    recipe.target_modules === "all-linear" ? namesOf(plan.targets, base) : recipe.target_modules;
+  const fan_in_fan_out = plan.targets.some(({ transposed }) => transposed);
   const files: RunFiles = {};
   for (const [k, weights] of hypotheses.entries()) {
-    const adapter = writePeftAdapter(weights, { ...recipe, target_modules }, base.name);
+    const adapter = writePeftAdapter(
+      weights,
+      { ...recipe, target_modules, fan_in_fan_out },
+      base.name,
+    );
     await verifyAdapter(adapter, `lora${k}`);
     for (const [name, bytes] of Object.entries(adapter)) files[`lora${k}/${name}`] = bytes;
   }
@@ -75,11 +81,9 @@ async function verifyAdapter(files: RunFiles, name: string): Promise<void> {
   }
 }
 
-export interface StoredRun {
+export interface StoredRun extends StartingAdapters {
   /** The keys of its recipe.json, if it has one. */
   recipe: Record<string, unknown>;
-  settings: LoraSettings;
-  hypotheses: AdapterWeights[];
 }
 
 /** Reads a run folder, or a single PEFT adapter as a run with one hypothesis. */

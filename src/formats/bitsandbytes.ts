@@ -1,4 +1,6 @@
-/** The constants of bitsandbytes' 4-bit layout. */
+/** The constants of bitsandbytes' 4-bit and 8-bit layouts. */
+
+export type FourBitType = "nf4" | "fp4";
 
 export const BLOCK_SIZE = 64;
 export const NESTED_BLOCK_SIZE = 256;
@@ -22,15 +24,28 @@ export const NF4_MAP = Float32Array.of(
   1,
 );
 
-/** The signed 8-bit map: seven decades, each cut into twice as many steps as the one below. */
-export const DYNAMIC_MAP = ((): Float32Array => {
+const FP4_TWELFTHS = [0, 0.0625, 8, 12, 4, 6, 2, 3];
+
+export const FOUR_BIT_MAPS: Readonly<Record<FourBitType, Float32Array>> = {
+  nf4: NF4_MAP,
+  fp4: Float32Array.from(
+    [...FP4_TWELFTHS, ...FP4_TWELFTHS.map((each) => 0 - each)],
+    (each) => each / 12,
+  ),
+};
+
+/** Seven decades, each cut into twice as many steps as the one below. */
+function dynamicMap(signed: boolean): Float32Array {
   const entries = [0, 1];
   for (let decade = 0; decade < 7; decade++) {
-    const steps = 2 ** decade;
+    const steps = 2 ** (signed ? decade : decade + 1);
     for (let step = 0; step < steps; step++) {
       const centre = (0.1 + (0.9 * (step + 0.5)) / steps) * 10 ** (decade - 6);
-      entries.push(centre, -centre);
+      entries.push(...(signed ? [centre, -centre] : [centre]));
     }
   }
   return Float32Array.from(entries).sort();
-})();
+}
+
+export const DYNAMIC_MAP = dynamicMap(true);
+export const UNSIGNED_DYNAMIC_MAP = dynamicMap(false);

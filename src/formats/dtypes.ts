@@ -1,7 +1,30 @@
 /** The floating-point types that weights come in. */
 export type FloatType = "f32" | "f16" | "bf16";
 
-export const BYTES_PER_VALUE: Readonly<Record<FloatType, number>> = { f32: 4, f16: 2, bf16: 2 };
+/** How many values of each stored type share how many bytes. The q types are ggml's. */
+export const BLOCKS = {
+  f32: { values: 1, bytes: 4 },
+  f16: { values: 1, bytes: 2 },
+  bf16: { values: 1, bytes: 2 },
+  q8_0: { values: 32, bytes: 34 },
+  q4_0: { values: 32, bytes: 18 },
+  q4_1: { values: 32, bytes: 20 },
+  q5_0: { values: 32, bytes: 22 },
+  q5_1: { values: 32, bytes: 24 },
+  q4_k: { values: 256, bytes: 144 },
+  q5_k: { values: 256, bytes: 176 },
+  q6_k: { values: 256, bytes: 210 },
+} as const;
+
+export type StoredType = keyof typeof BLOCKS;
+
+export function isFloatType(type: StoredType): type is FloatType {
+  return BLOCKS[type].values === 1;
+}
+
+export function byteLength(type: StoredType, values: number): number {
+  return (values / BLOCKS[type].values) * BLOCKS[type].bytes;
+}
 
 export function bytesOf(view: ArrayBufferView): Uint8Array<ArrayBuffer> {
   return new Uint8Array(view.buffer as ArrayBuffer, view.byteOffset, view.byteLength);

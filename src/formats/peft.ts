@@ -33,6 +33,11 @@ const configSchema = z.object({
   use_dora: z.literal(false).optional(),
   rank_pattern: unused,
   alpha_pattern: unused,
+  layer_replication: z.null().optional(),
+  alora_invocation_tokens: z.null().optional(),
+  use_qalora: z.literal(false).optional(),
+  // The others change the base model's weights, and the adapter is nothing without that change.
+  init_lora_weights: z.literal([true, false, "gaussian", "eva", "orthogonal"]).optional(),
 });
 
 export function loraScale({ r, lora_alpha, use_rslora }: LoraSettings): number {
@@ -41,7 +46,11 @@ export function loraScale({ r, lora_alpha, use_rslora }: LoraSettings): number {
 
 export function writePeftAdapter(
   weights: AdapterWeights,
-  settings: LoraSettings & { lora_dropout: number; target_modules: string[] },
+  settings: LoraSettings & {
+    lora_dropout: number;
+    target_modules: string[];
+    fan_in_fan_out: boolean;
+  },
   baseModel: string,
 ): Record<string, Uint8Array> {
   const { r, lora_alpha, lora_dropout, use_rslora } = settings;
@@ -59,7 +68,7 @@ export function writePeftAdapter(
       lora_dropout,
       target_modules: settings.target_modules,
       bias: "none",
-      fan_in_fan_out: false,
+      fan_in_fan_out: settings.fan_in_fan_out,
       use_rslora,
       use_dora: false,
       modules_to_save: null,
@@ -80,7 +89,11 @@ export async function readPeftAdapter(
   folder: Folder,
   prefix: string,
 ): Promise<{ settings: LoraSettings; weights: AdapterWeights }> {
-  const settings = await readJson(folder, prefix + PEFT_CONFIG_FILE, configSchema);
+  const { r, lora_alpha, use_rslora } = await readJson(
+    folder,
+    prefix + PEFT_CONFIG_FILE,
+    configSchema,
+  );
   const file = await requireFile(folder, prefix + WEIGHTS_FILE);
   const weights: AdapterWeights = new Map();
   for (const tensor of await readSafetensorsIndex(file)) {
@@ -95,5 +108,7 @@ export async function readPeftAdapter(
     factors[factor === "A" ? "a" : "b"] = toFloat32(bytes, floatTypeOf(tensor));
     weights.set(module, factors);
   }
-  return { settings, weights };
+  if (weights.size === 0)
+    throw new ChoraleError(`${file.name} holds no weights. Save the adapter again.`);
+  return { settings: { r, lora_alpha, use_rslora }, weights };
 }

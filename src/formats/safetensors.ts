@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
 import { sum } from "../numbers.ts";
-import { BYTES_PER_VALUE, type FloatType } from "./dtypes.ts";
+import { byteLength, type FloatType } from "./dtypes.ts";
 import { type FolderFile, textBytes } from "./folder.ts";
 
 export interface TensorEntry {
@@ -52,7 +52,14 @@ export async function readSafetensorsIndex(file: FolderFile): Promise<TensorEntr
     const [start, end] = data_offsets.map((offset) => dataStart + offset);
     if (end > file.size) throw damaged(`it ends before ${name} does`);
     const type = FLOAT_TYPES[dtype];
-    if (type && end - start !== shape.reduce((a, b) => a * b, BYTES_PER_VALUE[type])) {
+    if (
+      type &&
+      end - start !==
+        byteLength(
+          type,
+          shape.reduce((a, b) => a * b, 1),
+        )
+    ) {
       throw damaged(`the size of ${name} does not match its shape`);
     }
     return { name, dtype, shape, start, end };

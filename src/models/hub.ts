@@ -3,9 +3,9 @@ import { datasetInfo, listFiles, modelInfo } from "@huggingface/hub";
 import { ChoraleError } from "../errors.ts";
 import type { Folder } from "../formats/folder.ts";
 import type { Cache } from "../storage/cache.ts";
-import { ConnectionError, type HubAccess, HubClient } from "./hub-client.ts";
-import { Download, type Downloads } from "./hub-download.ts";
-import { HubStream } from "./hub-stream.ts";
+import { ConnectionError, type HubAccess, HubClient } from "./hub/client.ts";
+import { Download, type Downloads } from "./hub/download.ts";
+import { HubStream } from "./hub/stream.ts";
 
 export interface HubOptions extends HubAccess {
   type?: "model" | "dataset";

@@ -1,24 +1,27 @@
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
+import { packFiles, unpackFiles } from "../formats/bundle.ts";
 import { type Folder, memoryFolder, readJson } from "../formats/folder.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
 import type { Cache } from "../storage/cache.ts";
-import { llama } from "./llama.ts";
-import { type LoadOptions, loadWeights } from "./load-weights.ts";
-import type { Architecture, Network } from "./network.ts";
-import { loadTokenizer, TOKENIZER_FILES, type Tokenizer } from "./tokenizer.ts";
-import { WeightPlan } from "./weight-plan.ts";
-
-const ARCHITECTURES: ReadonlyMap<string, Architecture> = new Map([["llama", llama]]);
+import { ARCHITECTURES } from "./architectures/index.ts";
+import type { Network } from "./network.ts";
+import { openSource } from "./source.ts";
+import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
+import { type LoadOptions, loadWeights } from "./weights/load.ts";
+import { WeightPlan } from "./weights/plan.ts";
+import type { Quantization } from "./weights/read-matrix.ts";
 
 /** What is known of a model before any weight is fetched. */
-export interface ModelDescription {
+export interface ModelDescription extends Pick<Network, "hiddenSize" | "maxPositions"> {
   name: string;
   revision?: string;
   tokenizer: Tokenizer;
-  hiddenSize: number;
   modules: readonly ModuleShape[];
+  parameterCount: number;
+  /** Set for a checkpoint that bitsandbytes saved, which is loaded as it is. */
+  quantized?: Quantization;
   load(gpu: Gpu, options: LoadOptions): Promise<Model>;
 }
 
@@ -29,65 +32,81 @@ export interface Model extends Network {
   dispose(): void;
 }
 
-/** Reads the config and the tokenizer, so that what cannot work is refused at little cost. */
-export async function describeModel(folder: Folder, cache?: Cache): Promise<ModelDescription> {
-  return withSmallFiles(folder, cache, async (files) => {
-    const config = await readJson(files, "config.json", z.looseObject({ model_type: z.string() }));
-    const architecture = ARCHITECTURES.get(config.model_type);
-    if (!architecture) {
-      throw new ChoraleError(
-        `${folder.name} has the architecture "${config.model_type}". Choose a model whose ` +
-          `model_type is one of: ${[...ARCHITECTURES.keys()].join(", ")}.`,
-      );
-    }
-    const define = (plan: WeightPlan): Network =>
-      architecture(config, plan, `config.json of ${folder.name}`);
-    const outline = new WeightPlan();
-    const { hiddenSize } = define(outline);
-    return {
-      name: folder.name,
-      revision: folder.revision,
-      tokenizer: await loadTokenizer(files),
-      hiddenSize,
-      modules: outline.modules,
-      async load(gpu, options) {
-        const plan = new WeightPlan();
-        const network = define(plan);
-        const dispose = (): void => {
-          plan.release();
-          gpu.pool.trim();
-        };
-        try {
-          await loadWeights(gpu, folder, plan, { cache, ...options });
-        } catch (error) {
-          dispose();
-          throw error;
-        }
-        gpu.pool.trim();
-        return { ...network, gpu, modules: plan.modules, dispose };
-      },
-    };
-  });
+const FOUR_BIT_ONLY = "of quantized checkpoints, only bitsandbytes' 4-bit ones and GGUF files load";
+const configSchema = z.looseObject({
+  model_type: z.string(),
+  quantization: z.null(FOUR_BIT_ONLY).optional(),
+  quantization_config: z
+    .object({
+      quant_method: z.literal("bitsandbytes", FOUR_BIT_ONLY).optional(),
+      load_in_4bit: z.literal(true, FOUR_BIT_ONLY),
+      bnb_4bit_quant_type: z.enum(["nf4", "fp4"]).default("fp4"),
+      bnb_4bit_use_double_quant: z.boolean().default(false),
+    })
+    .nullish(),
+});
+
+/** The network of a config.json, with a plan of its weights that is still to be loaded. */
+export function defineNetwork(
+  config: { model_type: string },
+  name: string,
+): { network: Network; plan: WeightPlan } {
+  const architecture = ARCHITECTURES.get(config.model_type);
+  if (!architecture) {
+    throw new ChoraleError(
+      `${name} has the architecture "${config.model_type}". Choose a model whose model_type is ` +
+        `one of: ${[...ARCHITECTURES.keys()].join(", ")}.`,
+    );
+  }
+  const plan = new WeightPlan();
+  return { network: architecture(config, plan, `config.json of ${name}`), plan };
 }
 
-/** Files are cached only once `use` has accepted them, so a bad download is never kept. */
-async function withSmallFiles<T>(
-  folder: Folder,
-  cache: Cache | undefined,
-  use: (files: Folder) => Promise<T>,
-): Promise<T> {
-  const { cacheKey } = folder;
-  const files: Record<string, Uint8Array> = {};
-  const fetched: string[] = [];
-  for (const path of ["config.json", ...TOKENIZER_FILES]) {
-    const file = await folder.open(path);
-    if (!file) continue;
-    const cached = cacheKey ? await cache?.get(cacheKey, "files", path) : undefined;
-    files[path] = cached?.length === file.size ? cached : await file.read(0, file.size);
-    if (files[path] !== cached) fetched.push(path);
-  }
-  const result = await use(memoryFolder(folder.name, files));
-  if (cacheKey)
-    for (const path of fetched) await cache?.set([cacheKey, "files", path], files[path]);
-  return result;
+/** Reads the config and the tokenizer, so that what cannot work is refused at little cost. */
+export async function describeModel(folder: Folder, given?: Cache): Promise<ModelDescription> {
+  const source = await openSource(folder);
+  const { name, cacheKey = "" } = source;
+  const cache = cacheKey ? given : undefined;
+  const cached = await unpackFiles(await cache?.get(cacheKey, "files"));
+  const small = cached ?? (await source.readSmallFiles());
+  const files = memoryFolder(name, small);
+  const config = await readJson(files, "config.json", configSchema);
+  const outline = defineNetwork(config, name);
+  const tokenizer = await loadTokenizer(files);
+  // Only files that were accepted and verified are kept, so a bad download never is.
+  const keepFiles = async (): Promise<void> => {
+    if (!cached) await cache?.set([cacheKey, "files"], packFiles(small));
+  };
+  if (!source.singleFile) await keepFiles();
+
+  const saved = config.quantization_config;
+  return {
+    name,
+    revision: folder.revision,
+    tokenizer,
+    hiddenSize: outline.network.hiddenSize,
+    maxPositions: outline.network.maxPositions,
+    modules: outline.plan.modules,
+    parameterCount: outline.plan.parameterCount,
+    quantized: saved
+      ? { quantization: saved.bnb_4bit_quant_type, double_quant: saved.bnb_4bit_use_double_quant }
+      : undefined,
+    async load(gpu, options) {
+      const { network, plan } = defineNetwork(config, name);
+      const dispose = (): void => {
+        plan.release();
+        gpu.pool.trim();
+      };
+      try {
+        const asSaved = saved && ({ quantization: "none" } as const);
+        await loadWeights(gpu, source, plan, { cache, ...options, ...asSaved });
+        if (source.singleFile) await keepFiles();
+      } catch (error) {
+        dispose();
+        throw error;
+      }
+      gpu.pool.trim();
+      return { ...network, gpu, modules: plan.modules, dispose };
+    },
+  };
 }

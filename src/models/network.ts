@@ -1,17 +1,26 @@
-import type { VocabularyTable } from "../ops/matrix.ts";
+import type { z } from "zod";
+import { parseAs } from "../formats/folder.ts";
+import type { Head } from "../ops/head.ts";
 import type { Pass } from "../ops/pass.ts";
 import type { Tensor } from "../ops/tensor.ts";
-import type { Loaded, WeightPlan } from "./weight-plan.ts";
+import type { Loaded, WeightPlan } from "./weights/plan.ts";
 
 export interface Network {
   hiddenSize: number;
   vocabularySize: number;
-  /** What the tape keeps for each row when nothing is checkpointed. */
-  savedBytesPerRow: number;
+  /** The longest sequence, for a model whose positions are a table. */
+  maxPositions?: number;
   /** The batch's last hidden states, ready for the head. */
   forward(pass: Pass): Tensor;
-  head: Loaded<VocabularyTable>;
+  head: Loaded<Head>;
 }
 
 /** Checks a config.json, declares the weights that it implies, and defines the forward pass. */
 export type Architecture = (config: unknown, weights: WeightPlan, source: string) => Network;
+
+export function architecture<Config>(
+  schema: z.ZodType<Config>,
+  define: (config: Config, weights: WeightPlan) => Network,
+): Architecture {
+  return (config, weights, source) => define(parseAs(schema, config, source), weights);
+}

@@ -1,42 +1,30 @@
 import { expect, test } from "vitest";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, later } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
+import { optimizerOver } from "../testing/optimizer.ts";
 import { dot } from "../testing/reference.ts";
+import { randomAdapter } from "../testing/tiny-model.ts";
 import { AdamW } from "./adamw.ts";
+import { Adapters } from "./adapters.ts";
 
 guardGpu();
 
-const SIZES = [12, 20_004];
-const TOTAL = SIZES[0] + SIZES[1];
+const MODULES = [
+  { name: "wide", inputs: 687, outputs: 5 },
+  { name: "tall", inputs: 3, outputs: 900 },
+];
+const LORA = { r: 6, lora_alpha: 6, use_rslora: false };
+const TOTAL = 2 * 6 * (687 + 5 + 3 + 900);
 
 function setUp(settings) {
   const start = new Random("start").floats(TOTAL, 0.05);
-  const parts = (all) => [all.subarray(0, SIZES[0]), all.subarray(SIZES[0])];
-  const parameters = parts(start).map((values) => ({
-    name: "test",
-    values: gpu.upload("values", values, "lasting"),
-    gradients: gpu.allocate("gradients", values.byteLength, "lasting"),
-  }));
-  for (const { values, gradients } of parameters)
-    later(() => [values.release(), gradients.release()]);
-  const optimizer = disposeLater(new AdamW(gpu, parameters, settings));
-  return {
-    start,
-    optimizer,
-    give(gradient) {
-      for (const [i, part] of parts(gradient).entries()) gpu.write(parameters[i].gradients, part);
-    },
-    async read(part) {
-      const buffers = await Promise.all(parameters.map((parameter) => gpu.read(parameter[part])));
-      return buffers.flatMap((buffer) => [...new Float32Array(buffer)]);
-    },
-  };
+  return { start, ...optimizerOver(MODULES, LORA, 2, start, settings) };
 }
 
 test.each([
-  { weight_decay: 0.1, max_grad_norm: 1 },
-  { weight_decay: 0, max_grad_norm: 0 },
+  { optim: "adamw", weight_decay: 0.1, max_grad_norm: 1 },
+  { optim: "adamw", weight_decay: 0, max_grad_norm: 0 },
 ])("AdamW with decay $weight_decay, clipped at $max_grad_norm", async (settings) => {
   const { start, optimizer, give, read } = setUp(settings);
   const values = [...start];
@@ -53,28 +41,41 @@ test.each([
         first[i] / (1 - 0.9 ** time) / (Math.sqrt(second[i] / (1 - 0.999 ** time)) + 1e-8);
       values[i] -= rate * (settings.weight_decay * values[i] + direction);
     });
-    give(gradient);
+    await give(gradient);
     expectClose([await optimizer.step(rate)], [norm]);
     expectClose(await read("values"), values);
   }
   expect((await read("gradients")).every((value) => value === 0)).toBe(true);
 });
 
-test.each([Number.POSITIVE_INFINITY, Number.NaN])(
-  "a gradient of %d leaves no trace",
-  async (bad) => {
-    const settings = { weight_decay: 0.1, max_grad_norm: 1 };
-    const [disturbed, clean] = [setUp(settings), setUp(settings)];
-    const gradient = new Random("gradient").floats(TOTAL);
-    disturbed.give(gradient.with(5000, bad));
-    expect(Number.isFinite(await disturbed.optimizer.step(0.01))).toBe(false);
-    disturbed.give(gradient);
-    disturbed.optimizer.discardGradients();
-    expect((await disturbed.read("gradients")).every((value) => value === 0)).toBe(true);
-    for (const { give, optimizer } of [disturbed, clean]) {
-      give(gradient);
-      await optimizer.step(0.01);
-    }
-    expect(await disturbed.read("values")).toEqual(await clean.read("values"));
-  },
-);
+test.each([
+  ["adamw", Number.POSITIVE_INFINITY],
+  ["adamw", Number.NaN],
+  ["adamw_8bit", Number.POSITIVE_INFINITY],
+])("%s: a gradient of %d leaves no trace", async (optim, bad) => {
+  const settings = { optim, weight_decay: 0.1, max_grad_norm: 1 };
+  const [disturbed, clean] = [setUp(settings), setUp(settings)];
+  const gradient = new Random("gradient").floats(TOTAL);
+  await disturbed.give(gradient.with(5000, bad));
+  expect(Number.isFinite(await disturbed.optimizer.step(0.01))).toBe(false);
+  await disturbed.give(gradient);
+  disturbed.optimizer.discardGradients();
+  expect((await disturbed.read("gradients")).every((value) => value === 0)).toBe(true);
+  for (const { give, optimizer } of [disturbed, clean]) {
+    await give(gradient);
+    await optimizer.step(0.01);
+  }
+  expect(await disturbed.read("values")).toEqual(await clean.read("values"));
+});
+
+test("8-bit moments take a quarter of the memory", () => {
+  const modules = [{ name: "square", inputs: 2048, outputs: 2048 }];
+  const [exact, small] = ["adamw", "paged_adamw_8bit"].map((optim) => {
+    const weights = randomAdapter(modules, 64, 0);
+    const adapters = disposeLater(new Adapters(gpu, modules, { ...LORA, r: 64 }, [weights]));
+    const before = gpu.pool.allocatedBytes;
+    disposeLater(new AdamW(gpu, adapters, { optim }));
+    return gpu.pool.allocatedBytes - before;
+  });
+  expect(small / exact).toBeLessThan(0.27);
+});

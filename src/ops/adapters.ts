@@ -8,12 +8,14 @@ import {
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Random } from "../random.ts";
-import { padRows, quadsIn, unpadRows } from "./tensor.ts";
+import { padRows, quadsIn, transpose, unpadRows } from "./tensor.ts";
 
 export interface ModuleShape {
   name: string;
   inputs: number;
   outputs: number;
+  /** transformers holds its weight as [inputs, outputs]: PEFT's `fan_in_fan_out`. */
+  transposed?: boolean;
 }
 
 /** One module's factors for all hypotheses: for each, A [r, inputs] and then B^T [r, outputs]. */
@@ -43,15 +45,10 @@ export class Adapters {
     this.count = hypotheses.length;
     this.rank = settings.r;
     this.scale = loraScale(settings);
+    const shapes = checkFit(available, this.rank, hypotheses);
     try {
-      for (const name of new Set(hypotheses.flatMap((weights) => [...weights.keys()]))) {
-        const shape = available.find((module) => module.name === name);
-        const factors = hypotheses.map((weights) => weights.get(name));
-        if (!shape || !factors.every((each) => this.fits(each, shape))) {
-          throw new ChoraleError(
-            `The adapter's ${name} does not fit this model. Use the model that it was trained on.`,
-          );
-        }
+      for (const shape of shapes) {
+        const factors = hypotheses.flatMap((weights) => weights.get(shape.name) ?? []);
         this.upload(shape, factors, trainable);
       }
     } catch (error) {
@@ -86,13 +83,6 @@ export class Adapters {
     this.modules.clear();
   }
 
-  private fits(factors: LoraFactors | undefined, shape: ModuleShape): factors is LoraFactors {
-    return (
-      factors?.a.length === this.rank * shape.inputs &&
-      factors.b.length === this.rank * shape.outputs
-    );
-  }
-
   private upload(shape: ModuleShape, factors: LoraFactors[], trainable: boolean): void {
     const { name, inputs, outputs } = shape;
     const bOffset = this.rank * quadsIn(inputs);
@@ -110,6 +100,32 @@ export class Adapters {
   }
 }
 
+/** The modules that the hypotheses adapt. Throws unless each has all of them, in the right shape. */
+export function checkFit(
+  available: readonly ModuleShape[],
+  rank: number,
+  hypotheses: readonly AdapterWeights[],
+): ModuleShape[] {
+  const names = new Set(hypotheses.flatMap((weights) => [...weights.keys()]));
+  for (const name of names) {
+    const shape = available.find((module) => module.name === name);
+    if (!shape) {
+      throw new ChoraleError(
+        `The adapter is for ${name}, which is not a linear layer in this model's blocks. Use the ` +
+          "model that it was trained on, and an adapter that leaves the head and embeddings alone.",
+      );
+    }
+    const fits = (factors?: LoraFactors): boolean =>
+      factors?.a.length === rank * shape.inputs && factors.b.length === rank * shape.outputs;
+    if (!hypotheses.every((weights) => fits(weights.get(name)))) {
+      throw new ChoraleError(
+        `The adapter's ${name} does not fit this model. Use the model that it was trained on.`,
+      );
+    }
+  }
+  return available.filter(({ name }) => names.has(name));
+}
+
 /** PEFT's default start: A uniform within 1 / sqrt(inputs), and B zero. */
 export function initialWeights(
   modules: readonly ModuleShape[],
@@ -122,15 +138,4 @@ export function initialWeights(
       { a: random.floats(rank * inputs, inputs ** -0.5), b: new Float32Array(outputs * rank) },
     ]),
   );
-}
-
-function transpose(values: Float32Array, columns: number): Float32Array {
-  const rows = values.length / columns;
-  const result = new Float32Array(values.length);
-  for (let row = 0; row < rows; row++) {
-    for (let column = 0; column < columns; column++) {
-      result[column * rows + row] = values[row * columns + column];
-    }
-  }
-  return result;
 }

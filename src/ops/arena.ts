@@ -8,6 +8,7 @@ import { quadsIn, type Tensor } from "./tensor.ts";
  */
 export class Arena {
   private readonly holds = new Map<GpuBuffer, number>();
+  private readonly constants = new Map<object, GpuBuffer>();
   private readonly scopes: Set<GpuBuffer>[] = [new Set()];
 
   constructor(private readonly gpu: Gpu) {}
@@ -19,6 +20,14 @@ export class Arena {
 
   upload(label: string, data: ArrayBufferView): GpuBuffer {
     return this.own(this.gpu.upload(label, data));
+  }
+
+  /** Made once for each key, and kept until the pass ends. */
+  constant(key: object, label: string, make: () => ArrayBufferView): GpuBuffer {
+    const buffer = this.constants.get(key) ?? this.gpu.upload(label, make());
+    this.constants.set(key, buffer);
+    this.holds.set(buffer, 1);
+    return buffer;
   }
 
   retain({ buffer }: Tensor): void {

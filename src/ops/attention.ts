@@ -1,13 +1,26 @@
 import type { Pass } from "./pass.ts";
 import type { Tensor } from "./tensor.ts";
 
-/** Causal grouped-query attention that never crosses a segment. `headSize` is a multiple of 4. */
+export interface AttentionSettings {
+  /** A multiple of 4. */
+  headSize: number;
+  /** Multiplies the scores. By default it is 1 / sqrt(headSize). */
+  scale?: number;
+  /** How many rows each one sees, itself among them. */
+  window?: number;
+  /** Scores become cap * tanh(score / cap). */
+  softCap?: number;
+}
+
+const NO_WINDOW = 2 ** 30;
+
+/** Causal grouped-query attention that never crosses a segment. */
 export function attention(
   pass: Pass,
   queries: Tensor,
   keys: Tensor,
   values: Tensor,
-  headSize: number,
+  { headSize, scale = headSize ** -0.5, window = NO_WINDOW, softCap = 0 }: AttentionSettings,
 ): Tensor {
   const heads = queries.columns / headSize;
   const keyHeads = keys.columns / headSize;
@@ -18,13 +31,22 @@ export function attention(
     headsOwned: number,
     tensors: Record<string, Tensor>,
   ): void {
-    const shape = gpu.variant === "panel" ? { THREADS: 8, ROWS: 4 } : { THREADS: 64, ROWS: 1 };
+    // The kernels are unrolled over rows and head, so wide heads take fewer rows.
+    const ROWS = Math.min(4, Math.max(1, Math.floor(256 / headSize)));
+    const shape = gpu.variant === "panel" ? { THREADS: 8, ROWS } : { THREADS: 64, ROWS: 1 };
     const buffers = Object.entries(tensors).map(([name, { buffer }]) => [name, buffer]);
     gpu.run({
       shader,
-      defines: { ...shape, HEAD_QUADS: headSize / 4 },
+      defines: { ...shape, HEAD_QUADS: headSize / 4, CAPPED: softCap > 0 },
       buffers: { ...Object.fromEntries(buffers), batch: batch.buffer },
-      params: { rows: batch.rows, heads, key_heads: keyHeads, scale: headSize ** -0.5 },
+      params: {
+        rows: batch.rows,
+        heads,
+        key_heads: keyHeads,
+        scale,
+        window: Math.min(window, NO_WINDOW),
+        cap: softCap,
+      },
       threads: Math.ceil(batch.rows / shape.ROWS) * headsOwned,
       flops: 4 * batch.rows * batch.longestSegment * queries.columns,
     });

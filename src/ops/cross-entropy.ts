@@ -2,8 +2,9 @@
  * The output head and its loss, a chunk of the vocabulary at a time: logits for the whole
  * vocabulary never exist. The backward pass computes each chunk again.
  */
+
+import { chunkLogits, type Head } from "./head.ts";
 import { matmul } from "./matmul.ts";
-import type { VocabularyTable } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 import { runOverRows } from "./row-reduce.ts";
 import { quadsIn, readTensor, type Tensor } from "./tensor.ts";
@@ -18,15 +19,16 @@ export interface LabelScores {
 export async function crossEntropy(
   pass: Pass,
   hidden: Tensor,
-  head: VocabularyTable,
+  head: Head,
   labelIds: Uint32Array,
 ): Promise<LabelScores> {
   const { gpu, arena } = pass;
   const { rows } = hidden;
   const labels = arena.upload("labels", labelIds);
   const running = arena.tensor("running softmax", rows, 4);
-  for (const { firstToken, matrix } of head) {
-    const logits = matmul(pass, hidden, matrix);
+  for (const chunk of head.table) {
+    const { firstToken, matrix } = chunk;
+    const logits = chunkLogits(pass, hidden, head, chunk);
     runOverRows(gpu, rows, {
       shader: "cross_entropy_forward",
       buffers: { logits: logits.buffer, labels, running: running.buffer },
@@ -46,7 +48,7 @@ export async function crossEntropy(
 export function crossEntropyGradient(
   pass: Pass,
   hidden: Tensor,
-  head: VocabularyTable,
+  head: Head,
   targets: readonly { label: number; logSum: number; weight: number }[],
 ): Tensor {
   const { gpu, arena } = pass;
@@ -58,12 +60,18 @@ export function crossEntropyGradient(
   const pairs = targets.flatMap(({ logSum, weight }) => [logSum, weight]);
   const terms = arena.upload("loss terms", Float32Array.from(pairs));
   let gradient: Tensor | undefined;
-  for (const { firstToken, matrix } of head) {
-    const logits = matmul(pass, hidden, matrix);
+  for (const chunk of head.table) {
+    const { firstToken, matrix } = chunk;
+    const logits = chunkLogits(pass, hidden, head, chunk);
     gpu.run({
       shader: "cross_entropy_backward",
       buffers: { logits: logits.buffer, labels, terms },
-      params: { rows, columns: matrix.rows, first_token: firstToken },
+      params: {
+        rows,
+        columns: matrix.rows,
+        first_token: firstToken,
+        inverse_cap: head.softCap ? 1 / head.softCap : 0,
+      },
       threads: rows * quadsIn(matrix.rows),
     });
     gradient = matmul(pass, logits, matrix, { backward: true, into: gradient });

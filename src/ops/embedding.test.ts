@@ -21,8 +21,14 @@ test.each([
     rows.push(...toRows(exact, width));
   }
   const tokens = [22, 0, 9, 10, 10, 20, 19];
-  const found = await Pass.run(gpu, [{ tokens, adapter: null }], {}, (pass) =>
-    valuesOf(embed(pass, table)),
-  );
-  expect([...found]).toEqual(tokens.flatMap((token) => rows[token]));
+  const found = (options) =>
+    Pass.run(gpu, [{ tokens, adapter: null }], {}, async (pass) => [
+      ...(await valuesOf(embed(pass, table, options))),
+    ]);
+  expect(await found()).toEqual(tokens.flatMap((token) => rows[token]));
+  const doubled = rows
+    .slice(0, tokens.length)
+    .flat()
+    .map((value) => 2 * value);
+  expect(await found({ by: "position", scale: 2 })).toEqual(doubled);
 });

@@ -1,4 +1,5 @@
-import type { FloatType } from "../formats/dtypes.ts";
+import type { FourBitType } from "../formats/bitsandbytes.ts";
+import { BLOCKS, type FloatType, isFloatType, type StoredType } from "../formats/dtypes.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Defines } from "../gpu/preprocess.ts";
 
@@ -6,22 +7,26 @@ import type { Defines } from "../gpu/preprocess.ts";
 export interface Matrix {
   readonly rows: number;
   readonly columns: number;
-  readonly format: FloatType | "nf4";
-  readonly doubleQuant: boolean;
-  /** `absmax` and `tables` belong to NF4. */
+  readonly format: StoredType | FourBitType;
+  /** This and the rest, but for `weights`, belong to the 4-bit formats. */
+  readonly doubleQuant?: boolean;
+  /** The type that decoded values are rounded to, if not f32. */
+  readonly decodesTo?: FloatType;
   readonly buffers: { weights: GpuBuffer; absmax?: GpuBuffer; tables?: GpuBuffer };
 }
 
 /** An embedding table or output head, cut by token so that no buffer or logit chunk is large. */
 export type VocabularyTable = readonly { firstToken: number; matrix: Matrix }[];
 
-export function matrixDefines({ format, doubleQuant, columns }: Matrix): Defines {
-  return {
-    FORMAT: format,
-    SIXTEEN_BIT: format === "f16" || format === "bf16",
-    DOUBLE_QUANT: doubleQuant,
-    ALIGNED: columns % 8 === 0,
-  };
+export function matrixDefines(matrix: Omit<Matrix, "rows" | "buffers">): Defines {
+  const { format: FORMAT, doubleQuant = false, decodesTo = "f32", columns } = matrix;
+  const ALIGNED = columns % 8 === 0;
+  if (FORMAT === "nf4" || FORMAT === "fp4") {
+    return { FAMILY: "four_bit", DOUBLE_QUANT: doubleQuant, DECODES_TO: decodesTo, ALIGNED };
+  }
+  if (isFloatType(FORMAT)) return { FAMILY: FORMAT === "f32" ? "single" : "half", FORMAT, ALIGNED };
+  const { values: BLOCK_VALUES, bytes: BLOCK_BYTES } = BLOCKS[FORMAT];
+  return { FAMILY: "ggml", FORMAT, BLOCK_VALUES, BLOCK_BYTES, ALIGNED };
 }
 
 export function releaseMatrix({ buffers }: Matrix): void {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { DYNAMIC_MAP, NF4_MAP } from "../formats/bitsandbytes.ts";
-import { BYTES_PER_VALUE } from "../formats/dtypes.ts";
+import { byteLength } from "../formats/dtypes.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import { gpu, guardGpu, later, matrixOf, segmentsOf, valuesOf } from "../testing/gpu.ts";
@@ -32,8 +32,8 @@ test.each([
   const random = new Random(rows).floats(rows * columns, 0.1);
   const values = random.map((value, index) => value * (1 + ((index >> 6) % 7))).fill(0, 64, 128);
   const { bytes, exact } = encodeFloats(values, type);
-  const cut = 64 * BYTES_PER_VALUE[type];
-  const pieces = [bytes.subarray(0, cut), bytes.subarray(cut)];
+  const cut = byteLength(type, 256);
+  const pieces = [bytes.subarray(0, cut), bytes.subarray(cut)].filter(({ length }) => length);
   const matrix = await quantizeMatrix(gpu, "test", { rows, columns, type, pieces }, double);
   later(() => releaseMatrix(matrix));
 

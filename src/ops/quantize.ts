@@ -1,25 +1,32 @@
-import { BLOCK_SIZE, DYNAMIC_MAP, NESTED_BLOCK_SIZE, NF4_MAP } from "../formats/bitsandbytes.ts";
-import { BYTES_PER_VALUE, type FloatType } from "../formats/dtypes.ts";
+import {
+  BLOCK_SIZE,
+  DYNAMIC_MAP,
+  FOUR_BIT_MAPS,
+  type FourBitType,
+  NESTED_BLOCK_SIZE,
+  NF4_MAP,
+} from "../formats/bitsandbytes.ts";
+import { BLOCKS, byteLength, type FloatType, type StoredType } from "../formats/dtypes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
 import type { Context } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";
 
-/** A matrix that has yet to reach the device. Each piece but the last is whole blocks of 64. */
+/** A matrix that has yet to reach the device. Each piece but the last has a multiple of 256 values. */
 export interface MatrixStream {
   rows: number;
   columns: number;
-  type: FloatType;
+  type: StoredType;
   pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
 
-/** Where `Tables` (shaders/lib/nf4_layout.wgsl) keeps the offset; the nested absmax follow it. */
+/** Where `Tables` (shaders/lib/quant_tables.wgsl) keeps the offset; the nested absmax follow it. */
 export const TABLES_OFFSET_INDEX = NF4_MAP.length + DYNAMIC_MAP.length;
 
 export async function uploadMatrix(gpu: Gpu, label: string, source: MatrixStream): Promise<Matrix> {
   const { rows, columns, type } = source;
-  const weights = gpu.allocate(label, rows * columns * BYTES_PER_VALUE[type], "lasting");
+  const weights = gpu.allocate(label, byteLength(type, rows * columns), "lasting");
   try {
     let offset = 0;
     for await (const piece of source.pieces) {
@@ -31,7 +38,36 @@ export async function uploadMatrix(gpu: Gpu, label: string, source: MatrixStream
     weights.release();
     throw error;
   }
-  return { rows, columns, format: type, doubleQuant: false, buffers: { weights } };
+  return { rows, columns, format: type, buffers: { weights } };
+}
+
+/** A matrix that bitsandbytes has already quantized. */
+export interface FourBitMatrix {
+  rows: number;
+  columns: number;
+  format: FourBitType;
+  decodesTo: FloatType;
+  codes: Uint8Array;
+  map: Float32Array;
+  /** f32, or with `nested` one code for each block. */
+  absmax: Uint8Array;
+  nested?: { map: Float32Array; offset: number; absmax: Float32Array };
+}
+
+export function uploadFourBit(gpu: Gpu, label: string, source: FourBitMatrix): Matrix {
+  const { codes, map, absmax, nested, ...description } = source;
+  const tables = new Float32Array(TABLES_OFFSET_INDEX + 1 + (nested?.absmax.length ?? 1));
+  tables.set(map);
+  if (nested) {
+    tables.set([...nested.map, nested.offset], map.length);
+    tables.set(nested.absmax, TABLES_OFFSET_INDEX + 1);
+  }
+  const buffers = {
+    weights: gpu.upload(`${label} codes`, codes, "lasting"),
+    absmax: gpu.upload(`${label} absmax`, absmax, "lasting"),
+    tables: gpu.upload(`${label} tables`, tables, "lasting"),
+  };
+  return { ...description, doubleQuant: !!nested, buffers };
 }
 
 /** Only one piece is ever on the device unquantized. */
@@ -40,8 +76,14 @@ export async function quantizeMatrix(
   label: string,
   source: MatrixStream,
   doubleQuant: boolean,
+  format: FourBitType = "nf4",
 ): Promise<Matrix> {
   const { rows, columns, type } = source;
+  const map = FOUR_BIT_MAPS[format];
+  const rising = [...map.keys()].sort((a, b) => map[a] - map[b]);
+  const [low_codes, high_codes] = [rising.slice(0, 8), rising.slice(8)].map((codes) =>
+    codes.reduceRight((word, code) => 16 * word + code),
+  );
   const blocks = Math.ceil((rows * columns) / BLOCK_SIZE);
   const nestedBlocks = Math.ceil(blocks / NESTED_BLOCK_SIZE);
   const owned = new Set<GpuBuffer>();
@@ -54,18 +96,17 @@ export async function quantizeMatrix(
     const codes = allocate("codes", (blocks * BLOCK_SIZE) / 2);
     const blockAbsmax = allocate("absmax", blocks * 4);
     const tables = allocate("tables", 4 * (TABLES_OFFSET_INDEX + 1 + nestedBlocks));
-    gpu.write(tables, Float32Array.of(...NF4_MAP, ...DYNAMIC_MAP));
+    gpu.write(tables, Float32Array.of(...map, ...DYNAMIC_MAP));
 
     let firstBlock = 0;
     for await (const piece of source.pieces) {
-      const count = piece.length / BYTES_PER_VALUE[type];
+      const count = (piece.length / BLOCKS[type].bytes) * BLOCKS[type].values;
       const weights = gpu.upload(label, piece);
-      const flat = { rows: 1, columns: count, format: type, doubleQuant: false };
       gpu.run({
-        shader: "quantize_nf4",
-        defines: matrixDefines({ ...flat, buffers: { weights } }),
+        shader: "quantize_4bit",
+        defines: matrixDefines({ columns: count, format: type }),
         buffers: { weights, quant_map: tables, codes, block_absmax: blockAbsmax },
-        params: { count, first_block: firstBlock },
+        params: { count, first_block: firstBlock, low_codes, high_codes },
         threads: Math.ceil(count / BLOCK_SIZE),
       });
       weights.release();
@@ -85,7 +126,7 @@ export async function quantizeMatrix(
     await gpu.finish();
     const buffers = { weights: codes, absmax, tables };
     for (const kept of Object.values(buffers)) owned.delete(kept);
-    return { rows, columns, format: "nf4", doubleQuant, buffers };
+    return { rows, columns, format, doubleQuant, buffers };
   } finally {
     for (const buffer of owned) buffer.release();
   }
@@ -96,9 +137,9 @@ export function dequantize({ gpu, arena }: Context, matrix: Matrix): Tensor {
   const output = arena.tensor("dequantized", rows, columns);
   gpu.run({
     shader: "dequantize",
-    defines: { ...matrixDefines(matrix), BY_TOKEN: false },
+    defines: { ...matrixDefines(matrix), LOOK_UP: false },
     buffers: { ...matrix.buffers, output: output.buffer },
-    params: { rows, matrix_rows: rows, columns, first_token: 0 },
+    params: { rows, matrix_rows: rows, columns, first_row: 0, scale: 1 },
     threads: rows * Math.ceil(columns / 8),
   });
   return output;

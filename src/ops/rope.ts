@@ -1,34 +1,39 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Pass } from "./pass.ts";
 import type { Tensor } from "./tensor.ts";
 
 export interface Rotation {
-  angles: GpuBuffer;
-  /** Pairs in a head. Must be even. */
-  half: number;
+  headSize: number;
+  /** The angle by which each pair turns from one position to the next. The rest of a head stays. */
+  frequencies: Float32Array;
+  /** Multiplies the pairs that turn. */
+  gain?: number;
+  /** Other frequencies, for segments of `from` rows or more. */
+  long?: { from: number; frequencies: Float32Array };
 }
 
-/** Built on the CPU: WGSL promises only 11 bits of sin and cos. Angles are f32, as in PyTorch. */
-export function rotationFor({ arena, batch }: Pass, frequencies: Float32Array): Rotation {
-  const half = frequencies.length;
-  const table = new Float32Array(2 * half * batch.longestSegment);
-  for (let index = 0; 2 * index < table.length; index++) {
-    const angle = Math.fround(Math.floor(index / half) * frequencies[index % half]);
-    table[2 * index] = Math.cos(angle);
-    table[2 * index + 1] = Math.sin(angle);
-  }
-  return { angles: arena.upload("rope angles", table), half };
-}
+export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
+  const { headSize, frequencies, long } = rotation;
+  const positions = pass.batch.longestSegment;
+  const angles = pass.arena.constant(rotation, "rope angles", () =>
+    angleTable(rotation, positions),
+  );
 
-export function rope(pass: Pass, input: Tensor, { angles, half }: Rotation): Tensor {
   function rotate({ gpu, arena, batch }: Pass, source: Tensor, direction: 1 | -1): Tensor {
     const { rows, columns } = source;
     const output = arena.tensor("rotated", rows, columns);
     gpu.run({
       shader: "rope",
       buffers: { batch: batch.buffer, input: source.buffer, angles, output: output.buffer },
-      params: { rows, heads: columns / (2 * half), half, direction },
-      threads: (rows * columns) / 4,
+      params: {
+        rows,
+        heads: columns / headSize,
+        head_pairs: headSize / 2,
+        half: frequencies.length,
+        direction,
+        long_from: long?.from ?? 0,
+        sets: long ? 2 : 1,
+      },
+      threads: (rows * headSize) / 2,
     });
     return output;
   }
@@ -36,4 +41,21 @@ export function rope(pass: Pass, input: Tensor, { angles, half }: Rotation): Ten
     inputs: [input],
     backward: ({ pass, upstream, gradients }) => gradients.add(input, rotate(pass, upstream, -1)),
   });
+}
+
+/** Built on the CPU: WGSL promises only 11 bits of sin and cos. Angles are f32, as in PyTorch. */
+function angleTable({ frequencies, long, gain = 1 }: Rotation, positions: number): Float32Array {
+  const sets = long ? [frequencies, long.frequencies] : [frequencies];
+  const table = new Float32Array(2 * sets.length * positions * frequencies.length);
+  let at = 0;
+  for (let position = 0; position < positions; position++) {
+    for (const set of sets) {
+      for (const frequency of set) {
+        const angle = Math.fround(position * frequency);
+        table[at++] = gain * Math.cos(angle);
+        table[at++] = gain * Math.sin(angle);
+      }
+    }
+  }
+  return table;
 }

@@ -27,6 +27,25 @@ export function gatherRows(
   return output;
 }
 
+/** Each row is the stretch of `vector` from `firstColumn`, a multiple of 4. */
+export function repeatRow(
+  { gpu, arena }: Context,
+  vector: GpuBuffer,
+  rows: number,
+  columns: number,
+  firstColumn = 0,
+): Tensor {
+  const output = arena.tensor("repeated row", rows, columns);
+  const quads = quadsIn(columns);
+  gpu.run({
+    shader: "repeat_row",
+    buffers: { vector, output: output.buffer },
+    params: { rows, quads, first_quad: firstColumn / 4 },
+    threads: rows * quads,
+  });
+  return output;
+}
+
 export function addRows({ gpu, arena }: Context, left: Tensor, right: Tensor): Tensor {
   const output = arena.tensor("sum", left.rows, left.columns);
   const quads = left.rows * quadsIn(left.columns);

@@ -31,6 +31,20 @@ function restride(values: Float32Array, from: number, to: number): Float32Array<
   return result;
 }
 
+export function transpose<T extends Float32Array | Uint32Array | Uint16Array>(
+  values: T,
+  columns: number,
+): T {
+  const rows = values.length / columns;
+  const result = values.slice() as T;
+  for (let row = 0; row < rows; row++) {
+    for (let column = 0; column < columns; column++) {
+      result[column * rows + row] = values[row * columns + column];
+    }
+  }
+  return result;
+}
+
 export async function readTensor(gpu: Gpu, tensor: Tensor): Promise<Float32Array> {
   const bytes = await gpu.read(tensor.buffer, tensor.rows * quadsIn(tensor.columns) * 16);
   return unpadRows(new Float32Array(bytes), tensor.columns);

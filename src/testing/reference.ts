@@ -18,7 +18,25 @@ export const times = (x, w) => timesTransposed(x, transpose(w));
 export const zip = (a, b, f) => a.map((row, i) => row.map((value, j) => f(value, b[i][j])));
 export const plus = (a, b) => zip(a, b, (x, y) => x + y);
 export const scaled = (m, factor) => m.map((row) => row.map((value) => value * factor));
-export const swiglu = (gate, up) => zip(gate, up, (g, u) => (g / (1 + Math.exp(-g))) * u);
+export const softCapped = (x, cap) => (cap ? cap * Math.tanh(x / cap) : x);
+
+/** The normal distribution's integral, by Simpson's rule. */
+function normalBelow(x) {
+  const [steps, end] = [400, Math.max(-10, Math.min(10, x))];
+  let total = 0;
+  for (let i = 0; i <= steps; i++) {
+    total += (i % steps === 0 ? 1 : 2 + 2 * (i % 2)) * Math.exp(-(((i * end) / steps) ** 2) / 2);
+  }
+  return 0.5 + (total * end) / (3 * steps * Math.sqrt(2 * Math.PI));
+}
+
+export const activations = {
+  silu: (x) => x / (1 + Math.exp(-x)),
+  gelu: (x) => x * normalBelow(x),
+  gelu_tanh: (x) => (x / 2) * (1 + Math.tanh(Math.sqrt(2 / Math.PI) * (x + 0.044715 * x ** 3))),
+  relu: (x) => Math.max(0, x),
+};
+const swiglu = (gate, up) => zip(gate, up, (g, u) => activations.silu(g) * u);
 
 export function rmsNorm(x, weight, epsilon) {
   return x.map((row) => {
@@ -28,13 +46,15 @@ export function rmsNorm(x, weight, epsilon) {
 }
 
 /** For one segment: a row's index is its position. */
-export function rope(x, frequencies) {
+export function rope(x, frequencies, headSize = 2 * frequencies.length, gain = 1) {
   const half = frequencies.length;
   return x.map((row, position) =>
     row.map((value, i) => {
-      const angle = position * frequencies[i % half];
-      const partner = i % (2 * half) < half ? -row[i + half] : row[i - half];
-      return value * Math.cos(angle) + partner * Math.sin(angle);
+      const within = i % headSize;
+      if (within >= 2 * half) return value;
+      const angle = position * frequencies[within % half];
+      const partner = within < half ? -row[i + half] : row[i - half];
+      return gain * (value * Math.cos(angle) + partner * Math.sin(angle));
     }),
   );
 }
@@ -46,13 +66,21 @@ export function logSoftmax(row) {
 }
 
 /** For one segment. */
-export function attention(q, k, v, headSize) {
+export function attention(
+  q,
+  k,
+  v,
+  { headSize, scale = headSize ** -0.5, window = q.length, softCap },
+) {
   const group = q[0].length / k[0].length;
   const part = (row, head) => row.slice(head * headSize, (head + 1) * headSize);
   return q.map((row, position) =>
     toRows(row, headSize).flatMap((query, head) => {
-      const shared = (m) => m.slice(0, position + 1).map((r) => part(r, Math.floor(head / group)));
-      const scores = shared(k).map((key) => dot(query, key) / Math.sqrt(headSize));
+      const shared = (m) =>
+        m
+          .slice(Math.max(0, position + 1 - window), position + 1)
+          .map((r) => part(r, Math.floor(head / group)));
+      const scores = shared(k).map((key) => softCapped(dot(query, key) * scale, softCap));
       return times([logSoftmax(scores).map(Math.exp)], shared(v))[0];
     }),
   );
@@ -90,7 +118,7 @@ export function llamaLosses({ config, tensors }, { tokens, supervised }, lora, s
     const layer = `model.layers.${i}`;
     let h = norm(x, `${layer}.input_layernorm`);
     const [q, k, v] = ["q", "k", "v"].map((name) => linear(h, `${layer}.self_attn.${name}_proj`));
-    h = attention(rope(q, frequencies), rope(k, frequencies), v, headSize);
+    h = attention(rope(q, frequencies), rope(k, frequencies), v, { headSize });
     x = plus(x, linear(h, `${layer}.self_attn.o_proj`));
     h = norm(x, `${layer}.post_attention_layernorm`);
     h = swiglu(linear(h, `${layer}.mlp.gate_proj`), linear(h, `${layer}.mlp.up_proj`));

@@ -1,16 +1,20 @@
 /** Settles everything about a run that needs no weights, so that a hopeless one fails early. */
-import { closest } from "fastest-levenshtein";
 import { usableExamples } from "../data/batches.ts";
 import { type Dataset, describeProblem } from "../data/dataset.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
 import { type Survey, surveyRows } from "../data/survey.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
+import type { AdapterWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
+import { range } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
+import { initialWeights } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
 import { chooseExemplars, EXEMPLAR_CANDIDATES, type Exemplar } from "./exemplars.ts";
+import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
 import type { Recipe } from "./recipe.ts";
+import { targetModules } from "./targets.ts";
 
 type Settled<K extends keyof Recipe> = Omit<Recipe, K> & { [P in K]: NonNullable<Recipe[P]> };
 
@@ -33,6 +37,8 @@ export interface RunPlan {
   heldOut: Subset;
   targets: ModuleShape[];
   totalSteps: number;
+  /** Each hypothesis's weights before the first step. */
+  firstWeights(): AdapterWeights[];
   /** One for each hypothesis, to break ties. */
   exemplars: Exemplar[];
   /** Training rows are checked before the run; for a large dataset, only the first of them. */
@@ -41,10 +47,13 @@ export interface RunPlan {
 }
 
 export async function planRun(
-  given: Recipe,
+  asked: Recipe,
   base: ModelDescription,
   dataset: Dataset,
+  start?: StartingAdapters,
 ): Promise<RunPlan> {
+  const fitted = fitToModel(start ? fitToAdapters(asked, base, start) : asked, base);
+  const given = fitted.recipe;
   const targets = targetModules(given.target_modules, base);
   const eval_fraction = given.eval_fraction ?? Math.min(0.1, 200 / dataset.manifest.rowCount);
   const { training, heldOut } = await splitDataset(dataset, eval_fraction, given.seed);
@@ -88,9 +97,15 @@ export async function planRun(
     heldOut,
     targets,
     totalSteps,
+    firstWeights: () =>
+      range(recipe.num_hyps).map(
+        (k) =>
+          start?.hypotheses[k % start.hypotheses.length] ??
+          initialWeights(targets, recipe.r, new Random(recipe.seed, "adapter", k)),
+      ),
     exemplars,
     survey,
-    warnings,
+    warnings: [...fitted.warnings, ...warnings],
   };
 }
 
@@ -110,26 +125,6 @@ async function exemplarsFor(
     if (sample.push(example) === EXEMPLAR_CANDIDATES) break;
   }
   return chooseExemplars(sample, recipe.num_hyps, random);
-}
-
-/** PEFT's rule: a name picks the modules whose path ends in it. */
-function targetModules(names: Recipe["target_modules"], base: ModelDescription): ModuleShape[] {
-  if (names === "all-linear") return [...base.modules];
-  const picks = (name: string, module: ModuleShape): boolean =>
-    `.${module.name}`.endsWith(`.${name}`);
-  const stray = names.find((name) => !base.modules.some((module) => picks(name, module)));
-  if (stray !== undefined) {
-    const known = shortNames(base.modules);
-    throw new ChoraleError(
-      `${base.name} has no module "${stray}". Did you mean "${closest(stray, known)}"? ` +
-        `It has ${known.join(", ")}.`,
-    );
-  }
-  return base.modules.filter((module) => names.some((name) => picks(name, module)));
-}
-
-export function shortNames(modules: readonly ModuleShape[]): string[] {
-  return [...new Set(modules.map(({ name }) => name.slice(name.lastIndexOf(".") + 1)))];
 }
 
 function surveyWarnings(survey: Survey, rowCount: number, { max_length }: Recipe): string[] {

@@ -28,7 +28,7 @@ function automatic<T extends z.ZodType>(schema: T, help: string) {
 export const recipeSchema = z.object({
   task: setting(z.enum(["sft"]), "sft", "What to train: supervised fine-tuning."),
   quantization: setting(
-    z.enum(["nf4", "none"]),
+    z.enum(["nf4", "fp4", "none"]),
     "nf4",
     "How the frozen model is held: in 4 bits, or as it was saved.",
   ),
@@ -101,9 +101,9 @@ export const recipeSchema = z.object({
     "Gradients are clipped to this norm; 0 turns that off.",
   ),
   optim: setting(
-    z.enum(["adamw_torch", "adamw"]),
+    z.enum(["adamw_torch", "adamw", "adamw_8bit", "paged_adamw_8bit"]),
     "adamw_torch",
-    "The optimizer. Both names mean PyTorch's AdamW.",
+    "AdamW, with its state in 32 bits or in 8. WebGPU has no paging, so paged means the same.",
   ),
   num_train_epochs: automatic(
     positive,

@@ -5,10 +5,9 @@ import { type Sequence, score } from "../models/score.ts";
 import { sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import { hash } from "../random.ts";
+import { CHECKPOINT_ABOVE_BYTES, savedBytesPerRow } from "./memory.ts";
 import type { Clock, Objective, Verdict } from "./objective.ts";
 import type { Recipe } from "./recipe.ts";
-
-const CHECKPOINT_ABOVE_BYTES = 2 ** 29;
 
 /**
  * Adds one step's gradients to the adapters, a batch at a time. Gives nothing if a loss was not
@@ -41,7 +40,7 @@ export async function accumulateGradients(
     const sequences = batch.flat();
     const checkpointing =
       recipe.gradient_checkpointing ??
-      rowsIn(sequences) * model.savedBytesPerRow > CHECKPOINT_ABOVE_BYTES;
+      rowsIn(sequences) * savedBytesPerRow(model.modules) > CHECKPOINT_ABOVE_BYTES;
     const options = { adapters, checkpointing, dropoutRate: recipe.lora_dropout };
     let finite = true;
     await score(model, sequences, options, (losses) => {

@@ -9,9 +9,9 @@ import { ChoraleError } from "../errors.ts";
 import { exampleLosses, LossTally } from "../evaluate/loss.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
 import type { Model } from "../models/model.ts";
-import { range, sum } from "../numbers.ts";
+import { sum } from "../numbers.ts";
 import { AdamW } from "../ops/adamw.ts";
-import { Adapters, initialWeights } from "../ops/adapters.ts";
+import { Adapters } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
 import { averageSteps, type MetricsLine } from "./metrics.ts";
 import type { Clock, Objective, Verdict } from "./objective.ts";
@@ -47,18 +47,13 @@ export class Trainer {
   constructor(
     readonly model: Model,
     private readonly plan: RunPlan,
-    start?: readonly AdapterWeights[],
   ) {
     const { recipe, targets } = plan;
-    const hypotheses =
-      start ??
-      range(recipe.num_hyps).map((k) =>
-        initialWeights(targets, recipe.r, new Random(recipe.seed, "adapter", k)),
-      );
+    const hypotheses = plan.firstWeights();
     this.recipe = recipe;
     this.objective = winnerTakesAll(recipe, plan.exemplars);
     this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
-    this.optimizer = new AdamW(model.gpu, this.adapters.modules.values(), recipe);
+    this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
   }
 
   async *run(): AsyncGenerator<TrainingEvent> {

@@ -1,0 +1,66 @@
+// y = f(x), times `up` if GATED. Every KIND has the form f(x) = x * p(x).
+// BACKWARD: dx = dy * up * (p(x) + x * p'(x)) and d_up = dy * f(x).
+struct Params {
+  quads: u32,
+}
+
+#include lib/grid
+#include lib/tanh
+var<storage> input: array<vec4f>;
+var<storage, read_write> output: array<vec4f>;
+#if GATED
+var<storage> up: array<vec4f>;
+#end
+#if BACKWARD
+var<storage> upstream: array<vec4f>;
+#if GATED
+var<storage, read_write> up_gradient: array<vec4f>;
+#end
+#end
+
+// p(x) and p'(x). Arguments are clamped because what a shader does on overflow is not defined.
+fn share(unbounded: vec4f) -> mat2x4f {
+  let x = clamp(unbounded, vec4f(-80.0), vec4f(80.0));
+  #if KIND == silu
+  let sigmoid = 1.0 / (1.0 + exp(-x));
+  return mat2x4f(sigmoid, sigmoid * (1.0 - sigmoid));
+  #end
+  #if KIND == gelu_tanh
+  let t = safe_tanh(0.7978845608 * (x + 0.044715 * x * x * x));
+  return mat2x4f(0.5 + 0.5 * t, 0.3989422804 * (1.0 - t * t) * (1.0 + 0.134145 * x * x));
+  #end
+  #if KIND == gelu
+  // The normal distribution's tail, by Abramowitz and Stegun's 26.2.17 (error under 7.5e-8).
+  let density = 0.3989422804 * exp(-0.5 * min(x * x, vec4f(160.0)));
+  let t = 1.0 / (1.0 + 0.2316419 * abs(x));
+  let series = 0.31938153 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429)));
+  let tail = density * t * series;
+  return mat2x4f(select(tail, 1.0 - tail, x > vec4f()), density);
+  #end
+  #if KIND == relu
+  return mat2x4f(vec4f(x > vec4f()), vec4f());
+  #end
+}
+
+@compute @workgroup_size(64)
+fn main(invocation: Invocation) {
+  let at = thread_index(invocation, 64u);
+  if (at >= params.quads) {
+    return;
+  }
+  let x = input[at];
+  let p = share(x);
+  #if BACKWARD
+  let dy = upstream[at];
+  var result = dy * (p[0] + x * p[1]);
+  #if GATED
+  up_gradient[at] = dy * x * p[0];
+  #end
+  #else
+  var result = x * p[0];
+  #end
+  #if GATED
+  result *= up[at];
+  #end
+  output[at] = result;
+}

@@ -1,0 +1,52 @@
+// bitsandbytes' 4-bit layout. NF4 and FP4 differ only in the map.
+#include lib/quant_tables
+var<storage> absmax: array<u32>;
+var<storage> tables: Tables;
+
+fn block_scale(block: u32) -> f32 {
+  #if DOUBLE_QUANT
+  let code = (absmax[block >> 2u] >> (8u * (block & 3u))) & 255u;
+  return tables.nested_map[code] * tables.nested_absmax[block >> 8u] + tables.offset;
+  #else
+  return bitcast<f32>(absmax[block]);
+  #end
+}
+
+// To the nearest value that has this many fewer bits, and on a tie to the even one.
+fn drop_bits(value: vec4f, count: u32) -> vec4f {
+  let bits = bitcast<vec4u>(value);
+  let half = (1u << (count - 1u)) - 1u + ((bits >> vec4u(count)) & vec4u(1u));
+  return bitcast<vec4f>(((bits + half) >> vec4u(count)) << vec4u(count));
+}
+
+// bitsandbytes decodes to the type that the weights had. WGSL's own casts may round either way.
+fn as_decoded(value: vec4f) -> vec4f {
+  #if DECODES_TO == f32
+  return value;
+  #end
+  #if DECODES_TO == bf16
+  return drop_bits(value, 16u);
+  #end
+  #if DECODES_TO == f16
+  let subnormal = round(value * 0x1p24f) * 0x1p-24f;
+  return select(drop_bits(value, 13u), subnormal, abs(value) < vec4f(0x1p-14f));
+  #end
+}
+
+fn weight_at(index: u32) -> f32 {
+  // The even element of a byte is its high nibble.
+  let code = (weights[index >> 3u] >> (4u * ((index & 7u) ^ 1u))) & 15u;
+  return as_decoded(vec4f(tables.quant_map[code] * block_scale(index >> 6u))).x;
+}
+
+fn aligned_octet(index: u32) -> mat2x4f {
+  let word = weights[index >> 3u];
+  let scale = block_scale(index >> 6u);
+  #for i in 8
+  let value{{i}} = tables.quant_map[(word >> (4u * ({{i}}u ^ 1u))) & 15u];
+  #end
+  return mat2x4f(
+    as_decoded(scale * vec4f(value0, value1, value2, value3)),
+    as_decoded(scale * vec4f(value4, value5, value6, value7)),
+  );
+}

@@ -1,0 +1,149 @@
+/** The parts that architectures are made of. Each declares its weights and gives a function. */
+import { range } from "../../numbers.ts";
+import { type Activation, activate } from "../../ops/activation.ts";
+import { add } from "../../ops/add.ts";
+import { type AttentionSettings, attention } from "../../ops/attention.ts";
+import { splitColumns } from "../../ops/columns.ts";
+import { embed } from "../../ops/embedding.ts";
+import { linear } from "../../ops/linear.ts";
+import { norm } from "../../ops/norm.ts";
+import type { Pass } from "../../ops/pass.ts";
+import { type Rotation, rope } from "../../ops/rope.ts";
+import type { Tensor } from "../../ops/tensor.ts";
+import type { Network } from "../network.ts";
+import type { WeightPlan } from "../weights/plan.ts";
+
+export type Layer = (pass: Pass, input: Tensor) => Tensor;
+/** Several results from one input, such as queries, keys and values. */
+export type Fork = (pass: Pass, input: Tensor) => Tensor[];
+
+export function dense(
+  weights: WeightPlan,
+  name: string,
+  inputs: number,
+  outputs: number,
+  options: { bias?: boolean; transposed?: boolean } = {},
+): Layer {
+  const weight = weights.linear({ name, inputs, outputs, transposed: options.transposed });
+  const bias = options.bias ? weights.vector(`${name}.bias`, outputs) : undefined;
+  return (pass, x) => linear(pass, x, { name, weight: weight(), bias: bias?.() });
+}
+
+/** Given rows wider than `width`, a norm takes each head by itself. */
+export function rmsNorm(
+  weights: WeightPlan,
+  name: string,
+  width: number,
+  epsilon: number,
+  weightOffset = 0,
+): Layer {
+  const weight = weights.vector(`${name}.weight`, width);
+  return (pass, x) => norm(pass, x, { weight: weight(), epsilon, weightOffset, width });
+}
+
+export function layerNorm(
+  weights: WeightPlan,
+  name: string,
+  width: number,
+  epsilon: number,
+): Layer {
+  const weight = weights.vector(`${name}.weight`, width);
+  const bias = weights.vector(`${name}.bias`, width);
+  return (pass, x) => norm(pass, x, { weight: weight(), bias: bias(), epsilon, width });
+}
+
+export function chain(...layers: (Layer | undefined)[]): Layer {
+  return (pass, input) => layers.reduce((x, layer) => layer?.(pass, x) ?? x, input);
+}
+
+export function fork(...branches: Layer[]): Fork {
+  return (pass, x) => branches.map((branch) => branch(pass, x));
+}
+
+/** For a fused projection, whose columns are parts of these widths, once or over and over. */
+export function split(layer: Layer, widths: number[]): Fork {
+  return (pass, x) => splitColumns(pass, layer(pass, x), widths);
+}
+
+export function sumOf(...branches: Layer[]): Layer {
+  return (pass, x) => fork(...branches)(pass, x).reduce((total, y) => add(pass, total, y));
+}
+
+export function residual(branch: Layer): Layer {
+  return (pass, x) => add(pass, x, branch(pass, x));
+}
+
+/** Each branch, given as its layers, adds to what the one before it left. */
+export function inTurn(...branches: Layer[][]): Layer {
+  return chain(...branches.map((layers) => residual(chain(...layers))));
+}
+
+/** Every branch reads the same input, and all are added to it. */
+export function sideBySide(...branches: Layer[][]): Layer {
+  return residual(sumOf(...branches.map((layers) => chain(...layers))));
+}
+
+/** With two results from `expand`, the first is the gate of the second. */
+export function mlp(expand: Fork, activation: Activation, contract: Layer): Layer {
+  return (pass, x) => {
+    const [inner, up] = expand(pass, x);
+    return contract(pass, activate(pass, activation, inner, up));
+  };
+}
+
+export function selfAttention(
+  project: Fork,
+  settings: AttentionSettings & { rotation?: Rotation },
+  output: Layer,
+): Layer {
+  const { rotation } = settings;
+  return (pass, x) => {
+    const [queries, keys, values] = project(pass, x);
+    const [q, k] = [queries, keys].map((each) => (rotation ? rope(pass, each, rotation) : each));
+    return output(pass, attention(pass, q, k, values, settings));
+  };
+}
+
+export interface Decoder {
+  embedding: string;
+  embeddingScale?: number;
+  positions?: { name: string; count: number };
+  layer(index: number): Layer;
+  finalNorm: Layer;
+  head?: string;
+  headBias?: boolean;
+  softCap?: number;
+}
+
+export interface DecoderConfig {
+  vocab_size: number;
+  hidden_size: number;
+  num_hidden_layers: number;
+  tie_word_embeddings: boolean;
+}
+
+export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decoder): Network {
+  const { vocab_size, hidden_size } = config;
+  const { head = "lm_head", embeddingScale: scale, softCap } = parts;
+  const tableOf = (name: string, rows: number) =>
+    weights.table(`${name}.weight`, rows, hidden_size);
+  const embedding = tableOf(parts.embedding, vocab_size);
+  const positions = parts.positions && tableOf(parts.positions.name, parts.positions.count);
+  const layers = range(config.num_hidden_layers).map(parts.layer);
+  const table = config.tie_word_embeddings ? embedding : tableOf(head, vocab_size);
+  const bias = parts.headBias ? weights.vector(`${head}.bias`, vocab_size) : undefined;
+  return {
+    hiddenSize: hidden_size,
+    vocabularySize: vocab_size,
+    maxPositions: parts.positions?.count,
+    head: () => ({ table: table(), bias: bias?.(), softCap }),
+    forward(pass) {
+      let x = pass.arena.scoped(() => {
+        const tokens = embed(pass, embedding(), { scale });
+        return positions ? add(pass, tokens, embed(pass, positions(), { by: "position" })) : tokens;
+      });
+      for (const layer of layers) x = pass.block(x, layer);
+      return parts.finalNorm(pass, x);
+    },
+  };
+}

@@ -1,0 +1,112 @@
+/** Llama, and the layer that Mistral, Qwen and Gemma vary. */
+import { z } from "zod";
+import type { Activation } from "../../ops/activation.ts";
+import type { AttentionSettings } from "../../ops/attention.ts";
+import type { Rotation } from "../../ops/rope.ts";
+import { architecture, type Network } from "../network.ts";
+import type { WeightPlan } from "../weights/plan.ts";
+import {
+  chain,
+  decoder,
+  dense,
+  fork,
+  inTurn,
+  type Layer,
+  mlp,
+  rmsNorm,
+  selfAttention,
+} from "./blocks.ts";
+import {
+  activation,
+  decoderFields,
+  flag,
+  type HeadFields,
+  headsOf,
+  positive,
+  size,
+} from "./config.ts";
+import { ropeFields, rotationOf } from "./rope-config.ts";
+
+export const llamaFields = {
+  ...decoderFields,
+  ...ropeFields,
+  intermediate_size: size,
+  num_key_value_heads: size.nullish(),
+  head_dim: size.nullish(),
+  rms_norm_eps: positive.default(1e-6),
+  hidden_act: activation("silu"),
+};
+
+export interface AttentionVariation extends Omit<AttentionSettings, "headSize"> {
+  inputBias?: boolean;
+  outputBias?: boolean;
+  /** Makes the norm that each head of the queries, or of the keys, goes through. */
+  headNorm?(name: string, width: number): Layer;
+}
+
+export function llamaAttention(
+  config: HeadFields,
+  weights: WeightPlan,
+  name: string,
+  variation: AttentionVariation & { rotation: Rotation },
+): Layer {
+  const { headSize, queryWidth, keyWidth } = headsOf(config);
+  const { inputBias, outputBias, headNorm } = variation;
+  const project = (part: string, width: number): Layer =>
+    dense(weights, `${name}.${part}_proj`, config.hidden_size, width, { bias: inputBias });
+  return selfAttention(
+    fork(
+      chain(project("q", queryWidth), headNorm?.(`${name}.q_norm`, headSize)),
+      chain(project("k", keyWidth), headNorm?.(`${name}.k_norm`, headSize)),
+      project("v", keyWidth),
+    ),
+    { ...variation, headSize },
+    dense(weights, `${name}.o_proj`, queryWidth, config.hidden_size, { bias: outputBias }),
+  );
+}
+
+export function llamaMlp(
+  config: { hidden_size: number; intermediate_size: number; mlp_bias?: boolean },
+  weights: WeightPlan,
+  name: string,
+  kind: Activation,
+): Layer {
+  const { hidden_size: hidden, intermediate_size: inner, mlp_bias: bias } = config;
+  const project = (part: string, inputs: number, outputs: number): Layer =>
+    dense(weights, `${name}.${part}_proj`, inputs, outputs, { bias });
+  const expand = fork(project("gate", hidden, inner), project("up", hidden, inner));
+  return mlp(expand, kind, project("down", inner, hidden));
+}
+
+export function llamaNetwork(
+  config: z.infer<z.ZodObject<typeof llamaFields>>,
+  weights: WeightPlan,
+  variation: (layer: number) => AttentionVariation,
+): Network {
+  const rotation = rotationOf(config, headsOf(config).headSize);
+  const norm = (name: string): Layer =>
+    rmsNorm(weights, name, config.hidden_size, config.rms_norm_eps);
+  return decoder(config, weights, {
+    embedding: "model.embed_tokens",
+    layer(index) {
+      const name = `model.layers.${index}`;
+      const settings = { ...variation(index), rotation };
+      const attention = llamaAttention(config, weights, `${name}.self_attn`, settings);
+      const feedForward = llamaMlp(config, weights, `${name}.mlp`, config.hidden_act);
+      return inTurn(
+        [norm(`${name}.input_layernorm`), attention],
+        [norm(`${name}.post_attention_layernorm`), feedForward],
+      );
+    },
+    finalNorm: norm("model.norm"),
+  });
+}
+
+export const llama = architecture(
+  z.object({ ...llamaFields, attention_bias: flag(false), mlp_bias: flag(false) }),
+  (config, weights) =>
+    llamaNetwork(config, weights, () => ({
+      inputBias: config.attention_bias,
+      outputBias: config.attention_bias,
+    })),
+);

@@ -1,0 +1,135 @@
+/** The tokenizer.json and tokenizer_config.json that a GGUF file's metadata stands for. */
+import { z } from "zod";
+import { parseAs } from "../../formats/folder.ts";
+
+const [UNKNOWN, CONTROL, USER_DEFINED] = [2, 3, 4];
+const SPACE = "▁";
+
+const byteLevel = (use_regex: boolean) => ({
+  type: "ByteLevel",
+  add_prefix_space: false,
+  trim_offsets: true,
+  use_regex,
+});
+const words = (digits: string) => ({
+  type: "Split",
+  behavior: "Isolated",
+  invert: false,
+  pattern: {
+    Regex: String.raw`(?i:'s|'t|'re|'ve|'m|'ll|'d)|[^\r\n\p{L}\p{N}]?\p{L}+|${digits}| ?[^\s\p{L}\p{N}]+[\r\n]*|\s*[\r\n]+|\s+(?!\S)|\s+`,
+  },
+});
+
+/** How text is cut up before byte-level BPE, by the name in `tokenizer.ggml.pre`. */
+const PRE_TOKENIZERS = {
+  "gpt-2": [byteLevel(true)],
+  smollm: [{ type: "Digits", individual_digits: true }, byteLevel(true)],
+  "llama-bpe": [words(String.raw`\p{N}{1,3}`), byteLevel(false)],
+  qwen2: [words(String.raw`\p{N}`), byteLevel(false)],
+  "deepseek-r1-qwen": [words(String.raw`\p{N}`), byteLevel(false)],
+};
+
+const shared = {
+  tokens: z.array(z.string()),
+  token_type: z.array(z.number()),
+  bos_token_id: z.int().optional(),
+  eos_token_id: z.int(),
+  eot_token_id: z.int().optional(),
+  unknown_token_id: z.int().optional(),
+  add_bos_token: z.boolean().optional(),
+};
+const schema = z.looseObject({ model: z.enum(["gpt2", "llama"]) }).pipe(
+  z.discriminatedUnion("model", [
+    z.object({
+      ...shared,
+      model: z.literal("gpt2"),
+      merges: z.array(z.string()),
+      pre: z.enum(Object.keys(PRE_TOKENIZERS) as (keyof typeof PRE_TOKENIZERS)[]),
+    }),
+    z.object({
+      ...shared,
+      model: z.literal("llama"),
+      scores: z.array(z.number()),
+      add_space_prefix: z.boolean().default(true),
+    }),
+  ]),
+);
+type Fields = z.infer<typeof schema>;
+
+export function ggufTokenizerFiles(
+  metadata: Record<string, unknown>,
+  name: string,
+): Record<string, object> {
+  const own = Object.entries(metadata).map(([key, value]) => [
+    key.replace("tokenizer.ggml.", ""),
+    value,
+  ]);
+  const fields = parseAs(schema, Object.fromEntries(own), `the tokenizer of ${name}`);
+  const { tokens, token_type, bos_token_id, eos_token_id, eot_token_id } = fields;
+  const vocab = new Map(tokens.map((token, id) => [token, id]));
+  const bos_token = tokens[bos_token_id ?? -1];
+  const addsStart =
+    fields.add_bos_token ?? (fields.model === "llama" || fields.pre === "llama-bpe");
+  const single = [
+    ...(addsStart && bos_token ? [{ SpecialToken: { id: bos_token, type_id: 0 } }] : []),
+    { Sequence: { id: "A", type_id: 0 } },
+  ];
+  const { model, ...stages } =
+    fields.model === "gpt2" ? byteBpe(fields) : sentencePiece(fields, vocab);
+  return {
+    "tokenizer.json": {
+      ...stages,
+      added_tokens: tokens.flatMap((content, id) =>
+        [UNKNOWN, CONTROL, USER_DEFINED].includes(token_type[id])
+          ? [{ id, content, special: token_type[id] !== USER_DEFINED, normalized: false }]
+          : [],
+      ),
+      post_processor: { type: "TemplateProcessing", single, pair: single },
+      model: { type: "BPE", vocab: Object.fromEntries(vocab), ...model },
+    },
+    "tokenizer_config.json": {
+      bos_token,
+      eos_token: tokens[eos_token_id],
+      chat_template: metadata["tokenizer.chat_template"],
+    },
+    "generation_config.json": { eos_token_id: [eos_token_id, eot_token_id ?? eos_token_id] },
+  };
+}
+
+function byteBpe({ pre, merges }: Extract<Fields, { model: "gpt2" }>) {
+  return {
+    normalizer: pre.includes("qwen") ? { type: "NFC" } : null,
+    pre_tokenizer: { type: "Sequence", pretokenizers: PRE_TOKENIZERS[pre] },
+    decoder: byteLevel(true),
+    model: { merges: merges.map((merge) => merge.split(" ")), ignore_merges: pre === "llama-bpe" },
+  };
+}
+
+/** SentencePiece joins the two neighbours whose union scores highest, which BPE can do as merges. */
+function sentencePiece(fields: Extract<Fields, { model: "llama" }>, vocab: Map<string, number>) {
+  const { tokens, scores, token_type, add_space_prefix } = fields;
+  const joinable = [...tokens.keys()].filter((id) => token_type[id] === 1);
+  const merges: string[][] = [];
+  for (const id of joinable.sort((a, b) => scores[b] - scores[a])) {
+    for (let cut = 1; cut < tokens[id].length; cut++) {
+      const pair = [tokens[id].slice(0, cut), tokens[id].slice(cut)];
+      if (pair.every((part) => vocab.has(part))) merges.push(pair);
+    }
+  }
+  const prepend_scheme = add_space_prefix ? "first" : "never";
+  const strip = { type: "Strip", content: " ", start: add_space_prefix ? 1 : 0, stop: 0 };
+  const spaces = { type: "Replace", pattern: { String: SPACE }, content: " " };
+  return {
+    normalizer: null,
+    pre_tokenizer: { type: "Metaspace", replacement: SPACE, prepend_scheme, split: false },
+    decoder: {
+      type: "Sequence",
+      decoders: [spaces, { type: "ByteFallback" }, { type: "Fuse" }, strip],
+    },
+    model: {
+      merges,
+      byte_fallback: true,
+      unk_token: tokens[fields.unknown_token_id ?? token_type.indexOf(UNKNOWN)],
+    },
+  };
+}

@@ -1,0 +1,84 @@
+/** Where a model comes from. A transformers folder and a GGUF file look alike from here on. */
+import { ChoraleError } from "../errors.ts";
+import { type Folder, requireFile } from "../formats/folder.ts";
+import { type HubOptions, isHubId, openHubFolder } from "./hub.ts";
+import { TOKENIZER_FILES } from "./tokenizer.ts";
+import type { Checkpoint } from "./weights/checkpoint.ts";
+import { openSafetensors } from "./weights/safetensors-checkpoint.ts";
+
+export type SmallFiles = Record<string, Uint8Array>;
+
+export interface ModelSource {
+  name: string;
+  cacheKey?: string;
+  /** The small files are a part of the weights' file, so they are verified only with it. */
+  singleFile: boolean;
+  /** config.json and the tokenizer's files. */
+  readSmallFiles(): Promise<SmallFiles>;
+  openCheckpoint(): Promise<Checkpoint>;
+}
+
+export const GGUF_NAME = /\.gguf$/i;
+const SMALL_FILES = ["config.json", "generation_config.json", ...TOKENIZER_FILES];
+
+export async function openSource(folder: Folder): Promise<ModelSource> {
+  const { name, cacheKey } = folder;
+  const gguf = chooseGguf(folder);
+  if (gguf) {
+    const { ggufSource } = await import("./gguf/source.ts");
+    const source = ggufSource(await requireFile(folder, gguf));
+    return { ...source, name, cacheKey: cacheKey && `${cacheKey}/${gguf}`, singleFile: true };
+  }
+  return {
+    name,
+    cacheKey,
+    singleFile: false,
+    openCheckpoint: () => openSafetensors(folder),
+    async readSmallFiles() {
+      const files: SmallFiles = {};
+      for (const path of SMALL_FILES) {
+        const file = await folder.open(path);
+        if (file) files[path] = await file.read(0, file.size);
+        await file?.discard?.();
+      }
+      return files;
+    },
+  };
+}
+
+/** A Hub id, and after it the path of a GGUF file if the repository has several. */
+function splitHubModel(name: string): [id: string, file?: string] {
+  const parts = name.split("/");
+  return GGUF_NAME.test(name) ? [parts.slice(0, 2).join("/"), parts.slice(2).join("/")] : [name];
+}
+
+export function isHubModel(name: string): boolean {
+  const [id, file] = splitHubModel(name);
+  return isHubId(id) && file !== "";
+}
+
+export async function openHubModel(name: string, options: HubOptions): Promise<Folder> {
+  const [id, file] = splitHubModel(name);
+  const folder = await openHubFolder(id, options);
+  return file ? narrowTo(folder, file) : folder;
+}
+
+/** The same folder with only this file in it. */
+export function narrowTo(folder: Folder, path: string): Folder {
+  return {
+    ...folder,
+    name: `${folder.name}/${path}`,
+    paths: [path],
+    open: async (other) => (other === path ? folder.open(path) : undefined),
+  };
+}
+
+function chooseGguf({ name, paths = [] }: Folder): string | undefined {
+  const ggufs = paths.filter((path) => GGUF_NAME.test(path));
+  if (paths.some((path) => /^model.*\.safetensors$/.test(path)) || ggufs.length === 0)
+    return undefined;
+  if (ggufs.length === 1) return ggufs[0];
+  throw new ChoraleError(
+    `${name} has several GGUF files. Name one, as in ${name}/${ggufs[0]}. It has: ${ggufs.join(", ")}.`,
+  );
+}

@@ -1,0 +1,44 @@
+import type { StoredType } from "../../formats/dtypes.ts";
+import type { FolderFile } from "../../formats/folder.ts";
+import type { FourBitMatrix } from "../../ops/quantize.ts";
+import { ConnectionError } from "../hub/client.ts";
+import type { PlannedMatrix } from "./plan.ts";
+
+interface Place {
+  file: FolderFile;
+  start: number;
+}
+
+/** A tensor as it lies in its file, and what must be undone to use it. */
+export interface PlainTensor extends Place {
+  type: StoredType;
+  shape: number[];
+  transposed?: boolean;
+  /** Where each row lies, if the rows were reordered. */
+  storedRow?(row: number): number;
+  /** What was added to each value of a vector. */
+  shift?: number;
+}
+
+export interface QuantizedTensor extends Place {
+  read(): Promise<FourBitMatrix>;
+}
+
+/** The weights' files. Whatever their format, tensors are asked for by transformers' names. */
+export interface Checkpoint {
+  files: FolderFile[];
+  find(planned: PlannedMatrix): PlainTensor | QuantizedTensor | undefined;
+}
+
+/** A download whose header makes no sense must not be resumed from. */
+export async function readHeader<T>(
+  file: FolderFile,
+  parse: (file: FolderFile) => Promise<T>,
+): Promise<T> {
+  try {
+    return await parse(file);
+  } catch (error) {
+    if (!(error instanceof ConnectionError)) await file.discard?.();
+    throw error;
+  }
+}

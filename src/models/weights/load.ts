@@ -1,0 +1,83 @@
+import { ChoraleError } from "../../errors.ts";
+import type { Gpu } from "../../gpu/gpu.ts";
+import { uploadFourBit } from "../../ops/quantize.ts";
+import type { Cache } from "../../storage/cache.ts";
+import type { ModelSource } from "../source.ts";
+import type { Checkpoint, PlainTensor, QuantizedTensor } from "./checkpoint.ts";
+import { restoreMatrix, serializeMatrix } from "./matrix-cache.ts";
+import { type PlannedMatrix, valueCount, type WeightPlan } from "./plan.ts";
+import { type Quantization, readMatrix } from "./read-matrix.ts";
+
+export interface LoadOptions extends Quantization {
+  cache?: Cache;
+  signal?: AbortSignal;
+  /** The share of the weights that are on the device. */
+  onProgress?: (fraction: number) => void;
+}
+
+/** Fills the plan one tensor at a time: first from the cache, then from the checkpoint. */
+export async function loadWeights(
+  gpu: Gpu,
+  source: ModelSource,
+  plan: WeightPlan,
+  options: LoadOptions,
+): Promise<void> {
+  const { quantization, double_quant } = options;
+  const cache = source.cacheKey ? options.cache : undefined;
+  const form = quantization + (quantization !== "none" && double_quant ? "-double" : "");
+  const keyOf = (name: string): string[] => [source.cacheKey ?? "", form, name];
+  const nameOf = ({ tensor, firstRow }: PlannedMatrix): string => `${tensor}@${firstRow}`;
+  const total = plan.parameterCount;
+  let done = 0;
+  const advance = (planned: PlannedMatrix): void => {
+    done += valueCount(planned);
+    options.onProgress?.(done / total);
+    options.signal?.throwIfAborted();
+  };
+
+  // Matrices are cached as they come, but count only once the files behind them were verified.
+  for (const planned of (await cache?.getJson(...keyOf("verified"))) ? plan.matrices : []) {
+    const entry = await cache?.get(...keyOf(nameOf(planned)));
+    planned.matrix = entry && (await restoreMatrix(gpu, planned.tensor, entry));
+    if (!planned.matrix) continue;
+    await gpu.finish();
+    advance(planned);
+  }
+  const missing = plan.matrices.filter(({ matrix }) => !matrix);
+  if (missing.length === 0) return;
+
+  const checkpoint = await source.openCheckpoint();
+  const work = missing.map((planned) => ({ planned, stored: locate(planned, checkpoint, source) }));
+  await cache?.remove(...keyOf("verified"));
+  for (const file of checkpoint.files) {
+    const own = work.filter(({ stored }) => stored.file === file);
+    for (const { planned, stored } of own.sort((a, b) => a.stored.start - b.stored.start)) {
+      planned.matrix =
+        "read" in stored
+          ? uploadFourBit(gpu, planned.tensor, await stored.read())
+          : await readMatrix(gpu, planned, stored, options);
+      await gpu.finish();
+      await cache?.set(keyOf(nameOf(planned)), await serializeMatrix(gpu, planned.matrix));
+      advance(planned);
+    }
+    await file.verify?.();
+  }
+  await cache?.setJson(keyOf("verified"), true);
+  for (const file of checkpoint.files) await file.discard?.();
+}
+
+function locate(
+  planned: PlannedMatrix,
+  checkpoint: Checkpoint,
+  source: ModelSource,
+): PlainTensor | QuantizedTensor {
+  const stored = checkpoint.find(planned);
+  if (stored && "read" in stored) return stored;
+  const shape = stored?.transposed ? planned.shape.toReversed() : planned.shape;
+  if (stored && String(stored.shape) === String(shape)) return stored;
+  const found = stored ? `has the shape [${stored.shape}]` : "is missing";
+  throw new ChoraleError(
+    `In ${source.name}, ${planned.tensor} ${found}, but its config calls for [${shape}]. ` +
+      "Check that the config and the weights belong together.",
+  );
+}

@@ -1,0 +1,70 @@
+import { ChoraleError } from "../../errors.ts";
+import type { FourBitType } from "../../formats/bitsandbytes.ts";
+import { byteLength, bytesOf, isFloatType, toFloat32 } from "../../formats/dtypes.ts";
+import type { Gpu } from "../../gpu/gpu.ts";
+import type { Matrix } from "../../ops/matrix.ts";
+import { quantizeMatrix, uploadMatrix } from "../../ops/quantize.ts";
+import { padRows, transpose } from "../../ops/tensor.ts";
+import type { PlainTensor } from "./checkpoint.ts";
+import { columnsOf, type PlannedMatrix, valueCount } from "./plan.ts";
+
+export interface Quantization {
+  quantization: FourBitType | "none";
+  double_quant: boolean;
+}
+
+const PIECE_VALUES = 2 ** 22;
+
+/** Brings the planned rows of a tensor to the device. */
+export async function readMatrix(
+  gpu: Gpu,
+  planned: PlannedMatrix,
+  stored: PlainTensor,
+  { quantization, double_quant }: Quantization,
+): Promise<Matrix> {
+  const { tensor, rows, role } = planned;
+  const { file, type, shift = 0 } = stored;
+  const columns = columnsOf(planned);
+  const start = stored.start + byteLength(type, planned.firstRow * columns);
+  const end = start + byteLength(type, valueCount(planned));
+
+  if (role === "vector") {
+    if (!isFloatType(type)) {
+      throw new ChoraleError(`${tensor} is stored as ${type}, not as floats. Use another file.`);
+    }
+    const bytes = inOrder(await file.read(start, end), planned, stored);
+    const values = toFloat32(bytes, type).map((value) => value - shift);
+    const pieces = [bytesOf(padRows(values, columns))];
+    return uploadMatrix(gpu, tensor, { rows, columns, type: "f32", pieces });
+  }
+
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    const rearranged = stored.transposed || stored.storedRow;
+    const whole = rearranged && inOrder(await file.read(start, end), planned, stored);
+    const size = byteLength(type, PIECE_VALUES);
+    for (let at = start; at < end; at += size) {
+      const until = Math.min(end, at + size);
+      yield whole ? whole.subarray(at - start, until - start) : await file.read(at, until);
+    }
+  }
+  const source = { rows, columns, type, pieces: pieces() };
+  return role === "linear" && quantization !== "none"
+    ? quantizeMatrix(gpu, tensor, source, double_quant, quantization)
+    : uploadMatrix(gpu, tensor, source);
+}
+
+function inOrder(bytes: Uint8Array, { shape }: PlannedMatrix, stored: PlainTensor): Uint8Array {
+  if (stored.transposed) {
+    const { buffer } = new Uint8Array(bytes);
+    const words = stored.type === "f32" ? new Uint32Array(buffer) : new Uint16Array(buffer);
+    return bytesOf(transpose(words, shape[0]));
+  }
+  if (!stored.storedRow) return bytes;
+  const rowBytes = bytes.length / shape[0];
+  const ordered = new Uint8Array(bytes.length);
+  for (let row = 0; row < shape[0]; row++) {
+    const from = stored.storedRow(row) * rowBytes;
+    ordered.set(bytes.subarray(from, from + rowBytes), row * rowBytes);
+  }
+  return ordered;
+}

@@ -1,0 +1,54 @@
+import { z } from "zod";
+import { ChoraleError } from "../../errors.ts";
+import { type Folder, type FolderFile, readJson, requireFile } from "../../formats/folder.ts";
+import { floatTypeOf, readSafetensorsIndex, type TensorEntry } from "../../formats/safetensors.ts";
+import { findQuantized } from "./bitsandbytes-tensor.ts";
+import { type Checkpoint, readHeader } from "./checkpoint.ts";
+
+export type TensorIndex = Map<string, TensorEntry & { file: FolderFile }>;
+
+const SINGLE_FILE = "model.safetensors";
+const SHARD_INDEX = "model.safetensors.index.json";
+const shardIndexSchema = z.object({
+  weight_map: z.record(z.string(), z.string().regex(/^[^/\\]+$/, "shards must lie beside it")),
+});
+
+/** A single or sharded checkpoint, as transformers saves it. */
+export async function openSafetensors(folder: Folder): Promise<Checkpoint> {
+  const index: TensorIndex = new Map();
+  const files: FolderFile[] = [];
+  for (const path of await shardPaths(folder)) {
+    const file = await requireFile(folder, path);
+    files.push(file);
+    for (const entry of await readHeader(file, readSafetensorsIndex)) {
+      index.set(entry.name, { ...entry, file });
+    }
+  }
+  return {
+    files,
+    find(planned) {
+      const { tensor, transposed } = planned;
+      // Some, such as GPT-2's, were saved from the bare model, whose names lack the first part.
+      const entry = index.get(tensor) ?? index.get(tensor.slice(tensor.indexOf(".") + 1));
+      if (!entry) return undefined;
+      return (
+        findQuantized(index, entry.name, planned) ?? {
+          ...entry,
+          type: floatTypeOf(entry),
+          transposed,
+        }
+      );
+    },
+  };
+}
+
+async function shardPaths(folder: Folder): Promise<string[]> {
+  if (await folder.open(SINGLE_FILE)) return [SINGLE_FILE];
+  if (await folder.open(SHARD_INDEX)) {
+    const { weight_map } = await readJson(folder, SHARD_INDEX, shardIndexSchema);
+    return [...new Set(Object.values(weight_map))];
+  }
+  throw new ChoraleError(
+    `${folder.name} has no ${SINGLE_FILE}. Choose a model that is saved as safetensors.`,
+  );
+}

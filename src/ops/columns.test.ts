@@ -1,0 +1,25 @@
+import { test } from "vitest";
+import { checkOp } from "../testing/check-op.ts";
+import { guardGpu } from "../testing/gpu.ts";
+import { toRows } from "../testing/reference.ts";
+import { add } from "./add.ts";
+import { splitColumns } from "./columns.ts";
+
+guardGpu();
+
+test.each([1, 3])("parts of 5, 3 and 5 columns, %i times over", (repeats) =>
+  checkOp({
+    lengths: [4],
+    widths: [13 * repeats],
+    op(pass, x) {
+      const [first, , last] = splitColumns(pass, x, [5, 3, 5]);
+      return add(pass, add(pass, first, first), last);
+    },
+    reference: (x) =>
+      x.map((row) =>
+        toRows(row, 13).flatMap((part) =>
+          part.slice(0, 5).map((value, i) => 2 * value + part[8 + i]),
+        ),
+      ),
+  }),
+);

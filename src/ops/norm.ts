@@ -1,0 +1,36 @@
+import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Pass } from "./pass.ts";
+import { runOverRows } from "./row-reduce.ts";
+import type { Tensor } from "./tensor.ts";
+
+export interface Norm {
+  weight: GpuBuffer;
+  epsilon: number;
+  /** Layer normalisation has a bias, and subtracts the mean. RMS normalisation does neither. */
+  bias?: GpuBuffer;
+  /** Added to the stored weight. */
+  weightOffset?: number;
+  /** Normalise each stretch of this many columns, a multiple of 4, by itself. */
+  width?: number;
+}
+
+export function norm(pass: Pass, input: Tensor, settings: Norm): Tensor {
+  const { weight, epsilon, bias, weightOffset = 0, width = input.columns } = settings;
+  function run({ gpu, arena }: Pass, x: Tensor, upstream?: Tensor): Tensor {
+    const output = arena.tensor("norm", x.rows, x.columns);
+    const rows = (x.rows * x.columns) / width;
+    runOverRows(gpu, rows, {
+      shader: "norm",
+      defines: { BACKWARD: !!upstream, CENTERED: !!bias, BIAS: !!bias && !upstream },
+      buffers: { input: x.buffer, weight, bias, upstream: upstream?.buffer, output: output.buffer },
+      params: { rows, columns: width, epsilon, weight_offset: weightOffset },
+    });
+    return output;
+  }
+  return pass.record(run(pass, input), {
+    inputs: [input],
+    saved: [input],
+    backward: ({ pass, upstream, saved: [x], gradients }) =>
+      gradients.add(input, run(pass, x, upstream)),
+  });
+}

@@ -1,0 +1,53 @@
+/** Which of a model's modules get adapters, and how many parameters that trains. */
+import { closest } from "fastest-levenshtein";
+import { ChoraleError } from "../errors.ts";
+import type { ModelDescription } from "../models/model.ts";
+import { sum } from "../numbers.ts";
+import type { ModuleShape } from "../ops/adapters.ts";
+import type { Recipe } from "./recipe.ts";
+
+type Base = Pick<ModelDescription, "name" | "modules">;
+
+/** PEFT's rule: a name picks the modules whose path ends in it. */
+export function targetModules(names: Recipe["target_modules"], base: Base): ModuleShape[] {
+  if (names === "all-linear") return [...base.modules];
+  const picks = (name: string, module: ModuleShape): boolean =>
+    `.${module.name}`.endsWith(`.${name}`);
+  const stray = names.find((name) => !base.modules.some((module) => picks(name, module)));
+  if (stray !== undefined) {
+    const known = shortNames(base.modules);
+    throw new ChoraleError(
+      `${base.name} has no module "${stray}". Did you mean "${closest(stray, known)}"? ` +
+        `It has ${known.join(", ")}.`,
+    );
+  }
+  return base.modules.filter((module) => names.some((name) => picks(name, module)));
+}
+
+/** Names that pick exactly these modules: their last parts if those will do, else their paths. */
+export function namesOf(targets: readonly ModuleShape[], base: Base): string[] {
+  const short = shortNames(targets);
+  const exact = targetModules(short, base).length === targets.length;
+  return exact ? short : targets.map(({ name }) => name);
+}
+
+export function adapterParameters(targets: readonly ModuleShape[], rank: number): number {
+  return rank * sum(targets.map(({ inputs, outputs }) => inputs + outputs));
+}
+
+/** The line that PEFT's `print_trainable_parameters` gives, over all the hypotheses. */
+export function describeParameters(plan: {
+  base: ModelDescription;
+  targets: readonly ModuleShape[];
+  recipe: Recipe;
+}): string {
+  const trainable = plan.recipe.num_hyps * adapterParameters(plan.targets, plan.recipe.r);
+  const all = plan.base.parameterCount + trainable;
+  const [some, total] = [trainable, all].map((count) => count.toLocaleString("en-US"));
+  const percent = ((100 * trainable) / all).toFixed(4);
+  return `trainable params: ${some} || all params: ${total} || trainable%: ${percent}`;
+}
+
+function shortNames(modules: readonly ModuleShape[]): string[] {
+  return [...new Set(modules.map(({ name }) => name.slice(name.lastIndexOf(".") + 1)))];
+}
