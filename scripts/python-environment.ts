@@ -1,6 +1,5 @@
 /** The project's Python: a virtual environment that is made on first use, outside the checkout. */
 import { execFileSync, type StdioOptions } from "node:child_process";
-import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
@@ -12,18 +11,18 @@ const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "cho
 const WINDOWS = process.platform === "win32";
 
 function interpreter(): string {
-  const version = createHash("sha256").update(readFileSync(REQUIREMENTS)).digest("hex");
-  const folder = join(CACHE, `python-${version.slice(0, 12)}`);
+  const wanted = readFileSync(REQUIREMENTS, "utf8");
+  const folder = join(CACHE, "python");
   const python = join(folder, WINDOWS ? "Scripts/python.exe" : "bin/python");
-  const complete = join(folder, "complete");
-  if (!existsSync(complete)) {
+  const installed = join(folder, "installed.txt");
+  if (!existsSync(installed) || readFileSync(installed, "utf8") !== wanted) {
     console.error(`Installing the Python environment in ${folder}`);
     const stdio: StdioOptions = ["ignore", process.stderr, process.stderr];
-    execFileSync(WINDOWS ? "python" : "python3", ["-m", "venv", "--clear", folder], { stdio });
+    execFileSync(WINDOWS ? "python" : "python3", ["-m", "venv", folder], { stdio });
     execFileSync(python, ["-m", "pip", "install", "--quiet", "--no-compile", "-r", REQUIREMENTS], {
       stdio,
     });
-    writeFileSync(complete, "");
+    writeFileSync(installed, wanted);
   }
   return python;
 }

@@ -7,9 +7,10 @@ import time
 from pathlib import Path
 
 import torch
-from corpus import DOCUMENT_BREAK, read_documents, sentence_pairs
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
 from transformers import LlamaConfig, LlamaForCausalLM, PreTrainedTokenizerFast
+
+from corpus import DOCUMENT_BREAK, read_documents, sentence_pairs
 
 VOCABULARY = 4096
 CONTEXT = 256

@@ -1,10 +1,12 @@
 import { expect, test } from "vitest";
+import { sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
+import { describeVariants, disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
 import { optimizerOver } from "../testing/optimizer.ts";
 import { dot } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
+import { readVector } from "../testing/vectors.ts";
 import { AdamW } from "./adamw.ts";
 import { Adapters } from "./adapters.ts";
 
@@ -12,10 +14,10 @@ guardGpu();
 
 const MODULES = [
   { name: "wide", inputs: 687, outputs: 5 },
-  { name: "tall", inputs: 3, outputs: 900 },
+  { name: "tall", inputs: 3, outputs: 701 },
 ];
 const LORA = { r: 6, lora_alpha: 6, use_rslora: false };
-const TOTAL = 2 * 6 * (687 + 5 + 3 + 900);
+const TOTAL = 2 * 6 * (687 + 5 + 3 + 701);
 
 function setUp(settings) {
   const start = new Random("start").floats(TOTAL, 0.05);
@@ -66,6 +68,24 @@ test.each([
     await optimizer.step(0.01);
   }
   expect(await disturbed.read("values")).toEqual(await clean.read("values"));
+});
+
+describeVariants("8-bit AdamW", () => {
+  test("follows bitsandbytes", async () => {
+    const { values } = await (await readVector("adamw-8bit")).tensors("expected.safetensors");
+    async function errorsOf(optim) {
+      const { optimizer, give, read } = setUp({ optim, weight_decay: 0.1, max_grad_norm: 1 });
+      for (let step = 0; step < 4; step++) {
+        await give(new Random("gradient", step).floats(TOTAL));
+        await optimizer.step(0.01);
+      }
+      return (await read("values")).map((value, index) => Math.abs(value - values[index]));
+    }
+    // Its CPU code rounds to a grid before it picks a code, so a few moments are one code off.
+    const errors = await errorsOf("adamw_8bit");
+    expect(errors.filter((error) => error < 1e-6).length / TOTAL).toBeGreaterThan(0.98);
+    expect(sum(errors)).toBeLessThan(0.05 * sum(await errorsOf("adamw")));
+  });
 });
 
 test("8-bit moments take a quarter of the memory", () => {

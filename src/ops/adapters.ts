@@ -7,7 +7,7 @@ import {
 } from "../formats/peft.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
-import type { Random } from "../random.ts";
+import { Random } from "../random.ts";
 import { padRows, quadsIn, transpose, unpadRows } from "./tensor.ts";
 
 export interface ModuleShape {
@@ -130,12 +130,15 @@ export function checkFit(
 export function initialWeights(
   modules: readonly ModuleShape[],
   rank: number,
-  random: Random,
+  ...seed: (number | string)[]
 ): AdapterWeights {
   return new Map(
     modules.map(({ name, inputs, outputs }) => [
       name,
-      { a: random.floats(rank * inputs, inputs ** -0.5), b: new Float32Array(outputs * rank) },
+      {
+        a: new Random(...seed, name).floats(rank * inputs, inputs ** -0.5),
+        b: new Float32Array(outputs * rank),
+      },
     ]),
   );
 }

@@ -101,7 +101,7 @@ export async function planRun(
       range(recipe.num_hyps).map(
         (k) =>
           start?.hypotheses[k % start.hypotheses.length] ??
-          initialWeights(targets, recipe.r, new Random(recipe.seed, "adapter", k)),
+          initialWeights(targets, recipe.r, recipe.seed, "adapter", k),
       ),
     exemplars,
     survey,

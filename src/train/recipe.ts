@@ -122,6 +122,11 @@ export const recipeSchema = z.object({
   ),
   max_length: setting(z.int().min(2), 1024, "Longer examples are cut to this many tokens."),
   completion_only_loss: setting(z.boolean(), true, "Learn from the answers only, not the prompts."),
+  chat_format: setting(
+    z.enum(["template", "plain"]),
+    "template",
+    "Write chats with the model's own template, or as plain text, which suits a base model.",
+  ),
   eval_fraction: automatic(
     share,
     "Share of the data held out; 0 for none. Auto: a tenth, up to 200 examples.",

@@ -1,0 +1,104 @@
+"""`train` and `eval`, with the flags and the output of the engine's commands."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from accelerate import Accelerator
+
+from . import ChoraleError
+from .data import read_examples
+from .model import describe_model, fit_to_model, load_adapters, load_base, new_adapters
+from .plan import plan_run, tokenize_all
+from .recipe import SETTINGS, Recipe, parse_recipe, value_from_text
+from .run_folder import ADAPTER_CONFIG, adapter_folders, read_json, save_run
+from .scoring import Scorer
+from .tokens import Encoder
+from .train import Trainer
+
+
+def _recipe(flags: Namespace, inherited: Mapping[str, object]) -> Recipe:
+    """Flags override the recipe file, which overrides what is inherited."""
+    typed = {
+        key: value_from_text(key, text)
+        for key in SETTINGS
+        if (text := getattr(flags, key)) is not None
+    }
+    return parse_recipe({**inherited, **(read_json(flags.recipe) if flags.recipe else {}), **typed})
+
+
+def _warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def train(flags: Namespace) -> None:
+    accelerator = Accelerator(cpu=flags.cpu)
+    folders = adapter_folders(flags.adapters) if flags.adapters else []
+    saved = read_json(folders[0] / ADAPTER_CONFIG) if folders else {}
+    shape = {key: saved[key] for key in ("r", "lora_alpha", "use_rslora") if key in saved}
+    given = _recipe(flags, shape | ({"num_hyps": len(folders)} if folders else {}))
+    for key, value in (shape | ({"num_hyps": len(folders)} if len(folders) > 1 else {})).items():
+        if given[key] != value:
+            raise ChoraleError(f"The adapters to start from have {key} {value}. Leave {key} unset.")
+    if flags.out.exists() and any(flags.out.iterdir()):
+        raise ChoraleError(f"{flags.out} is not empty, and a run never overwrites. Choose another.")
+    accelerator.wait_for_everyone()
+
+    config, tokenizer = describe_model(flags.model)
+    given = fit_to_model(given, config)
+    held_out = read_examples(flags.eval_data) if flags.eval_data else None
+    plan = plan_run(
+        given, config, Encoder(tokenizer, given), read_examples(flags.data), held_out, _warn
+    )
+    base = load_base(flags.model, given, accelerator.device, flags.dtype)
+    starts = folders * given["num_hyps"] if len(folders) == 1 else folders
+    model = (
+        load_adapters(base, starts, given["lora_dropout"]) if starts else new_adapters(base, given)
+    )
+    trainer = Trainer(Scorer(model, accelerator, given["per_device_train_batch_size"]), plan)
+
+    flags.out.mkdir(parents=True, exist_ok=True)
+    facts = {"model": flags.model, "data": ", ".join(path.name for path in flags.data)}
+    result: dict[str, Any] = {"out": str(flags.out)}
+    for step, lines in trainer.run():
+        if not accelerator.is_main_process:
+            continue
+        with (flags.out / "metrics.jsonl").open("a") as metrics:
+            for line in lines:
+                print(json.dumps(line), file=metrics)
+                name = "eval_loss" if "eval_loss" in line else "loss"
+                print(f"step {step}/{plan.total_steps}  {name} {line[name]:.4f}", file=sys.stderr)
+                result |= line if name == "eval_loss" else {"step": step}
+        if trainer.is_due("save_steps", step):
+            save_run(flags.out, model, plan, {**facts, "step": step})
+    accelerator.print(json.dumps(result))
+    accelerator.end_training()
+
+
+def evaluate(flags: Namespace) -> None:
+    accelerator = Accelerator(cpu=flags.cpu)
+    folders = adapter_folders(flags.adapters) if flags.adapters else []
+    stored = flags.adapters / "recipe.json" if flags.adapters else None
+    config, tokenizer = describe_model(flags.model)
+    recipe = fit_to_model(
+        _recipe(flags, read_json(stored) if stored and stored.exists() else {}), config
+    )
+    rows = tokenize_all(read_examples(flags.data), Encoder(tokenizer, recipe), _warn)
+    examples = [row for row in rows if row]
+    if not examples:
+        raise ChoraleError("No row could be scored. The warnings above say why.")
+    base = load_base(flags.model, recipe, accelerator.device, flags.dtype)
+    model = load_adapters(base, folders) if folders else base
+    scorer = Scorer(model, accelerator, recipe["per_device_train_batch_size"])
+    if not flags.per_example:
+        tokens = sum(len(example.supervised) for example in examples)
+        accelerator.print(
+            json.dumps({"examples": len(examples), "tokens": tokens, **scorer.summary(examples)})
+        )
+        return
+    losses = iter(scorer.summed_losses(examples).tolist())
+    for row in rows:
+        nll = next(losses) if row else [0] * len(scorer.adapters)
+        accelerator.print(json.dumps({"tokens": len(row.supervised) if row else 0, "nll": nll}))

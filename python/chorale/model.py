@@ -1,0 +1,126 @@
+"""The frozen base, with one PEFT adapter for each hypothesis."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from peft import LoraConfig, PeftModel, get_peft_model
+from peft.tuners.lora import LoraLayer
+from torch import Tensor
+from torch.nn.functional import cross_entropy
+from torch.nn.utils.rnn import pad_sequence
+from transformers import AutoConfig, AutoModelForCausalLM, AutoTokenizer, BitsAndBytesConfig
+from transformers.models.falcon import modeling_falcon
+
+from .recipe import Recipe
+from .seeded import Random
+from .tokens import Tokenized
+
+
+def adapter_name(k: int) -> str:
+    return f"lora{k}"
+
+
+def _locate(name: str) -> tuple[str, dict[str, str]]:
+    if name.lower().endswith(".gguf"):
+        return str(Path(name).parent), {"gguf_file": Path(name).name}
+    return name, {}
+
+
+def describe_model(name: str) -> tuple[Any, Any]:
+    """Its config and its tokenizer."""
+    place, options = _locate(name)
+    return AutoConfig.from_pretrained(place, **options), AutoTokenizer.from_pretrained(
+        place, **options
+    )
+
+
+def fit_to_model(recipe: Recipe, config: Any) -> Recipe:
+    fitted = dict(recipe)
+    if saved := getattr(config, "quantization_config", None):
+        fitted["quantization"] = saved["bnb_4bit_quant_type"]
+        fitted["double_quant"] = saved["bnb_4bit_use_double_quant"]
+    if config.model_type == "gpt2":
+        fitted["max_length"] = min(recipe["max_length"], config.n_positions)
+    return fitted
+
+
+def load_base(name: str, recipe: Recipe, device: object = "cpu", dtype: str = "float32") -> Any:
+    place, options = _locate(name)
+    config = AutoConfig.from_pretrained(place, **options)
+    extra: dict[str, object] = {}
+    if recipe["quantization"] != "none" and not hasattr(config, "quantization_config"):
+        extra["quantization_config"] = BitsAndBytesConfig(
+            load_in_4bit=True,
+            bnb_4bit_quant_type=recipe["quantization"],
+            bnb_4bit_use_double_quant=recipe["double_quant"],
+        )
+    if getattr(config, "attn_logit_softcapping", None):
+        extra["attn_implementation"] = "eager"  # The others leave the soft cap out.
+    if config.model_type == "falcon":
+        # transformers quantizes only nn.Linear itself, and would pass over Falcon's subclass of it.
+        modeling_falcon.FalconLinear = torch.nn.Linear
+    model = AutoModelForCausalLM.from_pretrained(
+        place, dtype=dtype, device_map={"": device}, **options, **extra
+    )
+    for module in model.modules():
+        if hasattr(module, "compute_dtype"):
+            module.compute_dtype = getattr(torch, dtype)
+            # Some CPUs would be given a kernel that rounds to bfloat16.
+            module.support_avx512bf16_for_cpu = False
+    return model.eval()
+
+
+def new_adapters(base: Any, recipe: Recipe) -> Any:
+    """Starts each hypothesis from the same numbers as the engine does."""
+    keys = ["r", "lora_alpha", "lora_dropout", "target_modules", "use_rslora"]
+    settings = {key: recipe[key] for key in keys} | {
+        "fan_in_fan_out": base.config.model_type == "gpt2"
+    }
+    model = get_peft_model(base, LoraConfig(task_type="CAUSAL_LM", **settings), adapter_name(0))
+    for k in range(recipe["num_hyps"]):
+        name = adapter_name(k)
+        if k > 0:
+            model.add_adapter(name, model.peft_config[adapter_name(0)])
+        for path, module in model.base_model.model.named_modules():
+            if isinstance(module, LoraLayer):
+                a = module.lora_A[name].weight
+                values = Random(recipe["seed"], "adapter", k, path).floats(
+                    a.numel(), a.shape[1] ** -0.5
+                )
+                a.data.copy_(torch.from_numpy(values).view_as(a))
+    return model.eval()
+
+
+def load_adapters(base: Any, folders: Sequence[Path], dropout: float = 0) -> Any:
+    config = LoraConfig.from_pretrained(folders[0])
+    config.lora_dropout = dropout
+    model = PeftModel.from_pretrained(
+        base, folders[0], adapter_name(0), is_trainable=True, config=config
+    )
+    for k, folder in enumerate(folders[1:], start=1):
+        model.add_adapter(adapter_name(k), config)
+        model.load_adapter(folder, adapter_name(k), is_trainable=True)
+    return model.eval()
+
+
+def set_training(model: Any, training: bool) -> None:
+    """Only the adapters' dropout is ever on: the frozen base's own stays off, as in the engine."""
+    for path, module in model.named_modules():
+        if "lora_dropout" in path or getattr(module, "gradient_checkpointing", False):
+            module.training = training
+
+
+def token_losses(model: Any, examples: Sequence[Tokenized]) -> list[Tensor]:
+    """-log p of each supervised token, under the active adapter."""
+    rows = [torch.tensor(example.tokens, device=model.device) for example in examples]
+    # Padding comes last, where causal attention never looks.
+    logits = model(input_ids=pad_sequence(rows, batch_first=True), use_cache=False).logits
+    losses = []
+    for row, scores, example in zip(rows, logits, examples, strict=True):
+        positions = torch.tensor(example.supervised, device=model.device)
+        losses.append(
+            cross_entropy(scores[positions - 1].float(), row[positions], reduction="none")
+        )
+    return losses

@@ -1,0 +1,90 @@
+"""Settles a recipe's automatic values, and deals out the examples, as the engine does."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from . import ChoraleError
+from .data import Example, split
+from .recipe import Recipe
+from .seeded import Random
+from .tokens import Encoder, Tokenized, Unusable
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    # An unusable example keeps its place, so that shuffling moves the others as the engine does.
+    training: list[Tokenized | None]
+    held_out: list[Tokenized]
+    total_steps: int
+
+    def shuffled(self, random: Random) -> list[Tokenized]:
+        return [example for example in random.shuffled(self.training) if example]
+
+    def steps(self) -> Iterator[tuple[int, list[Tokenized]]]:
+        """Each step's epoch and examples, without end. The last of an epoch may have fewer."""
+        size = step_size(self.recipe)
+        for epoch in count():
+            examples = self.shuffled(Random(self.recipe["seed"], "order", epoch))
+            for start in range(0, len(examples), size):
+                yield epoch, examples[start : start + size]
+
+
+def step_size(recipe: Recipe) -> int:
+    return int(recipe["per_device_train_batch_size"] * recipe["gradient_accumulation_steps"])
+
+
+def tokenize_all(
+    examples: Sequence[Example], encode: Encoder, warn: Callable[[str], None]
+) -> list[Tokenized | None]:
+    results: list[Tokenized | None] = []
+    causes: Counter[str] = Counter()
+    for example in examples:
+        try:
+            results.append(encode(example))
+        except Unusable as cause:
+            causes[str(cause)] += 1
+            results.append(None)
+    for text, rows in causes.items():
+        warn(f"Rows left out because {text}: {rows}.")
+    return results
+
+
+def plan_run(
+    given: Recipe,
+    config: Any,
+    encode: Encoder,
+    examples: Sequence[Example],
+    held_out: Sequence[Example] | None,
+    warn: Callable[[str], None],
+) -> Plan:
+    recipe = dict(given)
+
+    def settle(key: str, value: object) -> None:
+        recipe[key] = value if recipe[key] is None else recipe[key]
+
+    settle("eval_fraction", min(0.1, 200 / len(examples)))
+    if held_out is None:
+        examples, held_out = split(examples, recipe["eval_fraction"], recipe["seed"])
+    training = tokenize_all(examples, encode, warn)
+    per_epoch = math.ceil(sum(1 for each in training if each) / step_size(recipe))
+    if per_epoch == 0:
+        raise ChoraleError("No row can be trained on. Raise max_length, or mend the rows.")
+
+    settle("num_train_epochs", min(3, max(1, math.floor(100 / per_epoch + 0.5))))
+    steps = max(0, recipe["max_steps"]) or math.ceil(recipe["num_train_epochs"] * per_epoch)
+    several = recipe["num_hyps"] > 1
+    ticks = steps / (1 if recipe["wta_params_schedule_mode"] == "global_step" else per_epoch)
+    cooling = min(1, recipe["wta_params_fin_temp"] / recipe["wta_params_ini_temp"])
+    settle("warmup_steps", 3 if several and recipe["warmup_ratio"] == 0 and steps >= 40 else 0)
+    settle("eval_steps", math.ceil(steps / 4))
+    settle("learning_rate", float(f"{min(0.002, 0.5 / config.hidden_size):.2g}"))
+    settle("loss_normalization", "example" if several else "token")
+    settle("wta_params_decay_rate", cooling ** (1 / max(1, 0.8 * ticks)))
+    return Plan(
+        recipe, training, [each for each in tokenize_all(held_out, encode, warn) if each], steps
+    )

@@ -1,0 +1,36 @@
+"""The recipe. Its keys, limits and defaults come from the engine's schema (`npm run schema`)."""
+
+import difflib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jsonschema import Draft202012Validator
+
+from . import ChoraleError
+
+Recipe = dict[str, Any]
+
+SCHEMA = json.loads(Path(__file__).with_name("recipe.schema.json").read_text("utf-8"))
+SETTINGS: dict[str, dict[str, Any]] = SCHEMA["properties"]
+
+
+def parse_recipe(given: Mapping[str, object]) -> Recipe:
+    for key, value in given.items():
+        if key not in SETTINGS:
+            (nearest,) = difflib.get_close_matches(key, SETTINGS, n=1, cutoff=0)
+            raise ChoraleError(f'"{key}" is not a recipe key. Did you mean "{nearest}"?')
+        for error in Draft202012Validator(SETTINGS[key]).iter_errors(value):  # type: ignore[arg-type]
+            raise ChoraleError(f"{key} cannot be {json.dumps(value)}: {error.message}.")
+    return {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
+
+
+def value_from_text(key: str, text: str) -> object:
+    """Reads a value as someone typed it in a flag."""
+    if key == "target_modules":
+        return text if text == "all-linear" else text.replace(",", " ").split()
+    try:
+        return json.loads("null" if text == "auto" else text.lower())
+    except ValueError:
+        return text

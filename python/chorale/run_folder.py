@@ -1,0 +1,41 @@
+"""The run folder that the engine also reads and writes."""
+
+import json
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+from . import ChoraleError
+from .model import adapter_name
+from .plan import Plan
+
+FORMAT_VERSION = 1
+ADAPTER_CONFIG = "adapter_config.json"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (ValueError, TypeError) as error:
+        raise ChoraleError(f"{path} is not a JSON object. Mend it, or fetch it again.") from error
+
+
+def adapter_folders(run: Path) -> list[Path]:
+    """The hypotheses of a run folder, or a single PEFT adapter."""
+    if (run / "run.json").exists():
+        version = read_json(run / "run.json").get("format_version")
+        if version != FORMAT_VERSION:
+            raise ChoraleError(f"{run} has format version {version}. Update Chorale to open it.")
+    numbered = (run / adapter_name(k) for k in count())
+    folders = list(takewhile(lambda folder: (folder / ADAPTER_CONFIG).exists(), numbered))
+    if not folders and not (run / ADAPTER_CONFIG).exists():
+        raise ChoraleError(f"{run} holds no adapters. Give a run folder or a PEFT adapter.")
+    return folders or [run]
+
+
+def save_run(out: Path, model: Any, plan: Plan, facts: dict[str, object]) -> None:
+    """PEFT gives each adapter a folder of its name, and writes the model card."""
+    model.save_pretrained(out, save_embedding_layers=False)
+    run = {"format_version": FORMAT_VERSION, **facts, "total_steps": plan.total_steps}
+    for name, value in {"recipe.json": plan.recipe, "run.json": run}.items():
+        (out / name).write_text(json.dumps(value, indent=2) + "\n", "utf-8")

@@ -1,0 +1,143 @@
+"""An example as token ids, with the positions that the loss counts."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from jinja2 import TemplateError
+
+from .data import Example, Message
+from .recipe import Recipe
+
+Piece = tuple[str, bool]
+MARK = "\ue000"
+
+
+class Unusable(Exception):
+    """Something wrong with one example."""
+
+
+@dataclass(frozen=True)
+class Tokenized:
+    tokens: list[int]
+    supervised: list[int]
+
+
+class Encoder:
+    def __init__(self, tokenizer: Any, recipe: Recipe) -> None:
+        self.tokenizer = tokenizer
+        self.recipe = recipe
+        self.templated = bool(tokenizer.chat_template) and recipe["chat_format"] == "template"
+        self.end: str = tokenizer.eos_token
+        added = tokenizer.added_tokens_decoder.values()
+        self.special = {self.end, *(token.content for token in added if token.special)}
+        framed = tokenizer("a")["input_ids"]
+        self.start: list[int] = framed[: framed.index(self._encode("a")[0])]
+
+    def __call__(self, example: Example) -> Tokenized:
+        pieces, needs_start = self._pieces(example)
+        ids, trained = self._encode_pieces(pieces)
+        if needs_start and ids[: len(self.start)] != self.start:
+            ids, trained = self.start + ids, [False] * len(self.start) + trained
+        tokens = ids[: self.recipe["max_length"]]
+        everything = not self.recipe["completion_only_loss"]
+        supervised = [at for at in range(1, len(tokens)) if trained[at] or everything]
+        if not supervised:
+            raise Unusable("nothing is left to learn within max_length")
+        return Tokenized(tokens, supervised)
+
+    def _encode(self, text: str) -> list[int]:
+        return list(self.tokenizer(text, add_special_tokens=False)["input_ids"])
+
+    def _encode_rest(self, text: str) -> list[int]:
+        """Without the space that SentencePiece puts before the start of a text."""
+        if self._encode("\na")[-1] == self._encode("a")[-1]:
+            return self._encode(text)
+        return self._encode("\n" + text)[len(self._encode("\n")) :]
+
+    def _encode_pieces(self, pieces: list[Piece]) -> tuple[list[int], list[bool]]:
+        """As one text, unless a token would straddle two pieces: then the text is cut there."""
+        settled: list[int] = []
+        ids: list[int] = []
+        trained: list[bool] = []
+        text = ""
+        for piece, is_trained in pieces:
+            joined = (self._encode_rest if settled else self._encode)(text + piece)
+            if joined[: len(ids)] == ids:
+                text, ids = text + piece, joined
+            else:
+                settled += ids
+                text, ids = piece, self._encode_rest(piece)
+            trained += [is_trained] * (len(settled) + len(ids) - len(trained))
+        return settled + ids, trained
+
+    def _pieces(self, example: Example) -> tuple[list[Piece], bool]:
+        """The text, and whether the tokenizer's start token belongs before it."""
+        prompt = example.get("prompt", [])
+        answer = next(
+            example[key] for key in ("messages", "chosen", "completion", "text") if key in example
+        )
+        if "label" in example:
+            prompt = [{"role": "user", "content": answer}]
+            answer = [{"role": "assistant", "content": example["label"]}]
+        if isinstance(answer, str):
+            ended = answer if answer.endswith(self.end) else answer + self.end
+            return [(prompt or "", False), (ended, True)], True
+        return self._chat(prompt + answer, len(prompt), example.get("tools")), not self.templated
+
+    def _render(self, messages: list[Message], tools: object, for_answer: bool = False) -> str:
+        if not self.templated:
+            turns = (
+                f"{each['role'].capitalize()}: {each['content']}"
+                + (self.end if each["role"] == "assistant" else "\n")
+                for each in messages
+            )
+            return "".join(turns) + ("Assistant:" if for_answer else "")
+        try:
+            options = {"tools": tools, "tokenize": False, "add_generation_prompt": for_answer}
+            return str(self.tokenizer.apply_chat_template(messages, **options))
+        except TemplateError as error:
+            raise Unusable(f"the model's chat template refuses it ({error})") from error
+
+    def _chat(self, chat: list[Message], first_trained: int, tools: object) -> list[Piece]:
+        turns = [
+            index
+            for index, each in enumerate(chat)
+            if index >= first_trained and each["role"] == "assistant" and each.get("weight") != 0
+        ]
+        if not turns:
+            raise Unusable("it has no answer")
+        messages = chat[: turns[-1] + 1]
+        if any(token in each["content"] for each in messages for token in self.special):
+            raise Unusable("a message spells out one of the model's control tokens")
+        whole = self._render(messages, tools)
+        pieces: list[Piece] = []
+        done = 0
+        for index in turns:
+            start, end = self._span(messages, index, whole, tools)
+            pieces += [(whole[done:start], False), (whole[start:end], True)]
+            done = end
+        if not any(token in pieces[-1][0] for token in self.special):
+            pieces[-1] = (pieces[-1][0] + self.end, True)
+        return pieces
+
+    def _span(
+        self, messages: list[Message], index: int, whole: str, tools: object
+    ) -> tuple[int, int]:
+        before = self._render(messages[:index], tools, for_answer=True) if index else None
+        through = self._render(messages[: index + 1], tools)
+        if before is not None and through.startswith(before) and whole.startswith(through):
+            return len(before), len(through)
+        # The template writes this turn differently once others follow. See what a stand-in changes.
+        stand_in = {"role": "assistant", "content": MARK}
+        marked = self._render([*messages[:index], stand_in, *messages[index + 1 :]], tools)
+        start = len(os.path.commonprefix([whole, marked]))
+        text_end = len(whole) - len(os.path.commonprefix([whole[::-1], marked[::-1]]))
+        if text_end <= start:
+            raise Unusable("the model's chat template leaves out an answer")
+        rest = whole[text_end:].lstrip()
+        closer = max(
+            (token for token in self.special if rest.startswith(token)), key=len, default=""
+        )
+        end = len(whole) - len(rest[len(closer) :].lstrip()) if closer else text_end
+        return (len(before) if before and whole[:start].startswith(before) else start), end

@@ -1,0 +1,140 @@
+"""The training loop. A step has the same examples however many processes share it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import torch
+from bitsandbytes.optim import AdamW8bit
+from torch import Tensor
+from transformers import get_scheduler
+
+from . import ChoraleError
+from .model import set_training
+from .plan import Plan
+from .scoring import Scorer
+from .seeded import Random
+from .tokens import Tokenized
+from .winner import choose_exemplars, pick_winners, shares, temperature_at
+
+Line = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    loss: float
+    means: Tensor
+    winners: Tensor
+
+
+class Trainer:
+    def __init__(self, scorer: Scorer, plan: Plan) -> None:
+        self.scorer = scorer
+        self.plan = plan
+        recipe = self.recipe = plan.recipe
+        self.exemplars = choose_exemplars(plan)
+        self.parameters = [
+            each for name, each in scorer.model.named_parameters() if ".lora_" in name
+        ]
+        kind = AdamW8bit if recipe["optim"].endswith("8bit") else torch.optim.AdamW
+        self.optimizer = kind(
+            self.parameters, lr=recipe["learning_rate"], weight_decay=recipe["weight_decay"]
+        )
+        shape = recipe["lr_scheduler_type"]
+        warmup = recipe["warmup_steps"] or math.ceil(recipe["warmup_ratio"] * plan.total_steps)
+        shape = "constant_with_warmup" if shape == "constant" else shape
+        self.schedule = get_scheduler(shape, self.optimizer, warmup, plan.total_steps)
+        torch.manual_seed(recipe["seed"] + scorer.accelerator.process_index)
+        if recipe["gradient_checkpointing"]:
+            scorer.model.gradient_checkpointing_enable({"use_reentrant": False})
+
+    def run(self) -> Iterator[tuple[int, list[Line]]]:
+        """Yields after each step, from step 0: its number, and its lines of metrics."""
+        recipe, total = self.recipe, self.plan.total_steps
+        unlogged: list[Verdicts] = []
+        yield 0, self._evaluate(0)
+        for step, (epoch, examples) in enumerate(islice(self.plan.steps(), total), start=1):
+            temperature = temperature_at(recipe, step - 1, epoch)
+            unlogged.append(self._accumulate(examples, step - 1, temperature))
+            facts = {
+                "learning_rate": self.schedule.get_last_lr()[0],
+                "grad_norm": self._update(step),
+            }
+            if recipe["wta_training_mode"] == "annealed-wta":
+                facts["temperature"] = temperature
+            lines = []
+            if self.is_due("logging_steps", step):
+                lines.append({"step": step, "epoch": epoch + 1, **_averages(unlogged), **facts})
+                unlogged = []
+            yield step, lines + (self._evaluate(step) if self.is_due("eval_steps", step) else [])
+
+    def is_due(self, key: str, step: int) -> bool:
+        every: int = self.recipe[key]
+        return step == self.plan.total_steps or (step > 0 and every > 0 and step % every == 0)
+
+    def _evaluate(self, step: int) -> list[Line]:
+        held_out = self.plan.held_out
+        set_training(self.scorer.model, False)
+        return [{"step": step, **self.scorer.summary(held_out)}] if held_out else []
+
+    def _accumulate(self, examples: Sequence[Tokenized], step: int, temperature: float) -> Verdicts:
+        recipe, scorer = self.recipe, self.scorer
+        set_training(scorer.model, True)
+        tokens = torch.tensor([[len(each.supervised)] for each in examples], dtype=torch.float64)
+        several = recipe["num_hyps"] > 1
+        losses = scorer.summed_losses(examples) if several else torch.zeros_like(tokens)
+        _require_finite(losses, step + 1)
+        lots = Random(recipe["seed"], "ties", step)
+        winners = pick_winners(losses / tokens, examples, self.exemplars, lots)
+        divisor = (
+            tokens.sum() if recipe["loss_normalization"] == "token" else tokens * len(examples)
+        )
+        weights = shares(losses / tokens, winners, recipe, temperature) / divisor
+
+        seen = torch.zeros(losses.shape)
+        for rows, k, summed in scorer.batches(examples, weights != 0):
+            scorer.accelerator.backward((summed * weights[rows, k].to(summed)).sum())
+            seen[rows, k] = summed.detach().cpu()
+        losses = losses if several else scorer.total(seen).double()
+        return Verdicts((weights * losses).sum().item(), losses / tokens, winners)
+
+    def _update(self, step: int) -> float:
+        # A hypothesis that won nothing still moves by its momentum.
+        own = [
+            torch.zeros_like(each) if each.grad is None else each.grad for each in self.parameters
+        ]
+        summed = self.scorer.total(torch.cat([each.flatten() for each in own]))
+        for each, gradient in zip(
+            self.parameters, summed.split([each.numel() for each in own]), strict=True
+        ):
+            each.grad = gradient.view_as(each)
+        norm = torch.nn.utils.clip_grad_norm_(
+            self.parameters, self.recipe["max_grad_norm"] or math.inf
+        )
+        _require_finite(norm, step)
+        self.optimizer.step()
+        self.schedule.step()
+        self.optimizer.zero_grad()
+        return norm.item()
+
+
+def _require_finite(values: Tensor, step: int) -> None:
+    if not values.isfinite().all():
+        raise ChoraleError(
+            f"The loss or its gradient was not finite at step {step}. Lower the learning rate."
+        )
+
+
+def _averages(steps: Sequence[Verdicts]) -> Line:
+    means = torch.cat([each.means for each in steps])
+    winners = torch.cat([each.winners for each in steps])
+    won = [means[winners == k, k] for k in range(means.shape[1])]
+    return {
+        "loss": sum(each.loss for each in steps) / len(steps),
+        "best_loss": torch.cat(won).mean().item(),
+        "hyp_loss": means.mean(dim=0).tolist(),
+        "hyp_won_loss": [each.mean().item() if len(each) else None for each in won],
+        "hyp_wins": [len(each) for each in won],
+    }

@@ -1,0 +1,66 @@
+"""Multiple choice learning: how each example's loss is shared among the hypotheses."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from .plan import Plan
+from .recipe import Recipe
+from .seeded import Random
+from .tokens import Tokenized
+
+EXEMPLAR_CANDIDATES = 64
+
+
+def _answer(example: Tokenized) -> set[int]:
+    return {example.tokens[position] for position in example.supervised}
+
+
+def _likeness(a: set[int], b: set[int]) -> float:
+    return len(a & b) / len(a | b)
+
+
+def choose_exemplars(plan: Plan) -> list[set[int]]:
+    """One typical answer for each hypothesis (greedy k-medoids). It wins ties on those like it."""
+    random = Random(plan.recipe["seed"], "exemplars")
+    answers = [_answer(example) for example in plan.shuffled(random)[:EXEMPLAR_CANDIDATES]]
+    table = [[_likeness(a, b) for b in answers] for a in answers]
+    nearest = [0.0] * len(answers)
+    chosen = []
+    for _ in range(plan.recipe["num_hyps"]):
+        options = [list(map(max, row, nearest)) for row in table]
+        best = max(range(len(options)), key=[sum(option) for option in options].__getitem__)
+        chosen.append(answers[best])
+        nearest = options[best]
+    return random.shuffled(chosen)
+
+
+def pick_winners(
+    losses: Tensor, examples: Sequence[Tokenized], exemplars: Sequence[set[int]], lots: Random
+) -> Tensor:
+    """`losses` is [example, hypothesis]. A tie goes by likeness and then by lot, never by index."""
+    winners = []
+    for row, example in zip(losses.tolist(), examples, strict=True):
+        tied = [k for k, loss in enumerate(row) if loss == min(row)]
+        if len(tied) > 1:
+            likeness = {k: _likeness(_answer(example), exemplars[k]) for k in tied}
+            tied = [k for k in tied if likeness[k] == max(likeness.values())]
+            tied = [tied[lots.below(len(tied))]]
+        winners.append(tied[0])
+    return torch.tensor(winners)
+
+
+def temperature_at(recipe: Recipe, step: int, epoch: int) -> float:
+    ticks = step if recipe["wta_params_schedule_mode"] == "global_step" else epoch
+    return float(recipe["wta_params_ini_temp"] * recipe["wta_params_decay_rate"] ** ticks)
+
+
+def shares(losses: Tensor, winners: Tensor, recipe: Recipe, temperature: float) -> Tensor:
+    count = losses.shape[1]
+    mode = recipe["wta_training_mode"]
+    if mode == "annealed-wta" and temperature >= recipe["wta_params_fin_temp"]:
+        return torch.softmax(-losses / temperature, dim=1)
+    epsilon = recipe["wta_params_epsilon"] if mode == "relaxed-wta" and count > 1 else 0
+    losers = torch.full_like(losses, epsilon / max(1, count - 1))
+    return losers.scatter(1, winners[:, None], 1 - epsilon)

@@ -1,0 +1,61 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from chorale.__main__ import main
+
+ROOT = Path(__file__).parents[2]
+STARTER = ROOT / "public/models/starter"
+os.environ["HF_HUB_OFFLINE"] = "1"
+
+
+def flags(**settings):
+    texts = {
+        key: json.dumps(value) if isinstance(value, bool) else str(value)
+        for key, value in settings.items()
+    }
+    return [part for key, text in texts.items() for part in (f"--{key}", text)]
+
+
+def engine(command, *extra, **settings):
+    """Runs the real CLI, and gives the lines of JSON that it prints."""
+    arguments = ["node", ROOT / "bin/chorale.js", command, *flags(**settings), *extra]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def pytorch(command, *extra, **settings):
+    main([command, *flags(**settings), "--cpu", *extra])
+
+
+def read_lines(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def write_lines(path, rows):
+    path.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    return path
+
+
+@pytest.fixture(scope="session")
+def probe():
+    """Asks scripts/parity-probe.ts."""
+    command = ["node", ROOT / "dist/probe/parity-probe.js"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
+    with subprocess.Popen(command, **pipes) as process:
+
+        def ask(action, **request):
+            print(
+                json.dumps({"action": action, **request}, default=str),
+                file=process.stdin,
+                flush=True,
+            )
+            answer = json.loads(process.stdout.readline())
+            assert "error" not in answer, answer["error"]
+            return answer
+
+        yield ask

@@ -1,0 +1,49 @@
+"""`npm test` compares the engine with the committed vectors. This compares those with Python."""
+
+import json
+
+import pytest
+import torch
+from safetensors.torch import load, load_file
+
+from .conftest import ROOT
+from .vectors import WRITERS, make
+
+FOLDER = ROOT / "src/testing/vectors"
+
+
+def test_no_vector_is_left_over():
+    assert {path.stem for path in FOLDER.iterdir()} == set(WRITERS)
+
+
+def unordered(value):
+    return (
+        {**value, "target_modules": sorted(value["target_modules"])}
+        if "target_modules" in value
+        else value
+    )
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_committed_vector_is_what_the_python_stack_gives(name):
+    committed = {
+        key: bytes(value.numpy())
+        for key, value in load_file(FOLDER / f"{name}.safetensors").items()
+    }
+    fresh = make(name)
+    assert fresh.keys() == committed.keys()
+    for path, data in fresh.items():
+        if path.endswith(".json"):
+            assert unordered(json.loads(data)) == unordered(json.loads(committed[path]))
+        elif path.endswith(".safetensors"):
+            ours, theirs = load(committed[path]), load(data)
+            assert ours.keys() == theirs.keys()
+            for key, value in theirs.items():
+                if ".quant_state." in key:
+                    state = json.loads(bytes(value.numpy()))
+                    assert json.loads(bytes(ours[key].numpy())) == pytest.approx(state)
+                else:
+                    slack = 1e-5 * value.abs().max().item() if value.is_floating_point() else 0
+                    torch.testing.assert_close(ours[key], value, rtol=0, atol=slack)
+        else:
+            assert data == committed[path]

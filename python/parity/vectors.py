@@ -1,0 +1,169 @@
+"""Writes the reference vectors that let `npm test` check parity without Python.
+
+Each is a bundle: a safetensors file whose tensors are the bytes of other files.
+"""
+
+import json
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bitsandbytes
+import gguf
+import torch
+from safetensors.torch import save_file
+from torch import Tensor
+
+from chorale.model import load_base
+from chorale.recipe import parse_recipe
+from chorale.seeded import Random
+
+from .gguf_files import BLOCK_TYPES, Type, random_blocks, write_gguf
+from .tiny import CONFIGS, VOCABULARY, save_tiny_model, tiny_model, with_random_adapter
+
+# Phi-3 changes its frequencies past 8 tokens.
+LENGTHS = [13, 9, 8]
+
+
+def _sequences() -> list[list[int]]:
+    random = Random("sequences")
+    return [[random.below(VOCABULARY) for _ in range(length)] for length in LENGTHS]
+
+
+def _forward(model: Any) -> dict[str, Tensor]:
+    """Logits and token losses, with each sequence run alone."""
+    sequences = [torch.tensor(tokens) for tokens in _sequences()]
+    logits = torch.cat([model(input_ids=tokens[None]).logits[0, :-1] for tokens in sequences])
+    labels = torch.cat([tokens[1:] for tokens in sequences])
+    losses = torch.nn.functional.cross_entropy(logits, labels, reduction="none")
+    return {"logits": logits, "losses": losses}
+
+
+def _save(tensors: dict[str, Tensor], path: Path) -> None:
+    save_file({key: value.detach().contiguous() for key, value in tensors.items()}, path)
+
+
+def architecture(name: str, folder: Path) -> None:
+    save_tiny_model(name, folder / "none")
+    (folder / "sequences.json").write_text(json.dumps(_sequences()))
+    for quantization in ("none", "nf4"):
+        base = load_base(str(folder / "none"), parse_recipe({"quantization": quantization}))
+        if quantization == "nf4":
+            base.save_pretrained(folder / "nf4")
+        model = with_random_adapter(base, use_rslora=name == "qwen2")
+        expected = _forward(model)
+        expected["losses"].mean().backward()  # type: ignore[no-untyped-call]
+        for key, parameter in model.named_parameters():
+            if parameter.grad is not None:
+                expected[key.removeprefix("base_model.model.").removesuffix(".default.weight")] = (
+                    parameter.grad
+                )
+        _save(expected, folder / quantization / "expected.safetensors")
+        if quantization == "none":
+            model.peft_config["default"].base_model_name_or_path = name
+            model.save_pretrained(folder / "adapter", save_embedding_layers=False)
+    counts = model.get_nb_trainable_parameters()
+    line = "trainable params: {:,d} || all params: {:,d} || trainable%: {:.4f}"
+    (folder / "parameters.txt").write_text(line.format(*counts, 100 * counts[0] / counts[1]))
+
+
+def four_bit(folder: Path) -> None:
+    """Weights that bitsandbytes saved, and what it decodes them to. The last block is partial."""
+    values = torch.from_numpy(Random("four bit").floats(37 * 72, 0.01)).view(37, 72) ** 3 * 1e4
+    tensors = {"source": values}
+    for kind, nested, dtype in [
+        ("nf4", True, "float32"),
+        ("nf4", True, "bfloat16"),
+        ("nf4", False, "float16"),
+        ("fp4", False, "float32"),
+    ]:
+        source = values.to(getattr(torch, dtype))
+        codes, state = bitsandbytes.functional.quantize_4bit(
+            source, compress_statistics=nested, quant_type=kind
+        )
+        name = f"{kind}-{dtype}"
+        tensors[f"{name}.weight"] = codes
+        tensors |= {
+            f"{name}.weight.{key}": value.clone()
+            for key, value in state.as_dict(packed=True).items()
+        }
+        tensors[f"{name}.decoded"] = bitsandbytes.functional.dequantize_4bit(codes, state)
+    _save(tensors, folder / "model.safetensors")
+
+
+def eight_bit_adamw(folder: Path) -> None:
+    """Two hypotheses of rank 6. One factor ends in a part of a block; two stay in 32 bits."""
+    shapes = [(6, 687), (5, 6), (6, 3), (701, 6)] * 2
+    sizes = [rows * columns for rows, columns in shapes]
+
+    def parts(values: Any) -> list[Tensor]:
+        return [
+            each.view(shape).clone()
+            for each, shape in zip(torch.from_numpy(values).split(sizes), shapes, strict=True)
+        ]
+
+    parameters = [
+        torch.nn.Parameter(each) for each in parts(Random("start").floats(sum(sizes), 0.05))
+    ]
+    optimizer = bitsandbytes.optim.AdamW8bit(parameters, lr=0.01, weight_decay=0.1)
+    for step in range(4):
+        for parameter, gradient in zip(
+            parameters, parts(Random("gradient", step).floats(sum(sizes))), strict=True
+        ):
+            parameter.grad = gradient
+        torch.nn.utils.clip_grad_norm_(parameters, 1.0)
+        optimizer.step()
+    _save(
+        {"values": torch.cat([each.flatten() for each in parameters])},
+        folder / "expected.safetensors",
+    )
+
+
+def ggml_blocks(folder: Path) -> None:
+    tensors = {}
+    for kind in BLOCK_TYPES:
+        blocks = random_blocks(kind, 3, 256)
+        tensors[kind.name.lower()] = torch.from_numpy(blocks)
+        tensors[f"{kind.name.lower()}.decoded"] = torch.from_numpy(gguf.dequantize(blocks, kind))
+    _save(tensors, folder / "expected.safetensors")
+
+
+def gguf_model(folder: Path) -> None:
+    model = tiny_model(CONFIGS["llama3"] | {"intermediate_size": 64})
+    write_gguf(model, folder / "tiny.gguf", [Type.Q8_0, Type.F16])
+    (folder / "sequences.json").write_text(json.dumps(_sequences()))
+    _save(_forward(model), folder / "expected.safetensors")
+
+
+WRITERS: dict[str, Callable[[Path], None]] = {
+    **{f"architecture-{name}": partial(architecture, name) for name in CONFIGS},
+    "four-bit": four_bit,
+    "adamw-8bit": eight_bit_adamw,
+    "ggml-blocks": ggml_blocks,
+    "gguf-model": gguf_model,
+}
+
+
+def make(name: str) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        WRITERS[name](folder)
+        paths = sorted(path for path in folder.rglob("*") if path.is_file())
+        wanted = [
+            path for path in paths if path.name not in ("README.md", "generation_config.json")
+        ]
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in wanted}
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1])
+    target.mkdir(parents=True, exist_ok=True)
+    for name in WRITERS:
+        bundle = {
+            path: torch.frombuffer(bytearray(data), dtype=torch.uint8)
+            for path, data in make(name).items()
+        }
+        save_file(bundle, target / f"{name}.safetensors")

@@ -1,0 +1,93 @@
+/**
+ * Shows the parity suite what the CLI does not print: token ids, logits, single losses and 4-bit
+ * codes. It answers each line of JSON on stdin with one on stdout, on WebGPU's default limits.
+ */
+import { readFileSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { nodeAdapter } from "../src/cli/dawn.ts";
+import { findAdapters, findModel } from "../src/cli/host.ts";
+import { type Example, RowError } from "../src/data/example.ts";
+import { tokenizeExample } from "../src/data/tokenize.ts";
+import { messageOf } from "../src/errors.ts";
+import { openGpu } from "../src/gpu/adapter.ts";
+import { readLogits } from "../src/models/logits.ts";
+import { score } from "../src/models/score.ts";
+import { range, sum } from "../src/numbers.ts";
+import { Adapters } from "../src/ops/adapters.ts";
+import { chooseVariant } from "../src/ops/choose-variant.ts";
+import { releaseMatrix } from "../src/ops/matrix.ts";
+import { Pass } from "../src/ops/pass.ts";
+import { quantizeMatrix } from "../src/ops/quantize.ts";
+import { parseRecipe } from "../src/train/recipe.ts";
+
+interface Request {
+  action: keyof typeof actions;
+  model: string;
+  adapters?: string;
+  recipe?: Record<string, unknown>;
+  examples: Example[];
+  texts: string[];
+  tokens: number[];
+  withLogits?: boolean;
+  /** A file of f32 values. */
+  matrix: { path: string; rows: number; columns: number };
+}
+
+const gpu = await openGpu(await nodeAdapter(), { defaultLimits: true });
+await chooseVariant(gpu);
+
+const actions = {
+  async tokenize({ model, examples = [], texts = [], recipe = {} }: Request): Promise<unknown> {
+    const { tokenizer } = await findModel(model);
+    const results = examples.map((example) =>
+      tokenizeExample(example, tokenizer, parseRecipe(recipe)),
+    );
+    return {
+      examples: results.map((each) =>
+        each instanceof RowError ? { problem: each.message } : each,
+      ),
+      texts: texts.map((text) => [...tokenizer.startIds, ...tokenizer.encode(text)]),
+    };
+  },
+
+  async forward({ tokens, recipe = {}, ...request }: Request): Promise<unknown> {
+    const model = await (await findModel(request.model)).load(gpu, parseRecipe(recipe));
+    const run = request.adapters ? await findAdapters(request.adapters) : undefined;
+    const adapters = run && new Adapters(gpu, model.modules, run.settings, run.hypotheses);
+    const sequence = {
+      tokens,
+      adapter: adapters ? 0 : null,
+      supervised: range(tokens.length).slice(1),
+    };
+    const [losses] = await score(model, [sequence], { adapters });
+    const inputs = [{ ...sequence, tokens: tokens.slice(0, -1) }];
+    const logits = request.withLogits
+      ? await Pass.run(gpu, inputs, { adapters }, (pass) =>
+          readLogits(pass, model, model.forward(pass)),
+        )
+      : [];
+    adapters?.dispose();
+    model.dispose();
+    return { losses: [...losses], logits: logits.map((row) => [...row]) };
+  },
+
+  async quantize({ matrix: { path, ...shape }, recipe = {} }: Request): Promise<unknown> {
+    const { quantization, double_quant } = parseRecipe(recipe);
+    const source = { ...shape, type: "f32", pieces: [readFileSync(path)] } as const;
+    const format = quantization === "fp4" ? "fp4" : "nf4";
+    const matrix = await quantizeMatrix(gpu, "probe", source, double_quant, format);
+    const codes = Buffer.from(await gpu.read(matrix.buffers.weights)).toString("base64");
+    const bytes = sum(Object.values(matrix.buffers).map((buffer) => buffer.bytes));
+    releaseMatrix(matrix);
+    return { codes, bytes };
+  },
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const request: Request = JSON.parse(line);
+  const answer = await actions[request.action](request).catch((error) => ({
+    error: messageOf(error),
+  }));
+  process.stdout.write(`${JSON.stringify(answer)}\n`);
+}
+process.exit();

@@ -1,0 +1,99 @@
+import { describe, expect, test } from "vitest";
+import { jsonBytes } from "../../formats/folder.ts";
+import { readPeftAdapter } from "../../formats/peft.ts";
+import { Adapters } from "../../ops/adapters.ts";
+import { Pass } from "../../ops/pass.ts";
+import { expectClose } from "../../testing/close.ts";
+import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
+import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
+import { ARCHITECTURE_CASES, readVector, sequencesOf } from "../../testing/vectors.ts";
+import { describeParameters } from "../../train/targets.ts";
+import { readLogits } from "../logits.ts";
+import { describeModel } from "../model.ts";
+import { score } from "../score.ts";
+import { ARCHITECTURES } from "./index.ts";
+
+const TOLERANCE = 1e-4;
+const spread = (lists) => lists.flatMap((list) => [...list]);
+
+guardGpu();
+
+test("every architecture has a vector", async () => {
+  const vectors = await Promise.all(
+    ARCHITECTURE_CASES.map((name) => readVector(`architecture-${name}`)),
+  );
+  const covered = vectors.map((vector) => vector.json("none/config.json").model_type);
+  expect(new Set(covered)).toEqual(new Set(ARCHITECTURES.keys()));
+});
+
+describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
+  test.each([
+    { weights: "none", config: "config.json", checkpointing: false },
+    { weights: "none", config: "older-config.json", checkpointing: true },
+    { weights: "nf4", config: "config.json", checkpointing: false },
+  ])("$weights, from $config", async ({ weights, config, checkpointing }) => {
+    const vector = await readVector(`architecture-${name}`);
+    const files = { ...tinyTokenizerFiles(), "config.json": vector.files[`${weights}/${config}`] };
+    const base = await describeModel(vector.folder(`${weights}/`, files));
+    const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+    const adapter = await readPeftAdapter(vector.folder("adapter/"), "");
+    const adapters = disposeLater(
+      new Adapters(gpu, model.modules, adapter.settings, [adapter.weights], { trainable: true }),
+    );
+    const { logits, losses, ...gradients } = await vector.tensors(
+      `${weights}/expected.safetensors`,
+    );
+
+    const sequences = sequencesOf(vector, 0);
+    const inputs = sequences.map((each) => ({ ...each, tokens: each.tokens.slice(0, -1) }));
+    const found = await Pass.run(gpu, inputs, { adapters }, (pass) =>
+      readLogits(pass, model, model.forward(pass)),
+    );
+    expectClose(spread(found), logits, TOLERANCE);
+    const mean = () => sequences.map(() => 1 / losses.length);
+    expectClose(
+      spread(await score(model, sequences, { adapters, checkpointing }, mean)),
+      losses,
+      TOLERANCE,
+    );
+
+    const stored = Object.keys(await vector.tensors(`${weights}/model.safetensors`));
+    const quantized = stored.filter((key) => key.endsWith("bitsandbytes__nf4"));
+    expect(quantized).toHaveLength(weights === "nf4" ? model.modules.length : 0);
+
+    const [ours] = await adapters.read("gradients");
+    expect(Object.keys(gradients)).toHaveLength(2 * model.modules.length);
+    for (const [module, { a, b }] of ours) {
+      expectClose(a, gradients[`${module}.lora_A`], TOLERANCE);
+      expectClose(b, gradients[`${module}.lora_B`], TOLERANCE);
+    }
+    const recipe = { num_hyps: 1, r: adapter.settings.r };
+    expect(describeParameters({ base, targets: base.modules, recipe })).toBe(
+      vector.text("parameters.txt"),
+    );
+  });
+});
+
+test.each([
+  ["llama3", { model_type: "mamba" }, /architecture "mamba"/],
+  ["llama3", { rope_parameters: { rope_type: "dynamic", factor: 2 } }, /rope_type is "dynamic"/],
+  ["llama3", { rope_scaling: { type: "spiral" } }, /rope_type is "spiral"/],
+  ["llama3", { hidden_act: "mish" }, /hidden_act is "mish"/],
+  ["llama3", { head_dim: 6 }, /head_dim is 6/],
+  ["llama3", { rope_parameters: { partial_rotary_factor: 0.5 } }, /partial_rotary_factor of 0.5/],
+  ["llama3", { quantization_config: { quant_method: "gptq" } }, /quant_method is "gptq"/],
+  [
+    "llama3",
+    { quantization_config: { load_in_8bit: true, load_in_4bit: false } },
+    /load_in_4bit is false/,
+  ],
+  ["qwen3", { layer_types: ["chunked_attention", "full_attention"] }, /"chunked_attention"/],
+  ["gemma3", { use_bidirectional_attention: true }, /use_bidirectional_attention is true/],
+  ["gpt2", { add_cross_attention: true }, /add_cross_attention is true/],
+  ["falcon", { alibi: true }, /alibi is true/],
+])("%s with %j is refused by name, before any weight is read", async (name, change, message) => {
+  const vector = await readVector(`architecture-${name}`);
+  const config = jsonBytes({ ...vector.json("none/config.json"), ...change });
+  const folder = vector.folder("nothing/", { ...tinyTokenizerFiles(), "config.json": config });
+  await expect(describeModel(folder)).rejects.toThrow(message);
+});
