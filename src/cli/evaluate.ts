@@ -1,16 +1,18 @@
-import { describeProblem } from "../data/dataset.ts";
+import { describeProblem } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
 import { type TokenizedExample, tokenizeExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
 import { exampleLosses, LossTally } from "../evaluate/loss.ts";
 import { readRun } from "../export/run-folder.ts";
 import { Adapters } from "../ops/adapters.ts";
+import type { DataFlags } from "./data-flags.ts";
 import { diskFolder } from "./disk.ts";
-import { findModel, loadModel, openDataset } from "./host.ts";
+import { findModel, loadModel } from "./host.ts";
+import { openDataset } from "./open-dataset.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
 import { printResult, progressReporter, warn } from "./report.ts";
 
-export interface EvaluateFlags extends RecipeFlags {
+export interface EvaluateFlags extends RecipeFlags, DataFlags {
   model: string;
   data: string[];
   adapters?: string;
@@ -20,7 +22,7 @@ export interface EvaluateFlags extends RecipeFlags {
 export async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
   const run = flags.adapters === undefined ? undefined : await readRun(diskFolder(flags.adapters));
   const recipe = await recipeFromFlags(flags, run?.recipe);
-  const dataset = await openDataset(flags.data);
+  const dataset = await openDataset(flags.data, flags);
   const base = await findModel(flags.model);
   const model = await loadModel(base, recipe);
   const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);

@@ -1,9 +1,7 @@
-/** What the engine needs from Node: a device, a cache, models and datasets. */
-import { existsSync, mkdtempSync, rmSync, statSync } from "node:fs";
-import { homedir, tmpdir } from "node:os";
-import { basename, join } from "node:path";
-import { type Dataset, describeProblem } from "../data/dataset.ts";
-import { importDataset } from "../data/import.ts";
+/** What the engine needs from Node: a device, a cache and models. */
+import { existsSync, statSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import type { Folder } from "../formats/folder.ts";
 import { summarizeAdapter } from "../gpu/adapter.ts";
@@ -13,11 +11,9 @@ import { Cache } from "../storage/cache.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
 import type { Recipe } from "../train/recipe.ts";
 import { nodeAdapter } from "./dawn.ts";
-import { diskFile, diskFolder, siteFolder } from "./disk.ts";
+import { diskFolder, siteFolder } from "./disk.ts";
 import { fileStorage } from "./file-storage.ts";
 import { note, progressReporter, warn } from "./report.ts";
-
-const PROBLEMS_PRINTED = 20;
 
 const cache = new Cache(
   fileStorage(
@@ -54,23 +50,4 @@ export async function loadModel(base: ModelDescription, recipe: Recipe): Promise
   );
   const gpu = await prepareGpu(adapter, cache);
   return base.load(gpu, { ...recipe, onProgress: progressReporter(`Loading ${base.name}`) });
-}
-
-/** The rows go to a temporary folder that lasts as long as the process. */
-export async function openDataset(paths: readonly string[]): Promise<Dataset> {
-  const files = await Promise.all(
-    paths.map(async (path) => {
-      const file = await diskFile(path, basename(path));
-      if (!file) throw new ChoraleError(`There is no file at ${path}. Check the path.`);
-      return file;
-    }),
-  );
-  const folder = mkdtempSync(join(tmpdir(), "chorale-"));
-  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
-  const dataset = await importDataset(fileStorage(folder), files, progressReporter("Reading"));
-  const { problems, problemCount, rowCount } = dataset.manifest;
-  for (const problem of problems.slice(0, PROBLEMS_PRINTED)) warn(describeProblem(problem));
-  if (problemCount > 0)
-    warn(`Lines left out: ${problemCount}. Rows that can be used: ${rowCount}.`);
-  return dataset;
 }

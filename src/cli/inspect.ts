@@ -1,12 +1,112 @@
-import { openDataset } from "./host.ts";
-import { printResult } from "./report.ts";
+import { type Command, Option } from "commander";
+import { Audit } from "../data/audit.ts";
+import { Browser, FINDINGS, type Finding } from "../data/browse.ts";
+import type { Dataset } from "../data/dataset.ts";
+import { shapeName } from "../data/describe.ts";
+import { describeProblem } from "../data/entry.ts";
+import { RowError } from "../data/example.ts";
+import { splitDataset } from "../data/split.ts";
+import { tokenizeExample } from "../data/tokenize.ts";
+import { ChoraleError } from "../errors.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { sum } from "../numbers.ts";
+import type { Recipe } from "../train/recipe.ts";
+import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
+import { findModel } from "./host.ts";
+import { openDataset } from "./open-dataset.ts";
+import { addRecipeFlags, type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
+import { printResult, progressReporter, warn } from "./report.ts";
 
-export async function inspectCommand(files: string[], flags: { rows?: boolean }): Promise<void> {
-  const dataset = await openDataset(files);
-  if (flags.rows) {
-    for await (const { example } of dataset.rows()) await printResult(example);
-    return;
+interface InspectFlags extends DataFlags, RecipeFlags {
+  model?: string;
+  rows?: boolean;
+  list?: Finding;
+}
+
+/** Of each kind, in the report. `--list` prints them all. */
+const LISTED_FINDINGS = 20;
+
+export function addInspectCommand(program: Command): void {
+  const command = program
+    .command("inspect")
+    .description("report what a dataset holds, and what a model would learn from it")
+    .argument("<files...>", DATA_HELP)
+    .option("--model <model>", "also count tokens, as this model would")
+    .option("--rows", "print each usable example")
+    .addOption(
+      new Option("--list <kind>", "print each row of that kind")
+        .choices(FINDINGS)
+        .conflicts("rows"),
+    );
+  addRecipeFlags(addDataFlags(command)).action(inspect);
+}
+
+async function inspect(files: string[], flags: InspectFlags): Promise<void> {
+  if (flags.list === "truncated" && !flags.model) {
+    throw new ChoraleError("Which rows are truncated depends on the tokenizer. Add --model.");
   }
-  const { rowCount, problemCount, problems } = dataset.manifest;
-  await printResult({ rows: rowCount, broken: problemCount, problems });
+  const recipe = await recipeFromFlags(flags);
+  const dataset = await openDataset(files, flags);
+  const tokenizer = flags.model ? (await findModel(flags.model)).tokenizer : undefined;
+  if (flags.rows) return printRows(dataset, recipe, tokenizer);
+
+  const browser = new Browser(dataset);
+  if (tokenizer) {
+    browser.model = { audit: new Audit(dataset, tokenizer), settings: recipe };
+    await browser.model.audit.run({ onProgress: progressReporter("Tokenizing") });
+  }
+  if (!flags.list) return printResult(await report(browser, recipe));
+  for (const position of await browser.find(flags.list)) {
+    await printResult(await findingAt(browser, position, flags.list));
+  }
+}
+
+async function printRows(dataset: Dataset, recipe: Recipe, tokenizer?: Tokenizer): Promise<void> {
+  for await (const row of dataset.rows()) {
+    const fault = tokenizer && tokenizeExample(row.example, tokenizer, recipe);
+    if (fault instanceof RowError) warn(describeProblem({ ...row, cause: fault.message }));
+    else await printResult(row.example);
+  }
+}
+
+async function report(browser: Browser, recipe: Recipe): Promise<object> {
+  const { dataset, model } = browser;
+  const { sources, layout, counts, rowCount } = dataset.manifest;
+  const split = await splitDataset(dataset, recipe.eval_fraction, recipe.seed);
+  split.warnings.forEach(warn);
+  const found: Partial<Record<Finding, number>> = {};
+  const problems: object[] = [];
+  for (const kind of FINDINGS.filter((each) => model || each !== "truncated")) {
+    const positions = await browser.find(kind);
+    found[kind] = positions.length;
+    for (const position of positions.subarray(0, LISTED_FINDINGS)) {
+      problems.push(await findingAt(browser, position, kind));
+    }
+  }
+  const lengths = (await model?.audit.report(recipe))?.lengths;
+  return {
+    rows: sum(sources.map(({ rows }) => rows)),
+    examples: rowCount,
+    prompts: counts.prompts,
+    ...found,
+    training: split.training.count,
+    held_out: split.heldOut.count,
+    shape: shapeName(layout),
+    mapping: layout.mapping,
+    mapping_origin: layout.origin,
+    files: sources,
+    tokens: lengths && {
+      median: lengths.median,
+      longest: lengths.longest,
+      max_length: recipe.max_length,
+      suggested_max_length: lengths.suggested,
+      histogram: { bin_width: lengths.binWidth, counts: lengths.bins },
+    },
+    problems,
+  };
+}
+
+async function findingAt(browser: Browser, position: number, kind: Finding): Promise<object> {
+  const { entry, cause } = await browser.describe(position);
+  return { kind, file: entry.file, line: entry.line, cause };
 }

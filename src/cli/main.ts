@@ -1,8 +1,9 @@
 import { Command } from "commander";
 import { version } from "../../package.json";
 import { messageOf } from "../errors.ts";
+import { addDataFlags, DATA_HELP } from "./data-flags.ts";
 import { evaluateCommand } from "./evaluate.ts";
-import { inspectCommand } from "./inspect.ts";
+import { addInspectCommand } from "./inspect.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
 import { note } from "./report.ts";
 import { handleSignals } from "./signals.ts";
@@ -14,11 +15,10 @@ const program = new Command("chorale")
   .version(version);
 
 function modelCommand(name: string, description: string): Command {
-  return program
-    .command(name)
+  return addDataFlags(program.command(name))
     .description(description)
     .requiredOption("--model <model>", 'a Hub id, a folder, or "starter"')
-    .requiredOption("--data <files...>", "JSONL files");
+    .requiredOption("--data <files...>", DATA_HELP);
 }
 
 program
@@ -40,12 +40,7 @@ addRecipeFlags(
     .option("--per_example", "print one line for each example"),
 ).action(evaluateCommand);
 
-program
-  .command("inspect")
-  .description("report what a dataset holds")
-  .argument("<files...>", "JSONL files")
-  .option("--rows", "print each usable example")
-  .action(inspectCommand);
+addInspectCommand(program);
 
 handleSignals();
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

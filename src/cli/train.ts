@@ -13,13 +13,15 @@ import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
 import { formatDuration, Pace } from "../train/pace.ts";
 import { planRun } from "../train/plan.ts";
 import { type Snapshot, Trainer } from "../train/trainer.ts";
+import type { DataFlags } from "./data-flags.ts";
 import { ifMissing, writeAtomically } from "./file-storage.ts";
-import { findModel, loadModel, openDataset } from "./host.ts";
+import { findModel, loadModel } from "./host.ts";
+import { openDataset } from "./open-dataset.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
 import { deferInterrupt } from "./signals.ts";
 
-export interface TrainFlags extends RecipeFlags {
+export interface TrainFlags extends RecipeFlags, DataFlags {
   model: string;
   data: string[];
   out: string;
@@ -33,7 +35,7 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
       `${out} is not empty, and a run never overwrites. Choose another --out.`,
     );
   }
-  const dataset = await openDataset(flags.data);
+  const dataset = await openDataset(flags.data, flags);
   const plan = await planRun(given, await findModel(flags.model), dataset);
   plan.warnings.forEach(warn);
   await mkdir(out, { recursive: true });

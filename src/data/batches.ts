@@ -1,5 +1,5 @@
 import type { Tokenizer } from "../models/tokenizer.ts";
-import type { Problem, Row } from "./dataset.ts";
+import type { Problem, Row } from "./entry.ts";
 import { RowError } from "./example.ts";
 import { type TokenizedExample, type TokenizeSettings, tokenizeExample } from "./tokenize.ts";
 

@@ -1,48 +1,67 @@
 /**
- * A dataset in storage: its rows in chunks, a hash of each row's prompt, and a manifest. The
- * manifest is written last, so a dataset exists only when it is whole.
+ * A dataset in storage: the rows as they were read, in chunks; an index of what they give under
+ * the current layout; and a manifest. Examples are made from the rows as they are needed, so the
+ * layout can change without the files, and columns that it does not use stay at hand. The manifest
+ * is written last, so a dataset exists only when it is whole.
  */
 import { ChoraleError } from "../errors.ts";
-import { readRecord } from "../storage/records.ts";
+import { readRecord, writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
-import type { Example } from "./example.ts";
+import { decodeChunk } from "./chunks.ts";
+import { type Entry, entriesOf, isRow, type Problem, type Row } from "./entry.ts";
+import { type Counts, decodeIndex, type EntryIndex, Status } from "./entry-index.ts";
+import type { Split } from "./file-splits.ts";
+import type { Format } from "./read/read-file.ts";
+import type { SourceRow } from "./read/source.ts";
+import { type ExampleMaker, exampleMaker, type Layout } from "./shapes/layout.ts";
 
-export interface Origin {
-  file: string;
-  line: number;
-}
-
-export interface Row extends Origin {
-  example: Example;
-}
-
-export interface Problem extends Origin {
-  cause: string;
+/** A file, or one sheet or list of it. */
+export interface Source {
+  name: string;
+  format: Format;
+  split: Split;
+  rows: number;
 }
 
 export interface DatasetManifest {
   id: string;
   name: string;
-  importedAt: number;
-  rowCount: number;
+  usedAt: number;
+  sources: Source[];
+  /** The source of each chunk. */
+  chunkSources: number[];
+  /** What was decided for the user while reading. */
+  notes: string[];
+  layout: Layout;
+  dropDuplicates: boolean;
+  /** Names the index, which each change of layout writes anew. */
+  revision: number;
+  /** The entries of each chunk. */
   chunkSizes: number[];
-  problemCount: number;
-  /** The first few hundred. */
+  counts: Counts;
+  /** The examples in use. */
+  rowCount: number;
+  /** The first few. `entries` has them all. */
   problems: Problem[];
 }
 
 export const datasetKeys = {
   all: (id: string) => `datasets/${id}`,
   manifest: (id: string) => `datasets/${id}/manifest`,
-  prompts: (id: string) => `datasets/${id}/prompts`,
+  index: (id: string, revision: number) => `datasets/${id}/index/${revision}`,
   chunk: (id: string, index: number) => `datasets/${id}/chunks/${index}`,
 };
 
 export class Dataset {
+  private readonly makeExamples: ExampleMaker;
+  private loadedIndex?: Promise<EntryIndex>;
+
   constructor(
-    private readonly storage: Storage,
+    readonly storage: Storage,
     readonly manifest: DatasetManifest,
-  ) {}
+  ) {
+    this.makeExamples = exampleMaker(manifest.layout);
+  }
 
   static async open(storage: Storage, id: string): Promise<Dataset> {
     const manifest = await readRecord<DatasetManifest>(
@@ -54,34 +73,72 @@ export class Dataset {
     return new Dataset(storage, manifest);
   }
 
-  /** Newest first. */
+  /** The last used comes first. */
   static async list(storage: Storage): Promise<Dataset[]> {
-    const ids = (await storage.list("datasets"))
-      .filter((key) => key.endsWith("/manifest"))
-      .map((key) => key.split("/")[1]);
-    const datasets = await Promise.all(ids.map((id) => Dataset.open(storage, id)));
-    return datasets.sort((a, b) => b.manifest.importedAt - a.manifest.importedAt);
+    const { whole } = await storedIds(storage);
+    const datasets = await Promise.all(whole.map((id) => Dataset.open(storage, id)));
+    return datasets.sort((a, b) => b.manifest.usedAt - a.manifest.usedAt);
   }
 
-  static remove(storage: Storage, id: string): Promise<void> {
-    return storage.remove(datasetKeys.all(id));
+  static async remove(storage: Storage, id: string): Promise<void> {
+    await storage.remove(datasetKeys.manifest(id));
+    await storage.remove(datasetKeys.all(id));
   }
 
-  async chunk(index: number): Promise<Row[]> {
-    return JSON.parse(new TextDecoder().decode(await this.read(datasetKeys.chunk(this.id, index))));
+  /** Clears what imports left when their tab was closed. No import may be running. */
+  static async sweep(storage: Storage): Promise<void> {
+    for (const id of (await storedIds(storage)).unfinished) await Dataset.remove(storage, id);
   }
 
-  /** In file order. */
+  /** Stores a changed manifest, and gives the dataset as it then is. */
+  async with(change: Partial<DatasetManifest>): Promise<Dataset> {
+    const manifest = { ...this.manifest, ...change };
+    const { examples, duplicate } = manifest.counts;
+    manifest.rowCount = examples - (manifest.dropDuplicates ? duplicate : 0);
+    await writeRecord(this.storage, datasetKeys.manifest(manifest.id), "dataset", manifest);
+    return new Dataset(this.storage, manifest);
+  }
+
+  sourceOf(chunk: number): Source {
+    return this.manifest.sources[this.manifest.chunkSources[chunk]];
+  }
+
+  async sourceRows(chunk: number): Promise<SourceRow[]> {
+    return decodeChunk(await this.read(datasetKeys.chunk(this.manifest.id, chunk)));
+  }
+
+  async entries(chunk: number): Promise<Entry[]> {
+    return entriesOf(await this.sourceRows(chunk), this.sourceOf(chunk).name, this.makeExamples);
+  }
+
+  /** Where each chunk's entries start in the index. */
+  chunkStarts(): number[] {
+    let end = 0;
+    return this.manifest.chunkSizes.map((size) => {
+      end += size;
+      return end - size;
+    });
+  }
+
+  index(): Promise<EntryIndex> {
+    const { id, revision } = this.manifest;
+    this.loadedIndex ??= this.read(datasetKeys.index(id, revision)).then(decodeIndex);
+    return this.loadedIndex;
+  }
+
+  isInUse(status: number): boolean {
+    return (
+      status === Status.example || (status === Status.duplicate && !this.manifest.dropDuplicates)
+    );
+  }
+
+  /** The examples in use, in file order. */
   async *rows(): AsyncGenerator<Row> {
-    for (const index of this.manifest.chunkSizes.keys()) yield* await this.chunk(index);
-  }
-
-  async promptHashes(): Promise<Uint32Array> {
-    return new Uint32Array(new Uint8Array(await this.read(datasetKeys.prompts(this.id))).buffer);
-  }
-
-  private get id(): string {
-    return this.manifest.id;
+    const { statuses } = await this.index();
+    for (const [chunk, start] of this.chunkStarts().entries()) {
+      const entries = await this.entries(chunk);
+      yield* entries.filter((_, at) => this.isInUse(statuses[start + at])).filter(isRow);
+    }
   }
 
   private async read(key: string): Promise<Uint8Array> {
@@ -91,10 +148,15 @@ export class Dataset {
   }
 }
 
-export function describeProblem({ file, line, cause }: Problem): string {
-  return `${file}, line ${line}: ${cause}`;
+async function storedIds(storage: Storage): Promise<{ whole: string[]; unfinished: string[] }> {
+  const keys = new Set(await storage.list("datasets"));
+  const ids = [...new Set([...keys].map((key) => key.split("/")[1]))];
+  const isWhole = (id: string): boolean => keys.has(datasetKeys.manifest(id));
+  return { whole: ids.filter(isWhole), unfinished: ids.filter((id) => !isWhole(id)) };
 }
 
 function gone(): ChoraleError {
-  return new ChoraleError("The dataset is no longer in storage. Add its file again.");
+  return new ChoraleError(
+    "The dataset was changed or deleted, perhaps in another tab. Reload, or add its file again.",
+  );
 }

@@ -1,119 +1,188 @@
-import { ChoraleError, messageOf } from "../errors.ts";
-import { bytesOf } from "../formats/dtypes.ts";
-import { type FolderFile, textBytes } from "../formats/folder.ts";
+import { ChoraleError } from "../errors.ts";
+import type { FolderFile } from "../formats/folder.ts";
 import { sum } from "../numbers.ts";
-import { hash } from "../random.ts";
-import { writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
-import {
-  Dataset,
-  type DatasetManifest,
-  datasetKeys,
-  describeProblem,
-  type Row,
-} from "./dataset.ts";
-import { type Example, promptAndAnswer, RowError, toExample } from "./example.ts";
-import { type Line, readLines } from "./lines.ts";
+import { ChunkBuilder } from "./chunks.ts";
+import { Dataset, type DatasetManifest, datasetKeys, type Source } from "./dataset.ts";
+import { describeProblem, entriesOf } from "./entry.ts";
+import { IndexBuilder } from "./entry-index.ts";
+import { splitNamed, splitsOf } from "./file-splits.ts";
+import { openFile } from "./read/read-file.ts";
+import type { Fields, ReadOptions, SourceRow } from "./read/source.ts";
+import { exampleMaker, type Layout, type LayoutChoice, settleLayout } from "./shapes/layout.ts";
 
-const READ_BYTES = 2 ** 20;
-const CHUNK_CHARACTERS = 2 ** 18;
-const LISTED_PROBLEMS = 500;
+export interface Progress {
+  signal?: AbortSignal;
+  onProgress?(fraction: number): void;
+}
 
-/** Streams JSONL files into storage. If it fails, nothing is left behind. */
+export interface ImportOptions extends ReadOptions, LayoutChoice, Progress {
+  name?: string;
+  /** What the caller has to tell of how it chose the files. */
+  notes?: string[];
+  drop_duplicates?: boolean;
+}
+
+/** Rows that the layout is settled by. */
+const SAMPLE_ROWS = 200;
+/** Storage works on these while the next chunks are parsed. */
+const WRITES_IN_FLIGHT = 8;
+const MOST_NOTES = 50;
+
+/** Streams files into storage in one pass. If it fails or is cancelled, nothing is left behind. */
 export async function importDataset(
   storage: Storage,
   files: readonly FolderFile[],
-  onProgress?: (fraction: number) => void,
+  options: ImportOptions = {},
 ): Promise<Dataset> {
   const id = crypto.randomUUID();
-  const manifest: DatasetManifest = {
-    id,
-    name: files.map(({ name }) => name).join(", "),
-    importedAt: Date.now(),
-    rowCount: 0,
-    chunkSizes: [],
-    problemCount: 0,
-    problems: [],
-  };
-  const promptHashes: number[] = [];
-  let chunk: string[] = [];
-  let characters = 0;
-
-  async function storeChunk(): Promise<void> {
-    const key = datasetKeys.chunk(id, manifest.chunkSizes.length);
-    await storage.set(key, textBytes(`[${chunk.join(",")}]`));
-    manifest.chunkSizes.push(chunk.length);
-    manifest.rowCount += chunk.length;
-    chunk = [];
-    characters = 0;
-  }
-
-  function take(file: string, line: Line): void {
-    if ("text" in line && !line.text.trim()) return;
-    try {
-      const row: Row = { file, line: line.number, example: parseLine(line) };
-      const { prompt, answer } = promptAndAnswer(row.example);
-      promptHashes.push(hash(prompt || answer));
-      const json = JSON.stringify(row);
-      chunk.push(json);
-      characters += json.length;
-    } catch (error) {
-      if (!(error instanceof RowError)) throw error;
-      if (manifest.problemCount++ < LISTED_PROBLEMS) {
-        manifest.problems.push({ file, line: line.number, cause: error.message });
-      }
-    }
-  }
-
-  const totalBytes = sum(files.map(({ size }) => size));
-  let bytesRead = 0;
-  async function* bytesIn(file: FolderFile): AsyncGenerator<Uint8Array> {
-    for (let start = 0; start < file.size; start += READ_BYTES) {
-      const bytes = await file.read(start, Math.min(file.size, start + READ_BYTES));
-      yield bytes;
-      bytesRead += bytes.length;
-      onProgress?.(bytesRead / totalBytes);
-    }
-  }
-
+  const name = options.name ?? nameFor(files);
+  const notes = [...(options.notes ?? [])];
+  const sources: Source[] = [];
+  const chunkSources: number[] = [];
+  const writes: Promise<void>[] = [];
+  const indexer = new Indexer(options);
   try {
-    for (const file of files) {
-      for await (const lines of readLines(bytesIn(file))) {
-        for (const line of lines) {
-          take(file.name, line);
-          if (characters >= CHUNK_CHARACTERS) await storeChunk();
-        }
-      }
+    for await (const { source, chunk } of readChunks(files, options, notes)) {
+      options.signal?.throwIfAborted();
+      if (sources.at(-1) !== source) sources.push(source);
+      const write = storage.set(datasetKeys.chunk(id, chunkSources.length), chunk.encode());
+      // It is awaited later, and must not count as unhandled until then.
+      write.catch(() => {});
+      if (writes.push(write) > WRITES_IN_FLIGHT) await writes.shift();
+      chunkSources.push(sources.length - 1);
+      indexer.add(chunk.rows, source);
     }
-    if (chunk.length > 0) await storeChunk();
-    if (manifest.rowCount === 0) throw nothingUsable(manifest);
-    await storage.set(datasetKeys.prompts(id), bytesOf(Uint32Array.from(promptHashes)));
-    await writeRecord(storage, datasetKeys.manifest(id), "dataset", manifest);
-    return new Dataset(storage, manifest);
+    await Promise.all(writes);
+    if (sources.length === 0) {
+      throw new ChoraleError(
+        `${name} is empty, or has only a header. Check that it was saved whole.`,
+      );
+    }
+    const splits = splitsOf(sources.map(({ split }) => split));
+    const manifest = {
+      id,
+      name,
+      usedAt: Date.now(),
+      sources: sources.map((source, index) => ({ ...source, split: splits[index] })),
+      chunkSources,
+      notes,
+      dropDuplicates: !!options.drop_duplicates,
+    };
+    return await indexer.store(storage, { ...manifest, revision: 0 });
   } catch (error) {
+    await Promise.allSettled(writes);
     await Dataset.remove(storage, id);
     throw error;
+  } finally {
+    for (const file of files) await file.discard?.();
   }
 }
 
-function parseLine(line: Line): Example {
-  if ("problem" in line) throw new RowError(line.problem);
-  let row: unknown;
-  try {
-    row = JSON.parse(line.text);
-  } catch (error) {
-    // Engines add a line number of their own, which is always 1 and would mislead.
-    const detail = messageOf(error).replace(/ \(line \d+ column \d+\)/, "");
-    throw new RowError(`it is not valid JSON (${detail})`);
+/** Reads the stored rows under another layout. The old one stays until the new one is whole. */
+export async function remapDataset(
+  dataset: Dataset,
+  choice: LayoutChoice & Progress,
+): Promise<Dataset> {
+  const { storage, manifest } = dataset;
+  const indexer = new Indexer(choice);
+  for (const chunk of manifest.chunkSources.keys()) {
+    choice.signal?.throwIfAborted();
+    indexer.add(await dataset.sourceRows(chunk), dataset.sourceOf(chunk));
+    choice.onProgress?.((chunk + 1) / manifest.chunkSources.length);
   }
-  return toExample(row);
+  const remapped = await indexer.store(storage, { ...manifest, revision: manifest.revision + 1 });
+  await storage.remove(datasetKeys.index(manifest.id, manifest.revision));
+  return remapped;
 }
 
-function nothingUsable({ name, problems }: DatasetManifest): ChoraleError {
-  const why = problems[0]
-    ? `No row can be used. ${describeProblem(problems[0])}`
-    : `${name} is empty`;
-  return new ChoraleError(
-    `${why}. Chorale reads JSONL: one object a line, such as {"prompt": "…", "completion": "…"}.`,
-  );
+/** The rows that a layout is settled and previewed by. */
+export function sampleOf(rows: readonly SourceRow[]): Fields[] {
+  return rows.flatMap((row) => ("fields" in row ? [row.fields] : [])).slice(0, SAMPLE_ROWS);
+}
+
+function nameFor(files: readonly FolderFile[]): string {
+  const names = files.map(({ name }) => name);
+  return names.length > 3 ? `${names[0]} and ${names.length - 1} more` : names.join(", ");
+}
+
+async function* readChunks(
+  files: readonly FolderFile[],
+  options: ImportOptions,
+  notes: string[],
+): AsyncGenerator<{ source: Source; chunk: ChunkBuilder }> {
+  const { encoding, chunk_size, chunk_overlap, signal, onProgress } = options;
+  const note = (message: string): void => {
+    if (notes.length < MOST_NOTES) notes.push(message);
+  };
+  const totalBytes = sum(files.map(({ size }) => size));
+  let bytesDone = 0;
+  for (const file of files) {
+    const reading = { name: file.name, note, encoding, chunk_size, chunk_overlap };
+    const { format, batches } = await openFile(file, reading, (fraction) =>
+      onProgress?.((bytesDone + fraction * file.size) / totalBytes),
+    );
+    let source: Source | undefined;
+    let chunk = new ChunkBuilder();
+    for await (const { part, rows } of batches) {
+      signal?.throwIfAborted();
+      const name = part ? `${file.name} (${part})` : file.name;
+      for (const row of rows) {
+        if (source && (chunk.isFull || source.name !== name)) {
+          yield { source, chunk };
+          chunk = new ChunkBuilder();
+        }
+        if (source?.name !== name) {
+          source = { name, format, split: splitNamed(name, format === "text") ?? "train", rows: 0 };
+        }
+        source.rows++;
+        chunk.add(row);
+      }
+    }
+    if (source) yield { source, chunk };
+    else note(`${file.name} has no rows.`);
+    bytesDone += file.size;
+  }
+}
+
+type Unindexed = Omit<
+  DatasetManifest,
+  "layout" | "chunkSizes" | "counts" | "rowCount" | "problems"
+>;
+
+/** Settles the layout by the first chunk that has a readable row, and indexes every chunk. */
+class Indexer {
+  private readonly builder = new IndexBuilder();
+  private layout?: Layout;
+  private makeExamples = exampleMaker({ mapping: {}, origin: "recognised" });
+
+  constructor(private readonly choice: LayoutChoice & Progress) {}
+
+  add(rows: SourceRow[], { name, split }: Source): void {
+    if (!this.layout && rows.some((row) => "fields" in row)) {
+      this.layout = settleLayout(sampleOf(rows), this.choice);
+      this.makeExamples = exampleMaker(this.layout);
+    }
+    this.builder.addChunk(entriesOf(rows, name, this.makeExamples), split);
+  }
+
+  async store(storage: Storage, rest: Unindexed): Promise<Dataset> {
+    const { layout } = this;
+    const { bytes, ...facts } = this.builder.finish();
+    if (!layout || facts.counts.examples === 0) {
+      throw new ChoraleError(
+        `No row can be used. ${describeProblem(facts.problems[0])}. ` +
+          'Mend the rows, or give each a prompt and an answer, "messages" or "text".',
+      );
+    }
+    const key = datasetKeys.index(rest.id, rest.revision);
+    try {
+      await storage.set(key, bytes);
+      this.choice.signal?.throwIfAborted();
+      return await new Dataset(storage, { ...rest, ...facts, layout, rowCount: 0 }).with({});
+    } catch (error) {
+      await storage.remove(key);
+      throw error;
+    }
+  }
 }

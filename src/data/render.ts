@@ -1,7 +1,7 @@
 /** Writes an example as the text that the model sees, in pieces that are trained or not. */
 import { messageOf } from "../errors.ts";
 import type { Message, Tokenizer } from "../models/tokenizer.ts";
-import { type Example, RowError } from "./example.ts";
+import { type Chat, type ChatMessage, type Example, RowError, textsOf } from "./example.ts";
 
 export interface Piece {
   text: string;
@@ -20,43 +20,68 @@ export function renderExample(example: Example, tokenizer: Tokenizer): Rendered 
     text: text.endsWith(endToken) ? text : text + endToken,
     trained: true,
   });
+  if ("label" in example) {
+    const question = { role: "user", content: example.text };
+    return renderChat(
+      { messages: [question, { role: "assistant", content: example.label }] },
+      0,
+      tokenizer,
+    );
+  }
   if ("text" in example) return { pieces: [ended(example.text)], needsStart: true };
-  if ("messages" in example) return renderChat(example.messages, 0, tokenizer);
-  const { prompt, completion } = example;
+  if ("messages" in example) return renderChat(example, 0, tokenizer);
+  const { prompt } = example;
+  // Supervised training learns the preferred answer of a pair.
+  const completion = "chosen" in example ? example.chosen : example.completion;
   if (typeof prompt === "string") {
     const pieces = [{ text: prompt, trained: false }, ended(completion as string)];
     return { pieces, needsStart: true };
   }
-  return renderChat([...prompt, ...(completion as Message[])], prompt.length, tokenizer);
+  const messages = [...prompt, ...(completion as ChatMessage[])];
+  return renderChat({ ...example, messages }, prompt.length, tokenizer);
 }
 
 /** Trains each assistant turn from `firstTrained` on, found by rendering the chat up to it. */
-function renderChat(all: Message[], firstTrained: number, tokenizer: Tokenizer): Rendered {
-  const messages = all.slice(0, all.findLastIndex(({ role }) => role === "assistant") + 1);
-  for (const { content } of messages) {
-    const marker = tokenizer.specialTokens.find((token) => content.includes(token));
+function renderChat(chat: Chat, firstTrained: number, tokenizer: Tokenizer): Rendered {
+  const isTrained = ({ role, weight }: ChatMessage): boolean =>
+    role === "assistant" && weight !== 0;
+  const messages = chat.messages.slice(0, chat.messages.findLastIndex(isTrained) + 1);
+  for (const text of textsOf({ messages, ...(chat.tools && { tools: chat.tools }) })) {
+    const marker = tokenizer.specialTokens.find((token) => text.includes(token));
     if (marker) throw new RowError(`a message spells out the model's control token ${marker}`);
   }
-  const render = (count: number, forAnswer: boolean): string => {
-    const part = messages.slice(0, count);
+  const render = (count: number, forAnswer: boolean, turns = messages): string => {
+    const part = turns.slice(0, count);
     try {
-      return tokenizer.renderChat?.(part, forAnswer) ?? plainChat(part, forAnswer, tokenizer);
+      return (
+        tokenizer.renderChat?.(part, forAnswer, chat.tools) ?? plainChat(part, forAnswer, tokenizer)
+      );
     } catch (error) {
       throw new RowError(`the model's chat template refuses it (${messageOf(error)})`);
     }
   };
 
   const whole = render(messages.length, false);
+  const withoutCalls = messages.map(({ tool_calls: _, ...message }) => message);
+  if (
+    messages.some(({ tool_calls }) => tool_calls) &&
+    whole === render(messages.length, false, withoutCalls)
+  ) {
+    throw new RowError(
+      "it has tool calls, which this model's chat template does not support; write them as text " +
+        "(tools_as_text), or choose a model that has tools",
+    );
+  }
   const pieces: Piece[] = [];
   let done = 0;
-  messages.forEach(({ role, content }, index) => {
-    if (role !== "assistant" || index < firstTrained) return;
+  messages.forEach((message, index) => {
+    if (!isTrained(message) || index < firstTrained) return;
     const before = index > 0 ? render(index, true) : undefined;
     const through = index + 1 < messages.length ? render(index + 1, false) : whole;
     const [start, end] =
       before !== undefined && through.startsWith(before) && whole.startsWith(through)
         ? [before.length, through.length]
-        : findAnswer(whole, content, Math.max(done, sharedLength(before ?? "", whole)), tokenizer);
+        : findAnswer(whole, message, Math.max(done, sharedLength(before ?? "", whole)), tokenizer);
     pieces.push({ text: whole.slice(done, start), trained: false });
     pieces.push({ text: whole.slice(start, end), trained: true });
     done = end;
@@ -71,13 +96,16 @@ function renderChat(all: Message[], firstTrained: number, tokenizer: Tokenizer):
 /** For templates that write a turn differently once others follow: the text and its end token. */
 function findAnswer(
   whole: string,
-  content: string,
+  { content, tool_calls = [] }: ChatMessage,
   from: number,
   { specialTokens }: Tokenizer,
 ): [number, number] {
   const start = whole.indexOf(content.trim(), from);
   if (start < 0) throw new RowError("the model's chat template leaves out or rewrites an answer");
-  const textEnd = start + content.trim().length;
+  const textEnd = tool_calls.reduce(
+    (end, { function: { name } }) => Math.max(end, whole.indexOf(name, end) + name.length),
+    start + content.trim().length,
+  );
   const ends = specialTokens
     .filter((token) => whole.includes(token, textEnd))
     .map((token) => whole.indexOf(token, textEnd) + token.length);

@@ -1,6 +1,10 @@
+import { ChoraleError } from "../errors.ts";
 import { sum } from "../numbers.ts";
 import { hash, type Random } from "../random.ts";
-import type { Dataset, Row } from "./dataset.ts";
+import type { Dataset } from "./dataset.ts";
+import { isRow, type Row } from "./entry.ts";
+import type { Split } from "./file-splits.ts";
+import { upperBits } from "./fingerprints.ts";
 
 /** Chunks that are shuffled together: about 8 MB of text, and all of most datasets. */
 const SHUFFLE_WINDOW = 32;
@@ -9,7 +13,7 @@ const SHUFFLE_WINDOW = 32;
 export class Subset {
   readonly count: number;
 
-  /** `members` has an entry for each chunk, with a 1 for each of its rows that belongs. */
+  /** `members` has an entry for each chunk, with a 1 for each of its entries that belongs. */
   constructor(
     private readonly dataset: Dataset,
     private readonly members: Uint8Array[],
@@ -24,38 +28,103 @@ export class Subset {
     for (let start = 0; start < order.length; start += SHUFFLE_WINDOW) {
       let rows: Row[] = [];
       for (const index of order.slice(start, start + SHUFFLE_WINDOW)) {
-        const chunk = await this.dataset.chunk(index);
-        rows = rows.concat(chunk.filter((_, row) => this.members[index][row]));
+        const chunk = await this.dataset.entries(index);
+        rows = rows.concat(chunk.filter((_, at) => this.members[index][at]).filter(isRow));
       }
       yield* random?.shuffle(rows) ?? rows;
     }
   }
 }
 
+export interface DatasetSplit {
+  training: Subset;
+  heldOut: Subset;
+  /** The share that was asked for, or chosen. */
+  fraction: number;
+  /** Says which examples are on neither side, and why. */
+  warnings: string[];
+}
+
 /**
- * Holds out about `fraction` of the rows. All rows of one prompt fall on the same side, and at
- * least one prompt is left to train on.
+ * Holds out about `fraction` of the examples: from the validation files if there are any, else from
+ * the test files, else from the training files. All examples of one prompt fall on the same side,
+ * and at least one prompt is left to train on. With no fraction, such files are held out whole, and
+ * otherwise a tenth is, up to 200 examples.
  */
 export async function splitDataset(
   dataset: Dataset,
-  fraction: number,
+  wantedFraction: number | null,
   seed: number,
-): Promise<{ training: Subset; heldOut: Subset }> {
-  const ranks = (await dataset.promptHashes()).map((prompt) => hash(seed, prompt));
-  const sorted = ranks.slice().sort();
-  const wanted = fraction > 0 ? Math.max(1, Math.round(fraction * ranks.length)) : 0;
-  const cut = Math.min(wanted > 0 ? sorted[wanted - 1] + 1 : 0, sorted[sorted.length - 1]);
-
-  function side(heldOut: boolean): Subset {
-    let start = 0;
-    const members = dataset.manifest.chunkSizes.map((size) => {
-      start += size;
-      return Uint8Array.from(
-        ranks.subarray(start - size, start),
-        (rank) => +(rank < cut === heldOut),
-      );
-    });
-    return new Subset(dataset, members);
+): Promise<DatasetSplit> {
+  const { prompts } = await dataset.index();
+  const { rowCount } = dataset.manifest;
+  const files = await positionsBySplit(dataset);
+  if (files.train.length === 0) {
+    throw new ChoraleError("The training files have no usable row. Mend them, or leave them out.");
   }
-  return { training: side(false), heldOut: side(true) };
+  const named = (["validation", "test"] as const).find((split) => files[split].length > 0);
+  const warnings: string[] = [];
+  let pool = files.train;
+  if (named) {
+    const unseen = new Set(Array.from(files[named], (at) => prompts[at]));
+    for (const at of files.train) unseen.delete(prompts[at]);
+    pool = files[named].filter((at) => unseen.has(prompts[at]));
+    const leaked = files[named].length - pool.length;
+    if (leaked > 0) {
+      warnings.push(
+        `Not held out: ${leaked} ${named} examples, whose prompts are also trained on.`,
+      );
+    }
+    if (named === "validation" && files.test.length > 0) {
+      warnings.push(`Set aside: ${files.test.length} test examples, which a run never reads.`);
+    }
+  }
+
+  const fraction =
+    wantedFraction ?? (named ? pool.length / rowCount : Math.min(0.1, 200 / rowCount));
+  const ranks = pool.map((at) => hash(seed, upperBits(prompts[at])));
+  const sorted = ranks.slice().sort();
+  const wanted = Math.min(
+    pool.length,
+    fraction > 0 ? Math.max(1, Math.round(fraction * rowCount)) : 0,
+  );
+  const limit = named ? Number.POSITIVE_INFINITY : sorted[sorted.length - 1];
+  const cut = Math.min(wanted > 0 ? sorted[wanted - 1] + 1 : 0, limit);
+  const heldOut = pool.filter((_, index) => ranks[index] < cut);
+  const training = named ? files.train : pool.filter((_, index) => ranks[index] >= cut);
+  if (fraction > 0 && heldOut.length === 0 && !named) {
+    warnings.push("Nothing is held out, because every row has the same prompt.");
+  }
+
+  function subset(positions: Uint32Array): Subset {
+    const members = new Uint8Array(prompts.length);
+    for (const at of positions) members[at] = 1;
+    const starts = dataset.chunkStarts();
+    return new Subset(
+      dataset,
+      starts.map((start, chunk) => members.subarray(start, starts[chunk + 1])),
+    );
+  }
+  return { training: subset(training), heldOut: subset(heldOut), fraction, warnings };
+}
+
+/** The positions of the examples in use, by the kind of file that they are in. */
+async function positionsBySplit(dataset: Dataset): Promise<Record<Split, Uint32Array>> {
+  const { statuses } = await dataset.index();
+  const starts = dataset.chunkStarts();
+  function positions(split: Split): Uint32Array {
+    const found = new Uint32Array(statuses.length);
+    let count = 0;
+    for (const [chunk, start] of starts.entries()) {
+      if (dataset.sourceOf(chunk).split !== split) continue;
+      const end = starts[chunk + 1] ?? statuses.length;
+      for (let at = start; at < end; at++) if (dataset.isInUse(statuses[at])) found[count++] = at;
+    }
+    return found.slice(0, count);
+  }
+  return {
+    train: positions("train"),
+    validation: positions("validation"),
+    test: positions("test"),
+  };
 }

@@ -1,6 +1,6 @@
 import type { Tokenizer } from "../models/tokenizer.ts";
 import { usableExamples } from "./batches.ts";
-import type { Problem, Row } from "./dataset.ts";
+import type { Problem, Row } from "./entry.ts";
 import type { TokenizeSettings } from "./tokenize.ts";
 
 export interface Survey {
@@ -13,6 +13,7 @@ export interface Survey {
 
 /** Enough to judge a large dataset by, without keeping the first step waiting. */
 const USABLE_ROWS_SURVEYED = 5000;
+const TOKENS_SURVEYED = 500_000;
 
 export async function surveyRows(
   rows: AsyncIterable<Row>,
@@ -25,9 +26,11 @@ export async function surveyRows(
     survey.firstProblem ??= problem;
   });
   let usable = 0;
-  for await (const { truncated } of examples) {
+  let tokens = 0;
+  for await (const { truncated, length } of examples) {
     if (truncated) survey.truncated++;
-    if (++usable === USABLE_ROWS_SURVEYED) break;
+    tokens += length;
+    if (++usable === USABLE_ROWS_SURVEYED || tokens >= TOKENS_SURVEYED) break;
   }
   return { ...survey, checked: usable + survey.unusable };
 }

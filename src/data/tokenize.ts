@@ -12,14 +12,28 @@ export interface TokenizedExample {
   /** The positions of the tokens that the loss counts. */
   supervised: number[];
   truncated: boolean;
+  /** The number of tokens before any were cut. */
+  length: number;
+}
+
+export interface EncodedExample {
+  ids: number[];
+  /** Whether each token is part of an answer. */
+  trained: boolean[];
 }
 
 /** The example as tokens, or the reason why it cannot be trained on. */
 export function tokenizeExample(
   example: Example,
   tokenizer: Tokenizer,
-  { max_length, completion_only_loss }: TokenizeSettings,
+  settings: TokenizeSettings,
 ): TokenizedExample | RowError {
+  const encoded = encodeExample(example, tokenizer);
+  return encoded instanceof RowError ? encoded : fitExample(encoded, settings);
+}
+
+/** Every token of the example, however many. */
+export function encodeExample(example: Example, tokenizer: Tokenizer): EncodedExample | RowError {
   let rendered: ReturnType<typeof renderExample>;
   try {
     rendered = renderExample(example, tokenizer);
@@ -33,13 +47,20 @@ export function tokenizeExample(
     ids = [...startIds, ...ids];
     trained = [...startIds.map(() => false), ...trained];
   }
+  return { ids, trained };
+}
+
+export function fitExample(
+  { ids, trained }: EncodedExample,
+  { max_length, completion_only_loss }: TokenizeSettings,
+): TokenizedExample | RowError {
   const tokens = ids.slice(0, max_length);
   const truncated = ids.length > max_length;
   // Nothing comes before the first token to predict it from.
   const supervised = [...tokens.keys()].filter(
     (position) => position > 0 && (trained[position] || !completion_only_loss),
   );
-  if (supervised.length > 0) return { tokens, supervised, truncated };
+  if (supervised.length > 0) return { tokens, supervised, truncated, length: ids.length };
   return new RowError(
     truncated
       ? `its prompt alone fills max_length (${max_length} tokens)`
@@ -51,10 +72,7 @@ export function tokenizeExample(
  * Encodes the pieces as one text, as the Python stack does, unless a token would straddle two
  * pieces. Then the text is cut there, so a prompt has the same ids with and without its answer.
  */
-function encodePieces(
-  pieces: Piece[],
-  tokenizer: Tokenizer,
-): { ids: number[]; trained: boolean[] } {
+function encodePieces(pieces: Piece[], tokenizer: Tokenizer): EncodedExample {
   let settled: number[] = [];
   let text = "";
   let ids: number[] = [];

@@ -16,7 +16,7 @@ export interface Tokenizer {
   endToken: string;
   specialTokens: readonly string[];
   /** Absent when the model has no chat template. */
-  renderChat?(messages: readonly Message[], addGenerationPrompt: boolean): string;
+  renderChat?(messages: readonly Message[], addGenerationPrompt: boolean, tools?: object[]): string;
 }
 
 export const TOKENIZER_FILES = [
@@ -68,8 +68,12 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
     endToken: tokenizer.eos_token,
     specialTokens: tokenizer.all_special_tokens,
     renderChat: tokenizer.chat_template
-      ? (messages, add_generation_prompt) =>
-          tokenizer.apply_chat_template([...messages], { tokenize: false, add_generation_prompt })
+      ? (messages, add_generation_prompt, tools) =>
+          tokenizer.apply_chat_template([...messages], {
+            tokenize: false,
+            add_generation_prompt,
+            tools,
+          })
       : undefined,
   };
 }

@@ -1,15 +1,19 @@
-import type { ReactNode } from "react";
+import { lazy, type ReactNode, Suspense } from "react";
 import { DeviceBadge, DeviceNotice } from "./components/device-notice.tsx";
 import { useFileDrop } from "./drop.ts";
+import { useRoute } from "./route.ts";
 import { useDataset } from "./stores/dataset.ts";
 import { useRun } from "./stores/run.ts";
 import { RunView } from "./views/run-view.tsx";
 import { SetupView } from "./views/setup-view.tsx";
 import { WelcomeView } from "./views/welcome-view.tsx";
 
+const DatasetView = lazy(async () => ({
+  default: (await import("./views/dataset-view.tsx")).DatasetView,
+}));
+
 export function App(): ReactNode {
   const run = useRun((state) => state.run);
-  const dataset = useDataset((state) => state.dataset);
   const dragging = useFileDrop(!run);
   return (
     <div className="app" data-dragging={dragging}>
@@ -22,9 +26,23 @@ export function App(): ReactNode {
       </header>
       <main>
         {!run && <DeviceNotice />}
-        {run ? <RunView run={run} /> : dataset ? <SetupView dataset={dataset} /> : <WelcomeView />}
+        {run ? <RunView run={run} /> : <BeforeRun />}
       </main>
       <footer>Training runs on this device. Your data never leaves it.</footer>
     </div>
+  );
+}
+
+function BeforeRun(): ReactNode {
+  const route = useRoute();
+  const dataset = useDataset((state) => state.dataset);
+  const restored = useDataset((state) => !!state.saved);
+  if (!dataset && !restored && route === "data") return null;
+  if (!dataset || route === "datasets") return <WelcomeView />;
+  if (route === "home") return <SetupView dataset={dataset} />;
+  return (
+    <Suspense>
+      <DatasetView dataset={dataset} />
+    </Suspense>
   );
 }

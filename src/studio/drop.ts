@@ -1,6 +1,6 @@
 /** Files dropped anywhere on the page: a model if there is a config.json among them, else data. */
 import { useEffect, useState } from "react";
-import { importFiles, useDataset } from "./stores/dataset.ts";
+import { importFiles, importSource, showDataError } from "./stores/dataset.ts";
 import { useSettings } from "./stores/settings.ts";
 
 export function chooseModelFolder(name: string, files: File[]): void {
@@ -30,7 +30,7 @@ export function useFileDrop(enabled: boolean): boolean {
     listen("dragleave", () => setDragging(false));
     listen("drop", ({ dataTransfer }) => {
       setDragging(false);
-      if (dataTransfer) void receive(dataTransfer);
+      if (dataTransfer) receive(dataTransfer).catch(showDataError);
     });
     return () => listening.abort();
   }, [enabled]);
@@ -38,37 +38,46 @@ export function useFileDrop(enabled: boolean): boolean {
 }
 
 async function receive(transfer: DataTransfer): Promise<void> {
-  const entries = [...transfer.items].map((item) => item.webkitGetAsEntry());
-  const directory = entries.find((entry) => entry?.isDirectory) as
-    | FileSystemDirectoryEntry
-    | undefined;
-  const files = directory ? await filesIn(directory) : [...transfer.files];
-  if (files.some(({ name }) => name === "config.json")) {
-    chooseModelFolder(directory?.name ?? "dropped model", files);
-  } else if (files.length > 0) {
-    await importFiles(files);
-  } else {
-    useDataset.setState({
-      error: "That folder has no files in it. Drop a file, or a model's folder.",
-    });
+  const entries = [...transfer.items].flatMap((item) => item.webkitGetAsEntry() ?? []);
+  const directory = entries.find((entry) => entry.isDirectory);
+  if (!directory) {
+    const files = [...transfer.files];
+    return isModel(files) ? chooseModelFolder("dropped model", files) : importFiles(files);
   }
+  const top = entries.length === 1 ? await entriesIn(directory) : entries;
+  const files = await filesBelow(top, "");
+  const topFiles = files.filter(([path]) => !path.includes("/")).map(([, file]) => file);
+  if (isModel(topFiles)) chooseModelFolder(directory.name, topFiles);
+  else await importSource({ folder: entries.map(({ name }) => name).join(", "), files });
 }
 
-async function filesIn(directory: FileSystemDirectoryEntry): Promise<File[]> {
-  const reader = directory.createReader();
-  const files: File[] = [];
+function isModel(files: File[]): boolean {
+  return files.some(({ name }) => name === "config.json");
+}
+
+async function filesBelow(entries: FileSystemEntry[], prefix: string): Promise<[string, File][]> {
+  const found = entries
+    .filter(({ name }) => !name.startsWith("."))
+    .map(async (entry): Promise<[string, File][]> => {
+      const path = prefix + entry.name;
+      if (entry.isDirectory) return filesBelow(await entriesIn(entry), `${path}/`);
+      const file = new Promise<File>((resolve, reject) =>
+        (entry as FileSystemFileEntry).file(resolve, reject),
+      );
+      return [[path, await file]];
+    });
+  return (await Promise.all(found)).flat();
+}
+
+async function entriesIn(directory: FileSystemEntry): Promise<FileSystemEntry[]> {
+  const reader = (directory as FileSystemDirectoryEntry).createReader();
+  const entries: FileSystemEntry[] = [];
   // A reader gives its entries a page at a time, and then an empty page.
   for (;;) {
     const page = await new Promise<FileSystemEntry[]>((resolve, reject) =>
       reader.readEntries(resolve, reject),
     );
-    if (page.length === 0) return files;
-    for (const entry of page.filter(({ isFile, name }) => isFile && !name.startsWith("."))) {
-      files.push(
-        await new Promise((resolve, reject) =>
-          (entry as FileSystemFileEntry).file(resolve, reject),
-        ),
-      );
-    }
+    if (page.length === 0) return entries;
+    entries.push(...page);
   }
 }

@@ -7,6 +7,8 @@ import { hasUnsavedWork, useRun } from "./stores/run.ts";
 import "./styles/base.css";
 import "./styles/setup.css";
 import "./styles/run.css";
+import "./styles/data.css";
+import "./styles/rows.css";
 
 void checkDevice();
 void restoreDataset();

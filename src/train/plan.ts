@@ -1,7 +1,8 @@
 /** Settles everything about a run that needs no weights, so that a hopeless one fails early. */
 import { closest } from "fastest-levenshtein";
 import { usableExamples } from "../data/batches.ts";
-import { type Dataset, describeProblem } from "../data/dataset.ts";
+import type { Dataset } from "../data/dataset.ts";
+import { describeProblem } from "../data/entry.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
 import { type Survey, surveyRows } from "../data/survey.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
@@ -46,8 +47,8 @@ export async function planRun(
   dataset: Dataset,
 ): Promise<RunPlan> {
   const targets = targetModules(given.target_modules, base);
-  const eval_fraction = given.eval_fraction ?? Math.min(0.1, 200 / dataset.manifest.rowCount);
-  const { training, heldOut } = await splitDataset(dataset, eval_fraction, given.seed);
+  const split = await splitDataset(dataset, given.eval_fraction, given.seed);
+  const { training, heldOut, fraction: eval_fraction } = split;
   const survey = await surveyRows(training.rows(), base.tokenizer, given);
   if (survey.firstProblem && survey.unusable === training.count) {
     throw new ChoraleError(
@@ -75,10 +76,7 @@ export async function planRun(
     loss_normalization: given.loss_normalization ?? (given.num_hyps === 1 ? "token" : "example"),
     wta_params_decay_rate: given.wta_params_decay_rate ?? cooling ** (1 / Math.max(1, 0.8 * ticks)),
   };
-  const warnings = surveyWarnings(survey, training.count, recipe);
-  if (eval_fraction > 0 && heldOut.count === 0) {
-    warnings.push("Nothing is held out, because every row has the same prompt.");
-  }
+  const warnings = [...surveyWarnings(survey, training.count, recipe), ...split.warnings];
   const exemplars = await exemplarsFor(recipe, base, training);
   return {
     recipe,

@@ -3,7 +3,7 @@
  * pulling; to stop, leave the loop. The adapters can be read between any two events.
  */
 import { grouped, usableExamples } from "../data/batches.ts";
-import { describeProblem, type Problem } from "../data/dataset.ts";
+import { describeProblem, type Problem } from "../data/entry.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
 import { exampleLosses, LossTally } from "../evaluate/loss.ts";

@@ -1,65 +1,149 @@
 import { proxy } from "comlink";
 import { create } from "zustand";
-import { ChoraleError, messageOf } from "../../errors.ts";
-import { engine } from "../engine/client.ts";
-import type { DatasetSummary } from "../engine/worker.ts";
+import type { DatasetManifest } from "../../data/dataset.ts";
+import type { ReadOptions } from "../../data/read/source.ts";
+import type { LayoutChoice } from "../../data/shapes/layout.ts";
+import { messageOf } from "../../errors.ts";
+import { dataEngine, onDataEngineFailure } from "../engine/data-client.ts";
+import type { DataSource, DatasetSummary } from "../engine/data-worker.ts";
+import { navigate } from "../route.ts";
 
 const SAMPLE = "three-voices.jsonl";
 
 interface DatasetState {
+  /** Absent until storage has been read. */
+  saved?: DatasetManifest[];
   dataset?: DatasetSummary;
-  /** How far an import has come, while one runs. */
+  /** How far an import or a change of layout has come, while one runs. */
   progress?: number;
   error?: string;
+  /** What could not be read without knowing its encoding. */
+  undecoded?: DataSource;
+  /** Where the last import came from, so that it can be read again in another way. */
+  lastRead?: { id: string; source: DataSource; options: ReadOptions };
 }
 
 export const useDataset = create<DatasetState>(() => ({}));
 
-export async function restoreDataset(): Promise<void> {
+export function showDataError(error: unknown): void {
+  useDataset.setState({ error: messageOf(error), undecoded: undefined });
+}
+
+/** Makes a change in storage, and then shows the dataset that it gives and the list as it is. */
+async function change(work: () => Promise<DatasetSummary | undefined>): Promise<void> {
+  useDataset.setState({ error: undefined, undecoded: undefined });
   try {
-    const dataset = await engine.latestDataset();
-    useDataset.setState((state) => ({ dataset: state.dataset ?? dataset }));
+    const dataset = await work();
+    if (dataset) useDataset.setState({ dataset });
+    useDataset.setState({ saved: await dataEngine.list() });
   } catch (error) {
-    useDataset.setState({ error: messageOf(error) });
+    useDataset.setState(({ saved = [] }) => ({ saved, error: messageOf(error) }));
   }
 }
 
-export function importFiles(files: File[]): Promise<void> {
-  return replaceDataset(async () => files);
-}
-
-export function importSample(): Promise<void> {
-  return replaceDataset(async () => {
-    const response = await fetch(`samples/${SAMPLE}`).catch(() => undefined);
-    if (!response?.ok)
-      throw new ChoraleError("The sample did not load. Check the connection and try again.");
-    return [new File([await response.blob()], SAMPLE)];
-  });
-}
-
-export async function removeDataset(): Promise<void> {
-  const { dataset } = useDataset.getState();
-  useDataset.setState({ dataset: undefined, error: undefined });
-  if (dataset) await engine.removeDataset(dataset.id);
-}
-
-/** The dataset in use stays until the new one is whole. */
-async function replaceDataset(getFiles: () => Promise<File[]>): Promise<void> {
-  if (useDataset.getState().progress !== undefined) return;
-  useDataset.setState({ progress: 0, error: undefined });
+/** One at a time. The dataset in use stays as it is until the work is whole. */
+async function withProgress(
+  work: (onProgress: (fraction: number) => void) => Promise<DatasetSummary | undefined>,
+): Promise<void> {
+  if (useDataset.getState().progress !== undefined) {
+    return showDataError("A dataset is still being read. Wait for it, or cancel it.");
+  }
+  useDataset.setState({ progress: 0 });
   let running = true;
   const onProgress = (progress: number): void => {
     if (running) useDataset.setState({ progress });
   };
-  try {
-    const dataset = await engine.importDataset(await getFiles(), proxy(onProgress));
-    const previous = useDataset.getState().dataset;
-    useDataset.setState({ dataset });
-    if (previous) await engine.removeDataset(previous.id);
-  } catch (error) {
-    useDataset.setState({ error: messageOf(error) });
-  } finally {
-    running = false;
+  await change(() => work(proxy(onProgress)));
+  running = false;
+  useDataset.setState({ progress: undefined });
+}
+
+export function restoreDataset(): Promise<void> {
+  onDataEngineFailure(() => {
     useDataset.setState({ progress: undefined });
-  }
+    showDataError("The part of the page that reads data has stopped. Reload the page.");
+  });
+  return change(async () => {
+    const [latest] = await dataEngine.list();
+    const restored = latest && (await dataEngine.summary(latest.id));
+    return useDataset.getState().dataset ?? restored;
+  });
+}
+
+export function importSource(source: DataSource, options: ReadOptions = {}): Promise<void> {
+  return withProgress(async (onProgress) => {
+    const dataset = await dataEngine.import(source, options, onProgress).catch((error) => {
+      if (error.name === "UnknownEncodingError") useDataset.setState({ undecoded: source });
+      throw error;
+    });
+    if (!dataset) return undefined;
+    useDataset.setState({ lastRead: { id: dataset.id, source, options } });
+    navigate("home");
+    return dataset;
+  });
+}
+
+export function importFiles(files: File[]): Promise<void> {
+  return importSource({ files: files.map((file) => [file.name, file]) });
+}
+
+export async function importSample(): Promise<void> {
+  const stored = useDataset.getState().saved?.find(({ name }) => name === SAMPLE);
+  if (stored?.layout.origin === "recognised") return chooseDataset(stored.id);
+  const response = await fetch(`samples/${SAMPLE}`).catch(() => undefined);
+  if (response?.ok) return importSource({ files: [[SAMPLE, await response.blob()]] });
+  showDataError("The sample did not load. Check the connection and try again.");
+}
+
+/** Replaces the dataset by its files, read with other options. */
+export function readAgain(
+  old: DatasetSummary,
+  source: DataSource,
+  options: ReadOptions,
+): Promise<void> {
+  const kept = { ...choiceOf(old), name: old.name, drop_duplicates: old.dropDuplicates };
+  return withProgress(async (onProgress) => {
+    const dataset = await dataEngine.import(source, { ...options, ...kept }, onProgress);
+    if (!dataset) return undefined;
+    useDataset.setState({ dataset, lastRead: { id: dataset.id, source, options } });
+    await dataEngine.remove(old.id);
+    return dataset;
+  });
+}
+
+export function cancelImport(): Promise<void> {
+  return dataEngine.cancel();
+}
+
+export function changeLayout(dataset: DatasetSummary, choice: LayoutChoice): Promise<void> {
+  const whole = { ...choiceOf(dataset), ...choice };
+  return withProgress((onProgress) => dataEngine.remap(dataset.id, whole, onProgress));
+}
+
+function choiceOf({ layout: { origin, mapping, ...options } }: DatasetSummary): LayoutChoice {
+  return origin === "chosen" ? { ...options, mapping } : options;
+}
+
+export function setDropDuplicates(id: string, dropDuplicates: boolean): Promise<void> {
+  return change(() => dataEngine.update(id, { dropDuplicates }));
+}
+
+export async function chooseDataset(id: string): Promise<void> {
+  await change(() => dataEngine.update(id, { usedAt: Date.now() }));
+  if (useDataset.getState().dataset?.id === id) navigate("home");
+}
+
+export function renameDataset(id: string, name: string): Promise<void> {
+  return change(async () => {
+    const renamed = await dataEngine.update(id, { name });
+    return useDataset.getState().dataset?.id === id ? renamed : undefined;
+  });
+}
+
+export function removeDataset(id: string): Promise<void> {
+  return change(async () => {
+    await dataEngine.remove(id);
+    if (useDataset.getState().dataset?.id === id) useDataset.setState({ dataset: undefined });
+    return undefined;
+  });
 }

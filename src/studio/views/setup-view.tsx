@@ -1,8 +1,8 @@
 import type { ReactNode } from "react";
-import { DatasetCard } from "../components/dataset-card.tsx";
 import { ModelCard } from "../components/model-card.tsx";
 import { RecipeCard } from "../components/recipe-card.tsx";
-import type { DatasetSummary } from "../engine/worker.ts";
+import { DatasetCard } from "../data/dataset-card.tsx";
+import type { DatasetSummary } from "../engine/data-worker.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
 import { startRun } from "../stores/run.ts";

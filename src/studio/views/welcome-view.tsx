@@ -1,17 +1,10 @@
 import type { ReactNode } from "react";
 import { FileButton } from "../components/file-button.tsx";
-import { ImportStatus } from "../components/import-status.tsx";
+import { ImportStatus } from "../data/import-status.tsx";
+import { OtherSources } from "../data/other-sources.tsx";
+import { SavedDatasets } from "../data/saved-datasets.tsx";
 import { importFiles, importSample } from "../stores/dataset.ts";
 import { useSettings } from "../stores/settings.ts";
-
-const SHAPES = [
-  [
-    "Chats",
-    '{"messages": [{"role": "user", "content": "…"}, {"role": "assistant", "content": "…"}]}',
-  ],
-  ["Pairs", '{"prompt": "…", "completion": "…"}'],
-  ["Plain text", '{"text": "…"}'],
-];
 
 export function WelcomeView(): ReactNode {
   const folder = useSettings((state) => state.folder);
@@ -24,26 +17,20 @@ export function WelcomeView(): ReactNode {
       </p>
       <section className="drop-zone" aria-label="Dataset">
         <h2>Drop a dataset here</h2>
-        <p className="muted">A JSONL file, one example a line</p>
+        <p className="muted">
+          Chats, questions and answers, or prose: JSON, CSV, Excel, Parquet or text
+        </p>
         <div className="actions">
           <FileButton onFiles={importFiles}>Choose a file</FileButton>
           <button type="button" className="primary" onClick={importSample}>
             Try the sample
           </button>
         </div>
+        <OtherSources />
         {folder && <p className="muted">The model {folder.name} is chosen. Now add the data.</p>}
         <ImportStatus />
       </section>
-      <dl className="shapes">
-        {SHAPES.map(([name, line]) => (
-          <div key={name}>
-            <dt>{name}</dt>
-            <dd>
-              <code>{line}</code>
-            </dd>
-          </div>
-        ))}
-      </dl>
+      <SavedDatasets />
     </div>
   );
 }

@@ -1,0 +1,110 @@
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { readdir, stat } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { basename, join, resolve, sep } from "node:path";
+import type { Dataset } from "../data/dataset.ts";
+import { describeMapping } from "../data/describe.ts";
+import { describeProblem } from "../data/entry.ts";
+import { type Gathered, gatherFromHub, pickFiles } from "../data/gather.ts";
+import { importDataset } from "../data/import.ts";
+import { UnknownEncodingError } from "../data/read/encoding.ts";
+import { ChoraleError } from "../errors.ts";
+import type { FolderFile } from "../formats/folder.ts";
+import { Cache } from "../storage/cache.ts";
+import type { Storage } from "../storage/storage.ts";
+import { type DataFlags, importOptionsOf } from "./data-flags.ts";
+import { diskFile } from "./disk.ts";
+import { fileStorage } from "./file-storage.ts";
+import { note, progressReporter, warn } from "./report.ts";
+
+/** The rows go to a temporary folder that lasts as long as the process. */
+export async function openDataset(places: readonly string[], flags: DataFlags): Promise<Dataset> {
+  const folder = mkdtempSync(join(tmpdir(), "chorale-"));
+  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const storage = fileStorage(folder);
+  const names = places.map((place) => basename(resolve(place)));
+  const distinct = new Set(names).size === names.length;
+  const found: Gathered[] = [];
+  for (const [index, place] of places.entries()) {
+    found.push(await gather(place, distinct ? names[index] : place, places.length > 1, storage));
+  }
+  const dataset = await importDataset(
+    storage,
+    found.flatMap(({ files }) => files),
+    {
+      ...importOptionsOf(flags),
+      name: found.length === 1 ? found[0].name : undefined,
+      notes: found.flatMap(({ notes }) => notes),
+      onProgress: progressReporter("Reading"),
+    },
+  ).catch((error) => {
+    if (error instanceof UnknownEncodingError) error.message += " The flag is --encoding.";
+    throw error;
+  });
+  for (const message of warningsOf(dataset)) warn(message);
+  return dataset;
+}
+
+async function gather(
+  place: string,
+  name: string,
+  prefixed: boolean,
+  storage: Storage,
+): Promise<Gathered> {
+  const facts = await stat(place).catch(() => undefined);
+  if (facts?.isDirectory()) {
+    const listed = await readdir(place, { recursive: true, withFileTypes: true });
+    const all = listed
+      .filter((entry) => !entry.isDirectory())
+      .map((entry) =>
+        resolve(entry.parentPath, entry.name)
+          .slice(resolve(place).length + 1)
+          .replaceAll(sep, "/"),
+      );
+    const { paths, notes } = pickFiles(name, all);
+    const files = paths.map((path) =>
+      existingFile(join(place, path), prefixed ? `${name}/${path}` : path),
+    );
+    return { name, notes, files: await Promise.all(files) };
+  }
+  if (facts || !looksLikeHubId(place))
+    return { name, notes: [], files: [await existingFile(place, name)] };
+  note(`There is no file at ${place}, so it is taken as a dataset on the Hub.`);
+  const { HF_ENDPOINT: endpoint, HF_TOKEN: token } = process.env;
+  return gatherFromHub(place, { endpoint, token, cache: new Cache(storage, warn), onWait: note });
+}
+
+async function existingFile(path: string, name: string): Promise<FolderFile> {
+  const file = await diskFile(path, name);
+  if (file) return file;
+  throw new ChoraleError(
+    `There is no file at ${path}. Check the path; a dataset on the Hub is named owner/name.`,
+  );
+}
+
+/** A mistyped path must not turn into a request to the Hub. */
+function looksLikeHubId(place: string): boolean {
+  if (/^(https?|hf):\/\/([^/]+\/)?datasets\//.test(place)) return true;
+  const [owner, name = ""] = place.split("/");
+  const isFileName = /\.(jsonl?|ndjson|csv|tsv|parquet|xlsx|txt|md|gz)$/i.test(name);
+  return /^\w[\w.-]*$/.test(owner) && name !== "" && !isFileName && !existsSync(owner);
+}
+
+function warningsOf({ manifest }: Dataset): string[] {
+  const { notes, problems, counts, layout, rowCount, dropDuplicates } = manifest;
+  const leftOut = counts.broken + counts.empty + counts.unlearnable;
+  return [
+    ...notes,
+    layout.origin === "guessed" &&
+      `The columns were guessed: ${describeMapping(layout.mapping)}. To choose others, give ` +
+        "--prompt and --completion, or --text.",
+    ...problems.map(describeProblem),
+    leftOut > 0 && `Lines left out: ${leftOut}. Rows that can be used: ${rowCount}.`,
+    counts.duplicate > 0 &&
+      (dropDuplicates
+        ? `Duplicates left out: ${counts.duplicate}.`
+        : `Duplicates: ${counts.duplicate}. They are kept; --drop_duplicates leaves them out.`),
+    counts.repeatedTurns > 0 &&
+      `Chats in which someone speaks twice running: ${counts.repeatedTurns}. --join_turns joins such turns.`,
+  ].filter((message) => typeof message === "string");
+}

@@ -1,0 +1,27 @@
+/** A dataset's layout in words, the same for the page and the CLI. */
+import type { Layout } from "./shapes/layout.ts";
+import { type Mapping, type Shape, shapeOf, templatesOf } from "./shapes/mapping.ts";
+import { namesIn } from "./shapes/template.ts";
+
+export const SHAPE_NAMES: Readonly<Record<Shape, string>> = {
+  answers: "Prompts and answers",
+  chat: "Chats",
+  text: "Plain text",
+  preference: "Preference pairs",
+  label: "Labelled texts",
+};
+
+const LEARNED = ["completion", "chosen", "label"];
+
+/** Such as "instruction + input → output". */
+export function describeMapping(mapping: Mapping): string {
+  const columns = (learned: boolean): string[] =>
+    templatesOf(mapping)
+      .filter(([key]) => key !== "rejected" && LEARNED.includes(key) === learned)
+      .flatMap(([, template]) => namesIn(template));
+  return [columns(false).join(" + "), columns(true).join(", ")].filter(Boolean).join(" → ");
+}
+
+export function shapeName({ mapping }: Layout): string {
+  return SHAPE_NAMES[shapeOf(mapping) ?? "text"];
+}

@@ -1,0 +1,58 @@
+import { afterAll, expect, test } from "vitest";
+import { startHubServer } from "../../scripts/hub-server.ts";
+import { textBytes } from "../formats/folder.ts";
+import { examplesIn, exchange, parquet } from "../testing/data-files.ts";
+import { memoryStorage } from "../testing/memory.ts";
+import { gatherFromHub, pickFiles } from "./gather.ts";
+import { importDataset } from "./import.ts";
+
+const table = (question) => parquet({ question: [question], answer: ["a"] });
+const files = {
+  "README.md": textBytes("# About"),
+  "main/test-00000-of-00001.parquet": table("held"),
+  "main/train-00000-of-00001.parquet": table("trained"),
+  "other/train-00000-of-00001.parquet": table("other"),
+};
+const hub = await startHubServer({ "datasets/tests/sums": { files, token: "hf_granted" } });
+const access = { endpoint: hub.url, token: "hf_granted" };
+afterAll(() => hub.close());
+
+test("a folder gives its tables, training first, and names what was passed over", () => {
+  const paths = [
+    "test.csv",
+    "train-10.csv",
+    "train-2.csv",
+    "notes.txt",
+    "README.md",
+    ".git/a.json",
+    "~$open.xlsx",
+  ];
+  expect(pickFiles("mine", paths)).toEqual({
+    paths: ["train-2.csv", "train-10.csv", "test.csv"],
+    notes: ["Not read from mine: notes.txt."],
+  });
+  expect(pickFiles("mine", ["b.md", "a/c.txt", "LICENSE.txt"]).paths).toEqual(["a/c.txt", "b.md"]);
+  expect(() => pickFiles("mine", ["a.png"])).toThrow("mine has no data files");
+});
+
+test.each(["tests/sums/main", "https://huggingface.co/datasets/tests/sums/tree/main/main"])(
+  "%s is read from the Hub",
+  async (address) => {
+    const { files, name } = await gatherFromHub(address, access);
+    const dataset = await importDataset(memoryStorage(), files, { name });
+    expect(await examplesIn(dataset)).toEqual([exchange("trained", "a"), exchange("held", "a")]);
+    expect(dataset.manifest).toMatchObject({
+      name: "tests/sums/main",
+      sources: [{ split: "train" }, { split: "test" }],
+    });
+  },
+);
+
+test("a Hub dataset with subsets, a missing one and a gated one each say what to do", async () => {
+  await expect(gatherFromHub("tests/sums", access)).rejects.toThrow(
+    /subsets: main, other.*tests\/sums\/main/,
+  );
+  await expect(gatherFromHub("tests/none", access)).rejects.toThrow(/Check the spelling/);
+  const { files } = await gatherFromHub("tests/sums/other", { endpoint: hub.url });
+  await expect(importDataset(memoryStorage(), files)).rejects.toThrow(/gated.*token/);
+});

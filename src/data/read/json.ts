@@ -1,0 +1,117 @@
+/** JSON in any layout: a value a line, a list, a list under a key, or objects one after another. */
+
+import { splitNamed } from "../file-splits.ts";
+import { refuseRunaway } from "../limits.ts";
+import { isKnownColumn, recognise } from "../shapes/columns.ts";
+import { isMessage } from "../shapes/messages.ts";
+import { readJsonLines } from "./json-lines.ts";
+import { parseRow } from "./json-row.ts";
+import { JsonScanner, type Span } from "./json-scanner.ts";
+import { type Batch, isDecoration, isRecord, type Reading, type SourceRow } from "./source.ts";
+
+const USUAL_KEY = /^(data|dataset|rows|records|examples|items|samples|instances)$/i;
+
+export function readJson(
+  head: string,
+  chunks: AsyncIterable<string>,
+  reading: Reading,
+): AsyncGenerator<Batch> {
+  return hasValueALine(head) ? readJsonLines(chunks, reading) : readDocument(head, chunks, reading);
+}
+
+function hasValueALine(head: string): boolean {
+  const lines = head
+    .split("\n", 200)
+    .map((line) => line.trim())
+    .filter((line) => line && !isDecoration(line));
+  if (lines.length < 2) return false;
+  const first = lines[0];
+  if (first.startsWith("[")) return first.endsWith("]") && lines[1].startsWith("[");
+  const whole = lines.filter((line) => /^\{.*\},?$/s.test(line));
+  if (whole[0] === first) return true;
+  // The first line may be the broken one.
+  return !/[{[,]$/.test(first) && whole.length >= lines.length / 2;
+}
+
+async function* readDocument(
+  head: string,
+  chunks: AsyncIterable<string>,
+  { name, note }: Reading,
+): AsyncGenerator<Batch> {
+  const [first, second] = new JsonScanner(false).push(head).filter(isContent);
+  const mainKey = second ? undefined : wrappingKey(head, first);
+  const scanner = new JsonScanner(mainKey !== undefined);
+  const passedOver = new Set<string>();
+
+  function* batches(spans: Span[]): Generator<Batch> {
+    const parts = new Map<string | undefined, SourceRow[]>();
+    for (const { json, line, key } of spans.filter(isContent)) {
+      const part = key !== undefined && splitNamed(key) ? key : undefined;
+      if (key !== undefined && key !== mainKey && !part) {
+        passedOver.add(key);
+        continue;
+      }
+      const rows = parts.get(part) ?? [];
+      parts.set(part, rows);
+      const row = parseRow(json, line);
+      for (const each of second || mainKey ? [row] : transposed(row)) rows.push(each);
+    }
+    for (const [part, rows] of parts) yield { part, rows };
+  }
+
+  for await (const chunk of chunks) {
+    yield* batches(scanner.push(chunk));
+    const { unfinished } = scanner;
+    if (unfinished) refuseRunaway(unfinished.text.length, name, unfinished.line);
+  }
+  yield* batches(scanner.end());
+  if (scanner.isOpen) note(`${name} ends before its list is closed. It may have been cut short.`);
+  for (const key of [...passedOver].slice(0, 5)) {
+    note(`${name}: the rows under "${mainKey}" were read, and the list "${key}" was not.`);
+  }
+}
+
+function isContent({ json }: Span): boolean {
+  return !isDecoration(json);
+}
+
+/** The key under which the file's one object keeps its rows, unless that object is itself a row. */
+function wrappingKey(head: string, whole: Span | undefined): string | undefined {
+  const object = whole && parseRow(whole.json, 1);
+  const isRow = object && "fields" in object && recognise(Object.keys(object.fields));
+  const sizes = new Map<string, number>();
+  const scanner = new JsonScanner(true);
+  for (const { key, json } of [...scanner.push(head), ...scanner.end()]) {
+    if (key === undefined) continue;
+    if (!sizes.has(key) && !holdsRows(key, json, !!isRow)) sizes.set(key, Number.NEGATIVE_INFINITY);
+    sizes.set(key, (sizes.get(key) ?? 0) + json.length);
+  }
+  const keys = [...sizes].filter(([, size]) => size > 0).sort((a, b) => b[1] - a[1]);
+  return (keys.find(([key]) => USUAL_KEY.test(key)) ?? keys[0])?.[0];
+}
+
+function holdsRows(key: string, firstItem: string, inKnownRow: boolean): boolean {
+  const row = parseRow(firstItem, 1);
+  if (!("fields" in row)) return firstItem.startsWith("{") && !isKnownColumn(key);
+  if (isMessage(row.fields)) return false;
+  if (USUAL_KEY.test(key) || splitNamed(key)) return true;
+  if (firstItem.startsWith('"')) return false;
+  const shape = recognise(Object.keys(row.fields));
+  return inKnownRow ? !!shape && !shape.text : true;
+}
+
+/** A table saved column by column, as pandas and `Dataset.to_dict` do, as its rows. */
+function transposed(row: SourceRow): SourceRow[] {
+  if (!("fields" in row)) return [row];
+  const columns = Object.entries(row.fields).map(([name, column]) => {
+    const indexed = isRecord(column) && Object.keys(column).every((key) => /^\d+$/.test(key));
+    const listed = Array.isArray(column) && !isMessage(column[0]);
+    return { name, cells: indexed || listed ? Object.values(column) : [] };
+  });
+  const count = columns[0]?.cells.length;
+  if (!count || columns.some(({ cells }) => cells.length !== count)) return [row];
+  return columns[0].cells.map((_, index) => ({
+    line: row.line,
+    fields: Object.fromEntries(columns.map(({ name, cells }) => [name, cells[index]])),
+  }));
+}

@@ -1,0 +1,38 @@
+/** What every reader gives: the rows of a file as named fields, whatever they may mean. */
+
+export type Fields = Record<string, unknown>;
+
+/** `line` counts from 1. In a workbook or a Parquet file it is the row's number. */
+export type SourceRow =
+  /** `json` spells `fields`, where the reader has that at hand. */
+  { line: number; fields: Fields; json?: string } | { line: number; problem: string };
+
+export interface Batch {
+  /** The sheet or key that the rows are under, in a file that has several. */
+  part?: string;
+  rows: SourceRow[];
+}
+
+export interface ReadOptions {
+  /** For text with no byte-order mark. Absent, it is detected. */
+  encoding?: string;
+  /** Characters in each piece of plain text. */
+  chunk_size?: number;
+  /** Characters that a piece repeats from the one before. */
+  chunk_overlap?: number;
+}
+
+export interface Reading extends ReadOptions {
+  name: string;
+  /** Tells the user of a choice that was made for them. */
+  note(message: string): void;
+}
+
+export function isRecord(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Code fences and comments come along when rows are copied from a page or a chat. */
+export function isDecoration(line: string): boolean {
+  return /^(```\w*$|\/\/)/.test(line);
+}

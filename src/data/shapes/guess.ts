@@ -1,0 +1,115 @@
+/** A best guess for columns that are not known by name, from their names' hints and their cells. */
+import { sum } from "../../numbers.ts";
+import { type Fields, isRecord } from "../read/source.ts";
+import { columnNamed, NAMES, numberedColumns } from "./columns.ts";
+import type { Mapping } from "./mapping.ts";
+import { isMessage } from "./messages.ts";
+import { placeholder, plainName } from "./template.ts";
+import { asText, isBlank, unpacked } from "./values.ts";
+
+interface Profile {
+  name: string;
+  meanLength: number;
+  distinctShare: number;
+  /** Words, and not ids, dates, numbers or addresses. */
+  isProse: boolean;
+  isChat: boolean;
+}
+
+const BOOKKEEPING = /(^|_)(id|uid|uuid|idx|index|fname|filename|url|date|time|timestamp|split)$/;
+const LABEL = /(^|_)(label|class|classification|category|type|tag|intent|sentiment|rating|spam)s?$/;
+const MOST_COLUMNS = 200;
+
+/** The cells of each column, with an object's keys as columns of their own, like "translation.de". */
+export function cellsByColumn(sample: readonly Fields[]): Map<string, unknown[]> {
+  const columns = new Map<string, unknown[]>();
+  function add(name: string, value: unknown): void {
+    if (!columns.has(name) && columns.size < MOST_COLUMNS) columns.set(name, []);
+    if (!isBlank(value)) columns.get(name)?.push(value);
+  }
+  for (const [name, value] of sample.flatMap((fields) => Object.entries(fields))) {
+    if (!isRecord(value) || isMessage(value)) add(name, value);
+    else for (const [key, inner] of Object.entries(value)) add(`${name}.${key}`, inner);
+  }
+  return columns;
+}
+
+export function guessMapping(sample: readonly Fields[]): Mapping | undefined {
+  const profiles = [...cellsByColumn(sample)]
+    .filter(([, cells]) => cells.length > 0)
+    .map(([name, cells]) => profile(name, cells));
+  const chat = profiles.find(({ isChat }) => isChat);
+  if (chat) return { messages: placeholder(chat.name) };
+
+  const useful = profiles.filter(({ name }) => !BOOKKEEPING.test(plainName(name)));
+  const candidates = useful.length > 0 ? useful : profiles;
+  const names = candidates.map(({ name }) => name);
+  const prose = candidates.filter(({ isProse }) => isProse);
+  const byLength = (among: Profile[]): string[] =>
+    among.toSorted((a, b) => b.meanLength - a.meanLength).map(({ name }) => name);
+
+  let answers = numberedColumns([...NAMES.answer, ...NAMES.likelyAnswer], names);
+  const label = answers.length > 0 ? undefined : labelColumn(candidates, prose);
+  const inputs = prose.filter(({ name }) => name !== label).map(({ name }) => name);
+  if (label !== undefined && inputs.length > 0) {
+    const lines = inputs.map((name) => `${name.replace(/[{}]/g, "")}: ${placeholder(name)}`);
+    const text = inputs.length > 1 ? lines.join("\n") : placeholder(inputs[0]);
+    return { text, label: placeholder(label) };
+  }
+
+  const open = names.filter((name) => !answers.includes(name));
+  const ranked = [...new Set([...byLength(prose), ...byLength(candidates)])].filter((name) =>
+    open.includes(name),
+  );
+  let prompt = columnNamed([...NAMES.prompt, ...NAMES.likelyPrompt], open);
+  if (answers.length === 0) {
+    const other = ranked.find((name) => name !== (prompt ?? ranked[0]));
+    const pair = names.filter((name) => name === other || name === ranked[0]);
+    const answer = prompt === undefined ? pair[1] : other;
+    prompt ??= pair[0];
+    if (answer !== undefined)
+      answers = numberedColumns(
+        [answer],
+        open.filter((name) => name !== prompt),
+      );
+  }
+  prompt ??= ranked[0];
+  if (prompt === undefined || answers.length === 0) {
+    const only = prompt ?? answers[0];
+    return only === undefined ? undefined : { text: placeholder(only) };
+  }
+  return { prompt: withChoices(prompt, open), completion: answers.map(placeholder) };
+}
+
+function labelColumn(all: Profile[], prose: Profile[]): string | undefined {
+  const named = all.find(({ name, meanLength }) => LABEL.test(plainName(name)) && meanLength < 60);
+  const longProse = prose.filter(({ distinctShare }) => distinctShare > 0.9);
+  if (named && longProse.length < 2) return named.name;
+  const few = all.findLast(
+    ({ distinctShare, meanLength }) => distinctShare <= 0.2 && meanLength < 25,
+  );
+  return few && prose.filter((each) => each !== few).length === 1 ? few.name : undefined;
+}
+
+function withChoices(prompt: string, columns: string[]): string {
+  const listed = columnNamed(NAMES.choices, columns);
+  const lettered = columns.filter((name) => /^[a-j]$/i.test(name) && name !== prompt);
+  const choices =
+    listed !== undefined
+      ? [placeholder(listed)]
+      : lettered.map((name) => `${name}. ${placeholder(name)}`);
+  return [placeholder(prompt), ...(listed || choices.length > 2 ? choices : [])].join("\n");
+}
+
+function profile(name: string, cells: unknown[]): Profile {
+  const texts = cells.map(asText);
+  const wordy = texts.filter((text) => /\p{L}.*\s.*\p{L}|\p{Lo}{2}/su.test(text.slice(0, 200)));
+  const first = unpacked(cells[0]);
+  return {
+    name,
+    meanLength: sum(texts.map(({ length }) => length)) / texts.length,
+    distinctShare: new Set(texts).size / texts.length,
+    isProse: wordy.length >= texts.length / 2,
+    isChat: Array.isArray(first) && isMessage(first[0]),
+  };
+}

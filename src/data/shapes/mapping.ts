@@ -1,0 +1,53 @@
+/**
+ * A mapping says where each part of an example comes from. Each entry is a template such as
+ * "Summarise: {dialogue}". Recognised shapes, guesses and the user's own choices are all mappings.
+ */
+
+export interface Mapping {
+  /** A whole chat or, beside `chosen`, the chat so far. */
+  messages?: string;
+  system?: string;
+  history?: string;
+  tools?: string;
+  prompt?: string;
+  /** One for each answer. */
+  completion?: string[];
+  chosen?: string;
+  rejected?: string;
+  text?: string;
+  label?: string;
+  /** The model continues the prompt as it stands, without its chat template. */
+  plain?: boolean;
+}
+
+export const TEMPLATE_KEYS = [
+  "messages",
+  "system",
+  "history",
+  "tools",
+  "prompt",
+  "completion",
+  "chosen",
+  "rejected",
+  "text",
+  "label",
+] as const;
+export type TemplateKey = (typeof TEMPLATE_KEYS)[number];
+
+export type Shape = "chat" | "answers" | "preference" | "label" | "text";
+
+/** Nothing, if a part is missing. */
+export function shapeOf(mapping: Mapping): Shape | undefined {
+  const { messages, prompt, completion, chosen, rejected, text, label } = mapping;
+  if (chosen || rejected) return chosen && rejected ? "preference" : undefined;
+  if (completion?.length) return prompt || messages ? "answers" : undefined;
+  if (label) return text ? "label" : undefined;
+  if (messages) return "chat";
+  return text ? "text" : undefined;
+}
+
+export function templatesOf(mapping: Mapping): [TemplateKey, string][] {
+  return TEMPLATE_KEYS.flatMap((key) =>
+    [mapping[key] ?? []].flat().map((template): [TemplateKey, string] => [key, template]),
+  );
+}

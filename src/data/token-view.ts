@@ -1,0 +1,52 @@
+/** An example as the model gets it, token by token, for people to look at. */
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { type Example, RowError } from "./example.ts";
+import { encodeExample, fitExample, type TokenizeSettings } from "./tokenize.ts";
+
+export interface ShownToken {
+  text: string;
+  /** Several, where one character takes several tokens. */
+  ids: number[];
+  role: "given" | "trained" | "cut";
+}
+
+export interface TokenView {
+  tokens: ShownToken[];
+  length: number;
+  trained: number;
+  /** Tokens at the end that are too many to show. */
+  unshown: number;
+}
+
+const MOST_SHOWN = 8192;
+const MOST_CUT_SHOWN = 256;
+const MOST_BYTES_IN_A_CHARACTER = 4;
+
+export function viewTokens(
+  example: Example,
+  tokenizer: Tokenizer,
+  settings: TokenizeSettings,
+): TokenView | RowError {
+  const encoded = encodeExample(example, tokenizer);
+  if (encoded instanceof RowError) return encoded;
+  const fitted = fitExample(encoded, settings);
+  const supervised = new Set(fitted instanceof RowError ? [] : fitted.supervised);
+  const roleAt = (at: number): ShownToken["role"] =>
+    at >= settings.max_length ? "cut" : supervised.has(at) ? "trained" : "given";
+
+  const ids = encoded.ids.slice(0, Math.min(MOST_SHOWN, settings.max_length + MOST_CUT_SHOWN));
+  const tokens: ShownToken[] = [];
+  for (let start = 0, end = 1; end <= ids.length; end++) {
+    // Some decoders drop the space that starts a text, so each token is read after the one before.
+    const before = tokens.at(-1)?.ids ?? [];
+    const own = ids.slice(start, end);
+    const text = tokenizer.decode([...before, ...own]).slice(tokenizer.decode(before).length);
+    const mayGoOn =
+      end < ids.length && own.length < MOST_BYTES_IN_A_CHARACTER && roleAt(end) === roleAt(start);
+    if (mayGoOn && text.endsWith("\ufffd")) continue;
+    tokens.push({ text, ids: own, role: roleAt(start) });
+    start = end;
+  }
+  const { length } = encoded.ids;
+  return { tokens, length, trained: supervised.size, unshown: length - ids.length };
+}

@@ -1,0 +1,73 @@
+import type { ReactNode } from "react";
+import { describeMapping, shapeName } from "../../data/describe.ts";
+import { describeProblem } from "../../data/entry.ts";
+import { Notice } from "../components/notice.tsx";
+import type { DatasetSummary } from "../engine/data-worker.ts";
+import { formatCount, plural } from "../format.ts";
+import { ROUTES } from "../route.ts";
+import { ImportStatus } from "./import-status.tsx";
+import { LayoutOptions } from "./layout-options.tsx";
+import { PairTable } from "./pair-table.tsx";
+
+const PROBLEMS_SHOWN = 3;
+
+export function DatasetCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
+  const { name, rowCount, problems, counts, layout, notes, preview } = dataset;
+  const leftOut = counts.broken + counts.empty + counts.unlearnable;
+  return (
+    <section className="card" aria-label="Data">
+      <div className="card-head">
+        <h2>Data</h2>
+        <span className="muted subject">
+          {name} · {plural(rowCount, "example")}
+        </span>
+        <a className="link" href={ROUTES.data}>
+          See what is learned
+        </a>
+        <a className="link" href={ROUTES.datasets}>
+          Change
+        </a>
+      </div>
+      <ImportStatus />
+      {layout.origin === "guessed" && (
+        <Notice tone="warning" title="The columns are a guess:">
+          {describeMapping(layout.mapping)}. <a href={ROUTES.data}>Check them</a>
+        </Notice>
+      )}
+      {notes.length > 0 && (
+        <Notice tone="warning">
+          {notes.slice(0, PROBLEMS_SHOWN).join(" ")} <a href={ROUTES.data}>See the files</a>
+        </Notice>
+      )}
+      {leftOut > 0 && (
+        <Notice tone="warning" title={`${plural(leftOut, "row")} left out.`}>
+          The rest can be used. <a href={ROUTES.data}>See all</a>
+          <ul className="problems">
+            {[...new Set(problems.slice(0, PROBLEMS_SHOWN).map(describeProblem))].map((problem) => (
+              <li key={problem}>{problem}</li>
+            ))}
+          </ul>
+        </Notice>
+      )}
+      <PairTable pairs={preview} />
+      <div className="card-foot">
+        <span className="muted subject">{describeDataset(dataset)}</span>
+        <LayoutOptions dataset={dataset} />
+      </div>
+    </section>
+  );
+}
+
+export function describeDataset({ layout, counts, sources }: DatasetSummary): string {
+  const answers = (counts.examples - counts.duplicate) / counts.prompts;
+  const heldOut = ["validation", "test"].find((each) =>
+    sources.some(({ split }) => split === each),
+  );
+  return [
+    shapeName(layout),
+    answers >= 1.1 && `${formatCount(counts.prompts)} prompts, ${answers.toFixed(1)} answers each`,
+    heldOut && `the ${heldOut} files are held out`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}

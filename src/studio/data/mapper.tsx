@@ -1,0 +1,208 @@
+import { type ReactNode, useMemo, useRef, useState } from "react";
+import { SHAPE_NAMES } from "../../data/describe.ts";
+import { promptAndAnswer, RowError } from "../../data/example.ts";
+import type { Fields } from "../../data/read/source.ts";
+import { cellsByColumn } from "../../data/shapes/guess.ts";
+import { exampleMaker, type Layout, settleLayout } from "../../data/shapes/layout.ts";
+import { type Mapping, type Shape, shapeOf, type TemplateKey } from "../../data/shapes/mapping.ts";
+import { placeholder } from "../../data/shapes/template.ts";
+import { messageOf } from "../../errors.ts";
+import { Switch } from "./layout-options.tsx";
+import { type Pair, PairTable } from "./pair-table.tsx";
+
+type Single = Exclude<TemplateKey, "completion">;
+/** A field of the form: a part of the mapping, or the number of an answer. */
+type Slot = Single | number;
+
+const TITLES: Record<Single, string> = {
+  prompt: "Prompt",
+  messages: "Messages",
+  system: "System prompt (optional)",
+  history: "History (optional)",
+  tools: "Tools (optional)",
+  chosen: "Preferred answer",
+  rejected: "Rejected answer",
+  text: "Text",
+  label: "Label",
+};
+const PREVIEW_ROWS = 3;
+
+interface Props {
+  layout: Layout;
+  sample: Fields[];
+  onApply(mapping: Mapping): void;
+  onCancel(): void;
+}
+
+export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode {
+  const [shape, setShape] = useState(shapeOf(layout.mapping) ?? "answers");
+  const [draft, setDraft] = useState(() => withEveryPart(layout.mapping));
+  const form = useRef<HTMLFormElement>(null);
+  const lastUsed = useRef<Slot>(undefined);
+  const columns = useMemo(() => [...cellsByColumn(sample).keys()], [sample]);
+  const answers = draft.completion ?? [];
+  const slots = slotsOf(shape, draft, layout.mapping);
+  const textOf = (slot: Slot): string =>
+    (typeof slot === "number" ? answers[slot] : draft[slot]) ?? "";
+  const type = (slot: Slot, text: string): void =>
+    setDraft(
+      typeof slot === "number"
+        ? { ...draft, completion: answers.with(slot, text) }
+        : { ...draft, [slot]: text },
+    );
+
+  const mapping: Mapping = {};
+  for (const slot of slots.filter((each) => textOf(each).trim())) {
+    if (typeof slot === "number")
+      mapping.completion = [...(mapping.completion ?? []), textOf(slot)];
+    else mapping[slot] = textOf(slot);
+  }
+  if (draft.plain && mapping.prompt) mapping.plain = true;
+  const { pairs, error } = preview(sample, { ...layout, mapping }, shape);
+
+  function insert(column: string): void {
+    const slot = slots.find((each) => each === lastUsed.current) ?? slots[0];
+    const field = form.current?.elements.namedItem(`slot-${slot}`) as HTMLTextAreaElement;
+    const end = field.value.length;
+    const [from, to] =
+      lastUsed.current === slot ? [field.selectionStart, field.selectionEnd] : [end, end];
+    field.setRangeText(placeholder(column), from, to, "end");
+    field.focus();
+    type(slot, field.value);
+  }
+
+  return (
+    <form
+      ref={form}
+      className="mapper"
+      onSubmit={(event) => {
+        event.preventDefault();
+        onApply(mapping);
+      }}
+    >
+      <div className="mapper-fields">
+        <label className="field">
+          The rows are
+          <select value={shape} onChange={({ target }) => setShape(target.value as Shape)}>
+            {Object.entries(SHAPE_NAMES).map(([value, title]) => (
+              <option key={value} value={value}>
+                {title}
+              </option>
+            ))}
+          </select>
+        </label>
+        {slots.map((slot) => (
+          <label key={slot} className="field">
+            <span>
+              {typeof slot !== "number"
+                ? TITLES[slot]
+                : answers.length > 1
+                  ? `Answer ${slot + 1}`
+                  : "Answer"}
+            </span>
+            <textarea
+              name={`slot-${slot}`}
+              rows={textOf(slot).split("\n").length}
+              value={textOf(slot)}
+              spellCheck={false}
+              onFocus={() => {
+                lastUsed.current = slot;
+              }}
+              onChange={({ target }) => type(slot, target.value)}
+            />
+          </label>
+        ))}
+        <div className="chips">
+          <span className="muted">Insert</span>
+          {columns.map((column) => (
+            <button key={column} type="button" className="chip" onClick={() => insert(column)}>
+              <code>{placeholder(column)}</code>
+            </button>
+          ))}
+        </div>
+        <div className="card-foot">
+          {slots.includes("prompt") && (
+            <Switch checked={!draft.plain} onChange={(on) => setDraft({ ...draft, plain: !on })}>
+              Use the chat template
+            </Switch>
+          )}
+          {shape === "answers" && (
+            <button
+              type="button"
+              className="quiet"
+              onClick={() => setDraft({ ...draft, completion: [...answers, ""] })}
+            >
+              Add another answer
+            </button>
+          )}
+        </div>
+      </div>
+      <div className="mapper-preview">
+        {error ? (
+          <p className="invalid" role="status">
+            {error}
+          </p>
+        ) : (
+          <PairTable label="Preview" pairs={pairs} />
+        )}
+        <div className="actions">
+          <button type="button" onClick={onCancel}>
+            Close
+          </button>
+          <button type="submit" className="primary" disabled={!!error}>
+            Use these columns
+          </button>
+        </div>
+      </div>
+    </form>
+  );
+}
+
+/** Carries what is known over to the other shapes, so that choosing one is rarely a blank form. */
+function withEveryPart(mapping: Mapping): Mapping {
+  const input = mapping.prompt ?? mapping.text;
+  const output = mapping.completion?.[0] ?? mapping.label ?? mapping.chosen ?? "";
+  return {
+    prompt: input,
+    text: input,
+    completion: [output],
+    label: output,
+    chosen: output,
+    ...mapping,
+  };
+}
+
+function slotsOf(shape: Shape, draft: Mapping, current: Mapping): Slot[] {
+  if (shape === "text") return ["text"];
+  if (shape === "label") return ["text", "label"];
+  const extras: Slot[] = [
+    "system",
+    ...(["history", "tools"] as const).filter((key) => current[key]),
+  ];
+  if (shape === "chat") return ["messages", ...extras.filter((slot) => slot !== "history")];
+  const before = current.messages && shapeOf(current) === shape ? "messages" : "prompt";
+  const answers: Slot[] =
+    shape === "answers" ? [...(draft.completion ?? []).keys()] : ["chosen", "rejected"];
+  return [before, ...answers, ...extras];
+}
+
+function preview(
+  sample: Fields[],
+  layout: Layout,
+  shape: Shape,
+): { pairs: Pair[]; error?: string } {
+  if (shapeOf(layout.mapping) !== shape)
+    return { pairs: [], error: "Put a column in each field that is not optional." };
+  try {
+    const makeExamples = exampleMaker(settleLayout(sample, layout));
+    const pairs = sample.slice(0, PREVIEW_ROWS).flatMap((fields): Omit<Pair, "position">[] => {
+      const made = makeExamples(fields);
+      return made instanceof RowError
+        ? [{ prompt: "", answer: "", problem: made.message }]
+        : made.map(promptAndAnswer);
+    });
+    return { pairs: pairs.slice(0, PREVIEW_ROWS).map((pair, position) => ({ ...pair, position })) };
+  } catch (error) {
+    return { pairs: [], error: messageOf(error) };
+  }
+}

@@ -1,0 +1,118 @@
+/** Datasets that do not come as dropped files: a folder, pasted text, the Hub. */
+import { type FormEvent, type ReactNode, useState } from "react";
+import { FileButton } from "../components/file-button.tsx";
+import { importSource } from "../stores/dataset.ts";
+import { useSettings } from "../stores/settings.ts";
+
+export function OtherSources(): ReactNode {
+  const [open, setOpen] = useState<"paste" | "hub">();
+  const toggle = (panel: "paste" | "hub", title: string): ReactNode => (
+    <button
+      type="button"
+      className="quiet"
+      aria-expanded={open === panel}
+      onClick={() => setOpen(open === panel ? undefined : panel)}
+    >
+      {title}
+    </button>
+  );
+  return (
+    <>
+      <div className="other-sources">
+        <FileButton folder className="quiet" onFiles={importFolder}>
+          Choose a folder
+        </FileButton>
+        {toggle("paste", "Paste text")}
+        {toggle("hub", "From the Hub")}
+      </div>
+      {open === "paste" && <PasteForm />}
+      {open === "hub" && <HubForm />}
+    </>
+  );
+}
+
+function importFolder(files: File[]): void {
+  const [folder] = files[0].webkitRelativePath.split("/");
+  const paths = files.map((file): [string, File] => [
+    file.webkitRelativePath.slice(folder.length + 1),
+    file,
+  ]);
+  void importSource({ folder, files: paths });
+}
+
+function valuesOf(event: FormEvent<HTMLFormElement>): Record<string, string> {
+  event.preventDefault();
+  return Object.fromEntries(new FormData(event.currentTarget)) as Record<string, string>;
+}
+
+const focus = (element: HTMLElement | null): void => element?.focus();
+
+function PasteForm(): ReactNode {
+  return (
+    <form
+      className="source-form"
+      onSubmit={(event) =>
+        importSource({ files: [["Pasted text", new Blob([valuesOf(event).text])]] })
+      }
+    >
+      <textarea
+        ref={focus}
+        name="text"
+        aria-label="Text to add"
+        placeholder="Cells from a spreadsheet, JSON, or prose"
+        rows={7}
+        spellCheck={false}
+        required
+      />
+      <button type="submit">Add</button>
+    </form>
+  );
+}
+
+function HubForm(): ReactNode {
+  const { endpoint, token } = useSettings();
+  const shared = (field: "endpoint" | "token") => ({
+    autoComplete: "off",
+    onChange: ({ target }: { target: { value: string } }) =>
+      useSettings.setState({ [field]: target.value }),
+  });
+  return (
+    <form
+      className="source-form"
+      onSubmit={(event) =>
+        importSource({ hub: valuesOf(event).id, endpoint: endpoint.trim(), token: token.trim() })
+      }
+    >
+      <label className="field">
+        Dataset id
+        <input
+          ref={focus}
+          type="text"
+          name="id"
+          placeholder="owner/dataset"
+          spellCheck={false}
+          required
+        />
+      </label>
+      <details>
+        <summary>Token and endpoint</summary>
+        <div className="fields">
+          <label className="field">
+            Hub token, for gated datasets
+            <input type="password" placeholder="hf_…" value={token} {...shared("token")} />
+          </label>
+          <label className="field">
+            Hub endpoint
+            <input
+              type="text"
+              placeholder="https://huggingface.co"
+              value={endpoint}
+              {...shared("endpoint")}
+            />
+          </label>
+        </div>
+      </details>
+      <button type="submit">Add</button>
+    </form>
+  );
+}

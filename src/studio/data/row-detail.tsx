@@ -1,0 +1,65 @@
+import type { ReactNode } from "react";
+import type { TokenView } from "../../data/token-view.ts";
+import { Notice } from "../components/notice.tsx";
+import type { AuditResult, RowDetail } from "../engine/inspector.ts";
+import { formatCount, plural } from "../format.ts";
+import { FINDING_NAMES } from "./row-table.tsx";
+
+export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditResult }): ReactNode {
+  const { file, line, finding, cause, tokens, rejected, source } = row;
+  return (
+    <section className="row-detail" aria-label="The selected row">
+      <div className="card-head">
+        <h2>{tokens ? `As ${audit?.modelName ?? "the model"} sees it` : "The row"}</h2>
+        <span className="muted subject small">
+          {file}, line {line}
+        </span>
+      </div>
+      {cause && (
+        <Notice tone="warning" title={`${FINDING_NAMES[finding ?? "broken"]}:`}>
+          {cause}.
+        </Notice>
+      )}
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which the keyboard must reach. */}
+      <div className="row-detail-body" tabIndex={0}>
+        {tokens && <Tokens view={tokens} />}
+        {rejected && (
+          <>
+            <p className="muted small">
+              With the rejected answer, which supervised training does not read:
+            </p>
+            <Tokens view={rejected} untrained />
+          </>
+        )}
+        {source && <pre className="tokens">{source}</pre>}
+      </div>
+      {tokens && (
+        <p className="legend small">
+          <span data-role="trained">{formatCount(tokens.trained)} learned</span>
+          <span data-role="given">context</span>
+          {tokens.tokens.at(-1)?.role === "cut" && <span data-role="cut">cut off</span>}
+          {audit?.hasTemplate === false && (
+            <span className="muted">This model has no chat template, so chats are plain text.</span>
+          )}
+        </p>
+      )}
+    </section>
+  );
+}
+
+function Tokens({ view, untrained }: { view: TokenView; untrained?: boolean }): ReactNode {
+  return (
+    <pre className="tokens">
+      {[...view.tokens.entries()].map(([position, { text, ids, role }]) => (
+        <span
+          key={position}
+          data-role={untrained && role === "trained" ? "given" : role}
+          title={ids.join(" ")}
+        >
+          {text.replaceAll("\n", "↵\n")}
+        </span>
+      ))}
+      {view.unshown > 0 && <i className="muted"> and {plural(view.unshown, "more token")}</i>}
+    </pre>
+  );
+}

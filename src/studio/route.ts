@@ -1,0 +1,24 @@
+/** Views are named in the URL's fragment, which any static host can serve and Back can undo. */
+import { useSyncExternalStore } from "react";
+
+export const ROUTES = { home: "#/", datasets: "#/datasets", data: "#/data" } as const;
+export type Route = keyof typeof ROUTES;
+
+function currentRoute(): Route {
+  return (
+    (Object.keys(ROUTES) as Route[]).find((route) => ROUTES[route] === location.hash) ?? "home"
+  );
+}
+
+export function navigate(route: Route): void {
+  if (route !== currentRoute()) location.hash = ROUTES[route];
+}
+
+export function useRoute(): Route {
+  return useSyncExternalStore(subscribe, currentRoute);
+}
+
+function subscribe(listener: () => void): () => void {
+  window.addEventListener("hashchange", listener);
+  return () => window.removeEventListener("hashchange", listener);
+}
