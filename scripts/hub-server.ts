@@ -39,6 +39,7 @@ function commitOf({ files }: HubRepository): string {
   return createHash("sha1").update(oids.join()).digest("hex");
 }
 
+/** A dataset's key starts with "datasets/". */
 export async function startHubServer(
   repositories: Record<string, HubRepository>,
 ): Promise<HubServer> {
@@ -51,7 +52,7 @@ export async function startHubServer(
       json({ error: code }, status, { "X-Error-Code": code });
 
     const route =
-      /^(?:\/api\/models)?\/([^/]+\/[^/]+)\/(revision|tree|resolve|cdn)\/([^/]+)\/?(.*)$/;
+      /^(?:\/api\/models|\/api)?\/((?:datasets\/)?[^/]+\/[^/]+)\/(revision|tree|resolve|cdn)\/([^/]+)\/?(.*)$/;
     const [, id = "", action, revision, file] = route.exec(path) ?? [];
     const { authorization } = request.headers;
     const repository = repositories[id];

@@ -1,7 +1,7 @@
-import { gzipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import { textBytes } from "../formats/folder.ts";
 import { range } from "../numbers.ts";
+import { Random } from "../random.ts";
 import { examplesIn, exchange, findings, importOf, xlsx } from "../testing/data-files.ts";
 import { collect, jsonl, memoryStorage } from "../testing/memory.ts";
 import { Dataset } from "./dataset.ts";
@@ -119,9 +119,11 @@ describe("limits", () => {
   });
 
   test("a workbook that would unpack to gigabytes is refused before it is", async () => {
-    const book = Buffer.from(xlsx({ Sheet1: [["text"], ["a"]] }));
+    // Deflate swells a thousandfold at most, so the claim needs a few megabytes to be believed.
+    const noise = Buffer.from(new Random("noise").floats(800_000).buffer).toString("base64");
+    const book = Buffer.from(xlsx({ Sheet1: [[{ xml: `t="str"><v>${noise}</v>` }]] }));
     book.writeUInt32LE(2 ** 31, book.indexOf("PK\x01\x02") + 24);
-    await expect(importOf({ "a.xlsx": gzipSync(book) })).rejects.toThrow("more than 1 GB");
+    await expect(importOf({ "a.xlsx": book })).rejects.toThrow("more than 1 GB");
   });
 });
 

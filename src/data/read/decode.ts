@@ -1,4 +1,5 @@
 /** Bytes to text, as a stream: a character may straddle chunks, and bad bytes cost one row. */
+import { ChoraleError } from "../../errors.ts";
 import { detectEncoding, encodingNamed, markedEncoding } from "./encoding.ts";
 import type { Reading } from "./source.ts";
 import { concatenate, peekBytes, prepend } from "./streams.ts";
@@ -20,7 +21,9 @@ export async function* decodeText(
   const known = markedEncoding(head) ?? (reading.encoding && encodingNamed(reading.encoding));
   let started = false;
   let held = "";
-  for await (const piece of known ? decodeAs(known, chunks) : decodeUnmarked(chunks, reading)) {
+  for await (const piece of known
+    ? decodeAs(known, chunks, reading)
+    : decodeUnmarked(chunks, reading)) {
     if (!piece) continue;
     const text = held + (started ? piece : piece.replace(/^\ufeff/, ""));
     started = true;
@@ -49,18 +52,29 @@ async function* decodeUnmarked(
       prepend([chunk.subarray(first)], iterator),
       SAMPLE_BYTES,
     );
-    return yield* decodeAs(detectEncoding(sample, reading), rest);
+    return yield* decodeAs(detectEncoding(sample, reading), rest, reading);
   }
 }
 
 async function* decodeAs(
   encoding: string,
   chunks: AsyncIterable<Uint8Array>,
+  { name }: Reading,
 ): AsyncGenerator<string> {
   if (encoding === "utf-8") return yield* decodeUtf8(chunks);
-  const decoder = new TextDecoder(encoding, { ignoreBOM: true });
-  for await (const chunk of chunks) yield markBad(decoder.decode(chunk, { stream: true }));
-  yield markBad(decoder.decode());
+  // Only UTF-16 can spell a replacement character itself, which must not pass for a fault.
+  const fatal = encoding.startsWith("utf-16");
+  const decoder = new TextDecoder(encoding, { ignoreBOM: true, fatal });
+  function decode(chunk?: Uint8Array): string {
+    try {
+      const text = decoder.decode(chunk, { stream: !!chunk });
+      return fatal ? text : markBad(text);
+    } catch {
+      throw new ChoraleError(`${name} is damaged or unfinished UTF-16. Save it again, as UTF-8.`);
+    }
+  }
+  for await (const chunk of chunks) yield decode(chunk);
+  yield decode();
 }
 
 async function* decodeUtf8(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {

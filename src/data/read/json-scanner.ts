@@ -38,8 +38,8 @@ export class JsonScanner {
   private rowStart = 0;
   private spans: Span[] = [];
 
-  /** With `wrapped`, a top-level object is not a row but holds lists of them. */
-  constructor(private readonly wrapped: boolean) {}
+  /** `containers` are the brackets that, at the top level, hold rows instead of starting one. */
+  constructor(private readonly containers: "" | "[" | "[{") {}
 
   get unfinished(): { line: number; text: string } | undefined {
     return this.row;
@@ -103,7 +103,7 @@ export class JsonScanner {
       this.list = undefined;
     } else if (character === ",") {
       return;
-    } else if (this.list || (atTop && character !== "[" && !(character === "{" && this.wrapped))) {
+    } else if (this.list || (atTop && !this.containers.includes(character))) {
       this.startRow(character, at);
     } else if (character === "[" || character === "{") {
       this.outer.push(character);

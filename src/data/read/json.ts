@@ -38,9 +38,10 @@ async function* readDocument(
   chunks: AsyncIterable<string>,
   { name, note }: Reading,
 ): AsyncGenerator<Batch> {
-  const [first, second] = new JsonScanner(false).push(head).filter(isContent);
+  const [first, second] = new JsonScanner("[").push(head).filter(isContent);
   const mainKey = second ? undefined : wrappingKey(head, first);
-  const scanner = new JsonScanner(mainKey !== undefined);
+  const isChat = head.trimStart().startsWith("[") && !!first && isBareMessage(first.json);
+  const scanner = new JsonScanner(mainKey !== undefined ? "[{" : isChat ? "" : "[");
   const passedOver = new Set<string>();
 
   function* batches(spans: Span[]): Generator<Batch> {
@@ -71,6 +72,11 @@ async function* readDocument(
   }
 }
 
+function isBareMessage(json: string): boolean {
+  const row = parseRow(json, 1);
+  return "fields" in row && isMessage(row.fields) && Object.keys(row.fields).length === 2;
+}
+
 function isContent({ json }: Span): boolean {
   return !isDecoration(json);
 }
@@ -80,7 +86,7 @@ function wrappingKey(head: string, whole: Span | undefined): string | undefined 
   const object = whole && parseRow(whole.json, 1);
   const isRow = object && "fields" in object && recognise(Object.keys(object.fields));
   const sizes = new Map<string, number>();
-  const scanner = new JsonScanner(true);
+  const scanner = new JsonScanner("[{");
   for (const { key, json } of [...scanner.push(head), ...scanner.end()]) {
     if (key === undefined) continue;
     if (!sizes.has(key) && !holdsRows(key, json, !!isRow)) sizes.set(key, Number.NEGATIVE_INFINITY);

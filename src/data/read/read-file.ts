@@ -115,7 +115,10 @@ async function openText(text: AsyncIterable<string>, reading: Reading): Promise<
   if (dialect) {
     const { evidence, width, regularity, rowCount, separator, index } = dialect;
     const byHeader =
-      evidence === "known" && width > 1 && regularity > 0.5 && (!isMarkdown || index === 0);
+      evidence === "known" &&
+      width > 1 &&
+      regularity > 0.5 &&
+      (!isMarkdown || (index === 0 && !separator.startsWith("|")));
     const byLayout =
       !isMarkdown &&
       width > 1 &&

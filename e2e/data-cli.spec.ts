@@ -1,0 +1,128 @@
+/** The built CLI on datasets. These need no browser. */
+import { execFile } from "node:child_process";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { expect, test } from "@playwright/test";
+import { type HubServer, startHubServer } from "../scripts/hub-server.ts";
+import { exchange, parquet } from "../src/testing/data-files.ts";
+
+let hub: HubServer;
+test.beforeAll(async () => {
+  const files = { "train.parquet": parquet({ text: ["one"], label: ["odd"] }) };
+  hub = await startHubServer({ "datasets/tests/words": { files, token: "hf_granted" } });
+});
+test.afterAll(() => hub.close());
+
+function chorale(...args) {
+  const cwd = test.info().outputPath();
+  const env = {
+    ...process.env,
+    HF_ENDPOINT: hub.url,
+    HF_TOKEN: "hf_granted",
+    CHORALE_CACHE: resolve(cwd, "../cache"),
+  };
+  return new Promise((done) =>
+    execFile(
+      process.execPath,
+      [resolve("bin/chorale.js"), ...args],
+      { cwd, env },
+      (error, stdout, stderr) => {
+        const lines = stdout
+          .split("\n")
+          .filter(Boolean)
+          .map((line) => JSON.parse(line));
+        done({ code: error?.code ?? 0, lines, stderr });
+      },
+    ),
+  );
+}
+
+test.beforeEach(() => {
+  const folder = test.info().outputPath("menu");
+  mkdirSync(folder);
+  writeFileSync(
+    `${folder}/train.csv`,
+    "dish;blurb\nsoup;It is hot.\nsoup;It is hot.\npie;\nstew;It is thick and it is brown and hot.\n",
+  );
+  writeFileSync(`${folder}/valid.csv`, "dish;blurb\ntea;Hot.\n");
+});
+
+const MAPPING = ["--prompt", "Sell:\\n{dish}", "--completion", "blurb"];
+
+test("inspect reports the facts, lists each kind, and prints the examples", async () => {
+  const { lines, stderr } = await chorale(
+    "inspect",
+    "menu",
+    "--model",
+    "starter",
+    "--max_length",
+    "14",
+  );
+  expect(lines).toMatchObject([
+    {
+      rows: 5,
+      examples: 4,
+      prompts: 3,
+      empty: 1,
+      duplicate: 1,
+      truncated: 1,
+      training: 3,
+      held_out: 1,
+    },
+  ]);
+  expect(lines[0].problems).toContainEqual({
+    kind: "empty",
+    file: "train.csv",
+    line: 4,
+    cause: '"blurb" is empty',
+  });
+  expect(lines[0].tokens.suggested_max_length).toBeGreaterThanOrEqual(lines[0].tokens.longest);
+  expect(stderr).toContain("guessed: dish → blurb");
+  expect((await chorale("inspect", "menu", "--list", "duplicate")).lines).toMatchObject([
+    { line: 3 },
+  ]);
+  expect(
+    (await chorale("inspect", "menu", "--rows", "--drop_duplicates", ...MAPPING)).lines,
+  ).toEqual([
+    exchange("Sell:\nsoup", "It is hot."),
+    exchange("Sell:\nstew", "It is thick and it is brown and hot."),
+    exchange("Sell:\ntea", "Hot."),
+  ]);
+});
+
+test("a Hub id is fetched, and a mistyped path is not", async () => {
+  expect((await chorale("inspect", "tests/words", "--rows")).lines).toEqual([
+    { text: "one", label: "odd" },
+  ]);
+  const asked = hub.requests.length;
+  const failure = await chorale("inspect", "data/train.jsonl");
+  expect(failure).toMatchObject({
+    code: 1,
+    lines: [],
+    stderr: expect.stringMatching(/^Error: There is no file at .*\n$/),
+  });
+  expect(hub.requests).toHaveLength(asked);
+});
+
+test("train and eval take a folder and the mapper's flags", async () => {
+  const data = ["--model", "starter", "--data", "menu", ...MAPPING];
+  const trained = await chorale(
+    "train",
+    ...data,
+    "--out",
+    "run",
+    "--num_hyps",
+    "1",
+    "--max_steps",
+    "1",
+  );
+  expect(trained.stderr).toContain("Training on 3 examples (1 held out)");
+  const { lines } = await chorale("eval", ...data, "--adapters", "run", "--per_example");
+  expect(lines).toHaveLength(4);
+  expect(lines[2].tokens).toBeGreaterThan(lines[1].tokens);
+  // The last line is the validation file's, which the run scored too.
+  const metrics = readFileSync(test.info().outputPath("run/metrics.jsonl"), "utf8")
+    .trim()
+    .split("\n");
+  expect(lines[3].nll[0] / lines[3].tokens).toBeCloseTo(JSON.parse(metrics.at(-1)).eval_loss, 3);
+});
