@@ -19,6 +19,10 @@ export function useRoute(): Route {
 }
 
 function subscribe(listener: () => void): () => void {
-  window.addEventListener("hashchange", listener);
-  return () => window.removeEventListener("hashchange", listener);
+  function arrive(): void {
+    window.scrollTo(0, 0);
+    listener();
+  }
+  window.addEventListener("hashchange", arrive);
+  return () => window.removeEventListener("hashchange", arrive);
 }

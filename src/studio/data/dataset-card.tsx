@@ -65,7 +65,7 @@ export function describeDataset({ layout, counts, sources }: DatasetSummary): st
   );
   return [
     shapeName(layout),
-    answers >= 1.1 && `${formatCount(counts.prompts)} prompts, ${answers.toFixed(1)} answers each`,
+    answers >= 1.5 && `${formatCount(counts.prompts)} prompts, ${answers.toFixed(1)} answers each`,
     heldOut && `the ${heldOut} files are held out`,
   ]
     .filter(Boolean)

@@ -21,7 +21,12 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
         </Notice>
       )}
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which the keyboard must reach. */}
-      <div className="row-detail-body" tabIndex={0}>
+      <div
+        key={`${row.index}:${tokens?.length}`}
+        ref={showFirstLearned}
+        className="row-detail-body"
+        tabIndex={0}
+      >
         {tokens && <Tokens view={tokens} />}
         {rejected && (
           <>
@@ -45,6 +50,12 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
       )}
     </section>
   );
+}
+
+/** After a long prompt, what is learned would lie out of sight. */
+function showFirstLearned(body: HTMLElement | null): void {
+  const first = body?.querySelector<HTMLElement>("[data-role=trained]");
+  if (body && first) body.scrollTop = first.offsetTop - body.clientHeight / 2;
 }
 
 function Tokens({ view, untrained }: { view: TokenView; untrained?: boolean }): ReactNode {

@@ -124,21 +124,26 @@ export function RowTable({ listing, hasPrompts, hasFiles, selected, onSelect }: 
 
 function Content({ row, hasPrompts }: { row: ListedRow; hasPrompts: boolean }): ReactNode {
   const { finding, cause, prompt, answer } = row;
-  if (finding) {
+  const tag = finding && <span className="tag">{FINDING_NAMES[finding]}</span>;
+  // For a truncated row, the count of tokens is the cause.
+  if (finding && finding !== "truncated") {
     return (
       <td colSpan={hasPrompts ? 2 : 1} title={cause}>
-        <span className="tag" data-finding={finding}>
-          {FINDING_NAMES[finding]}
-        </span>{" "}
-        {cause}
+        {tag} {cause}
         {answer && <span className="muted"> · {prompt || answer}</span>}
       </td>
     );
   }
   return (
     <>
-      {hasPrompts && <td className="muted">{prompt}</td>}
-      <td>{answer}</td>
+      {hasPrompts && (
+        <td className="muted">
+          {tag} {prompt}
+        </td>
+      )}
+      <td>
+        {!hasPrompts && tag} {answer}
+      </td>
     </>
   );
 }

@@ -16,9 +16,12 @@ const TYPING_MS = 200;
 export function RowsCard({
   dataset,
   audit,
+  counting,
 }: {
   dataset: DatasetSummary;
   audit?: AuditResult;
+  /** The tokenizer has loaded, so a row's tokens can be shown before all are counted. */
+  counting: boolean;
 }): ReactNode {
   const { counts, sources, layout } = dataset;
   const [finding, setFinding] = useState<Finding>();
@@ -28,8 +31,8 @@ export function RowsCard({
     // The audit and the dataset are part of the question: a change in either changes the list.
     useCallback(async () => {
       const count = await dataEngine.inspector.find(finding, query);
-      return { count, name: `${finding}:${query}`, audit, dataset };
-    }, [finding, query, audit, dataset]),
+      return { count, name: `${finding}:${query}`, audit, counting, dataset };
+    }, [finding, query, audit, counting, dataset]),
     query ? TYPING_MS : 0,
   );
   const list = listing.value;

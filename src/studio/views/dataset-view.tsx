@@ -18,7 +18,7 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
   const { id, revision, dropDuplicates, rowCount } = dataset;
   const version = `${id}/${revision}/${dropDuplicates}`;
   const model = useSettings(useShallow(modelOf));
-  const { max_length, completion_only_loss } = useSettings((state) => state.typed);
+  const { max_length = "", completion_only_loss = "" } = useSettings((state) => state.typed);
   const settings = useMemo(
     () => recipeOf({ max_length, completion_only_loss }).recipe ?? DEFAULT_RECIPE,
     [max_length, completion_only_loss],
@@ -68,7 +68,7 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
           onCheckAll={() => setEverything(true)}
         />
       </div>
-      <RowsCard dataset={dataset} audit={result} />
+      <RowsCard dataset={dataset} audit={result} counting={audit.waiting && progress > 0} />
     </div>
   );
 }

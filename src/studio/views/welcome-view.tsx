@@ -3,26 +3,45 @@ import { FileButton } from "../components/file-button.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { OtherSources } from "../data/other-sources.tsx";
 import { SavedDatasets } from "../data/saved-datasets.tsx";
-import { importFiles, importSample } from "../stores/dataset.ts";
+import { ROUTES } from "../route.ts";
+import { importFiles, importSample, useDataset } from "../stores/dataset.ts";
 import { useSettings } from "../stores/settings.ts";
 
 export function WelcomeView(): ReactNode {
   const folder = useSettings((state) => state.folder);
+  const hasDataset = useDataset((state) => !!state.dataset);
   return (
-    <div className="welcome">
-      <h1>One model, several voices.</h1>
-      <p className="lead">
-        Fine-tune a language model in this tab. Chorale trains several adapters at once, and each
-        learns a different way to answer.
-      </p>
+    <div className="welcome" data-returning={hasDataset}>
+      {hasDataset ? (
+        <div className="data-head">
+          <h1 className="subject">Datasets</h1>
+          <a className="link" href={ROUTES.home}>
+            Back
+          </a>
+        </div>
+      ) : (
+        <>
+          <h1>One model, several voices.</h1>
+          <p className="lead">
+            Fine-tune a language model in this tab. Chorale trains several adapters at once, and
+            each learns a different way to answer.
+          </p>
+        </>
+      )}
       <section className="drop-zone" aria-label="Dataset">
         <h2>Drop a dataset here</h2>
         <p className="muted">
           Chats, questions and answers, or prose: JSON, CSV, Excel, Parquet or text
         </p>
         <div className="actions">
-          <FileButton onFiles={importFiles}>Choose a file</FileButton>
-          <button type="button" className="primary" onClick={importSample}>
+          <FileButton className={hasDataset ? "primary" : undefined} onFiles={importFiles}>
+            Choose a file
+          </FileButton>
+          <button
+            type="button"
+            className={hasDataset ? undefined : "primary"}
+            onClick={importSample}
+          >
             Try the sample
           </button>
         </div>
