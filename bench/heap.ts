@@ -20,9 +20,10 @@ export async function watchHeap(
   const workers: string[] = [];
   const waiting = new Map<string | undefined, (usage: Usage) => void>();
   session.on("Target.attachedToTarget", ({ sessionId }) => workers.push(sessionId));
-  session.on("Target.receivedMessageFromTarget", ({ sessionId, message }) =>
-    waiting.get(sessionId)?.(JSON.parse(message).result),
-  );
+  session.on("Target.receivedMessageFromTarget", ({ sessionId, message }) => {
+    const { id, result } = JSON.parse(message);
+    if (id) waiting.get(sessionId)?.(result);
+  });
   await session.send("Target.setAutoAttach", {
     autoAttach: true,
     waitForDebuggerOnStart: false,

@@ -55,7 +55,10 @@ async function secondsToFirstStep(page: Page): Promise<number> {
   await fillRecipe(page, { num_hyps: 1, per_device_train_batch_size: 1, eval_fraction: 0 });
   const started = performance.now();
   await page.getByRole("button", { name: "Start" }).click();
-  await page.getByText(/^[1-9]\d* of [\d,]+$/).waitFor({ timeout: 600_000 });
+  await page
+    .getByText(/^[1-9]\d* of [\d,]+/)
+    .first()
+    .waitFor({ timeout: 120_000 });
   return (performance.now() - started) / 1000;
 }
 

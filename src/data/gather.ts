@@ -2,7 +2,7 @@
 import { ChoraleError } from "../errors.ts";
 import { type FolderFile, requireFile } from "../formats/folder.ts";
 import { type HubOptions, isHubId, openHubFolder } from "../models/hub.ts";
-import { SPLITS, splitNamed } from "./file-splits.ts";
+import { splitNamed } from "./file-splits.ts";
 
 export interface Gathered {
   name: string;
@@ -33,7 +33,9 @@ export function pickFiles(
   const chosen = new Set(picked);
   const others = visible.filter((path) => !chosen.has(path));
   const more = others.length > 5 ? ` and ${others.length - 5} more` : "";
-  const order = (path: string): number => SPLITS.indexOf(splitNamed(path) ?? "train");
+  // The first file settles the layout, so one that is named for training goes before a stray one.
+  const order = (path: string): number =>
+    ["train", undefined, "validation", "test"].indexOf(splitNamed(path));
   return {
     paths: picked.sort(
       (a, b) => order(a) - order(b) || a.localeCompare(b, "en", { numeric: true }),

@@ -7,6 +7,7 @@ import { hasUnsavedWork, useRun } from "./stores/run.ts";
 import "./styles/base.css";
 import "./styles/setup.css";
 import "./styles/run.css";
+import "./styles/sources.css";
 import "./styles/data.css";
 import "./styles/rows.css";
 

@@ -42,6 +42,7 @@ const WRITERS = {
   "wrapped.json": (list) => JSON.stringify({ about: 'a "[{"', data: list }),
   "objects.json": (list) => list.map((row) => JSON.stringify(row, null, 2)).join("\n"),
   "commas.csv": (list) => csv(table(list)),
+  "spaced.csv": (list) => csv(table(list), ", "),
   "tabs.tsv": (list) => csv(table(list), "\t"),
 };
 const ENCODERS = [

@@ -68,26 +68,41 @@ export function readCsv(
 class CellReader {
   line = 1;
   pending = "";
+  private readonly separator: string;
+  /** Matches the spaces after each separator, and steps over the quoted cell that may follow. */
+  private readonly padding?: RegExp;
 
-  constructor(private readonly separator: string) {}
+  constructor(separator: string) {
+    this.separator = separator[0];
+    const code = separator.charCodeAt(0).toString(16).padStart(4, "0");
+    if (separator.length > 1) {
+      this.padding = new RegExp(`(?:(\\u${code}) *|(?<=^|\\n))("[^"]*(?:""[^"]*)*"?)?`, "g");
+    }
+  }
 
   read(chunk: string, final: boolean): Cells[] {
     this.pending += chunk;
     const rows: Cells[] = [];
     if (!final && !chunk.includes("\n")) return rows;
     if (final && !this.pending.endsWith("\n")) this.pending += "\n";
-    for (;;) {
-      const fault = this.readSoundRows(rows);
-      if (!fault || (fault === "MissingQuotes" && !final)) return rows;
-      const text = this.pending.slice(0, this.pending.indexOf("\n") + 1);
-      this.pending = this.pending.slice(text.length);
-      rows.push({ line: this.line++, ...this.misquoted(text.slice(0, -1)) });
+    // Papa reads on past a fault, so after one it is shown only a little at a time.
+    for (let reach = this.pending.length; ; reach *= 4) {
+      const seesAll = reach >= this.pending.length;
+      const fault = this.readSoundRows(rows, reach);
+      const mayClose = fault === "MissingQuotes" && !(seesAll && final);
+      if (!fault || mayClose) {
+        if (seesAll) return rows;
+        continue;
+      }
+      rows.push({ line: this.line, ...this.misquoted(this.takeLines(1).slice(0, -1)) });
+      reach = 64;
     }
   }
 
   /** Reads up to the first row whose quotes do not add up, and says what is wrong with that. */
-  private readSoundRows(rows: Cells[]): string | undefined {
-    const text = this.pending.slice(0, this.pending.lastIndexOf("\n") + 1);
+  private readSoundRows(rows: Cells[], reach: number): string | undefined {
+    const lines = this.pending.slice(0, this.pending.lastIndexOf("\n", reach) + 1);
+    const text = this.padding ? lines.replace(this.padding, "$1$2") : lines;
     let done = 0;
     let fault: string | undefined;
     const parser = new Papa.Parser({
@@ -98,23 +113,22 @@ class CellReader {
         fault ??= errors[0]?.code;
         if (fault) return parser.abort();
         const source = text.slice(done, meta.cursor);
-        if (!NOT_A_ROW.test(source))
-          rows.push({ line: this.line, cells: this.unspaced(data[0], source) });
-        this.line += countLineEnds(source);
+        if (source && !NOT_A_ROW.test(source)) rows.push({ line: this.line, cells: data[0] });
+        this.takeLines(countLineEnds(source));
         done = meta.cursor;
       },
     });
     parser.parse(text, 0, false);
-    this.pending = this.pending.slice(done);
     return fault;
   }
 
-  /** People who type a space after each separator leave it out now and then. */
-  private unspaced(cells: string[], source: string): string[] {
-    if (this.separator.length === 1 || cells.length > 1) return cells;
-    return (
-      Papa.parse<string[]>(source, { delimiter: this.separator[0], newline: "\n" }).data[0] ?? cells
-    );
+  private takeLines(count: number): string {
+    let end = 0;
+    for (let taken = 0; taken < count; taken++) end = this.pending.indexOf("\n", end) + 1;
+    const lines = this.pending.slice(0, end);
+    this.pending = this.pending.slice(end);
+    this.line += count;
+    return lines;
   }
 
   /** Many TSV files have no quoting at all, so there a quote is just a character. */

@@ -77,7 +77,9 @@ export function detectEncoding(sample: Uint8Array, { name, note }: Reading): str
     (each) => {
       const text = decodeStart(sample, each);
       const word = /^[^\s",;]{1,8}/u.exec(text)?.[0];
-      return text.includes("\ufffd") || !word ? [] : [`${each} gives "${word}"`];
+      return text.includes("\ufffd") || !word || /\p{Cc}/u.test(word)
+        ? []
+        : [`${each} gives "${word}"`];
     },
   );
   throw new UnknownEncodingError(

@@ -1,11 +1,23 @@
-import { parquetMetadataAsync, parquetReadObjects } from "hyparquet";
-import { compressors } from "hyparquet-compressors";
+import {
+  type Compressors,
+  parquetMetadataAsync,
+  parquetReadObjects,
+  parquetSchema,
+  type SchemaElement,
+} from "hyparquet";
+import { compressors as library } from "hyparquet-compressors";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import { isTooDeep, MAX_ROW_CHARACTERS, refuseLarge, TOO_DEEP, TOO_LONG } from "../limits.ts";
 import type { Batch, Fields, Reading, SourceRow } from "./source.ts";
 
 const BATCH_ROWS = 1000;
+
+const compressors: Compressors = {
+  ...library,
+  // The library trips over an empty page, which a column of nulls has.
+  LZ4_RAW: (input, length) => (length > 0 && library.LZ4_RAW?.(input, length)) || new Uint8Array(),
+};
 
 /** One row group at a time, which is the least that the format allows. */
 export async function* readParquet(
@@ -30,6 +42,7 @@ export async function* readParquet(
   }
 
   const metadata = await parquetMetadataAsync(file).catch(explain);
+  const columns = parquetSchema(metadata).children.map(({ element }) => element);
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     refuseLarge(
@@ -47,11 +60,24 @@ export async function* readParquet(
     }).catch(explain);
     for (let start = 0; start < objects.length; start += BATCH_ROWS) {
       const batch = objects.slice(start, start + BATCH_ROWS);
+      for (const object of batch) {
+        for (const column of columns) object[column.name] = asSaved(object[column.name], column);
+      }
       yield { rows: batch.map((object, index) => toRow(object, rowStart + start + index + 1)) };
       onProgress((rowStart + start + batch.length) / Number(metadata.num_rows));
     }
     rowStart = rowEnd;
   }
+}
+
+/** Undoes what reading into JavaScript's types does to a date, a decimal and a 32-bit float. */
+function asSaved(value: unknown, { type, converted_type, scale }: SchemaElement): unknown {
+  if (value instanceof Date && converted_type === "DATE") return value.toJSON()?.split("T")[0];
+  if (typeof value !== "number") return value;
+  if (converted_type === "DECIMAL") return value.toFixed(scale);
+  if (type !== "FLOAT") return value;
+  const spellings = [6, 7, 8, 9].map((digits) => Number(value.toPrecision(digits)));
+  return spellings.find((each) => Math.fround(each) === value);
 }
 
 function toRow(object: Fields, line: number): SourceRow {

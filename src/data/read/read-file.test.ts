@@ -59,6 +59,7 @@ const SAVED_AS = {
   "semicolons.csv": csv(TABLE, ";"),
   "declared.csv": `sep=;\n${csv(TABLE, ";")}`,
   "spaced.csv": csv(TABLE, ", "),
+  "spaced-unless-quoted.csv": csv(TABLE, ", ").replaceAll('?, "', '?,"'),
   "tabs.tsv": csv(TABLE, "\t"),
   "titled.csv": `Our FAQ, spring edition\nExported,2024-01-02\n\n${csv(TABLE)}`,
   "empty-rows.csv": `\n${csv(TABLE.toSpliced(2, 0, ["", ""], ["  "]))},\n,\n`,
@@ -197,6 +198,11 @@ describe("what cannot be told is said", () => {
     ["wrapped.json", SAVED_AS["wrapped.json"], /the list "tags" was not/],
     ["headless.csv", csv(PAIRS), /seems to have no header/],
     ["open.json", pretty(ROWS).slice(0, -1), /cut short/],
+    [
+      "cover.xlsx",
+      xlsx({ About: [["Exported"], ["in spring"]], FAQ: TABLE }),
+      /sheet "About" was not/,
+    ],
     ["hidden.xlsx", xlsx({ Shown: TABLE, Old: TABLE }, ["Old"]), /hidden sheet "Old"/],
   ])("%s comes with a note", async (name, content, note) => {
     const dataset = await importOf({ [name]: content });

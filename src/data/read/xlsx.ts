@@ -6,7 +6,7 @@ import { ChoraleError, messageOf } from "../../errors.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import { refuseLarge } from "../limits.ts";
 import type { Batch, Reading } from "./source.ts";
-import { type Cells, readTable } from "./table.ts";
+import { type Cells, findHeader, HEAD_ROWS, type Header, readTable, widthOf } from "./table.ts";
 
 type Attributes = Record<string, string>;
 /** Called as each element closes, with its name, attributes, own text and parent's name. */
@@ -82,16 +82,36 @@ export async function* readXlsx(
   for (const { title, hidden } of sheets) {
     if (hidden) note(`${name}: the hidden sheet "${title}" was not read.`);
   }
-  for (const [index, { title, path }] of visible.entries()) {
+  function headerOf(path: string): Header | undefined {
+    const rows: Cells[] = [];
+    for (const _ of walk(path, sheetVisitor(workbook, rows))) if (rows.length > HEAD_ROWS) break;
+    const filled = rows.filter(({ cells }) => widthOf(cells) > 0).slice(0, HEAD_ROWS);
+    return filled.length > 0 ? findHeader(filled) : undefined;
+  }
+  // A workbook's data often lies beside a cover sheet or notes.
+  const ranks = visible.map(({ path }) => (visible.length > 1 ? rankOf(headerOf(path)) : 1));
+  const tables = visible.filter(({ title }, index) => {
+    const isData = ranks[index] === Math.max(...ranks);
+    if (!isData && ranks[index] > 0) {
+      note(`${name}: the sheet "${title}" was not read, because another looks more like the data.`);
+    }
+    return isData;
+  });
+  for (const [index, { title, path }] of tables.entries()) {
     async function* batches(): AsyncGenerator<Cells[]> {
       const rows: Cells[] = [];
       for (const fraction of walk(path, sheetVisitor(workbook, rows))) {
         yield rows.splice(0);
-        onProgress((index + fraction) / visible.length);
+        onProgress((index + fraction) / tables.length);
       }
     }
-    yield* readTable(batches(), reading, visible.length > 1 ? title : undefined);
+    yield* readTable(batches(), reading, tables.length > 1 ? title : undefined);
   }
+}
+
+function rankOf(header: Header | undefined): number {
+  if (!header) return 0;
+  return header.evidence === "known" ? 3 : Math.min(2, header.width);
 }
 
 function* walkXml(bytes: Uint8Array, visit: Visitor): Generator<number> {

@@ -20,11 +20,11 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
           {cause}.
         </Notice>
       )}
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which the keyboard must reach. */}
       <div
         key={`${row.index}:${tokens?.length}`}
         ref={showFirstLearned}
         className="row-detail-body"
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which the keyboard must reach.
         tabIndex={0}
       >
         {tokens && <Tokens view={tokens} />}
