@@ -127,15 +127,13 @@ def test_a_gguf_file_gives_the_logits_of_the_model_in_it(probe, tmp_path, name):
 @pytest.mark.parametrize("name", ["smollm2", "gemma3"])
 def test_real_weights_give_the_token_losses_of_transformers(probe, name, source):
     place = model_folder(name) if source == "safetensors" else gguf_file(name)
-    text = "The capital of France is Paris, and the capital of Italy is Rome. In 1969, two men walked on the Moon."
+    text = "Paris is the capital of France, and Rome of Italy. In 1969, two men walked on the Moon."
     tokens = AutoTokenizer.from_pretrained(model_folder(name))(text)["input_ids"]
     ours = np.array(probe("forward", model=place, tokens=tokens, recipe=DENSE)["losses"])
     logits = torch.from_numpy(logits_of(load_base(str(place), parse_recipe(DENSE)), tokens))
     theirs = torch.nn.functional.cross_entropy(
         logits, torch.tensor(tokens[1:]), reduction="none"
     ).numpy()
-    print(
-        f"{name} from {source}: {len(ours)} tokens, mean loss {theirs.mean():.3f}, apart by {np.abs(ours - theirs).max():.1e}"
-    )
+    print(f"{name} from {source}: {len(ours)} tokens, apart by {np.abs(ours - theirs).max():.1e}")
     assert theirs.mean() < 4
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-3)

@@ -29,7 +29,8 @@ TEXTS = [
 ]
 # The package's Llama 2 is the base model's. This is its chat model's format.
 LLAMA2_TEMPLATE = (
-    "{% for m in messages %}{% if m.role == 'user' %}{{ bos_token }}[INST] {{ m.content | trim }} [/INST]"
+    "{% for m in messages %}{% if m.role == 'user' %}"
+    "{{ bos_token }}[INST] {{ m.content | trim }} [/INST]"
     "{% elif m.role == 'assistant' %} {{ m.content | trim }} {{ eos_token }}{% endif %}{% endfor %}"
 )
 

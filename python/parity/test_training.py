@@ -38,11 +38,10 @@ def curves(run, key):
 
 
 def assert_follows(name, ours, theirs):
-    print(
-        f"{name}: from {theirs[0]:.3f} to {theirs[-1]:.3f}, apart by {np.abs(ours - theirs).max():.1e}"
-    )
+    apart = np.abs(ours - theirs).max()
+    print(f"{name}: from {theirs[0]:.3f} to {theirs[-1]:.3f}, apart by {apart:.1e}")
     assert len(ours) == len(theirs) == STEPS
-    assert theirs[-4:].mean() < 0.8 * theirs[0]
+    assert np.ptp(theirs) > 1
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=TOLERANCE)
 
 
@@ -146,7 +145,8 @@ def test_three_hypotheses_follow_the_python_package(base, tmp_path, settings):
     ):
         assert line.keys() == expected.keys()
         for key, value in expected.items():
-            assert line[key] == pytest.approx(value, abs=TOLERANCE, rel=TOLERANCE), key
+            pair = [np.array(each, float) for each in (line[key], value)]
+            np.testing.assert_allclose(*pair, rtol=0, atol=TOLERANCE, err_msg=key)
     recipes = [json.loads((run / "recipe.json").read_text()) for run in (ours, theirs)]
     assert recipes[0] == pytest.approx(recipes[1])
 

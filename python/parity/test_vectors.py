@@ -40,8 +40,10 @@ def test_committed_vector_is_what_the_python_stack_gives(name):
             assert ours.keys() == theirs.keys()
             for key, value in theirs.items():
                 if ".quant_state." in key:
-                    state = json.loads(bytes(value.numpy()))
-                    assert json.loads(bytes(ours[key].numpy())) == pytest.approx(state)
+                    states = [json.loads(bytes(each.numpy())) for each in (ours[key], value)]
+                    offsets = [state.pop("nested_offset", 0) for state in states]
+                    assert states[0] == states[1]
+                    assert offsets[0] == pytest.approx(offsets[1])
                 else:
                     slack = 1e-5 * value.abs().max().item() if value.is_floating_point() else 0
                     torch.testing.assert_close(ours[key], value, rtol=0, atol=slack)

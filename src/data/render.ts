@@ -12,7 +12,11 @@ export interface Rendered {
   pieces: Piece[];
   /** A chat template writes its own start token; plain text gets the tokenizer's. */
   needsStart: boolean;
+  /** The template left out the reasoning of an answer. */
+  dropsReasoning?: boolean;
 }
+
+const STAND_IN: ChatMessage = { role: "assistant", content: "\ue000" };
 
 export function renderExample(example: Example, tokenizer: Tokenizer): Rendered {
   const { endToken } = tokenizer;
@@ -81,7 +85,12 @@ function renderChat(chat: Chat, firstTrained: number, tokenizer: Tokenizer): Ren
     const [start, end] =
       before !== undefined && through.startsWith(before) && whole.startsWith(through)
         ? [before.length, through.length]
-        : findAnswer(whole, message, Math.max(done, sharedLength(before ?? "", whole)), tokenizer);
+        : findAnswer(
+            whole,
+            render(messages.length, false, messages.with(index, STAND_IN)),
+            before,
+            tokenizer,
+          );
     pieces.push({ text: whole.slice(done, start), trained: false });
     pieces.push({ text: whole.slice(start, end), trained: true });
     done = end;
@@ -90,26 +99,39 @@ function renderChat(chat: Chat, firstTrained: number, tokenizer: Tokenizer): Ren
   const last = pieces[pieces.length - 1];
   const closers = [tokenizer.endToken, ...tokenizer.specialTokens];
   if (!closers.some((token) => last.text.includes(token))) last.text += tokenizer.endToken;
-  return { pieces, needsStart: !tokenizer.renderChat };
+  const dropsReasoning = messages.some(
+    (each) => isTrained(each) && !whole.includes(reasoningOf(each)),
+  );
+  return { pieces, needsStart: !tokenizer.renderChat, dropsReasoning };
 }
 
-/** For templates that write a turn differently once others follow: the text and its end token. */
+/**
+ * For templates that write a turn differently once others follow. `marked` is the chat with a
+ * stand-in for the answer: where the two differ lies the answer, and after that its end token.
+ */
 function findAnswer(
   whole: string,
-  { content, tool_calls = [] }: ChatMessage,
-  from: number,
+  marked: string,
+  before: string | undefined,
   { specialTokens }: Tokenizer,
 ): [number, number] {
-  const start = whole.indexOf(content.trim(), from);
-  if (start < 0) throw new RowError("the model's chat template leaves out or rewrites an answer");
-  const textEnd = tool_calls.reduce(
-    (end, { function: { name } }) => Math.max(end, whole.indexOf(name, end) + name.length),
-    start + content.trim().length,
+  const start = sharedLength(whole, marked);
+  let textEnd = whole.length;
+  while (textEnd > start && whole[textEnd - 1] === marked.at(textEnd - 1 - whole.length)) textEnd--;
+  if (textEnd === start) throw new RowError("the model's chat template leaves out an answer");
+  const rest = whole.slice(textEnd).trimStart();
+  const closer = Math.max(
+    0,
+    ...specialTokens.filter((token) => rest.startsWith(token)).map(({ length }) => length),
   );
-  const ends = specialTokens
-    .filter((token) => whole.includes(token, textEnd))
-    .map((token) => whole.indexOf(token, textEnd) + token.length);
-  return [start, ends.length > 0 ? Math.min(...ends) : textEnd];
+  return [
+    before && whole.slice(0, start).startsWith(before) ? before.length : start,
+    closer > 0 ? whole.length - rest.slice(closer).trimStart().length : textEnd,
+  ];
+}
+
+function reasoningOf({ content, reasoning_content }: ChatMessage): string {
+  return (reasoning_content ?? /<think>(.*?)<\/think>/s.exec(content)?.[1] ?? "").trim();
 }
 
 function sharedLength(a: string, b: string): number {

@@ -8,6 +8,8 @@ export interface Survey {
   checked: number;
   truncated: number;
   unusable: number;
+  /** Rows of whose reasoning the chat template leaves some out. */
+  droppingReasoning: number;
   firstProblem?: Problem;
 }
 
@@ -20,14 +22,15 @@ export async function surveyRows(
   tokenizer: Tokenizer,
   settings: TokenizeSettings,
 ): Promise<Survey> {
-  const survey: Survey = { checked: 0, truncated: 0, unusable: 0 };
+  const survey: Survey = { checked: 0, truncated: 0, unusable: 0, droppingReasoning: 0 };
   const examples = usableExamples(rows, tokenizer, settings, (problem) => {
     survey.unusable++;
     survey.firstProblem ??= problem;
   });
   let usable = 0;
   let tokens = 0;
-  for await (const { truncated, length } of examples) {
+  for await (const { truncated, length, dropsReasoning } of examples) {
+    if (dropsReasoning) survey.droppingReasoning++;
     if (truncated) survey.truncated++;
     tokens += length;
     if (++usable === USABLE_ROWS_SURVEYED || tokens >= TOKENS_SURVEYED) break;

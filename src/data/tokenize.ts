@@ -1,10 +1,11 @@
-import type { Tokenizer } from "../models/tokenizer.ts";
+import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { type Example, RowError } from "./example.ts";
 import { type Piece, renderExample } from "./render.ts";
 
 export interface TokenizeSettings {
   max_length: number;
   completion_only_loss: boolean;
+  chat_format?: "template" | "plain";
 }
 
 export interface TokenizedExample {
@@ -14,12 +15,14 @@ export interface TokenizedExample {
   truncated: boolean;
   /** The number of tokens before any were cut. */
   length: number;
+  dropsReasoning?: boolean;
 }
 
 export interface EncodedExample {
   ids: number[];
   /** Whether each token is part of an answer. */
   trained: boolean[];
+  dropsReasoning?: boolean;
 }
 
 /** The example as tokens, or the reason why it cannot be trained on. */
@@ -28,7 +31,7 @@ export function tokenizeExample(
   tokenizer: Tokenizer,
   settings: TokenizeSettings,
 ): TokenizedExample | RowError {
-  const encoded = encodeExample(example, tokenizer);
+  const encoded = encodeExample(example, inChatFormat(tokenizer, settings.chat_format));
   return encoded instanceof RowError ? encoded : fitExample(encoded, settings);
 }
 
@@ -47,11 +50,11 @@ export function encodeExample(example: Example, tokenizer: Tokenizer): EncodedEx
     ids = [...startIds, ...ids];
     trained = [...startIds.map(() => false), ...trained];
   }
-  return { ids, trained };
+  return { ids, trained, dropsReasoning: rendered.dropsReasoning };
 }
 
 export function fitExample(
-  { ids, trained }: EncodedExample,
+  { ids, trained, dropsReasoning }: EncodedExample,
   { max_length, completion_only_loss }: TokenizeSettings,
 ): TokenizedExample | RowError {
   const tokens = ids.slice(0, max_length);
@@ -60,7 +63,8 @@ export function fitExample(
   const supervised = [...tokens.keys()].filter(
     (position) => position > 0 && (trained[position] || !completion_only_loss),
   );
-  if (supervised.length > 0) return { tokens, supervised, truncated, length: ids.length };
+  if (supervised.length > 0)
+    return { tokens, supervised, truncated, length: ids.length, dropsReasoning };
   return new RowError(
     truncated
       ? `its prompt alone fills max_length (${max_length} tokens)`
@@ -78,12 +82,14 @@ function encodePieces(pieces: Piece[], tokenizer: Tokenizer): EncodedExample {
   let ids: number[] = [];
   const trained: boolean[] = [];
   for (const piece of pieces.filter(({ text }) => text)) {
-    const joined = tokenizer.encode(text + piece.text);
+    const joined = (settled.length > 0 ? tokenizer.encodeRest : tokenizer.encode)(
+      text + piece.text,
+    );
     if (startsWith(joined, ids)) {
       [text, ids] = [text + piece.text, joined];
     } else {
       settled = settled.concat(ids);
-      [text, ids] = [piece.text, tokenizer.encode(piece.text)];
+      [text, ids] = [piece.text, tokenizer.encodeRest(piece.text)];
     }
     while (trained.length < settled.length + ids.length) trained.push(piece.trained);
   }

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { type Folder, readJson, readText } from "../formats/folder.ts";
+import { asInPython } from "./tokenizer-definition.ts";
 
 export interface Message {
   role: string;
@@ -10,11 +11,15 @@ export interface Message {
 export interface Tokenizer {
   /** Adds no special tokens. */
   encode(text: string): number[];
+  /** For text that goes on from other text: without the space that SentencePiece puts first. */
+  encodeRest(text: string): number[];
   decode(ids: readonly number[]): string;
   /** What the tokenizer puts before plain text: a start token, or nothing. */
   startIds: readonly number[];
   endToken: string;
   specialTokens: readonly string[];
+  /** The tokens at which the model's makers say that it stops, the end token among them. */
+  stopIds: readonly number[];
   /** Absent when the model has no chat template. */
   renderChat?(messages: readonly Message[], addGenerationPrompt: boolean, tools?: object[]): string;
 }
@@ -25,6 +30,19 @@ export const TOKENIZER_FILES = [
   "special_tokens_map.json",
   "chat_template.jinja",
 ];
+
+const plainTokenizers = new WeakMap<Tokenizer, Tokenizer>();
+
+/** With the `plain` format, the tokenizer as it would be with no chat template. */
+export function inChatFormat(
+  tokenizer: Tokenizer,
+  format: "template" | "plain" = "template",
+): Tokenizer {
+  if (format === "template") return tokenizer;
+  const plain = plainTokenizers.get(tokenizer) ?? { ...tokenizer, renderChat: undefined };
+  plainTokenizers.set(tokenizer, plain);
+  return plain;
+}
 
 export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
   const object = z.record(z.string(), z.unknown());
@@ -42,10 +60,14 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
   const template = await folder.open("chat_template.jinja");
   if (template) config.chat_template = await readText(template);
 
+  const [model, generation] = [
+    await optional("config.json"),
+    await optional("generation_config.json"),
+  ];
   const { PreTrainedTokenizer } = await import("@huggingface/transformers");
   let tokenizer: InstanceType<typeof PreTrainedTokenizer>;
   try {
-    tokenizer = new PreTrainedTokenizer(definition, config);
+    tokenizer = new PreTrainedTokenizer(asInPython(definition, config, model.model_type), config);
   } catch (error) {
     throw new ChoraleError(
       `The tokenizer of ${folder.name} cannot be used (${messageOf(error)}). Choose another model.`,
@@ -60,8 +82,17 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
 
   const encode = (text: string): number[] => tokenizer.encode(text, { add_special_tokens: false });
   const framed = tokenizer.encode("a");
+  const addsSpace = encode("\na").at(-1) !== encode("a").at(-1);
+  const stops = [
+    encode(tokenizer.eos_token).at(-1),
+    model.eos_token_id,
+    generation.eos_token_id,
+  ].flat();
   return {
     encode,
+    encodeRest: (text) =>
+      addsSpace ? encode(`\n${text}`).slice(encode("\n").length) : encode(text),
+    stopIds: [...new Set(stops.filter((id) => typeof id === "number"))],
     decode: (ids) =>
       ids.length ? tokenizer.decode([...ids], { clean_up_tokenization_spaces: false }) : "",
     startIds: framed.slice(0, Math.max(0, framed.indexOf(encode("a")[0]))),

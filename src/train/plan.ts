@@ -12,6 +12,7 @@ import { range } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
 import { initialWeights } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
+import { surveyWarnings, templateWarnings } from "./data-warnings.ts";
 import { chooseExemplars, EXEMPLAR_CANDIDATES, type Exemplar } from "./exemplars.ts";
 import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
 import type { Recipe } from "./recipe.ts";
@@ -86,7 +87,9 @@ export async function planRun(
     wta_params_decay_rate: given.wta_params_decay_rate ?? cooling ** (1 / Math.max(1, 0.8 * ticks)),
   };
   const warnings = [...surveyWarnings(survey, training.count, recipe), ...split.warnings];
-  const exemplars = await exemplarsFor(recipe, base, training);
+  const random = new Random(recipe.seed, "exemplars");
+  const sample = await sampleOf(training, base, recipe, random);
+  const exemplars = chooseExemplars(sample, recipe.num_hyps, random);
   return {
     recipe,
     base,
@@ -103,7 +106,7 @@ export async function planRun(
       ),
     exemplars,
     survey,
-    warnings: [...fitted.warnings, ...warnings],
+    warnings: [...fitted.warnings, ...templateWarnings(base, sample), ...warnings],
   };
 }
 
@@ -112,30 +115,15 @@ function automaticWarmup({ num_hyps, warmup_ratio }: Recipe, totalSteps: number)
   return num_hyps > 1 && warmup_ratio === 0 && totalSteps >= 40 ? 3 : 0;
 }
 
-async function exemplarsFor(
-  recipe: Recipe,
-  base: ModelDescription,
+async function sampleOf(
   training: Subset,
-): Promise<Exemplar[]> {
-  const random = new Random(recipe.seed, "exemplars");
+  base: ModelDescription,
+  recipe: Recipe,
+  random: Random,
+): Promise<TokenizedExample[]> {
   const sample: TokenizedExample[] = [];
   for await (const example of usableExamples(training.rows(random), base.tokenizer, recipe)) {
     if (sample.push(example) === EXEMPLAR_CANDIDATES) break;
   }
-  return chooseExemplars(sample, recipe.num_hyps, random);
-}
-
-function surveyWarnings(survey: Survey, rowCount: number, { max_length }: Recipe): string[] {
-  const among = `of ${survey.checked < rowCount ? "the first " : ""}${survey.checked} training rows`;
-  const warnings: string[] = [];
-  if (survey.firstProblem) {
-    const first = describeProblem(survey.firstProblem);
-    warnings.push(`Left out: ${survey.unusable} ${among}. The first is ${first}.`);
-  }
-  if (survey.truncated > 0) {
-    warnings.push(
-      `Cut to ${max_length} tokens: ${survey.truncated} ${among}. Raise max_length to keep them whole.`,
-    );
-  }
-  return warnings;
+  return sample;
 }

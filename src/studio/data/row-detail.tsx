@@ -44,7 +44,7 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
           <span data-role="given">context</span>
           {tokens.tokens.at(-1)?.role === "cut" && <span data-role="cut">cut off</span>}
           {audit?.hasTemplate === false && (
-            <span className="muted">This model has no chat template, so chats are plain text.</span>
+            <span className="muted">With no chat template, chats are plain text.</span>
           )}
         </p>
       )}

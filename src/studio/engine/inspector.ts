@@ -7,7 +7,7 @@ import { promptAndAnswer, RowError } from "../../data/example.ts";
 import { type TokenView, viewTokens } from "../../data/token-view.ts";
 import type { TokenizeSettings } from "../../data/tokenize.ts";
 import { describeModel } from "../../models/model.ts";
-import type { Tokenizer } from "../../models/tokenizer.ts";
+import { inChatFormat, type Tokenizer } from "../../models/tokenizer.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { type ModelChoice, openModelFolder } from "./model-choice.ts";
@@ -93,7 +93,8 @@ export class Inspector {
     const earlier = browser.model?.audit;
     browser.model = undefined;
     if (!model) return undefined;
-    const { name, tokenizer } = await this.load(model, signal);
+    const { name, tokenizer: own } = await this.load(model, signal);
+    const tokenizer = inChatFormat(own, settings.chat_format);
     signal.throwIfAborted();
     const audit =
       earlier?.tokenizer === tokenizer ? earlier : new Audit(browser.dataset, tokenizer);

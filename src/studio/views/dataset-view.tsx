@@ -18,10 +18,14 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
   const { id, revision, dropDuplicates, rowCount } = dataset;
   const version = `${id}/${revision}/${dropDuplicates}`;
   const model = useSettings(useShallow(modelOf));
-  const { max_length = "", completion_only_loss = "" } = useSettings((state) => state.typed);
+  const {
+    max_length = "",
+    completion_only_loss = "",
+    chat_format = "",
+  } = useSettings((state) => state.typed);
   const settings = useMemo(
-    () => recipeOf({ max_length, completion_only_loss }).recipe ?? DEFAULT_RECIPE,
-    [max_length, completion_only_loss],
+    () => recipeOf({ max_length, completion_only_loss, chat_format }).recipe ?? DEFAULT_RECIPE,
+    [max_length, completion_only_loss, chat_format],
   );
   const [everything, setEverything] = useState(false);
   const [progress, setProgress] = useState(0);

@@ -1,0 +1,43 @@
+/** What a user should know of the data before training on it. */
+import { describeProblem } from "../data/entry.ts";
+import type { Survey } from "../data/survey.ts";
+import type { TokenizedExample } from "../data/tokenize.ts";
+import type { ModelDescription } from "../models/model.ts";
+import type { Recipe } from "./recipe.ts";
+
+export function surveyWarnings(survey: Survey, rowCount: number, { max_length }: Recipe): string[] {
+  const among = `of ${survey.checked < rowCount ? "the first " : ""}${survey.checked} training rows`;
+  const warnings: string[] = [];
+  if (survey.firstProblem) {
+    const first = describeProblem(survey.firstProblem);
+    warnings.push(`Left out: ${survey.unusable} ${among}. The first is ${first}.`);
+  }
+  if (survey.truncated > 0) {
+    warnings.push(
+      `Cut to ${max_length} tokens: ${survey.truncated} ${among}. Raise max_length to keep them whole.`,
+    );
+  }
+  if (survey.droppingReasoning > 0) {
+    warnings.push(
+      `Earlier reasoning is dropped by the chat template in ${survey.droppingReasoning} ${among}. ` +
+        "To learn it too, give each answer a row of its own.",
+    );
+  }
+  return warnings;
+}
+
+/** A base model often comes with its instruct model's template, whose markers it never learned. */
+export function templateWarnings(
+  { name, tokenizer }: ModelDescription,
+  sample: readonly TokenizedExample[],
+): string[] {
+  const neverStops = sample.some(
+    ({ tokens, supervised, truncated }) =>
+      !truncated && !supervised.some((at) => tokenizer.stopIds.includes(tokens[at])),
+  );
+  if (!neverStops) return [];
+  return [
+    `${name} seems to be a base model: its chat template ends answers with a marker that the model ` +
+      'does not stop at, and LoRA cannot teach it that. Choose the instruct model, or set chat_format to "plain".',
+  ];
+}
