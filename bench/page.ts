@@ -56,7 +56,7 @@ globalThis.benchmark = async () => {
   const [ours, ...peers] = results.map(({ gflops }) => gflops);
   return {
     adapter: summarizeAdapter(adapter).name,
-    variant: gpu.variant,
+    variant: gpu.variant.shape,
     shape: `${rows} x ${inputs} x ${outputs}`,
     results,
     ratios: { matmul: ours / Math.max(...peers) },

@@ -10,6 +10,7 @@ import {
   trainToEnd,
 } from "../scripts/studio-driver.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
+import { readVector } from "../src/testing/vectors.ts";
 import { button, chats, test } from "./fixtures.ts";
 
 const TOKEN = "hf_secretTokenOfThisTest";
@@ -46,10 +47,10 @@ test("a model's folder can be chosen or dropped", async ({ page }, testInfo) => 
   mkdirSync(folder, { recursive: true });
   for (const [name, bytes] of Object.entries(files)) writeFileSync(join(folder, name), bytes);
 
-  await page.getByRole("radio", { name: "From a folder" }).check();
+  await page.getByRole("radio", { name: "From this device" }).check();
   await expect(button(page, "Start")).toBeDisabled();
   await dropFiles(page, { "config.json": files["config.json"] });
-  await expect(trainToEnd(page)).rejects.toThrow("dropped model has no tokenizer.json");
+  await expect(trainToEnd(page)).rejects.toThrow("config.json has no tokenizer.json");
   await button(page, "Back to settings").click();
 
   // A real drop of a directory, which a made-up DataTransfer cannot stand for.
@@ -64,6 +65,39 @@ test("a model's folder can be chosen or dropped", async ({ page }, testInfo) => 
 
   await button(page, "New run").click();
   await dropFiles(page, { "config.json": "{}" });
-  await page.locator("input[webkitdirectory]").setInputFiles(folder);
+  await page
+    .getByRole("region", { name: "Model" })
+    .locator("input[webkitdirectory]")
+    .setInputFiles(folder);
   await expect(page.getByText("my-model")).toBeVisible();
+});
+
+test("the picker gives sizes, and a dropped GGUF file trains on from a dropped adapter", async ({
+  page,
+}) => {
+  const llama = page.getByRole("radio", { name: "Llama-3.2-1B" });
+  await expect(llama).toHaveAccessibleName(/2.5 GB download · up to 1.\d GB on the GPU/);
+  const { files } = await readVector("gguf-model");
+  await dropFiles(page, { "tiny.gguf": files["tiny.gguf"] });
+  await fillRecipe(page, {
+    r: 2,
+    target_modules: "q_proj",
+    quantization: "fp4",
+    optim: "adamw_8bit",
+  });
+  await trainToEnd(page);
+  await page.getByText("Memory and parameters").click();
+  await expect(
+    page.getByText("trainable params: 256 || all params: 20,448 || trainable%: 1.2520"),
+  ).toBeVisible();
+  const first = await downloadRun(page);
+
+  await button(page, "New run").click();
+  await fillRecipe(page, { r: 5, learning_rate: 0 });
+  const names = ["adapter_config.json", "adapter_model.safetensors"];
+  await dropFiles(page, Object.fromEntries(names.map((name) => [name, first[`lora0/${name}`]])));
+  await expect(page.getByText("Starting from dropped files")).toBeVisible();
+  await expect(page.getByLabel("Rank", { exact: true })).toHaveValue("2");
+  await trainToEnd(page);
+  expect((await downloadRun(page))[`lora0/${names[1]}`]).toEqual(first[`lora0/${names[1]}`]);
 });

@@ -9,7 +9,8 @@ struct Params {
 
 #include lib/grid
 var<storage> labels: array<u32>;
-var<storage> terms: array<vec2f>; // log of the softmax's denominator, weight
+var<storage> running: array<vec4f>; // as the forward pass left it
+var<storage> terms: array<vec2f>; // the row of `labels` and `running`, and its weight
 var<storage, read_write> logits: array<vec4f>;
 
 @compute @workgroup_size(64)
@@ -22,9 +23,10 @@ fn main(invocation: Invocation) {
   }
   let columns = 4u * (at - row * quads) + vec4u(0u, 1u, 2u, 3u);
   let term = terms[row];
-  let one_hot = vec4f(columns + params.first_token == vec4u(labels[row]));
+  let softmax = running[u32(term.x)].xy;
+  let one_hot = vec4f(columns + params.first_token == vec4u(labels[u32(term.x)]));
   let logit = logits[at];
   let capped = logit * params.inverse_cap;
-  let gradient = term.y * (exp(min(logit - term.x, vec4f(1.0))) - one_hot) * (1.0 - capped * capped);
+  let gradient = term.y * (exp(min(logit - softmax.x, vec4f(1.0))) / softmax.y - one_hot) * (1.0 - capped * capped);
   logits[at] = select(vec4f(), gradient, columns < vec4u(params.columns));
 }

@@ -9,7 +9,7 @@ struct Params {
 var<storage, read_write> partial_sums: array<f32>;
 
 #if TOTAL
-#include lib/row_reduce WIDE=yes
+#include lib/row_reduce WIDE=yes SUBGROUPS=
 var<storage, read_write> squared_norm: f32;
 
 fn combine(a: vec2f, b: vec2f) -> vec2f {

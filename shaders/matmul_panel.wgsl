@@ -8,6 +8,7 @@ const DEPTH = {{DEPTH}}u;
 
 var<private> panel: array<f32, DEPTH * WIDTH>;
 var<private> row_values: array<f32, DEPTH>;
+var<private> lane: u32;
 
 #include lib/panel_sweep NAME=sweep_frozen SOURCE=input STEP_QUADS={{DEPTH_QUADS}} MASKED=no
 #if LORA
@@ -36,7 +37,9 @@ fn decode_panel(first_step: u32, first_column: u32) {
 @compute @workgroup_size(4)
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 4u);
-  let panels = ceil_div(params.width, WIDTH);
+  // The four threads of a workgroup always have the same rows.
+  let panels = 4u * ceil_div(params.width, 4u * WIDTH);
+  lane = invocation.local;
   let first_column = (thread % panels) * WIDTH;
   let height = ceil_div(params.rows, params.row_tiles);
   let start = (thread / panels) * height;

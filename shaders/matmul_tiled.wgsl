@@ -2,8 +2,15 @@
 // round it stages 32 steps of the input and of decoded W, and each thread adds to a 4 x 4 block.
 #include lib/matmul_operands
 
+#if F16
+enable f16;
+alias Staged = vec4h;
+#else
+alias Staged = vec4f;
+#end
+
 var<workgroup> staged_input: array<vec4f, 256>; // [row][step quad]
-var<workgroup> staged_weights: array<vec4f, 512>; // [step quad][4][column quad]: 4 x 4 blocks
+var<workgroup> staged_weights: array<Staged, 512>; // [step quad][4][column quad]: 4 x 4 blocks
 
 // `item` counts to 256: one quad of the input and eight weights.
 fn stage(item: u32, tile: Run, first_step: u32, first_column: u32) {
@@ -20,21 +27,21 @@ fn stage(item: u32, tile: Run, first_step: u32, first_column: u32) {
   let step = item >> 3u;
   let column = 8u * (item & 7u);
   let octet = weight_octet(first_step + step, first_column + column, params.depth, params.width);
-  staged_weights[2u * item] = octet[0];
-  staged_weights[2u * item + 1u] = octet[1];
+  staged_weights[2u * item] = Staged(octet[0]);
+  staged_weights[2u * item + 1u] = Staged(octet[1]);
   #else
   let column = item >> 2u;
   let step = 8u * (item & 3u);
   let octet = weight_octet(first_column + column, first_step + step, params.width, params.depth);
   let at = (step + (column & 3u)) * 16u + (column >> 2u);
-  staged_weights[at] = octet[0];
-  staged_weights[at + 64u] = octet[1];
+  staged_weights[at] = Staged(octet[0]);
+  staged_weights[at + 64u] = Staged(octet[1]);
   #end
 }
 
 @compute @workgroup_size(128)
 fn main(invocation: Invocation) {
-  let workgroup = thread_index(invocation, 128u) >> 7u;
+  let workgroup = workgroup_index(invocation);
   let column_tiles = ceil_div(params.width, 64u);
   #if LORA
   let tile = find_tile(workgroup / column_tiles, 32u, params.run_count);
@@ -54,7 +61,7 @@ fn main(invocation: Invocation) {
     for (var q = 0u; q < 8u; q++) {
       let block = mat4x4f(
         #for j in 4
-        staged_weights[(4u * q + {{j}}u) * 16u + local_quad],
+        vec4f(staged_weights[(4u * q + {{j}}u) * 16u + local_quad]),
         #end
       );
       #for r in 4

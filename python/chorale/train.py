@@ -17,7 +17,7 @@ from .plan import Plan
 from .scoring import Scorer
 from .seeded import Random
 from .tokens import Tokenized
-from .winner import choose_exemplars, pick_winners, shares, temperature_at
+from .winner import choose_exemplars, pick_winners, sample_losers, shares, temperature_at
 
 Line = dict[str, Any]
 
@@ -91,14 +91,17 @@ class Trainer:
         divisor = (
             tokens.sum() if recipe["loss_normalization"] == "token" else tokens * len(examples)
         )
-        weights = shares(losses / tokens, winners, recipe, temperature) / divisor
+        exact = used = shares(losses / tokens, winners, recipe, temperature)
+        if recipe["wta_sample_losers"] and recipe["wta_training_mode"] == "relaxed-wta":
+            used = sample_losers(exact, winners, Random(recipe["seed"], "losers", step))
+        weights = used / divisor
 
         seen = torch.zeros(losses.shape)
         for rows, k, summed in scorer.batches(examples, weights != 0):
             scorer.accelerator.backward((summed * weights[rows, k].to(summed)).sum())
             seen[rows, k] = summed.detach().cpu()
         losses = losses if several else scorer.total(seen).double()
-        return Verdicts((weights * losses).sum().item(), losses / tokens, winners)
+        return Verdicts((exact * losses / divisor).sum().item(), losses / tokens, winners)
 
     def _update(self, step: int) -> float:
         # A hypothesis that won nothing still moves by its momentum.

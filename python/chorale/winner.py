@@ -56,6 +56,18 @@ def temperature_at(recipe: Recipe, step: int, epoch: int) -> float:
     return float(recipe["wta_params_ini_temp"] * recipe["wta_params_decay_rate"] ** ticks)
 
 
+def sample_losers(exact: Tensor, winners: Tensor, lots: Random) -> Tensor:
+    """Half of the time one loser gets twice what all of them would."""
+    used = torch.zeros_like(exact)
+    count = exact.shape[1]
+    for row, winner in enumerate(winners.tolist()):
+        used[row, winner] = exact[row, winner]
+        drawn = lots.below(2 * (count - 1))
+        if drawn < count - 1:
+            used[row, drawn + (drawn >= winner)] = 2 * (1 - exact[row, winner])
+    return used
+
+
 def shares(losses: Tensor, winners: Tensor, recipe: Recipe, temperature: float) -> Tensor:
     count = losses.shape[1]
     mode = recipe["wta_training_mode"]

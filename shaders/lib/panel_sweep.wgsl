@@ -5,7 +5,8 @@ fn {{NAME}}(start: u32, end: u32, first_step: u32, depth: u32, first_column: u32
   for (var row = start; row < end; row++) {
     #for q in STEP_QUADS
     // Past the row's end the panel is zero, so any finite value will do.
-    let loaded{{q}} = {{SOURCE}}[row * source_quads + min((first_step >> 2u) + {{q}}u, source_quads - 1u)];
+    let at{{q}} = row * source_quads + min((first_step >> 2u) + {{q}}u, source_quads - 1u);
+    #include lib/load_together NAME=loaded{{q}} FROM={{SOURCE}}[at{{q}}]
     #for i in 4
     row_values[4 * {{q}} + {{i}}] = loaded{{q}}[{{i}}];
     #end

@@ -4,13 +4,38 @@
 const LANES = 64u;
 var<workgroup> partials: array<vec2f, 64>;
 
-fn reduce_row(lane: u32, value: vec2f) -> vec2f {
+#if SUBGROUPS
+enable subgroups;
+diagnostic(off, subgroup_uniformity);
+#end
+
+fn reduce_row(lane: u32, own: vec2f) -> vec2f {
+  var value = own;
+  #if SUBGROUPS
+  // Each subgroup reduces its part with no barrier. Its size is a power of two.
+  let step = subgroupAdd(1u);
+  for (var span = step >> 1u; span > 0u; span >>= 1u) {
+    value = combine(value, subgroupShuffleXor(value, span));
+  }
+  #else
+  let step = 1u;
+  #end
   partials[lane] = value;
-  for (var span = 32u; span > 0u; span >>= 1u) {
-    workgroupBarrier();
-    if (lane < span) {
-      partials[lane] = combine(partials[lane], partials[lane + span]);
+  workgroupBarrier();
+  // Eight threads take an eighth each, and then one joins theirs.
+  let width = max(8u, step);
+  if (lane % width == 0u) {
+    for (var i = step; i < width; i += step) {
+      value = combine(value, partials[lane + i]);
     }
+    partials[lane] = value;
+  }
+  workgroupBarrier();
+  if (lane == 0u) {
+    for (var i = width; i < LANES; i += width) {
+      value = combine(value, partials[i]);
+    }
+    partials[0] = value;
   }
   // This waits before and after it reads, so the next reduction may start at once.
   return workgroupUniformLoad(&partials[0]);

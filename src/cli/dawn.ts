@@ -1,5 +1,5 @@
 /** WebGPU in Node, through Dawn. */
-import { constants } from "node:os";
+import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import { requestAdapter } from "../gpu/adapter.ts";
@@ -31,6 +31,9 @@ function offerSwiftShader(): void {
   const folder = findSwiftShader();
   if (!folder) return;
   process.env.VK_ADD_DRIVER_FILES ??= join(folder, SWIFTSHADER_MANIFEST);
+  // Dawn refuses Mesa's software driver, and both complain loudly on the way.
+  process.env.VK_LOADER_DRIVERS_DISABLE ??= "lvp*";
+  process.env.XDG_RUNTIME_DIR ??= tmpdir();
   // A machine with no GPU often lacks the Vulkan loader too. Node refuses it as an addon, but
   // NODELETE keeps it in the process, where Dawn then finds it by name.
   try {

@@ -64,6 +64,6 @@ export async function loadModel(base: ModelDescription, recipe: Recipe): Promise
   note(
     software ? `No GPU found: using a software adapter (${name}), which is slow.` : `GPU: ${name}`,
   );
-  const gpu = await prepareGpu(adapter, cache);
+  const gpu = await prepareGpu(adapter, cache, process.env.CHORALE_KERNELS);
   return base.load(gpu, { ...recipe, onProgress: progressReporter(`Loading ${base.name}`) });
 }

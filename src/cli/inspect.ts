@@ -8,7 +8,7 @@ import { RowError } from "../data/example.ts";
 import { splitDataset } from "../data/split.ts";
 import { tokenizeExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
-import type { Tokenizer } from "../models/tokenizer.ts";
+import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { sum } from "../numbers.ts";
 import type { Recipe } from "../train/recipe.ts";
 import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
@@ -52,7 +52,10 @@ async function inspect(files: string[], flags: InspectFlags): Promise<void> {
 
   const browser = new Browser(dataset);
   if (tokenizer) {
-    browser.model = { audit: new Audit(dataset, tokenizer), settings: recipe };
+    browser.model = {
+      audit: new Audit(dataset, inChatFormat(tokenizer, recipe.chat_format)),
+      settings: recipe,
+    };
     await browser.model.audit.run({ onProgress: progressReporter("Tokenizing") });
   }
   if (!flags.list) return printResult(await report(browser, recipe));

@@ -10,7 +10,7 @@ import {
 } from "../export/run-folder.ts";
 import { jsonBytes } from "../formats/folder.ts";
 import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
-import { formatDuration, Pace } from "../train/pace.ts";
+import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
 import { planRun } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
 import { type Snapshot, Trainer } from "../train/trainer.ts";
@@ -51,6 +51,7 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
       `K = ${plan.recipe.num_hyps}, ${plan.totalSteps} steps.`,
   );
   note(describeParameters(plan));
+  note(describeBatches(plan.batches));
   await writeFile(join(out, RECIPE_FILE), jsonBytes(plan.recipe));
 
   const metrics: MetricsLine[] = [];

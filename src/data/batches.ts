@@ -27,11 +27,12 @@ export async function* grouped<T>(
   items: Stream<T>,
   mostItems: number,
   rowsOf: (item: T) => number = () => 0,
+  mostRows = ROWS_PER_PASS,
 ): AsyncGenerator<T[]> {
   let group: T[] = [];
   let rows = 0;
   for await (const item of items) {
-    if (group.length > 0 && (group.length === mostItems || rows + rowsOf(item) > ROWS_PER_PASS)) {
+    if (group.length > 0 && (group.length === mostItems || rows + rowsOf(item) > mostRows)) {
       yield group;
       group = [];
       rows = 0;

@@ -7,6 +7,8 @@ export interface Survey {
   /** Rows looked at: all of them, unless the dataset is large. */
   checked: number;
   truncated: number;
+  /** The most tokens that a usable row has. */
+  longest: number;
   unusable: number;
   /** Rows of whose reasoning the chat template leaves some out. */
   droppingReasoning: number;
@@ -22,7 +24,13 @@ export async function surveyRows(
   tokenizer: Tokenizer,
   settings: TokenizeSettings,
 ): Promise<Survey> {
-  const survey: Survey = { checked: 0, truncated: 0, unusable: 0, droppingReasoning: 0 };
+  const survey: Survey = {
+    checked: 0,
+    truncated: 0,
+    longest: 0,
+    unusable: 0,
+    droppingReasoning: 0,
+  };
   const examples = usableExamples(rows, tokenizer, settings, (problem) => {
     survey.unusable++;
     survey.firstProblem ??= problem;
@@ -30,6 +38,7 @@ export async function surveyRows(
   let usable = 0;
   let tokens = 0;
   for await (const { truncated, length, dropsReasoning } of examples) {
+    survey.longest = Math.max(survey.longest, Math.min(length, settings.max_length));
     if (dropsReasoning) survey.droppingReasoning++;
     if (truncated) survey.truncated++;
     tokens += length;

@@ -1,7 +1,7 @@
 import { grouped } from "../data/batches.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import type { Model } from "../models/model.ts";
-import { score } from "../models/score.ts";
+import { score, type TokenLosses } from "../models/score.ts";
 import { range, sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 
@@ -30,15 +30,24 @@ export async function* exampleLosses(
   model: Model,
   adapters: Adapters | undefined,
   examples: AsyncIterable<TokenizedExample | undefined>,
+  capacity?: number,
 ): AsyncGenerator<ExampleLoss> {
   const routes = adapters ? range(adapters.count) : [null];
   const rowsOf = (example?: TokenizedExample): number =>
     routes.length * (example?.tokens.length ?? 0);
-  for await (const group of grouped(examples, Number.POSITIVE_INFINITY, rowsOf)) {
+  for await (const group of grouped(examples, Number.POSITIVE_INFINITY, rowsOf, capacity)) {
     const sequences = group.flatMap((example) =>
       example ? routes.map((adapter) => ({ ...example, adapter })) : [],
     );
-    const losses = sequences.length > 0 ? await score(model, sequences, { adapters }) : [];
+    const losses: TokenLosses = [];
+    for await (const part of grouped(
+      sequences,
+      Number.POSITIVE_INFINITY,
+      ({ tokens }) => tokens.length,
+      capacity,
+    )) {
+      losses.push(...(await score(model, part, { adapters, capacity })));
+    }
     for (const example of group) {
       const nll = example ? losses.splice(0, routes.length).map(sum) : routes.map(() => 0);
       yield { tokens: example?.supervised.length ?? 0, nll };

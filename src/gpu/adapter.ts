@@ -19,13 +19,16 @@ export function summarizeAdapter({ info }: GPUAdapter): AdapterSummary {
   return { name, software };
 }
 
-/** Kernels need only WebGPU's default limits; larger buffers, where offered, allow longer batches. */
+const EXTRAS: GPUFeatureName[] = ["subgroups", "shader-f16", "timestamp-query"];
+
+/** Kernels need only WebGPU's default limits. Larger buffers and the extras are taken if offered. */
 export async function openGpu(adapter: GPUAdapter, { defaultLimits = false } = {}): Promise<Gpu> {
   const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
   try {
     return new Gpu(
       await adapter.requestDevice({
         label: "chorale",
+        requiredFeatures: EXTRAS.filter((feature) => adapter.features.has(feature)),
         requiredLimits: defaultLimits ? {} : { maxBufferSize, maxStorageBufferBindingSize },
       }),
     );

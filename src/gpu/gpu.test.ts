@@ -26,7 +26,7 @@ test("a write does not overtake work that was recorded before it", async () => {
   expect([...new Float32Array(await gpu.read(output))]).toEqual([2, 4, 6, 8]);
 });
 
-test("work of more than 65,535 workgroups is folded and covered", async () => {
+test("work of more than 65,535 workgroups is cut up and covered", async () => {
   const quads = 64 * 65_536 + 3;
   const input = lend(new Float32Array(4 * quads).fill(1));
   const output = lend(new Float32Array(4 * quads));

@@ -1,15 +1,13 @@
 /**
  * One device and its queue. `run` only records a dispatch; recorded work is submitted in short
- * batches, and `read` is the one place that waits for it and reports what went wrong.
+ * batches. Only `read` and `finish` wait for it, and they report what went wrong.
  */
-import { ChoraleError } from "../errors.ts";
-import { Pipelines } from "./pipelines.ts";
-import { type BufferKind, BufferPool, type GpuBuffer } from "./pool.ts";
+import { ErrorWatch } from "./errors.ts";
+import { Mailbox } from "./mailbox.ts";
+import { type Kernel, Pipelines } from "./pipelines.ts";
+import { type BufferKind, BufferPool, type GpuBuffer, USAGE } from "./pool.ts";
 import type { Defines } from "./preprocess.ts";
-
-/** `tiled` kernels are shaped for real GPUs, `panel` ones for software adapters. */
-export const VARIANTS = ["tiled", "panel"] as const;
-export type Variant = (typeof VARIANTS)[number];
+import { type Variant, variantsFor } from "./variant.ts";
 
 export interface Dispatch {
   shader: string;
@@ -22,48 +20,61 @@ export interface Dispatch {
 }
 
 const UNIFORM_SLOT_BYTES = 256;
-// Short submissions keep clear of the driver's watchdog and let the GPU start early.
 const DISPATCHES_PER_SUBMIT = 64;
-const FLOPS_PER_SUBMIT = 2e10;
+/** Windows resets a GPU that is busy for 2 s. This much takes that long only at 10 GFLOP/s. */
+export const FLOPS_PER_SUBMIT = 2e10;
+const MAILBOX_BYTES = 2 ** 18;
 
 export class Gpu {
   readonly pool: BufferPool;
-  variant: Variant = "tiled";
+  readonly variants: Variant[];
+  variant: Variant = { shape: "tiled" };
+  /** While this is set, each dispatch has a pass of its own, which is timed. */
+  timestampsFor?: (dispatch: Dispatch) => GPUComputePassTimestampWrites;
   private readonly pipelines: Pipelines;
+  private readonly errors: ErrorWatch;
   private readonly uniforms: GPUBuffer;
   private readonly uniformData = new DataView(
     new ArrayBuffer(UNIFORM_SLOT_BYTES * DISPATCHES_PER_SUBMIT),
   );
   private recording?: { encoder: GPUCommandEncoder; pass: GPUComputePassEncoder };
+  private held?: Dispatch[];
+  private mailbox?: Mailbox;
   private dispatches = 0;
   private flops = 0;
-  private lost?: GPUDeviceLostInfo;
 
   constructor(readonly device: GPUDevice) {
     this.pool = new BufferPool(device, () => this.submit());
+    this.variants = variantsFor(device.features);
     this.pipelines = new Pipelines(device);
-    this.uniforms = device.createBuffer({
-      label: "uniforms",
-      size: this.uniformData.byteLength,
-      usage: GPUBufferUsage.UNIFORM | GPUBufferUsage.COPY_DST,
-    });
-    void device.lost.then((info) => {
-      this.lost = info;
-    });
-    this.watchErrors();
+    this.errors = new ErrorWatch(device);
+    const size = this.uniformData.byteLength;
+    this.uniforms = device.createBuffer({ label: "uniforms", size, usage: USAGE.uniform });
   }
 
-  allocate(label: string, bytes: number, kind: BufferKind = "scratch"): GpuBuffer {
-    return this.pool.acquire(label, bytes, kind);
+  /** `reserve` is the most that this request will ever be, so that one buffer serves it each time. */
+  allocate(
+    label: string,
+    bytes: number,
+    kind: BufferKind = "scratch",
+    reserve?: number,
+  ): GpuBuffer {
+    return this.pool.acquire(label, bytes, kind, reserve);
   }
 
-  upload(label: string, data: ArrayBufferView, kind: BufferKind = "scratch"): GpuBuffer {
-    const buffer = this.allocate(label, data.byteLength, kind);
+  upload(
+    label: string,
+    data: ArrayBufferView,
+    kind: BufferKind = "scratch",
+    reserve?: number,
+  ): GpuBuffer {
+    const buffer = this.allocate(label, data.byteLength, kind, reserve);
     this.write(buffer, data);
     return buffer;
   }
 
   write(buffer: GpuBuffer, data: ArrayBufferView, offset = 0): void {
+    if (this.held) throw new Error("A write would overtake the work that is being held.");
     // A write jumps ahead of work that is recorded but not submitted, which may use this buffer.
     this.submit();
     let bytes = new Uint8Array(data.buffer as ArrayBuffer, data.byteOffset, data.byteLength);
@@ -75,9 +86,99 @@ export class Gpu {
     this.device.queue.writeBuffer(buffer.raw, offset, bytes);
   }
 
-  run({ shader, defines = {}, buffers, params, threads, flops = 0 }: Dispatch): void {
+  /** Work that is too much for one dispatch or one submission is cut into slices. */
+  run(dispatch: Dispatch): void {
+    if (this.held) return void this.held.push(dispatch);
+    const { shader, defines = {}, threads, flops = 0 } = dispatch;
     if (threads === 0) return;
     const kernel = this.pipelines.get(shader, defines);
+    const workgroups = Math.ceil(threads / kernel.workgroupSize);
+    const affordable = Math.max(1, Math.floor((workgroups * FLOPS_PER_SUBMIT) / flops));
+    const most = Math.min(affordable, this.device.limits.maxComputeWorkgroupsPerDimension);
+    const slice = Math.ceil(workgroups / Math.ceil(workgroups / most));
+    for (let first = 0; first < workgroups; first += slice) {
+      const count = Math.min(slice, workgroups - first);
+      const cost = (flops * count) / workgroups;
+      if (this.flops + cost > FLOPS_PER_SUBMIT) this.submit();
+      this.encode(kernel, dispatch, first, count);
+      this.flops += cost;
+      if (++this.dispatches === DISPATCHES_PER_SUBMIT || this.timestampsFor) this.submit();
+    }
+  }
+
+  /** Runs only those of `work`'s dispatches that lead to the buffers which it returns. */
+  runNeeded(work: () => GpuBuffer[]): void {
+    const held: Dispatch[] = [];
+    let needed: Set<GpuBuffer | undefined>;
+    this.held = held;
+    try {
+      needed = new Set(work());
+    } finally {
+      this.held = undefined;
+    }
+    const useful = held.reverse().filter(({ shader, defines = {}, buffers }) => {
+      const { outputs } = this.pipelines.get(shader, defines);
+      if (!outputs.some((name) => needed.has(buffers[name]))) return false;
+      for (const buffer of Object.values(buffers)) needed.add(buffer);
+      return true;
+    });
+    for (const dispatch of useful.reverse()) this.run(dispatch);
+  }
+
+  submit(): void {
+    if (!this.recording) return;
+    const { encoder, pass } = this.recording;
+    const used = this.dispatches * UNIFORM_SLOT_BYTES;
+    this.recording = undefined;
+    this.dispatches = 0;
+    this.flops = 0;
+    pass.end();
+    this.device.queue.writeBuffer(this.uniforms, 0, this.uniformData.buffer, 0, used);
+    this.device.queue.submit([encoder.finish()]);
+  }
+
+  /** Waits for all work so far. Throws if any of it failed. */
+  read(buffer: GpuBuffer, bytes = buffer.bytes): Promise<ArrayBuffer> {
+    const result = this.readLater(buffer, bytes);
+    this.collect();
+    return result;
+  }
+
+  /** What the buffer holds now. It comes back with the next `read`, `collect` or `finish`. */
+  readLater(buffer: GpuBuffer, bytes = buffer.bytes): Promise<ArrayBuffer> {
+    this.submit();
+    if (!this.mailbox?.hasRoomFor(bytes)) this.collect();
+    this.mailbox ??= new Mailbox(
+      this.device,
+      this.allocate("readback", Math.max(bytes, MAILBOX_BYTES), "readback"),
+    );
+    return this.mailbox.post(buffer, bytes);
+  }
+
+  collect(): void {
+    this.mailbox?.collect(this.errors);
+    this.mailbox = undefined;
+  }
+
+  /** Like `read`, for work whose result stays on the device. */
+  finish(): Promise<void> {
+    this.submit();
+    this.collect();
+    return this.errors.check(this.device.queue.onSubmittedWorkDone());
+  }
+
+  destroy(): void {
+    this.device.destroy();
+  }
+
+  private encode(
+    kernel: Kernel,
+    dispatch: Dispatch,
+    first_workgroup: number,
+    workgroups: number,
+  ): void {
+    const { shader, buffers } = dispatch;
+    const params: Dispatch["params"] = { ...dispatch.params, first_workgroup };
     const offset = this.dispatches * UNIFORM_SLOT_BYTES;
     kernel.params.forEach(({ name, type }, index) => {
       const value = params[name];
@@ -95,94 +196,18 @@ export class Gpu {
 
     if (!this.recording) {
       const encoder = this.device.createCommandEncoder({ label: "kernels" });
-      this.recording = { encoder, pass: encoder.beginComputePass({ label: "kernels" }) };
+      const timestampWrites = this.timestampsFor?.(dispatch);
+      this.recording = {
+        encoder,
+        pass: encoder.beginComputePass({ label: "kernels", timestampWrites }),
+      };
     }
     const { pass } = this.recording;
     pass.setPipeline(kernel.pipeline);
-    const group = this.device.createBindGroup({ label: shader, layout: kernel.layout, entries });
-    pass.setBindGroup(0, group);
-    // Folded into two dimensions to stay within the limit on each; see shaders/lib/grid.wgsl.
-    const workgroups = Math.ceil(threads / kernel.workgroupSize);
-    const height = Math.ceil(workgroups / this.device.limits.maxComputeWorkgroupsPerDimension);
-    pass.dispatchWorkgroups(Math.ceil(workgroups / height), height);
-
-    this.flops += flops;
-    if (++this.dispatches === DISPATCHES_PER_SUBMIT || this.flops > FLOPS_PER_SUBMIT) this.submit();
-  }
-
-  submit(): void {
-    if (!this.recording) return;
-    const { encoder, pass } = this.recording;
-    const used = this.dispatches * UNIFORM_SLOT_BYTES;
-    this.recording = undefined;
-    this.dispatches = 0;
-    this.flops = 0;
-    pass.end();
-    this.device.queue.writeBuffer(this.uniforms, 0, this.uniformData.buffer, 0, used);
-    this.device.queue.submit([encoder.finish()]);
-  }
-
-  /** Waits for all work so far. Throws if any of it failed, so no wrong number gets through. */
-  async read(buffer: GpuBuffer, bytes = buffer.bytes): Promise<ArrayBuffer> {
-    this.submit();
-    const staging = this.allocate("readback", bytes, "readback");
-    try {
-      const encoder = this.device.createCommandEncoder({ label: "readback" });
-      encoder.copyBufferToBuffer(buffer.raw, 0, staging.raw, 0, staging.bytes);
-      this.device.queue.submit([encoder.finish()]);
-      const [mapping] = await Promise.allSettled([
-        staging.raw.mapAsync(GPUMapMode.READ, 0, staging.bytes),
-      ]);
-      let data: ArrayBuffer | undefined;
-      if (mapping.status === "fulfilled") {
-        data = staging.raw.getMappedRange(0, staging.bytes).slice(0, bytes);
-        staging.raw.unmap();
-      }
-      await this.throwIfFailed();
-      if (!data) throw this.lostError();
-      return data;
-    } finally {
-      staging.release();
-    }
-  }
-
-  /** Like `read`, for work whose result stays on the device. */
-  async finish(): Promise<void> {
-    this.submit();
-    await this.device.queue.onSubmittedWorkDone();
-    await this.throwIfFailed();
-  }
-
-  destroy(): void {
-    this.device.destroy();
-  }
-
-  private watchErrors(): void {
-    this.device.pushErrorScope("validation");
-    this.device.pushErrorScope("internal");
-    this.device.pushErrorScope("out-of-memory");
-  }
-
-  private async throwIfFailed(): Promise<void> {
-    const popped = [0, 1, 2].map(() => this.device.popErrorScope());
-    this.watchErrors();
-    const [memory, internal, validation] = await Promise.all(popped);
-    if (this.lost) throw this.lostError();
-    if (memory) {
-      throw new ChoraleError(
-        "The GPU ran out of memory. Turn on gradient checkpointing, lower the batch size, " +
-          "max_length or the number of hypotheses, or choose a smaller model.",
-      );
-    }
-    const error = internal ?? validation;
-    if (error) throw new Error(`WebGPU error: ${error.message}`);
-  }
-
-  private lostError(): ChoraleError {
-    const detail = this.lost?.message ? ` (${this.lost.message.trim()})` : "";
-    return new ChoraleError(
-      `The GPU stopped responding${detail}. Close other programs that use it and start again, ` +
-        "with a smaller batch or model if it happens again.",
+    pass.setBindGroup(
+      0,
+      this.device.createBindGroup({ label: shader, layout: kernel.layout, entries }),
     );
+    pass.dispatchWorkgroups(workgroups);
   }
 }

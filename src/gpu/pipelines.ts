@@ -15,6 +15,8 @@ export interface Kernel {
   layout: GPUBindGroupLayout;
   /** Storage buffers in binding order. The uniform `params` follows them. */
   buffers: string[];
+  /** Those that it may write to. */
+  outputs: string[];
   params: { name: string; type: string }[];
   workgroupSize: number;
 }
@@ -35,8 +37,15 @@ export class Pipelines {
   }
 
   /** Bindings are numbered here because includes and conditions decide which ones exist. */
-  private compile(label: string, source: string): Kernel {
+  private compile(label: string, expanded: string): Kernel {
+    // Directives stand beside the code that needs them, but WGSL wants them first.
+    const directive = /^(enable |diagnostic\().*/gm;
+    const body = expanded
+      .replace(directive, "")
+      .replace("struct Params {", "$& first_workgroup: u32,");
+    const source = [...new Set(expanded.match(directive)), body].join("\n");
     const buffers: string[] = [];
+    const outputs: string[] = [];
     const entries: GPUBindGroupLayoutEntry[] = [];
     const bind = (type: GPUBufferBindingType): string => {
       const binding = entries.length;
@@ -45,6 +54,7 @@ export class Pipelines {
     };
     let code = source.replace(/^var<storage(, read_write)?> (\w+)/gm, (text, writable, name) => {
       buffers.push(name);
+      if (writable) outputs.push(name);
       return `${bind(writable ? "storage" : "read-only-storage")} ${text}`;
     });
     code += `\n${bind("uniform")} var<uniform> params: Params;`;
@@ -62,6 +72,6 @@ export class Pipelines {
       compute: { module: this.device.createShaderModule({ label, code }) },
     });
     const workgroupSize = Number(/@workgroup_size\((\d+)\)/.exec(source)?.[1]);
-    return { pipeline, layout, buffers, params, workgroupSize };
+    return { pipeline, layout, buffers, outputs, params, workgroupSize };
   }
 }

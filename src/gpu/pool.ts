@@ -13,6 +13,14 @@ export interface GpuBuffer {
  */
 export type BufferKind = "scratch" | "lasting" | "readback";
 
+// GPUBufferUsage's flags, which Node has only once a device was asked for.
+const [MAP_READ, COPY_SRC, COPY_DST, UNIFORM, STORAGE] = [1, 4, 8, 64, 128];
+export const USAGE = {
+  storage: STORAGE | COPY_SRC | COPY_DST,
+  readback: MAP_READ | COPY_DST,
+  uniform: UNIFORM | COPY_DST,
+};
+
 export class BufferPool {
   /** Bytes that the device holds for us, lent or idle. */
   allocatedBytes = 0;
@@ -26,7 +34,7 @@ export class BufferPool {
     private readonly beforeDestroy: () => void,
   ) {}
 
-  acquire(label: string, size: number, kind: BufferKind): GpuBuffer {
+  acquire(label: string, size: number, kind: BufferKind, reserve = 0): GpuBuffer {
     const bytes = Math.max(16, Math.ceil(size / 16) * 16);
     const { maxBufferSize, maxStorageBufferBindingSize } = this.device.limits;
     const limit = Math.min(maxBufferSize, maxStorageBufferBindingSize);
@@ -37,13 +45,14 @@ export class BufferPool {
           "number of hypotheses, or choose a smaller model.",
       );
     }
-    const { STORAGE, COPY_SRC, COPY_DST, MAP_READ } = GPUBufferUsage;
-    const usage = kind === "readback" ? MAP_READ | COPY_DST : STORAGE | COPY_SRC | COPY_DST;
+    const usage = kind === "readback" ? USAGE.readback : USAGE.storage;
+    const reserved = reserve >= bytes && reserve <= limit;
+    const made = reserved ? reserve : Math.min(sizeClass(bytes), limit);
+    const [least, most] = reserved ? [made, made] : [bytes, 4 * made];
     const raw =
       kind === "lasting"
         ? this.create(label, bytes, usage)
-        : (this.takeIdle(bytes, usage) ??
-          this.create(label, Math.min(sizeClass(bytes), limit), usage));
+        : (this.takeIdle(least, most, usage) ?? this.create(label, made, usage));
     this.lent.set(raw, label);
     let released = false;
     const release = (): void => {
@@ -66,10 +75,10 @@ export class BufferPool {
     this.idle = [];
   }
 
-  private takeIdle(bytes: number, usage: number): GPUBuffer | undefined {
+  private takeIdle(least: number, most: number, usage: number): GPUBuffer | undefined {
     let best = -1;
     this.idle.forEach((raw, index) => {
-      const fits = raw.usage === usage && raw.size >= bytes && raw.size <= 4 * sizeClass(bytes);
+      const fits = raw.usage === usage && raw.size >= least && raw.size <= most;
       if (fits && (best < 0 || raw.size < this.idle[best].size)) best = index;
     });
     return best < 0 ? undefined : this.idle.splice(best, 1)[0];

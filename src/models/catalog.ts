@@ -1,7 +1,7 @@
 /** Small models that are good to start with, and enough of each config.json to count its weights. */
 
 export interface CatalogEntry {
-  id: string;
+  id: `${string}/${string}`;
   note: string;
   downloadBytes: number;
   config: { model_type: string; num_hidden_layers: number } & Record<string, unknown>;

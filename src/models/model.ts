@@ -11,15 +11,21 @@ import { openSource } from "./source.ts";
 import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
 import { type LoadOptions, loadWeights } from "./weights/load.ts";
 import { WeightPlan } from "./weights/plan.ts";
-import type { Quantization } from "./weights/read-matrix.ts";
+import { emptyMatrix, type Quantization } from "./weights/read-matrix.ts";
 
-/** What is known of a model before any weight is fetched. */
-export interface ModelDescription extends Pick<Network, "hiddenSize" | "maxPositions"> {
+/** What a config.json tells of a model. */
+export interface ModelOutline extends Pick<Network, "hiddenSize" | "maxPositions"> {
   name: string;
-  revision?: string;
-  tokenizer: Tokenizer;
   modules: readonly ModuleShape[];
   parameterCount: number;
+  /** Gives the model with buffers of the right sizes, and no weights in them. */
+  allocate(gpu: Gpu, quantization: Quantization): Model;
+}
+
+/** What is known of a model before any weight is fetched. */
+export interface ModelDescription extends ModelOutline {
+  revision?: string;
+  tokenizer: Tokenizer;
   /** Set for a checkpoint that bitsandbytes saved, which is loaded as it is. */
   quantized?: Quantization;
   load(gpu: Gpu, options: LoadOptions): Promise<Model>;
@@ -47,7 +53,7 @@ const configSchema = z.looseObject({
 });
 
 /** The network of a config.json, with a plan of its weights that is still to be loaded. */
-export function defineNetwork(
+function defineNetwork(
   config: { model_type: string },
   name: string,
 ): { network: Network; plan: WeightPlan } {
@@ -62,6 +68,35 @@ export function defineNetwork(
   return { network: architecture(config, plan, `config.json of ${name}`), plan };
 }
 
+function modelOf(gpu: Gpu, { network, plan }: ReturnType<typeof defineNetwork>): Model {
+  const dispose = (): void => {
+    plan.release();
+    gpu.pool.trim();
+  };
+  return { ...network, gpu, modules: plan.modules, dispose };
+}
+
+export function outlineModel(
+  config: { model_type: string } & Record<string, unknown>,
+  name: string,
+): ModelOutline {
+  const { network, plan } = defineNetwork(config, name);
+  const type = (config.dtype ?? config.torch_dtype) === "float32" ? "f32" : "bf16";
+  return {
+    name,
+    hiddenSize: network.hiddenSize,
+    maxPositions: network.maxPositions,
+    modules: plan.modules,
+    parameterCount: plan.parameterCount,
+    allocate(gpu, quantization) {
+      const defined = defineNetwork(config, name);
+      for (const planned of defined.plan.matrices)
+        planned.matrix = emptyMatrix(gpu, planned, type, quantization);
+      return modelOf(gpu, defined);
+    },
+  };
+}
+
 /** Reads the config and the tokenizer, so that what cannot work is refused at little cost. */
 export async function describeModel(folder: Folder, given?: Cache): Promise<ModelDescription> {
   const source = await openSource(folder);
@@ -71,7 +106,7 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
   const small = cached ?? (await source.readSmallFiles());
   const files = memoryFolder(name, small);
   const config = await readJson(files, "config.json", configSchema);
-  const outline = defineNetwork(config, name);
+  const outline = outlineModel(config, name);
   const tokenizer = await loadTokenizer(files);
   // Only files that were accepted and verified are kept, so a bad download never is.
   const keepFiles = async (): Promise<void> => {
@@ -81,32 +116,25 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
 
   const saved = config.quantization_config;
   return {
-    name,
+    ...outline,
     revision: folder.revision,
     tokenizer,
-    hiddenSize: outline.network.hiddenSize,
-    maxPositions: outline.network.maxPositions,
-    modules: outline.plan.modules,
-    parameterCount: outline.plan.parameterCount,
     quantized: saved
       ? { quantization: saved.bnb_4bit_quant_type, double_quant: saved.bnb_4bit_use_double_quant }
       : undefined,
     async load(gpu, options) {
-      const { network, plan } = defineNetwork(config, name);
-      const dispose = (): void => {
-        plan.release();
-        gpu.pool.trim();
-      };
+      const defined = defineNetwork(config, name);
+      const model = modelOf(gpu, defined);
       try {
         const asSaved = saved && ({ quantization: "none" } as const);
-        await loadWeights(gpu, source, plan, { cache, ...options, ...asSaved });
+        await loadWeights(gpu, source, defined.plan, { cache, ...options, ...asSaved });
         if (source.singleFile) await keepFiles();
       } catch (error) {
-        dispose();
+        model.dispose();
         throw error;
       }
       gpu.pool.trim();
-      return { ...network, gpu, modules: plan.modules, dispose };
+      return model;
     },
   };
 }

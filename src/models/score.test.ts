@@ -4,7 +4,7 @@ import { range, sum } from "../numbers.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
-import { describeVariants, disposeLater, gpu } from "../testing/gpu.ts";
+import { describeVariants, disposeLater, gpu, plainVariants } from "../testing/gpu.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { nf4RoundTrip } from "../testing/reference-nf4.ts";
@@ -44,80 +44,89 @@ async function setUp(quantization, targets, overrides) {
   return { tiny, hypotheses, run };
 }
 
-describeVariants("Llama", () => {
-  test.each([
-    { quantization: "nf4", targets: /proj/, checkpointing: false, overrides: {} },
-    {
-      quantization: "none",
-      targets: /1\.self_attn\.v|1\.mlp\.up/,
-      checkpointing: true,
-      overrides: { tie_word_embeddings: true },
-    },
-  ])("$quantization, adapters on $targets: losses and gradients", async (given) => {
-    const { tiny, hypotheses, run } = await setUp(
-      given.quantization,
-      given.targets,
-      given.overrides,
-    );
-    const { losses, gradients } = await run({ checkpointing: given.checkpointing });
+describeVariants(
+  "Llama",
+  () => {
+    test.each([
+      { quantization: "nf4", targets: /proj/, checkpointing: false, overrides: {} },
+      {
+        quantization: "none",
+        targets: /1\.self_attn\.v|1\.mlp\.up/,
+        checkpointing: true,
+        overrides: { tie_word_embeddings: true },
+      },
+    ])("$quantization, adapters on $targets: losses and gradients", async (given) => {
+      const { tiny, hypotheses, run } = await setUp(
+        given.quantization,
+        given.targets,
+        given.overrides,
+      );
+      const { losses, gradients } = await run({ checkpointing: given.checkpointing });
 
-    const exact = hypotheses.map(
-      (weights) =>
-        new Map(
-          [...weights].map(([name, { a, b }]) => [
-            name,
-            { a: Float64Array.from(a), b: Float64Array.from(b) },
-          ]),
-        ),
-    );
-    const expected = (sequence) => llamaLosses(tiny, sequence, exact[sequence.adapter], 2);
-    expectClose(
-      losses.flatMap((each) => [...each]),
-      SEQUENCES.flatMap(expected),
-    );
-
-    for (const [k, weights] of exact.entries()) {
-      const loss = () =>
-        sum(
-          SEQUENCES.flatMap((sequence, s) =>
-            sequence.adapter === k
-              ? expected(sequence).map((l, t) => l * (WEIGHTS[s][t] ?? WEIGHTS[s]))
-              : [],
+      const exact = hypotheses.map(
+        (weights) =>
+          new Map(
+            [...weights].map(([name, { a, b }]) => [
+              name,
+              { a: Float64Array.from(a), b: Float64Array.from(b) },
+            ]),
           ),
-        );
-      for (const [name, factors] of weights) {
-        for (const factor of ["a", "b"]) {
-          const picked = new Random(name, factor).shuffle([...factors[factor].keys()]).slice(0, 5);
-          const found = picked.map((index) => gradients[k].get(name)[factor][index]);
-          expectClose(found, finiteDifferences(loss, factors[factor], picked), 1e-4);
+      );
+      const expected = (sequence) => llamaLosses(tiny, sequence, exact[sequence.adapter], 2);
+      expectClose(
+        losses.flatMap((each) => [...each]),
+        SEQUENCES.flatMap(expected),
+      );
+
+      for (const [k, weights] of exact.entries()) {
+        const loss = () =>
+          sum(
+            SEQUENCES.flatMap((sequence, s) =>
+              sequence.adapter === k
+                ? expected(sequence).map((l, t) => l * (WEIGHTS[s][t] ?? WEIGHTS[s]))
+                : [],
+            ),
+          );
+        for (const [name, factors] of weights) {
+          for (const factor of ["a", "b"]) {
+            const picked = new Random(name, factor)
+              .shuffle([...factors[factor].keys()])
+              .slice(0, 5);
+            const found = picked.map((index) => gradients[k].get(name)[factor][index]);
+            expectClose(found, finiteDifferences(loss, factors[factor], picked), 1e-4);
+          }
         }
       }
-    }
-  });
+    });
 
-  test("with dropout, checkpointing and leaving out idle segments change nothing", async () => {
-    const { run } = await setUp("nf4", /proj/);
-    const plain = await run({ dropoutRate: 0.2 });
-    const checkpointed = await run({ dropoutRate: 0.2, checkpointing: true });
-    const weighted = (_, index) => WEIGHTS[index] !== 0;
-    const alone = await run(
-      { dropoutRate: 0.2 },
-      SEQUENCES.filter(weighted),
-      WEIGHTS.filter(weighted),
-    );
-    expect(flatten(checkpointed.gradients)).toEqual(flatten(plain.gradients));
-    expect(flatten(alone.gradients)).toEqual(flatten(plain.gradients));
-    expect((await run({})).losses[0]).not.toEqual(plain.losses[0]);
-  });
+    test("with dropout, checkpointing and leaving out idle segments change nothing", async () => {
+      const { run } = await setUp("nf4", /proj/);
+      const plain = await run({ dropoutRate: 0.2 });
+      const checkpointed = await run({ dropoutRate: 0.2, checkpointing: true });
+      const weighted = (_, index) => WEIGHTS[index] !== 0;
+      const alone = await run(
+        { dropoutRate: 0.2 },
+        SEQUENCES.filter(weighted),
+        WEIGHTS.filter(weighted),
+      );
+      expect(flatten(checkpointed.gradients)).toEqual(flatten(plain.gradients));
+      expect(flatten(alone.gradients)).toEqual(flatten(plain.gradients));
+      expect((await run({})).losses[0]).not.toEqual(plain.losses[0]);
+    });
 
-  test("a vocabulary of several chunks scores as one does", async () => {
-    const { tiny, run } = await setUp("none", /q_proj/, { vocab_size: 4101, num_hidden_layers: 1 });
-    const sequence = {
-      tokens: [4100, 2047, 2048, 0, 4096],
-      supervised: [1, 2, 3, 4],
-      adapter: null,
-    };
-    const { losses } = await run({}, [sequence], [0]);
-    expectClose(losses[0], llamaLosses(tiny, sequence));
-  });
-});
+    test("a vocabulary of several chunks scores as one does", async () => {
+      const { tiny, run } = await setUp("none", /q_proj/, {
+        vocab_size: 4101,
+        num_hidden_layers: 1,
+      });
+      const sequence = {
+        tokens: [4100, 2047, 2048, 0, 4096],
+        supervised: [1, 2, 3, 4],
+        adapter: null,
+      };
+      const { losses } = await run({}, [sequence], [0]);
+      expectClose(losses[0], llamaLosses(tiny, sequence));
+    });
+  },
+  plainVariants,
+);

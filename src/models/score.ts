@@ -19,6 +19,8 @@ export type TokenLosses = Float64Array[];
 /** A sequence's weight in the loss: one for all its supervised tokens, or one for each. */
 export type Weight = number | ArrayLike<number>;
 
+export type ScoreOptions = Omit<PassOptions, "recording">;
+
 /**
  * With `weigh`, the gradient of the weighted sum of the losses is added to the adapters'
  * gradients. Sequences of weight zero take no part in the backward pass.
@@ -26,44 +28,77 @@ export type Weight = number | ArrayLike<number>;
 export function score(
   model: Model,
   sequences: readonly Sequence[],
-  options: Omit<PassOptions, "recording">,
+  options: ScoreOptions,
   weigh?: (losses: TokenLosses) => readonly Weight[],
 ): Promise<TokenLosses> {
   const segments = sequences.map((sequence) => toSegment(sequence, model));
   return Pass.run(model.gpu, segments, { ...options, recording: !!weigh }, async (pass) => {
-    const hidden = model.forward(pass);
-    const predictions = sequences.flatMap(({ tokens, supervised }, sequence) =>
-      supervised.map((position, index) => ({
-        sequence,
-        index,
-        label: tokens[position],
-        offset: position - 1,
-      })),
+    const { losses, backward } = forward(pass, model, sequences);
+    model.gpu.collect();
+    if (weigh) backward(weigh(await losses));
+    return losses;
+  });
+}
+
+/**
+ * Like `score`, for weights that are known beforehand, so that nothing has to wait for the device.
+ * The losses come back with its next read.
+ */
+export function backpropagate(
+  model: Model,
+  sequences: readonly Sequence[],
+  options: ScoreOptions,
+  weights: readonly Weight[],
+): Promise<TokenLosses> {
+  const segments = sequences.map((sequence) => toSegment(sequence, model));
+  return Pass.queue(model.gpu, segments, { ...options, recording: true }, (pass) => {
+    const { losses, backward } = forward(pass, model, sequences);
+    backward(weights);
+    return losses;
+  });
+}
+
+function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
+  const hidden = model.forward(pass);
+  const predictions = sequences.flatMap(({ tokens, supervised }, sequence) =>
+    supervised.map((position, index) => ({
+      sequence,
+      index,
+      label: tokens[position],
+      offset: position - 1,
+    })),
+  );
+  const hiddenStatesOf = (chosen: typeof predictions): Tensor =>
+    gather(
+      pass,
+      hidden,
+      chosen.map(({ sequence, offset }) => pass.batch.starts[sequence] + offset),
     );
-    const hiddenStatesOf = (chosen: typeof predictions): Tensor =>
-      gather(
-        pass,
-        hidden,
-        chosen.map(({ sequence, offset }) => pass.batch.starts[sequence] + offset),
-      );
 
-    const labels = Uint32Array.from(predictions, ({ label }) => label);
-    const scores = await crossEntropy(pass, hiddenStatesOf(predictions), model.head(), labels);
-    const losses = sequences.map(({ supervised }) => new Float64Array(supervised.length));
-    predictions.forEach(({ sequence, index }, row) => {
-      losses[sequence][index] = scores.losses[row];
+  const labels = Uint32Array.from(predictions, ({ label }) => label);
+  const inputs = hiddenStatesOf(predictions);
+  const scores = crossEntropy(pass, inputs, model.head(), labels);
+  pass.arena.discard(inputs);
+  const losses = scores.losses.then((all) => {
+    let end = 0;
+    return sequences.map(({ supervised: { length } }) => {
+      end += length;
+      return all.slice(end - length, end);
     });
-    if (!weigh) return losses;
+  });
 
-    const weights = weigh(losses);
+  function backward(weights: readonly Weight[]): void {
     const targets = predictions
       .map((prediction, row) => {
         const given = weights[prediction.sequence];
-        const weight = typeof given === "number" ? given : given[prediction.index];
-        return { ...prediction, weight, logSum: scores.logSums[row] };
+        return {
+          ...prediction,
+          row,
+          weight: typeof given === "number" ? given : given[prediction.index],
+        };
       })
       .filter(({ weight }) => weight !== 0);
-    if (targets.length === 0) return losses;
+    if (targets.length === 0) return;
 
     const kept = [...new Set(targets.map(({ sequence }) => sequence))];
     const selection = pass.select(kept);
@@ -74,10 +109,20 @@ export function score(
     targets.forEach(({ sequence, offset }, target) => {
       targetOfRow[(starts.get(sequence) ?? 0) + offset] = target;
     });
-    const gradient = crossEntropyGradient(pass, hiddenStatesOf(targets), model.head(), targets);
-    pass.backward(hidden, gather(pass, gradient, targetOfRow), selection);
-    return losses;
-  });
+    const upstream = pass.arena.scoped(() => {
+      const gradient = crossEntropyGradient(
+        pass,
+        hiddenStatesOf(targets),
+        model.head(),
+        scores,
+        targets,
+      );
+      return gather(pass, gradient, targetOfRow);
+    });
+    pass.arena.discard(hidden);
+    pass.backward(hidden, upstream, selection);
+  }
+  return { losses, backward };
 }
 
 /** Nothing from the last supervised token on is an input to any prediction. */

@@ -28,7 +28,7 @@ test.each([
   { optim: "adamw", weight_decay: 0.1, max_grad_norm: 1 },
   { optim: "adamw", weight_decay: 0, max_grad_norm: 0 },
 ])("AdamW with decay $weight_decay, clipped at $max_grad_norm", async (settings) => {
-  const { start, optimizer, give, read } = setUp(settings);
+  const { start, step, give, read } = setUp(settings);
   const values = [...start];
   const [first, second] = [values.map(() => 0), values.map(() => 0)];
   for (const [index, size] of [1, 0.001, 0.1, 0.002, 3].entries()) {
@@ -44,7 +44,7 @@ test.each([
       values[i] -= rate * (settings.weight_decay * values[i] + direction);
     });
     await give(gradient);
-    expectClose([await optimizer.step(rate)], [norm]);
+    expectClose([await step(rate)], [norm]);
     expectClose(await read("values"), values);
   }
   expect((await read("gradients")).every((value) => value === 0)).toBe(true);
@@ -59,13 +59,13 @@ test.each([
   const [disturbed, clean] = [setUp(settings), setUp(settings)];
   const gradient = new Random("gradient").floats(TOTAL);
   await disturbed.give(gradient.with(5000, bad));
-  expect(Number.isFinite(await disturbed.optimizer.step(0.01))).toBe(false);
+  expect(Number.isFinite(await disturbed.step(0.01))).toBe(false);
   await disturbed.give(gradient);
   disturbed.optimizer.discardGradients();
   expect((await disturbed.read("gradients")).every((value) => value === 0)).toBe(true);
-  for (const { give, optimizer } of [disturbed, clean]) {
+  for (const { give, step } of [disturbed, clean]) {
     await give(gradient);
-    await optimizer.step(0.01);
+    await step(0.01);
   }
   expect(await disturbed.read("values")).toEqual(await clean.read("values"));
 });
@@ -74,10 +74,10 @@ describeVariants("8-bit AdamW", () => {
   test("follows bitsandbytes", async () => {
     const { values } = await (await readVector("adamw-8bit")).tensors("expected.safetensors");
     async function errorsOf(optim) {
-      const { optimizer, give, read } = setUp({ optim, weight_decay: 0.1, max_grad_norm: 1 });
-      for (let step = 0; step < 4; step++) {
-        await give(new Random("gradient", step).floats(TOTAL));
-        await optimizer.step(0.01);
+      const { step, give, read } = setUp({ optim, weight_decay: 0.1, max_grad_norm: 1 });
+      for (let index = 0; index < 4; index++) {
+        await give(new Random("gradient", index).floats(TOTAL));
+        await step(0.01);
       }
       return (await read("values")).map((value, index) => Math.abs(value - values[index]));
     }

@@ -1,7 +1,7 @@
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
-import type { AdapterModule, Adapters } from "./adapters.ts";
+import type { AdapterModule, AdapterPage, Adapters } from "./adapters.ts";
 import { runOverRows } from "./row-reduce.ts";
 import { quadsIn } from "./tensor.ts";
 
@@ -11,9 +11,9 @@ export interface AdamWSettings {
   max_grad_norm: number;
 }
 
-/** The same stretch of every hypothesis in one module, and its moments. */
+/** A page, or the same stretch of every hypothesis in one, and its moments. */
 interface Part {
-  module: AdapterModule;
+  page: AdapterPage;
   moments: GpuBuffer;
   layout: Record<string, number>;
   /** Set when the moments are 8-bit. */
@@ -28,10 +28,6 @@ const SMALLEST_8BIT_TENSOR = 4096;
 const BLOCK_VALUES = 256;
 const BLOCK_BYTES = 2 * (4 + BLOCK_VALUES);
 
-export function isEightBit({ optim }: Pick<AdamWSettings, "optim">): boolean {
-  return optim.endsWith("8bit");
-}
-
 /** AdamW after clipping by the norm of all gradients together. Call `dispose`. */
 export class AdamW {
   private updates = 0;
@@ -45,7 +41,16 @@ export class AdamW {
     private readonly adapters: Adapters,
     private readonly settings: AdamWSettings,
   ) {
-    this.parts = [...adapters.modules.values()].flatMap((module) => this.partsOf(module));
+    this.parts = settings.optim.endsWith("8bit")
+      ? [...adapters.modules.values()].flatMap((module) => this.eightBitParts(module))
+      : adapters.pages.map((page) =>
+          this.part(page, {
+            first_quad: 0,
+            quads: page.values.bytes / 16,
+            copies: 1,
+            copy_quads: 0,
+          }),
+        );
     this.partialSums = gpu.allocate("partial sums", 4 * PARTIAL_SUMS, "lasting");
     this.squaredNorm = gpu.allocate("squared norm", 4, "lasting");
     const maps = Float32Array.of(...DYNAMIC_MAP, ...UNSIGNED_DYNAMIC_MAP);
@@ -53,12 +58,12 @@ export class AdamW {
   }
 
   /**
-   * Applies and clears the gradients, and returns their norm before clipping. When that is not
-   * finite, weights and moments stay as they were.
+   * Applies and clears the gradients. Their norm before clipping comes back with the device's next
+   * read, and must before the next step. When it is not finite, nothing else has changed.
    */
   async step(learningRate: number): Promise<number> {
     const shared = { partial_sums: this.partialSums, squared_norm: this.squaredNorm };
-    for (const { values, gradients } of this.adapters.modules.values()) {
+    for (const { values, gradients } of this.adapters.pages) {
       const quads = values.bytes / 16;
       this.gpu.run({
         shader: "gradient_norm",
@@ -76,7 +81,7 @@ export class AdamW {
       threads: 1,
     });
     this.update(learningRate, false);
-    const norm = Math.sqrt(new Float32Array(await this.gpu.read(this.squaredNorm, 4))[0]);
+    const norm = Math.sqrt(new Float32Array(await this.gpu.readLater(this.squaredNorm, 4))[0]);
     if (Number.isFinite(norm)) this.updates++;
     return norm;
   }
@@ -90,34 +95,46 @@ export class AdamW {
     for (const buffer of [this.partialSums, this.squaredNorm, this.maps]) buffer.release();
   }
 
-  private partsOf(module: AdapterModule): Part[] {
-    const { count: copies, rank } = this.adapters;
-    const { name, inputs, outputs, bOffset, adapterQuads } = module;
-    const part = (bytes: number, layout: Record<string, number>, blocks?: number): Part => ({
-      module,
-      moments: this.gpu.allocate(`${name} moments`, bytes, "lasting"),
-      layout: { ...layout, copies, copy_quads: adapterQuads },
-      blocks,
-    });
-    const exact = (first_quad: number, quads: number): Part =>
-      part(32 * copies * quads, { first_quad, quads });
-    if (!isEightBit(this.settings)) return [exact(0, adapterQuads)];
+  private part(page: AdapterPage, layout: Record<string, number>, blocks?: number): Part {
+    const bytes = blocks ? blocks * BLOCK_BYTES : 32 * layout.copies * layout.quads;
+    return { page, layout, blocks, moments: this.gpu.allocate("moments", bytes, "lasting") };
+  }
 
-    // PEFT's A is [rank, inputs] like ours, but its B is [outputs, rank] and ours is transposed.
-    const a = { first_quad: 0, columns: inputs, row_stride: 4 * quadsIn(inputs), column_stride: 1 };
-    const b = {
-      first_quad: bOffset,
-      columns: rank,
-      row_stride: 1,
-      column_stride: 4 * quadsIn(outputs),
-    };
-    return [a, b].map((layout) => {
-      const width = layout === a ? inputs : outputs;
+  /** Each factor has blocks of its own. PEFT's B is [outputs, rank], and ours is transposed. */
+  private eightBitParts({
+    page,
+    inputs,
+    outputs,
+    offset,
+    bOffset,
+    adapterQuads,
+  }: AdapterModule): Part[] {
+    const { count: copies, rank } = this.adapters;
+    const factor = (first_quad: number, width: number, order: Record<string, number>): Part => {
       const count = rank * width;
-      if (count < SMALLEST_8BIT_TENSOR) return exact(layout.first_quad, rank * quadsIn(width));
-      const blocks = copies * Math.ceil(count / BLOCK_VALUES);
-      return part(blocks * BLOCK_BYTES, { ...layout, count }, blocks);
-    });
+      const layout = {
+        ...order,
+        first_quad,
+        count,
+        copies,
+        copy_quads: adapterQuads,
+        quads: rank * quadsIn(width),
+      };
+      const large = count >= SMALLEST_8BIT_TENSOR;
+      return this.part(page, layout, large ? copies * Math.ceil(count / BLOCK_VALUES) : undefined);
+    };
+    return [
+      factor(offset, inputs, {
+        columns: inputs,
+        row_stride: 4 * quadsIn(inputs),
+        column_stride: 1,
+      }),
+      factor(offset + bOffset, outputs, {
+        columns: rank,
+        row_stride: 1,
+        column_stride: 4 * quadsIn(outputs),
+      }),
+    ];
   }
 
   private update(learningRate: number, discard: boolean): void {
@@ -129,11 +146,10 @@ export class AdamW {
       step_size: learningRate / (1 - BETA1 ** time),
       second_correction: Math.sqrt(1 - BETA2 ** time),
     };
-    for (const { module, moments, layout, blocks } of this.parts) {
-      const { values, gradients } = module;
+    for (const { page, moments, layout, blocks } of this.parts) {
       const dispatch = {
         defines: { BETA1, BETA2 },
-        buffers: { values, gradients, moments, maps: this.maps, squared_norm: this.squaredNorm },
+        buffers: { ...page, moments, maps: this.maps, squared_norm: this.squaredNorm },
         params: { ...step, ...layout },
       };
       if (blocks) runOverRows(this.gpu, blocks, { ...dispatch, shader: "adamw_8bit" });

@@ -11,20 +11,30 @@ export class Arena {
   private readonly constants = new Map<object, GpuBuffer>();
   private readonly scopes: Set<GpuBuffer>[] = [new Set()];
 
-  constructor(private readonly gpu: Gpu) {}
+  /** With a `capacity`, every pass of up to that many rows takes the very same buffers. */
+  constructor(
+    private readonly gpu: Gpu,
+    private readonly capacity = 0,
+  ) {}
 
   tensor(label: string, rows: number, columns: number): Tensor {
-    const buffer = this.own(this.gpu.allocate(label, rows * quadsIn(columns) * 16));
+    const rowBytes = quadsIn(columns) * 16;
+    const buffer = this.own(
+      this.gpu.allocate(label, rows * rowBytes, "scratch", this.capacity * rowBytes),
+    );
     return { buffer, rows, columns, needsGradient: false };
   }
 
+  /** For lists with a few words to a row. */
   upload(label: string, data: ArrayBufferView): GpuBuffer {
-    return this.own(this.gpu.upload(label, data));
+    const reserve = this.capacity && 16 * this.capacity + 256;
+    return this.own(this.gpu.upload(label, data, "scratch", reserve));
   }
 
   /** Made once for each key, and kept until the pass ends. */
-  constant(key: object, label: string, make: () => ArrayBufferView): GpuBuffer {
-    const buffer = this.constants.get(key) ?? this.gpu.upload(label, make());
+  constant(key: object, label: string, rowBytes: number, make: () => ArrayBufferView): GpuBuffer {
+    const reserve = this.capacity * quadsIn(rowBytes / 4) * 16;
+    const buffer = this.constants.get(key) ?? this.gpu.upload(label, make(), "scratch", reserve);
     this.constants.set(key, buffer);
     this.holds.set(buffer, 1);
     return buffer;

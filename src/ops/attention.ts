@@ -33,7 +33,7 @@ export function attention(
   ): void {
     // The kernels are unrolled over rows and head, so wide heads take fewer rows.
     const ROWS = Math.min(4, Math.max(1, Math.floor(256 / headSize)));
-    const shape = gpu.variant === "panel" ? { THREADS: 8, ROWS } : { THREADS: 64, ROWS: 1 };
+    const shape = gpu.variant.shape === "panel" ? { THREADS: 8, ROWS } : { THREADS: 64, ROWS: 1 };
     const buffers = Object.entries(tensors).map(([name, { buffer }]) => [name, buffer]);
     gpu.run({
       shader,
@@ -61,7 +61,7 @@ export function attention(
     saved: [queries, keys, values, output, logSums],
     backward({ pass, upstream, saved: [q, k, v, y, savedLogSums], gradients }) {
       const { rows } = upstream;
-      const statistics = pass.arena.tensor("attention statistics", rows * heads, 2);
+      const statistics = pass.arena.tensor("attention statistics", rows, 2 * heads);
       pass.gpu.run({
         shader: "attention_statistics",
         buffers: {

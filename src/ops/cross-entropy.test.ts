@@ -41,14 +41,11 @@ describeVariants("chunked cross-entropy", () => {
       const hidden = tensorOf(pass, x, width);
       const bias = biased && pass.arena.upload("bias", padRows(biases, biases.length));
       const head = { table: parts, bias: bias || undefined, softCap };
-      const scores = await crossEntropy(pass, hidden, head, labels);
-      expectClose(scores.losses, losses());
-      const targets = range(rows).map((row) => ({
-        label: labels[row],
-        logSum: scores.logSums[row],
-        weight: weights[row],
-      }));
-      const gradient = await valuesOf(crossEntropyGradient(pass, hidden, head, targets));
+      const scores = crossEntropy(pass, hidden, head, labels);
+      gpu.collect();
+      expectClose(await scores.losses, losses());
+      const targets = range(rows).map((row) => ({ row, weight: weights[row] }));
+      const gradient = await valuesOf(crossEntropyGradient(pass, hidden, head, scores, targets));
       expectClose(
         gradient,
         finiteDifferences(() => dot(losses(), weights), x),

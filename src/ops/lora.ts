@@ -26,11 +26,14 @@ export function factorsOf({ options }: Pass, name: string): { a: Factor; b: Fact
   const { rank, scale } = options.adapters;
   const shared = { rank, scale, adapter_quads: module.adapterQuads, dropout_site: hash(name) };
   const factor = (factor_offset: number, dropout_rate: number): Factor => ({
-    values: module.values,
-    gradients: module.gradients,
+    values: module.page.values,
+    gradients: module.page.gradients,
     params: { ...shared, factor_offset, dropout_rate },
   });
-  return { a: factor(0, options.dropoutRate ?? 0), b: factor(module.bOffset, 0) };
+  return {
+    a: factor(module.offset, options.dropoutRate ?? 0),
+    b: factor(module.offset + module.bOffset, 0),
+  };
 }
 
 /** Quads of the rank that one thread of a software adapter takes at a time. */
@@ -39,7 +42,7 @@ export function rankStep(rank: number): number {
 }
 
 function threadShape(gpu: Gpu, rank: number) {
-  return gpu.variant === "panel"
+  return gpu.variant.shape === "panel"
     ? { THREADS: 8, ROWS: 8, WIDTH_QUADS: 4, RANK_QUADS: rankStep(rank) }
     : { THREADS: 64, ROWS: 1, WIDTH_QUADS: 1, RANK_QUADS: 1 };
 }

@@ -1,9 +1,10 @@
 import type { Defines } from "../gpu/preprocess.ts";
+import type { Variant } from "../gpu/variant.ts";
 import type { Batch } from "./batch.ts";
 import { type Factor, rankStep } from "./lora.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
 import type { Context } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
+import { quadsIn, type Tensor } from "./tensor.ts";
 
 export interface MatmulOptions {
   /** Multiply by the matrix instead of its transpose. */
@@ -21,6 +22,7 @@ interface Plan {
   rowTiles: number;
 }
 
+const MOST_VECTOR_ROWS = { tiled: 12, panel: 4 };
 const NO_LORA = { rank: 0, factor_offset: 0, adapter_quads: 0, dropout_site: 0, dropout_rate: 0 };
 
 /** The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. */
@@ -34,10 +36,13 @@ export function matmul(
   const width = backward ? matrix.columns : matrix.rows;
   const output = into ?? arena.tensor("product", rows, width);
   const loraParams = lora?.factor.params ?? NO_LORA;
+  const { variant } = gpu;
   const plan =
-    gpu.variant === "panel"
-      ? panelPlan(rows, depth, width, loraParams.rank)
-      : tiledPlan(lora ? batch.tileCount(32) : Math.ceil(rows / 32), width);
+    rows <= MOST_VECTOR_ROWS[variant.shape] && !backward
+      ? vectorPlan(variant, rows, width)
+      : variant.shape === "panel"
+        ? panelPlan(variant, rows, depth, width, loraParams.rank)
+        : tiledPlan(variant, lora ? batch.tileCount(32) : Math.ceil(rows / 32), width);
   gpu.run({
     shader: plan.shader,
     defines: {
@@ -70,22 +75,35 @@ export function matmul(
   return output;
 }
 
-function tiledPlan(rowTiles: number, width: number): Plan {
+function vectorPlan({ shape }: Variant, rows: number, width: number): Plan {
+  const WIDE = shape === "tiled";
+  const [THREADS, LANES] = WIDE ? [64, 16] : [4, 1];
+  const threads = LANES * quadsIn(width) * quadsIn(rows);
+  return { shader: "matmul_vector", defines: { WIDE, THREADS, LANES }, threads, rowTiles: 1 };
+}
+
+function tiledPlan({ f16 = false }: Variant, rowTiles: number, width: number): Plan {
   const threads = 128 * rowTiles * Math.ceil(width / 64);
-  return { shader: "matmul_tiled", defines: {}, threads, rowTiles };
+  return { shader: "matmul_tiled", defines: { F16: f16 }, threads, rowTiles };
 }
 
 /** Software adapters run four threads to a core, so panels are shaped to come in eights. */
-function panelPlan(rows: number, depth: number, width: number, rank: number): Plan {
+function panelPlan(
+  { subgroups = false }: Variant,
+  rows: number,
+  depth: number,
+  width: number,
+  rank: number,
+): Plan {
   const narrow = width % 192 === 0 && depth % 96 === 0;
   const [WIDTH, DEPTH] = narrow ? [24, 96] : [32, 64];
-  const panels = Math.ceil(width / WIDTH);
+  const panels = 4 * Math.ceil(width / (4 * WIDTH));
   // Every row tile decodes the matrix again, so there are as few as keep the cores busy.
-  const rowTiles = Math.max(1, Math.floor(rows / 512)) * (panels <= 4 ? 2 : 1);
+  const rowTiles = Math.max(1, Math.floor(rows / 512)) * (panels === 4 ? 2 : 1);
   const defines = { WIDTH, DEPTH, WIDTH_QUADS: WIDTH / 4, DEPTH_QUADS: DEPTH / 4 };
   return {
     shader: "matmul_panel",
-    defines: { ...defines, RANK_QUADS: rankStep(rank) },
+    defines: { ...defines, RANK_QUADS: rankStep(rank), SUBGROUPS: subgroups },
     threads: panels * rowTiles,
     rowTiles,
   };

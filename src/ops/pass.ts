@@ -18,6 +18,8 @@ export interface PassOptions {
   /** Keep only each block's input, and compute the block again on the way back. */
   checkpointing?: boolean;
   dropoutRate?: number;
+  /** The most rows that passes like this one have. */
+  capacity?: number;
 }
 
 export interface BackwardStep {
@@ -55,9 +57,24 @@ export class Pass implements Context {
     options: PassOptions,
     work: (pass: Pass) => Promise<T>,
   ): Promise<T> {
-    const arena = new Arena(gpu);
+    const arena = new Arena(gpu, options.capacity);
     try {
       return await work(new Pass(gpu, arena, new Batch(arena, segments), options));
+    } finally {
+      arena.dispose();
+    }
+  }
+
+  /** Like `run`, for work that only queues dispatches. Its buffers are free for the next at once. */
+  static queue<T>(
+    gpu: Gpu,
+    segments: readonly Segment[],
+    options: PassOptions,
+    work: (pass: Pass) => T,
+  ): T {
+    const arena = new Arena(gpu, options.capacity);
+    try {
+      return work(new Pass(gpu, arena, new Batch(arena, segments), options));
     } finally {
       arena.dispose();
     }
@@ -85,7 +102,15 @@ export class Pass implements Context {
         saved: [input],
         backward({ pass, upstream, saved: [kept], gradients }) {
           const again = pass.with({ checkpointing: false });
-          const result = pass.arena.scoped(() => body(again, kept));
+          let result = kept;
+          // What only leads to the block's output, such as its last matmul, is not computed again.
+          pass.gpu.runNeeded(() => {
+            result = pass.arena.scoped(() => body(again, kept));
+            return again.tape
+              .flatMap(({ operation }) => operation.saved ?? [])
+              .map(({ buffer }) => buffer);
+          });
+          pass.arena.discard(result);
           const gradient = again.backward(result, upstream).take(kept);
           if (!gradient) return;
           gradients.add(input, gradient);
@@ -119,6 +144,7 @@ export class Pass implements Context {
   backward(output: Tensor, upstream: Tensor, selection: Pass = this): Gradients {
     const gradients = new Gradients(this);
     gradients.add(output, upstream);
+    this.arena.discard(upstream);
     for (const { output, operation } of this.tape.reverse()) {
       const upstream = gradients.take(output);
       const saved = operation.saved ?? [];

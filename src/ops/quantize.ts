@@ -70,6 +70,18 @@ export function uploadFourBit(gpu: Gpu, label: string, source: FourBitMatrix): M
   return { ...description, doubleQuant: !!nested, buffers };
 }
 
+export function fourBitBytes(
+  values: number,
+  doubleQuant: boolean,
+): Record<"codes" | "absmax" | "tables", number> {
+  const blocks = Math.ceil(values / BLOCK_SIZE);
+  return {
+    codes: (blocks * BLOCK_SIZE) / 2,
+    absmax: blocks * (doubleQuant ? 1 : 4),
+    tables: 4 * (TABLES_OFFSET_INDEX + 1 + Math.ceil(blocks / NESTED_BLOCK_SIZE)),
+  };
+}
+
 /** Only one piece is ever on the device unquantized. */
 export async function quantizeMatrix(
   gpu: Gpu,
@@ -93,13 +105,16 @@ export async function quantizeMatrix(
     return buffer;
   };
   try {
-    const codes = allocate("codes", (blocks * BLOCK_SIZE) / 2);
-    const blockAbsmax = allocate("absmax", blocks * 4);
-    const tables = allocate("tables", 4 * (TABLES_OFFSET_INDEX + 1 + nestedBlocks));
+    const bytes = fourBitBytes(rows * columns, false);
+    const codes = allocate("codes", bytes.codes);
+    const blockAbsmax = allocate("absmax", bytes.absmax);
+    const tables = allocate("tables", bytes.tables);
     gpu.write(tables, Float32Array.of(...map, ...DYNAMIC_MAP));
 
     let firstBlock = 0;
     for await (const piece of source.pieces) {
+      // Or pieces would pile up in the queue, faster than they are used.
+      if (firstBlock > 0) await gpu.finish();
       const count = (piece.length / BLOCKS[type].bytes) * BLOCKS[type].values;
       const weights = gpu.upload(label, piece);
       gpu.run({

@@ -14,7 +14,8 @@ export interface Rotation {
 export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
   const { headSize, frequencies, long } = rotation;
   const positions = pass.batch.longestSegment;
-  const angles = pass.arena.constant(rotation, "rope angles", () =>
+  const sets = long ? 2 : 1;
+  const angles = pass.arena.constant(rotation, "rope angles", 8 * sets * frequencies.length, () =>
     angleTable(rotation, positions),
   );
 
@@ -31,7 +32,7 @@ export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
         half: frequencies.length,
         direction,
         long_from: long?.from ?? 0,
-        sets: long ? 2 : 1,
+        sets,
       },
       threads: (rows * headSize) / 2,
     });

@@ -1,10 +1,19 @@
-/** Files dropped anywhere on the page: a model if there is a config.json among them, else data. */
+/** Files dropped anywhere on the page: a model, adapters to start from, or else data. */
 import { useEffect, useState } from "react";
+import type { LocalFolder } from "./engine/model-choice.ts";
 import { importFiles, importSource, showDataError } from "./stores/dataset.ts";
-import { useSettings } from "./stores/settings.ts";
+import { chooseModelFolder, chooseStartingAdapters } from "./stores/settings.ts";
 
-export function chooseModelFolder(name: string, files: File[]): void {
-  useSettings.setState({ source: "folder", folder: { name, files } });
+/** What a file input gave: a folder, or files that stand for one. */
+export function folderOf(files: File[]): LocalFolder {
+  const [top] = files[0].webkitRelativePath.split("/");
+  return {
+    name: top || (files.length === 1 ? files[0].name : "dropped files"),
+    files: files.map((file) => [
+      top ? file.webkitRelativePath.slice(top.length + 1) : file.name,
+      file,
+    ]),
+  };
 }
 
 /** Whether files are being dragged over the page. */
@@ -42,17 +51,21 @@ async function receive(transfer: DataTransfer): Promise<void> {
   const directory = entries.find((entry) => entry.isDirectory);
   if (!directory) {
     const files = [...transfer.files];
-    return isModel(files) ? chooseModelFolder("dropped model", files) : importFiles(files);
+    if (!(await takeAsWeights(folderOf(files)))) await importFiles(files);
+    return;
   }
   const top = entries.length === 1 ? await entriesIn(directory) : entries;
   const files = await filesBelow(top, "");
-  const topFiles = files.filter(([path]) => !path.includes("/")).map(([, file]) => file);
-  if (isModel(topFiles)) chooseModelFolder(directory.name, topFiles);
-  else await importSource({ folder: entries.map(({ name }) => name).join(", "), files });
+  if (await takeAsWeights({ name: directory.name, files })) return;
+  await importSource({ folder: entries.map(({ name }) => name).join(", "), files });
 }
 
-function isModel(files: File[]): boolean {
-  return files.some(({ name }) => name === "config.json");
+async function takeAsWeights(folder: LocalFolder): Promise<boolean> {
+  const has = (pattern: RegExp): boolean => folder.files.some(([path]) => pattern.test(path));
+  if (has(/^config\.json$|^[^/]+\.gguf$/i)) chooseModelFolder(folder);
+  else if (has(/^(lora0\/)?adapter_config\.json$/)) await chooseStartingAdapters(folder);
+  else return false;
+  return true;
 }
 
 async function filesBelow(entries: FileSystemEntry[], prefix: string): Promise<[string, File][]> {

@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, describe, expect } from "vitest";
 import { nodeAdapter } from "../cli/dawn.ts";
 import { openGpu } from "../gpu/adapter.ts";
-import { VARIANTS } from "../gpu/gpu.ts";
+import { variantName } from "../gpu/variant.ts";
 import { releaseMatrix } from "../ops/matrix.ts";
 import { quantizeMatrix, uploadMatrix } from "../ops/quantize.ts";
 import { padRows, readTensor } from "../ops/tensor.ts";
@@ -13,9 +13,11 @@ export const newGpu = async () => openGpu(await nodeAdapter(), { defaultLimits: 
 /** Held to WebGPU's default limits. Scratch buffers start as NaN, so a stale read shows. */
 export const gpu = await newGpu();
 const allocate = gpu.allocate.bind(gpu);
-gpu.allocate = (label, bytes, kind = "scratch") => {
-  const buffer = allocate(label, bytes, kind);
-  if (kind === "scratch") gpu.write(buffer, new Float32Array(buffer.bytes / 4).fill(Number.NaN));
+gpu.allocate = (label, bytes, kind = "scratch", reserve = undefined) => {
+  const buffer = allocate(label, bytes, kind, reserve);
+  if (kind !== "scratch") return buffer;
+  gpu.submit();
+  gpu.device.queue.writeBuffer(buffer.raw, 0, new Float32Array(buffer.bytes / 4).fill(Number.NaN));
   return buffer;
 };
 
@@ -32,7 +34,7 @@ export function disposeLater(value) {
 }
 
 /** Fails each test in the calling scope on any GPU error or leaked buffer. */
-export function guardGpu(variant = "tiled") {
+export function guardGpu(variant = gpu.variants[0]) {
   let lentBefore = [];
   beforeEach(() => {
     gpu.variant = variant;
@@ -47,12 +49,18 @@ export function guardGpu(variant = "tiled") {
   });
 }
 
-export function describeVariants(name, body) {
-  describe.each(VARIANTS)(`${name} (%s)`, (variant) => {
-    guardGpu(variant);
-    body();
-  });
+/** Runs the tests in every variant that the device offers, or in those that `wanted` picks. */
+export function describeVariants(name, body, wanted = () => true) {
+  for (const variant of gpu.variants.filter(wanted)) {
+    describe(`${name} (${variantName(variant)})`, () => {
+      guardGpu(variant);
+      body(variant);
+    });
+  }
 }
+
+/** For kernels that the extras do not change. */
+export const plainVariants = ({ subgroups, f16 }) => !subgroups && !f16;
 
 export function tensorOf(pass, values, columns, needsGradient = true) {
   const tensor = pass.arena.tensor("test", values.length / columns, columns);

@@ -20,11 +20,17 @@ export function optimizerOver(modules, lora, count, start, settings) {
     return disposeLater(new Adapters(gpu, modules, lora, hypotheses, options));
   }
   const adapters = adaptersOf(start, { trainable: true });
+  const optimizer = disposeLater(new AdamW(gpu, adapters, settings));
   return {
-    optimizer: disposeLater(new AdamW(gpu, adapters, settings)),
+    optimizer,
+    step(learningRate) {
+      const norm = optimizer.step(learningRate);
+      gpu.collect();
+      return norm;
+    },
     async give(gradient) {
-      for (const [name, { values }] of adaptersOf(gradient).modules) {
-        gpu.write(adapters.modules.get(name).gradients, new Uint8Array(await gpu.read(values)));
+      for (const [index, { values }] of adaptersOf(gradient).pages.entries()) {
+        gpu.write(adapters.pages[index].gradients, new Uint8Array(await gpu.read(values)));
       }
     },
     read: async (part) => flatten(await adapters.read(part)),

@@ -1,40 +1,89 @@
-/** What a run holds on the GPU, worked out from shapes alone. */
+/**
+ * Chooses how many rows go through the model at once, and whether to checkpoint, by counting what
+ * each choice would allocate: the real forward and backward pass, on a GPU that computes nothing.
+ */
 import { ROWS_PER_PASS } from "../data/batches.ts";
-import { valueCount, type WeightPlan } from "../models/weights/plan.ts";
-import { sum } from "../numbers.ts";
-import { isEightBit } from "../ops/adamw.ts";
-import type { ModuleShape } from "../ops/adapters.ts";
+import { DryGpu } from "../gpu/dry-gpu.ts";
+import type { ModelOutline } from "../models/model.ts";
+import { backpropagate } from "../models/score.ts";
+import { range } from "../numbers.ts";
+import { AdamW } from "../ops/adamw.ts";
+import { Adapters, type ModuleShape } from "../ops/adapters.ts";
 import type { Recipe } from "./recipe.ts";
-import { adapterParameters } from "./targets.ts";
 
-export const CHECKPOINT_ABOVE_BYTES = 2 ** 29;
-
-/** About what the tape keeps for each row when nothing is checkpointed. */
-export function savedBytesPerRow(modules: readonly ModuleShape[]): number {
-  return 4 * sum(modules.map(({ inputs, outputs }) => inputs + outputs));
+export interface BatchPlan {
+  /** The most rows in one pass. An example has a row for each token under each hypothesis. */
+  rows: number;
+  checkpointing: boolean;
+  /** All that the run holds on the GPU. */
+  peakBytes: number;
+  /** The part of that which one pass needs. */
+  activationBytes: number;
 }
 
-/** For a 16-bit checkpoint with adapters on every module, and batches that fill a pass. */
-export function estimateMemory(
-  plan: WeightPlan,
-  { layers, hiddenSize }: { layers: number; hiddenSize: number },
-  recipe: Recipe,
-): number {
-  const linearBits = recipe.quantization === "none" ? 16 : recipe.double_quant ? 4.13 : 4.5;
-  const bits = { linear: linearBits, table: 16, vector: 32 };
-  const weights = sum(plan.matrices.map((each) => (valueCount(each) * bits[each.role]) / 8));
-  // Values, gradients and two moments.
-  const adapters =
-    recipe.num_hyps * adapterParameters(plan.modules, recipe.r) * (isEightBit(recipe) ? 10 : 16);
+/** WebGPU does not say how much memory there is, so passes keep to what any laptop can spare. */
+const ACTIVATION_ALLOWANCE = 2 ** 29;
+const DEFAULT_BINDING_LIMIT = 2 ** 27;
+/** With fewer rows than this, decoding the weights costs more than checkpointing would. */
+const FEWEST_UNCHECKPOINTED_ROWS = 256;
 
-  const oneExample = recipe.num_hyps * recipe.max_length;
-  const rows = Math.max(
-    oneExample,
-    Math.min(ROWS_PER_PASS, oneExample * recipe.per_device_train_batch_size),
+/** `longest` is the most tokens that an example has. */
+export function planBatches(
+  base: ModelOutline,
+  targets: readonly ModuleShape[],
+  recipe: Recipe,
+  longest: number,
+): BatchPlan {
+  const example = recipe.num_hyps * longest;
+  const budget = recipe.max_tokens_per_pass ?? Math.max(example, ROWS_PER_PASS);
+  const most = Math.max(longest, Math.min(budget, example * recipe.per_device_train_batch_size));
+  const sizes = [most];
+  while (recipe.max_tokens_per_pass === null && sizes[sizes.length - 1] > longest) {
+    const rows = sizes[sizes.length - 1];
+    // Below one example's rows, its hypotheses cost a second forward pass; so that size is tried.
+    sizes.push(Math.max(rows > example ? example : longest, Math.ceil(rows / 2)));
+  }
+  const asked = recipe.gradient_checkpointing;
+  const choices = (asked === null ? [false, true] : [asked]).flatMap((checkpointing) =>
+    sizes
+      .filter(
+        (rows) =>
+          checkpointing || asked === false || rows >= Math.min(most, FEWEST_UNCHECKPOINTED_ROWS),
+      )
+      .map((rows) => ({ rows, checkpointing })),
   );
-  const saved = rows * savedBytesPerRow(plan.modules);
-  const checkpointing = recipe.gradient_checkpointing ?? saved > CHECKPOINT_ABOVE_BYTES;
-  // The layer that is going backward also holds its gradients and what it does not keep.
-  const working = (2.5 * saved) / layers;
-  return weights + adapters + working + (checkpointing ? 4 * rows * hiddenSize * layers : saved);
+  for (let index = 0; ; index++) {
+    const { largestBuffer, ...plan } = countMemory(base, targets, recipe, choices[index]);
+    const fits =
+      plan.activationBytes <= ACTIVATION_ALLOWANCE && largestBuffer <= DEFAULT_BINDING_LIMIT;
+    if (fits || index === choices.length - 1) return plan;
+  }
+}
+
+function countMemory(
+  base: ModelOutline,
+  targets: readonly ModuleShape[],
+  recipe: Recipe,
+  choice: Pick<BatchPlan, "rows" | "checkpointing">,
+): BatchPlan & { largestBuffer: number } {
+  const gpu = new DryGpu();
+  const model = base.allocate(gpu, recipe);
+  const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, { trainable: true });
+  new AdamW(gpu, adapters, recipe);
+  const lasting = gpu.pool.allocatedBytes;
+
+  // Every tensor is reserved for the full number of rows, so two short sequences stand for any.
+  const sequences = range(2).map(() => ({ tokens: [0, 0], supervised: [1], adapter: 0 }));
+  const options = { adapters, checkpointing: choice.checkpointing, capacity: choice.rows };
+  void backpropagate(model, sequences, options, [1, 1]);
+  const everyLoserLearns = recipe.wta_training_mode === "relaxed-wta" && !recipe.wta_sample_losers;
+  if (recipe.num_hyps > 1 && !everyLoserLearns)
+    void backpropagate(model, sequences, options, [1, 0]);
+  const { peakBytes } = gpu.pool;
+  return {
+    ...choice,
+    peakBytes,
+    activationBytes: peakBytes - lasting,
+    largestBuffer: gpu.largestBuffer,
+  };
 }

@@ -22,8 +22,11 @@ export interface Verdict {
 export interface Objective {
   sequencesOf(example: TokenizedExample): Sequence[];
   /** `examples` are all those of the step, over every batch of the accumulation. */
-  forStep(
-    examples: readonly TokenizedExample[],
-    clock: Clock,
-  ): (example: TokenizedExample, losses: TokenLosses) => Verdict;
+  forStep(examples: readonly TokenizedExample[], clock: Clock): StepRules;
+}
+
+export interface StepRules {
+  judge(example: TokenizedExample, losses: TokenLosses): Verdict;
+  /** Present if the weights do not depend on the losses. The backward pass then need not wait. */
+  weighAhead?(example: TokenizedExample): Weight[];
 }

@@ -1,4 +1,5 @@
 import { sum } from "../numbers.ts";
+import type { BatchPlan } from "./memory.ts";
 
 const STEPS_REMEMBERED = 20;
 
@@ -27,6 +28,16 @@ export class Pace {
   private get seconds(): number {
     return sum(this.recent.map(({ seconds }) => seconds));
   }
+}
+
+export function describeBatches({ peakBytes, rows, checkpointing }: BatchPlan): string {
+  const saving = checkpointing ? ", with gradient checkpointing" : "";
+  return `About ${formatBytes(peakBytes)} of GPU memory, for up to ${rows.toLocaleString("en-US")} tokens a pass${saving}.`;
+}
+
+export function formatBytes(bytes: number): string {
+  if (bytes < 1e6) return `${Math.ceil(bytes / 1e3)} kB`;
+  return bytes < 995e6 ? `${Math.round(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
 }
 
 export function formatDuration(seconds: number): string {

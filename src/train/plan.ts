@@ -15,12 +15,13 @@ import { Random } from "../random.ts";
 import { surveyWarnings, templateWarnings } from "./data-warnings.ts";
 import { chooseExemplars, EXEMPLAR_CANDIDATES, type Exemplar } from "./exemplars.ts";
 import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
+import { type BatchPlan, planBatches } from "./memory.ts";
 import type { Recipe } from "./recipe.ts";
 import { targetModules } from "./targets.ts";
 
 type Settled<K extends keyof Recipe> = Omit<Recipe, K> & { [P in K]: NonNullable<Recipe[P]> };
 
-/** A recipe with its automatic values filled in. Checkpointing is left to each batch. */
+/** A recipe with its automatic values filled in. Those about memory are left to `batches`. */
 export type SettledRecipe = Settled<
   | "wta_params_decay_rate"
   | "loss_normalization"
@@ -39,6 +40,7 @@ export interface RunPlan {
   heldOut: Subset;
   targets: ModuleShape[];
   totalSteps: number;
+  batches: BatchPlan;
   /** Each hypothesis's weights before the first step. */
   firstWeights(): AdapterWeights[];
   /** One for each hypothesis, to break ties. */
@@ -98,6 +100,12 @@ export async function planRun(
     heldOut,
     targets,
     totalSteps,
+    batches: planBatches(
+      base,
+      targets,
+      recipe,
+      survey.checked < training.count ? recipe.max_length : survey.longest,
+    ),
     firstWeights: () =>
       range(recipe.num_hyps).map(
         (k) =>

@@ -57,6 +57,11 @@ export const recipeSchema = z.object({
     "How each example's loss is shared among the hypotheses.",
   ),
   wta_params_epsilon: setting(share, 0.05, "relaxed-wta: the share that goes to the losers."),
+  wta_sample_losers: setting(
+    z.boolean(),
+    false,
+    "relaxed-wta: teach one loser on half of the examples, twice as hard. Faster, and the same on average.",
+  ),
   wta_params_ini_temp: setting(positive, 1, "annealed-wta: the first temperature."),
   wta_params_fin_temp: setting(
     positive,
@@ -118,7 +123,11 @@ export const recipeSchema = z.object({
   gradient_accumulation_steps: setting(count, 1, "Batches in each update."),
   gradient_checkpointing: automatic(
     z.boolean(),
-    "Save memory by computing layers twice. Auto: for batches that would keep over 512 MiB.",
+    "Save memory by computing layers twice. Auto: when a pass would take over 512 MiB without.",
+  ),
+  max_tokens_per_pass: automatic(
+    count,
+    "Tokens that go through the model at once, counted for each hypothesis. Auto: as many as fit in 512 MiB.",
   ),
   max_length: setting(z.int().min(2), 1024, "Longer examples are cut to this many tokens."),
   completion_only_loss: setting(z.boolean(), true, "Learn from the answers only, not the prompts."),

@@ -1,61 +1,140 @@
 import { grouped } from "../data/batches.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import type { Model } from "../models/model.ts";
-import { type Sequence, score } from "../models/score.ts";
+import {
+  backpropagate,
+  type Sequence,
+  score,
+  type TokenLosses,
+  type Weight,
+} from "../models/score.ts";
 import { sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import { hash } from "../random.ts";
-import { CHECKPOINT_ABOVE_BYTES, savedBytesPerRow } from "./memory.ts";
+import type { BatchPlan } from "./memory.ts";
 import type { Clock, Objective, Verdict } from "./objective.ts";
 import type { Recipe } from "./recipe.ts";
 
-/**
- * Adds one step's gradients to the adapters, a batch at a time. Gives nothing if a loss was not
- * finite; the gradients are then incomplete.
- */
+export interface Learner {
+  model: Model;
+  adapters: Adapters;
+  objective: Objective;
+  recipe: Recipe;
+  batches: BatchPlan;
+}
+
+export interface QueuedStep {
+  /** Settled by the device's next read at the latest. Nothing if a loss was not finite. */
+  verdicts: Promise<Verdict[] | undefined>;
+  /** The weights had to wait for the losses, so a step like this one reads from the device. */
+  waited: boolean;
+}
+
+/** An example's sequences, which are judged together. */
+interface Family {
+  example: TokenizedExample;
+  sequences: Sequence[];
+}
+
+/** Queues the work that adds one step's gradients to the adapters, a pass at a time. */
 export async function accumulateGradients(
-  {
-    model,
-    adapters,
-    objective,
-    recipe,
-  }: {
-    model: Model;
-    adapters: Adapters;
-    objective: Objective;
-    recipe: Recipe;
-  },
+  { model, adapters, objective, recipe, batches }: Learner,
   examples: readonly TokenizedExample[],
   clock: Clock,
-): Promise<Verdict[] | undefined> {
-  const judge = objective.forStep(examples, clock);
-  const families = examples.map((example, index) =>
-    objective.sequencesOf(example).map((sequence, member) => ({
+): Promise<QueuedStep> {
+  const { judge, weighAhead } = objective.forStep(examples, clock);
+  const families = examples.map((example, index) => ({
+    example,
+    sequences: objective.sequencesOf(example).map((sequence, member) => ({
       ...sequence,
       dropoutSeed: hash(recipe.seed, "dropout", clock.step, index, member),
     })),
-  );
-  const verdicts: Verdict[] = [];
-  for await (const batch of grouped(families, recipe.per_device_train_batch_size, rowsIn)) {
-    const sequences = batch.flat();
-    const checkpointing =
-      recipe.gradient_checkpointing ??
-      rowsIn(sequences) * savedBytesPerRow(model.modules) > CHECKPOINT_ABOVE_BYTES;
-    const options = { adapters, checkpointing, dropoutRate: recipe.lora_dropout };
-    let finite = true;
-    await score(model, sequences, options, (losses) => {
-      finite = Number.isFinite(sum(losses.map(sum)));
-      if (!finite) return sequences.map(() => 0);
-      const rest = [...losses];
-      const judged = batch.map((family, index) =>
-        judge(examples[verdicts.length + index], rest.splice(0, family.length)),
-      );
-      verdicts.push(...judged);
-      return judged.flatMap(({ weights }) => weights);
-    });
-    if (!finite) return undefined;
+  }));
+  const { rows: capacity, checkpointing } = batches;
+  const options = { adapters, capacity, checkpointing, dropoutRate: recipe.lora_dropout };
+  const passesOf = <T extends { tokens: readonly number[] }>(items: T[]): AsyncIterable<T[]> =>
+    grouped(items, Number.POSITIVE_INFINITY, ({ tokens }) => tokens.length, capacity);
+
+  function verdictsOn(batch: Family[], losses: TokenLosses): Verdict[] | undefined {
+    if (!Number.isFinite(sum(losses.map(sum)))) return undefined;
+    const rest = [...losses];
+    return batch.map(({ example, sequences }) => judge(example, rest.splice(0, sequences.length)));
   }
-  return verdicts;
+
+  async function queueBackward(
+    sequences: Sequence[],
+    weights: Weight[],
+  ): Promise<Promise<TokenLosses>[]> {
+    const weighted = sequences.map((sequence, index) => ({ ...sequence, weight: weights[index] }));
+    const losses: Promise<TokenLosses>[] = [];
+    for await (const part of passesOf(weighted)) {
+      losses.push(
+        quietly(
+          backpropagate(
+            model,
+            part,
+            options,
+            part.map(({ weight }) => weight),
+          ),
+        ),
+      );
+    }
+    return losses;
+  }
+
+  async function scoreThenLearn(
+    batch: Family[],
+    sequences: Sequence[],
+  ): Promise<Verdict[] | undefined> {
+    let verdicts: Verdict[] | undefined;
+    const weigh = (losses: TokenLosses): Weight[] => {
+      verdicts = verdictsOn(batch, losses);
+      return verdicts?.flatMap(({ weights }) => weights) ?? sequences.map(() => 0);
+    };
+    if (rowsIn(sequences) <= capacity) {
+      await score(model, sequences, options, weigh);
+      return verdicts;
+    }
+    // Too long for one pass: score it in parts that keep nothing, then repeat those with weight.
+    const losses: TokenLosses = [];
+    for await (const part of passesOf(sequences))
+      losses.push(...(await score(model, part, options)));
+    const weights = weigh(losses);
+    const hasWeight = (_: unknown, index: number): boolean => weights[index] !== 0;
+    await queueBackward(sequences.filter(hasWeight), weights.filter(hasWeight));
+    return verdicts;
+  }
+
+  const results: (Promise<Verdict[] | undefined> | Verdict[] | undefined)[] = [];
+  const size = recipe.per_device_train_batch_size;
+  for await (const batch of grouped(
+    families,
+    size,
+    ({ sequences }) => rowsIn(sequences),
+    capacity,
+  )) {
+    const sequences = batch.flatMap((family) => family.sequences);
+    if (weighAhead) {
+      const losses = await queueBackward(
+        sequences,
+        batch.flatMap(({ example }) => weighAhead(example)),
+      );
+      results.push(quietly(Promise.all(losses).then((parts) => verdictsOn(batch, parts.flat()))));
+    } else {
+      results.push(await scoreThenLearn(batch, sequences));
+      if (!results.at(-1)) break;
+    }
+  }
+  const verdicts = Promise.all(results).then((all) =>
+    all.every((each) => !!each) ? all.flat() : undefined,
+  );
+  return { verdicts: quietly(verdicts), waited: !weighAhead };
+}
+
+/** For a promise that may fail before anyone awaits it. Whoever does still sees the failure. */
+export function quietly<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
 }
 
 function rowsIn(sequences: readonly Sequence[]): number {

@@ -4,7 +4,6 @@
  */
 import { grouped, usableExamples } from "../data/batches.ts";
 import { describeProblem, type Problem } from "../data/entry.ts";
-import type { TokenizedExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
 import { exampleLosses, LossTally } from "../evaluate/loss.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
@@ -13,11 +12,12 @@ import { sum } from "../numbers.ts";
 import { AdamW } from "../ops/adamw.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
+import type { BatchPlan } from "./memory.ts";
 import { averageSteps, type MetricsLine } from "./metrics.ts";
-import type { Clock, Objective, Verdict } from "./objective.ts";
+import type { Objective, Verdict } from "./objective.ts";
 import type { RunPlan, SettledRecipe } from "./plan.ts";
 import { learningRateAt } from "./schedule.ts";
-import { accumulateGradients } from "./step.ts";
+import { applySteps, type StepInput } from "./updates.ts";
 import { temperatureAt, winnerTakesAll } from "./winner-takes-all.ts";
 
 export type TrainingEvent =
@@ -41,6 +41,7 @@ export class Trainer {
   readonly adapters: Adapters;
   readonly recipe: SettledRecipe;
   readonly objective: Objective;
+  readonly batches: BatchPlan;
   private readonly optimizer: AdamW;
   private step = 0;
 
@@ -51,6 +52,7 @@ export class Trainer {
     const { recipe, targets } = plan;
     const hypotheses = plan.firstWeights();
     this.recipe = recipe;
+    this.batches = plan.batches;
     this.objective = winnerTakesAll(recipe, plan.exemplars);
     this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
     this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
@@ -58,36 +60,37 @@ export class Trainer {
 
   async *run(): AsyncGenerator<TrainingEvent> {
     const { recipe } = this;
-    const { totalSteps } = this.plan;
-    const due = (every: number): boolean =>
-      this.step === totalSteps || (every > 0 && this.step % every === 0);
+    const { totalSteps, survey, training } = this.plan;
+    const left = new LeftOut();
     let unlogged: Verdict[][] = [];
     let failures = 0;
     let evaluatedAt = 0;
 
     yield* this.evaluate();
-    for await (const item of this.steps()) {
-      if ("type" in item) {
-        yield item;
-        continue;
-      }
-      const started = performance.now();
-      const clock = { step: this.step, epoch: item.epoch };
-      const update = await this.update(item.examples, clock);
+    let started = performance.now();
+    for await (const { input, outcome } of applySteps(this, this.optimizer, this.inputs(left))) {
+      const { clock, examples, learningRate } = input;
       const step = ++this.step;
-      const tokens = sum(item.examples.map((example) => example.tokens.length));
+      const tokens = sum(examples.map((example) => example.tokens.length));
       yield { type: "step", step, tokens, seconds: (performance.now() - started) / 1000 };
 
-      if (update) {
+      if (outcome) {
         failures = 0;
-        const { verdicts, ...facts } = update;
-        unlogged.push(verdicts);
-        if (due(recipe.logging_steps)) {
-          const line = { step, epoch: item.epoch + 1, ...averageSteps(unlogged), ...facts };
+        unlogged.push(outcome.verdicts);
+        if (this.isDue(recipe.logging_steps, step)) {
+          const annealed = recipe.wta_training_mode === "annealed-wta";
+          const line = {
+            step,
+            epoch: clock.epoch + 1,
+            ...averageSteps(unlogged),
+            learning_rate: learningRate,
+            grad_norm: outcome.gradientNorm,
+            ...(annealed && { temperature: temperatureAt(recipe, clock) }),
+          };
           yield { type: "metrics", line };
           unlogged = [];
         }
-        if (step < totalSteps && due(recipe.save_steps)) yield { type: "save" };
+        if (step < totalSteps && this.isDue(recipe.save_steps, step)) yield { type: "save" };
       } else {
         const message = `The loss or its gradient was not finite at step ${step}`;
         if (++failures === Math.min(MOST_FAILURES_IN_A_ROW, totalSteps)) {
@@ -95,11 +98,13 @@ export class Trainer {
         }
         yield { type: "warning", message: `${message}, so that update was skipped.` };
       }
-      if (due(recipe.eval_steps)) {
+      // The survey has already reported on a dataset that it saw whole.
+      if (survey.checked < training.count) yield* left.report("training");
+      if (input.pausesAfter) {
         evaluatedAt = step;
         yield* this.evaluate();
       }
-      if (step === totalSteps) break;
+      started = performance.now();
     }
     if (evaluatedAt !== this.step) yield* this.evaluate();
   }
@@ -113,40 +118,31 @@ export class Trainer {
     this.adapters.dispose();
   }
 
-  /** Each step's examples. The last step of an epoch may have fewer. */
-  private async *steps(): AsyncGenerator<
-    { epoch: number; examples: TokenizedExample[] } | TrainingEvent
-  > {
-    const { recipe } = this;
-    const { training, base, survey } = this.plan;
-    const size = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
-    for (let epoch = 0; recipe.max_steps > 0 || epoch < recipe.num_train_epochs; epoch++) {
-      const rows = training.rows(new Random(recipe.seed, "order", epoch));
-      const left = new LeftOut();
-      for await (const examples of grouped(
-        usableExamples(rows, base.tokenizer, recipe, left.add),
-        size,
-      )) {
-        yield { epoch, examples };
-        // The survey has already reported on a dataset that it saw whole.
-        if (epoch === 0 && survey.checked < training.count) yield* left.report("training");
-      }
-    }
+  private isDue(every: number, step: number): boolean {
+    return step === this.plan.totalSteps || (every > 0 && step % every === 0);
   }
 
-  private async update(examples: TokenizedExample[], clock: Clock) {
+  /** Each step's examples. The last step of an epoch may have fewer. */
+  private async *inputs(left: LeftOut): AsyncGenerator<StepInput> {
     const { recipe } = this;
-    const verdicts = await accumulateGradients(this, examples, clock);
-    if (!verdicts) {
-      this.optimizer.discardGradients();
-      return undefined;
+    const { training, base, totalSteps, heldOut } = this.plan;
+    const size = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
+    let step = 0;
+    for (let epoch = 0; recipe.max_steps > 0 || epoch < recipe.num_train_epochs; epoch++) {
+      const rows = training.rows(new Random(recipe.seed, "order", epoch));
+      const usable = usableExamples(
+        rows,
+        base.tokenizer,
+        recipe,
+        epoch === 0 ? left.add : undefined,
+      );
+      for await (const examples of grouped(usable, size)) {
+        const learningRate = learningRateAt(recipe, step, totalSteps);
+        const pausesAfter = heldOut.count > 0 && this.isDue(recipe.eval_steps, step + 1);
+        yield { clock: { step, epoch }, examples, learningRate, pausesAfter };
+        if (++step === totalSteps) return;
+      }
     }
-    const learning_rate = learningRateAt(recipe, clock.step, this.plan.totalSteps);
-    const grad_norm = await this.optimizer.step(learning_rate);
-    if (!Number.isFinite(grad_norm)) return undefined;
-    const annealed = recipe.wta_training_mode === "annealed-wta";
-    const cooling = annealed ? { temperature: temperatureAt(recipe, clock) } : {};
-    return { verdicts, learning_rate, grad_norm, ...cooling };
   }
 
   private async *evaluate(): AsyncGenerator<TrainingEvent> {
@@ -157,7 +153,12 @@ export class Trainer {
     const tally = new LossTally();
     let done = 0;
     yield { type: "evaluating", fraction: 0 };
-    for await (const loss of exampleLosses(this.model, this.adapters, examples)) {
+    for await (const loss of exampleLosses(
+      this.model,
+      this.adapters,
+      examples,
+      this.batches.rows,
+    )) {
       tally.add(loss);
       yield { type: "evaluating", fraction: ++done / heldOut.count };
     }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { range } from "../numbers.ts";
+import { range, sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import { pairs, tinyPlan } from "../testing/training.ts";
@@ -22,7 +22,9 @@ function judge(settings, means, { step = 0, exemplars = ALIKE } = {}) {
     ...settings,
   };
   const losses = means.map((mean) => Float64Array.of(mean, mean));
-  return winnerTakesAll(recipe, exemplars).forStep([EXAMPLE], { step, epoch: 0 })(EXAMPLE, losses);
+  return winnerTakesAll(recipe, exemplars)
+    .forStep([EXAMPLE], { step, epoch: 0 })
+    .judge(EXAMPLE, losses);
 }
 
 const softmax = (values) =>
@@ -43,6 +45,19 @@ test.each([
     shares.map((share) => share / 2),
   );
   expect(loss).toBeCloseTo(2 * shares[0] + shares[1] + 3 * shares[2]);
+});
+
+test("sampled losers get the same weight on average, and the loss reported is the exact one", () => {
+  const exact = judge({}, [2, 1, 3]);
+  const sampled = range(4000).map((step) =>
+    judge({ wta_sample_losers: true }, [2, 1, 3], { step }),
+  );
+  expect(
+    new Set(sampled.map(({ weights }) => weights.map((weight) => (2 * weight).toFixed(2)).join())),
+  ).toEqual(new Set(["0.00,0.95,0.00", "0.10,0.95,0.00", "0.00,0.95,0.10"]));
+  for (const k of [0, 2])
+    expectClose([sum(sampled.map(({ weights }) => weights[k])) / 4000], [exact.weights[k]], 0.06);
+  expect(sampled[0].loss).toBe(exact.loss);
 });
 
 test("a tie goes to the likest exemplar, and else by lot", () => {

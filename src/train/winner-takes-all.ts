@@ -1,4 +1,5 @@
 /** Multiple choice learning. With one hypothesis it is ordinary supervised fine-tuning. */
+import type { TokenizedExample } from "../data/tokenize.ts";
 import { range, sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
@@ -11,19 +12,35 @@ export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exempl
     forStep(examples, clock) {
       const stepTokens = sum(examples.map(({ supervised }) => supervised.length));
       const ties = new Random(recipe.seed, "ties", clock.step);
-      return (example, losses) => {
-        const tokens = losses[0].length;
-        const hypothesisLosses = losses.map((tokenLosses) => sum(tokenLosses) / tokens);
-        const affinity = (k: number): number => likeness(answerTokens(example), exemplars[k]);
-        const winner = pickWinner(hypothesisLosses, affinity, ties);
-        const divisor =
-          recipe.loss_normalization === "token" ? stepTokens : tokens * examples.length;
-        const weights = shares(hypothesisLosses, winner, recipe, clock).map((w) => w / divisor);
-        const loss = sum(weights.map((weight, k) => weight * tokens * hypothesisLosses[k]));
-        return { weights, loss, hypothesisLosses, winner };
+      const losers = new Random(recipe.seed, "losers", clock.step);
+      const divisorOf = ({ supervised }: TokenizedExample): number =>
+        recipe.loss_normalization === "token" ? stepTokens : supervised.length * examples.length;
+      const sampling = recipe.wta_sample_losers && recipe.wta_training_mode === "relaxed-wta";
+      return {
+        weighAhead: recipe.num_hyps === 1 ? (example) => [1 / divisorOf(example)] : undefined,
+        judge(example, losses) {
+          const hypothesisLosses = losses.map((each) => sum(each) / each.length);
+          const affinity = (k: number): number => likeness(answerTokens(example), exemplars[k]);
+          const winner = pickWinner(hypothesisLosses, affinity, ties);
+          const exact = shares(hypothesisLosses, winner, recipe, clock);
+          const used = sampling ? sampleLosers(exact, winner, losers) : exact;
+          const divisor = divisorOf(example);
+          const loss = sum(exact.map((share, k) => share * sum(losses[k]))) / divisor;
+          return { weights: used.map((share) => share / divisor), loss, hypothesisLosses, winner };
+        },
       };
     },
   };
+}
+
+/** Half of the time one loser gets twice what all of them would, so on average nothing changes. */
+function sampleLosers(exact: number[], winner: number, random: Random): number[] {
+  const chosen = range(exact.length).filter((k) => k !== winner)[
+    random.below(2 * (exact.length - 1))
+  ];
+  return exact.map((share, k) =>
+    k === winner ? share : k === chosen ? 2 * (1 - exact[winner]) : 0,
+  );
 }
 
 export function temperatureAt(recipe: SettledRecipe, { step, epoch }: Clock): number {

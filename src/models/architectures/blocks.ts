@@ -53,7 +53,14 @@ export function layerNorm(
 }
 
 export function chain(...layers: (Layer | undefined)[]): Layer {
-  return (pass, input) => layers.reduce((x, layer) => layer?.(pass, x) ?? x, input);
+  const present = layers.filter((layer) => !!layer);
+  // Whatever the tape does not keep is freed as soon as the next layer has read it.
+  return (pass, input) =>
+    present.reduce((x, layer) => {
+      const y = pass.arena.scoped(() => layer(pass, x));
+      if (x !== input) pass.arena.discard(x);
+      return y;
+    }, input);
 }
 
 export function fork(...branches: Layer[]): Fork {
@@ -85,10 +92,10 @@ export function sideBySide(...branches: Layer[][]): Layer {
 
 /** With two results from `expand`, the first is the gate of the second. */
 export function mlp(expand: Fork, activation: Activation, contract: Layer): Layer {
-  return (pass, x) => {
+  return chain((pass, x) => {
     const [inner, up] = expand(pass, x);
-    return contract(pass, activate(pass, activation, inner, up));
-  };
+    return activate(pass, activation, inner, up);
+  }, contract);
 }
 
 export function selfAttention(
@@ -97,11 +104,11 @@ export function selfAttention(
   output: Layer,
 ): Layer {
   const { rotation } = settings;
-  return (pass, x) => {
+  return chain((pass, x) => {
     const [queries, keys, values] = project(pass, x);
     const [q, k] = [queries, keys].map((each) => (rotation ? rope(pass, each, rotation) : each));
-    return output(pass, attention(pass, q, k, values, settings));
-  };
+    return attention(pass, q, k, values, settings);
+  }, output);
 }
 
 export interface Decoder {
@@ -143,7 +150,7 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
         return positions ? add(pass, tokens, embed(pass, positions(), { by: "position" })) : tokens;
       });
       for (const layer of layers) x = pass.block(x, layer);
-      return parts.finalNorm(pass, x);
+      return pass.block(x, parts.finalNorm);
     },
   };
 }

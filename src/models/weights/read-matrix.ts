@@ -1,9 +1,15 @@
 import { ChoraleError } from "../../errors.ts";
 import type { FourBitType } from "../../formats/bitsandbytes.ts";
-import { byteLength, bytesOf, isFloatType, toFloat32 } from "../../formats/dtypes.ts";
+import {
+  byteLength,
+  bytesOf,
+  type FloatType,
+  isFloatType,
+  toFloat32,
+} from "../../formats/dtypes.ts";
 import type { Gpu } from "../../gpu/gpu.ts";
 import type { Matrix } from "../../ops/matrix.ts";
-import { quantizeMatrix, uploadMatrix } from "../../ops/quantize.ts";
+import { fourBitBytes, quantizeMatrix, uploadMatrix } from "../../ops/quantize.ts";
 import { padRows, transpose } from "../../ops/tensor.ts";
 import type { PlainTensor } from "./checkpoint.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "./plan.ts";
@@ -51,6 +57,28 @@ export async function readMatrix(
   return role === "linear" && quantization !== "none"
     ? quantizeMatrix(gpu, tensor, source, double_quant, quantization)
     : uploadMatrix(gpu, tensor, source);
+}
+
+/** What `readMatrix` would leave on the device, with zeros in it. */
+export function emptyMatrix(
+  gpu: Gpu,
+  planned: PlannedMatrix,
+  type: FloatType,
+  given: Quantization,
+): Matrix {
+  const shape = { rows: planned.rows, columns: columnsOf(planned) };
+  const allocate = (bytes: number) => gpu.allocate(planned.tensor, bytes, "lasting");
+  if (planned.role !== "linear" || given.quantization === "none") {
+    const format = planned.role === "vector" ? "f32" : type;
+    return {
+      ...shape,
+      format,
+      buffers: { weights: allocate(byteLength(format, valueCount(planned))) },
+    };
+  }
+  const { codes, absmax, tables } = fourBitBytes(valueCount(planned), given.double_quant);
+  const buffers = { weights: allocate(codes), absmax: allocate(absmax), tables: allocate(tables) };
+  return { ...shape, format: given.quantization, doubleQuant: given.double_quant, buffers };
 }
 
 function inOrder(bytes: Uint8Array, { shape }: PlannedMatrix, stored: PlainTensor): Uint8Array {

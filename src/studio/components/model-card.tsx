@@ -1,36 +1,41 @@
-import type { ReactNode } from "react";
-import { chooseModelFolder } from "../drop.ts";
-import { type ModelSource, useSettings } from "../stores/settings.ts";
+import { type ReactNode, useEffect, useState } from "react";
+import { CATALOG } from "../../models/catalog.ts";
+import { formatBytes } from "../../train/pace.ts";
+import { folderOf } from "../drop.ts";
+import { engine } from "../engine/client.ts";
+import { chooseModelFolder, type ModelSource, recipeOf, useSettings } from "../stores/settings.ts";
 import { FileButton } from "./file-button.tsx";
-
-const SOURCES: [ModelSource, title: string, detail: string][] = [
-  ["starter", "Starter", "For trying things out. Tiny and built in; it only knows old stories."],
-  ["recommended", "SmolLM2-135M-Instruct", "For real work. A 270 MB download, once."],
-  ["hub", "From the Hub", "Any Llama model on Hugging Face."],
-  ["folder", "From a folder", "A model saved on this device."],
-];
 
 export function ModelCard(): ReactNode {
   const { source, folder } = useSettings();
+  const memory = useCatalogMemory();
+  const takeFiles = (files: File[]): void => chooseModelFolder(folderOf(files));
   return (
     <section className="card" aria-label="Model">
       <h2>Model</h2>
       <div className="choices" role="radiogroup" aria-label="Model">
-        {SOURCES.map(([value, title, detail]) => (
-          <label key={value} className="choice">
-            <input
-              type="radio"
-              name="model"
-              checked={source === value}
-              onChange={() => useSettings.setState({ source: value })}
-            />
-            <strong>{title}</strong>
-            <span className="muted">{detail}</span>
-          </label>
+        <Choice
+          value="starter"
+          title="Starter"
+          note="For trying things out. It only knows old stories."
+        >
+          Built in, works offline
+        </Choice>
+        {CATALOG.map(({ id, note, downloadBytes }, index) => (
+          <Choice key={id} value={id} title={id.split("/")[1]} note={note}>
+            {formatBytes(downloadBytes)} download
+            {memory && ` · up to ${formatBytes(memory[index])} on the GPU`}
+          </Choice>
         ))}
+        <Choice
+          value="hub"
+          title="From the Hub"
+          note="Any id: Llama, Mistral, Qwen, Gemma, Phi, GPT-2, Pythia or Falcon."
+        />
+        <Choice value="folder" title="From this device" note="A model's folder, or a GGUF file." />
       </div>
       {source === "hub" && <TextField field="hubId" label="Model id" placeholder="owner/model" />}
-      {(source === "hub" || source === "recommended") && (
+      {source !== "starter" && source !== "folder" && (
         <details>
           <summary>Token and endpoint</summary>
           <div className="fields">
@@ -41,23 +46,48 @@ export function ModelCard(): ReactNode {
       )}
       {source === "folder" && (
         <div className="actions">
-          <FileButton folder onFiles={takeTopLevel}>
+          <FileButton folder onFiles={takeFiles}>
             Choose a folder
           </FileButton>
-          <span className="muted">
-            {folder ? folder.name : "or drop it here: config.json, tokenizer.json and safetensors"}
-          </span>
+          <FileButton onFiles={takeFiles}>Choose a GGUF file</FileButton>
+          <span className="muted">{folder ? folder.name : "or drop it here"}</span>
         </div>
       )}
     </section>
   );
 }
 
-function takeTopLevel(files: File[]): void {
-  const [name] = files[0].webkitRelativePath.split("/");
-  chooseModelFolder(
-    name,
-    files.filter((file) => file.webkitRelativePath === `${name}/${file.name}`),
+function useCatalogMemory(): number[] | undefined {
+  const typed = useSettings((state) => state.typed);
+  const [memory, setMemory] = useState<number[]>();
+  useEffect(() => {
+    const { recipe } = recipeOf(typed);
+    // Counting takes a moment, so it waits for a pause in the typing.
+    const timer = setTimeout(() => recipe && engine.catalogMemory(recipe).then(setMemory), 200);
+    return () => clearTimeout(timer);
+  }, [typed]);
+  return memory;
+}
+
+function Choice(props: {
+  value: ModelSource;
+  title: string;
+  note: string;
+  children?: ReactNode;
+}): ReactNode {
+  const checked = useSettings(({ source }) => source === props.value);
+  return (
+    <label className="choice">
+      <input
+        type="radio"
+        name="model"
+        checked={checked}
+        onChange={() => useSettings.setState({ source: props.value })}
+      />
+      <strong>{props.title}</strong>
+      <span>{props.note}</span>
+      {props.children && <span className="muted small">{props.children}</span>}
+    </label>
   );
 }
 

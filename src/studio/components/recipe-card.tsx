@@ -1,8 +1,11 @@
 import type { ReactNode } from "react";
 import { range } from "../../numbers.ts";
 import { DEFAULT_RECIPE, MAX_HYPOTHESES, type RecipeKey } from "../../train/recipe.ts";
+import { folderOf } from "../drop.ts";
 import { hypothesisColour } from "../format.ts";
-import { typeSetting, useSettings } from "../stores/settings.ts";
+import { chooseStartingAdapters, typeSetting, useSettings } from "../stores/settings.ts";
+import { FileButton } from "./file-button.tsx";
+import { Notice } from "./notice.tsx";
 import { RecipeField } from "./recipe-field.tsx";
 
 type Labels = Partial<Record<RecipeKey, string>>;
@@ -30,6 +33,7 @@ const GROUPS: Record<string, Labels> = {
   "Data and evaluation": {
     max_length: "Longest example",
     completion_only_loss: "Answers only",
+    chat_format: "Chat format",
     loss_normalization: "Loss averaged by",
     eval_fraction: "Held-out share",
     eval_steps: "Evaluate every",
@@ -39,11 +43,13 @@ const GROUPS: Record<string, Labels> = {
     quantization: "Quantization",
     double_quant: "Double quantization",
     gradient_checkpointing: "Gradient checkpointing",
+    max_tokens_per_pass: "Tokens a pass",
+    optim: "Optimizer",
   },
 };
 
 const MODE_FIELDS: Record<string, Labels> = {
-  "relaxed-wta": { wta_params_epsilon: "Losers' share" },
+  "relaxed-wta": { wta_params_epsilon: "Losers' share", wta_sample_losers: "Sample the losers" },
   "annealed-wta": {
     wta_params_ini_temp: "First temperature",
     wta_params_fin_temp: "Last temperature",
@@ -57,6 +63,7 @@ export function RecipeCard(): ReactNode {
   const mode = useSettings(
     ({ typed }) => typed.wta_training_mode ?? DEFAULT_RECIPE.wta_training_mode,
   );
+  const { start, startError } = useSettings();
   const competition = { wta_training_mode: "Mode", ...MODE_FIELDS[mode] };
   const groups = { ...(count > 1 && { Competition: competition }), ...GROUPS };
   return (
@@ -85,8 +92,25 @@ export function RecipeCard(): ReactNode {
             : `${count} adapters compete for each example, so each learns its own kind of answer.`}
         </p>
       </div>
+      {startError && <Notice tone="error">{startError}</Notice>}
+      {start && (
+        <div className="actions">
+          <span>Starting from {start.name}</span>
+          <button type="button" onClick={() => useSettings.setState({ start: undefined })}>
+            Start afresh
+          </button>
+        </div>
+      )}
       <details>
         <summary>Advanced settings</summary>
+        {!start && (
+          <div className="actions">
+            <FileButton folder onFiles={(files) => chooseStartingAdapters(folderOf(files))}>
+              Start from an adapter
+            </FileButton>
+            <span className="muted">or drop a PEFT adapter or an earlier run's folder here</span>
+          </div>
+        )}
         {Object.entries(groups).map(([title, labels]) => (
           <fieldset key={title}>
             <legend>{title}</legend>

@@ -1,13 +1,19 @@
 import { ChoraleError } from "../../errors.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
-import { openHubFolder } from "../../models/hub.ts";
+import { openHubModel } from "../../models/source.ts";
 import { hash } from "../../random.ts";
 import type { Cache } from "../../storage/cache.ts";
 
 export type ModelChoice =
   | { kind: "starter"; url: string }
   | { kind: "hub"; id: string; endpoint: string; token: string }
-  | { kind: "folder"; name: string; files: File[] };
+  | ({ kind: "folder" } & LocalFolder);
+
+/** Files from the user's device, each with its path in the folder. */
+export interface LocalFolder {
+  name: string;
+  files: [path: string, file: File][];
+}
 
 // Listed, because many static hosts answer a request for a missing file with a page.
 const STARTER_FILES = [
@@ -22,20 +28,20 @@ export async function openModelFolder(
   choice: ModelChoice,
   cache: Cache,
   signal: AbortSignal,
+  onWait?: (message: string) => void,
 ): Promise<Folder> {
-  if (choice.kind === "hub") return openHubFolder(choice.id, { ...choice, cache, signal });
-  return choice.kind === "folder"
-    ? droppedFolder(choice.name, choice.files)
-    : starter(choice.url, signal);
+  if (choice.kind === "hub") return openHubModel(choice.id, { ...choice, cache, signal, onWait });
+  return choice.kind === "folder" ? openLocalFolder(choice) : starter(choice.url, signal);
 }
 
-function droppedFolder(name: string, files: File[]): Folder {
-  const facts = files.map((file) => `${file.name}:${file.size}:${file.lastModified}`).sort();
+export function openLocalFolder({ name, files }: LocalFolder): Folder {
+  const facts = files.map(([path, file]) => `${path}:${file.size}:${file.lastModified}`).sort();
   return {
     name,
     cacheKey: `folder/${hash(name, ...facts)}-${hash(...facts, name)}`,
+    paths: files.map(([path]) => path),
     async open(path) {
-      const file = files.find((each) => each.name === path);
+      const file = new Map(files).get(path);
       return file && blobFile(path, file);
     },
   };

@@ -1,28 +1,37 @@
 import { zipSync } from "fflate";
 import { Dataset } from "../../data/dataset.ts";
 import { ChoraleError, messageOf } from "../../errors.ts";
-import { runFiles, untrainedHypotheses } from "../../export/run-folder.ts";
+import { readRun, runFiles, untrainedHypotheses } from "../../export/run-folder.ts";
 import { requestAdapter } from "../../gpu/adapter.ts";
 import { describeModel } from "../../models/model.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import type { MetricsLine } from "../../train/metrics.ts";
+import { describeBatches } from "../../train/pace.ts";
 import { planRun, type RunPlan } from "../../train/plan.ts";
 import { prepareGpu } from "../../train/prepare-gpu.ts";
 import type { Recipe } from "../../train/recipe.ts";
+import { describeParameters } from "../../train/targets.ts";
 import { type Snapshot, Trainer, type TrainingEvent } from "../../train/trainer.ts";
-import { type ModelChoice, openModelFolder } from "./model-choice.ts";
+import {
+  type LocalFolder,
+  type ModelChoice,
+  openLocalFolder,
+  openModelFolder,
+} from "./model-choice.ts";
 
 export interface RunRequest {
   datasetId: string;
   model: ModelChoice;
   recipe: Recipe;
+  /** Adapters to start from. */
+  start?: LocalFolder;
 }
 
 export type RunEvent =
   | Exclude<TrainingEvent, { type: "save" }>
   | { type: "preparing"; activity: string; fraction?: number }
-  | { type: "planned"; totalSteps: number; training: number; heldOut: number }
+  | { type: "planned"; totalSteps: number; training: number; heldOut: number; details: string[] }
   /** The adapters of this step can be downloaded. */
   | { type: "saved"; step: number }
   | { type: "paused" }
@@ -78,7 +87,7 @@ export class Run {
     return new Blob([archive as Uint8Array<ArrayBuffer>], { type: "application/zip" });
   }
 
-  private async prepareAndTrain({ datasetId, model, recipe }: RunRequest): Promise<boolean> {
+  private async prepareAndTrain({ datasetId, model, ...request }: RunRequest): Promise<boolean> {
     const { signal } = this.stopping;
     const preparing = (activity: string, fraction?: number): void => {
       signal.throwIfAborted();
@@ -90,11 +99,20 @@ export class Run {
       throw new ChoraleError("The browser gave no GPU. Restart the browser and try again.");
 
     preparing("Reading the model's description");
-    const base = await describeModel(await openModelFolder(model, cache, signal), cache);
+    const base = await describeModel(await openModelFolder(model, cache, signal, preparing), cache);
     preparing("Checking the data");
-    const plan = await planRun(recipe, base, await Dataset.open(this.storage, datasetId));
-    const { totalSteps, training, heldOut } = plan;
-    this.emit({ type: "planned", totalSteps, training: training.count, heldOut: heldOut.count });
+    const start = request.start && (await readRun(openLocalFolder(request.start)));
+    const dataset = await Dataset.open(this.storage, datasetId);
+    const plan = await planRun(request.recipe, base, dataset, start);
+    const { recipe, totalSteps, training, heldOut } = plan;
+    const details = [describeBatches(plan.batches), describeParameters(plan)];
+    this.emit({
+      type: "planned",
+      totalSteps,
+      training: training.count,
+      heldOut: heldOut.count,
+      details,
+    });
     for (const message of plan.warnings) this.warn(message);
 
     preparing("Tuning the kernels to this device");

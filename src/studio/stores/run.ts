@@ -17,7 +17,7 @@ export interface RunState {
   /** What is happening now, when it is not a training step. */
   activity?: { text: string; fraction?: number };
   step: number;
-  plan?: { totalSteps: number; training: number; heldOut: number };
+  plan?: { totalSteps: number; training: number; heldOut: number; details: string[] };
   speed?: { tokensPerSecond: number; secondsLeft: number };
   training: TrainingLine[];
   evaluations: EvaluationLine[];

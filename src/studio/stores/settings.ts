@@ -1,11 +1,11 @@
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
 import { parseRecipe, type Recipe, type RecipeKey, valueFromText } from "../../train/recipe.ts";
-import type { ModelChoice } from "../engine/model-choice.ts";
+import { engine } from "../engine/client.ts";
+import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
 
-export const RECOMMENDED_MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct";
-
-export type ModelSource = "starter" | "recommended" | "hub" | "folder";
+/** A model of the catalog goes by its Hub id. */
+export type ModelSource = "starter" | "hub" | "folder" | `${string}/${string}`;
 type Typed = Partial<Record<RecipeKey, string>>;
 
 export interface SettingsState {
@@ -14,7 +14,10 @@ export interface SettingsState {
   endpoint: string;
   /** Held in memory only. */
   token: string;
-  folder?: { name: string; files: File[] };
+  folder?: LocalFolder;
+  /** Adapters to start from. */
+  start?: LocalFolder;
+  startError?: string;
   /** What the user has typed over the recipe's defaults. */
   typed: Typed;
 }
@@ -29,6 +32,28 @@ export const useSettings = create<SettingsState>(() => ({
 
 export function typeSetting(key: RecipeKey, text: string): void {
   useSettings.setState(({ typed }) => ({ typed: { ...typed, [key]: text } }));
+}
+
+export function chooseModelFolder(folder: LocalFolder): void {
+  useSettings.setState({ source: "folder", folder });
+}
+
+/** The form then shows the adapters' own rank and scale, and how many of them there are. */
+export async function chooseStartingAdapters(start: LocalFolder): Promise<void> {
+  try {
+    const { count, ...settings } = await engine.describeAdapters(start);
+    const own = Object.entries({ ...settings, num_hyps: count }).map(([key, value]) => [
+      key,
+      String(value),
+    ]);
+    useSettings.setState(({ typed }) => ({
+      start,
+      startError: undefined,
+      typed: { ...typed, ...Object.fromEntries(own) },
+    }));
+  } catch (error) {
+    useSettings.setState({ startError: messageOf(error) });
+  }
 }
 
 /** An empty field means the default. */
@@ -60,9 +85,9 @@ export function modelOf({
     return { kind: "starter", url: new URL("models/starter/", document.baseURI).href };
   if (source === "folder") return folder && { kind: "folder", ...folder };
   // People paste the address of the model's page.
-  const id =
-    source === "recommended"
-      ? RECOMMENDED_MODEL
-      : hubId.trim().replace(/^https?:\/\/[^/]+\/|\/$/g, "");
+  const pasted = hubId
+    .trim()
+    .replace(/^https?:\/\/[^/]+\/|\/(blob|resolve|tree)\/[^/]+|\/$|\?.*/g, "");
+  const id = source === "hub" ? pasted : source;
   return id ? { kind: "hub", id, endpoint: endpoint.trim(), token: token.trim() } : undefined;
 }

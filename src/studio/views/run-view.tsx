@@ -99,6 +99,16 @@ function Progress({ run, started }: { run: RunState; started: boolean }): ReactN
           (plan &&
             `${plural(plan.training, "training example")}, ${formatCount(plan.heldOut)} held out`)}
       </p>
+      {plan && (
+        <details>
+          <summary>Memory and parameters</summary>
+          {plan.details.map((line) => (
+            <p key={line} className="muted small">
+              {line}
+            </p>
+          ))}
+        </details>
+      )}
     </section>
   );
 }

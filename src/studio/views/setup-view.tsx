@@ -28,7 +28,9 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
           className="primary"
           disabled={!!obstacle || importing}
           onClick={() =>
-            model && recipe && startRun({ datasetId: dataset.id, model, recipe }, dataset.name)
+            model &&
+            recipe &&
+            startRun({ datasetId: dataset.id, model, recipe, start: settings.start }, dataset.name)
           }
         >
           Start

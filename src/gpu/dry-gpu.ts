@@ -1,0 +1,38 @@
+import { Gpu } from "./gpu.ts";
+import type { GpuBuffer } from "./pool.ts";
+
+/** A Gpu that computes nothing. Its pool is the real one, so it counts the memory that work takes. */
+export class DryGpu extends Gpu {
+  largestBuffer = 0;
+
+  constructor() {
+    const unlimited = Number.POSITIVE_INFINITY;
+    const device = {
+      limits: { maxBufferSize: unlimited, maxStorageBufferBindingSize: unlimited },
+      features: new Set(),
+      lost: new Promise(() => {}),
+      pushErrorScope() {},
+      createBuffer: (descriptor: GPUBufferDescriptor) => ({ ...descriptor, destroy() {} }),
+    };
+    super(device as unknown as GPUDevice);
+  }
+
+  override allocate(...request: Parameters<Gpu["allocate"]>): GpuBuffer {
+    const buffer = super.allocate(...request);
+    if (request[2] !== "lasting")
+      this.largestBuffer = Math.max(this.largestBuffer, buffer.raw.size);
+    return buffer;
+  }
+
+  override write(): void {}
+
+  override run(): void {}
+
+  override runNeeded(work: () => unknown): void {
+    work();
+  }
+
+  override async readLater(buffer: GpuBuffer, bytes = buffer.bytes): Promise<ArrayBuffer> {
+    return new ArrayBuffer(bytes);
+  }
+}

@@ -1,0 +1,29 @@
+/** One way to run the kernels. Which is fastest is timed on each device. */
+export interface Variant {
+  /** `tiled` kernels are shaped for real GPUs, `panel` ones for software adapters. */
+  shape: "tiled" | "panel";
+  /** Threads hand values to each other directly. */
+  subgroups?: boolean;
+  /** The tiled matmul stages its decoded weights as f16. Inputs and sums stay f32. */
+  f16?: boolean;
+}
+
+export function variantName({ shape, subgroups, f16 }: Variant): string {
+  return [shape, subgroups && "subgroups", f16 && "f16"].filter(Boolean).join("+");
+}
+
+/** Every variant that a device with these features can run. The first needs none. */
+export function variantsFor(features: ReadonlySet<string>): Variant[] {
+  const all: Variant[] = [
+    { shape: "tiled" },
+    { shape: "tiled", subgroups: true },
+    { shape: "tiled", f16: true },
+    { shape: "tiled", subgroups: true, f16: true },
+    { shape: "panel" },
+    { shape: "panel", subgroups: true },
+  ];
+  return all.filter(
+    ({ subgroups, f16 }) =>
+      (!subgroups || features.has("subgroups")) && (!f16 || features.has("shader-f16")),
+  );
+}

@@ -1,0 +1,68 @@
+import type { TokenizedExample } from "../data/tokenize.ts";
+import type { AdamW } from "../ops/adamw.ts";
+import type { Clock, Verdict } from "./objective.ts";
+import { accumulateGradients, type Learner, type QueuedStep, quietly } from "./step.ts";
+
+export interface StepInput {
+  clock: Clock;
+  examples: TokenizedExample[];
+  learningRate: number;
+  /** Other work follows it, such as an evaluation, so the next step is not begun early. */
+  pausesAfter: boolean;
+}
+
+export interface Update {
+  input: StepInput;
+  /** Absent if the loss or its gradient was not finite. The adapters have then not changed. */
+  outcome?: { verdicts: Verdict[]; gradientNorm: number };
+}
+
+/**
+ * Applies each step and yields how it went. While a step's results are on their way, the next
+ * step's gradients are already queued, so the device does not idle and one read serves both. The
+ * adapters do not change until the consumer asks for more.
+ */
+export async function* applySteps(
+  learner: Learner,
+  optimizer: AdamW,
+  inputs: AsyncIterator<StepInput>,
+): AsyncGenerator<Update> {
+  const { gpu } = learner.model;
+  async function begin(): Promise<(QueuedStep & { input: StepInput }) | undefined> {
+    const { done, value: input } = await inputs.next();
+    return done
+      ? undefined
+      : { input, ...(await accumulateGradients(learner, input.examples, input.clock)) };
+  }
+
+  let next: ReturnType<typeof begin> | undefined;
+  try {
+    for (let step = await begin(); step; step = await (next ?? begin())) {
+      const { input, waited } = step;
+      next = undefined;
+      if (waited && !(await step.verdicts)) {
+        optimizer.discardGradients();
+        yield { input };
+        continue;
+      }
+      const norm = quietly(optimizer.step(input.learningRate));
+      if (!waited || input.pausesAfter) gpu.collect();
+      if (!input.pausesAfter) {
+        next = quietly(begin());
+        // If it ends or fails before it has read anything, nothing else would collect the norm.
+        if (waited)
+          next.then(
+            (begun) => begun ?? gpu.collect(),
+            () => gpu.collect(),
+          );
+      }
+      const [verdicts, gradientNorm] = await Promise.all([step.verdicts, norm]);
+      yield verdicts && Number.isFinite(gradientNorm)
+        ? { input, outcome: { verdicts, gradientNorm } }
+        : { input };
+    }
+  } finally {
+    await next?.catch(() => {});
+    await gpu.finish().catch(() => {});
+  }
+}
