@@ -1,4 +1,10 @@
-import { writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { markovFiles } from "./markov-sample.ts";
 import { sampleText } from "./sample.ts";
 
-writeFileSync(new URL("../public/samples/three-voices.jsonl", import.meta.url), sampleText());
+const files = { "samples/three-voices.jsonl": sampleText(), ...markovFiles() };
+for (const [path, contents] of Object.entries(files)) {
+  const file = new URL(`../public/${path}`, import.meta.url);
+  mkdirSync(new URL(".", file), { recursive: true });
+  writeFileSync(file, contents);
+}

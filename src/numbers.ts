@@ -4,6 +4,10 @@ export function sum(values: Iterable<number>): number {
   return total;
 }
 
+export function mean(values: readonly number[]): number {
+  return sum(values) / values.length;
+}
+
 export function range(length: number): number[] {
   return Array.from({ length }, (_, index) => index);
 }

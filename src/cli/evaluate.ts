@@ -1,62 +1,110 @@
-import { describeProblem } from "../data/entry.ts";
-import { RowError } from "../data/example.ts";
-import { type TokenizedExample, tokenizeExample } from "../data/tokenize.ts";
+import { existsSync } from "node:fs";
+import { extname } from "node:path";
+import { type Command, Option } from "commander";
 import { ChoraleError } from "../errors.ts";
-import { exampleLosses, LossTally } from "../evaluate/loss.ts";
-import { Adapters } from "../ops/adapters.ts";
-import { fitToModel } from "../train/fit-recipe.ts";
+import { REPORT_FORMATS, ROW_FORMATS, withWinner } from "../evaluate/files.ts";
+import { DEFAULT_PROMPTS, type Evaluation, evaluate } from "../evaluate/report.ts";
+import { rowLosses } from "../evaluate/row-losses.ts";
+import { textBytes } from "../formats/folder.ts";
 import type { DataFlags } from "./data-flags.ts";
-import { findAdapters, findModel, loadModel } from "./host.ts";
+import {
+  addDecodingFlags,
+  type DecodingFlags,
+  decodingFromFlags,
+  hasDecodingFlags,
+} from "./decoding-flags.ts";
+import { ADAPTERS_HELP, type EnsembleFlags, findEnsemble } from "./ensemble.ts";
+import { writeAtomically } from "./file-storage.ts";
 import { openDataset } from "./open-dataset.ts";
-import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
+import { addRecipeFlags } from "./recipe-flags.ts";
 import { printResult, progressReporter, warn } from "./report.ts";
 
-export interface EvaluateFlags extends RecipeFlags, DataFlags {
-  model: string;
+interface EvaluateFlags extends EnsembleFlags, DataFlags, DecodingFlags {
   data: string[];
-  adapters?: string;
   per_example?: boolean;
+  generate?: boolean;
+  compare?: boolean;
+  max_prompts?: string;
+  out?: string[];
+  winners?: string;
 }
 
-export async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
-  const run = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
-  const given = await recipeFromFlags(flags, run?.recipe);
+export function addEvaluateFlags(command: Command): void {
+  const perExample = new Option("--per_example", "print only the losses, a line for each example");
+  command
+    .option("--adapters <folder>", ADAPTERS_HELP)
+    .addOption(perExample.conflicts(["generate", "compare", "out", "winners"]))
+    .option("--generate", "also write answers, and score them against the data's")
+    .option("--compare", "also set them against one adapter's sampling, beams and diverse beams")
+    .option("--max_prompts <number>", `how many prompts to answer (default: ${DEFAULT_PROMPTS})`)
+    .option("--out <files...>", "write the report (.json, .csv) or its plot (.svg)")
+    .option("--winners <file>", "write the data with each row's winner (.jsonl, .csv)");
+  addRecipeFlags(addDecodingFlags(command)).action(evaluateCommand);
+}
+
+async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
+  const outputs = (flags.out ?? []).map((path) => outputOf(path, REPORT_FORMATS));
+  const winners = flags.winners === undefined ? undefined : outputOf(flags.winners, ROW_FORMATS);
   const dataset = await openDataset(flags.data, flags);
-  const base = await findModel(flags.model);
-  const { recipe, warnings } = fitToModel(given, base);
-  warnings.forEach(warn);
-  const model = await loadModel(base, recipe);
-  const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
-
-  let truncated = 0;
-  async function* examples(): AsyncGenerator<TokenizedExample | undefined> {
-    for await (const row of dataset.rows()) {
-      const example = tokenizeExample(row.example, base.tokenizer, recipe);
-      if (example instanceof RowError) {
-        warn(describeProblem({ ...row, cause: example.message }));
-        yield undefined;
-      } else {
-        if (example.truncated) truncated++;
-        yield example;
-      }
-    }
+  const data = { count: dataset.manifest.rowCount, rows: () => dataset.rows() };
+  const { run, recipe, load } = await findEnsemble(flags);
+  const generation = generationOf(flags, recipe.seed);
+  const several = (run?.hypotheses.length ?? 0) > 1;
+  if (winners && !several) {
+    throw new ChoraleError("--winners needs several hypotheses. Give such a run as --adapters.");
+  }
+  const hasSets =
+    generation && (several || generation.compare || generation.decoding.num_return_sequences > 1);
+  if (!hasSets && outputs.some(({ format }) => format === REPORT_FORMATS.svg)) {
+    throw new ChoraleError("The plot needs several answers to each prompt. Add --compare.");
   }
 
-  const tally = new LossTally();
-  const report = progressReporter("Evaluating");
-  let done = 0;
-  for await (const loss of exampleLosses(model, adapters, examples())) {
-    if (!loss.nll.every(Number.isFinite)) {
-      throw new ChoraleError(
-        "The loss is not finite. Check the model's and the adapters' weights.",
-      );
+  const ensemble = await load();
+  if (flags.per_example) {
+    const scoring = { recipe, onWarning: warn, onProgress: progressReporter("Scoring") };
+    for await (const { tokens, nll } of rowLosses(ensemble, data, scoring)) {
+      await printResult({ tokens, nll });
     }
-    tally.add(loss);
-    report(++done / dataset.manifest.rowCount);
-    if (flags.per_example) await printResult(loss);
+    return;
   }
-  if (truncated > 0) warn(`Rows cut to max_length (${recipe.max_length} tokens): ${truncated}.`);
-  const summary = tally.summary();
-  if (!summary) throw new ChoraleError("No row could be scored. The warnings above say why.");
-  if (!flags.per_example) await printResult(summary);
+  const reporters = new Map<string, (fraction: number) => void>();
+  const rows: Record<string, unknown>[] = [];
+  const report = await evaluate(ensemble, data, {
+    recipe,
+    generation,
+    onWarning: warn,
+    onRow: winners && ((loss) => void rows.push(withWinner(loss, run?.names))),
+    onProgress(activity, fraction) {
+      if (!reporters.has(activity)) reporters.set(activity, progressReporter(activity));
+      reporters.get(activity)?.(fraction);
+    },
+  });
+  report.profiles?.warnings.forEach(warn);
+  // The texts are long, and go only to --out.
+  await printResult({ ...report, answers: undefined, profiles: undefined });
+  for (const { path, format } of outputs) await writeAtomically(path, textBytes(format(report)));
+  if (winners) await writeAtomically(winners.path, textBytes(winners.format(rows)));
+}
+
+function generationOf(flags: EvaluateFlags, seed: number): Evaluation["generation"] {
+  const { generate, compare = false, max_prompts } = flags;
+  if (!generate && !compare && max_prompts === undefined && !hasDecodingFlags(flags)) return;
+  const mostPrompts = Number(max_prompts ?? DEFAULT_PROMPTS);
+  if (!Number.isInteger(mostPrompts) || mostPrompts < 1) {
+    throw new ChoraleError(`max_prompts cannot be "${max_prompts}". Give a whole number from 1.`);
+  }
+  return { decoding: decodingFromFlags(flags, seed), mostPrompts, compare };
+}
+
+function outputOf<Format>(path: string, formats: Record<string, Format>) {
+  const [, format] =
+    Object.entries(formats).find(([name]) => `.${name}` === extname(path).toLowerCase()) ?? [];
+  if (!format) {
+    const endings = Object.keys(formats).map((name) => `.${name}`);
+    throw new ChoraleError(`${path} names no format. End it in one of: ${endings.join(", ")}.`);
+  }
+  if (existsSync(path)) {
+    throw new ChoraleError(`${path} exists, and eval never overwrites. Choose another name.`);
+  }
+  return { path, format };
 }

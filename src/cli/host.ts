@@ -3,6 +3,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { ChoraleError } from "../errors.ts";
+import { MARKOV_MODEL } from "../evaluate/markov.ts";
 import { readRun, type StoredRun } from "../export/run-folder.ts";
 import type { Folder } from "../formats/folder.ts";
 import { summarizeAdapter } from "../gpu/adapter.ts";
@@ -32,12 +33,15 @@ const hubOptions = {
   onWait: warn,
 };
 
+export const MODEL_HELP = 'a Hub id, a folder, a GGUF file, or "starter"';
+
 export async function findModel(name: string): Promise<ModelDescription> {
   return describeModel(await modelFolder(name), cache);
 }
 
 async function modelFolder(name: string): Promise<Folder> {
-  if (name === "starter") return diskFolder(join(siteFolder(), "models", "starter"), name);
+  const builtIn = name === "starter" || (name === MARKOV_MODEL && !existsSync(name));
+  if (builtIn) return diskFolder(join(siteFolder(), "models", name), name);
   if (existsSync(name) && statSync(name).isDirectory())
     return { ...diskFolder(name), paths: readdirSync(name) };
   if (existsSync(name) && GGUF_NAME.test(name)) {

@@ -2,7 +2,9 @@ import { Command } from "commander";
 import { version } from "../../package.json";
 import { messageOf } from "../errors.ts";
 import { addDataFlags, DATA_HELP } from "./data-flags.ts";
-import { evaluateCommand } from "./evaluate.ts";
+import { addEvaluateFlags } from "./evaluate.ts";
+import { addGenerateCommand } from "./generate.ts";
+import { MODEL_HELP } from "./host.ts";
 import { addInspectCommand } from "./inspect.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
 import { note } from "./report.ts";
@@ -17,7 +19,7 @@ const program = new Command("chorale")
 function modelCommand(name: string, description: string): Command {
   return addDataFlags(program.command(name))
     .description(description)
-    .requiredOption("--model <model>", 'a Hub id, a folder, a GGUF file, or "starter"')
+    .requiredOption("--model <model>", MODEL_HELP)
     .requiredOption("--data <files...>", DATA_HELP);
 }
 
@@ -36,12 +38,8 @@ addRecipeFlags(
     ),
 ).action(trainCommand);
 
-addRecipeFlags(
-  modelCommand("eval", "measure the loss of a model, with or without adapters")
-    .option("--adapters <folder>", "a run folder, whose recipe then applies, or a PEFT adapter")
-    .option("--per_example", "print one line for each example"),
-).action(evaluateCommand);
-
+addEvaluateFlags(modelCommand("eval", "measure the base and the hypotheses on a dataset"));
+addGenerateCommand(program);
 addInspectCommand(program);
 
 handleSignals();

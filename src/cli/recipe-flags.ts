@@ -17,9 +17,9 @@ import { diskFile, diskFolder } from "./disk.ts";
 
 export type RecipeFlags = { recipe?: string } & { [K in RecipeKey]?: string | string[] };
 
-export function addRecipeFlags(command: Command): Command {
+export function addRecipeFlags(command: Command, keys = RECIPE_KEYS): Command {
   command.option("--recipe <file>", "a recipe as JSON; flags override it");
-  for (const key of RECIPE_KEYS) {
+  for (const key of keys) {
     const help = `${recipeSchema.shape[key].description} (default: ${valueAsText(DEFAULT_RECIPE[key])})`;
     command.option(`--${key} <${key === "target_modules" ? "names..." : "value"}>`, help);
   }

@@ -5,9 +5,13 @@ export async function printResult(value: unknown): Promise<void> {
   if (!process.stdout.write(`${JSON.stringify(value)}\n`)) await once(process.stdout, "drain");
 }
 
+/** Users' files and models' answers must not be able to drive the terminal. */
+export function printable(text: string): string {
+  return text.replace(/(?![\n\t])\p{Cc}/gu, "?");
+}
+
 export function note(message: string): void {
-  // Messages quote users' files, which must not be able to drive the terminal.
-  process.stderr.write(`${message.replace(/(?!\n)\p{Cc}/gu, "?")}\n`);
+  process.stderr.write(`${printable(message)}\n`);
 }
 
 export function warn(message: string): void {

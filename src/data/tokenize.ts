@@ -35,8 +35,12 @@ export function tokenizeExample(
   return encoded instanceof RowError ? encoded : fitExample(encoded, settings);
 }
 
-/** Every token of the example, however many. */
-export function encodeExample(example: Example, tokenizer: Tokenizer): EncodedExample | RowError {
+/** Every token of the example, however many; or only those that lead up to its last answer. */
+export function encodeExample(
+  example: Example,
+  tokenizer: Tokenizer,
+  part: "whole" | "prompt" = "whole",
+): EncodedExample | RowError {
   let rendered: ReturnType<typeof renderExample>;
   try {
     rendered = renderExample(example, tokenizer);
@@ -44,7 +48,8 @@ export function encodeExample(example: Example, tokenizer: Tokenizer): EncodedEx
     if (error instanceof RowError) return error;
     throw error;
   }
-  let { ids, trained } = encodePieces(rendered.pieces, tokenizer);
+  const pieces = part === "whole" ? rendered.pieces : rendered.pieces.slice(0, -1);
+  let { ids, trained } = encodePieces(pieces, tokenizer);
   const { startIds } = tokenizer;
   if (rendered.needsStart && !startsWith(ids, startIds)) {
     ids = [...startIds, ...ids];

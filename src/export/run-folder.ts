@@ -1,5 +1,6 @@
 /** A run folder: what `chorale train` writes and what the studio's zip holds. */
 import { z } from "zod";
+import { type PromptStyle, promptStyleOf } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, jsonBytes, memoryFolder, readJson, textBytes } from "../formats/folder.ts";
 import {
@@ -32,6 +33,7 @@ export async function runFiles(
   plan: RunPlan,
   { step, hypotheses }: Snapshot,
   metrics: readonly MetricsLine[],
+  names?: readonly string[],
 ): Promise<RunFiles> {
   const { recipe, base, dataset } = plan;
   const target_modules =
@@ -59,6 +61,8 @@ export async function runFiles(
         data: dataset.manifest.name,
         step,
         total_steps: plan.totalSteps,
+        prompt_style: await promptStyleOf(plan.training.rows()),
+        hypothesis_names: names,
       }),
     ),
   };
@@ -84,13 +88,23 @@ async function verifyAdapter(files: RunFiles, name: string): Promise<void> {
 export interface StoredRun extends StartingAdapters {
   /** The keys of its recipe.json, if it has one. */
   recipe: Record<string, unknown>;
+  style?: PromptStyle;
+  /** What the user calls each hypothesis. */
+  names?: string[];
 }
+
+const runSchema = z.object({
+  prompt_style: z.object({ plain: z.boolean(), system: z.string().optional() }).optional(),
+  hypothesis_names: z.array(z.string()).optional(),
+});
 
 /** Reads a run folder, or a single PEFT adapter as a run with one hypothesis. */
 export async function readRun(folder: Folder): Promise<StoredRun> {
+  let facts: z.output<typeof runSchema> = {};
   if (await folder.open(RUN_FILE)) {
     const run = await readJson(folder, RUN_FILE, z.object({ format_version: z.number() }));
     checkVersion("run", run.format_version);
+    facts = await readJson(folder, RUN_FILE, runSchema);
   }
   const adapters = [];
   while (await folder.open(`lora${adapters.length}/${PEFT_CONFIG_FILE}`)) {
@@ -115,5 +129,6 @@ export async function readRun(folder: Folder): Promise<StoredRun> {
   const recipe = (await folder.open(RECIPE_FILE))
     ? await readJson(folder, RECIPE_FILE, z.record(z.string(), z.unknown()))
     : {};
-  return { recipe, settings, hypotheses: adapters.map(({ weights }) => weights) };
+  const hypotheses = adapters.map(({ weights }) => weights);
+  return { recipe, settings, hypotheses, style: facts.prompt_style, names: facts.hypothesis_names };
 }

@@ -126,15 +126,19 @@ function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
 }
 
 /** Nothing from the last supervised token on is an input to any prediction. */
-function toSegment(sequence: Sequence, { vocabularySize }: Model): Segment {
-  const stray = sequence.tokens.find((token) => token >= vocabularySize);
+function toSegment(sequence: Sequence, model: Model): Segment {
+  checkVocabulary(sequence.tokens, model);
+  return { ...sequence, tokens: sequence.tokens.slice(0, sequence.supervised.at(-1)) };
+}
+
+export function checkVocabulary(tokens: readonly number[], { vocabularySize }: Model): void {
+  const stray = tokens.find((token) => token >= vocabularySize);
   if (stray !== undefined) {
     throw new ChoraleError(
       `The tokenizer gave token ${stray}, but the model has only ${vocabularySize}. ` +
         "Use the tokenizer that belongs to the model.",
     );
   }
-  return { ...sequence, tokens: sequence.tokens.slice(0, sequence.supervised.at(-1)) };
 }
 
 function gather(pass: Pass, input: Tensor, rows: readonly number[]): Tensor {

@@ -12,7 +12,7 @@ export interface AttentionSettings {
   softCap?: number;
 }
 
-const NO_WINDOW = 2 ** 30;
+export const NO_WINDOW = 2 ** 30;
 
 /** Causal grouped-query attention that never crosses a segment. */
 export function attention(

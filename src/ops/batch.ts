@@ -10,6 +10,8 @@ export interface Segment {
   adapter: number | null;
   /** Fixes this segment's dropout masks, wherever in a batch it lies. */
   dropoutSeed?: number;
+  /** In decoding: how many tokens came before these, and are in the cache. */
+  past?: number;
 }
 
 // As declared in shaders/lib/batch.wgsl.
@@ -35,14 +37,14 @@ export class Batch {
     const adapterOf = (index: number): number => segments[index].adapter ?? NO_ADAPTER;
     let start = 0;
     for (const index of range(segments.length).sort((a, b) => adapterOf(a) - adapterOf(b))) {
-      const { tokens, dropoutSeed = 0 } = segments[index];
+      const { tokens, dropoutSeed = 0, past = 0 } = segments[index];
       const end = start + tokens.length;
       const run = this.runs.at(-1);
       if (run?.adapter === adapterOf(index)) run.end = end;
       else this.runs.push({ start, end, adapter: adapterOf(index) });
       for (let position = 0; position < tokens.length; position++) {
         const at = MAX_RUNS * WORDS_PER_RUN + (start + position) * WORDS_PER_ROW;
-        words.set([tokens[position], position, end, hash(dropoutSeed, position)], at);
+        words.set([tokens[position], past + position, end, hash(dropoutSeed, position)], at);
       }
       this.starts[index] = start;
       start = end;
@@ -53,7 +55,10 @@ export class Batch {
   }
 
   get longestSegment(): number {
-    return this.segments.reduce((most, { tokens }) => Math.max(most, tokens.length), 0);
+    return this.segments.reduce(
+      (most, { tokens, past = 0 }) => Math.max(most, past + tokens.length),
+      0,
+    );
   }
 
   /** How many tiles `find_tile` cuts the runs into. */

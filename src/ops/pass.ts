@@ -8,6 +8,7 @@ import type { Adapters } from "./adapters.ts";
 import { Arena } from "./arena.ts";
 import { Batch, type Segment } from "./batch.ts";
 import { Gradients } from "./gradients.ts";
+import type { KeyValueCache } from "./key-value-cache.ts";
 import { type Context, gatherRows } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";
 
@@ -20,6 +21,8 @@ export interface PassOptions {
   dropoutRate?: number;
   /** The most rows that passes like this one have. */
   capacity?: number;
+  /** In decoding: attention also sees the tokens of earlier passes. */
+  cache?: KeyValueCache;
 }
 
 export interface BackwardStep {

@@ -15,6 +15,10 @@ export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
   const { headSize, frequencies, long } = rotation;
   const positions = pass.batch.longestSegment;
   const sets = long ? 2 : 1;
+  const { cache } = pass.options;
+  // `from` allows for a last token that is only a label, which decoding does not have.
+  const longFrom = long ? long.from + (cache ? 1 : 0) : 0;
+  if (cache && long) cache.staleAt = longFrom;
   const angles = pass.arena.constant(rotation, "rope angles", 8 * sets * frequencies.length, () =>
     angleTable(rotation, positions),
   );
@@ -31,7 +35,7 @@ export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
         head_pairs: headSize / 2,
         half: frequencies.length,
         direction,
-        long_from: long?.from ?? 0,
+        long_from: longFrom,
         sets,
       },
       threads: (rows * headSize) / 2,

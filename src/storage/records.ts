@@ -3,7 +3,7 @@ import { ChoraleError } from "../errors.ts";
 import { textBytes } from "../formats/folder.ts";
 import type { Storage } from "./storage.ts";
 
-export const FORMAT_VERSIONS = { dataset: 1, run: 1, cache: 1 } as const;
+export const FORMAT_VERSIONS = { dataset: 1, run: 1, cache: 1, evaluation: 1 } as const;
 export type RecordKind = keyof typeof FORMAT_VERSIONS;
 
 export function stamp<T extends object>(

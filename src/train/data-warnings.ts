@@ -35,7 +35,7 @@ export function templateWarnings(
     ({ tokens, supervised, truncated }) =>
       !truncated && !supervised.some((at) => tokenizer.stopIds.includes(tokens[at])),
   );
-  if (!neverStops) return [];
+  if (!neverStops || tokenizer.stopIds.length === 0) return [];
   return [
     `${name} seems to be a base model: its chat template ends answers with a marker that the model ` +
       'does not stop at, and LoRA cannot teach it that. Choose the instruct model, or set chat_format to "plain".',

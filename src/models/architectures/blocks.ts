@@ -107,7 +107,10 @@ export function selfAttention(
   return chain((pass, x) => {
     const [queries, keys, values] = project(pass, x);
     const [q, k] = [queries, keys].map((each) => (rotation ? rope(pass, each, rotation) : each));
-    return attention(pass, q, k, values, settings);
+    const { cache } = pass.options;
+    return cache
+      ? cache.attend(pass, project, q, k, values, settings)
+      : attention(pass, q, k, values, settings);
   }, output);
 }
 

@@ -1,0 +1,77 @@
+/** The engine in the experiment's own process, so that its kernels are compiled only once. */
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { diskFolder } from "../../src/cli/disk.ts";
+import { fileStorage } from "../../src/cli/file-storage.ts";
+import { loadModel } from "../../src/cli/host.ts";
+import { note } from "../../src/cli/report.ts";
+import { usableExamples } from "../../src/data/batches.ts";
+import type { Example } from "../../src/data/example.ts";
+import { importDataset } from "../../src/data/import.ts";
+import type { Ensemble } from "../../src/decode/generate.ts";
+import { exampleLosses, type LossSummary, LossTally } from "../../src/evaluate/loss.ts";
+import { bytesFile, textBytes } from "../../src/formats/folder.ts";
+import { describeModel } from "../../src/models/model.ts";
+import { planRun } from "../../src/train/plan.ts";
+import { DEFAULT_RECIPE, parseRecipe } from "../../src/train/recipe.ts";
+import { Trainer } from "../../src/train/trainer.ts";
+
+export const asLines = (rows: readonly object[]): string =>
+  rows.map((row) => `${JSON.stringify(row)}\n`).join("");
+
+/** Loads one of the studio's own models. The function that it gives trains on all of `examples`. */
+export async function openEngine(name: string) {
+  const base = await describeModel(diskFolder(join("public", "models", name), name));
+  const model = await loadModel(base, DEFAULT_RECIPE);
+  const folder = mkdtempSync(join(tmpdir(), "chorale-"));
+  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+
+  return async <T>(
+    examples: readonly Example[],
+    settings: Record<string, unknown>,
+    measure: (trained: Ensemble) => Promise<T>,
+  ): Promise<T> => {
+    const file = bytesFile("rows.jsonl", textBytes(asLines(examples)));
+    const dataset = await importDataset(fileStorage(folder), [file]);
+    const recipe = parseRecipe({ ...settings, eval_fraction: 0, logging_steps: 10 });
+    const trainer = new Trainer(model, await planRun(recipe, base, dataset));
+    try {
+      for await (const event of trainer.run()) {
+        if (event.type === "metrics") note(JSON.stringify(event.line));
+      }
+      return await measure({ model, tokenizer: base.tokenizer, adapters: trainer.adapters });
+    } finally {
+      trainer.dispose();
+    }
+  };
+}
+
+export function tokenized({ tokenizer }: Ensemble, examples: readonly Example[]) {
+  const rows = examples.map((example, line) => ({ file: "held out", line, example, fields: {} }));
+  return usableExamples(rows, tokenizer, DEFAULT_RECIPE);
+}
+
+export async function lossOn(
+  trained: Ensemble,
+  examples: readonly Example[],
+): Promise<LossSummary> {
+  const tally = new LossTally();
+  const { model, adapters } = trained;
+  for await (const loss of exampleLosses(model, adapters, tokenized(trained, examples))) {
+    tally.add(loss);
+  }
+  const summary = tally.summary();
+  if (!summary) throw new Error("Nothing is held out.");
+  return summary;
+}
+
+/** Does `work` unless `path` holds its result, so that a broken experiment goes on where it was. */
+export async function remembered<T>(path: string, work: () => Promise<T>): Promise<T> {
+  if (!existsSync(path)) {
+    const result = await work();
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, JSON.stringify(result));
+  }
+  return JSON.parse(readFileSync(path, "utf8"));
+}

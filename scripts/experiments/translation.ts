@@ -1,0 +1,76 @@
+/** SmolLM2 from English to German, on PyTorch. docs/experiments.md has the method. */
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { Random } from "../../src/random.ts";
+import { runPython } from "../python-environment.ts";
+import { ARMS, type ArmResult, drawExamples, type Input } from "./comparison.ts";
+import { asLines, remembered } from "./engine.ts";
+
+const SEED = 1;
+const MOST_WORDS = 14;
+const TRAINING_EXAMPLES = 160;
+const TEST_INPUTS = 20;
+const SCORED_REFERENCES = 2 * TEST_INPUTS;
+const MAX_NEW_TOKENS = 48;
+// bitsandbytes decodes the weights again for every token on a CPU, which would take most of the time.
+const RECIPE = { quantization: "none", per_device_train_batch_size: 4, eval_fraction: 0 };
+
+const [dataFolder, out = join("dist", "results")] = process.argv.slice(2);
+if (!dataFolder) throw new Error("Give the folder that holds wmt14-en-de.extra_refs.gz.");
+
+function readInputs(): Input[] {
+  const text = gunzipSync(readFileSync(join(dataFolder, "wmt14-en-de.extra_refs.gz"))).toString();
+  const inputs: Input[] = [];
+  for (const [label, sentence] of text.split("\n").map((line) => line.split("\t"))) {
+    if (label.startsWith("S-")) inputs.push({ prompt: sentence, references: [] });
+    else if (sentence) inputs[inputs.length - 1].references.push(sentence);
+  }
+  return inputs.filter(({ prompt }) => prompt.split(" ").length <= MOST_WORDS);
+}
+
+const asked = (english: string): string => `English: ${english}\nGerman:`;
+const toExample = (english: string, german: string) => ({
+  prompt: asked(english),
+  completion: ` ${german}`,
+});
+
+function written(name: string, contents: string): string {
+  mkdirSync(out, { recursive: true });
+  writeFileSync(join(out, name), contents);
+  return join(out, name);
+}
+
+const random = new Random(SEED, "translation");
+const inputs = random.shuffle(readInputs());
+const test = inputs.splice(0, TEST_INPUTS);
+const rowsOf = (some: Input[], count: number): string =>
+  asLines(drawExamples(some, count, random, toExample));
+const training = written("translation-training.jsonl", rowsOf(inputs, TRAINING_EXAMPLES));
+const scored = written("translation-scored.jsonl", rowsOf(test, SCORED_REFERENCES));
+const model = runPython(["-m", "parity.real_models", "smollm2"], "pipe").trim();
+const python = (...args: string[]) => JSON.parse(runPython(["-m", ...args], "pipe"));
+
+for (const [name, arm] of Object.entries(ARMS)) {
+  const run = join(out, `translation-${name}`);
+  await remembered(`${run}-trained.json`, async () => {
+    rmSync(run, { recursive: true, force: true });
+    const recipe = written("recipe.json", JSON.stringify({ ...arm.recipe, ...RECIPE, seed: SEED }));
+    const flags = ["--model", model, "--data", training, "--recipe", recipe, "--out", run];
+    return python("chorale", "train", ...flags);
+  });
+  await remembered(`${run}.json`, async (): Promise<ArmResult> => {
+    const decodings = Object.fromEntries(
+      Object.entries(arm.decodings).map(([method, settings]) => [
+        method,
+        { ...settings, max_new_tokens: MAX_NEW_TOKENS },
+      ]),
+    );
+    const prompts = test.map(({ prompt }) => asked(prompt));
+    const job = written("job.json", JSON.stringify({ model, run, prompts, decodings }));
+    return {
+      loss: python("chorale", "eval", "--model", model, "--adapters", run, "--data", scored),
+      answers: python("parity.decoding", job),
+    };
+  });
+}

@@ -1,0 +1,38 @@
+import type { Ensemble } from "../decode/generate.ts";
+import type { StoredRun } from "../export/run-folder.ts";
+import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
+import { Adapters, checkFit } from "../ops/adapters.ts";
+import { fitToModel } from "../train/fit-recipe.ts";
+import type { Recipe } from "../train/recipe.ts";
+import { findAdapters, findModel, loadModel } from "./host.ts";
+import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
+import { warn } from "./report.ts";
+
+export interface EnsembleFlags extends RecipeFlags {
+  model: string;
+  adapters?: string;
+}
+
+export const ADAPTERS_HELP = "a run folder, whose recipe then applies, or a PEFT adapter";
+
+/** Everything but the model's weights, which wait until the rest of the command is known to be sound. */
+export async function findEnsemble(flags: EnsembleFlags): Promise<{
+  run?: StoredRun;
+  recipe: Recipe;
+  tokenizer: Tokenizer;
+  load(): Promise<Ensemble>;
+}> {
+  const run = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
+  const given = await recipeFromFlags(flags, run?.recipe);
+  const base = await findModel(flags.model);
+  if (run) checkFit(base.modules, run.settings.r, run.hypotheses);
+  const { recipe, warnings } = fitToModel(given, base);
+  warnings.forEach(warn);
+  const tokenizer = inChatFormat(base.tokenizer, recipe.chat_format);
+  async function load(): Promise<Ensemble> {
+    const model = await loadModel(base, recipe);
+    const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
+    return { model, tokenizer, adapters };
+  }
+  return { run, recipe, tokenizer, load };
+}

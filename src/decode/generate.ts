@@ -1,0 +1,142 @@
+/**
+ * Decoding, as a stream. Every request, through whichever adapter, is in one batch with one cache.
+ * Like training it runs only while someone pulls: to cancel, leave the loop.
+ */
+import { grouped } from "../data/batches.ts";
+import { ChoraleError } from "../errors.ts";
+import type { Model } from "../models/model.ts";
+import { checkVocabulary } from "../models/score.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { range } from "../numbers.ts";
+import type { Adapters } from "../ops/adapters.ts";
+import { KeyValueCache } from "../ops/key-value-cache.ts";
+import { beforeStop, settledPart, textAfter } from "./answer-text.ts";
+import { beamSearch } from "./beams.ts";
+import { nextLogits } from "./next-logits.ts";
+import { stopTokens } from "./prompt.ts";
+import { type Draft, type Ending, type Finish, type Search, tokenByToken } from "./search.ts";
+import type { Decoding } from "./settings.ts";
+
+/** A model with its hypotheses, and its tokenizer in the chat format that they were trained in. */
+export interface Ensemble {
+  model: Model;
+  tokenizer: Tokenizer;
+  adapters?: Adapters;
+}
+
+export interface Request {
+  prompt: readonly number[];
+  /** A hypothesis, or null for the base model. */
+  adapter: number | null;
+}
+
+export interface Answer {
+  /** Without the stop token or stop string. Until it is finished it only grows, except a beam's. */
+  text: string;
+  /** Every token that was chosen. */
+  tokens: number[];
+  finish?: Finish;
+  score?: number;
+}
+
+/** Bound the logits that a step reads back, and the cache. */
+const MOST_PATHS = 96;
+const MOST_CACHED_TOKENS = 12_288;
+
+/** The base, and then each hypothesis. */
+export function routesOf({ adapters }: { adapters?: { count: number } }): (number | null)[] {
+  return [null, ...range(adapters?.count ?? 0)];
+}
+
+/** After each step, every request's answers so far. The last yield is the result. */
+export async function* generate(
+  ensemble: Ensemble,
+  requests: readonly Request[],
+  settings: Decoding,
+): AsyncGenerator<Answer[][]> {
+  const { model, adapters, tokenizer } = ensemble;
+  const stops = stopTokens(tokenizer);
+  const jobs = requests.map((request) => startJob(ensemble, request, settings, stops));
+  const open = () => jobs.flatMap(({ search }) => search.open());
+  const cache = new KeyValueCache(model.gpu);
+  try {
+    for (let paths = open(); paths.length > 0; paths = open()) {
+      const logits = await nextLogits(model, adapters, cache, paths);
+      for (const { search } of jobs) search.advance((path) => logits.get(path) as Float32Array);
+      yield jobs.map(({ search, answerOf }) => search.drafts().map(answerOf));
+    }
+  } finally {
+    cache.dispose();
+    model.gpu.pool.trim();
+  }
+}
+
+/**
+ * Each request's finished answers, in order, however many requests there are. `onStep` is told
+ * how many are finished, and may throw to cancel.
+ */
+export async function* answerAll(
+  ensemble: Ensemble,
+  requests: Iterable<Request>,
+  settings: Decoding,
+  onStep?: (finished: number) => void,
+): AsyncGenerator<Answer[]> {
+  const paths = Math.max(settings.num_beams, settings.num_return_sequences);
+  const tokensOf = ({ prompt }: Request): number => prompt.length + paths * settings.max_new_tokens;
+  const most = Math.ceil(MOST_PATHS / paths);
+  let done = 0;
+  for await (const batch of grouped(requests, most, tokensOf, MOST_CACHED_TOKENS)) {
+    let answers: Answer[][] = [];
+    for await (answers of generate(ensemble, batch, settings)) {
+      onStep?.(done + answers.filter((own) => own.every(({ finish }) => finish)).length);
+    }
+    done += batch.length;
+    yield* answers;
+  }
+}
+
+function startJob(
+  { model, tokenizer, adapters }: Ensemble,
+  { prompt, adapter }: Request,
+  settings: Decoding,
+  stops: readonly number[],
+): { search: Search; answerOf(draft: Draft): Answer } {
+  if (adapter !== null && !range(adapters?.count ?? 0).includes(adapter)) {
+    throw new ChoraleError(`There is no hypothesis ${adapter}. Choose one that the run has.`);
+  }
+  checkVocabulary(prompt, model);
+  const { maxPositions = Number.POSITIVE_INFINITY } = model;
+  if (prompt.length >= maxPositions) {
+    throw new ChoraleError(
+      `The prompt has ${prompt.length} tokens, and the model only ${maxPositions} positions. ` +
+        "Shorten the prompt.",
+    );
+  }
+  const limit = Math.min(prompt.length + settings.max_new_tokens, maxPositions);
+  const endsInStop = (tokens: number[]): boolean => stops.includes(tokens[tokens.length - 1]);
+  const textOf = (tokens: number[]): string =>
+    textAfter(tokenizer, prompt, tokens.slice(prompt.length, endsInStop(tokens) ? -1 : undefined));
+
+  const ending: Ending = ({ tokens }) => {
+    if (endsInStop(tokens)) return "stop";
+    const text = settings.stop.length > 0 ? textOf(tokens) : "";
+    if (beforeStop(text, settings.stop) !== text) return "stop";
+    return tokens.length === limit ? "length" : undefined;
+  };
+  const start = { adapter, tokens: [...prompt], slots: [] };
+  return {
+    search:
+      settings.num_beams > 1
+        ? beamSearch(start, settings, ending, stops.length)
+        : tokenByToken(start, settings, ending),
+    answerOf: ({ path: { tokens }, finish, score }) => ({
+      // Only those who stream pay for text at every step.
+      get text() {
+        return (finish ? beforeStop : settledPart)(textOf(tokens), settings.stop);
+      },
+      tokens: tokens.slice(prompt.length),
+      finish,
+      score,
+    }),
+  };
+}

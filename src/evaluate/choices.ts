@@ -1,0 +1,81 @@
+/** Multiple choice by likelihood, with the prompt that lm-evaluation-harness uses for MMLU. */
+import type { Fields } from "../data/read/source.ts";
+import { asText, isBlank, unpacked } from "../data/shapes/values.ts";
+import { type Ensemble, routesOf } from "../decode/generate.ts";
+import { nextLogits } from "../decode/next-logits.ts";
+import { logSoftmax } from "../decode/scores.ts";
+import { ChoraleError } from "../errors.ts";
+import { KeyValueCache } from "../ops/key-value-cache.ts";
+
+export interface Question {
+  text: string;
+  choices: string[];
+  /** The index of the right choice. */
+  answer: number;
+}
+
+const LETTERS = [..."ABCDEFGHIJKLMNOPQRSTUVWXYZ"];
+
+/** The question that a row holds; nothing if it holds none; or what is wrong with it. */
+export function questionOf(fields: Fields): Question | string | undefined {
+  const named = new Map(Object.entries(fields).map(([key, value]) => [key.toLowerCase(), value]));
+  const listed = unpacked(named.get("choices") ?? named.get("options"));
+  const columns = LETTERS.map((letter) => named.get(letter.toLowerCase()));
+  const given = Array.isArray(listed) ? listed : columns.slice(0, columns.findIndex(isBlank));
+  const text = named.get("question") ?? named.get("input");
+  if (isBlank(text) || given.length < 2) return undefined;
+  if (given.length > LETTERS.length) return `it has more than ${LETTERS.length} choices`;
+
+  const choices = given.map(asText);
+  const key = asText(named.get("answer") ?? named.get("target")).trim();
+  const answer = [
+    LETTERS.indexOf(key.toUpperCase()),
+    /^\d+$/.test(key) ? Number(key) : -1,
+    choices.indexOf(key),
+  ].find((index) => index >= 0 && index < choices.length);
+  if (answer !== undefined) return { text: asText(text), choices, answer };
+  return "its answer is neither a choice, nor its letter, nor its index from 0";
+}
+
+export function questionText({ text, choices }: Question): string {
+  const lines = choices.map((choice, index) => `${LETTERS[index]}. ${choice}`);
+  return [text.trim(), ...lines, "Answer:"].join("\n");
+}
+
+/** The tokens up to the letter, and each letter's token. So one pass scores every choice. */
+export function encodeQuestion(question: Question, { tokenizer }: Pick<Ensemble, "tokenizer">) {
+  const answered = question.choices.map((_, index) => [
+    ...tokenizer.startIds,
+    ...tokenizer.encode(`${questionText(question)} ${LETTERS[index]}`),
+  ]);
+  const prompt = answered[0].slice(0, -1);
+  const letters = answered.map((tokens) => tokens[tokens.length - 1]);
+  const alike = answered.every((tokens) => tokens.slice(0, -1).join() === prompt.join());
+  if (alike && new Set(letters).size === letters.length) return { prompt, letters };
+  throw new ChoraleError(
+    "This model's tokenizer has no token for each choice's letter. Choose another model.",
+  );
+}
+
+/** The log-probability of each letter, as [question][route][choice]. */
+export async function letterScores(
+  ensemble: Ensemble,
+  questions: readonly ReturnType<typeof encodeQuestion>[],
+): Promise<number[][][]> {
+  const { model, adapters } = ensemble;
+  const paths = questions.map(({ prompt }) =>
+    routesOf(ensemble).map((adapter) => ({ adapter, tokens: prompt, slots: [] })),
+  );
+  const cache = new KeyValueCache(model.gpu);
+  try {
+    const logits = await nextLogits(model, adapters, cache, paths.flat());
+    return questions.map(({ letters }, index) =>
+      paths[index].map((path) => {
+        const scores = logSoftmax(logits.get(path) as Float32Array);
+        return letters.map((letter) => scores[letter]);
+      }),
+    );
+  } finally {
+    cache.dispose();
+  }
+}

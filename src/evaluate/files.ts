@@ -1,0 +1,61 @@
+/** An evaluation as files to keep. */
+import Papa from "papaparse";
+import { ChoraleError } from "../errors.ts";
+import { stamp } from "../storage/records.ts";
+import { qualityDiversityPlot } from "./plot.ts";
+import { winnerOf } from "./profiles.ts";
+import { columnOf, type Report } from "./report.ts";
+import type { RowLoss } from "./row-losses.ts";
+
+type Cells = Record<string, unknown>;
+
+/** A spreadsheet would run text that starts like this. Papa's own pattern misses several lines. */
+const FORMULA = /^\s*[=+\-@]|^[\t\r]/;
+
+/** With a byte-order mark, which Excel needs to read UTF-8. */
+export function csvOf(rows: readonly Cells[]): string {
+  const fields = [...new Set(rows.flatMap(Object.keys))];
+  const cell = (value: unknown): unknown =>
+    typeof value === "object" && value !== null ? JSON.stringify(value) : value;
+  const data = rows.map((row) => fields.map((field) => cell(row[field])));
+  return `\ufeff${Papa.unparse({ fields, data }, { escapeFormulae: FORMULA })}\r\n`;
+}
+
+export const REPORT_FORMATS = {
+  json: (report: Report): string => `${JSON.stringify(stamp("evaluation", report), null, 2)}\n`,
+  csv: ({ scores, sets = [] }: Report): string =>
+    csvOf([
+      ...Object.entries(scores).map(([name, own]) => ({ name, ...own })),
+      ...sets.map(({ name, oracle, ...rest }) => ({ name: `set: ${name}`, ...oracle, ...rest })),
+    ]),
+  svg({ sets = [] }: Report): string {
+    if (sets.length === 0) {
+      throw new ChoraleError("The plot needs several answers to each prompt. Compare decodings.");
+    }
+    return qualityDiversityPlot(
+      sets.map(({ name, mbleu4, oracle }) => ({ name, points: [[mbleu4, oracle.bleu]] })),
+    );
+  },
+};
+
+export const ROW_FORMATS = {
+  jsonl: (rows: readonly Cells[]): string => rows.map((row) => `${JSON.stringify(row)}\n`).join(""),
+  csv: csvOf,
+};
+
+/** The row's own columns, and then its winner and each hypothesis's loss per token. */
+export function withWinner(loss: RowLoss, names: readonly string[] = []): Cells {
+  const { row, tokens, nll } = loss;
+  const winner = winnerOf(loss);
+  const added = {
+    winner: winner ?? null,
+    winner_name: winner === undefined ? null : names[winner] || columnOf(winner),
+    ...Object.fromEntries(nll.map((own, k) => [`loss_${k}`, tokens > 0 ? own / tokens : null])),
+  };
+  const cells = { ...row.fields };
+  for (let [key, value] of Object.entries(added)) {
+    while (key in cells) key = `_${key}`;
+    cells[key] = value;
+  }
+  return cells;
+}

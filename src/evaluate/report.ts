@@ -1,0 +1,180 @@
+/** An evaluation: the base beside the hypotheses, on every measure that is asked for. */
+import { grouped } from "../data/batches.ts";
+import { describeProblem } from "../data/entry.ts";
+import { type Ensemble, routesOf } from "../decode/generate.ts";
+import { type Decoding, parseDecoding } from "../decode/settings.ts";
+import { mean, range, sum } from "../numbers.ts";
+import { answerPrompts, rivalDecodings, type SetScores, scoreSet } from "./answer-sets.ts";
+import { type Case, gatherCases } from "./cases.ts";
+import { encodeQuestion, letterScores, questionOf } from "./choices.ts";
+import { type LossSummary, LossTally } from "./loss.ts";
+import { Profiler, type Profiles } from "./profiles.ts";
+import { type RowLoss, type Rows, rowLosses, type Scoring } from "./row-losses.ts";
+import { scoreAnswers, type TextScores } from "./text/scores.ts";
+
+export type Scores = Partial<TextScores & Record<"loss" | "perplexity" | "accuracy", number>>;
+export type Metric = keyof Scores;
+
+export interface Report extends LossSummary {
+  /** By column: `base`, `lora0`, …, and for several hypotheses `best_of_k` and `mixture`. */
+  scores: Record<string, Scores>;
+  profiles?: Profiles;
+  /** How many multiple-choice questions `accuracy` is over. */
+  questions?: number;
+  decoding?: Decoding;
+  sets?: SetScores[];
+  /** Each prompt, with its references and each column's answers. */
+  answers?: { prompt: string; references: string[]; answers: Record<string, string[]> }[];
+}
+
+export interface Evaluation extends Omit<Scoring, "onProgress"> {
+  /** With it, answers are written and scored. */
+  generation?: { decoding: Decoding; mostPrompts: number; compare: boolean };
+  onProgress?(activity: string, fraction: number): void;
+  onRow?(loss: RowLoss): void | Promise<void>;
+}
+
+export const DEFAULT_PROMPTS = 100;
+const QUESTIONS_AT_ONCE = 8;
+const RIVAL_ANSWERS = 3;
+
+export function columnOf(route: number | null): string {
+  return route === null ? "base" : `lora${route}`;
+}
+
+export async function evaluate(ensemble: Ensemble, data: Rows, job: Evaluation): Promise<Report> {
+  // Before the long work, so that data with no prompts is refused at once.
+  const cases = job.generation && (await gatherCases(ensemble, data, job, job.generation));
+  const report = await measureLosses(ensemble, data, job);
+  await addAccuracy(report, ensemble, data, job);
+  if (cases && job.generation) await addAnswers(report, ensemble, cases, job, job.generation);
+  return report;
+}
+
+function stage({ signal, onProgress }: Evaluation, activity: string) {
+  return { signal, onProgress: (fraction: number) => onProgress?.(activity, fraction) };
+}
+
+function put({ scores }: Report, column: string, more: Scores): void {
+  scores[column] = { ...scores[column], ...more };
+}
+
+async function measureLosses(ensemble: Ensemble, data: Rows, job: Evaluation): Promise<Report> {
+  const count = ensemble.adapters?.count ?? 0;
+  const [tally, baseTally, profiler] = [new LossTally(), new LossTally(), new Profiler(count)];
+  for await (const loss of rowLosses(ensemble, data, { ...job, ...stage(job, "Scoring") })) {
+    tally.add(loss);
+    if (count > 1) profiler.add(loss);
+    await job.onRow?.(loss);
+  }
+  if (count > 0) {
+    const scoring = { recipe: job.recipe, ...stage(job, "Scoring the base") };
+    const base = { ...ensemble, adapters: undefined };
+    for await (const loss of rowLosses(base, data, scoring)) baseTally.add(loss);
+  }
+
+  const summary = tally.summary() as LossSummary;
+  const report: Report = { ...summary, scores: {} };
+  const putLoss = (column: string, loss: number): void =>
+    put(report, column, { loss, perplexity: Math.exp(loss) });
+  putLoss("base", (baseTally.summary() ?? summary).eval_loss);
+  for (const k of range(count)) putLoss(columnOf(k), summary.eval_hyp_loss[k]);
+  if (count > 1) {
+    putLoss("best_of_k", summary.eval_loss);
+    putLoss("mixture", summary.eval_mixture_loss);
+    report.profiles = profiler.result();
+  }
+  return report;
+}
+
+async function addAccuracy(
+  report: Report,
+  ensemble: Ensemble,
+  data: Rows,
+  job: Evaluation,
+): Promise<void> {
+  async function* questions() {
+    for await (const row of data.rows()) {
+      const question = questionOf(row.fields);
+      if (!question) continue;
+      const leaveOut = (cause: string) => job.onWarning?.(describeProblem({ ...row, cause }));
+      if (typeof question === "string") leaveOut(question);
+      else {
+        const encoded = encodeQuestion(question, ensemble);
+        if (encoded.prompt.length < job.recipe.max_length) yield { ...question, ...encoded };
+        else leaveOut(`its question is longer than max_length (${job.recipe.max_length} tokens)`);
+      }
+    }
+  }
+
+  const right: Record<string, number[]> = {};
+  let asked = 0;
+  for await (const group of grouped(questions(), QUESTIONS_AT_ONCE)) {
+    job.signal?.throwIfAborted();
+    job.onProgress?.("Choosing answers", asked / data.count);
+    asked += group.length;
+    (await letterScores(ensemble, group)).forEach((byRoute, index) => {
+      const mark = (scores: number[]): number =>
+        scores.indexOf(Math.max(...scores)) === group[index].answer ? 100 : 0;
+      const marks = routesOf(ensemble).map((route, at) => [columnOf(route), mark(byRoute[at])]);
+      const tuned = byRoute.slice(1);
+      if (tuned.length > 1) {
+        const mixed = tuned[0].map((_, choice) => sum(tuned.map((each) => Math.exp(each[choice]))));
+        marks.push(["best_of_k", Math.max(...tuned.map(mark))], ["mixture", mark(mixed)]);
+      }
+      for (const [column, value] of marks) {
+        right[column] ??= [];
+        right[column].push(Number(value));
+      }
+    });
+  }
+  if (asked > 0) report.questions = asked;
+  for (const [column, marks] of Object.entries(right))
+    put(report, column, { accuracy: mean(marks) });
+}
+
+async function addAnswers(
+  report: Report,
+  ensemble: Ensemble,
+  cases: Case[],
+  job: Evaluation,
+  { decoding, compare }: NonNullable<Evaluation["generation"]>,
+): Promise<void> {
+  const routes = routesOf(ensemble);
+  const prompts = cases.map(({ tokens }) => tokens);
+  const references = cases.map((each) => each.references);
+  const texts = await answerPrompts(ensemble, prompts, routes, decoding, stage(job, "Answering"));
+  const sets: SetScores[] = [];
+  for (const [at, route] of routes.entries()) {
+    const own = texts.map((byRoute) => byRoute[at]);
+    const firsts = own.map(([first]) => first);
+    put(report, columnOf(route), await scoreAnswers(firsts, references));
+    if (own[0].length > 1) sets.push(await scoreSet(columnOf(route), own, references));
+  }
+  const count = routes.length - 1;
+  if (count > 1) {
+    const firsts = texts.map((byRoute) => byRoute.slice(1).map(([first]) => first));
+    sets.unshift(await scoreSet("hypotheses", firsts, references));
+    put(report, "best_of_k", sets[0].oracle);
+  }
+
+  // The rival is the one model that does best alone.
+  const { eval_hyp_loss } = report;
+  const rival = count > 0 ? eval_hyp_loss.indexOf(Math.min(...eval_hyp_loss)) : null;
+  const rivals = compare ? rivalDecodings(count > 1 ? count : RIVAL_ANSWERS) : {};
+  for (const [method, own] of Object.entries<object>(rivals)) {
+    const { max_new_tokens, repetition_penalty, stop, seed } = decoding;
+    const settings = parseDecoding({ max_new_tokens, repetition_penalty, stop, seed, ...own });
+    const watch = stage(job, `Answering by ${method}`);
+    const found = await answerPrompts(ensemble, prompts, [rival], settings, watch);
+    sets.push(await scoreSet(`${columnOf(rival)}, ${method}`, found.flat(), references));
+  }
+
+  report.decoding = decoding;
+  report.sets = sets;
+  report.answers = cases.map(({ prompt, references }, index) => ({
+    prompt,
+    references,
+    answers: Object.fromEntries(routes.map((route, at) => [columnOf(route), texts[index][at]])),
+  }));
+}
