@@ -1,5 +1,5 @@
 /** The studio's second sample, and its base model, which has random weights and two symbols. */
-import { drawSequence, MARKOV_MODEL, markovRow } from "../src/evaluate/markov.ts";
+import { drawSequence, MARKOV_MODEL, MARKOV_SAMPLE, markovRow } from "../src/evaluate/markov.ts";
 import { bytesOf } from "../src/formats/dtypes.ts";
 import { jsonBytes, textBytes } from "../src/formats/folder.ts";
 import { writeSafetensors } from "../src/formats/safetensors.ts";
@@ -78,7 +78,7 @@ export function markovFiles(): Record<string, Uint8Array> {
   const rows = range(ROWS).map(() => `${JSON.stringify(markovRow(drawSequence(random)))}\n`);
   const model = `models/${MARKOV_MODEL}`;
   return {
-    "samples/two-chains.jsonl": textBytes(rows.join("")),
+    [`samples/${MARKOV_SAMPLE}`]: textBytes(rows.join("")),
     [`${model}/config.json`]: jsonBytes(CONFIG),
     [`${model}/model.safetensors`]: weights(),
     [`${model}/tokenizer.json`]: jsonBytes(tokenizer()),

@@ -3,18 +3,19 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import Papa from "papaparse";
 import type { Example } from "../../src/data/example.ts";
-import { answerAll, type Ensemble, routesOf } from "../../src/decode/generate.ts";
+import { type Ensemble, routesOf } from "../../src/decode/generate.ts";
 import { encodePrompt } from "../../src/decode/prompt.ts";
 import { type DecodingInput, parseDecoding } from "../../src/decode/settings.ts";
+import { answerPrompts } from "../../src/evaluate/answer-sets.ts";
 import { Random } from "../../src/random.ts";
-import { ARMS, type ArmResult, drawExamples, type Input } from "./comparison.ts";
+import { ARMS, type ArmResult, drawExamples, type Input, stagesOf } from "./comparison.ts";
 import { lossOn, openEngine, remembered } from "./engine.ts";
 
 const SEEDS = [1, 2, 3];
-const TRAINING_EXAMPLES = Number(process.env.N ?? 400);
-const TEST_INPUTS = Number(process.env.T ?? 30);
+const TRAINING_EXAMPLES = 400;
+const TEST_INPUTS = 30;
 const SCORED_REFERENCES = 2 * TEST_INPUTS;
-const RECIPE = { per_device_train_batch_size: 4, learning_rate: 0.004 };
+const LEARNING_RATE = 0.004;
 const MAX_NEW_TOKENS = 72;
 
 const [dataFolder, out = join("dist", "results")] = process.argv.slice(2);
@@ -38,35 +39,26 @@ const toExample = (prompt: string, content: string): Example => ({
 });
 
 async function answersTo(trained: Ensemble, inputs: Input[], decoding: DecodingInput) {
-  const hypotheses = routesOf(trained).slice(1);
-  const requests = inputs.flatMap(({ prompt }) =>
-    hypotheses.map((adapter) => ({
-      prompt: encodePrompt({ messages: asked(prompt) }, trained.tokenizer),
-      adapter,
-    })),
+  const prompts = inputs.map(({ prompt }) =>
+    encodePrompt({ messages: asked(prompt) }, trained.tokenizer),
   );
-  const sets = inputs.map((): string[] => []);
-  let done = 0;
-  for await (const answers of answerAll(trained, requests, parseDecoding(decoding))) {
-    sets[Math.floor(done++ / hypotheses.length)].push(...answers.map(({ text }) => text));
-  }
-  return sets;
+  const hypotheses = routesOf(trained).slice(1);
+  const texts = await answerPrompts(trained, prompts, hypotheses, parseDecoding(decoding));
+  return texts.map((byHypothesis) => byHypothesis.flat());
 }
 
 const train = await openEngine("starter");
 for (const seed of SEEDS) {
   const random = new Random(seed, "e2e");
-  const inputs = random.shuffle([
-    ...new Map(readInputs().map((each) => [each.prompt, each])).values(),
-  ]);
+  const inputs = random.shuffle(readInputs());
   const test = inputs.splice(0, TEST_INPUTS);
   const training = drawExamples(inputs, TRAINING_EXAMPLES, random, toExample);
   const scored = drawExamples(test, SCORED_REFERENCES, random, toExample);
-  for (const [name, { recipe, decodings }] of Object.entries(ARMS)) {
+  for (const [name, arm] of Object.entries(ARMS)) {
     await remembered(join(out, `e2e-${seed}-${name}.json`), () =>
-      train(training, { ...recipe, ...RECIPE, seed }, async (trained) => {
+      train(stagesOf(arm, training, { learning_rate: LEARNING_RATE, seed }), async (trained) => {
         const result: ArmResult = { loss: await lossOn(trained, scored), answers: {} };
-        for (const [method, decoding] of Object.entries(decodings)) {
+        for (const [method, decoding] of Object.entries(arm.decodings)) {
           const settings = { ...decoding, max_new_tokens: MAX_NEW_TOKENS, seed };
           result.answers[method] = await answersTo(trained, test, settings);
         }

@@ -10,40 +10,42 @@ import { usableExamples } from "../../src/data/batches.ts";
 import type { Example } from "../../src/data/example.ts";
 import { importDataset } from "../../src/data/import.ts";
 import type { Ensemble } from "../../src/decode/generate.ts";
+import { ROW_FORMATS } from "../../src/evaluate/files.ts";
 import { exampleLosses, type LossSummary, LossTally } from "../../src/evaluate/loss.ts";
 import { bytesFile, textBytes } from "../../src/formats/folder.ts";
 import { describeModel } from "../../src/models/model.ts";
+import { Adapters } from "../../src/ops/adapters.ts";
+import type { StartingAdapters } from "../../src/train/fit-recipe.ts";
 import { planRun } from "../../src/train/plan.ts";
 import { DEFAULT_RECIPE, parseRecipe } from "../../src/train/recipe.ts";
 import { Trainer } from "../../src/train/trainer.ts";
+import type { Stage } from "./comparison.ts";
 
-export const asLines = (rows: readonly object[]): string =>
-  rows.map((row) => `${JSON.stringify(row)}\n`).join("");
-
-/** Loads one of the studio's own models. The function that it gives trains on all of `examples`. */
+/** Loads one of the studio's own models. The function that it gives trains a stage at a time. */
 export async function openEngine(name: string) {
   const base = await describeModel(diskFolder(join("public", "models", name), name));
   const model = await loadModel(base, DEFAULT_RECIPE);
   const folder = mkdtempSync(join(tmpdir(), "chorale-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
 
-  return async <T>(
-    examples: readonly Example[],
-    settings: Record<string, unknown>,
-    measure: (trained: Ensemble) => Promise<T>,
-  ): Promise<T> => {
-    const file = bytesFile("rows.jsonl", textBytes(asLines(examples)));
-    const dataset = await importDataset(fileStorage(folder), [file]);
-    const recipe = parseRecipe({ ...settings, eval_fraction: 0, logging_steps: 10 });
-    const trainer = new Trainer(model, await planRun(recipe, base, dataset));
-    try {
+  return async <T>(stages: Stage[], measure: (trained: Ensemble) => Promise<T>): Promise<T> => {
+    let start: StartingAdapters | undefined;
+    for (const stage of stages) {
+      const file = bytesFile("rows.jsonl", textBytes(ROW_FORMATS.jsonl(stage.examples)));
+      const dataset = await importDataset(fileStorage(folder), [file]);
+      const recipe = parseRecipe({ ...stage.recipe, eval_fraction: 0, logging_steps: 10 });
+      const trainer = new Trainer(model, await planRun(recipe, base, dataset, start));
       for await (const event of trainer.run()) {
         if (event.type === "metrics") note(JSON.stringify(event.line));
       }
-      return await measure({ model, tokenizer: base.tokenizer, adapters: trainer.adapters });
-    } finally {
+      start = { settings: recipe, hypotheses: (await trainer.snapshot()).hypotheses };
       trainer.dispose();
     }
+    const adapters =
+      start && new Adapters(model.gpu, model.modules, start.settings, start.hypotheses);
+    return measure({ model, tokenizer: base.tokenizer, adapters }).finally(() =>
+      adapters?.dispose(),
+    );
   };
 }
 

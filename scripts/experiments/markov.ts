@@ -3,12 +3,12 @@ import { join } from "node:path";
 import {
   drawSequence,
   idealLosses,
-  learnedTransitions,
   MARKOV_MODEL,
   MARKOV_RECIPE,
   markovRow,
   nearestChain,
 } from "../../src/evaluate/markov.ts";
+import { learnedTransitions } from "../../src/evaluate/transitions.ts";
 import { range } from "../../src/numbers.ts";
 import { Random } from "../../src/random.ts";
 import { lossOn, openEngine, remembered, tokenized } from "./engine.ts";
@@ -40,7 +40,7 @@ function run(name: keyof typeof ARMS) {
   const recipe = { ...MARKOV_RECIPE, ...ARMS[name] };
   const rows = draw("training", recipe.max_steps * recipe.per_device_train_batch_size);
   return remembered(join(out, `markov-${name}.json`), () =>
-    train(rows.map(markovRow), recipe, async (trained) => ({
+    train([{ examples: rows.map(markovRow), recipe }], async (trained) => ({
       loss: await lossOn(trained, heldOut),
       matrices: await learnedTransitions(
         trained,

@@ -2,19 +2,20 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
+import { ROW_FORMATS } from "../../src/evaluate/files.ts";
 import { Random } from "../../src/random.ts";
 import { runPython } from "../python-environment.ts";
-import { ARMS, type ArmResult, drawExamples, type Input } from "./comparison.ts";
-import { asLines, remembered } from "./engine.ts";
+import { ARMS, type ArmResult, drawExamples, type Input, stagesOf } from "./comparison.ts";
+import { remembered } from "./engine.ts";
 
 const SEED = 1;
 const MOST_WORDS = 14;
-const TRAINING_EXAMPLES = 160;
+const TRAINING_EXAMPLES = 200;
 const TEST_INPUTS = 20;
 const SCORED_REFERENCES = 2 * TEST_INPUTS;
 const MAX_NEW_TOKENS = 48;
 // bitsandbytes decodes the weights again for every token on a CPU, which would take most of the time.
-const RECIPE = { quantization: "none", per_device_train_batch_size: 4, eval_fraction: 0 };
+const RECIPE = { quantization: "none", seed: SEED };
 
 const [dataFolder, out = join("dist", "results")] = process.argv.slice(2);
 if (!dataFolder) throw new Error("Give the folder that holds wmt14-en-de.extra_refs.gz.");
@@ -44,21 +45,27 @@ function written(name: string, contents: string): string {
 const random = new Random(SEED, "translation");
 const inputs = random.shuffle(readInputs());
 const test = inputs.splice(0, TEST_INPUTS);
-const rowsOf = (some: Input[], count: number): string =>
-  asLines(drawExamples(some, count, random, toExample));
-const training = written("translation-training.jsonl", rowsOf(inputs, TRAINING_EXAMPLES));
-const scored = written("translation-scored.jsonl", rowsOf(test, SCORED_REFERENCES));
+const training = drawExamples(inputs, TRAINING_EXAMPLES, random, toExample);
+const scored = written(
+  "translation-scored.jsonl",
+  ROW_FORMATS.jsonl(drawExamples(test, SCORED_REFERENCES, random, toExample)),
+);
 const model = runPython(["-m", "parity.real_models", "smollm2"], "pipe").trim();
 const python = (...args: string[]) => JSON.parse(runPython(["-m", ...args], "pipe"));
 
 for (const [name, arm] of Object.entries(ARMS)) {
-  const run = join(out, `translation-${name}`);
-  await remembered(`${run}-trained.json`, async () => {
-    rmSync(run, { recursive: true, force: true });
-    const recipe = written("recipe.json", JSON.stringify({ ...arm.recipe, ...RECIPE, seed: SEED }));
-    const flags = ["--model", model, "--data", training, "--recipe", recipe, "--out", run];
-    return python("chorale", "train", ...flags);
-  });
+  let run = "";
+  for (const [index, stage] of stagesOf(arm, training, RECIPE).entries()) {
+    const start = run ? ["--adapters", run] : [];
+    run = join(out, `translation-${name}-${index}`);
+    await remembered(`${run}-trained.json`, async () => {
+      rmSync(run, { recursive: true, force: true });
+      const recipe = written("recipe.json", JSON.stringify(stage.recipe));
+      const data = written("stage.jsonl", ROW_FORMATS.jsonl(stage.examples));
+      const flags = ["--model", model, "--data", data, "--recipe", recipe, "--out", run];
+      return python("chorale", "train", ...flags, ...start);
+    });
+  }
   await remembered(`${run}.json`, async (): Promise<ArmResult> => {
     const decodings = Object.fromEntries(
       Object.entries(arm.decodings).map(([method, settings]) => [

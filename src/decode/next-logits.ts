@@ -38,12 +38,12 @@ export async function nextLogits(
       const sources = pass.arena.upload("last rows", lasts);
       return readLogits(pass, model, gatherRows(pass, model.forward(pass), sources, lasts.length));
     });
-    rows.forEach((logits, index) => {
-      if (logits.every(Number.isFinite)) return void found.set(group[index], logits);
+    if (!rows.every((logits) => logits.every(Number.isFinite))) {
       throw new ChoraleError(
         "The model's output is not finite. Check the model's and the adapters' weights.",
       );
-    });
+    }
+    for (const [index, path] of group.entries()) found.set(path, rows[index]);
   }
   return found;
 }

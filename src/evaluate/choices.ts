@@ -15,10 +15,15 @@ export interface Question {
 }
 
 const LETTERS = [..."ABCDEFGHIJKLMNOPQRSTUVWXYZ"];
+const MMLU_COLUMNS = ["question", "a", "b", "c", "d", "answer"];
 
 /** The question that a row holds; nothing if it holds none; or what is wrong with it. */
 export function questionOf(fields: Fields): Question | string | undefined {
   const named = new Map(Object.entries(fields).map(([key, value]) => [key.toLowerCase(), value]));
+  // MMLU's own CSV files have no header: the question, four choices and a letter.
+  if (named.size === MMLU_COLUMNS.length && /^[A-D]$/.test(asText(named.get("column6")))) {
+    for (const [at, name] of MMLU_COLUMNS.entries()) named.set(name, named.get(`column${at + 1}`));
+  }
   const listed = unpacked(named.get("choices") ?? named.get("options"));
   const columns = LETTERS.map((letter) => named.get(letter.toLowerCase()));
   const given = Array.isArray(listed) ? listed : columns.slice(0, columns.findIndex(isBlank));

@@ -39,7 +39,8 @@ export const REPORT_FORMATS = {
 };
 
 export const ROW_FORMATS = {
-  jsonl: (rows: readonly Cells[]): string => rows.map((row) => `${JSON.stringify(row)}\n`).join(""),
+  jsonl: (rows: readonly object[]): string =>
+    rows.map((row) => `${JSON.stringify(row)}\n`).join(""),
   csv: csvOf,
 };
 

@@ -2,11 +2,7 @@
  * LoRA-MCL's toy problem: sequences from an equal mixture of two Markov chains. The truth is known,
  * so it shows whether each hypothesis really learns one source.
  */
-import { grouped } from "../data/batches.ts";
-import type { TokenizedExample } from "../data/tokenize.ts";
-import type { Ensemble } from "../decode/generate.ts";
-import { score } from "../models/score.ts";
-import { mean, range, sum } from "../numbers.ts";
+import { mean, sum } from "../numbers.ts";
 import type { Random } from "../random.ts";
 
 /** The chance of each next symbol, [from][to]. */
@@ -18,10 +14,10 @@ const chain = (p: number, q: number): Transitions => [
 ];
 export const CHAINS = [chain(0.2, 0.9), chain(0.8, 0.25)];
 export const SYMBOLS = 32;
-const SEQUENCES_PER_PASS = 64;
 
 /** The base model that goes with the sample: a tiny Llama with random weights. */
 export const MARKOV_MODEL = "markov";
+export const MARKOV_SAMPLE = "two-chains.jsonl";
 export const MARKOV_RECIPE = {
   num_hyps: 2,
   r: 4,
@@ -61,29 +57,6 @@ export function idealLosses(sequences: readonly number[][]): { single: number; b
     return [mixture, Math.max(...likelihoods)].map((each) => -Math.log(each) / rest.length);
   });
   return { single: mean(losses.map(([one]) => one)), best: mean(losses.map(([, two]) => two)) };
-}
-
-/** Each hypothesis's mean chance of each transition, over all the sequences, whoever wins them. */
-export async function learnedTransitions(
-  { model, adapters, tokenizer }: Ensemble,
-  examples: AsyncIterable<TokenizedExample>,
-): Promise<Transitions[]> {
-  const [one] = tokenizer.encode("1");
-  const chancesOfOne = range(adapters?.count ?? 0).map((): number[][] => [[], []]);
-  for await (const group of grouped(examples, SEQUENCES_PER_PASS)) {
-    for (const [adapter, after] of chancesOfOne.entries()) {
-      const sequences = group.map((example) => ({ ...example, adapter }));
-      const losses = await score(model, sequences, { adapters });
-      group.forEach(({ tokens, supervised }, example) => {
-        supervised.forEach((position, index) => {
-          const chance = Math.exp(-losses[example][index]);
-          const from = Number(tokens[position - 1] === one);
-          after[from].push(tokens[position] === one ? chance : 1 - chance);
-        });
-      });
-    }
-  }
-  return chancesOfOne.map((after) => after.map(mean).map((chance) => [1 - chance, chance]));
 }
 
 /** The true chain that a matrix is nearest to, and its largest error in any cell. */

@@ -4,6 +4,8 @@ import type { LocalFolder } from "./engine/model-choice.ts";
 import { importFiles, importSource, showDataError } from "./stores/dataset.ts";
 import { chooseModelFolder, chooseStartingAdapters } from "./stores/settings.ts";
 
+type Taker = (folder: LocalFolder) => Promise<void>;
+
 /** What a file input gave: a folder, or files that stand for one. */
 export function folderOf(files: File[]): LocalFolder {
   const [top] = files[0].webkitRelativePath.split("/");
@@ -16,8 +18,8 @@ export function folderOf(files: File[]): LocalFolder {
   };
 }
 
-/** Whether files are being dragged over the page. */
-export function useFileDrop(enabled: boolean): boolean {
+/** Whether files are being dragged over the page. A view may `take` them for itself. */
+export function useFileDrop(enabled: boolean, take?: Taker): boolean {
   const [dragging, setDragging] = useState(false);
   useEffect(() => {
     const listening = new AbortController();
@@ -39,31 +41,38 @@ export function useFileDrop(enabled: boolean): boolean {
     listen("dragleave", () => setDragging(false));
     listen("drop", ({ dataTransfer }) => {
       setDragging(false);
-      if (dataTransfer) receive(dataTransfer).catch(showDataError);
+      if (dataTransfer) receive(dataTransfer, take).catch(showDataError);
     });
     return () => listening.abort();
-  }, [enabled]);
+  }, [enabled, take]);
   return dragging;
 }
 
-async function receive(transfer: DataTransfer): Promise<void> {
+async function receive(transfer: DataTransfer, take?: Taker): Promise<void> {
   const entries = [...transfer.items].flatMap((item) => item.webkitGetAsEntry() ?? []);
   const directory = entries.find((entry) => entry.isDirectory);
   if (!directory) {
     const files = [...transfer.files];
-    if (!(await takeAsWeights(folderOf(files)))) await importFiles(files);
+    if (take) await take(folderOf(files));
+    else if (!(await takeAsWeights(folderOf(files)))) await importFiles(files);
     return;
   }
   const top = entries.length === 1 ? await entriesIn(directory) : entries;
   const files = await filesBelow(top, "");
+  if (take) return take({ name: directory.name, files });
   if (await takeAsWeights({ name: directory.name, files })) return;
   await importSource({ folder: entries.map(({ name }) => name).join(", "), files });
 }
 
+export function kindOf({ files }: LocalFolder): "model" | "adapters" | "data" {
+  const has = (pattern: RegExp): boolean => files.some(([path]) => pattern.test(path));
+  if (has(/^config\.json$|^[^/]+\.gguf$/i)) return "model";
+  return has(/^(lora0\/)?adapter_config\.json$/) ? "adapters" : "data";
+}
+
 async function takeAsWeights(folder: LocalFolder): Promise<boolean> {
-  const has = (pattern: RegExp): boolean => folder.files.some(([path]) => pattern.test(path));
-  if (has(/^config\.json$|^[^/]+\.gguf$/i)) chooseModelFolder(folder);
-  else if (has(/^(lora0\/)?adapter_config\.json$/)) await chooseStartingAdapters(folder);
+  if (kindOf(folder) === "model") chooseModelFolder(folder);
+  else if (kindOf(folder) === "adapters") await chooseStartingAdapters(folder);
   else return false;
   return true;
 }

@@ -18,3 +18,8 @@ export function formatShare(value: number | undefined): string {
 export function hypothesisColour(k: number): string {
   return `--hypothesis-${k}`;
 }
+
+/** `null` is the base model. */
+export function hypothesisName(k: number | null, names: readonly string[] = []): string {
+  return k === null ? "Base" : names[k]?.trim() || `Hypothesis ${k}`;
+}

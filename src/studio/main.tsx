@@ -3,6 +3,7 @@ import { createRoot } from "react-dom/client";
 import { App } from "./app.tsx";
 import { restoreDataset } from "./stores/dataset.ts";
 import { checkDevice } from "./stores/device.ts";
+import { followMarkovSample } from "./stores/markov-sample.ts";
 import { hasUnsavedWork, useRun } from "./stores/run.ts";
 import "./styles/base.css";
 import "./styles/setup.css";
@@ -10,7 +11,9 @@ import "./styles/run.css";
 import "./styles/sources.css";
 import "./styles/data.css";
 import "./styles/rows.css";
+import "./styles/answers.css";
 
+followMarkovSample();
 void checkDevice();
 void restoreDataset();
 window.addEventListener("beforeunload", (event) => {

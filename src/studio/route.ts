@@ -1,8 +1,20 @@
 /** Views are named in the URL's fragment, which any static host can serve and Back can undo. */
 import { useSyncExternalStore } from "react";
 
-export const ROUTES = { home: "#/", datasets: "#/datasets", data: "#/data" } as const;
+export const ROUTES = {
+  home: "#/",
+  datasets: "#/datasets",
+  data: "#/data",
+  playground: "#/playground",
+  hypotheses: "#/hypotheses",
+  evaluation: "#/evaluation",
+} as const;
 export type Route = keyof typeof ROUTES;
+
+/** The views that try a model, as against those that train one. */
+export function isLabRoute(route: Route): route is "playground" | "hypotheses" | "evaluation" {
+  return route === "playground" || route === "hypotheses" || route === "evaluation";
+}
 
 function currentRoute(): Route {
   return (

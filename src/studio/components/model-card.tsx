@@ -1,14 +1,17 @@
 import { type ReactNode, useEffect, useState } from "react";
+import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import { CATALOG } from "../../models/catalog.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { folderOf } from "../drop.ts";
 import { engine } from "../engine/client.ts";
+import { useDataset } from "../stores/dataset.ts";
 import { chooseModelFolder, type ModelSource, recipeOf, useSettings } from "../stores/settings.ts";
 import { FileButton } from "./file-button.tsx";
 
 export function ModelCard(): ReactNode {
   const { source, folder } = useSettings();
   const memory = useCatalogMemory();
+  const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
   const takeFiles = (files: File[]): void => chooseModelFolder(folderOf(files));
   return (
     <section className="card" aria-label="Model">
@@ -21,6 +24,11 @@ export function ModelCard(): ReactNode {
         >
           Built in, works offline
         </Choice>
+        {hasChains && (
+          <Choice value="markov" title="Two symbols" note="A tiny blank model, for the two chains.">
+            Built in, works offline
+          </Choice>
+        )}
         {CATALOG.map(({ id, note, downloadBytes }, index) => (
           <Choice key={id} value={id} title={id.split("/")[1]} note={note}>
             {formatBytes(downloadBytes)} download
@@ -35,7 +43,7 @@ export function ModelCard(): ReactNode {
         <Choice value="folder" title="From this device" note="A model's folder, or a GGUF file." />
       </div>
       {source === "hub" && <TextField field="hubId" label="Model id" placeholder="owner/model" />}
-      {source !== "starter" && source !== "folder" && (
+      {(source === "hub" || source.includes("/")) && (
         <details>
           <summary>Token and endpoint</summary>
           <div className="fields">

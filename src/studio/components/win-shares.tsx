@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { range, sum } from "../../numbers.ts";
-import { formatLoss, formatShare, hypothesisColour } from "../format.ts";
+import { formatLoss, formatShare, hypothesisColour, hypothesisName } from "../format.ts";
 import type { RunState } from "../stores/run.ts";
 
 const RECENT_LINES = 20;
@@ -27,7 +27,7 @@ export function WinShares({ run }: { run: RunState }): ReactNode {
           {range(run.hypotheses).map((k) => (
             <tr key={k}>
               <th scope="row">
-                Hypothesis {k} <code className="muted">lora{k}</code>
+                {hypothesisName(k, run.names)} <code className="muted">lora{k}</code>
               </th>
               <td className="bar">
                 <span

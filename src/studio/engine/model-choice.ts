@@ -5,7 +5,7 @@ import { hash } from "../../random.ts";
 import type { Cache } from "../../storage/cache.ts";
 
 export type ModelChoice =
-  | { kind: "starter"; url: string }
+  | { kind: "starter"; name: string; url: string }
   | { kind: "hub"; id: string; endpoint: string; token: string }
   | ({ kind: "folder" } & LocalFolder);
 
@@ -31,7 +31,7 @@ export async function openModelFolder(
   onWait?: (message: string) => void,
 ): Promise<Folder> {
   if (choice.kind === "hub") return openHubModel(choice.id, { ...choice, cache, signal, onWait });
-  return choice.kind === "folder" ? openLocalFolder(choice) : starter(choice.url, signal);
+  return choice.kind === "folder" ? openLocalFolder(choice) : starter(choice, signal);
 }
 
 export function openLocalFolder({ name, files }: LocalFolder): Folder {
@@ -47,10 +47,10 @@ export function openLocalFolder({ name, files }: LocalFolder): Folder {
   };
 }
 
-function starter(url: string, signal: AbortSignal): Folder {
+function starter({ name, url }: { name: string; url: string }, signal: AbortSignal): Folder {
   const downloads = new Map<string, Blob>();
   return {
-    name: "starter",
+    name,
     async open(path) {
       if (!STARTER_FILES.includes(path)) return undefined;
       let blob = downloads.get(path);
@@ -58,7 +58,7 @@ function starter(url: string, signal: AbortSignal): Folder {
         const response = await fetch(new URL(path, url), { signal }).catch(() => undefined);
         if (!response?.ok) {
           throw new ChoraleError(
-            `The starter's ${path} did not load. Check the connection and try again.`,
+            `The ${name} model's ${path} did not load. Check the connection and try again.`,
           );
         }
         blob = await response.blob();

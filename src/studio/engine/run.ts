@@ -6,19 +6,21 @@ import { requestAdapter } from "../../gpu/adapter.ts";
 import { describeModel } from "../../models/model.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
-import type { MetricsLine } from "../../train/metrics.ts";
+import { isEvaluation, type MetricsLine } from "../../train/metrics.ts";
 import { describeBatches } from "../../train/pace.ts";
 import { planRun, type RunPlan } from "../../train/plan.ts";
 import { prepareGpu } from "../../train/prepare-gpu.ts";
 import type { Recipe } from "../../train/recipe.ts";
 import { describeParameters } from "../../train/targets.ts";
 import { type Snapshot, Trainer, type TrainingEvent } from "../../train/trainer.ts";
+import { Checkpoints } from "./checkpoints.ts";
 import {
   type LocalFolder,
   type ModelChoice,
   openLocalFolder,
   openModelFolder,
 } from "./model-choice.ts";
+import { type Samples, sampleAnswers } from "./samples.ts";
 
 export interface RunRequest {
   datasetId: string;
@@ -26,6 +28,8 @@ export interface RunRequest {
   recipe: Recipe;
   /** Adapters to start from. */
   start?: LocalFolder;
+  /** Answer a held-out prompt at each evaluation. */
+  samples?: boolean;
 }
 
 export type RunEvent =
@@ -33,13 +37,15 @@ export type RunEvent =
   | { type: "preparing"; activity: string; fraction?: number }
   | { type: "planned"; totalSteps: number; training: number; heldOut: number; details: string[] }
   /** The adapters of this step can be downloaded. */
-  | { type: "saved"; step: number }
+  | { type: "saved"; step: number; checkpoints: number[] }
+  | ({ type: "samples" } & Samples)
   | { type: "paused" }
   | { type: "ended"; outcome: "finished" | "stopped" | "failed"; error?: string };
 
 /** One run in the worker. The GPU is given back when it ends; the adapters stay, to download. */
 export class Run {
   private readonly stopping = new AbortController();
+  readonly checkpoints = new Checkpoints();
   private readonly metrics: MetricsLine[] = [];
   private pausing?: { resumed: Promise<void>; resume: () => void };
   private saved?: { plan: RunPlan; snapshot: Snapshot };
@@ -77,13 +83,13 @@ export class Run {
     this.resume();
   }
 
-  async zip(): Promise<Blob> {
+  async zip(names?: string[]): Promise<Blob> {
     if (!this.saved)
       throw new ChoraleError("Nothing has been learned yet. Train for a few steps first.");
     const { plan, snapshot } = this.saved;
     const metrics = this.metrics.filter(({ step }) => step <= snapshot.step);
     // Trained weights do not compress.
-    const archive = zipSync(await runFiles(plan, snapshot, metrics), { level: 0 });
+    const archive = zipSync(await runFiles(plan, snapshot, metrics, names), { level: 0 });
     return new Blob([archive as Uint8Array<ArrayBuffer>], { type: "application/zip" });
   }
 
@@ -114,6 +120,9 @@ export class Run {
       details,
     });
     for (const message of plan.warnings) this.warn(message);
+    if (request.samples && heldOut.count === 0) {
+      this.warn("No sample answers: nothing is held out. Set eval_fraction above 0.");
+    }
 
     preparing("Tuning the kernels to this device");
     const gpu = await prepareGpu(adapter, cache);
@@ -125,19 +134,21 @@ export class Run {
       return await this.train(
         new Trainer(await base.load(gpu, { ...recipe, signal, onProgress }), plan),
         plan,
+        request.samples,
       );
     } finally {
       gpu.destroy();
     }
   }
 
-  private async train(trainer: Trainer, plan: RunPlan): Promise<boolean> {
+  private async train(trainer: Trainer, plan: RunPlan, samples = false): Promise<boolean> {
     const save = async (): Promise<number[]> => {
       const snapshot = await trainer.snapshot();
       const untrained = untrainedHypotheses(snapshot);
       if (untrained.length === snapshot.hypotheses.length) return [];
       this.saved = { plan, snapshot };
-      this.emit({ type: "saved", step: snapshot.step });
+      const checkpoints = this.checkpoints.add(plan, snapshot);
+      this.emit({ type: "saved", step: snapshot.step, checkpoints });
       return untrained;
     };
 
@@ -147,6 +158,9 @@ export class Run {
       if (event.type === "metrics") this.metrics.push(event.line);
       if (event.type === "save") await save();
       else this.emit(event);
+      if (samples && event.type === "metrics" && isEvaluation(event.line)) {
+        await this.showSamples(trainer, plan, event.line.step);
+      }
       // A step's metrics come right behind it, and belong with its adapters.
       if (event.type === "step" && event.step % plan.recipe.logging_steps === 0) continue;
       if (this.pausing) {
@@ -163,6 +177,17 @@ export class Run {
       );
     }
     return finished;
+  }
+
+  /** Samples are an extra, so their failure must not end the run. */
+  private async showSamples(trainer: Trainer, plan: RunPlan, step: number): Promise<void> {
+    this.emit({ type: "preparing", activity: "Writing sample answers" });
+    try {
+      const samples = await sampleAnswers(trainer, plan, this.stopping.signal);
+      this.emit({ type: "samples", step, ...samples });
+    } catch (error) {
+      if (!this.stopping.signal.aborted) this.warn(`No sample answers: ${messageOf(error)}`);
+    }
   }
 
   private warn(message: string): void {

@@ -3,8 +3,10 @@ import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
 import { type EvaluationLine, isEvaluation, type TrainingLine } from "../../train/metrics.ts";
 import { Pace } from "../../train/pace.ts";
+import { download } from "../download.ts";
 import { engine } from "../engine/client.ts";
 import type { RunEvent, RunRequest } from "../engine/run.ts";
+import type { Samples } from "../engine/samples.ts";
 
 export type Phase =
   "running" | "pausing" | "paused" | "stopping" | "finished" | "stopped" | "failed";
@@ -25,6 +27,11 @@ export interface RunState {
   error?: string;
   savedStep?: number;
   downloadedStep?: number;
+  /** The steps whose adapters can be tried. */
+  checkpoints: number[];
+  samples: Samples[];
+  /** What the user calls each hypothesis. */
+  names: string[];
 }
 
 export const useRun = create<{ run?: RunState }>(() => ({}));
@@ -46,7 +53,7 @@ export async function startRun(request: RunRequest, datasetName: string): Promis
   useRun.setState({
     run: {
       phase: "running",
-      modelName: model.kind === "hub" ? model.id : model.kind === "folder" ? model.name : "starter",
+      modelName: model.kind === "hub" ? model.id : model.name,
       datasetName,
       hypotheses: recipe.num_hyps,
       activity: { text: "Starting" },
@@ -54,6 +61,9 @@ export async function startRun(request: RunRequest, datasetName: string): Promis
       training: [],
       evaluations: [],
       warnings: [],
+      checkpoints: [],
+      samples: [],
+      names: [],
     },
   });
   let pace = new Pace(0);
@@ -79,7 +89,9 @@ export async function startRun(request: RunRequest, datasetName: string): Promis
       case "warning":
         return { warnings: [...run.warnings, event.message] };
       case "saved":
-        return { savedStep: event.step };
+        return { savedStep: event.step, checkpoints: event.checkpoints };
+      case "samples":
+        return { samples: [...run.samples, event], activity: undefined };
       case "paused":
         return run.phase === "pausing" ? { phase: "paused" } : {};
       case "ended":
@@ -112,15 +124,11 @@ export function leaveRun(): void {
 }
 
 export async function downloadRun(): Promise<void> {
-  const step = useRun.getState().run?.savedStep;
+  const { savedStep: step, names } = useRun.getState().run ?? {};
   try {
-    const archive = await engine.zip();
+    const archive = await engine.zip(names);
     if (!archive) return;
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(archive);
-    link.download = `chorale-adapters-step-${step}.zip`;
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+    download(`chorale-adapters-step-${step}.zip`, archive);
     update(() => ({ downloadedStep: step }));
   } catch (error) {
     update(() => ({ error: messageOf(error) }));

@@ -5,7 +5,7 @@ import { engine } from "../engine/client.ts";
 import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
 
 /** A model of the catalog goes by its Hub id. */
-export type ModelSource = "starter" | "hub" | "folder" | `${string}/${string}`;
+export type ModelSource = "starter" | "markov" | "hub" | "folder" | `${string}/${string}`;
 type Typed = Partial<Record<RecipeKey, string>>;
 
 export interface SettingsState {
@@ -20,6 +20,8 @@ export interface SettingsState {
   startError?: string;
   /** What the user has typed over the recipe's defaults. */
   typed: Typed;
+  /** Answer a held-out prompt at each evaluation. */
+  samples?: boolean;
 }
 
 export const useSettings = create<SettingsState>(() => ({
@@ -81,8 +83,10 @@ export function modelOf({
   token,
   folder,
 }: SettingsState): ModelChoice | undefined {
-  if (source === "starter")
-    return { kind: "starter", url: new URL("models/starter/", document.baseURI).href };
+  if (source === "starter" || source === "markov") {
+    const url = new URL(`models/${source}/`, document.baseURI).href;
+    return { kind: "starter", name: source, url };
+  }
   if (source === "folder") return folder && { kind: "folder", ...folder };
   // People paste the address of the model's page.
   const pasted = hubId

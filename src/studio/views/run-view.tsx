@@ -3,6 +3,7 @@ import { formatDuration } from "../../train/pace.ts";
 import { HypothesisChart, OverallChart } from "../components/loss-charts.tsx";
 import { Notice } from "../components/notice.tsx";
 import { RunControls } from "../components/run-controls.tsx";
+import { SampleAnswers } from "../components/sample-answers.tsx";
 import { WinShares } from "../components/win-shares.tsx";
 import { formatCount, formatLoss, formatShare, plural } from "../format.ts";
 import { hasEnded, type Phase, type RunState } from "../stores/run.ts";
@@ -47,6 +48,7 @@ export function RunView({ run }: { run: RunState }): ReactNode {
             <OverallChart run={run} />
           </div>
           {run.hypotheses > 1 && <WinShares run={run} />}
+          {run.samples.length > 0 && <SampleAnswers run={run} />}
         </>
       )}
     </div>

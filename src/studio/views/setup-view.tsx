@@ -10,6 +10,7 @@ import { modelOf, recipeOf, useSettings } from "../stores/settings.ts";
 
 export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const settings = useSettings();
+  const { start, samples } = settings;
   const hasGpu = useDevice(({ status }) => canTrain(status));
   const importing = useDataset(({ progress }) => progress !== undefined);
   const model = modelOf(settings);
@@ -22,6 +23,14 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
       <ModelCard />
       <RecipeCard />
       <div className="start-bar">
+        <label className="tick">
+          <input
+            type="checkbox"
+            checked={!!samples}
+            onChange={({ target }) => useSettings.setState({ samples: target.checked })}
+          />
+          Show answers while training
+        </label>
         <span className="invalid">{obstacle}</span>
         <button
           type="button"
@@ -30,7 +39,7 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
           onClick={() =>
             model &&
             recipe &&
-            startRun({ datasetId: dataset.id, model, recipe, start: settings.start }, dataset.name)
+            startRun({ datasetId: dataset.id, model, recipe, start, samples }, dataset.name)
           }
         >
           Start

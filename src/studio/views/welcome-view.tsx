@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { OtherSources } from "../data/other-sources.tsx";
@@ -40,11 +41,14 @@ export function WelcomeView(): ReactNode {
           <button
             type="button"
             className={hasDataset ? undefined : "primary"}
-            onClick={importSample}
+            onClick={() => importSample()}
           >
             Try the sample
           </button>
         </div>
+        <button type="button" className="quiet" onClick={() => importSample(MARKOV_SAMPLE)}>
+          Or untangle two Markov chains
+        </button>
         <OtherSources />
         {folder && <p className="muted">The model {folder.name} is chosen. Now add the data.</p>}
         <ImportStatus />

@@ -1,0 +1,209 @@
+/** The worker's side of the playground, the hypothesis view and evaluation. One task at a time. */
+import { usableExamples } from "../../data/batches.ts";
+import { Dataset } from "../../data/dataset.ts";
+import { splitDataset } from "../../data/split.ts";
+import { type Answer, type Ensemble, generate, routesOf } from "../../decode/generate.ts";
+import {
+  encodePrompt,
+  type Prompt,
+  type PromptStyle,
+  promptOf,
+  promptStyleOf,
+} from "../../decode/prompt.ts";
+import type { Decoding } from "../../decode/settings.ts";
+import { ChoraleError } from "../../errors.ts";
+import { ROW_FORMATS, withWinner } from "../../evaluate/files.ts";
+import { MARKOV_MODEL, type Transitions } from "../../evaluate/markov.ts";
+import { Profiler, type Profiles } from "../../evaluate/profiles.ts";
+import { type Evaluation, evaluate, type Report } from "../../evaluate/report.ts";
+import { type Rows, rowLosses } from "../../evaluate/row-losses.ts";
+import { learnedTransitions } from "../../evaluate/transitions.ts";
+import { readRun, type StoredRun } from "../../export/run-folder.ts";
+import { Cache } from "../../storage/cache.ts";
+import type { Storage } from "../../storage/storage.ts";
+import { parseRecipe, type Recipe } from "../../train/recipe.ts";
+import { type LocalFolder, type ModelChoice, openLocalFolder } from "./model-choice.ts";
+import { ResidentModel, type Task } from "./resident-model.ts";
+
+/** What is tried: a model, alone, or with a step of the run or with adapters from files. */
+export interface Subject {
+  model: ModelChoice;
+  adapters?: number | LocalFolder;
+}
+
+export interface DataChoice {
+  datasetId: string;
+  /** Only the rows that the adapters' recipe holds out. */
+  heldOut: boolean;
+}
+
+export type LabEvent =
+  | { type: "progress"; activity: string; fraction?: number }
+  | { type: "warning"; message: string }
+  /** For the base, and then each hypothesis. */
+  | { type: "answers"; answers: Answer[][] };
+
+export interface Insight extends Profiles {
+  /** For the two Markov chains. */
+  matrices?: Transitions[];
+}
+
+type Emit = (event: LabEvent) => void;
+type Work<T> = (ensemble: Ensemble, recipe: Recipe, task: Task) => Promise<T>;
+
+const SUGGESTIONS = 3;
+const ROWS_FOR_SUGGESTIONS = 200;
+
+export class Lab {
+  private readonly resident: ResidentModel;
+  private stopping = new AbortController();
+  private emit: Emit = () => {};
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly checkpoint: (step: number) => Promise<StoredRun | undefined>,
+  ) {
+    this.resident = new ResidentModel(new Cache(storage, (message) => this.warn(message)));
+  }
+
+  listen(emit: Emit): void {
+    this.emit = emit;
+  }
+
+  async describe(folder: LocalFolder): Promise<{ count: number; names: string[] }> {
+    const { hypotheses, names = [] } = await readRun(openLocalFolder(folder));
+    return { count: hypotheses.length, names };
+  }
+
+  /** How prompts were written in training, and a few that the data has. */
+  async openings(adapters: Subject["adapters"], data?: DataChoice) {
+    const run = await this.runOf(adapters);
+    const rows = data && (await this.rowsOf(data, parseRecipe(run?.recipe ?? {})).catch(() => {}));
+    const prompts = new Set<string>();
+    let seen = 0;
+    for await (const { example } of rows?.rows() ?? []) {
+      const prompt = promptOf(example);
+      const text =
+        typeof prompt === "object"
+          ? prompt.messages.find(({ role }) => role === "user")?.content
+          : prompt;
+      if (text) prompts.add(text);
+      if (prompts.size === SUGGESTIONS || ++seen === ROWS_FOR_SUGGESTIONS) break;
+    }
+    const style: PromptStyle =
+      run?.style ?? (rows ? await promptStyleOf(rows.rows()) : { plain: false });
+    return { style, prompts: [...prompts] };
+  }
+
+  answer(subject: Subject, prompt: Prompt, decoding: Decoding): Promise<Answer[][] | undefined> {
+    return this.perform(subject, async (ensemble, _, { signal, report }) => {
+      const tokens = encodePrompt(prompt, ensemble.tokenizer);
+      const requests = routesOf(ensemble).map((adapter) => ({ prompt: tokens, adapter }));
+      let answers: Answer[][] = [];
+      report("Answering");
+      for await (answers of generate(ensemble, requests, decoding)) {
+        this.emit({ type: "answers", answers });
+        if (signal.aborted) break;
+      }
+      return answers;
+    });
+  }
+
+  profile(subject: Subject, data: DataChoice): Promise<Insight | undefined> {
+    return this.perform(subject, async (ensemble, recipe, task) => {
+      const rows = await this.rowsOf(data, recipe);
+      const profiler = new Profiler(ensemble.adapters?.count ?? 0);
+      for await (const loss of this.losses(ensemble, rows, recipe, task)) profiler.add(loss);
+      const { model } = subject;
+      if (model.kind !== "starter" || model.name !== MARKOV_MODEL) return profiler.result();
+      const examples = usableExamples(rows.rows(), ensemble.tokenizer, recipe);
+      return { ...profiler.result(), matrices: await learnedTransitions(ensemble, examples) };
+    });
+  }
+
+  winners(
+    subject: Subject,
+    datasetId: string,
+    names: string[],
+    format: keyof typeof ROW_FORMATS,
+  ): Promise<Blob | undefined> {
+    return this.perform(subject, async (ensemble, recipe, task) => {
+      const rows = await this.rowsOf({ datasetId, heldOut: false }, recipe);
+      const labelled = [];
+      for await (const loss of this.losses(ensemble, rows, recipe, task)) {
+        labelled.push(withWinner(loss, names));
+      }
+      return new Blob([ROW_FORMATS[format](labelled)]);
+    });
+  }
+
+  evaluate(
+    subject: Subject,
+    data: DataChoice,
+    generation: Evaluation["generation"],
+  ): Promise<Report | undefined> {
+    return this.perform(subject, async (ensemble, recipe, { signal, report }) =>
+      evaluate(ensemble, await this.rowsOf(data, recipe), {
+        recipe,
+        generation,
+        signal,
+        onProgress: report,
+        onWarning: (message) => this.warn(message),
+      }),
+    );
+  }
+
+  cancel(): void {
+    this.stopping.abort();
+  }
+
+  /** Gives the device's memory back. */
+  unload(): void {
+    this.cancel();
+    this.resident.unload();
+  }
+
+  /** Gives nothing if it was cancelled. */
+  private async perform<T>(subject: Subject, work: Work<T>): Promise<T | undefined> {
+    this.stopping = new AbortController();
+    const task: Task = {
+      signal: this.stopping.signal,
+      report: (activity, fraction) => this.emit({ type: "progress", activity, fraction }),
+    };
+    try {
+      const run = await this.runOf(subject.adapters);
+      return await this.resident.use(subject.model, run, task, (...ready) => work(...ready, task));
+    } catch (error) {
+      if (task.signal.aborted) return undefined;
+      throw error;
+    }
+  }
+
+  private async runOf(adapters: Subject["adapters"]): Promise<StoredRun | undefined> {
+    if (typeof adapters !== "number") return adapters && readRun(openLocalFolder(adapters));
+    const run = await this.checkpoint(adapters);
+    if (run) return run;
+    throw new ChoraleError(`Step ${adapters} is no longer kept. Choose a later one.`);
+  }
+
+  private async rowsOf({ datasetId, heldOut }: DataChoice, recipe: Recipe): Promise<Rows> {
+    const dataset = await Dataset.open(this.storage, datasetId);
+    if (!heldOut) return { count: dataset.manifest.rowCount, rows: () => dataset.rows() };
+    const split = await splitDataset(dataset, recipe.eval_fraction, recipe.seed);
+    if (split.heldOut.count > 0) return split.heldOut;
+    throw new ChoraleError("This run held nothing out. Choose all of the data, or another file.");
+  }
+
+  private losses(ensemble: Ensemble, rows: Rows, recipe: Recipe, { signal, report }: Task) {
+    return rowLosses(ensemble, rows, {
+      recipe,
+      signal,
+      onProgress: (fraction) => report("Scoring", fraction),
+      onWarning: (message) => this.warn(message),
+    });
+  }
+
+  private warn(message: string): void {
+    this.emit({ type: "warning", message });
+  }
+}

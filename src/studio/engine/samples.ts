@@ -1,0 +1,29 @@
+import { routesOf } from "../../decode/generate.ts";
+import { parseDecoding } from "../../decode/settings.ts";
+import { answerPrompts } from "../../evaluate/answer-sets.ts";
+import { gatherCases } from "../../evaluate/cases.ts";
+import { inChatFormat } from "../../models/tokenizer.ts";
+import type { RunPlan } from "../../train/plan.ts";
+import type { Trainer } from "../../train/trainer.ts";
+
+export interface Samples {
+  step: number;
+  prompt: string;
+  /** One from each hypothesis. */
+  answers: string[];
+}
+
+const DECODING = parseDecoding({ max_new_tokens: 48 });
+
+/** Always the same held-out prompt, so that answers can be compared from step to step. */
+export async function sampleAnswers(
+  { model, adapters }: Trainer,
+  { base, recipe, heldOut }: RunPlan,
+  signal: AbortSignal,
+): Promise<Omit<Samples, "step">> {
+  const ensemble = { model, adapters, tokenizer: inChatFormat(base.tokenizer, recipe.chat_format) };
+  const [{ prompt, tokens }] = await gatherCases(ensemble, heldOut, { recipe }, { mostPrompts: 1 });
+  const hypotheses = routesOf(ensemble).slice(1);
+  const [texts] = await answerPrompts(ensemble, [tokens], hypotheses, DECODING, { signal });
+  return { prompt, answers: texts.flat() };
+}

@@ -1,0 +1,74 @@
+import type { ReactNode } from "react";
+import { useEvaluationDecoding } from "../stores/decoding.ts";
+import { type Selection, useLab } from "../stores/lab.ts";
+import { DEFAULT_PROMPTS, resultKey, runEvaluation, useMeasures } from "../stores/measures.ts";
+import { DecodingFields } from "./decoding-fields.tsx";
+import { Empty } from "./empty.tsx";
+import { ReportCards } from "./report-cards.tsx";
+import { TaskProgress } from "./task-progress.tsx";
+
+export function Evaluation({ selection }: { selection: Selection }): ReactNode {
+  const { reports, generate, compare, prompts } = useMeasures();
+  const busy = useLab(({ task }) => !!task);
+  const { data, names } = selection;
+  const report = reports[resultKey(selection)];
+  if (!data) {
+    return (
+      <Empty title="Nothing to measure on yet">
+        Drop a dataset or a file of multiple-choice questions here.
+      </Empty>
+    );
+  }
+  return (
+    <>
+      <section className="card" aria-label="What to measure">
+        <div className="actions ticks">
+          <label className="tick">
+            <input
+              type="checkbox"
+              checked={generate}
+              onChange={({ target }) => useMeasures.setState({ generate: target.checked })}
+            />
+            Write answers and score them
+          </label>
+          <label className="tick subject">
+            <input
+              type="checkbox"
+              disabled={!generate}
+              checked={generate && compare}
+              onChange={({ target }) => useMeasures.setState({ compare: target.checked })}
+            />
+            Compare with sampling and beams
+          </label>
+          <button
+            type="button"
+            className={report ? undefined : "primary"}
+            disabled={busy}
+            onClick={() => runEvaluation(selection, data)}
+          >
+            Evaluate
+          </button>
+        </div>
+        <TaskProgress />
+        {generate && (
+          <details>
+            <summary>Settings</summary>
+            <div className="fields">
+              <label className="field">
+                Prompts to answer
+                <input
+                  type="text"
+                  value={prompts}
+                  placeholder={DEFAULT_PROMPTS}
+                  onChange={({ target }) => useMeasures.setState({ prompts: target.value })}
+                />
+              </label>
+              <DecodingFields useForm={useEvaluationDecoding} />
+            </div>
+          </details>
+        )}
+      </section>
+      {report && <ReportCards report={report} names={names} />}
+    </>
+  );
+}

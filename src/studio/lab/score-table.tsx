@@ -1,0 +1,82 @@
+import type { ReactNode } from "react";
+import type { Metric, Report } from "../../evaluate/report.ts";
+import { voiceOf } from "../components/answer-card.tsx";
+import { hypothesisName } from "../format.ts";
+
+const METRICS: Record<Metric, { label: string; lowIsGood?: true; digits?: number; unit?: "%" }> = {
+  loss: { label: "Loss", lowIsGood: true, digits: 3 },
+  perplexity: { label: "Perplexity", lowIsGood: true, digits: 2 },
+  accuracy: { label: "Multiple choice", unit: "%" },
+  bleu: { label: "BLEU" },
+  chrf: { label: "chrF" },
+  rouge1: { label: "ROUGE-1" },
+  rouge2: { label: "ROUGE-2" },
+  rougeL: { label: "ROUGE-L" },
+  exact_match: { label: "Exact match", unit: "%" },
+  valid_json: { label: "Valid JSON", unit: "%" },
+  valid_python: { label: "Valid Python", unit: "%" },
+};
+
+const TOGETHER: Record<string, string> = {
+  best_of_k: "Best of them",
+  mixture: "Mixture",
+  hypotheses: "The hypotheses",
+};
+
+const routeOf = (column: string): number | null =>
+  column === "base" ? null : Number(column.replace("lora", ""));
+
+export function columnName(column: string, names: readonly string[]): string {
+  return TOGETHER[column] ?? hypothesisName(routeOf(column), names);
+}
+
+export function ScoreTable({ report, names }: { report: Report; names: string[] }): ReactNode {
+  const { scores } = report;
+  const columns = Object.keys(scores);
+  const metrics = (Object.keys(METRICS) as Metric[]).filter((metric) => metric in scores.base);
+
+  function cell(metric: Metric, column: string): ReactNode {
+    const { lowIsGood, digits = 1, unit } = METRICS[metric];
+    const [value, base = 0] = [scores[column][metric], scores.base[metric]];
+    const better = value !== undefined && (lowIsGood ? value < base : value > base);
+    const text = value === undefined ? "–" : value.toFixed(digits) + (unit ?? "");
+    return <td key={column}>{better ? <strong>{text}</strong> : text}</td>;
+  }
+  return (
+    <>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls on a narrow screen. */}
+      <div className="scrolls" tabIndex={0}>
+        <table className="scores">
+          <thead>
+            <tr>
+              <td />
+              {columns.map((column) => (
+                <th key={column} scope="col">
+                  {!TOGETHER[column] && <i className="dot" style={voiceOf(routeOf(column))} />}
+                  {columnName(column, names)}
+                </th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {metrics.map((metric) => (
+              <tr key={metric}>
+                <th scope="row">
+                  {METRICS[metric].label} {METRICS[metric].lowIsGood ? "↓" : "↑"}
+                </th>
+                {columns.map((column) => cell(metric, column))}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+      {columns.length > 1 && (
+        <p className="muted">
+          Bold beats the base.
+          {scores.mixture &&
+            " A specialist does badly on the others' examples, so judge the run by the mixture."}
+        </p>
+      )}
+    </>
+  );
+}

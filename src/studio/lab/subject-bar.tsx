@@ -1,0 +1,101 @@
+import { type ReactNode, useState } from "react";
+import { FileButton } from "../components/file-button.tsx";
+import { ModelCard } from "../components/model-card.tsx";
+import { folderOf } from "../drop.ts";
+import { useDataset } from "../stores/dataset.ts";
+import { receiveFiles, type Selection, useLab } from "../stores/lab.ts";
+import { useRun } from "../stores/run.ts";
+
+interface Props {
+  title: string;
+  selection: Selection;
+  withData: boolean;
+}
+
+/** Chooses what is tried, and on what. */
+export function SubjectBar({ title, selection, withData }: Props): ReactNode {
+  const { opened, task } = useLab();
+  const run = useRun((state) => state.run);
+  const [choosingModel, setChoosingModel] = useState(false);
+  const model = selection.subject?.model;
+  const choose = (value: string): void =>
+    useLab.setState({ chosen: value === "opened" || value === "base" ? value : Number(value) });
+  return (
+    <>
+      <h1>{title}</h1>
+      <fieldset className="subject-bar" disabled={!!task} aria-label="What is tried">
+        <div>
+          <span className="muted">Model</span>
+          <span className="subject-name">
+            {model?.kind === "hub" ? model.id : (model?.name ?? "none")}
+          </span>
+          {!run && (
+            <button
+              type="button"
+              className="quiet"
+              aria-expanded={choosingModel}
+              onClick={() => setChoosingModel(!choosingModel)}
+            >
+              {choosingModel ? "Done" : "Change"}
+            </button>
+          )}
+        </div>
+        <div>
+          <label>
+            <span className="muted">Adapters</span>
+            <select value={selection.chosen} onChange={({ target }) => choose(target.value)}>
+              {run?.checkpoints.toReversed().map((step) => (
+                <option key={step} value={step}>
+                  Step {step}
+                </option>
+              ))}
+              {opened && <option value="opened">{opened.folder.name}</option>}
+              <option value="base">None</option>
+            </select>
+          </label>
+          <FileButton
+            className="quiet"
+            onFiles={(files) => receiveFiles(folderOf(files), "adapters")}
+          >
+            Open adapters
+          </FileButton>
+        </div>
+        {withData && <DataPicker selection={selection} />}
+      </fieldset>
+      {choosingModel && !run && <ModelCard />}
+    </>
+  );
+}
+
+function DataPicker({ selection: { data } }: { selection: Selection }): ReactNode {
+  const { dataset, saved = [] } = useDataset();
+  const options = [
+    ...(dataset ? [{ datasetId: dataset.id, heldOut: true, label: "Held-out examples" }] : []),
+    ...saved.map(({ id, name }) => ({ datasetId: id, heldOut: false, label: `All of ${name}` })),
+  ];
+  const at = options.findIndex(
+    ({ datasetId, heldOut }) => datasetId === data?.datasetId && heldOut === data.heldOut,
+  );
+  function choose(index: number): void {
+    const { label: _, ...chosen } = options[index];
+    useLab.setState({ data: chosen });
+  }
+  return (
+    <div>
+      <label>
+        <span className="muted">Data</span>
+        <select value={at} onChange={({ target }) => choose(Number(target.value))}>
+          {at < 0 && <option value={-1}>None</option>}
+          {options.map(({ datasetId, heldOut, label }, index) => (
+            <option key={`${datasetId} ${heldOut}`} value={index}>
+              {label}
+            </option>
+          ))}
+        </select>
+      </label>
+      <FileButton className="quiet" onFiles={(files) => receiveFiles(folderOf(files))}>
+        Open data
+      </FileButton>
+    </div>
+  );
+}

@@ -1,0 +1,176 @@
+/** What the playground, the hypothesis view and evaluation share: a subject, data, and one task. */
+import { proxy, type Remote } from "comlink";
+import { unzipSync } from "fflate";
+import { create } from "zustand";
+import { describeProblem } from "../../data/entry.ts";
+import type { Answer } from "../../decode/generate.ts";
+import { ChoraleError, messageOf } from "../../errors.ts";
+import { kindOf } from "../drop.ts";
+import { engine } from "../engine/client.ts";
+import { dataEngine } from "../engine/data-client.ts";
+import type { DataChoice, Lab, LabEvent, Subject } from "../engine/lab.ts";
+import type { LocalFolder } from "../engine/model-choice.ts";
+import { useDataset } from "./dataset.ts";
+import { useRun } from "./run.ts";
+import { chooseModelFolder, modelOf, useSettings } from "./settings.ts";
+
+interface LabState {
+  /** A step of the run. Absent, it is the latest, or else the opened adapters. */
+  chosen?: number | "opened" | "base";
+  opened?: { folder: LocalFolder; count: number; names: string[]; id: number };
+  /** Absent, it is the held-out rows of the dataset in use. */
+  data?: DataChoice;
+  task?: { activity: string; fraction?: number };
+  /** The answers so far, while they stream. */
+  streamed?: Answer[][];
+  warnings: string[];
+  error?: string;
+}
+
+const MOST_WARNINGS = 5;
+const ADAPTER_CONFIG = /(lora\d+\/)?adapter_config\.json$/;
+
+export const lab = engine.lab as unknown as Remote<Lab>;
+export const useLab = create<LabState>(() => ({ warnings: [] }));
+
+void lab.listen(
+  proxy((event: LabEvent) =>
+    useLab.setState(({ task, warnings }) => {
+      if (event.type === "warning") {
+        return { warnings: [...warnings, event.message].slice(-MOST_WARNINGS) };
+      }
+      // Events have a channel of their own, so one may arrive after its task's result.
+      if (!task) return {};
+      return event.type === "answers" ? { streamed: event.answers } : { task: event };
+    }),
+  ),
+);
+
+let runs = 0;
+useRun.subscribe(({ run }, before) => {
+  if (!!run === !!before.run) return;
+  runs++;
+  useLab.setState({ chosen: undefined, data: undefined, error: undefined, warnings: [] });
+});
+
+export interface Selection {
+  chosen: NonNullable<LabState["chosen"]>;
+  subject?: Subject;
+  /** Results belong to the subject that has this key. */
+  key: string;
+  count: number;
+  names: string[];
+  data?: DataChoice;
+}
+
+export function useSelection(): Selection {
+  const { chosen: wanted, opened, data: picked } = useLab();
+  const run = useRun((state) => state.run);
+  const model = modelOf(useSettings());
+  const { dataset, saved } = useDataset();
+  const chosen = wanted ?? run?.savedStep ?? (opened ? "opened" : "base");
+  const own =
+    typeof chosen === "number" && run
+      ? { adapters: chosen, id: [runs, chosen], count: run.hypotheses, names: run.names }
+      : chosen === "opened" && opened
+        ? { ...opened, adapters: opened.folder }
+        : { adapters: undefined, id: null, count: 0, names: [] };
+  const exists = saved?.some(({ id }) => id === picked?.datasetId);
+  return {
+    chosen,
+    subject: model && { model, adapters: own.adapters },
+    key: JSON.stringify([model?.kind === "hub" ? model.id : model?.name, own.id]),
+    count: own.count,
+    names: own.names,
+    data: exists ? picked : dataset && { datasetId: dataset.id, heldOut: true },
+  };
+}
+
+export function renameHypothesis({ chosen, names, count }: Selection, k: number, name: string) {
+  const renamed = Array.from({ length: count }, (_, j) => (j === k ? name : (names[j] ?? "")));
+  if (chosen === "opened") {
+    useLab.setState(({ opened }) => ({ opened: opened && { ...opened, names: renamed } }));
+  } else useRun.setState(({ run }) => ({ run: run && { ...run, names: renamed } }));
+}
+
+/** Gives nothing if the work failed or was cancelled, or if another task is under way. */
+export async function perform<T>(work: () => Promise<T | undefined>): Promise<T | undefined> {
+  if (useLab.getState().task) {
+    useLab.setState({ error: "Something else is under way. Wait for it, or stop it." });
+    return undefined;
+  }
+  const task = { activity: "Starting" };
+  useLab.setState({ task, streamed: undefined, error: undefined, warnings: [] });
+  try {
+    return await work();
+  } catch (error) {
+    useLab.setState({ error: messageOf(error) });
+    return undefined;
+  } finally {
+    useLab.setState({ task: undefined });
+  }
+}
+
+/** Holds on to the step, so that a result does not vanish when the run saves another. */
+export function performOn<T>(
+  { subject, chosen }: Selection,
+  work: (subject: Subject) => Promise<T | undefined>,
+): Promise<T | undefined> {
+  if (typeof chosen === "number") useLab.setState({ chosen });
+  return perform(() => {
+    if (subject) return work(subject);
+    throw new ChoraleError("No model is chosen. Choose one first.");
+  });
+}
+
+export function stopTask(): void {
+  void lab.cancel();
+  void dataEngine.cancel();
+}
+
+/** Adapters to try, their model, or else data to measure on. */
+export async function receiveFiles(given: LocalFolder, expected?: "adapters"): Promise<void> {
+  await perform(async () => {
+    const folder = await unzipped(given);
+    const kind = expected ?? kindOf(folder);
+    if (kind === "adapters") {
+      const opened = { folder, ...(await lab.describe(folder)), id: performance.now() };
+      useLab.setState({ opened, chosen: "opened" });
+    } else if (kind === "data") await openData(folder);
+    else if (!useRun.getState().run) chooseModelFolder(folder);
+    else throw new ChoraleError("The run's model is in use. Start a new run to change it.");
+  });
+}
+
+async function openData({ files }: LocalFolder): Promise<void> {
+  const onProgress = proxy(() => {});
+  const dataset = await dataEngine.import({ files }, {}, onProgress);
+  if (!dataset) return;
+  const { problems, notes, id } = dataset;
+  // Or it would be the dataset that the next visit offers to train on.
+  await dataEngine.update(id, {
+    usedAt: (useDataset.getState().dataset?.usedAt ?? Date.now()) - 1,
+  });
+  useDataset.setState({ saved: await dataEngine.list() });
+  useLab.setState({
+    data: { datasetId: id, heldOut: false },
+    warnings: [...notes, ...problems.map(describeProblem)].slice(0, MOST_WARNINGS),
+  });
+}
+
+async function unzipped(folder: LocalFolder): Promise<LocalFolder> {
+  const [[path, file], other] = folder.files;
+  if (other || !/\.zip$/i.test(path)) return folder;
+  try {
+    const entries = Object.entries(unzipSync(new Uint8Array(await file.arrayBuffer())));
+    const config = entries.map(([name]) => name).find((name) => ADAPTER_CONFIG.test(name));
+    // A folder that was zipped whole has its own name before every path.
+    const top = config?.replace(ADAPTER_CONFIG, "") ?? "";
+    const files = entries
+      .filter(([name]) => name.startsWith(top))
+      .map(([name, bytes]): [string, File] => [name.slice(top.length), new File([bytes], name)]);
+    return { name: path, files };
+  } catch {
+    throw new ChoraleError(`${path} is not a sound zip file. Download it again.`);
+  }
+}

@@ -1,0 +1,32 @@
+import type { ReactNode } from "react";
+import { Notice } from "../components/notice.tsx";
+import { Evaluation } from "../lab/evaluation.tsx";
+import { Hypotheses } from "../lab/hypotheses.tsx";
+import { Playground } from "../lab/playground.tsx";
+import { SubjectBar } from "../lab/subject-bar.tsx";
+import { useLab, useSelection } from "../stores/lab.ts";
+import "../styles/lab.css";
+
+const VIEWS = {
+  playground: { title: "Playground", View: Playground },
+  hypotheses: { title: "What each one learned", View: Hypotheses },
+  evaluation: { title: "Did it help?", View: Evaluation },
+};
+
+export function LabView({ route }: { route: keyof typeof VIEWS }): ReactNode {
+  const selection = useSelection();
+  const { error, warnings } = useLab();
+  const { title, View } = VIEWS[route];
+  return (
+    <div className="run lab">
+      <SubjectBar title={title} selection={selection} withData={route !== "playground"} />
+      {error && <Notice tone="error">{error}</Notice>}
+      {[...new Set(warnings)].map((warning) => (
+        <Notice key={warning} tone="warning">
+          {warning}
+        </Notice>
+      ))}
+      <View selection={selection} />
+    </div>
+  );
+}
