@@ -1,36 +1,87 @@
-/** Runs bench/page.ts in Chromium and prints its report; `--json` prints it as one object. */
+/** Runs bench/page.ts in Chromium, then PyTorch. `--json` prints one object, `--no-pytorch` omits it. */
+import { fileURLToPath } from "node:url";
 import { chromium } from "@playwright/test";
 import { createServer } from "vite";
 import { launchOptions } from "../scripts/browser.ts";
+import { runPython } from "../scripts/python-environment.ts";
+import type { PageReport } from "./page.ts";
 
-const server = await createServer({
-  configFile: false,
-  logLevel: "error",
-  server: { port: 0, hmr: false },
-  // Pre-bundling would part onnxruntime-web from its .wasm file.
-  optimizeDeps: { entries: ["bench/index.html"], exclude: ["onnxruntime-web"] },
-});
-await server.listen();
-const browser = await chromium.launch(launchOptions());
-try {
-  const page = await browser.newPage();
-  page.on("pageerror", (error) => console.error(error.message));
-  await page.goto(`${server.resolvedUrls?.local[0]}bench/`);
-  const report = await page.evaluate(() => globalThis.benchmark());
-  if (process.argv.includes("--json")) {
-    console.log(JSON.stringify(report));
-  } else {
-    console.log(
-      `${report.shape} on ${report.adapter}, Chromium ${browser.version()}, ${report.variant} kernels`,
-    );
-    for (const { name, medianMs, gflops } of report.results) {
-      console.log(
-        `${name.padEnd(32)}${medianMs.toFixed(1).padStart(8)} ms${gflops.toFixed(2).padStart(9)} GFLOP/s`,
-      );
-    }
-    console.log(`Against the fastest peer: ${report.ratios.matmul.toFixed(2)} times`);
+async function inChromium(): Promise<PageReport & { chromium: string }> {
+  const server = await createServer({
+    configFile: false,
+    logLevel: "error",
+    server: { port: 0, hmr: false, watch: null },
+    // Pre-bundling would part onnxruntime-web from its .wasm file.
+    optimizeDeps: {
+      entries: ["bench/index.html"],
+      exclude: ["onnxruntime-web", "@huggingface/transformers"],
+    },
+  });
+  await server.listen();
+  const browser = await chromium.launch(launchOptions());
+  try {
+    const page = await browser.newPage();
+    page.on("pageerror", (error) => console.error(error.message));
+    page.on("console", (message) => message.type() === "info" && console.error(message.text()));
+    await page.goto(`${server.resolvedUrls?.local[0]}bench/`);
+    return { chromium: browser.version(), ...(await page.evaluate(() => globalThis.benchmark())) };
+  } finally {
+    await browser.close();
+    await server.close();
   }
-} finally {
-  await browser.close();
-  await server.close();
+}
+
+function pytorchTokensPerSecond(): number | null {
+  if (process.argv.includes("--no-pytorch")) return null;
+  try {
+    return Number(runPython([fileURLToPath(new URL("peers/pytorch.py", import.meta.url))], "pipe"));
+  } catch {
+    console.error("PyTorch did not run (see above), so its figure is missing.");
+    return null;
+  }
+}
+
+const report = await inChromium();
+const pytorch = pytorchTokensPerSecond();
+const { matmuls, step } = report;
+const ratios = {
+  matmul: Math.min(...matmuls.map(({ ratio }) => ratio)),
+  step: step.milliseconds.jax / step.milliseconds.chorale,
+  hypotheses: (4 * step.milliseconds.checkpointed) / step.milliseconds.fourHypotheses,
+  useful: step.gflops.step / step.gflops.matmul,
+};
+
+const rounded = (value: unknown): unknown =>
+  typeof value === "number" ? Number(value.toPrecision(3)) : value;
+function table(title: string, rows: object[]): void {
+  console.log(`\n${title}`);
+  console.table(
+    rows.map((row) =>
+      Object.fromEntries(Object.entries(row).map(([key, value]) => [key, rounded(value)])),
+    ),
+  );
+}
+
+if (process.argv.includes("--json")) {
+  console.log(JSON.stringify({ ratios, ...report, pytorch: { tokensPerSecond: pytorch } }));
+} else {
+  console.log(
+    `Chromium ${report.chromium} on ${report.adapter}, with the ${report.variant} kernels`,
+  );
+  table(
+    "Matmul, forward and backward (median ms; the ratios are against the fastest peer)",
+    matmuls.map(({ shape, times, ratio, forwardRatio }) => ({
+      shape,
+      ...Object.fromEntries(Object.entries(times).map(([name, { both }]) => [name, both])),
+      ratio,
+      "forward alone": forwardRatio,
+    })),
+  );
+  table("Training step (median ms)", [step.milliseconds]);
+  table("Tokens a second (PyTorch is native CPU code, and faster than a software GPU)", [
+    { ...step.tokensPerSecond, pytorch },
+  ]);
+  table(`Kernels of one step (${step.dispatchesPerLayer} dispatches a layer)`, step.kernels ?? []);
+  table("GFLOP/s", [step.gflops]);
+  table("Ratios (on a software adapter they do not predict a real GPU)", [ratios]);
 }

@@ -9,9 +9,11 @@ import { ARCHITECTURES } from "./architectures/index.ts";
 import type { Network } from "./network.ts";
 import { openSource } from "./source.ts";
 import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
-import { type LoadOptions, loadWeights } from "./weights/load.ts";
+import { type LoadOptions, loadWeights, type WeightSource } from "./weights/load.ts";
 import { WeightPlan } from "./weights/plan.ts";
 import { emptyMatrix, type Quantization } from "./weights/read-matrix.ts";
+
+export type ModelConfig = { model_type: string } & Record<string, unknown>;
 
 /** What a config.json tells of a model. */
 export interface ModelOutline extends Pick<Network, "hiddenSize" | "maxPositions"> {
@@ -53,10 +55,7 @@ const configSchema = z.looseObject({
 });
 
 /** The network of a config.json, with a plan of its weights that is still to be loaded. */
-function defineNetwork(
-  config: { model_type: string },
-  name: string,
-): { network: Network; plan: WeightPlan } {
+function defineNetwork(config: ModelConfig, name: string): { network: Network; plan: WeightPlan } {
   const architecture = ARCHITECTURES.get(config.model_type);
   if (!architecture) {
     throw new ChoraleError(
@@ -76,10 +75,7 @@ function modelOf(gpu: Gpu, { network, plan }: ReturnType<typeof defineNetwork>):
   return { ...network, gpu, modules: plan.modules, dispose };
 }
 
-export function outlineModel(
-  config: { model_type: string } & Record<string, unknown>,
-  name: string,
-): ModelOutline {
+export function outlineModel(config: ModelConfig, name: string): ModelOutline {
   const { network, plan } = defineNetwork(config, name);
   const type = (config.dtype ?? config.torch_dtype) === "float32" ? "f32" : "bf16";
   return {
@@ -123,18 +119,28 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
       ? { quantization: saved.bnb_4bit_quant_type, double_quant: saved.bnb_4bit_use_double_quant }
       : undefined,
     async load(gpu, options) {
-      const defined = defineNetwork(config, name);
-      const model = modelOf(gpu, defined);
-      try {
-        const asSaved = saved && ({ quantization: "none" } as const);
-        await loadWeights(gpu, source, defined.plan, { cache, ...options, ...asSaved });
-        if (source.singleFile) await keepFiles();
-      } catch (error) {
-        model.dispose();
-        throw error;
-      }
-      gpu.pool.trim();
+      const asSaved = saved && ({ quantization: "none" } as const);
+      const model = await loadNetwork(gpu, config, source, { cache, ...options, ...asSaved });
+      if (source.singleFile) await keepFiles();
       return model;
     },
   };
+}
+
+export async function loadNetwork(
+  gpu: Gpu,
+  config: ModelConfig,
+  source: WeightSource,
+  options: LoadOptions,
+): Promise<Model> {
+  const defined = defineNetwork(config, source.name);
+  const model = modelOf(gpu, defined);
+  try {
+    await loadWeights(gpu, source, defined.plan, options);
+  } catch (error) {
+    model.dispose();
+    throw error;
+  }
+  gpu.pool.trim();
+  return model;
 }

@@ -40,6 +40,12 @@ export class Arena {
     return buffer;
   }
 
+  /** Lets ops use a tensor that belongs to someone else. */
+  borrow(tensor: Tensor): Tensor {
+    this.holds.set(tensor.buffer, Number.POSITIVE_INFINITY);
+    return tensor;
+  }
+
   retain({ buffer }: Tensor): void {
     const holds = this.holds.get(buffer);
     if (!holds) throw new Error("A tensor was used after its scope ended.");
@@ -73,7 +79,7 @@ export class Arena {
   }
 
   dispose(): void {
-    for (const buffer of this.holds.keys()) buffer.release();
+    for (const [buffer, holds] of this.holds) if (Number.isFinite(holds)) buffer.release();
     this.holds.clear();
   }
 

@@ -8,6 +8,8 @@ import { restoreMatrix, serializeMatrix } from "./matrix-cache.ts";
 import { type PlannedMatrix, valueCount, type WeightPlan } from "./plan.ts";
 import { type Quantization, readMatrix } from "./read-matrix.ts";
 
+export type WeightSource = Pick<ModelSource, "name" | "cacheKey" | "openCheckpoint">;
+
 export interface LoadOptions extends Quantization {
   cache?: Cache;
   signal?: AbortSignal;
@@ -18,7 +20,7 @@ export interface LoadOptions extends Quantization {
 /** Fills the plan one tensor at a time: first from the cache, then from the checkpoint. */
 export async function loadWeights(
   gpu: Gpu,
-  source: ModelSource,
+  source: WeightSource,
   plan: WeightPlan,
   options: LoadOptions,
 ): Promise<void> {
@@ -69,7 +71,7 @@ export async function loadWeights(
 function locate(
   planned: PlannedMatrix,
   checkpoint: Checkpoint,
-  source: ModelSource,
+  source: WeightSource,
 ): PlainTensor | QuantizedTensor {
   const stored = checkpoint.find(planned);
   if (stored && "read" in stored) return stored;

@@ -1,0 +1,96 @@
+import type { Gpu } from "../src/gpu/gpu.ts";
+import { sum } from "../src/numbers.ts";
+import { transpose } from "../src/ops/tensor.ts";
+import { timeInTurns } from "../src/speed/timing.ts";
+import {
+  MATMUL_SHAPES,
+  matmulFlops,
+  matmulProblem,
+  matmulWork,
+  ROWS,
+} from "../src/speed/workloads.ts";
+import { jaxMatmul } from "./peers/jax.ts";
+import { onnxRuntime } from "./peers/onnx-runtime.ts";
+import type { Contender, Product } from "./peers/product.ts";
+import { tensorFlow } from "./peers/tfjs.ts";
+
+const ROUNDS = 7;
+
+/** Each peer runs with its weights in either layout, and the faster counts, in each direction. */
+const PEERS: Record<string, ((product: Product) => Promise<Contender>)[]> = {
+  "jax-js": [(product) => jaxMatmul(product, true), (product) => jaxMatmul(product, false)],
+  "onnxruntime-web": [onnxRuntime],
+  "TF.js": [(product) => tensorFlow(product, true), (product) => tensorFlow(product, false)],
+};
+
+export interface MatmulResult {
+  shape: string;
+  /** Of the frozen products alone, forward and backward. */
+  flops: number;
+  /** Median milliseconds. The peers compute no LoRA term and no gradient of one. */
+  times: Record<string, { forward: number; both: number }>;
+  ratio: number;
+  forwardRatio: number;
+}
+
+export async function compareMatmuls(gpu: Gpu): Promise<MatmulResult[]> {
+  const results: MatmulResult[] = [];
+  for (const [inputs, outputs] of MATMUL_SHAPES) {
+    const problem = matmulProblem(inputs, outputs);
+    const products: Product[] = [
+      { ...problem, rows: ROWS },
+      {
+        rows: ROWS,
+        inputs: outputs,
+        outputs: inputs,
+        x: problem.upstream,
+        weights: transpose(problem.weights, inputs),
+      },
+    ];
+    const ours = await matmulWork(gpu, problem);
+    for (const [direction, result] of (await ours(true)).entries())
+      check("Chorale", result, products[direction]);
+    const entries: { peer: string; direction: number; run: Contender }[] = [];
+    for (const [peer, forms] of Object.entries(PEERS)) {
+      for (const [direction, product] of products.entries()) {
+        for (const form of forms) {
+          const run = await form(product);
+          check(peer, await run(), product);
+          entries.push({ peer, direction, run });
+        }
+      }
+    }
+
+    const works = [() => ours(false), () => ours(true), ...entries.map(({ run }) => run)];
+    const [forward, both, ...medians] = await timeInTurns(works, ROUNDS);
+    const best = (peer: string, direction: number): number =>
+      Math.min(
+        ...medians.filter(
+          (_, at) => entries[at].peer === peer && entries[at].direction === direction,
+        ),
+      );
+    const peers = Object.keys(PEERS).map(
+      (peer) => [peer, { forward: best(peer, 0), both: best(peer, 0) + best(peer, 1) }] as const,
+    );
+    results.push({
+      shape: `${ROWS} x ${inputs} x ${outputs}`,
+      flops: 2 * matmulFlops(problem),
+      times: { Chorale: { forward, both }, ...Object.fromEntries(peers) },
+      ratio: Math.min(...peers.map(([, time]) => time.both)) / both,
+      forwardRatio: Math.min(...peers.map(([, time]) => time.forward)) / forward,
+    });
+  }
+  return results;
+}
+
+/** A contender that skips the work must not win. Rounding to 4 bits alone costs about a tenth. */
+function check(name: string, result: Float32Array, { inputs, outputs, x, weights }: Product): void {
+  const row = x.subarray(-inputs);
+  const found = result.subarray(-outputs);
+  const exact = found.map((_, column) =>
+    sum(row.map((value, i) => value * weights[column * inputs + i])),
+  );
+  const error =
+    Math.hypot(...exact.map((value, column) => value - found[column])) / Math.hypot(...exact);
+  if (!(error < 0.15)) throw new Error(`${name} is off by ${error}.`);
+}
