@@ -4,7 +4,7 @@ import { Random } from "../random.ts";
 import type { Dataset } from "./dataset.ts";
 import { isRow } from "./entry.ts";
 import { RowError } from "./example.ts";
-import type { Progress } from "./import.ts";
+import type { Progress } from "./read-chunks.ts";
 import { encodeExample, type TokenizeSettings } from "./tokenize.ts";
 
 export type Verdict = "unchecked" | "whole" | "truncated" | "unlearnable" | "refused";

@@ -1,32 +1,64 @@
-/** A chunk is a JSON list of [line, fields] and [line, problem]. */
+/**
+ * Rows in storage, about a megabyte to a chunk. A chunk of a JSONL file is a run of its lines, byte
+ * for byte. Any other is a JSON list of [line, fields] and [line, problem].
+ */
 import { textBytes } from "../formats/folder.ts";
-import type { Fields, SourceRow } from "./read/source.ts";
+import { parseLines } from "./read/json-lines.ts";
+import type { Fields, Lines, SourceRow } from "./read/source.ts";
+import { concatenate } from "./read/streams.ts";
 
-const CHUNK_CHARACTERS = 2 ** 18;
+export interface ChunkFacts {
+  /** Its place among the dataset's sources. */
+  source: number;
+  /** For a run of lines. */
+  firstLine?: number;
+}
+
+export interface Chunk {
+  firstLine?: number;
+  /** Where a run of lines lies in the stream that it was read from. */
+  range?: [start: number, end: number];
+  bytes(): Uint8Array;
+}
+
+/** IndexedDB's cost lies more in the number of values than in their size. */
+const CHUNK_SIZE = 2 ** 20;
 
 export class ChunkBuilder {
-  readonly rows: SourceRow[] = [];
-  private readonly items: string[] = [];
-  private characters = 0;
+  private items: string[] = [];
+  private runs: Lines[] = [];
+  private size = 0;
 
   get isFull(): boolean {
-    return this.characters >= CHUNK_CHARACTERS;
+    return this.size >= CHUNK_SIZE;
   }
 
-  add(row: SourceRow): void {
+  addRow(row: SourceRow): void {
     const json =
       "problem" in row ? JSON.stringify(row.problem) : (row.json ?? JSON.stringify(row.fields));
-    this.rows.push(row);
     this.items.push(`[${row.line},${json}]`);
-    this.characters += json.length;
+    this.size += json.length;
   }
 
-  encode(): Uint8Array {
-    return textBytes(`[${this.items.join(",")}]`);
+  /** They must follow the lines before them with no gap. */
+  addLines(lines: Lines): void {
+    this.runs.push(lines);
+    this.size += lines.bytes.length;
+  }
+
+  /** What was added since the last time. */
+  take(): Chunk {
+    const { items, runs, size } = this;
+    [this.items, this.runs, this.size] = [[], [], 0];
+    if (runs.length === 0) return { bytes: () => textBytes(`[${items.join(",")}]`) };
+    const [{ firstLine, offset }] = runs;
+    const bytes = (): Uint8Array => concatenate(runs.map((run) => run.bytes));
+    return { firstLine, range: [offset, offset + size], bytes };
   }
 }
 
-export function decodeChunk(bytes: Uint8Array): SourceRow[] {
+export function decodeChunk(bytes: Uint8Array, { firstLine }: ChunkFacts): SourceRow[] {
+  if (firstLine !== undefined) return parseLines(bytes, firstLine).rows;
   const items: [number, Fields | string][] = JSON.parse(new TextDecoder().decode(bytes));
   return items.map(([line, value]) =>
     typeof value === "string" ? { line, problem: value } : { line, fields: value },

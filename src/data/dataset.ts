@@ -7,7 +7,7 @@
 import { ChoraleError } from "../errors.ts";
 import { readRecord, writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
-import { decodeChunk } from "./chunks.ts";
+import { type ChunkFacts, decodeChunk } from "./chunks.ts";
 import { type Entry, entriesOf, isRow, type Problem, type Row } from "./entry.ts";
 import { type Counts, decodeIndex, type EntryIndex, Status } from "./entry-index.ts";
 import type { Split } from "./file-splits.ts";
@@ -28,8 +28,7 @@ export interface DatasetManifest {
   name: string;
   usedAt: number;
   sources: Source[];
-  /** The source of each chunk. */
-  chunkSources: number[];
+  chunks: ChunkFacts[];
   /** What was decided for the user while reading. */
   notes: string[];
   layout: Layout;
@@ -100,11 +99,12 @@ export class Dataset {
   }
 
   sourceOf(chunk: number): Source {
-    return this.manifest.sources[this.manifest.chunkSources[chunk]];
+    return this.manifest.sources[this.manifest.chunks[chunk].source];
   }
 
   async sourceRows(chunk: number): Promise<SourceRow[]> {
-    return decodeChunk(await this.read(datasetKeys.chunk(this.manifest.id, chunk)));
+    const { id, chunks } = this.manifest;
+    return decodeChunk(await this.read(datasetKeys.chunk(id, chunk)), chunks[chunk]);
   }
 
   async entries(chunk: number): Promise<Entry[]> {

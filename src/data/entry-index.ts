@@ -37,19 +37,22 @@ const LISTED_PROBLEMS = 20;
 export class IndexBuilder {
   private readonly parts: { prompts: Float64Array; keys: Float64Array; statuses: Uint8Array }[] =
     [];
+  private readonly chunkSizes: number[] = [];
   private readonly problems: Problem[] = [];
   private repeatedTurns = 0;
   private withTools = 0;
 
   /** An example that a validation file shares with a training file is not a duplicate to drop. */
-  addChunk(entries: Entry[], split: Split): void {
+  add(entries: Entry[], split: Split, chunk: number): void {
+    this.chunkSizes[chunk] = (this.chunkSizes[chunk] ?? 0) + entries.length;
     const prompts = new Float64Array(entries.length).fill(Number.NaN);
     const keys = prompts.slice();
     const statuses = new Uint8Array(entries.length);
     entries.forEach((entry, at) => {
       if (isRow(entry)) {
         const { prompt, answer } = promptAndAnswer(entry.example);
-        prompts[at] = widen(hash(prompt || answer), fingerprint([prompt || answer]));
+        const given = prompt || answer;
+        prompts[at] = widen(hash(given), hash(given.length, given.slice(-12)));
         keys[at] = fingerprint(textsOf(entry.example), SPLITS.indexOf(split));
         this.countChat(entry.example);
       } else {
@@ -80,7 +83,7 @@ export class IndexBuilder {
     const examples = unique + duplicate;
     return {
       bytes: concatenate([bytesOf(prompts), bytesOf(originals), statuses]),
-      chunkSizes: parts.map((part) => part.statuses.length),
+      chunkSizes: this.chunkSizes,
       counts: {
         examples,
         prompts: distinct,

@@ -6,13 +6,18 @@ export function fingerprint(texts: readonly string[], seed = 0): number {
   let high = 0x811c9dc5 ^ seed;
   let low = 0x41c6ce57;
   for (const text of texts) {
-    for (let i = 0; i < text.length; i++) {
-      const code = text.charCodeAt(i);
-      high = Math.imul(high ^ code, 0x9e3779b1);
-      low = Math.imul(low ^ code, 0x5f356495);
+    const last = text.length - 1;
+    for (let i = 0; i < last; i += 2) {
+      const pair = text.charCodeAt(i) | (text.charCodeAt(i + 1) << 16);
+      high = Math.imul(high ^ pair, 0x9e3779b1);
+      low = Math.imul(low ^ pair, 0x5f356495);
+      high ^= high >>> 16;
       low ^= low >>> 15;
     }
-    high = Math.imul(high ^ (high >>> 16) ^ text.length, 0x85ebca6b);
+    const end = last < 0 ? 0 : text.charCodeAt(last);
+    high = Math.imul(high ^ (end << 16) ^ text.length, 0x85ebca6b);
+    high ^= high >>> 16;
+    low ^= end;
   }
   return widen(high >>> 0, Math.imul(low, 0xc2b2ae35) >>> 11);
 }

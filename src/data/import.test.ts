@@ -10,8 +10,8 @@ import { MAX_DEPTH, MAX_ROW_CHARACTERS } from "./limits.ts";
 import { splitDataset } from "./split.ts";
 
 const qa = (question, answer = "a") => ({ question, answer });
-/** Three megabytes: several reads and a dozen chunks. */
-const LARGE = jsonl(range(3000).map((i) => ({ ...qa(`q${i}`, "a".repeat(1000)), id: i })));
+/** Six megabytes: two reads and several chunks. */
+const LARGE = jsonl(range(3000).map((i) => ({ ...qa(`q${i}`, "a".repeat(2000)), id: i })));
 
 describe("storage", () => {
   test("a dataset is listed, renamed and deleted, and keeps its other columns", async () => {
@@ -107,15 +107,16 @@ describe("limits", () => {
     ["a.json", '[\n{"text": "'],
     ["a.csv", 'text,label\n"'],
   ])("%s with a row that never ends is refused without being read through", async (name, start) => {
-    const filler = new Uint8Array(2 ** 20).fill(120);
     let furthest = 0;
     async function read(from, to) {
       furthest = to;
-      return from > 0 ? filler : Buffer.concat([textBytes(start), filler], to);
+      const bytes = new Uint8Array(to - from).fill(120);
+      if (from === 0) bytes.set(textBytes(start));
+      return bytes;
     }
     const importing = importDataset(memoryStorage(), [{ name, size: 2 ** 40, read }]);
     await expect(importing).rejects.toThrow(`${name}, line 2: the row has not ended`);
-    expect(furthest).toBeLessThan(70e6);
+    expect(furthest).toBeLessThan(80e6);
   });
 
   test("a workbook that would unpack to gigabytes is refused before it is", async () => {

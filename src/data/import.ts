@@ -1,20 +1,20 @@
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
-import { sum } from "../numbers.ts";
 import type { Storage } from "../storage/storage.ts";
-import { ChunkBuilder } from "./chunks.ts";
+import type { ChunkFacts } from "./chunks.ts";
 import { Dataset, type DatasetManifest, datasetKeys, type Source } from "./dataset.ts";
 import { describeProblem, entriesOf } from "./entry.ts";
 import { IndexBuilder } from "./entry-index.ts";
-import { splitNamed, splitsOf } from "./file-splits.ts";
-import { openFile } from "./read/read-file.ts";
+import { splitsOf } from "./file-splits.ts";
 import type { Fields, ReadOptions, SourceRow } from "./read/source.ts";
-import { exampleMaker, type Layout, type LayoutChoice, settleLayout } from "./shapes/layout.ts";
-
-export interface Progress {
-  signal?: AbortSignal;
-  onProgress?(fraction: number): void;
-}
+import { type Progress, readChunks } from "./read-chunks.ts";
+import {
+  exampleMaker,
+  type Layout,
+  type LayoutChoice,
+  SAMPLE_ROWS,
+  settleLayout,
+} from "./shapes/layout.ts";
 
 export interface ImportOptions extends ReadOptions, LayoutChoice, Progress {
   name?: string;
@@ -23,8 +23,6 @@ export interface ImportOptions extends ReadOptions, LayoutChoice, Progress {
   drop_duplicates?: boolean;
 }
 
-/** Rows that the layout is settled by. */
-const SAMPLE_ROWS = 200;
 /** Storage works on these while the next chunks are parsed. */
 const WRITES_IN_FLIGHT = 8;
 const MOST_NOTES = 50;
@@ -38,20 +36,24 @@ export async function importDataset(
   const id = crypto.randomUUID();
   const name = options.name ?? nameFor(files);
   const notes = [...(options.notes ?? [])];
+  const note = (message: string): unknown => notes.length < MOST_NOTES && notes.push(message);
   const sources: Source[] = [];
-  const chunkSources: number[] = [];
+  const chunks: ChunkFacts[] = [];
   const writes: Promise<void>[] = [];
   const indexer = new Indexer(options);
   try {
-    for await (const { source, chunk } of readChunks(files, options, notes)) {
+    for await (const { source, rows, chunk } of readChunks(files, options, note)) {
       options.signal?.throwIfAborted();
       if (sources.at(-1) !== source) sources.push(source);
-      const write = storage.set(datasetKeys.chunk(id, chunkSources.length), chunk.encode());
+      indexer.add(rows, source, chunks.length);
+      if (!chunk) continue;
+      const key = datasetKeys.chunk(id, chunks.length);
+      const write =
+        (chunk.blob && storage.setBlob?.(key, chunk.blob)) ?? storage.set(key, chunk.bytes());
       // It is awaited later, and must not count as unhandled until then.
       write.catch(() => {});
       if (writes.push(write) > WRITES_IN_FLIGHT) await writes.shift();
-      chunkSources.push(sources.length - 1);
-      indexer.add(chunk.rows, source);
+      chunks.push({ source: sources.length - 1, firstLine: chunk.firstLine });
     }
     await Promise.all(writes);
     if (sources.length === 0) {
@@ -65,7 +67,7 @@ export async function importDataset(
       name,
       usedAt: Date.now(),
       sources: sources.map((source, index) => ({ ...source, split: splits[index] })),
-      chunkSources,
+      chunks,
       notes,
       dropDuplicates: !!options.drop_duplicates,
     };
@@ -86,10 +88,10 @@ export async function remapDataset(
 ): Promise<Dataset> {
   const { storage, manifest } = dataset;
   const indexer = new Indexer(choice);
-  for (const chunk of manifest.chunkSources.keys()) {
+  for (const chunk of manifest.chunks.keys()) {
     choice.signal?.throwIfAborted();
-    indexer.add(await dataset.sourceRows(chunk), dataset.sourceOf(chunk));
-    choice.onProgress?.((chunk + 1) / manifest.chunkSources.length);
+    indexer.add(await dataset.sourceRows(chunk), dataset.sourceOf(chunk), chunk);
+    choice.onProgress?.((chunk + 1) / manifest.chunks.length);
   }
   const remapped = await indexer.store(storage, { ...manifest, revision: manifest.revision + 1 });
   await storage.remove(datasetKeys.index(manifest.id, manifest.revision));
@@ -106,51 +108,12 @@ function nameFor(files: readonly FolderFile[]): string {
   return names.length > 3 ? `${names[0]} and ${names.length - 1} more` : names.join(", ");
 }
 
-async function* readChunks(
-  files: readonly FolderFile[],
-  options: ImportOptions,
-  notes: string[],
-): AsyncGenerator<{ source: Source; chunk: ChunkBuilder }> {
-  const { encoding, chunk_size, chunk_overlap, signal, onProgress } = options;
-  const note = (message: string): void => {
-    if (notes.length < MOST_NOTES) notes.push(message);
-  };
-  const totalBytes = sum(files.map(({ size }) => size));
-  let bytesDone = 0;
-  for (const file of files) {
-    const reading = { name: file.name, note, encoding, chunk_size, chunk_overlap };
-    const { format, batches } = await openFile(file, reading, (fraction) =>
-      onProgress?.((bytesDone + fraction * file.size) / totalBytes),
-    );
-    let source: Source | undefined;
-    let chunk = new ChunkBuilder();
-    for await (const { part, rows } of batches) {
-      signal?.throwIfAborted();
-      const name = part ? `${file.name} (${part})` : file.name;
-      for (const row of rows) {
-        if (source && (chunk.isFull || source.name !== name)) {
-          yield { source, chunk };
-          chunk = new ChunkBuilder();
-        }
-        if (source?.name !== name) {
-          source = { name, format, split: splitNamed(name, format === "text") ?? "train", rows: 0 };
-        }
-        source.rows++;
-        chunk.add(row);
-      }
-    }
-    if (source) yield { source, chunk };
-    else note(`${file.name} has no rows.`);
-    bytesDone += file.size;
-  }
-}
-
 type Unindexed = Omit<
   DatasetManifest,
   "layout" | "chunkSizes" | "counts" | "rowCount" | "problems"
 >;
 
-/** Settles the layout by the first chunk that has a readable row, and indexes every chunk. */
+/** Settles the layout by the first readable rows, and indexes every row. */
 class Indexer {
   private readonly builder = new IndexBuilder();
   private layout?: Layout;
@@ -158,12 +121,12 @@ class Indexer {
 
   constructor(private readonly choice: LayoutChoice & Progress) {}
 
-  add(rows: SourceRow[], { name, split }: Source): void {
+  add(rows: SourceRow[], { name, split }: Source, chunk: number): void {
     if (!this.layout && rows.some((row) => "fields" in row)) {
       this.layout = settleLayout(sampleOf(rows), this.choice);
       this.makeExamples = exampleMaker(this.layout);
     }
-    this.builder.addChunk(entriesOf(rows, name, this.makeExamples), split);
+    this.builder.add(entriesOf(rows, name, this.makeExamples), split, chunk);
   }
 
   async store(storage: Storage, rest: Unindexed): Promise<Dataset> {

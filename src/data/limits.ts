@@ -28,5 +28,11 @@ export function refuseLarge(bytes: number, what: string, remedy: string): void {
 
 export function isTooDeep(value: unknown, room = MAX_DEPTH): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return room === 0 || Object.values(value).some((inner) => isTooDeep(inner, room - 1));
+  if (room === 0) return true;
+  if (Array.isArray(value)) {
+    for (const inner of value) if (isTooDeep(inner, room - 1)) return true;
+  } else {
+    for (const key in value) if (isTooDeep(value[key as keyof object], room - 1)) return true;
+  }
+  return false;
 }

@@ -7,7 +7,7 @@ import type { Split } from "./file-splits.ts";
 import { upperBits } from "./fingerprints.ts";
 
 /** Chunks that are shuffled together: about 8 MB of text, and all of most datasets. */
-const SHUFFLE_WINDOW = 32;
+const SHUFFLE_WINDOW = 8;
 
 /** One side of a dataset's split, streamed from storage. */
 export class Subset {

@@ -5,6 +5,8 @@ import { ChoraleError, messageOf } from "../errors.ts";
 export interface FolderFile {
   readonly name: string;
   readonly size: number;
+  /** The same bytes, for a file that a browser holds. */
+  readonly blob?: Blob;
   /** Exactly the bytes from `start` up to `end`. */
   read(start: number, end: number): Promise<Uint8Array>;
   /** For a download: fetches what is left of it, and throws unless the whole has its hash. */
@@ -27,6 +29,7 @@ export function blobFile(name: string, blob: Blob): FolderFile {
   return {
     name,
     size: blob.size,
+    blob,
     read: async (start, end) => new Uint8Array(await blob.slice(start, end).arrayBuffer()),
   };
 }

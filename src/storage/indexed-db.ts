@@ -6,22 +6,32 @@ export function indexedDbStorage(database = "chorale"): Storage {
   const store = createStore(database, "records");
   const list = async (prefix: string): Promise<string[]> =>
     (await keys<string>(store)).filter((key) => isWithin(key, prefix));
+  async function put(key: string, value: Uint8Array | Blob): Promise<void> {
+    try {
+      await set(key, value, store);
+    } catch (cause) {
+      if ((cause as Error | null)?.name !== "QuotaExceededError") throw cause;
+      throw new ChoraleError(
+        "The browser's storage is full. Free some disk space, or leave private browsing.",
+        { cause },
+      );
+    }
+  }
   return {
-    get: (key) => get<Uint8Array>(key, store),
-    async set(key, value) {
-      // IndexedDB would store the whole buffer behind a view.
-      const exact = value.byteLength === value.buffer.byteLength ? value : value.slice();
-      try {
-        await set(key, exact, store);
-      } catch (cause) {
-        if ((cause as Error | null)?.name !== "QuotaExceededError") throw cause;
-        throw new ChoraleError(
-          "The browser's storage is full. Free some disk space, or leave private browsing.",
-          { cause },
-        );
-      }
+    async get(key) {
+      const value = await get<Uint8Array | Blob>(key, store);
+      return value instanceof Blob ? bytesIn(value) : value;
     },
+    // IndexedDB would store the whole buffer behind a view.
+    set: (key, value) =>
+      put(key, value.byteLength === value.buffer.byteLength ? value : value.slice()),
+    // Some browsers take no blobs in a private window.
+    setBlob: (key, value) => put(key, value).catch(async () => put(key, await bytesIn(value))),
     remove: async (key) => delMany(await list(key), store),
     list,
   };
+}
+
+async function bytesIn(blob: Blob): Promise<Uint8Array> {
+  return new Uint8Array(await blob.arrayBuffer());
 }

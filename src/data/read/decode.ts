@@ -61,7 +61,7 @@ async function* decodeAs(
   chunks: AsyncIterable<Uint8Array>,
   { name }: Reading,
 ): AsyncGenerator<string> {
-  if (encoding === "utf-8") return yield* decodeUtf8(chunks);
+  if (encoding === "utf-8") return yield* streamUtf8(chunks);
   // Only UTF-16 can spell a replacement character itself, which must not pass for a fault.
   const fatal = encoding.startsWith("utf-16");
   const decoder = new TextDecoder(encoding, { ignoreBOM: true, fatal });
@@ -77,7 +77,7 @@ async function* decodeAs(
   yield decode();
 }
 
-async function* decodeUtf8(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+async function* streamUtf8(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
   let held: Uint8Array = new Uint8Array();
   for await (const chunk of chunks) {
     const bytes = held.length > 0 ? concatenate([held, chunk]) : chunk;
@@ -85,13 +85,13 @@ async function* decodeUtf8(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<st
     const lead = tail.findLastIndex((byte) => byte >= 0xc0);
     const end = lead < 0 ? bytes.length : bytes.length - tail.length + lead;
     held = bytes.slice(end);
-    yield decodeWhole(bytes.subarray(0, end));
+    yield decodeUtf8(bytes.subarray(0, end));
   }
-  yield decodeWhole(held);
+  yield decodeUtf8(held);
 }
 
 /** A replacement character that the file itself spells out is text like any other. */
-function decodeWhole(bytes: Uint8Array): string {
+export function decodeUtf8(bytes: Uint8Array): string {
   const text = utf8.decode(bytes);
   if (!text.includes(REPLACEMENT)) return text;
   const parts: string[] = [];

@@ -4,7 +4,7 @@ import { splitNamed } from "../file-splits.ts";
 import { refuseRunaway } from "../limits.ts";
 import { isKnownColumn, recognise } from "../shapes/columns.ts";
 import { isMessage } from "../shapes/messages.ts";
-import { readJsonLines } from "./json-lines.ts";
+import { asUtf8, hasValueALine, readJsonLines } from "./json-lines.ts";
 import { parseRow } from "./json-row.ts";
 import { JsonScanner, type Span } from "./json-scanner.ts";
 import { type Batch, isDecoration, isRecord, type Reading, type SourceRow } from "./source.ts";
@@ -16,21 +16,9 @@ export function readJson(
   chunks: AsyncIterable<string>,
   reading: Reading,
 ): AsyncGenerator<Batch> {
-  return hasValueALine(head) ? readJsonLines(chunks, reading) : readDocument(head, chunks, reading);
-}
-
-function hasValueALine(head: string): boolean {
-  const lines = head
-    .split("\n", 200)
-    .map((line) => line.trim())
-    .filter((line) => line && !isDecoration(line));
-  if (lines.length < 2) return false;
-  const first = lines[0];
-  if (first.startsWith("[")) return first.endsWith("]") && lines[1].startsWith("[");
-  const whole = lines.filter((line) => /^\{.*\},?$/s.test(line));
-  if (whole[0] === first) return true;
-  // The first line may be the broken one.
-  return !/[{[,]$/.test(first) && whole.length >= lines.length / 2;
+  return hasValueALine(head)
+    ? readJsonLines(asUtf8(chunks), reading)
+    : readDocument(head, chunks, reading);
 }
 
 async function* readDocument(

@@ -6,6 +6,7 @@ import { findDialect, readCsv } from "./csv.ts";
 import { decodeText } from "./decode.ts";
 import { gunzip } from "./gzip.ts";
 import { readJson } from "./json.ts";
+import { hasValueALine, readJsonLines } from "./json-lines.ts";
 import { readProse } from "./prose.ts";
 import type { Batch, Reading } from "./source.ts";
 import { concatenate, countLineEnds, peek, peekBytes } from "./streams.ts";
@@ -15,13 +16,18 @@ export type Format = "JSON" | "CSV" | "Parquet" | "Excel" | "text";
 export interface OpenedFile {
   format: Format;
   batches: AsyncIterable<Batch>;
+  /** The batches' lines are the file's own bytes: neither unpacked nor converted. */
+  isVerbatim?: boolean;
 }
 
 type OnProgress = (fraction: number) => void;
 
-const READ_BYTES = 2 ** 20;
+const READ_BYTES = 2 ** 21;
+/** Chromium decodes pieces of this size three times as fast as megabytes. */
+const PIECE_BYTES = 2 ** 16;
 const HEAD_CHARACTERS = 2 ** 20;
-const MAGIC_BYTES = 64;
+const HEAD_BYTES = 2 ** 20;
+const MAGIC_BYTES = 8;
 const UNPACK = "Unpack it first, or pack it with gzip";
 const FOREIGN: [start: RegExp, what: string, remedy: string][] = [
   [
@@ -54,8 +60,10 @@ export function openFile(
       // The first chunk may show that another reader is to take the file over.
       ahead =
         start > 0 && start + READ_BYTES < file.size ? readFrom(start + READ_BYTES) : undefined;
-      yield bytes;
-      onProgress((start + bytes.length) / file.size);
+      for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+        yield bytes.subarray(at, at + PIECE_BYTES);
+        onProgress(Math.min(1, (start + at + PIECE_BYTES) / file.size));
+      }
     }
   }
   return openStream(chunks(), reading, { file, onProgress });
@@ -69,14 +77,19 @@ export async function openStream(
   layers = 0,
 ): Promise<OpenedFile> {
   const { name } = reading;
-  const [head, bytes] = await peekBytes(stream, MAGIC_BYTES);
-  const hex = Array.from(head, (byte) => byte.toString(16).padStart(2, "0")).join("");
+  const [head, bytes] = await peekBytes(stream, HEAD_BYTES);
+  const hex = Array.from(head.subarray(0, MAGIC_BYTES), (byte) =>
+    byte.toString(16).padStart(2, "0"),
+  ).join("");
   // Servers sometimes gzip a file that already is.
   if (hex.startsWith("1f8b") && layers < 2) {
     return openStream(gunzip(bytes, name), reading, undefined, layers + 1);
   }
   const foreign = FOREIGN.find(([start]) => start.test(hex));
   if (foreign) throw new ChoraleError(`${name} is ${foreign[1]}. ${foreign[2]}.`);
+  if (!reading.encoding && isUtf8JsonLines(head)) {
+    return { format: "JSON", batches: readJsonLines(bytes, reading), isVerbatim: layers === 0 };
+  }
   if (!/^(50415231|504b0304)/.test(hex)) return openText(decodeText(bytes, reading), reading);
 
   const { file, onProgress } = seekable ?? { file: await inMemory(bytes, name), onProgress() {} };
@@ -86,6 +99,15 @@ export async function openStream(
   }
   const { readParquet } = await import("./parquet.ts");
   return { format: "Parquet", batches: readParquet(file, reading, onProgress) };
+}
+
+function isUtf8JsonLines(head: Uint8Array): boolean {
+  try {
+    const text = new TextDecoder("utf-8", { fatal: true }).decode(head, { stream: true });
+    return /^\s*\{\s*"/.test(text) && hasValueALine(text);
+  } catch {
+    return false;
+  }
 }
 
 async function inMemory(chunks: AsyncIterable<Uint8Array>, name: string): Promise<FolderFile> {

@@ -11,6 +11,15 @@ export interface Batch {
   /** The sheet or key that the rows are under, in a file that has several. */
   part?: string;
   rows: SourceRow[];
+  /** The lines that the rows were parsed from, in JSONL. */
+  lines?: Lines;
+}
+
+export interface Lines {
+  bytes: Uint8Array;
+  firstLine: number;
+  /** Of the first byte, in the stream that the reader was given. */
+  offset: number;
 }
 
 export interface ReadOptions {

@@ -21,8 +21,9 @@ export interface LayoutChoice extends ChatOptions {
   mapping?: Mapping;
 }
 
+/** Rows that a layout is settled by. */
+export const SAMPLE_ROWS = 200;
 const MOST_CONVERTERS = 256;
-const HALF_A_CHARACTER = /[\ud800-\udbff](?![\udc00-\udfff])|(?<![\ud800-\udbff])[\udc00-\udfff]/;
 
 export function columnsOf(sample: readonly Fields[]): string[] {
   return [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
@@ -140,7 +141,7 @@ export function exampleMaker(layout: Layout): ExampleMaker {
 }
 
 function isDamaged(text: string): boolean {
-  return HALF_A_CHARACTER.test(text);
+  return !text.isWellFormed();
 }
 
 function mappingFor({ mapping, origin }: Layout, columns: string[]): Mapping {

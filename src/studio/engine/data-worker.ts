@@ -3,14 +3,9 @@ import { expose, proxy } from "comlink";
 import { Dataset, type DatasetManifest } from "../../data/dataset.ts";
 import { isRow } from "../../data/entry.ts";
 import { type Gathered, gatherFromHub, pickFiles } from "../../data/gather.ts";
-import {
-  type ImportOptions,
-  importDataset,
-  type Progress,
-  remapDataset,
-  sampleOf,
-} from "../../data/import.ts";
+import { type ImportOptions, importDataset, remapDataset, sampleOf } from "../../data/import.ts";
 import type { Fields } from "../../data/read/source.ts";
+import type { Progress } from "../../data/read-chunks.ts";
 import type { LayoutChoice } from "../../data/shapes/layout.ts";
 import { blobFile } from "../../formats/folder.ts";
 import { Cache } from "../../storage/cache.ts";

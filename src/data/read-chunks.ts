@@ -1,0 +1,68 @@
+import type { FolderFile } from "../formats/folder.ts";
+import { sum } from "../numbers.ts";
+import { type Chunk, ChunkBuilder } from "./chunks.ts";
+import type { Source } from "./dataset.ts";
+import { splitNamed } from "./file-splits.ts";
+import { openFile } from "./read/read-file.ts";
+import type { ReadOptions, SourceRow } from "./read/source.ts";
+import { SAMPLE_ROWS } from "./shapes/layout.ts";
+
+export interface Progress {
+  signal?: AbortSignal;
+  onProgress?(fraction: number): void;
+}
+
+export interface Portion {
+  source: Source;
+  rows: SourceRow[];
+  /** The chunk that these rows complete. `blob` is the same bytes, as a slice of their file. */
+  chunk?: Chunk & { blob?: Blob };
+}
+
+/** The rows of the files in turn. A source's first portion is large enough to settle a layout by. */
+export async function* readChunks(
+  files: readonly FolderFile[],
+  { encoding, chunk_size, chunk_overlap, signal, onProgress }: ReadOptions & Progress,
+  note: (message: string) => void,
+): AsyncGenerator<Portion> {
+  const totalBytes = sum(files.map(({ size }) => size));
+  let bytesDone = 0;
+  for (const file of files) {
+    const reading = { name: file.name, note, encoding, chunk_size, chunk_overlap };
+    const { format, batches, isVerbatim } = await openFile(file, reading, (fraction) =>
+      onProgress?.((bytesDone + fraction * file.size) / totalBytes),
+    );
+    const builder = new ChunkBuilder();
+    const held: SourceRow[] = [];
+    let source: Source | undefined;
+
+    function endChunk(of: Source): Portion {
+      const chunk = builder.take();
+      const blob = isVerbatim && chunk.range ? file.blob?.slice(...chunk.range) : undefined;
+      return { source: of, rows: held.splice(0), chunk: { ...chunk, blob } };
+    }
+
+    for await (const { part, rows, lines } of batches) {
+      signal?.throwIfAborted();
+      const name = part ? `${file.name} (${part})` : file.name;
+      if (rows.length > 0 && source?.name !== name) {
+        if (source) yield endChunk(source);
+        source = { name, format, split: splitNamed(name, format === "text") ?? "train", rows: 0 };
+      }
+      if (!source) continue;
+      if (lines && builder.isFull) yield endChunk(source);
+      if (lines) builder.addLines(lines);
+      for (const row of rows) {
+        if (!lines && builder.isFull) yield endChunk(source);
+        if (!lines) builder.addRow(row);
+        held.push(row);
+      }
+      source.rows += rows.length;
+      // Rows that are let go early cost the garbage collector little.
+      if (source.rows >= 2 * SAMPLE_ROWS) yield { source, rows: held.splice(0) };
+    }
+    if (source) yield endChunk(source);
+    else note(`${file.name} has no rows.`);
+    bytesDone += file.size;
+  }
+}
