@@ -54,7 +54,7 @@ const WATCH_PAGE = `new Promise((resolve) => {
 async function secondsToFirstStep(page: Page): Promise<number> {
   await fillRecipe(page, { num_hyps: 1, per_device_train_batch_size: 1, eval_fraction: 0 });
   const started = performance.now();
-  await page.getByRole("button", { name: "Start" }).click();
+  await page.getByRole("button", { name: "Start", exact: true }).click();
   await page
     .getByText(/^[1-9]\d* of [\d,]+/)
     .first()

@@ -1,5 +1,6 @@
-import { describe, expect, test } from "vitest";
-import { textBytes } from "../formats/folder.ts";
+import { gzipSync } from "fflate";
+import { describe, expect, test, vi } from "vitest";
+import { blobFile, textBytes } from "../formats/folder.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { examplesIn, exchange, findings, importOf, xlsx } from "../testing/data-files.ts";
@@ -25,6 +26,24 @@ describe("storage", () => {
     );
     await Dataset.remove(storage, manifest.id);
     expect(storage.entries.size).toBe(0);
+  });
+
+  test("lines that storage copies from the file give the same rows as lines that it is handed", async () => {
+    const text = `\ufeff\n${LARGE.replaceAll("}\n", "}\r\n")}{"question": "crème"\n\n${JSON.stringify(qa("é"))}`;
+    const storage = memoryStorage();
+    const setBlob = vi.fn(async (key, blob) =>
+      storage.set(key, new Uint8Array(await blob.arrayBuffer())),
+    );
+    const copied = await importDataset({ ...storage, setBlob }, [
+      blobFile("a.jsonl", new Blob([text])),
+    ]);
+    const rows = await collect(copied.rows());
+    expect(setBlob).toHaveBeenCalledTimes(copied.manifest.chunks.length);
+    expect(rows.at(-1)).toMatchObject({ line: 3004, example: exchange("é", "a") });
+    const packed = blobFile("a.jsonl", new Blob([gzipSync(textBytes(text))]));
+    expect(await collect((await importDataset({ ...storage, setBlob }, [packed])).rows())).toEqual(
+      rows,
+    );
   });
 
   test("a cancelled import leaves nothing", async () => {
