@@ -9,5 +9,6 @@ export default defineConfig({
   expect: { timeout: 60_000 },
   forbidOnly: !!process.env.CI,
   reporter: "list",
-  use: { launchOptions: launchOptions() },
+  // Or every test would fetch the whole site. The offline test allows them.
+  use: { launchOptions: launchOptions(), serviceWorkers: "block" },
 });

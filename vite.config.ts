@@ -1,5 +1,6 @@
 import react from "@vitejs/plugin-react";
 import { defineConfig } from "vite";
+import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
 
 /** `vite build` makes the static site, and `vite build --ssr` bundles the CLI. */
 export default defineConfig(({ isSsrBuild }) =>
@@ -16,7 +17,9 @@ export default defineConfig(({ isSsrBuild }) =>
     : {
         // Relative URLs let the site live under any path.
         base: "./",
-        plugins: [react()],
+        plugins: [react(), securityPolicy(), serviceWorker("src/studio/service-worker.ts")],
+        // Not the studio's port, where its service worker would answer with the last build.
+        server: { port: 5174 },
         worker: { format: "es" },
         build: { outDir: "dist/site", chunkSizeWarningLimit: 1024 },
       },

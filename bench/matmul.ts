@@ -13,6 +13,7 @@ import { jaxMatmul } from "./peers/jax.ts";
 import { onnxRuntime } from "./peers/onnx-runtime.ts";
 import type { Contender, Product } from "./peers/product.ts";
 import { tensorFlow } from "./peers/tfjs.ts";
+import { progress } from "./progress.ts";
 
 const ROUNDS = 7;
 
@@ -62,7 +63,11 @@ export async function compareMatmuls(gpu: Gpu): Promise<MatmulResult[]> {
     }
 
     const works = [() => ours(false), () => ours(true), ...entries.map(({ run }) => run)];
-    const [forward, both, ...medians] = await timeInTurns(works, ROUNDS);
+    const [forward, both, ...medians] = await timeInTurns(
+      works,
+      ROUNDS,
+      progress(`${inputs} x ${outputs}`),
+    );
     const best = (peer: string, direction: number): number =>
       Math.min(
         ...medians.filter(

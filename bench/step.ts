@@ -13,6 +13,7 @@ import {
   usefulFlops,
 } from "../src/speed/workloads.ts";
 import { jaxStep } from "./peers/jax.ts";
+import { progress } from "./progress.ts";
 
 const ROUNDS = 5;
 
@@ -46,6 +47,7 @@ export async function compareSteps(gpu: Gpu): Promise<StepResult> {
       () => product(true),
     ],
     ROUNDS,
+    progress("Training steps"),
   );
   // They differ only in that our weights were rounded to 4 bits.
   const apart = Math.max(...losses.chorale.map((loss, step) => Math.abs(loss - losses.jax[step])));

@@ -6,14 +6,14 @@ import type { AddressInfo } from "node:net";
 import { fileURLToPath } from "node:url";
 import type { Page } from "@playwright/test";
 import { type Unzipped, unzipSync } from "fflate";
-import sirv from "sirv";
+import { serveStudio } from "../src/cli/site.ts";
 import type { MetricsLine } from "../src/train/metrics.ts";
 
 const SUB_PATH = "/any/sub-path";
 
 /** Serves the build from a sub-path, where only relative URLs work. */
 export async function serveSite(): Promise<{ url: string; close(): void }> {
-  const serve = sirv(fileURLToPath(new URL("../dist/site", import.meta.url)));
+  const serve = serveStudio(fileURLToPath(new URL("../dist/site", import.meta.url)));
   const server = createServer((request, response) => {
     if (!request.url?.startsWith(`${SUB_PATH}/`)) return void response.writeHead(404).end();
     request.url = request.url.slice(SUB_PATH.length);

@@ -1,5 +1,5 @@
 /** jax-js consumes an array when it is used; `.ref` keeps it for another use. */
-import { defaultDevice, init, jit, nn, numpy as np, tree, valueAndGrad } from "@jax-js/jax";
+import { defaultDevice, init, jit, nn, numpy as np, tree, vjp } from "@jax-js/jax";
 import { toFloat32 } from "../../src/formats/dtypes.ts";
 import type { Model } from "../../src/models/model.ts";
 import { range } from "../../src/numbers.ts";
@@ -36,9 +36,10 @@ export async function jaxMatmul(
 const rmsNorm = jit((x: np.Array) =>
   x.ref.div(np.sqrt(np.square(x).mean(-1, { keepdims: true }).add(1e-6))),
 );
-const linear = jit((x: np.Array, w: np.Array, a: np.Array, b: np.Array) =>
-  np.matmul(x.ref, w).add(np.matmul(np.matmul(x, a), b)),
+const linear = jit((x: np.Array, w: np.Array, low: np.Array, b: np.Array) =>
+  np.matmul(x, w).add(np.matmul(low, b)),
 );
+const turn = jit((x: np.Array) => x.transpose().mul(1));
 const product = jit((x: np.Array, y: np.Array) => np.matmul(x, y));
 const similarity = jit((q: np.Array, k: np.Array) => np.matmul(q, k.transpose([0, 2, 1])));
 const swiglu = jit((gate: np.Array, up: np.Array) => nn.silu(gate).mul(up));
@@ -70,27 +71,69 @@ const rope = jit((x: np.Array, cos: np.Array, sin: np.Array) => {
   );
 });
 
-/** The mean token loss. The norms' weights are all one, and it is spared multiplying by them. */
-function loss(
+/** Frozen weights as [inputs, outputs] and as [outputs, inputs]. */
+type BothWays = [forward: np.Array, backward: np.Array];
+type Step = [output: np.Array, back: (gradient: np.Array) => Arrays];
+
+const differentiated = (piece: (...inputs: Arrays) => np.Array, ...inputs: Arrays): Step =>
+  vjp(piece, inputs) as Step;
+
+/**
+ * The mean token loss, and the factors' gradients. jax-js differentiates each small piece. Its own
+ * backward of a matmul reads the weights across their rows, at a third of the speed; so the
+ * projections go backward by hand, through a second copy of the weights.
+ */
+function lossAndGradients(
   factors: Arrays,
-  frozen: Arrays,
-  [embedded, head, labels, cos, sin, mask]: Arrays,
-): np.Array {
-  const project = (x: np.Array, module: number): np.Array =>
-    linear(x, frozen[module], factors[2 * module], factors[2 * module + 1]);
-  let x = embedded;
-  for (let first = 0; first < frozen.length; first += 7) {
-    let h = rmsNorm(x.ref);
-    const [q, k] = [first, first + 1].map((module) =>
-      rope(project(h.ref, module), cos.ref, sin.ref),
-    );
-    const attended = product(masked(similarity(q, k), mask.ref), splitHeads(project(h, first + 2)));
-    x = x.add(project(joinHeads(attended), first + 3));
-    h = rmsNorm(x.ref);
-    x = x.add(project(swiglu(project(h.ref, first + 4), project(h, first + 5)), first + 6));
+  frozen: BothWays[],
+  [embedded, labels, cos, sin, mask]: Arrays,
+): [np.Array, Arrays] {
+  const gradients: Arrays = [];
+  function project(x: np.Array, module: number): Step {
+    const [[w, turned], a, b] = [frozen[module], factors[2 * module], factors[2 * module + 1]];
+    const low = product(x.ref, a.ref);
+    const back = (dy: np.Array): Arrays => {
+      const dLow = product(dy.ref, turn(b.ref));
+      gradients[2 * module] = product(turn(x), dLow.ref);
+      gradients[2 * module + 1] = product(turn(low), dy.ref);
+      // Nothing below the first layer's q, k and v learns.
+      if (module >= 3) return [linear(dy, turned.ref, dLow, turn(a.ref))];
+      tree.dispose([dy, dLow]);
+      return [];
+    };
+    return [linear(x.ref, w.ref, low.ref, b.ref), back];
   }
-  tree.dispose([cos, sin, mask]);
-  return meanLoss(product(rmsNorm(x), head), labels);
+  const total = (parts: Arrays): np.Array => parts.reduce((a, b) => a.add(b));
+  const rotated = (x: np.Array): np.Array => rope(x, cos.ref, sin.ref);
+  const attend = (q: np.Array, k: np.Array, v: np.Array): np.Array =>
+    joinHeads(product(masked(similarity(rotated(q), rotated(k)), mask.ref), splitHeads(v)));
+
+  /** x + out(mix(each of `modules` of norm(x))), where `out` is the module after them. */
+  function block(x: np.Array, modules: number[], mix: (...inputs: Arrays) => np.Array): Step {
+    const [h, backNorm] = differentiated(rmsNorm, x.ref);
+    const inner = modules.map((module) => project(h.ref, module));
+    const [mixed, backMix] = differentiated(mix, ...inner.map(([output]) => output));
+    const [y, backOut] = project(mixed, modules[modules.length - 1] + 1);
+    h.dispose();
+    const back = (dy: np.Array): Arrays => {
+      const parts = backMix(backOut(dy.ref)[0]).flatMap((part, index) => inner[index][1](part));
+      return [parts.length > 0 ? dy.add(backNorm(total(parts))[0]) : dy];
+    };
+    return [x.add(y), back];
+  }
+
+  const steps: Step[] = [[embedded.ref, (dy) => [dy]]];
+  const last = (): np.Array => steps[steps.length - 1][0];
+  const [head, headTurned] = frozen[frozen.length - 1];
+  for (let first = 0; first < frozen.length - 1; first += 7) {
+    steps.push(block(last(), [first, first + 1, first + 2], attend));
+    steps.push(block(last(), [first + 4, first + 5], swiglu));
+  }
+  steps.push(differentiated(rmsNorm, last()));
+  steps.push([product(last(), head.ref), (dy) => [product(dy, headTurned.ref)]]);
+  steps.push(differentiated((logits) => meanLoss(logits, labels.ref), last()));
+  steps.reduceRight((dy, [, back]) => back(dy)[0], np.array(1)).dispose();
+  return [last(), gradients];
 }
 
 const update = jit(([values, firsts, seconds]: Arrays[], gradients: Arrays, size: np.Array) => {
@@ -119,18 +162,21 @@ export async function jaxStep({
     np.array(values as Float32Array<ArrayBuffer>, { shape });
   const weightsOf = (name: string, count: number): Float32Array =>
     toFloat32(generatedBytes(`${name}.weight`, count), "bf16");
-  const frozen = modules.map(({ name, inputs, outputs }) =>
-    array(transpose(weightsOf(name, inputs * outputs), inputs), inputs, outputs),
-  );
+  const head = { name: "model.embed_tokens", inputs: hiddenSize, outputs: vocabularySize };
+  const frozen = [...modules, head].map(({ name, inputs, outputs }): BothWays => {
+    const values = weightsOf(name, inputs * outputs);
+    return [array(transpose(values, inputs), inputs, outputs), array(values, outputs, inputs)];
+  });
   const first = initialWeights(modules, RANK, "adapter", 0);
   const factors = [...first.values()].flatMap(({ a, b }) => [
     array(transpose(a, a.length / RANK), a.length / RANK, RANK),
     array(b, RANK, b.length / RANK),
   ]);
 
-  // It is also spared the embedding, the one-hot labels and RoPE's angles, which are made once.
+  // It is also spared the embedding, the one-hot labels and RoPE's angles, which are made once,
+  // and the norms' weights, which are all one.
   const tokens = stepTokens(ROWS, STEP_CONFIG.vocab_size);
-  const table = weightsOf("model.embed_tokens", vocabularySize * hiddenSize);
+  const table = weightsOf(head.name, vocabularySize * hiddenSize);
   const rowsOf = (width: number, value: (row: number, column: number) => number): Float32Array =>
     Float32Array.from(range(ROWS * width), (at) => value(Math.floor(at / width), at % width));
   const angles = rowsOf(HEAD / 2, (row, pair) => row * 10_000 ** ((-2 * pair) / HEAD));
@@ -140,7 +186,6 @@ export async function jaxStep({
       ROWS,
       hiddenSize,
     ),
-    array(transpose(table, hiddenSize), hiddenSize, vocabularySize),
     array(
       rowsOf(vocabularySize, (row, token) => +(token === tokens[row + 1])),
       ROWS,
@@ -163,8 +208,7 @@ export async function jaxStep({
   return async () => {
     time++;
     const size = np.array((LEARNING_RATE * Math.sqrt(1 - 0.999 ** time)) / (1 - 0.9 ** time));
-    const operands = tree.ref([state[0], frozen, constants]) as [Arrays, Arrays, Arrays];
-    const [mean, gradients] = valueAndGrad(loss)(...operands) as [np.Array, Arrays];
+    const [mean, gradients] = lossAndGradients(state[0], frozen, constants);
     state = update(state, gradients, size);
     // Work is lazy: reading the last factor as well makes the update happen within the step.
     await state[0][state[0].length - 1].ref.data();

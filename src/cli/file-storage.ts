@@ -5,30 +5,39 @@ import type { Storage } from "../storage/storage.ts";
 
 const UNFINISHED = ".partial";
 
-export function fileStorage(root: string): Storage {
+/** What is `durable` reaches the disk before the next write starts, and so survives a power cut. */
+export function fileStorage(root: string, durable = false): Storage {
   const pathOf = (key: string): string => join(root, ...key.split("/").map(encodePart));
   return {
     get: (key) => readFile(pathOf(key)).catch(ifMissing(undefined)),
-    set: (key, value) => writeAtomically(pathOf(key), value),
+    set: (key, value) => writeAtomically(pathOf(key), value, durable),
     remove: (key) => rm(pathOf(key), { recursive: true, force: true }),
     async list(prefix) {
       const entries = await readdir(pathOf(prefix), { recursive: true, withFileTypes: true }).catch(
         ifMissing([]),
       );
       return entries
-        .filter((entry) => entry.isFile() && !entry.name.endsWith(UNFINISHED))
+        .filter((entry) => entry.isFile() && !isUnfinished(entry.name))
         .map((entry) => relative(root, join(entry.parentPath, entry.name)))
         .map((path) => path.split(sep).map(decodeURIComponent).join("/"));
     },
   };
 }
 
+export function isUnfinished(name: string): boolean {
+  return name.endsWith(UNFINISHED);
+}
+
 /** A reader sees the old file or the new one, never a part. */
-export async function writeAtomically(path: string, bytes: Uint8Array): Promise<void> {
+export async function writeAtomically(
+  path: string,
+  bytes: Uint8Array,
+  durable = true,
+): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
   const temporary = `${path}.${randomUUID()}${UNFINISHED}`;
   try {
-    await writeFile(temporary, bytes);
+    await writeFile(temporary, bytes, { flush: durable });
     await rename(temporary, path);
   } finally {
     await rm(temporary, { force: true });

@@ -35,11 +35,11 @@ const hubOptions = {
 
 export const MODEL_HELP = 'a Hub id, a folder, a GGUF file, or "starter"';
 
-export async function findModel(name: string): Promise<ModelDescription> {
-  return describeModel(await modelFolder(name), cache);
+export async function findModel(name: string, revision?: string): Promise<ModelDescription> {
+  return describeModel(await modelFolder(name, revision), cache);
 }
 
-async function modelFolder(name: string): Promise<Folder> {
+async function modelFolder(name: string, revision?: string): Promise<Folder> {
   const builtIn = name === "starter" || (name === MARKOV_MODEL && !existsSync(name));
   if (builtIn) return diskFolder(join(siteFolder(), "models", name), name);
   if (existsSync(name) && statSync(name).isDirectory())
@@ -52,7 +52,7 @@ async function modelFolder(name: string): Promise<Folder> {
       `There is no model at "${name}". Give a folder, a .gguf file, a Hub id or "starter".`,
     );
   }
-  return openHubModel(name, hubOptions);
+  return openHubModel(name, { ...hubOptions, revision });
 }
 
 /** A run folder or a PEFT adapter, on disk or on the Hub. */

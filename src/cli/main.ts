@@ -32,6 +32,7 @@ program
 addRecipeFlags(
   modelCommand("train", "train adapters and write a run folder")
     .requiredOption("--out <folder>", "where the run goes; it must be new or empty")
+    .option("--resume", "go on from the last checkpoint in --out")
     .option(
       "--adapters <folder>",
       "start from a PEFT adapter or a run folder, on disk or on the Hub",

@@ -1,25 +1,23 @@
-import { appendFile, mkdir, readdir, writeFile } from "node:fs/promises";
+import { appendFile, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { ChoraleError } from "../errors.ts";
-import {
-  METRICS_FILE,
-  metricsText,
-  RECIPE_FILE,
-  runFiles,
-  untrainedHypotheses,
-} from "../export/run-folder.ts";
-import { jsonBytes } from "../formats/folder.ts";
-import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
+import { METRICS_FILE, metricsText, RECIPE_FILE, readRun } from "../export/run-folder.ts";
+import { jsonBytes, memoryFolder, textBytes } from "../formats/folder.ts";
+import { adviceOn } from "../runs/advice.ts";
+import { CHECKPOINT_FOLDERS, type Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
+import { DurableRun, earlyStopMessage, planResumed, untrainedWarning } from "../runs/durable.ts";
+import { ChangedError } from "../runs/origin.ts";
+import { isEvaluation, type MetricsLine, splitMetrics } from "../train/metrics.ts";
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
-import { planRun } from "../train/plan.ts";
+import { planRun, type RunPlan } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
-import { type Snapshot, Trainer } from "../train/trainer.ts";
 import type { DataFlags } from "./data-flags.ts";
-import { ifMissing, writeAtomically } from "./file-storage.ts";
+import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
 import { findAdapters, findModel, loadModel } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
+import { LOCK_FILE, lockRunFolder } from "./run-lock.ts";
 import { deferInterrupt } from "./signals.ts";
 
 export interface TrainFlags extends RecipeFlags, DataFlags {
@@ -27,63 +25,129 @@ export interface TrainFlags extends RecipeFlags, DataFlags {
   data: string[];
   out: string;
   adapters?: string;
+  resume?: boolean;
 }
+
+/** All that a run has written before its first checkpoint is whole. */
+const BEGINNINGS = [RECIPE_FILE, METRICS_FILE, ...CHECKPOINT_FOLDERS];
 
 export async function trainCommand(flags: TrainFlags): Promise<void> {
   const { out } = flags;
-  const start = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
-  const given = await recipeFromFlags(
-    flags,
-    start && { ...start.settings, num_hyps: start.hypotheses.length },
+  const checkpoints = new Checkpoints(fileStorage(out, true));
+  const present = (await readdir(out).catch(ifMissing([]))).filter(
+    (name) => name !== LOCK_FILE && !isUnfinished(name),
   );
-  if ((await readdir(out).catch(ifMissing([]))).length > 0) {
+  if (present.length > 0 && !flags.resume) {
     throw new ChoraleError(
-      `${out} is not empty, and a run never overwrites. Choose another --out.`,
+      `${out} is not empty, and a run never overwrites. Add --resume, or choose another --out.`,
     );
   }
-  const dataset = await openDataset(flags.data, flags);
-  const plan = await planRun(given, await findModel(flags.model), dataset, start);
+  if (present.length > 0) await lockRunFolder(out);
+  const from = await checkpoints.latest(warn);
+  if (!from && present.some((name) => !BEGINNINGS.includes(name))) {
+    throw new ChoraleError(
+      `${out} has no checkpoint to resume. To go on from its adapters, give --adapters ${out} and a new --out.`,
+    );
+  }
+  const plan = await (from ? planToResume(flags, from) : planAfresh(flags));
   plan.warnings.forEach(warn);
-  await mkdir(out, { recursive: true });
-  const trainer = new Trainer(await loadModel(plan.base, plan.recipe), plan);
+  await lockRunFolder(out);
+  const run = new DurableRun(await loadModel(plan.base, plan.recipe), plan, checkpoints, from);
   note(
     `Training on ${plan.training.count} examples (${plan.heldOut.count} held out), ` +
       `K = ${plan.recipe.num_hyps}, ${plan.totalSteps} steps.`,
   );
   note(describeParameters(plan));
   note(describeBatches(plan.batches));
-  await writeFile(join(out, RECIPE_FILE), jsonBytes(plan.recipe));
+  if (flags.resume)
+    note(from ? `Resuming from step ${from.progress.step}.` : "No checkpoint yet: starting.");
+  // Lines and adapters from past the checkpoint go, since those steps are taken again.
+  await writeFiles(out, {
+    [METRICS_FILE]: textBytes(""),
+    ...from?.files,
+    [RECIPE_FILE]: jsonBytes(plan.recipe),
+  });
+  await train(run, out);
 
-  const metrics: MetricsLine[] = [];
-  async function save(): Promise<Snapshot> {
-    const snapshot = await trainer.snapshot();
-    const { [METRICS_FILE]: _, ...files } = await runFiles(plan, snapshot, metrics);
-    for (const [name, bytes] of Object.entries(files))
-      await writeAtomically(join(out, name), bytes);
-    return snapshot;
+  const { metrics, progress } = run.trainer;
+  if (run.trainer.stoppedEarly) note(earlyStopMessage(run.trainer));
+  const { training, evaluations } = splitMetrics(metrics);
+  adviceOn(training, evaluations).forEach(warn);
+  const best = progress.best && join(out, "checkpoints", String(progress.best.step));
+  await printResult({ out, ...evaluations.at(-1), step: progress.step, best });
+}
+
+async function planAfresh(flags: TrainFlags): Promise<RunPlan> {
+  const start = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
+  const inherited = start && { ...start.settings, num_hyps: start.hypotheses.length };
+  const recipe = await recipeFromFlags(flags, inherited);
+  const dataset = await openDataset(flags.data, flags);
+  return planRun(recipe, await findModel(flags.model), dataset, start);
+}
+
+async function planToResume(flags: TrainFlags, from: Checkpoint): Promise<RunPlan> {
+  const saved = await readRun(memoryFolder(flags.out, from.files));
+  const recipe = await recipeFromFlags(flags, saved.recipe);
+  const dataset = await openDataset(flags.data, flags);
+  const base = await findModel(flags.model, saved.revision);
+  return planResumed(from, recipe, base, dataset).catch((error) => {
+    if (!(error instanceof ChangedError)) throw error;
+    throw new ChoraleError(
+      `${error.message} For that, give --adapters ${flags.out} and a new --out.`,
+    );
+  });
+}
+
+async function train(run: DurableRun, out: string): Promise<void> {
+  const { totalSteps } = run.trainer.plan;
+  const pace = new Pace(totalSteps);
+  let behind = false;
+
+  async function save(): Promise<number[]> {
+    const { checkpoint, untrained = [] } = (await run.save()) ?? {};
+    const { [METRICS_FILE]: _, ...files } = checkpoint?.files ?? {};
+    const lines = behind && { [METRICS_FILE]: textBytes(metricsText(run.trainer.metrics)) };
+    await writeFiles(out, { ...files, ...lines });
+    behind = false;
+    return untrained;
+  }
+  function goOnIfFull(error: NodeJS.ErrnoException): void {
+    if (!isFull(error)) throw error;
+    if (!behind) warn(`${diskFull(out)} Training goes on, and saves again once there is room.`);
+    behind = true;
   }
 
-  const pace = new Pace(plan.totalSteps);
   const interrupted = deferInterrupt("Stopping after this step. Interrupt again to quit at once.");
-  for await (const event of trainer.run()) {
+  for await (const event of run.run()) {
     if (event.type === "step") pace.add(event);
-    else if (event.type === "save") await save();
+    else if (event.type === "save") await save().catch(goOnIfFull);
     else if (event.type === "warning") warn(event.message);
     else if (event.type === "metrics") {
-      metrics.push(event.line);
-      await appendFile(join(out, METRICS_FILE), metricsText([event.line]));
-      note(describeLine(event.line, plan.totalSteps, pace));
+      if (!behind)
+        await appendFile(join(out, METRICS_FILE), metricsText([event.line])).catch(goOnIfFull);
+      note(describeLine(event.line, totalSteps, pace));
     }
     if (interrupted.aborted) break;
   }
+  behind ||= interrupted.aborted;
+  const untrained = await save().catch((error) => {
+    throw isFull(error)
+      ? new ChoraleError(`${diskFull(out)} Free some space, and add --resume.`)
+      : error;
+  });
+  untrained.map(untrainedWarning).forEach(warn);
+}
 
-  const snapshot = await save();
-  for (const k of untrainedHypotheses(snapshot)) {
-    warn(
-      `lora${k} got no update, so it is the same as the base. Train longer, or use relaxed-wta.`,
-    );
-  }
-  await printResult({ out, ...metrics.findLast(isEvaluation), step: snapshot.step });
+function isFull({ code }: NodeJS.ErrnoException): boolean {
+  return code === "ENOSPC" || code === "EDQUOT" || code === "EFBIG";
+}
+
+function diskFull(out: string): string {
+  return `There is no room for a checkpoint in ${out}. The earlier ones are safe.`;
+}
+
+async function writeFiles(out: string, files: Record<string, Uint8Array>): Promise<void> {
+  for (const [name, bytes] of Object.entries(files)) await writeAtomically(join(out, name), bytes);
 }
 
 function describeLine(line: MetricsLine, totalSteps: number, pace: Pace): string {

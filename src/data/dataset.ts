@@ -5,6 +5,7 @@
  * is written last, so a dataset exists only when it is whole.
  */
 import { ChoraleError } from "../errors.ts";
+import { hash } from "../random.ts";
 import { readRecord, writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
 import { type ChunkFacts, decodeChunk } from "./chunks.ts";
@@ -12,7 +13,7 @@ import { type Entry, entriesOf, isRow, type Problem, type Row } from "./entry.ts
 import { type Counts, decodeIndex, type EntryIndex, Status } from "./entry-index.ts";
 import type { Split } from "./file-splits.ts";
 import type { Format } from "./read/read-file.ts";
-import type { SourceRow } from "./read/source.ts";
+import type { ReadOptions, SourceRow } from "./read/source.ts";
 import { type ExampleMaker, exampleMaker, type Layout } from "./shapes/layout.ts";
 
 /** A file, or one sheet or list of it. */
@@ -26,6 +27,9 @@ export interface Source {
 export interface DatasetManifest {
   id: string;
   name: string;
+  /** What `--data` would be, and how it was read. */
+  given: string[];
+  readOptions: ReadOptions;
   usedAt: number;
   sources: Source[];
   chunks: ChunkFacts[];
@@ -38,6 +42,8 @@ export interface DatasetManifest {
   /** The entries of each chunk. */
   chunkSizes: number[];
   counts: Counts;
+  /** A hash of the examples, in their order. */
+  digest: string;
   /** The examples in use. */
   rowCount: number;
   /** The first few. `entries` has them all. */
@@ -72,10 +78,12 @@ export class Dataset {
     return new Dataset(storage, manifest);
   }
 
-  /** The last used comes first. */
-  static async list(storage: Storage): Promise<Dataset[]> {
-    const { whole } = await storedIds(storage);
-    const datasets = await Promise.all(whole.map((id) => Dataset.open(storage, id)));
+  /** The last used comes first. One that cannot be opened is left as it is, and reported. */
+  static async list(storage: Storage, onRefused?: (error: unknown) => void): Promise<Dataset[]> {
+    const datasets: Dataset[] = [];
+    for (const id of (await storedIds(storage)).whole) {
+      await Dataset.open(storage, id).then((dataset) => datasets.push(dataset), onRefused);
+    }
     return datasets.sort((a, b) => b.manifest.usedAt - a.manifest.usedAt);
   }
 
@@ -96,6 +104,12 @@ export class Dataset {
     manifest.rowCount = examples - (manifest.dropDuplicates ? duplicate : 0);
     await writeRecord(this.storage, datasetKeys.manifest(manifest.id), "dataset", manifest);
     return new Dataset(this.storage, manifest);
+  }
+
+  /** The same for any two datasets that give a run the same examples in the same order. */
+  get identity(): string {
+    const { digest, chunkSizes, rowCount } = this.manifest;
+    return `${digest}-${hash(rowCount, chunkSizes.join()).toString(16)}`;
   }
 
   sourceOf(chunk: number): Source {

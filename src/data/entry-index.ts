@@ -1,4 +1,5 @@
 /** A few bytes for each entry, so that lists, counts and the split never have to read the rows. */
+import { xxhash64 } from "hash-wasm";
 import { bytesOf } from "../formats/dtypes.ts";
 import { hash } from "../random.ts";
 import { type Entry, isRow, type Problem } from "./entry.ts";
@@ -64,12 +65,19 @@ export class IndexBuilder {
     this.parts.push({ prompts, keys, statuses });
   }
 
-  finish(): { bytes: Uint8Array; chunkSizes: number[]; counts: Counts; problems: Problem[] } {
+  async finish(): Promise<{
+    bytes: Uint8Array;
+    chunkSizes: number[];
+    counts: Counts;
+    problems: Problem[];
+    digest: string;
+  }> {
     const { parts, problems, repeatedTurns, withTools } = this;
     const joined = (key: "prompts" | "keys" | "statuses"): Uint8Array =>
       concatenate(parts.map((part) => bytesOf(part[key])));
     const prompts = new Float64Array(joined("prompts").buffer);
-    const originals = firstOccurrences(new Float64Array(joined("keys").buffer));
+    const keys = new Float64Array(joined("keys").buffer);
+    const originals = firstOccurrences(keys);
     const firstPrompts = firstOccurrences(prompts);
     const statuses = joined("statuses");
     const tally = Object.values(Status).map(() => 0);
@@ -95,6 +103,8 @@ export class IndexBuilder {
         withTools,
       },
       problems,
+      // NaN's bits differ between machines.
+      digest: await xxhash64(bytesOf(keys.map((key) => key || 0))),
     };
   }
 

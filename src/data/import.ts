@@ -18,6 +18,8 @@ import {
 
 export interface ImportOptions extends ReadOptions, LayoutChoice, Progress {
   name?: string;
+  /** What the user named, if not the files themselves: a folder, or a Hub id. */
+  given?: string[];
   /** What the caller has to tell of how it chose the files. */
   notes?: string[];
   drop_duplicates?: boolean;
@@ -62,9 +64,12 @@ export async function importDataset(
       );
     }
     const splits = splitsOf(sources.map(({ split }) => split));
+    const { encoding, chunk_size, chunk_overlap } = options;
     const manifest = {
       id,
       name,
+      given: options.given ?? files.map((file) => file.name),
+      readOptions: { encoding, chunk_size, chunk_overlap },
       usedAt: Date.now(),
       sources: sources.map((source, index) => ({ ...source, split: splits[index] })),
       chunks,
@@ -110,7 +115,7 @@ function nameFor(files: readonly FolderFile[]): string {
 
 type Unindexed = Omit<
   DatasetManifest,
-  "layout" | "chunkSizes" | "counts" | "rowCount" | "problems"
+  "layout" | "chunkSizes" | "counts" | "rowCount" | "problems" | "digest"
 >;
 
 /** Settles the layout by the first readable rows, and indexes every row. */
@@ -131,7 +136,7 @@ class Indexer {
 
   async store(storage: Storage, rest: Unindexed): Promise<Dataset> {
     const { layout } = this;
-    const { bytes, ...facts } = this.builder.finish();
+    const { bytes, ...facts } = await this.builder.finish();
     if (!layout || facts.counts.examples === 0) {
       throw new ChoraleError(
         `No row can be used. ${describeProblem(facts.problems[0])}. ` +

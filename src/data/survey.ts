@@ -9,6 +9,9 @@ export interface Survey {
   truncated: number;
   /** The most tokens that a usable row has. */
   longest: number;
+  /** In all usable rows, once they are cut. */
+  tokens: number;
+  supervised: number;
   unusable: number;
   /** Rows of whose reasoning the chat template leaves some out. */
   droppingReasoning: number;
@@ -28,6 +31,8 @@ export async function surveyRows(
     checked: 0,
     truncated: 0,
     longest: 0,
+    tokens: 0,
+    supervised: 0,
     unusable: 0,
     droppingReasoning: 0,
   };
@@ -37,8 +42,10 @@ export async function surveyRows(
   });
   let usable = 0;
   let tokens = 0;
-  for await (const { truncated, length, dropsReasoning } of examples) {
+  for await (const { truncated, length, supervised, dropsReasoning } of examples) {
     survey.longest = Math.max(survey.longest, Math.min(length, settings.max_length));
+    survey.tokens += Math.min(length, settings.max_length);
+    survey.supervised += supervised.length;
     if (dropsReasoning) survey.droppingReasoning++;
     if (truncated) survey.truncated++;
     tokens += length;

@@ -1,7 +1,7 @@
 /** An evaluation as files to keep. */
 import Papa from "papaparse";
 import { ChoraleError } from "../errors.ts";
-import { stamp } from "../storage/records.ts";
+import { stamp } from "../storage/migrations.ts";
 import { qualityDiversityPlot } from "./plot.ts";
 import { winnerOf } from "./profiles.ts";
 import { columnOf, type Report } from "./report.ts";

@@ -2,7 +2,14 @@
 import { z } from "zod";
 import { type PromptStyle, promptStyleOf } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
-import { type Folder, jsonBytes, memoryFolder, readJson, textBytes } from "../formats/folder.ts";
+import {
+  type Folder,
+  jsonBytes,
+  memoryFolder,
+  parseAs,
+  readJson,
+  textBytes,
+} from "../formats/folder.ts";
 import {
   type LoraSettings,
   loraScale,
@@ -10,7 +17,7 @@ import {
   readPeftAdapter,
   writePeftAdapter,
 } from "../formats/peft.ts";
-import { checkVersion, stamp } from "../storage/records.ts";
+import { migrate, stamp } from "../storage/migrations.ts";
 import type { StartingAdapters } from "../train/fit-recipe.ts";
 import type { MetricsLine } from "../train/metrics.ts";
 import type { RunPlan } from "../train/plan.ts";
@@ -20,7 +27,7 @@ import { modelCard } from "./model-card.ts";
 
 export const METRICS_FILE = "metrics.jsonl";
 export const RECIPE_FILE = "recipe.json";
-const RUN_FILE = "run.json";
+export const RUN_FILE = "run.json";
 
 export type RunFiles = Record<string, Uint8Array>;
 
@@ -91,9 +98,12 @@ export interface StoredRun extends StartingAdapters {
   style?: PromptStyle;
   /** What the user calls each hypothesis. */
   names?: string[];
+  /** The base model's commit on the Hub. */
+  revision?: string;
 }
 
 const runSchema = z.object({
+  model_revision: z.string().nullish(),
   prompt_style: z.object({ plain: z.boolean(), system: z.string().optional() }).optional(),
   hypothesis_names: z.array(z.string()).optional(),
 });
@@ -102,9 +112,8 @@ const runSchema = z.object({
 export async function readRun(folder: Folder): Promise<StoredRun> {
   let facts: z.output<typeof runSchema> = {};
   if (await folder.open(RUN_FILE)) {
-    const run = await readJson(folder, RUN_FILE, z.object({ format_version: z.number() }));
-    checkVersion("run", run.format_version);
-    facts = await readJson(folder, RUN_FILE, runSchema);
+    const stored = await readJson(folder, RUN_FILE, z.looseObject({}));
+    facts = parseAs(runSchema, migrate("run", stored), `${RUN_FILE} of ${folder.name}`);
   }
   const adapters = [];
   while (await folder.open(`lora${adapters.length}/${PEFT_CONFIG_FILE}`)) {
@@ -130,5 +139,12 @@ export async function readRun(folder: Folder): Promise<StoredRun> {
     ? await readJson(folder, RECIPE_FILE, z.record(z.string(), z.unknown()))
     : {};
   const hypotheses = adapters.map(({ weights }) => weights);
-  return { recipe, settings, hypotheses, style: facts.prompt_style, names: facts.hypothesis_names };
+  return {
+    recipe,
+    settings,
+    hypotheses,
+    style: facts.prompt_style,
+    names: facts.hypothesis_names,
+    revision: facts.model_revision ?? undefined,
+  };
 }

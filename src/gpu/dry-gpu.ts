@@ -1,4 +1,4 @@
-import { Gpu } from "./gpu.ts";
+import { Gpu, MAILBOX_BYTES } from "./gpu.ts";
 import type { GpuBuffer } from "./pool.ts";
 
 /** A Gpu that computes nothing. Its pool is the real one, so it counts the memory that work takes. */
@@ -15,6 +15,8 @@ export class DryGpu extends Gpu {
       createBuffer: (descriptor: GPUBufferDescriptor) => ({ ...descriptor, destroy() {} }),
     };
     super(device as unknown as GPUDevice);
+    // One is on its way back while the next is filled.
+    this.allocate("readback", 2 * MAILBOX_BYTES, "readback");
   }
 
   override allocate(...request: Parameters<Gpu["allocate"]>): GpuBuffer {

@@ -1,8 +1,13 @@
 import { ChoraleError } from "../errors.ts";
 
+export class OutOfMemoryError extends ChoraleError {}
+export class DeviceLostError extends ChoraleError {}
+
 /** Catches everything that goes wrong on a device, so that no wrong number gets through. */
 export class ErrorWatch {
   private lost?: GPUDeviceLostInfo;
+  /** A buffer that was refused stays in the pool, so nothing that follows can be trusted. */
+  private outOfMemory: Promise<boolean> = Promise.resolve(false);
 
   constructor(private readonly device: GPUDevice) {
     void device.lost.then((info) => {
@@ -15,11 +20,13 @@ export class ErrorWatch {
   async check(waiting: Promise<unknown>): Promise<void> {
     const popped = [0, 1, 2].map(() => this.device.popErrorScope().catch(() => null));
     this.open();
+    const outOfMemory = this.outOfMemory.then(async (before) => before || !!(await popped[0]));
+    this.outOfMemory = outOfMemory;
     const [waited] = await Promise.allSettled([waiting]);
-    const [memory, internal, validation] = await Promise.all(popped);
-    if (memory && !this.lost) {
-      throw new ChoraleError(
-        "The GPU ran out of memory. Turn on gradient checkpointing, lower the batch size, " +
+    const [, internal, validation] = await Promise.all(popped);
+    if ((await outOfMemory) && !this.lost) {
+      throw new OutOfMemoryError(
+        "The GPU ran out of memory. Turn on gradient_checkpointing, lower max_tokens_per_pass, " +
           "max_length or the number of hypotheses, or choose a smaller model.",
       );
     }
@@ -27,9 +34,9 @@ export class ErrorWatch {
     if (error && !this.lost) throw new Error(`WebGPU error: ${error.message}`);
     if (!this.lost && waited.status === "fulfilled") return;
     const detail = this.lost?.message ? ` (${this.lost.message.trim()})` : "";
-    throw new ChoraleError(
-      `The GPU stopped responding${detail}. Close other programs that use it and start again, ` +
-        "with a smaller batch or model if it happens again.",
+    throw new DeviceLostError(
+      `The GPU stopped responding${detail}. Close other programs that use it and resume. ` +
+        "If it happens again, lower max_tokens_per_pass or choose a smaller model.",
     );
   }
 

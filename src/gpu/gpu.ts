@@ -7,7 +7,7 @@ import { Mailbox } from "./mailbox.ts";
 import { type Kernel, Pipelines } from "./pipelines.ts";
 import { type BufferKind, BufferPool, type GpuBuffer, USAGE } from "./pool.ts";
 import type { Defines } from "./preprocess.ts";
-import { type Variant, variantsFor } from "./variant.ts";
+import { type Variant, variantName, variantsFor } from "./variant.ts";
 
 export interface Dispatch {
   shader: string;
@@ -23,7 +23,7 @@ const UNIFORM_SLOT_BYTES = 256;
 const DISPATCHES_PER_SUBMIT = 64;
 /** Windows resets a GPU that is busy for 2 s. This much takes that long only at 10 GFLOP/s. */
 export const FLOPS_PER_SUBMIT = 2e10;
-const MAILBOX_BYTES = 2 ** 18;
+export const MAILBOX_BYTES = 2 ** 18;
 
 export class Gpu {
   readonly pool: BufferPool;
@@ -50,6 +50,13 @@ export class Gpu {
     this.errors = new ErrorWatch(device);
     const size = this.uniformData.byteLength;
     this.uniforms = device.createBuffer({ label: "uniforms", size, usage: USAGE.uniform });
+  }
+
+  /** False, and nothing changes, if the device cannot run it. */
+  switchVariant(name: string | undefined): boolean {
+    const found = this.variants.find((each) => variantName(each) === name);
+    this.variant = found ?? this.variant;
+    return !!found;
   }
 
   /** `reserve` is the most that this request will ever be, so that one buffer serves it each time. */

@@ -9,6 +9,8 @@ import { HubStream } from "./hub/stream.ts";
 
 export interface HubOptions extends HubAccess {
   type?: "model" | "dataset";
+  /** A commit, in place of the latest. */
+  revision?: string;
   cache?: Cache;
   chunkBytes?: number;
 }
@@ -35,7 +37,7 @@ export async function openHubFolder(id: string, options: HubOptions = {}): Promi
   const { type = "model", cache, chunkBytes = 2 ** 24 } = options;
   const client = new HubClient(id, options);
   const repository = type === "model" ? id : `${type}s/${id}`;
-  const { commit, files } = await findListing(client, type, cache);
+  const { commit, files } = await findListing(client, type, cache, options.revision);
   const shared: Downloads = { stream: new HubStream(client), cache, chunkBytes, recent: new Map() };
   const downloads = new Map(
     Object.entries(files).map(([path, facts]) => {
@@ -57,28 +59,35 @@ async function findListing(
   client: HubClient,
   type: "model" | "dataset",
   cache?: Cache,
+  revision?: string,
 ): Promise<Listing> {
   const key = ["hub", client.host, `${type} listings`, encodeURIComponent(client.id)];
+  const known = await cache?.getJson<Listing>(...key);
+  if (known && known.commit === revision) return known;
   for (let attempt = 0; ; attempt++) {
     try {
-      const listing = await fetchListing(client, type);
-      await cache?.setJson(key, listing);
+      const listing = await fetchListing(client, type, revision);
+      if (!revision) await cache?.setJson(key, listing);
       return listing;
     } catch (error) {
       // Offline, the commit that was last seen may be all in the cache.
-      const known = error instanceof ConnectionError && (await cache?.getJson<Listing>(...key));
-      if (known) return known;
+      if (known && error instanceof ConnectionError) return known;
       if (attempt === LISTING_RETRIES) throw error;
       await client.recover(error, attempt);
     }
   }
 }
 
-async function fetchListing(client: HubClient, type: "model" | "dataset"): Promise<Listing> {
+async function fetchListing(
+  client: HubClient,
+  type: "model" | "dataset",
+  revision?: string,
+): Promise<Listing> {
   const { id: name, url: hubUrl, fetch } = client;
   try {
     const query = { name, hubUrl, fetch, additionalFields: ["sha" as const] };
-    const { sha: commit } = await (type === "model" ? modelInfo(query) : datasetInfo(query));
+    const commit =
+      revision ?? (await (type === "model" ? modelInfo(query) : datasetInfo(query))).sha;
     const files: Listing["files"] = {};
     const request = { repo: { name, type }, revision: commit, recursive: true, hubUrl, fetch };
     for await (const { path, lfs, size, oid = "", type: kind } of listFiles(request)) {

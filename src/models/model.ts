@@ -7,7 +7,7 @@ import type { ModuleShape } from "../ops/adapters.ts";
 import type { Cache } from "../storage/cache.ts";
 import { ARCHITECTURES } from "./architectures/index.ts";
 import type { Network } from "./network.ts";
-import { openSource } from "./source.ts";
+import { openSource, sampledHash } from "./source.ts";
 import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
 import { type LoadOptions, loadWeights, type WeightSource } from "./weights/load.ts";
 import { WeightPlan } from "./weights/plan.ts";
@@ -16,7 +16,8 @@ import { emptyMatrix, type Quantization } from "./weights/read-matrix.ts";
 export type ModelConfig = { model_type: string } & Record<string, unknown>;
 
 /** What a config.json tells of a model. */
-export interface ModelOutline extends Pick<Network, "hiddenSize" | "maxPositions"> {
+export interface ModelOutline
+  extends Pick<Network, "hiddenSize" | "vocabularySize" | "maxPositions"> {
   name: string;
   modules: readonly ModuleShape[];
   parameterCount: number;
@@ -30,6 +31,8 @@ export interface ModelDescription extends ModelOutline {
   tokenizer: Tokenizer;
   /** Set for a checkpoint that bitsandbytes saved, which is loaded as it is. */
   quantized?: Quantization;
+  /** Tells this model from another of its name: the commit, or a hash of samples of its files. */
+  identify(): Promise<string>;
   load(gpu: Gpu, options: LoadOptions): Promise<Model>;
 }
 
@@ -81,6 +84,7 @@ export function outlineModel(config: ModelConfig, name: string): ModelOutline {
   return {
     name,
     hiddenSize: network.hiddenSize,
+    vocabularySize: network.vocabularySize,
     maxPositions: network.maxPositions,
     modules: plan.modules,
     parameterCount: plan.parameterCount,
@@ -108,6 +112,7 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
   const keepFiles = async (): Promise<void> => {
     if (!cached) await cache?.set([cacheKey, "files"], packFiles(small));
   };
+  if (!cached) await cache?.setJson([cacheKey, "name"], name);
   if (!source.singleFile) await keepFiles();
 
   const saved = config.quantization_config;
@@ -118,6 +123,7 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
     quantized: saved
       ? { quantization: saved.bnb_4bit_quant_type, double_quant: saved.bnb_4bit_use_double_quant }
       : undefined,
+    identify: async () => folder.revision ?? (await sampledHash(source, small, cache)),
     async load(gpu, options) {
       const asSaved = saved && ({ quantization: "none" } as const);
       const model = await loadNetwork(gpu, config, source, { cache, ...options, ...asSaved });

@@ -1,6 +1,9 @@
 /** Where a model comes from. A transformers folder and a GGUF file look alike from here on. */
+import { createXXHash64 } from "hash-wasm";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, requireFile } from "../formats/folder.ts";
+import { range } from "../numbers.ts";
+import type { Cache } from "../storage/cache.ts";
 import { type HubOptions, isHubId, openHubFolder } from "./hub.ts";
 import { TOKENIZER_FILES } from "./tokenizer.ts";
 import type { Checkpoint } from "./weights/checkpoint.ts";
@@ -19,6 +22,7 @@ export interface ModelSource {
 }
 
 export const GGUF_NAME = /\.gguf$/i;
+const [SAMPLES, SAMPLE_BYTES] = [64, 1024];
 const SMALL_FILES = ["config.json", "generation_config.json", ...TOKENIZER_FILES];
 
 export async function openSource(folder: Folder): Promise<ModelSource> {
@@ -44,6 +48,27 @@ export async function openSource(folder: Folder): Promise<ModelSource> {
       return files;
     },
   };
+}
+
+/** Reading gigabytes twice would be too slow, and training changes weights everywhere. */
+export async function sampledHash(
+  { cacheKey = "", openCheckpoint }: ModelSource,
+  small: SmallFiles,
+  cache?: Cache,
+): Promise<string> {
+  const known = await cache?.getJson<string>(cacheKey, "hash");
+  if (known) return known;
+  const hasher = await createXXHash64();
+  for (const path of Object.keys(small).sort()) hasher.update(small[path]);
+  for (const file of (await openCheckpoint()).files) {
+    for (const sample of range(SAMPLES)) {
+      const start = Math.floor((sample * file.size) / SAMPLES);
+      hasher.update(await file.read(start, Math.min(file.size, start + SAMPLE_BYTES)));
+    }
+  }
+  const digest = hasher.digest();
+  await cache?.setJson([cacheKey, "hash"], digest);
+  return digest;
 }
 
 /** A Hub id, and after it the path of a GGUF file if the repository has several. */

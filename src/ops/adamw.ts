@@ -1,3 +1,4 @@
+import { ChoraleError } from "../errors.ts";
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
@@ -11,6 +12,12 @@ export interface AdamWSettings {
   max_grad_norm: number;
 }
 
+export interface OptimizerState {
+  updates: number;
+  /** As they lie on the device. Checkpoints hold them so, which makes the layout a stored format. */
+  moments: Uint8Array[];
+}
+
 /** A page, or the same stretch of every hypothesis in one, and its moments. */
 interface Part {
   page: AdapterPage;
@@ -22,6 +29,7 @@ interface Part {
 
 const BETA1 = 0.9;
 const BETA2 = 0.999;
+const LARGE_READ_BYTES = 2 ** 16;
 const PARTIAL_SUMS = 4096;
 // As in bitsandbytes, which keeps f32 moments for smaller tensors.
 const SMALLEST_8BIT_TENSOR = 4096;
@@ -84,6 +92,31 @@ export class AdamW {
     const norm = Math.sqrt(new Float32Array(await this.gpu.readLater(this.squaredNorm, 4))[0]);
     if (Number.isFinite(norm)) this.updates++;
     return norm;
+  }
+
+  async read(): Promise<OptimizerState> {
+    const moments: Promise<ArrayBuffer>[] = [];
+    for (const part of this.parts) {
+      moments.push(this.gpu.readLater(part.moments));
+      // Or there would be a staging buffer for every page at once.
+      if (part.moments.bytes > LARGE_READ_BYTES) {
+        this.gpu.collect();
+        await Promise.all(moments);
+      }
+    }
+    this.gpu.collect();
+    const read = await Promise.all(moments);
+    return { updates: this.updates, moments: read.map((bytes) => new Uint8Array(bytes)) };
+  }
+
+  restore({ updates, moments }: OptimizerState): void {
+    if (this.parts.some((part, index) => part.moments.bytes !== moments[index]?.length)) {
+      throw new ChoraleError(
+        "The saved optimizer does not fit these adapters. Start a new run from their weights.",
+      );
+    }
+    this.updates = updates;
+    for (const [index, part] of this.parts.entries()) this.gpu.write(part.moments, moments[index]);
   }
 
   discardGradients(): void {

@@ -14,7 +14,7 @@ export class Arena {
   /** With a `capacity`, every pass of up to that many rows takes the very same buffers. */
   constructor(
     private readonly gpu: Gpu,
-    private readonly capacity = 0,
+    readonly capacity = 0,
   ) {}
 
   tensor(label: string, rows: number, columns: number): Tensor {

@@ -22,6 +22,6 @@ test.each([
     return finish();
   });
   later(() => vi.restoreAllMocks());
-  expect(variantName(await chooseVariant(gpu))).toBe(expected);
+  expect(variantName((await chooseVariant(gpu)).variant)).toBe(expected);
   expect(variantName(gpu.variant)).toBe(expected);
 });

@@ -16,7 +16,7 @@ const SURELY_HARDWARE_FLOPS = 3e10;
 const GAIN_NEEDED = { subgroups: 1, f16: 1.1 };
 
 /** Times a norm and a matmul in each shape, then with each extra. Leaves the best set on `gpu`. */
-export async function chooseVariant(gpu: Gpu): Promise<Variant> {
+export async function chooseVariant(gpu: Gpu): Promise<{ variant: Variant; flops: number }> {
   const random = new Random("timing");
   const pieces = [bytesOf(random.floats(SIZE * SIZE))];
   const matrix = await quantizeMatrix(
@@ -60,7 +60,7 @@ export async function chooseVariant(gpu: Gpu): Promise<Variant> {
       if (offered) await consider({ ...best, [extra]: true }, GAIN_NEEDED[extra]);
     }
     gpu.variant = best;
-    return best;
+    return { variant: best, flops: speed };
   } finally {
     releaseMatrix(matrix);
   }

@@ -37,8 +37,9 @@ export function matmul(
   const output = into ?? arena.tensor("product", rows, width);
   const loraParams = lora?.factor.params ?? NO_LORA;
   const { variant } = gpu;
+  // A run keeps to one kernel: another would round otherwise, and hypotheses would no longer tie.
   const plan =
-    rows <= MOST_VECTOR_ROWS[variant.shape] && !backward
+    Math.max(rows, arena.capacity) <= MOST_VECTOR_ROWS[variant.shape] && !backward
       ? vectorPlan(variant, rows, width)
       : variant.shape === "panel"
         ? panelPlan(variant, rows, depth, width, loraParams.rank)

@@ -1,6 +1,6 @@
 import { messageOf } from "../errors.ts";
 import { textBytes } from "../formats/folder.ts";
-import { FORMAT_VERSIONS } from "./records.ts";
+import { currentVersion } from "./migrations.ts";
 import type { Storage } from "./storage.ts";
 
 /** Storage for what can be made again. When it fails, it says so once and the work goes on. */
@@ -48,5 +48,5 @@ export class Cache {
 
 /** Each format version has its own keys, so a cache is never migrated. */
 function cacheKey(...parts: string[]): string {
-  return ["cache", `v${FORMAT_VERSIONS.cache}`, ...parts].join("/");
+  return ["cache", `v${currentVersion("cache")}`, ...parts].join("/");
 }

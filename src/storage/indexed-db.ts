@@ -1,14 +1,30 @@
-import { createStore, delMany, get, keys, set } from "idb-keyval";
+import { createStore, delMany, get, promisifyRequest, setMany } from "idb-keyval";
 import { ChoraleError } from "../errors.ts";
 import { isWithin, type Storage } from "./storage.ts";
 
-export function indexedDbStorage(database = "chorale"): Storage {
+export interface MeasuredStorage extends Storage {
+  /** The bytes under each key, without reading them. */
+  sizes(): Promise<Map<string, number>>;
+}
+
+/** Beside each value lies its size, under the key `[key]`. Arrays sort after every string. */
+export function indexedDbStorage(database = "chorale"): MeasuredStorage {
   const store = createStore(database, "records");
-  const list = async (prefix: string): Promise<string[]> =>
-    (await keys<string>(store)).filter((key) => isWithin(key, prefix));
+  async function list(prefix: string): Promise<string[]> {
+    const range = IDBKeyRange.bound(prefix, `${prefix}/\uffff`);
+    const keys = await store("readonly", (all) => promisifyRequest(all.getAllKeys(range)));
+    return (keys as string[]).filter((key) => isWithin(key, prefix));
+  }
   async function put(key: string, value: Uint8Array | Blob): Promise<void> {
+    const size = value instanceof Blob ? value.size : value.length;
     try {
-      await set(key, value, store);
+      await setMany(
+        [
+          [key, value],
+          [[key], size],
+        ],
+        store,
+      );
     } catch (cause) {
       if ((cause as Error | null)?.name !== "QuotaExceededError") throw cause;
       throw new ChoraleError(
@@ -27,8 +43,21 @@ export function indexedDbStorage(database = "chorale"): Storage {
       put(key, value.byteLength === value.buffer.byteLength ? value : value.slice()),
     // Some browsers take no blobs in a private window.
     setBlob: (key, value) => put(key, value).catch(async () => put(key, await bytesIn(value))),
-    remove: async (key) => delMany(await list(key), store),
+    remove: async (prefix) =>
+      delMany(
+        (await list(prefix)).flatMap((key) => [key, [key]]),
+        store,
+      ),
     list,
+    sizes: () =>
+      store("readonly", async (all) => {
+        const range = IDBKeyRange.lowerBound([]);
+        const [keys, sizes] = await Promise.all([
+          promisifyRequest(all.getAllKeys(range)),
+          promisifyRequest(all.getAll(range)),
+        ]);
+        return new Map((keys as string[][]).map(([key], index) => [key, sizes[index]]));
+      }),
   };
 }
 

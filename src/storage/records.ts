@@ -1,25 +1,7 @@
-/** The format version of everything that Chorale stores, and the one place that checks it. */
-import { ChoraleError } from "../errors.ts";
+/** JSON in storage, stamped with its format version. */
 import { textBytes } from "../formats/folder.ts";
+import { migrate, type RecordKind, stamp } from "./migrations.ts";
 import type { Storage } from "./storage.ts";
-
-export const FORMAT_VERSIONS = { dataset: 1, run: 1, cache: 1, evaluation: 1 } as const;
-export type RecordKind = keyof typeof FORMAT_VERSIONS;
-
-export function stamp<T extends object>(
-  kind: RecordKind,
-  value: T,
-): T & { format_version: number } {
-  return { format_version: FORMAT_VERSIONS[kind], ...value };
-}
-
-export function checkVersion(kind: RecordKind, version: number): void {
-  if (version === FORMAT_VERSIONS[kind]) return;
-  throw new ChoraleError(
-    `This ${kind} has format version ${version}, and this Chorale reads version ` +
-      `${FORMAT_VERSIONS[kind]}. Update Chorale to open it; nothing was changed.`,
-  );
-}
 
 export function writeRecord(
   storage: Storage,
@@ -36,8 +18,5 @@ export async function readRecord<T>(
   kind: RecordKind,
 ): Promise<T | undefined> {
   const bytes = await storage.get(key);
-  if (!bytes) return undefined;
-  const { format_version, ...value } = JSON.parse(new TextDecoder().decode(bytes));
-  checkVersion(kind, format_version);
-  return value;
+  return bytes && (migrate(kind, JSON.parse(new TextDecoder().decode(bytes))) as T);
 }

@@ -14,3 +14,14 @@ export interface Storage {
 export function isWithin(key: string, prefix: string): boolean {
   return key === prefix || key.startsWith(`${prefix}/`);
 }
+
+/** The part of a storage below `prefix`, as a storage of its own. */
+export function storageAt(storage: Storage, prefix: string): Storage {
+  return {
+    get: (key) => storage.get(`${prefix}/${key}`),
+    set: (key, value) => storage.set(`${prefix}/${key}`, value),
+    remove: (key) => storage.remove(`${prefix}/${key}`),
+    list: async (below) =>
+      (await storage.list(`${prefix}/${below}`)).map((key) => key.slice(prefix.length + 1)),
+  };
+}

@@ -2,7 +2,10 @@
 import { useEffect, useState } from "react";
 import type { LocalFolder } from "./engine/model-choice.ts";
 import { importFiles, importSource, showDataError } from "./stores/dataset.ts";
+import { importRun } from "./stores/run-actions.ts";
 import { chooseModelFolder, chooseStartingAdapters } from "./stores/settings.ts";
+
+const RUN_ARCHIVE = /(\.chorale|^chorale-adapters-).*\.zip$/i;
 
 type Taker = (folder: LocalFolder) => Promise<void>;
 
@@ -19,7 +22,7 @@ export function folderOf(files: File[]): LocalFolder {
 }
 
 /** Whether files are being dragged over the page. A view may `take` them for itself. */
-export function useFileDrop(enabled: boolean, take?: Taker): boolean {
+export function useFileDrop(take?: Taker): boolean {
   const [dragging, setDragging] = useState(false);
   useEffect(() => {
     const listening = new AbortController();
@@ -33,7 +36,7 @@ export function useFileDrop(enabled: boolean, take?: Taker): boolean {
           if (!event.dataTransfer?.types.includes("Files")) return;
           // Left alone, the browser would open the file in place of the page, and end a run.
           event.preventDefault();
-          if (enabled) handle(event);
+          handle(event);
         },
         { signal: listening.signal },
       );
@@ -44,7 +47,7 @@ export function useFileDrop(enabled: boolean, take?: Taker): boolean {
       if (dataTransfer) receive(dataTransfer, take).catch(showDataError);
     });
     return () => listening.abort();
-  }, [enabled, take]);
+  }, [take]);
   return dragging;
 }
 
@@ -54,6 +57,8 @@ async function receive(transfer: DataTransfer, take?: Taker): Promise<void> {
   if (!directory) {
     const files = [...transfer.files];
     if (take) await take(folderOf(files));
+    else if (files.length === 1 && RUN_ARCHIVE.test(files[0].name))
+      await importRun(folderOf(files));
     else if (!(await takeAsWeights(folderOf(files)))) await importFiles(files);
     return;
   }

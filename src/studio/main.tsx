@@ -1,24 +1,46 @@
+import "./no-eval.ts";
 import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";
+import { indexedDbStorage } from "../storage/indexed-db.ts";
 import { App } from "./app.tsx";
-import { restoreDataset } from "./stores/dataset.ts";
+import { restoreDataset, useDataset } from "./stores/dataset.ts";
 import { checkDevice } from "./stores/device.ts";
+import { keepSettings } from "./stores/kept-settings.ts";
 import { followMarkovSample } from "./stores/markov-sample.ts";
-import { hasUnsavedWork, useRun } from "./stores/run.ts";
+import { recoverRuns } from "./stores/run-actions.ts";
+import { useRuns } from "./stores/runs.ts";
+import { guardTheTab, workOffline } from "./tab-life.ts";
 import "./styles/base.css";
+import "./styles/shell.css";
 import "./styles/setup.css";
 import "./styles/run.css";
+import "./styles/runs.css";
 import "./styles/sources.css";
 import "./styles/data.css";
 import "./styles/rows.css";
 import "./styles/answers.css";
 
+/** A first visit has nothing stored, and so needs neither worker yet. */
+async function restore(): Promise<void> {
+  const storage = indexedDbStorage();
+  const has = (prefix: string): Promise<boolean> =>
+    storage.list(prefix).then(
+      ({ length }) => length > 0,
+      () => true,
+    );
+  const [hasDatasets, hasRuns] = await Promise.all([has("datasets"), has("runs")]);
+  if (hasDatasets) void restoreDataset();
+  else useDataset.setState(({ saved = [] }) => ({ saved }));
+  if (hasRuns) void recoverRuns();
+  else useRuns.setState(({ runs = [] }) => ({ runs }));
+}
+
+keepSettings();
 followMarkovSample();
+guardTheTab();
 void checkDevice();
-void restoreDataset();
-window.addEventListener("beforeunload", (event) => {
-  if (hasUnsavedWork(useRun.getState().run)) event.preventDefault();
-});
+void restore();
+if (import.meta.env.PROD) window.addEventListener("load", workOffline);
 
 createRoot(document.getElementById("root") as HTMLElement).render(
   <StrictMode>

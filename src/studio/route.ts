@@ -5,9 +5,16 @@ export const ROUTES = {
   home: "#/",
   datasets: "#/datasets",
   data: "#/data",
+  runs: "#/runs",
+  /** Followed by a run's id. */
+  run: "#/run",
+  /** Followed by several. */
+  compare: "#/compare",
   playground: "#/playground",
   hypotheses: "#/hypotheses",
   evaluation: "#/evaluation",
+  storage: "#/storage",
+  benchmark: "#/benchmark",
 } as const;
 export type Route = keyof typeof ROUTES;
 
@@ -16,25 +23,21 @@ export function isLabRoute(route: Route): route is "playground" | "hypotheses" |
   return route === "playground" || route === "hypotheses" || route === "evaluation";
 }
 
-function currentRoute(): Route {
-  return (
-    (Object.keys(ROUTES) as Route[]).find((route) => ROUTES[route] === location.hash) ?? "home"
-  );
+export function linkTo(route: Route, ...ids: string[]): string {
+  return [ROUTES[route], ...ids].join("/");
 }
 
-export function navigate(route: Route): void {
-  if (route !== currentRoute()) location.hash = ROUTES[route];
+export function navigate(route: Route, ...ids: string[]): void {
+  const link = linkTo(route, ...ids);
+  if (link !== (location.hash || ROUTES.home)) location.hash = link;
 }
 
-export function useRoute(): Route {
-  return useSyncExternalStore(subscribe, currentRoute);
+export function useRoute(): { route: Route; ids: string[] } {
+  const [, name, ...ids] = useSyncExternalStore(subscribe, () => location.hash).split("/");
+  return { route: Object.hasOwn(ROUTES, name) ? (name as Route) : "home", ids };
 }
 
 function subscribe(listener: () => void): () => void {
-  function arrive(): void {
-    window.scrollTo(0, 0);
-    listener();
-  }
-  window.addEventListener("hashchange", arrive);
-  return () => window.removeEventListener("hashchange", arrive);
+  window.addEventListener("hashchange", listener);
+  return () => window.removeEventListener("hashchange", listener);
 }

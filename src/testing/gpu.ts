@@ -1,6 +1,5 @@
 import { afterEach, beforeEach, describe, expect } from "vitest";
-import { nodeAdapter } from "../cli/dawn.ts";
-import { openGpu } from "../gpu/adapter.ts";
+import { openGpu, requestAdapter } from "../gpu/adapter.ts";
 import { variantName } from "../gpu/variant.ts";
 import { releaseMatrix } from "../ops/matrix.ts";
 import { quantizeMatrix, uploadMatrix } from "../ops/quantize.ts";
@@ -8,7 +7,12 @@ import { padRows, readTensor } from "../ops/tensor.ts";
 import { nf4RoundTrip } from "./reference-nf4.ts";
 import { encodeFloats } from "./tiny-model.ts";
 
-export const newGpu = async () => openGpu(await nodeAdapter(), { defaultLimits: true });
+export async function newGpu() {
+  const adapter = globalThis.window
+    ? await requestAdapter(navigator.gpu)
+    : await (await import("../cli/dawn.ts")).nodeAdapter();
+  return openGpu(adapter, { defaultLimits: true });
+}
 
 /** Held to WebGPU's default limits. Scratch buffers start as NaN, so a stale read shows. */
 export const gpu = await newGpu();

@@ -1,20 +1,8 @@
 import { importDataset } from "../data/import.ts";
 import { bytesFile, textBytes } from "../formats/folder.ts";
-import { isWithin } from "../storage/storage.ts";
+import { memoryStorage } from "../storage/memory.ts";
 
-export function memoryStorage() {
-  const entries = new Map();
-  const list = async (prefix) => [...entries.keys()].filter((key) => isWithin(key, prefix));
-  return {
-    entries,
-    list,
-    get: async (key) => entries.get(key),
-    set: async (key, value) => void entries.set(key, value.slice()),
-    async remove(prefix) {
-      for (const key of await list(prefix)) entries.delete(key);
-    },
-  };
-}
+export { memoryStorage };
 
 export const jsonl = (rows) => rows.map((row) => `${JSON.stringify(row)}\n`).join("");
 export const textFile = (name, text) => bytesFile(name, textBytes(text));

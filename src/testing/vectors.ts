@@ -1,18 +1,18 @@
 /** What transformers, PEFT, bitsandbytes and gguf computed; `npm run vectors` writes them again. */
-import { readdirSync, readFileSync } from "node:fs";
 import { unpackFiles } from "../formats/bundle.ts";
 import { toFloat32 } from "../formats/dtypes.ts";
 import { bytesFile, memoryFolder } from "../formats/folder.ts";
 import { floatTypeOf, readSafetensorsIndex } from "../formats/safetensors.ts";
 
-const FOLDER = new URL("vectors/", import.meta.url);
-
-export const ARCHITECTURE_CASES = readdirSync(FOLDER).flatMap(
-  (name) => /^architecture-(.+)\.safetensors$/.exec(name)?.[1] ?? [],
-);
+async function bytesOf(name) {
+  const url = new URL(`./vectors/${name}.safetensors`, import.meta.url);
+  return globalThis.window
+    ? (await fetch(url)).bytes()
+    : (await import("node:fs/promises")).readFile(url);
+}
 
 export async function readVector(name) {
-  const files = await unpackFiles(readFileSync(new URL(`${name}.safetensors`, FOLDER)));
+  const files = await unpackFiles(await bytesOf(name));
   const text = (path) => new TextDecoder().decode(files[path]);
   return {
     files,

@@ -116,7 +116,7 @@ test.each(["wta", "relaxed-wta"])(
 test.each([
   { num_hyps: 1, gradient_checkpointing: false },
   { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
-])("the dry run is within 5%% of what %j allocates", async (settings) => {
+])("the dry run is within a twentieth of what %j allocates", async (settings) => {
   gpu.pool.trim();
   const before = gpu.pool.allocatedBytes;
   const { plan, trainer } = await tinyTrainer(ROWS, {

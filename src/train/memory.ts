@@ -15,11 +15,16 @@ export interface BatchPlan {
   /** The most rows in one pass. An example has a row for each token under each hypothesis. */
   rows: number;
   checkpointing: boolean;
+  /** The most tokens in an example. */
+  longest: number;
   /** All that the run holds on the GPU. */
   peakBytes: number;
   /** The part of that which one pass needs. */
   activationBytes: number;
 }
+
+/** One hypothesis of one example at a time. A run can change to this and still resume. */
+export const LEANEST = { gradient_checkpointing: true, max_tokens_per_pass: 1 } as const;
 
 /** WebGPU does not say how much memory there is, so passes keep to what any laptop can spare. */
 const ACTIVATION_ALLOWANCE = 2 ** 29;
@@ -56,7 +61,7 @@ export function planBatches(
     const { largestBuffer, ...plan } = countMemory(base, targets, recipe, choices[index]);
     const fits =
       plan.activationBytes <= ACTIVATION_ALLOWANCE && largestBuffer <= DEFAULT_BINDING_LIMIT;
-    if (fits || index === choices.length - 1) return plan;
+    if (fits || index === choices.length - 1) return { ...plan, longest };
   }
 }
 
@@ -65,7 +70,7 @@ function countMemory(
   targets: readonly ModuleShape[],
   recipe: Recipe,
   choice: Pick<BatchPlan, "rows" | "checkpointing">,
-): BatchPlan & { largestBuffer: number } {
+): Omit<BatchPlan, "longest"> & { largestBuffer: number } {
   const gpu = new DryGpu();
   const model = base.allocate(gpu, recipe);
   const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, { trainable: true });

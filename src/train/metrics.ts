@@ -1,4 +1,6 @@
 /** The lines of metrics.jsonl. */
+import { z } from "zod";
+import { ChoraleError } from "../errors.ts";
 import type { LossSummary } from "../evaluate/loss.ts";
 import { range, sum } from "../numbers.ts";
 import type { Verdict } from "./objective.ts";
@@ -31,13 +33,24 @@ export function isEvaluation(line: MetricsLine): line is EvaluationLine {
   return "eval_loss" in line;
 }
 
+export interface Curves {
+  training: TrainingLine[];
+  evaluations: EvaluationLine[];
+}
+
+export function splitMetrics(lines: readonly MetricsLine[]): Curves {
+  const training = lines.filter((line): line is TrainingLine => !isEvaluation(line));
+  return { training, evaluations: lines.filter(isEvaluation) };
+}
+
+type Outcome = Omit<Verdict, "weights">;
 type Averages = Pick<TrainingLine, "loss" | "best_loss" | "hyp_loss" | "hyp_won_loss" | "hyp_wins">;
 
 /** Takes the verdicts of each step since the last line. */
-export function averageSteps(steps: readonly Verdict[][]): Averages {
+export function averageSteps(steps: readonly Outcome[][]): Averages {
   const verdicts = steps.flat();
   const hypotheses = range(verdicts[0].hypothesisLosses.length);
-  const meanLoss = (some: Verdict[], k?: number): number =>
+  const meanLoss = (some: Outcome[], k?: number): number =>
     sum(some.map(({ hypothesisLosses, winner }) => hypothesisLosses[k ?? winner])) / some.length;
   const won = hypotheses.map((k) => verdicts.filter(({ winner }) => winner === k));
   return {
@@ -47,4 +60,47 @@ export function averageSteps(steps: readonly Verdict[][]): Averages {
     hyp_won_loss: won.map((some) => (some.length > 0 ? meanLoss(some) : null)),
     hyp_wins: won.map((some) => some.length),
   };
+}
+
+// JSON writes a loss that is not finite as null.
+const figure = z
+  .number()
+  .nullable()
+  .transform((value) => value ?? Number.NaN);
+const figures = z.array(figure);
+const lineSchema = z.union([
+  z.looseObject({
+    step: z.int(),
+    epoch: z.number().default(1),
+    loss: figure,
+    best_loss: figure,
+    learning_rate: figure,
+    grad_norm: figure,
+    hyp_loss: figures,
+    hyp_won_loss: z.array(z.number().nullable()),
+    hyp_wins: figures,
+    temperature: z.number().optional(),
+  }),
+  z.looseObject({
+    step: z.int(),
+    eval_loss: figure,
+    eval_mixture_loss: figure,
+    eval_hyp_loss: figures,
+    eval_hyp_wins: figures,
+  }),
+]);
+
+/** Lines keep the order of their keys, so that they are written again as they were. */
+export function parseMetrics(bytes: Uint8Array | undefined): MetricsLine[] {
+  const lines = new TextDecoder().decode(bytes).split("\n").filter(Boolean);
+  return lines.map((text, index) => {
+    try {
+      const line = JSON.parse(text);
+      return Object.assign(line, lineSchema.parse(line));
+    } catch {
+      throw new ChoraleError(
+        `Line ${index + 1} of the run's metrics is damaged. Use another copy.`,
+      );
+    }
+  });
 }

@@ -2,19 +2,27 @@ import { sum } from "../numbers.ts";
 import type { BatchPlan } from "./memory.ts";
 
 const STEPS_REMEMBERED = 20;
+const SLEEP_SECONDS = 10;
 
-/** Speed and time left, from the time that recent steps took. Pauses do not count. */
+/** Speed and time left, from the time that recent steps took. Pauses and sleep do not count. */
 export class Pace {
   private recent: { tokens: number; seconds: number }[] = [];
   private step = 0;
+  private count = 0;
+  private slept = false;
 
   constructor(private readonly totalSteps: number) {}
 
   add({ step, tokens, seconds }: { step: number; tokens: number; seconds: number }): void {
+    const slept = seconds > SLEEP_SECONDS + (10 * this.seconds) / this.recent.length;
     // The first step also compiles the kernels, so it counts only until there is another.
-    if (this.step === 1) this.recent = [];
-    this.recent = [...this.recent, { tokens, seconds }].slice(-STEPS_REMEMBERED);
+    if (this.count === 1 && !slept) this.recent = [];
+    // One such step is a laptop that slept. Several are a device that has become slow.
+    if (!slept || this.slept)
+      this.recent = [...this.recent, { tokens, seconds }].slice(-STEPS_REMEMBERED);
+    this.slept = slept;
     this.step = step;
+    this.count++;
   }
 
   get tokensPerSecond(): number {

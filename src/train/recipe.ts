@@ -144,7 +144,22 @@ export const recipeSchema = z.object({
     steps,
     "Steps between evaluations; 0 for only the first and last. Auto: a quarter of the run.",
   ),
-  save_steps: setting(steps, 50, "Steps between saves of the adapters; 0 for only at the end."),
+  early_stopping_patience: setting(
+    steps,
+    0,
+    "Stop after this many evaluations in a row without a new best; 0 for never.",
+  ),
+  save_steps: setting(steps, 50, "Steps between checkpoints; 0 for none by steps."),
+  save_seconds: setting(
+    z.number().nonnegative(),
+    60,
+    "The longest time without a checkpoint; 0 for none by time.",
+  ),
+  save_total_limit: setting(
+    count,
+    2,
+    "How many of the latest checkpoints are kept, beside the best.",
+  ),
   logging_steps: setting(count, 1, "Steps averaged into each line of metrics."),
   seed: setting(
     z

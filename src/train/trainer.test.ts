@@ -65,7 +65,8 @@ test("two hypotheses take one kind of answer each, and the held-out loss falls",
   const evaluations = lines.filter((line) => "eval_loss" in line);
   expect(evaluations.map(({ step }) => step)).toEqual([0, 10, 20, 24]);
   expect(steps.map(({ step }) => step)).toEqual([8, 16, 24]);
-  expect(events.filter(({ type }) => type === "save")).toHaveLength(2);
+  // By steps at 9 and 18, and for a new best at 10 and 20.
+  expect(events.filter(({ type }) => type === "save")).toHaveLength(4);
   expect(evaluations[3].eval_loss).toBeLessThan(0.6 * evaluations[0].eval_loss);
   expect(evaluations[3].eval_mixture_loss).toBeGreaterThan(evaluations[3].eval_loss);
   const last = steps[2];

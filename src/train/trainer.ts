@@ -1,23 +1,23 @@
 /**
  * The training loop, as a stream of events. It runs only while someone pulls: to pause, stop
- * pulling; to stop, leave the loop. The adapters can be read between any two events.
+ * pulling; to stop, leave the loop. Its state is whole between any two events, so a trainer that
+ * is given that state goes on to the same bits.
  */
-import { grouped, usableExamples } from "../data/batches.ts";
-import { describeProblem, type Problem } from "../data/entry.ts";
+import { usableExamples } from "../data/batches.ts";
 import { ChoraleError } from "../errors.ts";
 import { exampleLosses, LossTally } from "../evaluate/loss.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
 import type { Model } from "../models/model.ts";
 import { sum } from "../numbers.ts";
-import { AdamW } from "../ops/adamw.ts";
+import { AdamW, type OptimizerState } from "../ops/adamw.ts";
 import { Adapters } from "../ops/adapters.ts";
-import { Random } from "../random.ts";
+import { isDue, LeftOut, stepInputs } from "./inputs.ts";
 import type { BatchPlan } from "./memory.ts";
-import { averageSteps, type MetricsLine } from "./metrics.ts";
-import type { Objective, Verdict } from "./objective.ts";
+import { averageSteps, type MetricsLine, type TrainingLine } from "./metrics.ts";
+import type { Objective } from "./objective.ts";
 import type { RunPlan, SettledRecipe } from "./plan.ts";
-import { learningRateAt } from "./schedule.ts";
-import { applySteps, type StepInput } from "./updates.ts";
+import { type Progress, progressSchema } from "./progress.ts";
+import { applySteps, type StepInput, type Update } from "./updates.ts";
 import { temperatureAt, winnerTakesAll } from "./winner-takes-all.ts";
 
 export type TrainingEvent =
@@ -25,7 +25,7 @@ export type TrainingEvent =
   | { type: "step"; step: number; tokens: number; seconds: number }
   | { type: "metrics"; line: MetricsLine }
   | { type: "evaluating"; fraction: number }
-  /** It is time to keep a `snapshot`. */
+  /** It is time to keep a checkpoint: by `save_steps`, or because this step is the best so far. */
   | { type: "save" }
   | { type: "warning"; message: string };
 
@@ -33,6 +33,15 @@ export interface Snapshot {
   step: number;
   hypotheses: AdapterWeights[];
 }
+
+/** With the adapters, which the plan brings, all that a run needs to go on. */
+export interface TrainerState {
+  progress: Progress;
+  optimizer: OptimizerState;
+  metrics: readonly MetricsLine[];
+}
+
+export class NotFiniteError extends ChoraleError {}
 
 const MOST_FAILURES_IN_A_ROW = 3;
 
@@ -42,75 +51,71 @@ export class Trainer {
   readonly recipe: SettledRecipe;
   readonly objective: Objective;
   readonly batches: BatchPlan;
+  /** Every line since the first step. */
+  readonly metrics: MetricsLine[];
+  readonly progress: Progress;
   private readonly optimizer: AdamW;
-  private step = 0;
 
   constructor(
     readonly model: Model,
-    private readonly plan: RunPlan,
+    readonly plan: RunPlan,
+    resumed?: TrainerState,
   ) {
     const { recipe, targets } = plan;
     const hypotheses = plan.firstWeights();
     this.recipe = recipe;
     this.batches = plan.batches;
+    this.metrics = [...(resumed?.metrics ?? [])];
+    this.progress = progressSchema.parse(resumed?.progress ?? {});
     this.objective = winnerTakesAll(recipe, plan.exemplars);
     this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
     this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
+    if (resumed) this.optimizer.restore(resumed.optimizer);
+  }
+
+  get stoppedEarly(): boolean {
+    const patience = this.recipe.early_stopping_patience;
+    return patience > 0 && this.progress.stale >= patience;
   }
 
   async *run(): AsyncGenerator<TrainingEvent> {
-    const { recipe } = this;
-    const { totalSteps, survey, training } = this.plan;
+    const { recipe, plan, progress } = this;
     const left = new LeftOut();
-    let unlogged: Verdict[][] = [];
-    let failures = 0;
-    let evaluatedAt = 0;
+    if (progress.step === 0 || isDue(recipe.eval_steps, progress.step, plan))
+      yield* this.evaluate();
+    if (this.stoppedEarly) return;
 
-    yield* this.evaluate();
     let started = performance.now();
-    for await (const { input, outcome } of applySteps(this, this.optimizer, this.inputs(left))) {
-      const { clock, examples, learningRate } = input;
-      const step = ++this.step;
-      const tokens = sum(examples.map((example) => example.tokens.length));
+    const inputs = stepInputs(plan, { ...progress }, left.add);
+    for await (const { input, outcome } of applySteps(this, this.optimizer, inputs)) {
+      const line = this.advance({ input, outcome });
+      const { step } = progress;
+      const tokens = sum(input.examples.map((example) => example.tokens.length));
+      const trouble = `The loss or its gradient was not finite at step ${step}`;
+      if (progress.failures >= Math.min(MOST_FAILURES_IN_A_ROW, plan.totalSteps)) {
+        throw new NotFiniteError(`${trouble}, so training stopped. Lower the learning rate.`);
+      }
       yield { type: "step", step, tokens, seconds: (performance.now() - started) / 1000 };
-
-      if (outcome) {
-        failures = 0;
-        unlogged.push(outcome.verdicts);
-        if (this.isDue(recipe.logging_steps, step)) {
-          const annealed = recipe.wta_training_mode === "annealed-wta";
-          const line = {
-            step,
-            epoch: clock.epoch + 1,
-            ...averageSteps(unlogged),
-            learning_rate: learningRate,
-            grad_norm: outcome.gradientNorm,
-            ...(annealed && { temperature: temperatureAt(recipe, clock) }),
-          };
-          yield { type: "metrics", line };
-          unlogged = [];
-        }
-        if (step < totalSteps && this.isDue(recipe.save_steps, step)) yield { type: "save" };
-      } else {
-        const message = `The loss or its gradient was not finite at step ${step}`;
-        if (++failures === Math.min(MOST_FAILURES_IN_A_ROW, totalSteps)) {
-          throw new ChoraleError(`${message}, so training stopped. Lower the learning rate.`);
-        }
-        yield { type: "warning", message: `${message}, so that update was skipped.` };
-      }
+      if (line) yield { type: "metrics", line };
+      if (!outcome) yield { type: "warning", message: `${trouble}, so that update was skipped.` };
       // The survey has already reported on a dataset that it saw whole.
-      if (survey.checked < training.count) yield* left.report("training");
-      if (input.pausesAfter) {
-        evaluatedAt = step;
-        yield* this.evaluate();
-      }
+      if (plan.survey.checked < plan.training.count) yield* left.report("training");
+      if (input.pausesAfter) yield* this.evaluate();
+      if (this.stoppedEarly) return;
+      const wanted = isDue(recipe.save_steps, step, plan) || progress.best?.step === step;
+      if (wanted && outcome && step < plan.totalSteps) yield { type: "save" };
       started = performance.now();
     }
-    if (evaluatedAt !== this.step) yield* this.evaluate();
+    yield* this.evaluate();
   }
 
   async snapshot(): Promise<Snapshot> {
-    return { step: this.step, hypotheses: await this.adapters.read() };
+    return { step: this.progress.step, hypotheses: await this.adapters.read() };
+  }
+
+  async state(): Promise<TrainerState> {
+    const progress = structuredClone(this.progress);
+    return { progress, metrics: [...this.metrics], optimizer: await this.optimizer.read() };
   }
 
   dispose(): void {
@@ -118,73 +123,54 @@ export class Trainer {
     this.adapters.dispose();
   }
 
-  private isDue(every: number, step: number): boolean {
-    return step === this.plan.totalSteps || (every > 0 && step % every === 0);
-  }
-
-  /** Each step's examples. The last step of an epoch may have fewer. */
-  private async *inputs(left: LeftOut): AsyncGenerator<StepInput> {
-    const { recipe } = this;
-    const { training, base, totalSteps, heldOut } = this.plan;
-    const size = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
-    let step = 0;
-    for (let epoch = 0; recipe.max_steps > 0 || epoch < recipe.num_train_epochs; epoch++) {
-      const rows = training.rows(new Random(recipe.seed, "order", epoch));
-      const usable = usableExamples(
-        rows,
-        base.tokenizer,
-        recipe,
-        epoch === 0 ? left.add : undefined,
-      );
-      for await (const examples of grouped(usable, size)) {
-        const learningRate = learningRateAt(recipe, step, totalSteps);
-        const pausesAfter = heldOut.count > 0 && this.isDue(recipe.eval_steps, step + 1);
-        yield { clock: { step, epoch }, examples, learningRate, pausesAfter };
-        if (++step === totalSteps) return;
-      }
-    }
+  /** Books a step. Gives its line of metrics, if one is due. */
+  private advance({
+    input: { clock, learningRate, rowsRead },
+    outcome,
+  }: Update<StepInput & { rowsRead: number }>): TrainingLine | undefined {
+    const { recipe, progress } = this;
+    Object.assign(progress, { step: clock.step + 1, epoch: clock.epoch, rows: rowsRead });
+    progress.failures = outcome ? 0 : progress.failures + 1;
+    if (!outcome) return undefined;
+    progress.unlogged.push(outcome.verdicts.map(({ weights: _, ...verdict }) => verdict));
+    if (!isDue(recipe.logging_steps, progress.step, this.plan)) return undefined;
+    const annealed = recipe.wta_training_mode === "annealed-wta";
+    const line = {
+      step: progress.step,
+      epoch: clock.epoch + 1,
+      ...averageSteps(progress.unlogged.splice(0)),
+      learning_rate: learningRate,
+      grad_norm: outcome.gradientNorm,
+      ...(annealed && { temperature: temperatureAt(recipe, clock) }),
+    };
+    this.metrics.push(line);
+    return line;
   }
 
   private async *evaluate(): AsyncGenerator<TrainingEvent> {
+    const { progress, model, adapters } = this;
     const { heldOut, base } = this.plan;
-    if (heldOut.count === 0) return;
+    const { step } = progress;
+    if (heldOut.count === 0 || progress.evaluatedAt === step) return;
     const left = new LeftOut();
     const examples = usableExamples(heldOut.rows(), base.tokenizer, this.recipe, left.add);
     const tally = new LossTally();
     let done = 0;
     yield { type: "evaluating", fraction: 0 };
-    for await (const loss of exampleLosses(
-      this.model,
-      this.adapters,
-      examples,
-      this.batches.rows,
-    )) {
+    for await (const loss of exampleLosses(model, adapters, examples, this.batches.rows)) {
       tally.add(loss);
       yield { type: "evaluating", fraction: ++done / heldOut.count };
     }
-    if (this.step === 0) yield* left.report("held-out");
+    if (step === 0) yield* left.report("held-out");
+    progress.evaluatedAt = step;
     const summary = tally.summary();
     if (!summary) return;
     const { examples: _, tokens: __, ...losses } = summary;
-    yield { type: "metrics", line: { step: this.step, ...losses } };
-  }
-}
-
-/** Counts rows that could not be used, and speaks up each time the count has grown tenfold. */
-class LeftOut {
-  private count = 0;
-  private reported = 0;
-  private latest?: Problem;
-
-  readonly add = (problem: Problem): void => {
-    this.count++;
-    this.latest = problem;
-  };
-
-  *report(side: string): Generator<TrainingEvent> {
-    if (!this.latest || this.count < 10 * this.reported) return;
-    this.reported = this.count;
-    const example = describeProblem(this.latest);
-    yield { type: "warning", message: `Left out: ${this.count} ${side} rows, such as ${example}.` };
+    if (step > 0 && losses.eval_loss < (progress.best?.loss ?? Number.POSITIVE_INFINITY)) {
+      Object.assign(progress, { best: { step, loss: losses.eval_loss }, stale: 0 });
+    } else if (step > 0) progress.stale++;
+    const line = { step, ...losses };
+    this.metrics.push(line);
+    yield { type: "metrics", line };
   }
 }

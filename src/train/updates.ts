@@ -11,8 +11,8 @@ export interface StepInput {
   pausesAfter: boolean;
 }
 
-export interface Update {
-  input: StepInput;
+export interface Update<Input> {
+  input: Input;
   /** Absent if the loss or its gradient was not finite. The adapters have then not changed. */
   outcome?: { verdicts: Verdict[]; gradientNorm: number };
 }
@@ -22,13 +22,13 @@ export interface Update {
  * step's gradients are already queued, so the device does not idle and one read serves both. The
  * adapters do not change until the consumer asks for more.
  */
-export async function* applySteps(
+export async function* applySteps<Input extends StepInput>(
   learner: Learner,
   optimizer: AdamW,
-  inputs: AsyncIterator<StepInput>,
-): AsyncGenerator<Update> {
+  inputs: AsyncIterator<Input>,
+): AsyncGenerator<Update<Input>> {
   const { gpu } = learner.model;
-  async function begin(): Promise<(QueuedStep & { input: StepInput }) | undefined> {
+  async function begin(): Promise<(QueuedStep & { input: Input }) | undefined> {
     const { done, value: input } = await inputs.next();
     return done
       ? undefined

@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { jsonBytes } from "../../formats/folder.ts";
 import { readPeftAdapter } from "../../formats/peft.ts";
@@ -6,7 +7,7 @@ import { Pass } from "../../ops/pass.ts";
 import { expectClose } from "../../testing/close.ts";
 import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
 import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
-import { ARCHITECTURE_CASES, readVector, sequencesOf } from "../../testing/vectors.ts";
+import { readVector, sequencesOf } from "../../testing/vectors.ts";
 import { describeParameters } from "../../train/targets.ts";
 import { readLogits } from "../logits.ts";
 import { describeModel } from "../model.ts";
@@ -15,6 +16,10 @@ import { ARCHITECTURES } from "./index.ts";
 
 const TOLERANCE = 1e-4;
 const spread = (lists) => lists.flatMap((list) => [...list]);
+
+const ARCHITECTURE_CASES = readdirSync(new URL("../../testing/vectors/", import.meta.url)).flatMap(
+  (name) => /^architecture-(.+)\.safetensors$/.exec(name)?.[1] ?? [],
+);
 
 guardGpu();
 

@@ -3,10 +3,11 @@ import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import { CATALOG } from "../../models/catalog.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { folderOf } from "../drop.ts";
-import { engine } from "../engine/client.ts";
+import { forecaster } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { chooseModelFolder, type ModelSource, recipeOf, useSettings } from "../stores/settings.ts";
 import { FileButton } from "./file-button.tsx";
+import { HubAccess, TextField } from "./hub-access.tsx";
 
 export function ModelCard(): ReactNode {
   const { source, folder } = useSettings();
@@ -43,15 +44,7 @@ export function ModelCard(): ReactNode {
         <Choice value="folder" title="From this device" note="A model's folder, or a GGUF file." />
       </div>
       {source === "hub" && <TextField field="hubId" label="Model id" placeholder="owner/model" />}
-      {(source === "hub" || source.includes("/")) && (
-        <details>
-          <summary>Token and endpoint</summary>
-          <div className="fields">
-            <TextField field="token" label="Hub token, for gated models" placeholder="hf_…" />
-            <TextField field="endpoint" label="Hub endpoint" placeholder="https://huggingface.co" />
-          </div>
-        </details>
-      )}
+      {(source === "hub" || source.includes("/")) && <HubAccess />}
       {source === "folder" && (
         <div className="actions">
           <FileButton folder onFiles={takeFiles}>
@@ -71,7 +64,10 @@ function useCatalogMemory(): number[] | undefined {
   useEffect(() => {
     const { recipe } = recipeOf(typed);
     // Counting takes a moment, so it waits for a pause in the typing.
-    const timer = setTimeout(() => recipe && engine.catalogMemory(recipe).then(setMemory), 200);
+    const timer = setTimeout(
+      () => recipe && forecaster().catalogMemory(recipe).then(setMemory),
+      200,
+    );
     return () => clearTimeout(timer);
   }, [typed]);
   return memory;
@@ -95,27 +91,6 @@ function Choice(props: {
       <strong>{props.title}</strong>
       <span>{props.note}</span>
       {props.children && <span className="muted small">{props.children}</span>}
-    </label>
-  );
-}
-
-function TextField(props: {
-  field: "hubId" | "token" | "endpoint";
-  label: string;
-  placeholder: string;
-}): ReactNode {
-  const value = useSettings((state) => state[props.field]);
-  return (
-    <label className="field">
-      {props.label}
-      <input
-        type={props.field === "token" ? "password" : "text"}
-        value={value}
-        placeholder={props.placeholder}
-        autoComplete="off"
-        spellCheck={false}
-        onChange={({ target }) => useSettings.setState({ [props.field]: target.value })}
-      />
     </label>
   );
 }

@@ -1,20 +1,30 @@
 import type { ReactNode } from "react";
-import { isLabRoute, ROUTES, type Route } from "../route.ts";
+import { ROUTES, type Route } from "../route.ts";
+import { isUnderWay, useRuns } from "../stores/runs.ts";
 
-const TABS = [
-  ["home", "Train"],
-  ["playground", "Playground"],
-  ["hypotheses", "Hypotheses"],
-  ["evaluation", "Evaluation"],
-] as const;
+/** Each with the views that belong to it. */
+const TABS: [label: string, ...Route[]][] = [
+  ["Train", "home", "datasets", "data"],
+  ["Runs", "runs", "run", "compare"],
+  ["Playground", "playground"],
+  ["Hypotheses", "hypotheses"],
+  ["Evaluation", "evaluation"],
+];
 
 export function Tabs({ route }: { route: Route }): ReactNode {
-  const current = isLabRoute(route) ? route : "home";
+  const busy = useRuns(({ runs }) => !!runs?.some(isUnderWay));
   return (
     <nav className="tabs" aria-label="Views">
-      {TABS.map(([tab, label]) => (
-        <a key={tab} href={ROUTES[tab]} aria-current={tab === current ? "page" : undefined}>
+      {TABS.map(([label, ...routes]) => (
+        <a
+          key={label}
+          href={ROUTES[routes[0]]}
+          aria-current={routes.includes(route) ? "page" : undefined}
+        >
           {label}
+          {busy && routes[0] === "runs" && (
+            <span className="pulse" role="img" aria-label="(one is under way)" />
+          )}
         </a>
       ))}
     </nav>

@@ -1,15 +1,18 @@
-import { type ReactNode, useState } from "react";
+import type { ReactNode } from "react";
 import type { DatasetManifest } from "../../data/dataset.ts";
 import { shapeName } from "../../data/describe.ts";
+import { Notice } from "../components/notice.tsx";
+import { RenameForm } from "../components/rename-form.tsx";
 import { plural } from "../format.ts";
 import { chooseDataset, removeDataset, renameDataset, useDataset } from "../stores/dataset.ts";
 
 export function SavedDatasets(): ReactNode {
-  const { saved = [], dataset } = useDataset();
-  if (saved.length === 0) return null;
+  const { saved = [], dataset, refused } = useDataset();
+  if (saved.length === 0 && !refused) return null;
   return (
     <section className="card saved" aria-label="Your datasets">
       <h2>Your datasets</h2>
+      {refused && <Notice tone="warning">{refused}</Notice>}
       <ul>
         {saved.map((each) => (
           <SavedDataset key={each.id} dataset={each} inUse={each.id === dataset?.id} />
@@ -19,53 +22,28 @@ export function SavedDatasets(): ReactNode {
   );
 }
 
-const selectAll = (input: HTMLInputElement | null): void => input?.select();
-
 function SavedDataset({ dataset, inUse }: { dataset: DatasetManifest; inUse: boolean }): ReactNode {
   const { id, name, rowCount, layout } = dataset;
-  const [draft, setDraft] = useState<string>();
-  const renaming = draft !== undefined;
   return (
     <li>
-      <form
-        onSubmit={(event) => {
-          event.preventDefault();
-          if (draft?.trim()) void renameDataset(id, draft.trim());
-          setDraft(renaming ? undefined : name);
-        }}
+      <RenameForm name={name} onRename={(given) => renameDataset(id, given)}>
+        <button type="button" className="saved-name" onClick={() => chooseDataset(id)}>
+          <strong>{name}</strong>
+          <span className="muted">
+            {shapeName(layout)} · {plural(rowCount, "example")}
+            {inUse && " · in use"}
+          </span>
+        </button>
+      </RenameForm>
+      <button
+        type="button"
+        className="quiet"
+        onClick={() =>
+          confirm(`Delete ${name} from this browser? Your own files stay.`) && removeDataset(id)
+        }
       >
-        {renaming ? (
-          <input
-            ref={selectAll}
-            type="text"
-            aria-label="Name"
-            maxLength={200}
-            value={draft}
-            onChange={({ target }) => setDraft(target.value)}
-            onKeyDown={({ key }) => key === "Escape" && setDraft(undefined)}
-          />
-        ) : (
-          <button type="button" className="saved-name" onClick={() => chooseDataset(id)}>
-            <strong>{name}</strong>
-            <span className="muted">
-              {shapeName(layout)} · {plural(rowCount, "example")}
-              {inUse && " · in use"}
-            </span>
-          </button>
-        )}
-        <button type="submit" className="quiet">
-          {renaming ? "Save" : "Rename"}
-        </button>
-        <button
-          type="button"
-          className="quiet"
-          onClick={() =>
-            confirm(`Delete ${name} from this browser? Your own files stay.`) && removeDataset(id)
-          }
-        >
-          Delete
-        </button>
-      </form>
+        Delete
+      </button>
     </li>
   );
 }

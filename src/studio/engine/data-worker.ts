@@ -1,4 +1,5 @@
 /** Datasets have a worker of their own, so that reading or tokenizing one never holds up a run. */
+import "../no-eval.ts";
 import { expose, proxy } from "comlink";
 import { Dataset, type DatasetManifest } from "../../data/dataset.ts";
 import { isRow } from "../../data/entry.ts";
@@ -7,9 +8,11 @@ import { type ImportOptions, importDataset, remapDataset, sampleOf } from "../..
 import type { Fields } from "../../data/read/source.ts";
 import type { Progress } from "../../data/read-chunks.ts";
 import type { LayoutChoice } from "../../data/shapes/layout.ts";
+import { messageOf } from "../../errors.ts";
 import { blobFile } from "../../formats/folder.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
+import { Forecaster } from "./forecast.ts";
 import { type Excerpt, excerptOf, Inspector } from "./inspector.ts";
 
 export type DataSource =
@@ -80,13 +83,17 @@ async function write(
 }
 
 const engine = {
-  async list(): Promise<DatasetManifest[]> {
+  async list(): Promise<{ saved: DatasetManifest[]; refused?: string }> {
     await navigator.locks?.request(
       WRITING,
       { ifAvailable: true },
       (lock) => lock && Dataset.sweep(storage),
     );
-    return (await Dataset.list(storage)).map(({ manifest }) => manifest);
+    let refused: string | undefined;
+    const datasets = await Dataset.list(storage, (error) => {
+      refused = messageOf(error);
+    });
+    return { saved: datasets.map(({ manifest }) => manifest), refused };
   },
   summary: async (id: string): Promise<DatasetSummary> =>
     summarize(await Dataset.open(storage, id)),
@@ -101,7 +108,8 @@ const engine = {
   import: (source: DataSource, options: ImportOptions, onProgress: OnProgress) =>
     write(onProgress, async (progress) => {
       const { files, ...facts } = await gather(source, progress.signal);
-      return importDataset(storage, files, { ...facts, ...options, ...progress });
+      const given = "hub" in source ? [source.hub] : source.folder?.split(", ");
+      return importDataset(storage, files, { given, ...facts, ...options, ...progress });
     }),
   remap: (id: string, choice: LayoutChoice, onProgress: OnProgress) =>
     write(onProgress, async (progress) =>
@@ -118,6 +126,7 @@ const engine = {
     }
     return [];
   },
+  forecaster: proxy(new Forecaster(storage, cache)),
   inspector: proxy(new Inspector(storage, cache)),
 };
 

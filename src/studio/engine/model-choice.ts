@@ -1,18 +1,20 @@
 import { ChoraleError } from "../../errors.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
-import { openHubModel } from "../../models/source.ts";
-import { hash } from "../../random.ts";
+import { GGUF_NAME, openHubModel } from "../../models/source.ts";
 import type { Cache } from "../../storage/cache.ts";
+import { folderKey } from "./kept-model.ts";
 
 export type ModelChoice =
-  | { kind: "starter"; name: string; url: string }
-  | { kind: "hub"; id: string; endpoint: string; token: string }
+  | { kind: "starter"; name: "starter" | "markov"; url: string }
+  | { kind: "hub"; id: string; revision?: string; endpoint: string; token: string }
   | ({ kind: "folder" } & LocalFolder);
 
 /** Files from the user's device, each with its path in the folder. */
 export interface LocalFolder {
   name: string;
   files: [path: string, file: File][];
+  /** In place of files that an earlier visit had: where the cache keeps what was made of them. */
+  kept?: { cacheKey?: string; paths: string[] };
 }
 
 // Listed, because many static hosts answer a request for a missing file with a page.
@@ -34,13 +36,19 @@ export async function openModelFolder(
   return choice.kind === "folder" ? openLocalFolder(choice) : starter(choice, signal);
 }
 
-export function openLocalFolder({ name, files }: LocalFolder): Folder {
-  const facts = files.map(([path, file]) => `${path}:${file.size}:${file.lastModified}`).sort();
+export function openLocalFolder(folder: LocalFolder): Folder {
+  const { name, files, kept } = folder;
+  const paths = kept?.paths ?? files.map(([path]) => path);
+  async function gone(): Promise<never> {
+    throw new ChoraleError(`The files of ${name} are no longer at hand. Choose them again.`);
+  }
   return {
     name,
-    cacheKey: `folder/${hash(name, ...facts)}-${hash(...facts, name)}`,
-    paths: files.map(([path]) => path),
+    cacheKey: folderKey(folder),
+    paths,
     async open(path) {
+      // A GGUF file is opened even when the cache has all of it.
+      if (kept) return GGUF_NAME.test(path) ? { name: path, size: 2 ** 32, read: gone } : gone();
       const file = new Map(files).get(path);
       return file && blobFile(path, file);
     },

@@ -1,67 +1,73 @@
-import { zipSync } from "fflate";
-import { Dataset } from "../../data/dataset.ts";
 import { ChoraleError, messageOf } from "../../errors.ts";
-import { readRun, runFiles, untrainedHypotheses } from "../../export/run-folder.ts";
-import { requestAdapter } from "../../gpu/adapter.ts";
+import { readRun } from "../../export/run-folder.ts";
+import { unpackFiles } from "../../formats/bundle.ts";
+import { memoryFolder } from "../../formats/folder.ts";
+import { DeviceLostError, OutOfMemoryError } from "../../gpu/errors.ts";
 import { describeModel } from "../../models/model.ts";
+import { datasetOfRun } from "../../runs/archive.ts";
+import type { Checkpoint } from "../../runs/checkpoints.ts";
+import { DurableRun, earlyStopMessage, planResumed, untrainedWarning } from "../../runs/durable.ts";
+import { type Library, START_KEY } from "../../runs/library.ts";
+import { ChangedError } from "../../runs/origin.ts";
+import type { RunRecord } from "../../runs/record.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
+import { LEANEST, planBatches } from "../../train/memory.ts";
 import { isEvaluation, type MetricsLine } from "../../train/metrics.ts";
 import { describeBatches } from "../../train/pace.ts";
 import { planRun, type RunPlan } from "../../train/plan.ts";
-import { prepareGpu } from "../../train/prepare-gpu.ts";
-import type { Recipe } from "../../train/recipe.ts";
 import { describeParameters } from "../../train/targets.ts";
-import { type Snapshot, Trainer, type TrainingEvent } from "../../train/trainer.ts";
-import { Checkpoints } from "./checkpoints.ts";
-import {
-  type LocalFolder,
-  type ModelChoice,
-  openLocalFolder,
-  openModelFolder,
-} from "./model-choice.ts";
-import { type Samples, sampleAnswers } from "./samples.ts";
-
-export interface RunRequest {
-  datasetId: string;
-  model: ModelChoice;
-  recipe: Recipe;
-  /** Adapters to start from. */
-  start?: LocalFolder;
-  /** Answer a held-out prompt at each evaluation. */
-  samples?: boolean;
-}
+import { NotFiniteError, type TrainingEvent } from "../../train/trainer.ts";
+import { openDevice } from "./device.ts";
+import { type ModelChoice, openModelFolder } from "./model-choice.ts";
+import { sampleAnswers } from "./samples.ts";
 
 export type RunEvent =
-  | Exclude<TrainingEvent, { type: "save" }>
+  | Exclude<TrainingEvent, { type: "save" | "warning" }>
   | { type: "preparing"; activity: string; fraction?: number }
-  | { type: "planned"; totalSteps: number; training: number; heldOut: number; details: string[] }
-  /** The adapters of this step can be downloaded. */
-  | { type: "saved"; step: number; checkpoints: number[] }
-  | ({ type: "samples" } & Samples)
-  | { type: "paused" }
-  | { type: "ended"; outcome: "finished" | "stopped" | "failed"; error?: string };
+  /** Training begins, or begins again, from here. */
+  | { type: "begun"; step: number; totalSteps: number; metrics: readonly MetricsLine[] }
+  /** Its record or its checkpoints have changed. */
+  | { type: "stored" };
 
-/** One run in the worker. The GPU is given back when it ends; the adapters stay, to download. */
+/** Without a new checkpoint in between, a further try would only fail again. */
+export const MOST_RESTARTS = 2;
+const MOST_WARNINGS = 8;
+
+/** Takes one stored run from its last checkpoint to its end. The GPU is given back afterwards. */
 export class Run {
   private readonly stopping = new AbortController();
-  readonly checkpoints = new Checkpoints();
-  private readonly metrics: MetricsLine[] = [];
+  private readonly cache: Cache;
   private pausing?: { resumed: Promise<void>; resume: () => void };
-  private saved?: { plan: RunPlan; snapshot: Snapshot };
+  private durable?: DurableRun;
+  private plan?: RunPlan;
 
   constructor(
-    private readonly storage: Storage,
+    readonly id: string,
+    private readonly model: ModelChoice,
+    private readonly library: Library,
+    private readonly disk: Storage,
     private readonly emit: (event: RunEvent) => void,
-  ) {}
+  ) {
+    this.cache = new Cache(disk, (message) => void this.warn(message));
+  }
 
-  async execute(request: RunRequest): Promise<void> {
-    try {
-      const finished = await this.prepareAndTrain(request);
-      this.emit({ type: "ended", outcome: finished ? "finished" : "stopped" });
-    } catch (error) {
-      if (this.stopping.signal.aborted) this.emit({ type: "ended", outcome: "stopped" });
-      else this.emit({ type: "ended", outcome: "failed", error: messageOf(error) });
+  /** Gives the status and failure that the run ends with. */
+  async execute(): Promise<Pick<RunRecord, "status" | "failure">> {
+    for (;;) {
+      try {
+        return { status: (await this.attempt()) ? "finished" : "stopped" };
+      } catch (error) {
+        if (this.stopping.signal.aborted) return { status: "stopped" };
+        const { restarts } = await this.library.record(this.id);
+        if (!(error instanceof DeviceLostError) || restarts >= MOST_RESTARTS) {
+          return { status: "failed", failure: this.failureOf(error) };
+        }
+        await this.note({ restarts: restarts + 1 });
+        await this.warn(
+          "The GPU was reset, so the run went on from its last checkpoint. No saved work was lost.",
+        );
+      }
     }
   }
 
@@ -73,124 +79,178 @@ export class Run {
     this.pausing ??= { resumed, resume };
   }
 
-  resume(): void {
+  unpause(): void {
     this.pausing?.resume();
     this.pausing = undefined;
   }
 
   stop(): void {
     this.stopping.abort();
-    this.resume();
+    this.unpause();
   }
 
-  async zip(names?: string[]): Promise<Blob> {
-    if (!this.saved)
-      throw new ChoraleError("Nothing has been learned yet. Train for a few steps first.");
-    const { plan, snapshot } = this.saved;
-    const metrics = this.metrics.filter(({ step }) => step <= snapshot.step);
-    // Trained weights do not compress.
-    const archive = zipSync(await runFiles(plan, snapshot, metrics, names), { level: 0 });
-    return new Blob([archive as Uint8Array<ArrayBuffer>], { type: "application/zip" });
+  saveSoon(): void {
+    this.durable?.saveSoon();
   }
 
-  private async prepareAndTrain({ datasetId, model, ...request }: RunRequest): Promise<boolean> {
+  private readonly preparing = (activity: string, fraction?: number): void => {
+    this.stopping.signal.throwIfAborted();
+    this.emit({ type: "preparing", activity, fraction });
+  };
+
+  private async attempt(): Promise<boolean> {
     const { signal } = this.stopping;
-    const preparing = (activity: string, fraction?: number): void => {
-      signal.throwIfAborted();
-      this.emit({ type: "preparing", activity, fraction });
-    };
-    const cache = new Cache(this.storage, (message) => this.warn(message));
-    const adapter = navigator.gpu && (await requestAdapter(navigator.gpu));
-    if (!adapter)
-      throw new ChoraleError("The browser gave no GPU. Restart the browser and try again.");
-
-    preparing("Reading the model's description");
-    const base = await describeModel(await openModelFolder(model, cache, signal, preparing), cache);
-    preparing("Checking the data");
-    const start = request.start && (await readRun(openLocalFolder(request.start)));
-    const dataset = await Dataset.open(this.storage, datasetId);
-    const plan = await planRun(request.recipe, base, dataset, start);
-    const { recipe, totalSteps, training, heldOut } = plan;
-    const details = [describeBatches(plan.batches), describeParameters(plan)];
-    this.emit({
-      type: "planned",
-      totalSteps,
-      training: training.count,
-      heldOut: heldOut.count,
-      details,
-    });
-    for (const message of plan.warnings) this.warn(message);
-    if (request.samples && heldOut.count === 0) {
-      this.warn("No sample answers: nothing is held out. Set eval_fraction above 0.");
-    }
-
-    preparing("Tuning the kernels to this device");
-    const gpu = await prepareGpu(adapter, cache);
+    const checkpoints = this.library.checkpointsOf(this.id);
+    const from = await checkpoints.latest((message) => void this.warn(message));
+    const plan = await this.settle(from);
+    this.preparing("Tuning the kernels to this device");
+    const gpu = await openDevice(this.cache);
     try {
+      const { recipe, totalSteps } = plan;
       const activity =
         recipe.quantization === "none" ? "Loading the model" : "Loading and quantizing the model";
-      preparing(activity, 0);
-      const onProgress = (fraction: number): void => preparing(activity, fraction);
-      return await this.train(
-        new Trainer(await base.load(gpu, { ...recipe, signal, onProgress }), plan),
-        plan,
-        request.samples,
-      );
+      // If the tab dies here, the next visit finds this status and does not try again.
+      await this.note({ status: "loading" });
+      this.preparing(activity, 0);
+      const onProgress = (fraction: number): void => this.preparing(activity, fraction);
+      const model = await plan.base.load(gpu, { ...recipe, signal, onProgress });
+      this.durable = new DurableRun(model, plan, checkpoints, from);
+      await this.note({ status: "training" });
+      this.emit({
+        type: "begun",
+        step: from?.progress.step ?? 0,
+        totalSteps,
+        metrics: from?.metrics ?? [],
+      });
+      this.preparing("Compiling the kernels");
+      return await this.train(this.durable);
     } finally {
+      this.durable = undefined;
       gpu.destroy();
     }
   }
 
-  private async train(trainer: Trainer, plan: RunPlan, samples = false): Promise<boolean> {
+  private async settle(from?: Checkpoint): Promise<RunPlan> {
+    const record = await this.library.record(this.id);
+    this.preparing("Reading the model's description");
+    const folder = await openModelFolder(
+      this.model,
+      this.cache,
+      this.stopping.signal,
+      this.preparing,
+    );
+    const base = await describeModel(folder, this.cache);
+    await base.identify();
+    this.preparing("Checking the data");
+    const dataset = await datasetOfRun(this.disk, record.dataset);
+    if (!dataset) {
+      throw new ChoraleError(
+        `${record.dataset.name} is not in this browser. Add the same file again, and resume.`,
+      );
+    }
+    const files = await unpackFiles(await this.library.storageOf(this.id).get(START_KEY));
+    const plan = from
+      ? await planResumed(from, record.recipe, base, dataset)
+      : await planRun(
+          record.recipe,
+          base,
+          dataset,
+          files && (await readRun(memoryFolder("the start", files))),
+        );
+    const { recipe, totalSteps, training, heldOut } = plan;
+    const details = [describeBatches(plan.batches), describeParameters(plan)];
+    this.plan = plan;
+    await this.note({
+      recipe,
+      model:
+        record.model.kind === "hub" ? { ...record.model, revision: base.revision } : record.model,
+      dataset: { ...record.dataset, id: dataset.manifest.id, identity: dataset.identity },
+      plan: { totalSteps, training: training.count, heldOut: heldOut.count, details },
+    });
+    for (const message of plan.warnings) await this.warn(message);
+    if (record.samples && heldOut.count === 0) {
+      await this.warn("No sample answers: nothing is held out. Set eval_fraction above 0.");
+    }
+    return plan;
+  }
+
+  private async train(durable: DurableRun): Promise<boolean> {
+    const { trainer } = durable;
+    const { samples } = await this.library.record(this.id);
     const save = async (): Promise<number[]> => {
-      const snapshot = await trainer.snapshot();
-      const untrained = untrainedHypotheses(snapshot);
-      if (untrained.length === snapshot.hypotheses.length) return [];
-      this.saved = { plan, snapshot };
-      const checkpoints = this.checkpoints.add(plan, snapshot);
-      this.emit({ type: "saved", step: snapshot.step, checkpoints });
-      return untrained;
+      const saved = await durable.save();
+      if (!saved) return [];
+      await this.library.storageOf(this.id).remove(START_KEY);
+      await this.note({ restarts: 0 });
+      return saved.untrained;
     };
 
     let finished = true;
-    this.emit({ type: "preparing", activity: "Compiling the kernels" });
-    for await (const event of trainer.run()) {
-      if (event.type === "metrics") this.metrics.push(event.line);
+    for await (const event of durable.run()) {
       if (event.type === "save") await save();
+      else if (event.type === "warning") await this.warn(event.message);
       else this.emit(event);
       if (samples && event.type === "metrics" && isEvaluation(event.line)) {
-        await this.showSamples(trainer, plan, event.line.step);
+        await this.keepSamples(durable, event.line.step);
       }
-      // A step's metrics come right behind it, and belong with its adapters.
-      if (event.type === "step" && event.step % plan.recipe.logging_steps === 0) continue;
+      // A step's metrics come right behind it, and the page should have them before a pause.
+      if (event.type === "step" && trainer.metrics.at(-1)?.step === event.step) continue;
       if (this.pausing) {
         await save();
-        this.emit({ type: "paused" });
+        await this.note({ status: "paused" });
         await this.pausing?.resumed;
+        await this.note({ status: "training" });
       }
       finished = !this.stopping.signal.aborted;
       if (!finished) break;
     }
-    for (const k of await save()) {
-      this.warn(
-        `Hypothesis ${k} got no update, so it is the same as the base. Train longer, or use relaxed-wta.`,
+    for (const k of await save()) await this.warn(untrainedWarning(k));
+    if (trainer.stoppedEarly) await this.warn(earlyStopMessage(trainer));
+    if (finished && (await this.library.checkpointsOf(this.id).steps()).length === 0) {
+      await this.warn(
+        "Nothing was learned, so there is nothing to download. Raise the learning rate, or train longer.",
       );
     }
     return finished;
   }
 
   /** Samples are an extra, so their failure must not end the run. */
-  private async showSamples(trainer: Trainer, plan: RunPlan, step: number): Promise<void> {
+  private async keepSamples({ trainer }: DurableRun, step: number): Promise<void> {
     this.emit({ type: "preparing", activity: "Writing sample answers" });
     try {
-      const samples = await sampleAnswers(trainer, plan, this.stopping.signal);
-      this.emit({ type: "samples", step, ...samples });
+      const latest = {
+        step,
+        ...(await sampleAnswers(trainer, trainer.plan, this.stopping.signal)),
+      };
+      await this.note(({ samples = [] }) => ({
+        samples: [...samples.filter((earlier) => earlier.step < step), latest],
+      }));
     } catch (error) {
-      if (!this.stopping.signal.aborted) this.warn(`No sample answers: ${messageOf(error)}`);
+      if (!this.stopping.signal.aborted) await this.warn(`No sample answers: ${messageOf(error)}`);
     }
   }
 
-  private warn(message: string): void {
-    this.emit({ type: "warning", message });
+  private failureOf(error: unknown): RunRecord["failure"] {
+    const message = messageOf(error);
+    if (error instanceof ChangedError || error instanceof NotFiniteError)
+      return { message, final: true };
+    if (!(error instanceof OutOfMemoryError || error instanceof DeviceLostError) || !this.plan)
+      return { message };
+    const { base, targets, recipe, batches } = this.plan;
+    const { peakBytes } = planBatches(base, targets, { ...recipe, ...LEANEST }, batches.longest);
+    return { message, leanBytes: peakBytes < batches.peakBytes ? peakBytes : undefined };
+  }
+
+  private warn(message: string): Promise<void> {
+    return this.note(({ warnings }) => ({
+      warnings: [...new Set([...warnings, message])].slice(-MOST_WARNINGS),
+    }));
+  }
+
+  private async note(
+    change: Partial<RunRecord> | ((record: RunRecord) => Partial<RunRecord>),
+  ): Promise<void> {
+    await this.library.update(this.id, typeof change === "function" ? change : () => change);
+    this.emit({ type: "stored" });
   }
 }

@@ -14,6 +14,8 @@ const SAMPLE = "three-voices.jsonl";
 interface DatasetState {
   /** Absent until storage has been read. */
   saved?: DatasetManifest[];
+  /** Why a stored dataset cannot be opened. */
+  refused?: string;
   dataset?: DatasetSummary;
   /** How far an import or a change of layout has come, while one runs. */
   progress?: number;
@@ -30,13 +32,23 @@ export function showDataError(error: unknown): void {
   useDataset.setState({ error: messageOf(error), undecoded: undefined });
 }
 
+/** Shows the list as it is. A dataset that has gone from it is no longer in use. */
+export async function refreshDatasets(): Promise<void> {
+  const { saved, refused } = await dataEngine.list();
+  useDataset.setState(({ dataset }) => ({
+    saved,
+    refused,
+    dataset: saved.some(({ id }) => id === dataset?.id) ? dataset : undefined,
+  }));
+}
+
 /** Makes a change in storage, and then shows the dataset that it gives and the list as it is. */
 async function change(work: () => Promise<DatasetSummary | undefined>): Promise<void> {
   useDataset.setState({ error: undefined, undecoded: undefined });
   try {
     const dataset = await work();
     if (dataset) useDataset.setState({ dataset });
-    useDataset.setState({ saved: await dataEngine.list() });
+    await refreshDatasets();
   } catch (error) {
     useDataset.setState(({ saved = [] }) => ({ saved, error: messageOf(error) }));
   }
@@ -59,13 +71,14 @@ async function withProgress(
   useDataset.setState({ progress: undefined });
 }
 
+onDataEngineFailure(() => {
+  useDataset.setState(({ saved = [] }) => ({ saved, progress: undefined }));
+  showDataError("The part of the page that reads data has stopped. Reload the page.");
+});
+
 export function restoreDataset(): Promise<void> {
-  onDataEngineFailure(() => {
-    useDataset.setState({ progress: undefined });
-    showDataError("The part of the page that reads data has stopped. Reload the page.");
-  });
   return change(async () => {
-    const [latest] = await dataEngine.list();
+    const [latest] = (await dataEngine.list()).saved;
     const restored = latest && (await dataEngine.summary(latest.id));
     return useDataset.getState().dataset ?? restored;
   });
@@ -148,7 +161,6 @@ export function renameDataset(id: string, name: string): Promise<void> {
 export function removeDataset(id: string): Promise<void> {
   return change(async () => {
     await dataEngine.remove(id);
-    if (useDataset.getState().dataset?.id === id) useDataset.setState({ dataset: undefined });
     return undefined;
   });
 }

@@ -1,7 +1,18 @@
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
-import { parseRecipe, type Recipe, type RecipeKey, valueFromText } from "../../train/recipe.ts";
+import { CATALOG } from "../../models/catalog.ts";
+import { differingKeys } from "../../runs/origin.ts";
+import type { KeptModel } from "../../runs/record.ts";
+import {
+  DEFAULT_RECIPE,
+  parseRecipe,
+  type Recipe,
+  type RecipeKey,
+  valueAsText,
+  valueFromText,
+} from "../../train/recipe.ts";
 import { engine } from "../engine/client.ts";
+import { builtInModel, recallModel } from "../engine/kept-model.ts";
 import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
 
 /** A model of the catalog goes by its Hub id. */
@@ -12,8 +23,9 @@ export interface SettingsState {
   source: ModelSource;
   hubId: string;
   endpoint: string;
-  /** Held in memory only. */
+  /** Held in memory only, unless `keepToken` is set. */
   token: string;
+  keepToken?: boolean;
   folder?: LocalFolder;
   /** Adapters to start from. */
   start?: LocalFolder;
@@ -22,6 +34,8 @@ export interface SettingsState {
   typed: Typed;
   /** Answer a held-out prompt at each evaluation. */
   samples?: boolean;
+  /** With values, Start queues a run for each. */
+  sweep: { key: RecipeKey; values: string };
 }
 
 export const useSettings = create<SettingsState>(() => ({
@@ -30,10 +44,27 @@ export const useSettings = create<SettingsState>(() => ({
   endpoint: "",
   token: "",
   typed: {},
+  sweep: { key: "learning_rate", values: "" },
 }));
 
 export function typeSetting(key: RecipeKey, text: string): void {
   useSettings.setState(({ typed }) => ({ typed: { ...typed, [key]: text } }));
+}
+
+export function fillForm(recipe: Recipe): void {
+  const own = differingKeys([DEFAULT_RECIPE, recipe]).map((key) => [key, valueAsText(recipe[key])]);
+  useSettings.setState({ typed: Object.fromEntries(own) });
+}
+
+export function chooseKeptModel(kept: KeptModel): void {
+  const model = recallModel(kept, useSettings.getState());
+  if (model.kind === "folder") chooseModelFolder(model);
+  else if (model.kind === "starter") useSettings.setState({ source: model.name });
+  else
+    useSettings.setState({
+      source: CATALOG.find(({ id }) => id === model.id)?.id ?? "hub",
+      hubId: model.id,
+    });
 }
 
 export function chooseModelFolder(folder: LocalFolder): void {
@@ -83,10 +114,7 @@ export function modelOf({
   token,
   folder,
 }: SettingsState): ModelChoice | undefined {
-  if (source === "starter" || source === "markov") {
-    const url = new URL(`models/${source}/`, document.baseURI).href;
-    return { kind: "starter", name: source, url };
-  }
+  if (source === "starter" || source === "markov") return builtInModel(source);
   if (source === "folder") return folder && { kind: "folder", ...folder };
   // People paste the address of the model's page.
   const pasted = hubId

@@ -1,116 +1,89 @@
-import type { ReactNode } from "react";
-import { formatDuration } from "../../train/pace.ts";
-import { HypothesisChart, OverallChart } from "../components/loss-charts.tsx";
+import { type ReactNode, useEffect, useMemo } from "react";
+import { adviceOn } from "../../runs/advice.ts";
 import { Notice } from "../components/notice.tsx";
-import { RunControls } from "../components/run-controls.tsx";
-import { SampleAnswers } from "../components/sample-answers.tsx";
-import { WinShares } from "../components/win-shares.tsx";
-import { formatCount, formatLoss, formatShare, plural } from "../format.ts";
-import { hasEnded, type Phase, type RunState } from "../stores/run.ts";
+import { Loading, Placeholder } from "../components/placeholders.tsx";
+import { RenameForm } from "../components/rename-form.tsx";
+import type { ListedRun } from "../engine/history.ts";
+import { plural } from "../format.ts";
+import { ROUTES } from "../route.ts";
+import { PHASE_NAMES } from "../run/phases.ts";
+import { RunCharts } from "../run/run-charts.tsx";
+import { RunControls } from "../run/run-controls.tsx";
+import { hasBegun, RunProgress } from "../run/run-progress.tsx";
+import { RunTrouble } from "../run/run-trouble.tsx";
+import { RunUpkeep } from "../run/run-upkeep.tsx";
+import { SampleAnswers } from "../run/sample-answers.tsx";
+import { useCurves } from "../run/use-curves.ts";
+import { WinShares } from "../run/win-shares.tsx";
+import { renameRun } from "../stores/run-actions.ts";
+import { isUnderWay, phaseOf, useRuns } from "../stores/runs.ts";
 
-const HEADINGS: Record<Phase, string> = {
-  running: "Training",
-  pausing: "Pausing after this step",
-  paused: "Paused",
-  stopping: "Stopping after this step",
-  finished: "Finished",
-  stopped: "Stopped",
-  failed: "The run could not go on",
-};
+export function RunView({ id }: { id: string }): ReactNode {
+  const runs = useRuns((state) => state.runs);
+  const run = runs?.find((each) => each.id === id);
+  if (run) return <Run run={run} />;
+  if (!runs) return <Loading />;
+  return (
+    <Placeholder title="There is no such run here" level={1}>
+      <p>It was deleted, or it lives in another browser. Export it there, and import it here.</p>
+      <a className="button" href={ROUTES.runs}>
+        See all runs
+      </a>
+    </Placeholder>
+  );
+}
 
-export function RunView({ run }: { run: RunState }): ReactNode {
-  const started = run.step > 0 || run.evaluations.length > 0;
+function Run({ run }: { run: ListedRun }): ReactNode {
+  const { id, name, recipe } = run;
+  const phase = useRuns(({ asked }) => phaseOf(run, asked));
+  const [curves] = useCurves([run]);
+  const advice = useMemo(
+    () => adviceOn(curves.training, curves.evaluations),
+    [curves.training, curves.evaluations],
+  );
+  useEffect(() => useRuns.setState({ openId: id }), [id]);
   return (
     <div className="run">
       <div className="run-head">
         <div>
-          <h1 aria-live="polite">
-            {run.phase === "running" && !started ? "Getting ready" : HEADINGS[run.phase]}
-          </h1>
-          <p className="muted subject">
-            {run.modelName} · {run.datasetName} ·{" "}
-            {plural(run.hypotheses, "hypothesis", "hypotheses")}
-          </p>
+          <h1 aria-live="polite">{PHASE_NAMES[phase]}</h1>
+          <RenameForm name={name} onRename={(given) => renameRun(id, { name: given })}>
+            <p className="muted">
+              <strong>{name}</strong> · {run.model.name} · {run.dataset.name} ·{" "}
+              {plural(recipe.num_hyps, "hypothesis", "hypotheses")}
+            </p>
+          </RenameForm>
         </div>
-        <RunControls run={run} />
+        <RunControls run={run} phase={phase} />
       </div>
-      {run.error && <Notice tone="error">{run.error}</Notice>}
-      {[...new Set(run.warnings)].slice(-5).map((warning) => (
+      <RunTrouble run={run} phase={phase} />
+      {[...run.warnings, ...advice].map((warning) => (
         <Notice key={warning} tone="warning">
           {warning}
         </Notice>
       ))}
-      {(started || !hasEnded(run)) && <Progress run={run} started={started} />}
-      {started && (
+      {phase === "finished" && run.checkpoints.length > 0 && <NextSteps count={recipe.num_hyps} />}
+      {(hasBegun(curves) || isUnderWay(run)) && <RunProgress run={run} curves={curves} />}
+      {hasBegun(curves) && (
         <>
-          <div className="charts">
-            <HypothesisChart run={run} />
-            <OverallChart run={run} />
-          </div>
-          {run.hypotheses > 1 && <WinShares run={run} />}
-          {run.samples.length > 0 && <SampleAnswers run={run} />}
+          <RunCharts run={run} curves={curves} />
+          {recipe.num_hyps > 1 && (
+            <WinShares count={recipe.num_hyps} names={run.names} curves={curves} />
+          )}
+          {!!run.samples?.length && <SampleAnswers samples={run.samples} names={run.names} />}
         </>
       )}
+      <RunUpkeep run={run} phase={phase} />
     </div>
   );
 }
 
-function Progress({ run, started }: { run: RunState; started: boolean }): ReactNode {
-  const { plan, step, speed, activity, evaluations } = run;
-  const fraction = started && plan ? step / plan.totalSteps : activity?.fraction;
-  const heldOut = evaluations.at(-1)?.eval_loss;
-  const figures = [
-    ["Step", `${formatCount(step)} of ${formatCount(plan?.totalSteps ?? 0)}`],
-    [
-      run.hypotheses > 1 ? `Best-of-${run.hypotheses} loss` : "Loss",
-      formatLoss(run.training.at(-1)?.best_loss),
-    ],
-    [
-      "Held-out loss",
-      formatLoss(heldOut),
-      evaluations.length > 1 && `from ${formatLoss(evaluations[0].eval_loss)}`,
-    ],
-    ["Tokens a second", speed ? formatCount(speed.tokensPerSecond) : "–"],
-    ["Time left", speed && !hasEnded(run) ? formatDuration(speed.secondsLeft) : "–"],
-  ] as const;
-  const doing =
-    activity &&
-    `${activity.text}… ${activity.fraction === undefined ? "" : formatShare(activity.fraction)}`;
+function NextSteps({ count }: { count: number }): ReactNode {
   return (
-    <section className="card" aria-label="Progress">
-      {started && (
-        <dl className="figures">
-          {figures.map(([name, value, aside]) => (
-            <div key={name}>
-              <dt>{name}</dt>
-              <dd>
-                {value} {aside && <small className="muted">{aside}</small>}
-              </dd>
-            </div>
-          ))}
-        </dl>
-      )}
-      {/* Keyed, because an element that has had a value cannot go back to having none. */}
-      <progress
-        key={String(fraction === undefined)}
-        value={fraction}
-        aria-label="Progress of the run"
-      />
-      <p className="muted">
-        {doing ??
-          (plan &&
-            `${plural(plan.training, "training example")}, ${formatCount(plan.heldOut)} held out`)}
-      </p>
-      {plan && (
-        <details>
-          <summary>Memory and parameters</summary>
-          {plan.details.map((line) => (
-            <p key={line} className="muted small">
-              {line}
-            </p>
-          ))}
-        </details>
-      )}
-    </section>
+    <nav className="next-steps" aria-label="What next">
+      <a href={ROUTES.playground}>Talk to {count > 1 ? "them" : "it"}</a>
+      {count > 1 && <a href={ROUTES.hypotheses}>See what each one learned</a>}
+      <a href={ROUTES.evaluation}>Measure against the base</a>
+    </nav>
   );
 }

@@ -1,50 +1,98 @@
 import type { ReactNode } from "react";
+import { formatBytes } from "../../train/pace.ts";
 import { ModelCard } from "../components/model-card.tsx";
-import { RecipeCard } from "../components/recipe-card.tsx";
+import { Notice } from "../components/notice.tsx";
 import { DatasetCard } from "../data/dataset-card.tsx";
 import type { DatasetSummary } from "../engine/data-worker.ts";
+import { plural } from "../format.ts";
+import { ROUTES } from "../route.ts";
+import { RecipeCard } from "../setup/recipe-card.tsx";
+import { recipesOf } from "../setup/sweep.tsx";
+import { type Outlook, useForecast } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
-import { startRun } from "../stores/run.ts";
-import { modelOf, recipeOf, useSettings } from "../stores/settings.ts";
+import { startRuns } from "../stores/run-actions.ts";
+import { isUnderWay, useRuns } from "../stores/runs.ts";
+import { modelOf, useSettings } from "../stores/settings.ts";
 
 export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const settings = useSettings();
   const { start, samples } = settings;
   const hasGpu = useDevice(({ status }) => canTrain(status));
   const importing = useDataset(({ progress }) => progress !== undefined);
+  const busy = useRuns(({ runs }) => !!runs?.some(isUnderWay));
   const model = modelOf(settings);
-  const { recipe, error } = recipeOf(settings.typed);
+  const { recipes, error } = recipesOf(settings);
+  const outlook = useForecast(dataset, recipes[0]);
   const obstacle = !hasGpu ? "Training needs WebGPU." : !model ? "Choose a model first." : error;
+  const runs = recipes.length > 1 ? ` ${recipes.length} runs` : "";
   return (
     <div className="setup">
       <h1 className="visually-hidden">Set up a run</h1>
       <DatasetCard dataset={dataset} />
       <ModelCard />
-      <RecipeCard />
+      <RecipeCard dataset={dataset} />
+      <Concerns outlook={outlook} runs={recipes.length} />
       <div className="start-bar">
-        <label className="tick">
-          <input
-            type="checkbox"
-            checked={!!samples}
-            onChange={({ target }) => useSettings.setState({ samples: target.checked })}
-          />
-          Show answers while training
-        </label>
-        <span className="invalid">{obstacle}</span>
+        <p className={obstacle ? "invalid" : "muted"} aria-live="polite">
+          {obstacle ?? costOf(outlook, recipes.length)}{" "}
+          {outlook.check && !obstacle && (
+            <button type="button" className="quiet" onClick={outlook.check}>
+              Check with the model's own files
+            </button>
+          )}
+        </p>
         <button
           type="button"
           className="primary"
           disabled={!!obstacle || importing}
           onClick={() =>
             model &&
-            recipe &&
-            startRun({ datasetId: dataset.id, model, recipe, start, samples }, dataset.name)
+            startRuns(
+              { dataset: { id: dataset.id, name: dataset.name }, model, start, samples },
+              recipes,
+            )
           }
         >
-          Start
+          {busy ? `Add${runs} to the queue` : `Start${runs}`}
         </button>
       </div>
     </div>
+  );
+}
+
+function costOf({ forecast, seconds, check }: Outlook, runs: number): string {
+  if (!forecast) return "";
+  const parts = [plural(forecast.steps, "step"), `${formatBytes(forecast.gpuBytes)} on the GPU`];
+  if (seconds !== undefined) parts.push(roughly(seconds));
+  return `${check ? "Roughly: " : ""}${parts.join(" · ")}${runs > 1 ? ", for the first run" : ""}`;
+}
+
+function roughly(seconds: number): string {
+  if (seconds < 50) return "under a minute";
+  if (seconds < 5400) return `about ${plural(Math.round(seconds / 60), "minute")}`;
+  return seconds < 48 * 3600
+    ? `about ${plural(Math.round(seconds / 3600), "hour")}`
+    : `about ${plural(Math.round(seconds / 86_400), "day")}`;
+}
+
+function Concerns({ outlook, runs }: { outlook: Outlook; runs: number }): ReactNode {
+  const { forecast, room = Number.POSITIVE_INFINITY, error } = outlook;
+  const needed = forecast ? forecast.modelBytes + runs * forecast.checkpointBytes : 0;
+  return (
+    <>
+      {[...(forecast?.warnings ?? []), ...(error ? [error] : [])].map((warning) => (
+        <Notice key={warning} tone="warning">
+          {warning}
+        </Notice>
+      ))}
+      {needed > room && (
+        <Notice tone="warning" title="Storage may run out.">
+          The model and the checkpoints need up to {formatBytes(needed)}, and the browser offers{" "}
+          {formatBytes(room)}. <a href={ROUTES.storage}>Free some room</a>, or leave private
+          browsing.
+        </Notice>
+      )}
+    </>
   );
 }

@@ -1,12 +1,27 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
+import { z } from "zod";
+import { messageOf } from "../../errors.ts";
+import { blobFile, readJson } from "../../formats/folder.ts";
 import { range } from "../../numbers.ts";
-import { DEFAULT_RECIPE, MAX_HYPOTHESES, type RecipeKey } from "../../train/recipe.ts";
+import { DEFAULT_RECIPE, MAX_HYPOTHESES, parseRecipe, type RecipeKey } from "../../train/recipe.ts";
+import { FileButton } from "../components/file-button.tsx";
+import { Notice } from "../components/notice.tsx";
+import { RecipeCommand } from "../components/recipe-command.tsx";
 import { folderOf } from "../drop.ts";
+import type { DatasetSummary } from "../engine/data-worker.ts";
+import { keepModel } from "../engine/kept-model.ts";
 import { hypothesisColour } from "../format.ts";
-import { chooseStartingAdapters, typeSetting, useSettings } from "../stores/settings.ts";
-import { FileButton } from "./file-button.tsx";
-import { Notice } from "./notice.tsx";
+import {
+  chooseStartingAdapters,
+  fillForm,
+  modelOf,
+  recipeOf,
+  typeSetting,
+  useSettings,
+} from "../stores/settings.ts";
+import { Presets } from "./presets.tsx";
 import { RecipeField } from "./recipe-field.tsx";
+import { Sweep } from "./sweep.tsx";
 
 type Labels = Partial<Record<RecipeKey, string>>;
 
@@ -39,6 +54,13 @@ const GROUPS: Record<string, Labels> = {
     eval_steps: "Evaluate every",
     seed: "Seed",
   },
+  "Saving and stopping": {
+    early_stopping_patience: "Patience",
+    save_steps: "Save every (steps)",
+    save_seconds: "Save every (seconds)",
+    save_total_limit: "Checkpoints kept",
+    logging_steps: "Log every",
+  },
   Memory: {
     quantization: "Quantization",
     double_quant: "Double quantization",
@@ -58,16 +80,16 @@ const MODE_FIELDS: Record<string, Labels> = {
   },
 };
 
-export function RecipeCard(): ReactNode {
+export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const count = useSettings(({ typed }) => Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps));
   const mode = useSettings(
     ({ typed }) => typed.wta_training_mode ?? DEFAULT_RECIPE.wta_training_mode,
   );
-  const { start, startError } = useSettings();
+  const { start, startError, samples } = useSettings();
   const competition = { wta_training_mode: "Mode", ...MODE_FIELDS[mode] };
   const groups = { ...(count > 1 && { Competition: competition }), ...GROUPS };
   return (
-    <section className="card" aria-label="Hypotheses">
+    <section className="card" aria-label="Training">
       <h2>Hypotheses</h2>
       <div className="count-row">
         <div className="counter" role="radiogroup" aria-label="Number of hypotheses">
@@ -92,6 +114,16 @@ export function RecipeCard(): ReactNode {
             : `${count} adapters compete for each example, so each learns its own kind of answer.`}
         </p>
       </div>
+      <h2>Preset</h2>
+      <Presets />
+      <label className="tick">
+        <input
+          type="checkbox"
+          checked={!!samples}
+          onChange={({ target }) => useSettings.setState({ samples: target.checked })}
+        />
+        Show answers while training
+      </label>
       {startError && <Notice tone="error">{startError}</Notice>}
       {start && (
         <div className="actions">
@@ -121,7 +153,41 @@ export function RecipeCard(): ReactNode {
             </div>
           </fieldset>
         ))}
+        <button type="button" className="spaced" onClick={() => fillForm(DEFAULT_RECIPE)}>
+          Reset to the defaults
+        </button>
       </details>
+      <Sweep />
+      <RecipeTools dataset={dataset} />
     </section>
+  );
+}
+
+function RecipeTools({ dataset }: { dataset: DatasetSummary }): ReactNode {
+  const settings = useSettings();
+  const [error, setError] = useState<string>();
+  const [{ recipe }, model] = [recipeOf(settings.typed), modelOf(settings)];
+  async function load([file]: File[]): Promise<void> {
+    try {
+      const folder = { name: "this device", open: async () => blobFile(file.name, file) };
+      fillForm(parseRecipe(await readJson(folder, file.name, z.looseObject({}))));
+      setError(undefined);
+    } catch (failure) {
+      setError(messageOf(failure));
+    }
+  }
+  if (!recipe) return null;
+  return (
+    <>
+      <RecipeCommand
+        recipe={recipe}
+        model={model ? keepModel(model).name : "MODEL"}
+        dataset={dataset}
+        adapters={settings.start?.name}
+      >
+        <FileButton onFiles={load}>Load a recipe</FileButton>
+      </RecipeCommand>
+      {error && <Notice tone="error">{error}</Notice>}
+    </>
   );
 }

@@ -1,14 +1,22 @@
 import type { ReactNode } from "react";
 import { range, sum } from "../../numbers.ts";
+import type { Curves } from "../../train/metrics.ts";
 import { formatLoss, formatShare, hypothesisColour, hypothesisName } from "../format.ts";
-import type { RunState } from "../stores/run.ts";
 
 const RECENT_LINES = 20;
 
-export function WinShares({ run }: { run: RunState }): ReactNode {
-  const recent = run.training.slice(-RECENT_LINES);
-  const wins = range(run.hypotheses).map((k) => sum(recent.map(({ hyp_wins }) => hyp_wins[k])));
-  const heldOutWins = run.evaluations.at(-1)?.eval_hyp_wins;
+export function WinShares({
+  count,
+  names,
+  curves,
+}: {
+  count: number;
+  names: string[];
+  curves: Curves;
+}): ReactNode {
+  const recent = curves.training.slice(-RECENT_LINES);
+  const wins = range(count).map((k) => sum(recent.map(({ hyp_wins }) => hyp_wins[k])));
+  const heldOutWins = curves.evaluations.at(-1)?.eval_hyp_wins;
   const wonLoss = (k: number): number =>
     sum(recent.map((line) => (line.hyp_won_loss[k] ?? 0) * line.hyp_wins[k])) / wins[k];
   return (
@@ -24,10 +32,10 @@ export function WinShares({ run }: { run: RunState }): ReactNode {
           </tr>
         </thead>
         <tbody>
-          {range(run.hypotheses).map((k) => (
+          {range(count).map((k) => (
             <tr key={k}>
               <th scope="row">
-                {hypothesisName(k, run.names)} <code className="muted">lora{k}</code>
+                {hypothesisName(k, names)} <code className="muted">lora{k}</code>
               </th>
               <td className="bar">
                 <span

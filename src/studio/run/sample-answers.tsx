@@ -1,11 +1,17 @@
 import { type ReactNode, useState } from "react";
 import { range } from "../../numbers.ts";
-import type { RunState } from "../stores/run.ts";
-import { AnswerCard } from "./answer-card.tsx";
+import { AnswerCard } from "../components/answer-card.tsx";
+import type { Samples } from "../engine/samples.ts";
 
-export function SampleAnswers({ run: { samples, names } }: { run: RunState }): ReactNode {
+export function SampleAnswers({
+  samples,
+  names,
+}: {
+  samples: Samples[];
+  names: string[];
+}): ReactNode {
   const [chosen, choose] = useState<number>();
-  const { step, prompt, answers } = samples[chosen ?? samples.length - 1];
+  const { step, prompt, answers } = samples[chosen ?? -1] ?? samples[samples.length - 1];
   return (
     <section className="card" aria-label="Sample answers">
       <div className="card-head">

@@ -1,0 +1,31 @@
+import { DEFAULT_RECIPE, type Recipe, valueAsText } from "../train/recipe.ts";
+import { differingKeys } from "./origin.ts";
+
+export interface Job {
+  model: string;
+  data: readonly string[];
+  /** How the data is read, as flags and their values. */
+  dataFlags?: readonly string[];
+  adapters?: string;
+  recipe: Recipe;
+}
+
+/** The `chorale train` command that does the same, for a POSIX shell. */
+export function trainCommandOf({ model, data, dataFlags = [], adapters, recipe }: Job): string {
+  // A file's name must not be read as a flag.
+  const path = (name: string): string => (name.startsWith("-") ? `./${name}` : name);
+  const words = [
+    ...["chorale", "train", "--model", path(model), "--data", ...data.map(path), ...dataFlags],
+    ...(adapters ? ["--adapters", path(adapters)] : []),
+    ...differingKeys([DEFAULT_RECIPE, recipe]).flatMap((key) => [
+      `--${key}`,
+      valueAsText(recipe[key]),
+    ]),
+    ...["--out", "run"],
+  ];
+  return words.map(quoted).join(" ");
+}
+
+function quoted(word: string): string {
+  return /^[\w./,:=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}

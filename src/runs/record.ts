@@ -1,0 +1,60 @@
+/** What the studio keeps of a run beside its checkpoints. It never holds a token or an endpoint. */
+import { z } from "zod";
+import { recipeSchema } from "../train/recipe.ts";
+
+const keptModelSchema = z.discriminatedUnion("kind", [
+  z.object({ kind: z.literal("starter"), name: z.enum(["starter", "markov"]) }),
+  z.object({ kind: z.literal("hub"), name: z.string(), revision: z.string().optional() }),
+  /** The files are gone after a reload, but what was made of them may be in the cache. */
+  z.object({
+    kind: z.literal("folder"),
+    name: z.string(),
+    cacheKey: z.string().optional(),
+    paths: z.array(z.string()).default([]),
+  }),
+]);
+
+export const runRecordSchema = z.object({
+  name: z.string(),
+  createdAt: z.number(),
+  status: z.enum(["queued", "loading", "training", "paused", "finished", "stopped", "failed"]),
+  model: keptModelSchema,
+  dataset: z.object({
+    name: z.string(),
+    id: z.string().optional(),
+    identity: z.string().optional(),
+  }),
+  /** As the user set it, with `null` for auto. */
+  asked: recipeSchema,
+  /** As it is trained. */
+  recipe: recipeSchema,
+  plan: z
+    .object({
+      totalSteps: z.int(),
+      training: z.int().optional(),
+      heldOut: z.int().optional(),
+      details: z.array(z.string()).default([]),
+    })
+    .optional(),
+  /** What the user calls each hypothesis. */
+  names: z.array(z.string()).default([]),
+  /** Present if a held-out prompt is answered at each evaluation. */
+  samples: z
+    .array(z.object({ step: z.int(), prompt: z.string(), answers: z.array(z.string()) }))
+    .optional(),
+  warnings: z.array(z.string()).default([]),
+  failure: z
+    .object({
+      message: z.string(),
+      /** Resuming cannot mend it. */
+      final: z.boolean().optional(),
+      /** After a failed allocation: what the leanest settings would take, if that is less. */
+      leanBytes: z.number().optional(),
+    })
+    .optional(),
+  /** Times that it has resumed by itself since its last checkpoint. */
+  restarts: z.int().default(0),
+});
+
+export type RunRecord = z.output<typeof runRecordSchema>;
+export type KeptModel = RunRecord["model"];

@@ -1,0 +1,17 @@
+import { isWithin, type Storage } from "./storage.ts";
+
+export function memoryStorage(
+  entries = new Map<string, Uint8Array>(),
+): Storage & { entries: Map<string, Uint8Array> } {
+  const list = async (prefix: string): Promise<string[]> =>
+    [...entries.keys()].filter((key) => isWithin(key, prefix));
+  return {
+    entries,
+    list,
+    get: async (key) => entries.get(key),
+    set: async (key, value) => void entries.set(key, value.slice()),
+    async remove(prefix) {
+      for (const key of await list(prefix)) entries.delete(key);
+    },
+  };
+}

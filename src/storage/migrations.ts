@@ -1,0 +1,56 @@
+/**
+ * The format version of everything that Chorale stores, and the way from each version to the next.
+ * To change a format, append a step to its list and add a fixture beside the old ones.
+ */
+import { ChoraleError } from "../errors.ts";
+
+type Fields = Record<string, unknown>;
+export type Migration = (older: Fields) => Fields;
+
+/** The step at index i takes version i + 1 to the next. */
+const MIGRATIONS = {
+  cache: [],
+  checkpoint: [],
+  dataset: [],
+  evaluation: [],
+  /** A run folder's run.json. */
+  run: [],
+  /** What the studio keeps of a run beside its checkpoints. */
+  "run record": [],
+  settings: [],
+} satisfies Record<string, Migration[]>;
+
+export type RecordKind = keyof typeof MIGRATIONS;
+
+export class NewerFormatError extends ChoraleError {}
+
+export function currentVersion(kind: RecordKind): number {
+  return MIGRATIONS[kind].length + 1;
+}
+
+export function stamp<T extends object>(
+  kind: RecordKind,
+  value: T,
+): T & { format_version: number } {
+  return { format_version: currentVersion(kind), ...value };
+}
+
+/** A stored record in today's format. What is stored does not change. */
+export function migrate(
+  kind: RecordKind,
+  { format_version: version, ...value }: Fields,
+  steps: readonly Migration[] = MIGRATIONS[kind],
+): Fields {
+  if (typeof version !== "number" || !Number.isInteger(version) || version < 1) {
+    throw new ChoraleError(
+      `This ${kind} has no format version, so it is damaged. Use another copy.`,
+    );
+  }
+  if (version > steps.length + 1) {
+    throw new NewerFormatError(
+      `This ${kind} has format version ${version}, and this Chorale reads up to version ` +
+        `${steps.length + 1}. Update Chorale to open it; nothing was changed.`,
+    );
+  }
+  return steps.slice(version - 1).reduce((older, step) => step(older), value);
+}

@@ -1,0 +1,36 @@
+import { ChoraleError } from "../../errors.ts";
+import { openGpu, requestAdapter } from "../../gpu/adapter.ts";
+import type { Gpu } from "../../gpu/gpu.ts";
+import type { Cache } from "../../storage/cache.ts";
+import { knownTuning, prepareGpu, type Tuning, tune } from "../../train/prepare-gpu.ts";
+
+let tuning: Promise<Tuning> | undefined;
+
+/** A new one each time: an adapter gives only one device. */
+async function findAdapter(): Promise<GPUAdapter> {
+  const adapter = navigator.gpu && (await requestAdapter(navigator.gpu));
+  if (adapter) return adapter;
+  throw new ChoraleError("The browser gave no GPU. Restart the browser and try again.");
+}
+
+/** Two timings at once would spoil each other, so all callers share one. */
+export function deviceTuning(cache: Cache): Promise<Tuning> {
+  tuning ??= measure(cache).catch((error) => {
+    tuning = undefined;
+    throw error;
+  });
+  return tuning;
+}
+
+async function measure(cache: Cache): Promise<Tuning> {
+  const adapter = await findAdapter();
+  const known = await knownTuning(adapter, cache);
+  if (known) return known;
+  const gpu = await openGpu(adapter);
+  return tune(gpu, adapter, cache).finally(() => gpu.destroy());
+}
+
+export async function openDevice(cache: Cache): Promise<Gpu> {
+  await tuning?.catch(() => {});
+  return prepareGpu(await findAdapter(), cache);
+}

@@ -1,0 +1,66 @@
+/** What a run would cost and what is amiss with it, before it starts. */
+import { Dataset } from "../../data/dataset.ts";
+import { CATALOG } from "../../models/catalog.ts";
+import { describeModel, type ModelDescription, outlineModel } from "../../models/model.ts";
+import type { Cache } from "../../storage/cache.ts";
+import type { Storage } from "../../storage/storage.ts";
+import { type Estimate, estimateRun } from "../../train/estimate.ts";
+import { planBatches } from "../../train/memory.ts";
+import { planRun } from "../../train/plan.ts";
+import type { Recipe } from "../../train/recipe.ts";
+import { keepModel } from "./kept-model.ts";
+import { type ModelChoice, openModelFolder } from "./model-choice.ts";
+
+export interface ForecastRequest {
+  datasetId: string;
+  model: ModelChoice;
+  recipe: Recipe;
+  /** A model of the catalog, whose shape is used in place of `model`'s, so that nothing is fetched. */
+  shapeOf?: string;
+}
+
+export interface Forecast extends Estimate {
+  warnings: string[];
+  /** What the model's download and its cached weights take. */
+  modelBytes: number;
+}
+
+export class Forecaster {
+  private last?: { key: string; base: ModelDescription };
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly cache: Cache,
+  ) {}
+
+  /** The GPU memory that each model of the catalog needs, if examples are as long as is allowed. */
+  catalogMemory(recipe: Recipe): number[] {
+    return CATALOG.map(({ id, config }) => {
+      const base = outlineModel(config, id);
+      return planBatches(base, base.modules, recipe, recipe.max_length).peakBytes;
+    });
+  }
+
+  async forecast({ datasetId, model, recipe, shapeOf }: ForecastRequest): Promise<Forecast> {
+    const entry = CATALOG.find(({ id }) => id === shapeOf);
+    const own = await this.describe(model);
+    const base = entry ? { ...own, ...outlineModel(entry.config, entry.id) } : own;
+    const plan = await planRun(recipe, base, await Dataset.open(this.storage, datasetId));
+    const downloaded = entry || model.kind === "hub" ? 2 : 0;
+    const cached = recipe.quantization === "none" ? 2 : 1;
+    return {
+      ...estimateRun(plan),
+      warnings: entry ? [] : plan.warnings,
+      modelBytes: (downloaded + cached) * base.parameterCount,
+    };
+  }
+
+  private async describe(model: ModelChoice): Promise<ModelDescription> {
+    const key = JSON.stringify([keepModel(model), model.kind === "hub" && model.endpoint]);
+    if (this.last?.key !== key) {
+      const folder = await openModelFolder(model, this.cache, new AbortController().signal);
+      this.last = { key, base: await describeModel(folder, this.cache) };
+    }
+    return this.last.base;
+  }
+}

@@ -1,0 +1,52 @@
+/** What takes the room in this browser. */
+import { Dataset, datasetKeys } from "../../data/dataset.ts";
+import { sum } from "../../numbers.ts";
+import { Library } from "../../runs/library.ts";
+import type { MeasuredStorage } from "../../storage/indexed-db.ts";
+import { isWithin } from "../../storage/storage.ts";
+
+export interface StoredItem {
+  kind: "model" | "dataset" | "run";
+  name: string;
+  /** Removing what lies below this key frees it. */
+  prefix: string;
+  bytes: number;
+}
+
+const UNREADABLE = "Cannot be opened by this version";
+
+export async function storedItems(disk: MeasuredStorage, library: Library): Promise<StoredItem[]> {
+  const sizes = await disk.sizes();
+  const keys = [...sizes.keys()];
+  const names = new Map<string, string>();
+  for (const { id, name } of await library.list(() => {})) names.set(Library.prefixOf(id), name);
+  for (const { manifest } of await Dataset.list(disk, () => {})) {
+    names.set(datasetKeys.all(manifest.id), manifest.name);
+  }
+  const models: string[] = [];
+  for (const key of keys.filter((each) => /^cache\/.*\/name$/.test(each))) {
+    const prefix = key.replace(/\/name$/, "");
+    models.push(prefix);
+    names.set(prefix, JSON.parse(new TextDecoder().decode(await disk.get(key))));
+  }
+  for (const prefix of keys.flatMap((key) => /^cache\/v\d+\/downloads/.exec(key) ?? [])) {
+    if (!names.has(prefix)) models.push(prefix);
+    names.set(prefix, "Unfinished downloads");
+  }
+
+  const below = (top: string): string[] => [
+    ...new Set(keys.filter((key) => isWithin(key, top)).map((key) => key.split("/", 2).join("/"))),
+  ];
+  const items = (kind: StoredItem["kind"], prefixes: string[]): StoredItem[] =>
+    prefixes.map((prefix) => ({
+      kind,
+      prefix,
+      name: names.get(prefix) ?? UNREADABLE,
+      bytes: sum(keys.filter((key) => isWithin(key, prefix)).map((key) => sizes.get(key) ?? 0)),
+    }));
+  return [
+    ...items("model", models),
+    ...items("dataset", below("datasets")),
+    ...items("run", below("runs")),
+  ].sort((a, b) => b.bytes - a.bytes);
+}

@@ -1,0 +1,15 @@
+import type { Phase } from "../stores/runs.ts";
+
+export const PHASE_NAMES: Record<Phase, string> = {
+  queued: "Queued",
+  loading: "Getting ready",
+  training: "Training",
+  pausing: "Pausing",
+  paused: "Paused",
+  stopping: "Stopping",
+  finished: "Finished",
+  stopped: "Stopped",
+  failed: "Failed",
+  interrupted: "Interrupted",
+  elsewhere: "In another tab",
+};

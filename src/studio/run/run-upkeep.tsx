@@ -1,0 +1,62 @@
+import { type ReactNode, useState } from "react";
+import { RecipeCommand } from "../components/recipe-command.tsx";
+import type { ListedRun } from "../engine/history.ts";
+import { useDataset } from "../stores/dataset.ts";
+import { continueRun, deleteRun, duplicateRun, exportRun } from "../stores/run-actions.ts";
+import type { Phase } from "../stores/runs.ts";
+
+/** What else can be done with a run. */
+export function RunUpkeep({ run, phase }: { run: ListedRun; phase: Phase }): ReactNode {
+  const [more, setMore] = useState(String(Math.ceil((run.plan?.totalSteps ?? 100) / 2)));
+  const dataset = useDataset(({ saved }) => saved?.find(({ id }) => id === run.dataset.id));
+  const latest = run.checkpoints.at(-1);
+  return (
+    <section className="card" aria-label="This run">
+      <h2>This run</h2>
+      {phase === "finished" && run.resumable && latest !== undefined && (
+        <form
+          className="actions"
+          onSubmit={(event) => {
+            event.preventDefault();
+            void continueRun(run, Number(more));
+          }}
+        >
+          <button type="submit">Continue</button>
+          <label className="tick">
+            for
+            <input
+              type="number"
+              required
+              min={1}
+              max={1e9}
+              value={more}
+              onChange={({ target }) => setMore(target.value)}
+            />
+            more steps
+          </label>
+        </form>
+      )}
+      <div className="actions">
+        <button type="button" onClick={() => duplicateRun(run)}>
+          Duplicate with changes
+        </button>
+        {latest !== undefined && (
+          <>
+            <button type="button" onClick={() => duplicateRun(run, latest)}>
+              Train these weights on other data
+            </button>
+            <button type="button" onClick={() => exportRun(run)}>
+              Export the run
+            </button>
+          </>
+        )}
+        {!run.holder && (
+          <button type="button" className="danger" onClick={() => deleteRun(run)}>
+            Delete
+          </button>
+        )}
+      </div>
+      <RecipeCommand recipe={run.recipe} model={run.model.name} dataset={dataset ?? run.dataset} />
+    </section>
+  );
+}

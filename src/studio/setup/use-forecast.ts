@@ -1,0 +1,78 @@
+import type { Remote } from "comlink";
+import { useEffect, useState } from "react";
+import { messageOf } from "../../errors.ts";
+import { STEP_EFFICIENCY } from "../../train/estimate.ts";
+import type { Recipe } from "../../train/recipe.ts";
+import { engine } from "../engine/client.ts";
+import { dataEngine } from "../engine/data-client.ts";
+import type { DatasetSummary } from "../engine/data-worker.ts";
+import type { Forecast, Forecaster, ForecastRequest } from "../engine/forecast.ts";
+import { builtInModel, keepModel } from "../engine/kept-model.ts";
+import { canTrain, useDevice } from "../stores/device.ts";
+import { modelOf, useSettings } from "../stores/settings.ts";
+
+export interface Outlook {
+  forecast?: Forecast;
+  seconds?: number;
+  /** Bytes that the browser still offers. */
+  room?: number;
+  error?: string;
+  /** Present until the model's own files have been read from the Hub. */
+  check?(): void;
+}
+
+/** Counting takes a moment, so it waits for a pause in the typing. */
+const PAUSE_MS = 600;
+
+export const forecaster = (): Remote<Forecaster> =>
+  dataEngine.forecaster as unknown as Remote<Forecaster>;
+
+/** Asks the Hub for nothing until the user says so. Till then, the starter's tokenizer counts. */
+export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
+  const settings = useSettings();
+  const hasGpu = useDevice(({ status }) => canTrain(status));
+  const [checked, setChecked] = useState<string>();
+  const [found, setFound] = useState<Outlook & { key: string }>();
+  const model = modelOf(settings);
+  const modelKey = JSON.stringify(model && [keepModel(model), settings.endpoint, settings.token]);
+  const unchecked = model?.kind === "hub" && checked !== modelKey;
+  const subject = !unchecked
+    ? model && { model }
+    : settings.source !== "hub" && { model: builtInModel("starter"), shapeOf: model.id };
+  const request = subject && recipe ? { ...subject, datasetId: dataset.id, recipe } : undefined;
+  const key = JSON.stringify([
+    modelKey,
+    unchecked,
+    recipe,
+    dataset.id,
+    dataset.revision,
+    dataset.rowCount,
+    hasGpu,
+  ]);
+
+  // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the request
+  useEffect(() => {
+    let current = true;
+    const show = (outlook: Outlook): unknown => current && setFound({ ...outlook, key });
+    async function look(asked: ForecastRequest): Promise<void> {
+      const forecast = await forecaster().forecast(asked);
+      const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
+      const outlook = { forecast, room: quota && quota - usage };
+      show(outlook);
+      const speed = current && hasGpu && (await engine.speed().catch(() => 0));
+      if (speed) show({ ...outlook, seconds: forecast.flops / (STEP_EFFICIENCY * speed) });
+    }
+    const timer = setTimeout(
+      () => request && look(request).catch((error) => show({ error: messageOf(error) })),
+      PAUSE_MS,
+    );
+    return () => {
+      current = false;
+      clearTimeout(timer);
+    };
+  }, [key]);
+  return {
+    ...(found?.key === key && found),
+    check: unchecked ? () => setChecked(modelKey) : undefined,
+  };
+}

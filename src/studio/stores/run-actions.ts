@@ -1,0 +1,149 @@
+/** What the user can do to a run. */
+import { differingKeys } from "../../runs/origin.ts";
+import { type Recipe, valueAsText } from "../../train/recipe.ts";
+import { download } from "../download.ts";
+import type { ListedRun } from "../engine/history.ts";
+import { recallModel } from "../engine/kept-model.ts";
+import type { LocalFolder } from "../engine/model-choice.ts";
+import type { RunRequest } from "../engine/queue.ts";
+import { navigate } from "../route.ts";
+import { chooseDataset, refreshDatasets } from "./dataset.ts";
+import { attempt, history, phaseOf, queue, refreshRuns, useRuns } from "./runs.ts";
+import { chooseKeptModel, chooseStartingAdapters, fillForm, useSettings } from "./settings.ts";
+
+/** Several are a sweep, and each is named by what sets it apart. */
+export async function startRuns(
+  request: Omit<RunRequest, "name" | "recipe">,
+  recipes: Recipe[],
+): Promise<void> {
+  // Or the browser may clear the runs when the disk runs low.
+  void navigator.storage?.persist?.();
+  await attempt(async () => {
+    const ids: string[] = [];
+    const taken = useRuns
+      .getState()
+      .runs?.map(({ name }) => Number(/^Run (\d+)/.exec(name)?.[1] ?? 0));
+    let number = Math.max(0, ...(taken ?? []));
+    for (const recipe of recipes) {
+      const apart = differingKeys(recipes).map((key) => `, ${key} ${valueAsText(recipe[key])}`);
+      ids.push(await queue().add({ ...request, recipe, name: `Run ${++number}${apart.join("")}` }));
+    }
+    await refreshRuns();
+    if (ids.length === 1) navigate("run", ids[0]);
+    else navigate("runs");
+  });
+}
+
+/** Goes on with what a reload or a crash cut off, oldest first. */
+export async function recoverRuns(): Promise<void> {
+  await refreshRuns();
+  const unfinished = (useRuns.getState().runs ?? [])
+    .filter(({ status }) => status === "training" || status === "loading" || status === "queued")
+    .sort(
+      (a, b) =>
+        Number(a.status === "queued") - Number(b.status === "queued") || a.createdAt - b.createdAt,
+    );
+  for (const run of unfinished) {
+    // What ended the first may well end those behind it.
+    if (!(await queue().recover(run.id, recallModel(run.model, useSettings.getState())))) break;
+  }
+  await refreshRuns();
+  const cut = useRuns
+    .getState()
+    .runs?.find((run) => run.status === "loading" && phaseOf(run) === "interrupted");
+  if (cut && !location.hash.includes(cut.id)) useRuns.setState({ notice: cutLoadMessage(cut) });
+}
+
+export function cutLoadMessage({ model }: ListedRun): string {
+  return (
+    `The tab closed while ${model.name} was loading, so it was not tried again. If you did not ` +
+    "close it, the device probably ran out of memory: choose a smaller model."
+  );
+}
+
+export async function resumeRun(run: ListedRun, change?: Partial<Recipe>): Promise<void> {
+  useRuns.setState({ asked: undefined });
+  await attempt(() =>
+    queue().resume(run.id, recallModel(run.model, useSettings.getState()), change),
+  );
+}
+
+export function continueRun(run: ListedRun, steps: number): Promise<void> {
+  const step = run.checkpoints.at(-1) ?? 0;
+  const stoppedEarly = step < (run.plan?.totalSteps ?? 0);
+  return resumeRun(run, {
+    max_steps: step + steps,
+    ...(stoppedEarly && { early_stopping_patience: 0 }),
+  });
+}
+
+export function pauseRun({ id }: ListedRun): Promise<void> {
+  useRuns.setState({ asked: { id, phase: "pausing" } });
+  return queue().pause();
+}
+
+export function stopRun({ id }: ListedRun): Promise<void> {
+  useRuns.setState({ asked: { id, phase: "stopping" } });
+  return queue().stop(id);
+}
+
+export function renameRun(
+  id: string,
+  change: { name: string } | { names: string[] },
+): Promise<unknown> {
+  useRuns.setState(({ runs }) => ({
+    runs: runs?.map((run) => (run.id === id ? { ...run, ...change } : run)),
+  }));
+  return attempt(() => history().rename(id, change));
+}
+
+export async function deleteRun({ id, name }: ListedRun): Promise<void> {
+  if (!confirm(`Delete ${name} and its checkpoints from this browser?`)) return;
+  await attempt(async () => {
+    await history().remove(id);
+    await refreshRuns();
+    navigate("runs");
+  });
+}
+
+/** Fills the form as it was for this run. With a step, the new run starts from those weights. */
+export async function duplicateRun(run: ListedRun, step?: number): Promise<void> {
+  await attempt(async () => {
+    const datasetId = await history().datasetId(run.id);
+    if (datasetId) await chooseDataset(datasetId);
+    chooseKeptModel(run.model);
+    fillForm(run.asked);
+    useSettings.setState({ start: undefined, samples: !!run.samples });
+    if (step !== undefined) await chooseStartingAdapters(await history().folder(run.id, step));
+    navigate("home");
+    if (!datasetId)
+      useRuns.setState({
+        notice: `${run.dataset.name} is not in this browser. Add it again, or use other data.`,
+      });
+  });
+}
+
+export async function downloadAdapters({ id }: ListedRun, step: number): Promise<void> {
+  await attempt(async () =>
+    download(`chorale-adapters-step-${step}.zip`, await history().adapters(id, step)),
+  );
+}
+
+export async function exportRun({ id, name, dataset }: ListedRun): Promise<void> {
+  await attempt(async () => {
+    const { zip, hasDataset } = await history().export(id);
+    download(`${name}.chorale.zip`, zip);
+    const notice = hasDataset
+      ? "The file holds the run's checkpoints and its dataset. Share it only with those who may see the data."
+      : `The file does not hold the dataset. To resume the run elsewhere, add ${dataset.name} there.`;
+    useRuns.setState({ notice });
+  });
+}
+
+export async function importRun(folder: LocalFolder): Promise<void> {
+  await attempt(async () => {
+    const id = await history().import(folder);
+    await Promise.all([refreshRuns(), refreshDatasets()]);
+    navigate("run", id);
+  });
+}

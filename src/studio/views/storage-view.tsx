@@ -1,0 +1,91 @@
+import { type ReactNode, useCallback, useEffect, useState } from "react";
+import { sum } from "../../numbers.ts";
+import { formatBytes } from "../../train/pace.ts";
+import { Loading } from "../components/placeholders.tsx";
+import type { StoredItem } from "../engine/usage.ts";
+import { refreshDatasets } from "../stores/dataset.ts";
+import { attempt, history } from "../stores/runs.ts";
+
+const GROUPS = [
+  [
+    "model",
+    "Models",
+    "A model from the Hub or from this device is kept once it is loaded.",
+    "It is loaded again when it is needed.",
+  ],
+  [
+    "dataset",
+    "Datasets",
+    "A dataset is kept once it is added.",
+    "Your own files stay. Its runs resume once you add them again.",
+  ],
+  ["run", "Runs", "A run is kept with its checkpoints.", "Its checkpoints go with it."],
+] as const;
+
+export function StorageView(): ReactNode {
+  const [found, setFound] = useState<{ items: StoredItem[]; room?: number; lasting?: boolean }>();
+  const measure = useCallback(async () => {
+    const items = await history().usage();
+    const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
+    setFound({
+      items,
+      room: quota && quota - usage,
+      lasting: await navigator.storage?.persisted(),
+    });
+  }, []);
+  useEffect(() => void attempt(measure), [measure]);
+  if (!found) return <Loading />;
+
+  const { items, room, lasting } = found;
+  const total = sum(items.map(({ bytes }) => bytes));
+  async function free({ name, prefix }: StoredItem, consequence: string): Promise<void> {
+    if (!confirm(`Delete ${name} from this browser? ${consequence}`)) return;
+    await attempt(async () => {
+      await history().free(prefix);
+      await Promise.all([refreshDatasets(), measure()]);
+    });
+  }
+  return (
+    <div className="run">
+      <div>
+        <h1>Storage</h1>
+        <p className="muted">
+          Chorale keeps {formatBytes(total)} in this browser
+          {room !== undefined && `, which offers ${formatBytes(room)} more`}.{" "}
+          {lasting
+            ? "The browser has agreed not to clear it."
+            : "The browser may clear it if the disk runs low, so export the runs that matter."}
+        </p>
+      </div>
+      {GROUPS.map(([kind, title, whenEmpty, consequence]) => {
+        const own = items.filter((item) => item.kind === kind);
+        return (
+          <section key={kind} className="card" aria-label={title}>
+            <h2>{title}</h2>
+            {own.length === 0 ? (
+              <p className="muted">None yet. {whenEmpty}</p>
+            ) : (
+              <ul className="list">
+                {own.map((item) => (
+                  <li key={item.prefix}>
+                    <span className="subject">{item.name}</span>
+                    <progress className="share" value={item.bytes / total} aria-hidden />
+                    <span className="size">{formatBytes(item.bytes)}</span>
+                    <button
+                      type="button"
+                      className="quiet"
+                      aria-label={`Delete ${item.name}`}
+                      onClick={() => free(item, consequence)}
+                    >
+                      Delete
+                    </button>
+                  </li>
+                ))}
+              </ul>
+            )}
+          </section>
+        );
+      })}
+    </div>
+  );
+}
