@@ -1,5 +1,5 @@
 /** The studio's second sample, and its base model, which has random weights and two symbols. */
-import { drawSequence, MARKOV_MODEL, MARKOV_SAMPLE, markovRow } from "../src/evaluate/markov.ts";
+import { drawSequence, MARKOV_MODEL, MARKOV_SAMPLE } from "../src/evaluate/markov.ts";
 import { bytesOf } from "../src/formats/dtypes.ts";
 import { jsonBytes, textBytes } from "../src/formats/folder.ts";
 import { writeSafetensors } from "../src/formats/safetensors.ts";
@@ -75,7 +75,10 @@ function tokenizer(): object {
 /** By their paths under public/. */
 export function markovFiles(): Record<string, Uint8Array> {
   const random = new Random("markov sample");
-  const rows = range(ROWS).map(() => `${JSON.stringify(markovRow(drawSequence(random)))}\n`);
+  // As text: with the first symbol as a prompt, the split by prompt would hold out half of them.
+  const rows = range(ROWS).map(
+    () => `${JSON.stringify({ text: drawSequence(random).join("") })}\n`,
+  );
   const model = `models/${MARKOV_MODEL}`;
   return {
     [`samples/${MARKOV_SAMPLE}`]: textBytes(rows.join("")),

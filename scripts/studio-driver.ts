@@ -73,7 +73,7 @@ export async function fillRecipe(
 
 /** Presses Start and waits for the end. Throws what the page says if the run fails. */
 export async function trainToEnd(page: Page): Promise<void> {
-  await page.getByRole("button", { name: "Start" }).click();
+  await page.getByRole("button", { name: "Start", exact: true }).click();
   await page.getByRole("button", { name: /New run|Back to settings/ }).waitFor({ timeout: 0 });
   const [failure] = await page.getByRole("alert").allTextContents();
   if (failure) throw new Error(failure);

@@ -63,8 +63,19 @@ export function promptOfExample(example: Example, tokenizer: Tokenizer): number[
   return encoded.ids.length > 0 ? encoded.ids : new RowError("it is empty");
 }
 
+/** A model may write a control token in an answer, which must not end the chat for good. */
+function withoutControlTokens(prompt: Prompt, { specialTokens }: Tokenizer): Prompt {
+  if (typeof prompt === "string") return prompt;
+  const cleaned = (text: string): string =>
+    specialTokens.reduce((rest, token) => rest.replaceAll(token, ""), text);
+  const messages = prompt.messages.map((message) =>
+    message.role === "assistant" ? { ...message, content: cleaned(message.content) } : message,
+  );
+  return { ...prompt, messages };
+}
+
 export function encodePrompt(prompt: Prompt, tokenizer: Tokenizer): number[] {
-  const tokens = promptOfExample(withAnswer(prompt), tokenizer);
+  const tokens = promptOfExample(withAnswer(withoutControlTokens(prompt, tokenizer)), tokenizer);
   if (!(tokens instanceof RowError)) return tokens;
   throw new ChoraleError(`The prompt cannot be used: ${tokens.message}. Write it another way.`);
 }

@@ -1,6 +1,6 @@
 /** Several answers to each prompt: from the hypotheses, or from one model that samples or searches. */
 
-import type { Progress } from "../data/import.ts";
+import type { Progress } from "../data/read-chunks.ts";
 import { answerAll, type Ensemble } from "../decode/generate.ts";
 import type { Decoding, DecodingInput } from "../decode/settings.ts";
 import { type Diversity, diversityOf } from "./text/diversity.ts";

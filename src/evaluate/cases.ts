@@ -1,7 +1,6 @@
 import { promptAndAnswer, RowError } from "../data/example.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { promptOf, promptOfExample } from "../decode/prompt.ts";
-import { ChoraleError } from "../errors.ts";
 import type { Rows, Scoring } from "./row-losses.ts";
 
 /** A prompt, with every answer that the data has for it. */
@@ -10,6 +9,9 @@ export interface Case {
   tokens: number[];
   references: string[];
 }
+
+export const NO_PROMPTS =
+  "No row has a prompt to answer. Use chats, or prompts with answers, that fit in max_length.";
 
 /** The first prompts of the data. Rows that share one, wherever they lie, are its references. */
 export async function gatherCases(
@@ -34,12 +36,6 @@ export async function gatherCases(
       if (tokens instanceof RowError || tokens.length >= recipe.max_length) continue;
       cases.set(key, { prompt, tokens, references: [answer] });
     }
-  }
-  if (cases.size === 0) {
-    throw new ChoraleError(
-      "No row has a prompt to answer. Use chats or prompts with answers that fit in max_length, " +
-        "or measure only the loss.",
-    );
   }
   if (more) onWarning?.(`Only the first ${mostPrompts} prompts are answered.`);
   return [...cases.values()];

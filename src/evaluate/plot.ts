@@ -1,10 +1,16 @@
-/** Quality against diversity as an SVG file, for the page, the CLI and the docs alike. */
+/** A scatter plot as an SVG file, for the page, the CLI and the docs alike. */
 import { range } from "../numbers.ts";
 
 export interface Series {
   name: string;
-  /** mBLEU-4 and oracle BLEU, once for each run. */
-  points: [mbleu: number, bleu: number][];
+  points: [x: number, y: number][];
+}
+
+/** From the left or the bottom, in five steps. */
+interface Axis {
+  label: string;
+  from: number;
+  to: number;
 }
 
 const WIDTH = 440;
@@ -37,28 +43,40 @@ function mark(series: number, x: number, y: number): string {
   return `<path${kind} transform="${place}" d="${MARKS[series % MARKS.length]}"/>`;
 }
 
+/** The points are mBLEU-4 and oracle BLEU, once for each run. */
 export function qualityDiversityPlot(all: readonly Series[]): string {
   const highest = Math.max(...all.flatMap(({ points }) => points.map(([, bleu]) => bleu)));
-  const step = [1, 2, 5, 10].find((each) => 5 * each > highest) ?? 20;
-  const xOf = (mbleu: number): number => RIGHT - ((RIGHT - LEFT) * mbleu) / 100;
-  const yOf = (bleu: number): number => BOTTOM - ((BOTTOM - TOP) * bleu) / (5 * step);
+  const to = [5, 10, 25, 50].find((each) => each > highest) ?? 100;
+  return scatterPlot(
+    "Quality against diversity",
+    { label: "mBLEU-4 (more diverse →)", from: 100, to: 0 },
+    { label: "Oracle BLEU (better →)", from: 0, to },
+    all,
+  );
+}
+
+export function scatterPlot(title: string, across: Axis, up: Axis, all: readonly Series[]): string {
+  const shareOf = ({ from, to }: Axis, value: number): number => (value - from) / (to - from);
+  const tickOf = ({ from, to }: Axis, tick: number): number => from + ((to - from) * tick) / 5;
+  const xOf = (value: number): number => LEFT + (RIGHT - LEFT) * shareOf(across, value);
+  const yOf = (value: number): number => BOTTOM - (BOTTOM - TOP) * shareOf(up, value);
   const legendAt = (index: number): number => BOTTOM + 66 + LEGEND_LINE * Math.floor(index / 2);
   const height = legendAt(all.length - 1) + 12;
   const parts = [
     ...range(6).flatMap((tick) => {
-      const [x, y] = [xOf(20 * tick), yOf(step * tick)];
+      const [x, y] = [xOf(tickOf(across, tick)), yOf(tickOf(up, tick))].map(Math.round);
       return [
         `<line x1="${LEFT}" x2="${RIGHT}" y1="${y}" y2="${y}"/>`,
-        text(LEFT - 9, y + 4, String(step * tick), "end"),
-        text(x, BOTTOM + 20, String(20 * tick)),
+        text(LEFT - 9, y + 4, String(tickOf(up, tick)), "end"),
+        text(x, BOTTOM + 20, String(tickOf(across, tick))),
       ];
     }),
-    text((LEFT + RIGHT) / 2, BOTTOM + 40, "mBLEU-4 (more diverse →)"),
-    text(-(TOP + BOTTOM) / 2, 14, "Oracle BLEU (better →)", "middle", ' transform="rotate(-90)"'),
+    text((LEFT + RIGHT) / 2, BOTTOM + 40, across.label),
+    text(-(TOP + BOTTOM) / 2, 14, up.label, "middle", ' transform="rotate(-90)"'),
     ...all.flatMap(({ name, points }, index) => {
       const x = LEFT + (index % 2) * 190;
       return [
-        ...points.map(([mbleu, bleu]) => mark(index, xOf(mbleu), yOf(bleu))),
+        ...points.map(([a, b]) => mark(index, xOf(a), yOf(b))),
         mark(index, x, legendAt(index) - 4),
         text(x + 14, legendAt(index), name, "start"),
       ];
@@ -66,6 +84,6 @@ export function qualityDiversityPlot(all: readonly Series[]): string {
   ];
   return (
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}">\n` +
-    `<title>Quality against diversity</title>\n<style>${STYLE}</style>\n${parts.join("\n")}\n</svg>\n`
+    `<title>${title}</title>\n<style>${STYLE}</style>\n${parts.join("\n")}\n</svg>\n`
   );
 }

@@ -5,7 +5,7 @@ import { type Ensemble, routesOf } from "../decode/generate.ts";
 import { type Decoding, parseDecoding } from "../decode/settings.ts";
 import { mean, range, sum } from "../numbers.ts";
 import { answerPrompts, rivalDecodings, type SetScores, scoreSet } from "./answer-sets.ts";
-import { type Case, gatherCases } from "./cases.ts";
+import { type Case, gatherCases, NO_PROMPTS } from "./cases.ts";
 import { encodeQuestion, letterScores, questionOf } from "./choices.ts";
 import { type LossSummary, LossTally } from "./loss.ts";
 import { Profiler, type Profiles } from "./profiles.ts";
@@ -43,11 +43,12 @@ export function columnOf(route: number | null): string {
 }
 
 export async function evaluate(ensemble: Ensemble, data: Rows, job: Evaluation): Promise<Report> {
-  // Before the long work, so that data with no prompts is refused at once.
   const cases = job.generation && (await gatherCases(ensemble, data, job, job.generation));
+  if (cases?.length === 0) job.onWarning?.(`Only the loss is measured. ${NO_PROMPTS}`);
   const report = await measureLosses(ensemble, data, job);
   await addAccuracy(report, ensemble, data, job);
-  if (cases && job.generation) await addAnswers(report, ensemble, cases, job, job.generation);
+  if (cases?.length && job.generation)
+    await addAnswers(report, ensemble, cases, job, job.generation);
   return report;
 }
 

@@ -1,6 +1,6 @@
 import { describeProblem, type Row } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
-import type { Progress } from "../data/import.ts";
+import type { Progress } from "../data/read-chunks.ts";
 import { type TokenizedExample, type TokenizeSettings, tokenizeExample } from "../data/tokenize.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { ChoraleError } from "../errors.ts";

@@ -12,7 +12,7 @@ export async function learnedTransitions(
   { model, adapters, tokenizer }: Ensemble,
   examples: AsyncIterable<TokenizedExample>,
 ): Promise<Transitions[]> {
-  const [one] = tokenizer.encode("1");
+  const symbols = tokenizer.encode("01");
   const chancesOfOne = range(adapters?.count ?? 0).map((): number[][] => [[], []]);
   for await (const group of grouped(examples, SEQUENCES_PER_PASS)) {
     for (const [adapter, after] of chancesOfOne.entries()) {
@@ -21,8 +21,9 @@ export async function learnedTransitions(
       group.forEach(({ tokens, supervised }, example) => {
         supervised.forEach((position, index) => {
           const chance = Math.exp(-losses[example][index]);
-          const from = Number(tokens[position - 1] === one);
-          after[from].push(tokens[position] === one ? chance : 1 - chance);
+          const from = symbols.indexOf(tokens[position - 1]);
+          // The first symbol follows the start token, and is no transition.
+          if (from >= 0) after[from].push(tokens[position] === symbols[1] ? chance : 1 - chance);
         });
       });
     }

@@ -37,6 +37,7 @@ const GROUPS: Record<string, Labels> = {
     loss_normalization: "Loss averaged by",
     eval_fraction: "Held-out share",
     eval_steps: "Evaluate every",
+    save_steps: "Save every",
     seed: "Seed",
   },
   Memory: {

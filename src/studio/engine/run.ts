@@ -153,13 +153,14 @@ export class Run {
     };
 
     let finished = true;
+    let sampling = samples;
     this.emit({ type: "preparing", activity: "Compiling the kernels" });
     for await (const event of trainer.run()) {
       if (event.type === "metrics") this.metrics.push(event.line);
       if (event.type === "save") await save();
       else this.emit(event);
-      if (samples && event.type === "metrics" && isEvaluation(event.line)) {
-        await this.showSamples(trainer, plan, event.line.step);
+      if (sampling && event.type === "metrics" && isEvaluation(event.line)) {
+        sampling = await this.showSamples(trainer, plan, event.line.step);
       }
       // A step's metrics come right behind it, and belong with its adapters.
       if (event.type === "step" && event.step % plan.recipe.logging_steps === 0) continue;
@@ -179,14 +180,16 @@ export class Run {
     return finished;
   }
 
-  /** Samples are an extra, so their failure must not end the run. */
-  private async showSamples(trainer: Trainer, plan: RunPlan, step: number): Promise<void> {
+  /** Samples are an extra, so their failure must not end the run. Says whether they worked. */
+  private async showSamples(trainer: Trainer, plan: RunPlan, step: number): Promise<boolean> {
     this.emit({ type: "preparing", activity: "Writing sample answers" });
     try {
       const samples = await sampleAnswers(trainer, plan, this.stopping.signal);
       this.emit({ type: "samples", step, ...samples });
+      return true;
     } catch (error) {
       if (!this.stopping.signal.aborted) this.warn(`No sample answers: ${messageOf(error)}`);
+      return false;
     }
   }
 

@@ -1,7 +1,8 @@
 import { routesOf } from "../../decode/generate.ts";
 import { parseDecoding } from "../../decode/settings.ts";
+import { ChoraleError } from "../../errors.ts";
 import { answerPrompts } from "../../evaluate/answer-sets.ts";
-import { gatherCases } from "../../evaluate/cases.ts";
+import { gatherCases, NO_PROMPTS } from "../../evaluate/cases.ts";
 import { inChatFormat } from "../../models/tokenizer.ts";
 import type { RunPlan } from "../../train/plan.ts";
 import type { Trainer } from "../../train/trainer.ts";
@@ -22,8 +23,9 @@ export async function sampleAnswers(
   signal: AbortSignal,
 ): Promise<Omit<Samples, "step">> {
   const ensemble = { model, adapters, tokenizer: inChatFormat(base.tokenizer, recipe.chat_format) };
-  const [{ prompt, tokens }] = await gatherCases(ensemble, heldOut, { recipe }, { mostPrompts: 1 });
+  const [first] = await gatherCases(ensemble, heldOut, { recipe }, { mostPrompts: 1 });
+  if (!first) throw new ChoraleError(NO_PROMPTS);
   const hypotheses = routesOf(ensemble).slice(1);
-  const [texts] = await answerPrompts(ensemble, [tokens], hypotheses, DECODING, { signal });
-  return { prompt, answers: texts.flat() };
+  const [texts] = await answerPrompts(ensemble, [first.tokens], hypotheses, DECODING, { signal });
+  return { prompt: first.prompt, answers: texts.flat() };
 }

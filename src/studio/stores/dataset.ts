@@ -4,7 +4,6 @@ import type { DatasetManifest } from "../../data/dataset.ts";
 import type { ReadOptions } from "../../data/read/source.ts";
 import type { LayoutChoice } from "../../data/shapes/layout.ts";
 import { messageOf } from "../../errors.ts";
-import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import { dataEngine, onDataEngineFailure } from "../engine/data-client.ts";
 import type { DataSource, DatasetSummary } from "../engine/data-worker.ts";
 import { navigate } from "../route.ts";
@@ -71,10 +70,7 @@ export function restoreDataset(): Promise<void> {
   });
 }
 
-export function importSource(
-  source: DataSource,
-  options: ReadOptions & LayoutChoice = {},
-): Promise<void> {
+export function importSource(source: DataSource, options: ReadOptions = {}): Promise<void> {
   return withProgress(async (onProgress) => {
     const dataset = await dataEngine.import(source, options, onProgress).catch((error) => {
       if (error.name === "UnknownEncodingError") useDataset.setState({ undecoded: source });
@@ -95,8 +91,7 @@ export async function importSample(sample = SAMPLE): Promise<void> {
   const stored = useDataset.getState().saved?.find(({ name }) => name === sample);
   if (stored?.layout.origin === "recognised") return chooseDataset(stored.id);
   const response = await fetch(`samples/${sample}`).catch(() => undefined);
-  const options = sample === MARKOV_SAMPLE ? { mapping: { plain: true } } : {};
-  if (response?.ok) return importSource({ files: [[sample, await response.blob()]] }, options);
+  if (response?.ok) return importSource({ files: [[sample, await response.blob()]] });
   showDataError("The sample did not load. Check the connection and try again.");
 }
 

@@ -1,0 +1,138 @@
+import { readFile } from "node:fs/promises";
+import { expect } from "@playwright/test";
+import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "../scripts/studio-driver.ts";
+import { button, chat, figure, test } from "./fixtures.ts";
+
+const NAME = "=<b>Curt</b>";
+const ROWS = Array.from({ length: 12 }, (_, day) => [
+  chat(`Day ${day}?`, "It was cold."),
+  chat(`Day ${day}?`, "No!"),
+]).flat();
+
+const open = (page, name) => page.getByRole("navigation").getByRole("link", { name }).click();
+
+async function downloaded(page, name) {
+  const [file] = await Promise.all([page.waitForEvent("download"), button(page, name).click()]);
+  return readFile(await file.path(), "utf8");
+}
+
+async function ask(page, message) {
+  await page.getByLabel("Message").fill(message);
+  await button(page, "Send").click();
+  await button(page, "Answer again").waitFor();
+}
+
+test("train, then talk to the hypotheses, name one and measure them", async ({ page, site }) => {
+  const answers = page.getByRole("article").getByRole("paragraph");
+  await page.goto(site);
+  await dropFiles(page, { "days.jsonl": ROWS.join("\n") });
+  await fillRecipe(page, {
+    num_hyps: 2,
+    max_steps: 12,
+    per_device_train_batch_size: 2,
+    learning_rate: 0.004,
+    eval_fraction: 0.15,
+    eval_steps: 0,
+    save_steps: 6,
+  });
+  await page.getByLabel("Show answers while training").check();
+  await trainToEnd(page);
+  await expect(page.getByRole("heading", { name: "Answers at step 12" })).toBeVisible();
+  const learned = await answers.allInnerTexts();
+  expect(learned.toSorted()).toEqual(["It was cold.", "No!"]);
+  const curt = learned.indexOf("No!");
+
+  await test.step("hypotheses", async () => {
+    await open(page, "Hypotheses");
+    await expect(page.getByText(/So few examples/)).toBeVisible();
+    await page.getByLabel("Data").selectOption("All of days.jsonl");
+    const card = page.getByRole("region", { name: `Hypothesis ${curt}` });
+    await expect(card.getByRole("list").first()).toHaveText("no!");
+    await expect(figure(page, "Share of examples")).toHaveText(["50%", "50%"]);
+    await card.getByRole("textbox").fill(NAME);
+    const csv = await downloaded(page, "Download CSV");
+    expect(csv.split("\r\n").filter((row) => row.includes(`"'${NAME}"`))).toEqual(
+      Array(12).fill(expect.stringContaining("No!")),
+    );
+  });
+
+  await test.step("playground", async () => {
+    await open(page, "Playground");
+    await expect(page.getByLabel("Adapters").getByRole("option")).toHaveText([
+      "Step 12",
+      "Step 6",
+      "None",
+    ]);
+    await page.getByText("Settings").click();
+    await page.getByLabel("Most tokens").fill("many");
+    await page.getByLabel("Message").fill("Day 3?");
+    await button(page, "Send").click();
+    await expect(page.getByRole("alert")).toContainText('max_new_tokens cannot be "many"');
+    await expect(page.getByLabel("Message")).toHaveValue("Day 3?");
+
+    await page.getByLabel("Most tokens").fill("8");
+    await ask(page, "Day 3?");
+    await expect(answers).toHaveText([/\w/, ...learned]);
+    await page.getByRole("article", { name: NAME }).getByRole("radio").check();
+
+    await page.getByLabel("Most tokens").fill("200");
+    await page.getByLabel("Message").fill("Tell me a long story.");
+    await button(page, "Send").click();
+    await expect(page.locator("[aria-label=Base][aria-busy=true]")).toContainText(/Base\s*\w/);
+    await button(page, "Stop").click();
+    await expect(page.getByRole("article", { name: "Base" })).toContainText("Stopped");
+    await expect(answers).toHaveText(["No!", /./, /./, /./]);
+  });
+
+  await test.step("evaluation", async () => {
+    await open(page, "Evaluation");
+    await page.getByLabel("Data").selectOption("Held-out examples");
+    await page.getByText("Settings").click();
+    await page.getByLabel("Most tokens").fill("8");
+    await button(page, "Evaluate").click();
+    await expect(page.getByRole("row", { name: "Exact match" }).getByRole("cell")).toHaveText([
+      "0.0%",
+      ...Array(3).fill("100.0%"),
+      "–",
+    ]);
+    await expect(page.getByRole("img", { name: /against mBLEU-4/ })).not.toHaveJSProperty(
+      "naturalWidth",
+      0,
+    );
+    const { scores, sets } = JSON.parse(await downloaded(page, "Download JSON"));
+    expect(scores.mixture.loss).toBeLessThan(0.2 * scores.base.loss);
+    expect(sets).toMatchObject([{ name: "hypotheses", size: 2, mbleu4: 0 }]);
+  });
+
+  await test.step("a dropped PEFT adapter", async () => {
+    await open(page, "Train");
+    const files = await downloadRun(page);
+    await open(page, "Playground");
+    await button(page, "New chat").click();
+    const names = ["adapter_config.json", "adapter_model.safetensors"];
+    await dropFiles(
+      page,
+      Object.fromEntries(names.map((name) => [name, files[`lora${curt}/${name}`]])),
+    );
+    await expect(page.getByLabel("Adapters")).toHaveValue("opened");
+    await page.getByText("Settings").click();
+    await page.getByLabel("Most tokens").fill("4");
+    await ask(page, "Day 3?");
+    await expect(answers).toHaveText([/\w/, "No!"]);
+  });
+});
+
+test("the Markov sample shows each learned matrix beside a true one", async ({ page, site }) => {
+  await page.goto(site);
+  await button(page, "Or untangle two Markov chains").click();
+  await expect(page.getByRole("radio", { name: "Two symbols" })).toBeChecked();
+  await fillRecipe(page, { max_steps: 20, per_device_train_batch_size: 8, eval_fraction: 0.01 });
+  await trainToEnd(page);
+  await open(page, "Hypotheses");
+  await expect(page.getByText(/^From 3\d examples/)).toBeVisible();
+  await expect(page.getByRole("table", { name: "Learned" })).toHaveCount(2);
+  const cells = (chain) =>
+    page.getByRole("table", { name: `True chain ${chain}` }).locator("tbody td");
+  await expect(cells("A")).toHaveText(["0.80", "0.20", "0.90", "0.10"]);
+  await expect(cells("B")).toHaveText(["0.20", "0.80", "0.25", "0.75"]);
+});
