@@ -1,10 +1,9 @@
 /** The built CLI on datasets. These need no browser. */
-import { execFile } from "node:child_process";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { resolve } from "node:path";
 import { expect, test } from "@playwright/test";
 import { type HubServer, startHubServer } from "../scripts/hub-server.ts";
 import { exchange, parquet } from "../src/testing/data-files.ts";
+import { runChorale } from "./cli.ts";
 
 let hub: HubServer;
 test.beforeAll(async () => {
@@ -13,29 +12,7 @@ test.beforeAll(async () => {
 });
 test.afterAll(() => hub.close());
 
-function chorale(...args) {
-  const cwd = test.info().outputPath();
-  const env = {
-    ...process.env,
-    HF_ENDPOINT: hub.url,
-    HF_TOKEN: "hf_granted",
-    CHORALE_CACHE: resolve(cwd, "../cache"),
-  };
-  return new Promise((done) =>
-    execFile(
-      process.execPath,
-      [resolve("bin/chorale.js"), ...args],
-      { cwd, env },
-      (error, stdout, stderr) => {
-        const lines = stdout
-          .split("\n")
-          .filter(Boolean)
-          .map((line) => JSON.parse(line));
-        done({ code: error?.code ?? 0, lines, stderr });
-      },
-    ),
-  );
-}
+const chorale = (...args) => runChorale(args, { HF_ENDPOINT: hub.url, HF_TOKEN: "hf_granted" });
 
 test.beforeEach(() => {
   const folder = test.info().outputPath("menu");

@@ -1,6 +1,6 @@
 /**
  * Shows the parity suite what the CLI does not print: token ids, logits, single losses and 4-bit
- * codes. It answers each line of JSON on stdin with one on stdout, on WebGPU's default limits.
+ * codes, say. It answers each line of JSON on stdin with one on stdout, on WebGPU's default limits.
  */
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
@@ -8,7 +8,13 @@ import { nodeAdapter } from "../src/cli/dawn.ts";
 import { findAdapters, findModel } from "../src/cli/host.ts";
 import { type Example, RowError } from "../src/data/example.ts";
 import { tokenizeExample } from "../src/data/tokenize.ts";
+import { answerAll, type Request as Question } from "../src/decode/generate.ts";
+import { chances, penalizeRepeats } from "../src/decode/scores.ts";
+import { parseDecoding } from "../src/decode/settings.ts";
 import { messageOf } from "../src/errors.ts";
+import { diversityOf } from "../src/evaluate/text/diversity.ts";
+import { scoreAnswers, scoreOracle } from "../src/evaluate/text/scores.ts";
+import { pythonChecker } from "../src/evaluate/text/validity.ts";
 import { openGpu } from "../src/gpu/adapter.ts";
 import { readLogits } from "../src/models/logits.ts";
 import { score } from "../src/models/score.ts";
@@ -29,12 +35,25 @@ interface Request {
   texts: string[];
   tokens: number[];
   withLogits?: boolean;
+  logits: number[];
+  requests: Question[];
+  decoding?: Record<string, unknown>;
+  sets: string[][];
+  references: string[][];
   /** A file of f32 values. */
   matrix: { path: string; rows: number; columns: number };
 }
 
 const gpu = await openGpu(await nodeAdapter(), { defaultLimits: true });
 await chooseVariant(gpu);
+
+async function load({ recipe = {}, ...request }: Request) {
+  const base = await findModel(request.model);
+  const model = await base.load(gpu, parseRecipe(recipe));
+  const run = request.adapters ? await findAdapters(request.adapters) : undefined;
+  const adapters = run && new Adapters(gpu, model.modules, run.settings, run.hypotheses);
+  return { model, adapters, tokenizer: base.tokenizer };
+}
 
 const actions = {
   async tokenize({ model, examples = [], texts = [], recipe = {} }: Request): Promise<unknown> {
@@ -50,10 +69,9 @@ const actions = {
     };
   },
 
-  async forward({ tokens, recipe = {}, ...request }: Request): Promise<unknown> {
-    const model = await (await findModel(request.model)).load(gpu, parseRecipe(recipe));
-    const run = request.adapters ? await findAdapters(request.adapters) : undefined;
-    const adapters = run && new Adapters(gpu, model.modules, run.settings, run.hypotheses);
+  async forward(request: Request): Promise<unknown> {
+    const { tokens } = request;
+    const { model, adapters } = await load(request);
     const sequence = {
       tokens,
       adapter: adapters ? 0 : null,
@@ -69,6 +87,40 @@ const actions = {
     adapters?.dispose();
     model.dispose();
     return { losses: [...losses], logits: logits.map((row) => [...row]) };
+  },
+
+  async generate(request: Request): Promise<unknown> {
+    const ensemble = await load(request);
+    const answers = [];
+    for await (const own of answerAll(
+      ensemble,
+      request.requests,
+      parseDecoding(request.decoding),
+    )) {
+      answers.push(own.map(({ tokens }) => tokens));
+    }
+    ensemble.adapters?.dispose();
+    ensemble.model.dispose();
+    return { answers };
+  },
+
+  async chances({ logits, tokens, decoding }: Request): Promise<unknown> {
+    const settings = parseDecoding(decoding);
+    const scores = penalizeRepeats(Float32Array.from(logits), tokens, settings.repetition_penalty);
+    return { chances: [...chances(scores, settings)] };
+  },
+
+  async measure({ sets, references }: Request): Promise<unknown> {
+    const firsts = sets.map(([first]) => first);
+    return {
+      first: await scoreAnswers(firsts, references),
+      oracle: await scoreOracle(sets, references),
+      diversity: diversityOf(sets),
+    };
+  },
+
+  async python({ texts }: Request): Promise<unknown> {
+    return { valid: texts.map(await pythonChecker()) };
   },
 
   async quantize({ matrix: { path, ...shape }, recipe = {} }: Request): Promise<unknown> {

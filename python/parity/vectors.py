@@ -7,6 +7,7 @@ import json
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,11 +22,20 @@ from chorale.model import load_base
 from chorale.recipe import parse_recipe
 from chorale.seeded import Random
 
+from .decoding import answers
 from .gguf_files import BLOCK_TYPES, Type, random_blocks, write_gguf
+from .text_metrics import measure, random_texts
 from .tiny import CONFIGS, VOCABULARY, save_tiny_model, tiny_model, with_random_adapter
 
 # Phi-3 changes its frequencies past 8 tokens.
 LENGTHS = [13, 9, 8]
+DECODINGS: list[dict[str, float]] = [
+    {},
+    {"repetition_penalty": 1.5},
+    {"num_beams": 3, "num_return_sequences": 3},
+    {"num_beams": 4, "num_return_sequences": 2, "length_penalty": 0.5, "repetition_penalty": 1.2},
+    {"num_beams": 4, "num_return_sequences": 4, "num_beam_groups": 2, "diversity_penalty": 0.7},
+]
 
 
 def _sequences() -> list[list[int]]:
@@ -138,12 +148,53 @@ def gguf_model(folder: Path) -> None:
     _save(_forward(model), folder / "expected.safetensors")
 
 
+def decoding_cases(name: str, folder: Path) -> dict[str, Any]:
+    """Saves a model and an adapter, and decodes with both. Many tokens stop, so that some do."""
+    save_tiny_model(name, folder / "model")
+    base = load_base(str(folder / "model"), parse_recipe({"quantization": "none"}))
+    model = with_random_adapter(base)
+    model.save_pretrained(folder / "adapter", save_embedding_layers=False)
+    stops = [1, 11, 21, 31]
+    prompts = [_sequences()[0][:3], _sequences()[1]]
+    routes = [(prompt, adapter) for prompt in prompts for adapter in (None, 0)]
+
+    def answer(prompt: list[int], adapter: int | None, settings: Any) -> list[list[int]]:
+        with model.disable_adapter() if adapter is None else nullcontext():
+            return answers(model, [prompt], stops, settings)[0]
+
+    return {
+        "stops": stops,
+        "requests": [{"prompt": prompt, "adapter": adapter} for prompt, adapter in routes],
+        "cases": [
+            {"settings": settings, "answers": [answer(*route, settings) for route in routes]}
+            for settings in ({"max_new_tokens": 10} | each for each in DECODINGS)
+        ],
+    }
+
+
+def decoding(folder: Path) -> None:
+    """The weights are those of architecture-llama3."""
+    with tempfile.TemporaryDirectory() as weights:
+        (folder / "expected.json").write_text(json.dumps(decoding_cases("llama3", Path(weights))))
+
+
+def text_metrics(folder: Path) -> None:
+    texts = random_texts(0, 30)
+    expected = {
+        kind: {name: round(value, 8) for name, value in scores.items()}
+        for kind, scores in measure(**texts).items()
+    }
+    (folder / "expected.json").write_text(json.dumps({**texts, "expected": expected}))
+
+
 WRITERS: dict[str, Callable[[Path], None]] = {
     **{f"architecture-{name}": partial(architecture, name) for name in CONFIGS},
     "four-bit": four_bit,
     "adamw-8bit": eight_bit_adamw,
     "ggml-blocks": ggml_blocks,
     "gguf-model": gguf_model,
+    "decoding": decoding,
+    "text-metrics": text_metrics,
 }
 
 
@@ -161,7 +212,7 @@ def make(name: str) -> dict[str, bytes]:
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
-    for name in WRITERS:
+    for name in sys.argv[2:] or WRITERS:
         bundle = {
             path: torch.frombuffer(bytearray(data), dtype=torch.uint8)
             for path, data in make(name).items()

@@ -9,7 +9,9 @@ import { type DecodingInput, parseDecoding } from "../../src/decode/settings.ts"
 import { answerPrompts } from "../../src/evaluate/answer-sets.ts";
 import { Random } from "../../src/random.ts";
 import { ARMS, type ArmResult, drawExamples, type Input, stagesOf } from "./comparison.ts";
-import { lossOn, openEngine, remembered } from "./engine.ts";
+import { publishComparison, type Trial } from "./comparison-report.ts";
+import { lossOn, openEngine } from "./engine.ts";
+import { RESULTS, remembered } from "./results.ts";
 
 const SEEDS = [1, 2, 3];
 const TRAINING_EXAMPLES = 400;
@@ -18,7 +20,7 @@ const SCORED_REFERENCES = 2 * TEST_INPUTS;
 const LEARNING_RATE = 0.004;
 const MAX_NEW_TOKENS = 72;
 
-const [dataFolder, out = join("dist", "results")] = process.argv.slice(2);
+const [dataFolder, out = RESULTS] = process.argv.slice(2);
 if (!dataFolder) throw new Error("Give the folder that holds the E2E dataset's devset.csv.");
 
 function readInputs(): Input[] {
@@ -48,6 +50,7 @@ async function answersTo(trained: Ensemble, inputs: Input[], decoding: DecodingI
 }
 
 const train = await openEngine("starter");
+const trials: Trial[] = [];
 for (const seed of SEEDS) {
   const random = new Random(seed, "e2e");
   const inputs = random.shuffle(readInputs());
@@ -55,7 +58,7 @@ for (const seed of SEEDS) {
   const training = drawExamples(inputs, TRAINING_EXAMPLES, random, toExample);
   const scored = drawExamples(test, SCORED_REFERENCES, random, toExample);
   for (const [name, arm] of Object.entries(ARMS)) {
-    await remembered(join(out, `e2e-${seed}-${name}.json`), () =>
+    const found = await remembered(join(out, `e2e-${seed}-${name}.json`), () =>
       train(stagesOf(arm, training, { learning_rate: LEARNING_RATE, seed }), async (trained) => {
         const result: ArmResult = { loss: await lossOn(trained, scored), answers: {} };
         for (const [method, decoding] of Object.entries(arm.decodings)) {
@@ -65,6 +68,8 @@ for (const seed of SEEDS) {
         return result;
       }),
     );
+    trials.push({ arm: name, test, ...found });
   }
 }
+await publishComparison("e2e", trials);
 process.exit();

@@ -1,7 +1,7 @@
 /** The engine in the experiment's own process, so that its kernels are compiled only once. */
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { diskFolder } from "../../src/cli/disk.ts";
 import { fileStorage } from "../../src/cli/file-storage.ts";
 import { loadModel } from "../../src/cli/host.ts";
@@ -66,14 +66,4 @@ export async function lossOn(
   const summary = tally.summary();
   if (!summary) throw new Error("Nothing is held out.");
   return summary;
-}
-
-/** Does `work` unless `path` holds its result, so that a broken experiment goes on where it was. */
-export async function remembered<T>(path: string, work: () => Promise<T>): Promise<T> {
-  if (!existsSync(path)) {
-    const result = await work();
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, JSON.stringify(result));
-  }
-  return JSON.parse(readFileSync(path, "utf8"));
 }

@@ -1,17 +1,21 @@
 /** Two Markov chains on the WebGPU engine. docs/experiments.md has the method. */
 import { join } from "node:path";
 import {
+  CHAINS,
   drawSequence,
   idealLosses,
   MARKOV_MODEL,
   MARKOV_RECIPE,
   markovRow,
   nearestChain,
+  type Transitions,
 } from "../../src/evaluate/markov.ts";
+import { scatterPlot } from "../../src/evaluate/plot.ts";
 import { learnedTransitions } from "../../src/evaluate/transitions.ts";
 import { range } from "../../src/numbers.ts";
 import { Random } from "../../src/random.ts";
-import { lossOn, openEngine, remembered, tokenized } from "./engine.ts";
+import { lossOn, openEngine, tokenized } from "./engine.ts";
+import { publish, RESULTS, remembered, table } from "./results.ts";
 
 const OPTIMUM = { single: 0.5246, best: 0.5081 };
 const LOSS_TOLERANCE = 0.005;
@@ -25,7 +29,7 @@ const ARMS = {
   single: { max_steps: 600, num_hyps: 1, r: 2 * r, lora_alpha: 2 * lora_alpha },
 };
 
-const [out = join("dist", "results")] = process.argv.slice(2);
+const [out = RESULTS] = process.argv.slice(2);
 
 function draw(purpose: string, count: number): number[][] {
   const random = new Random("markov", purpose);
@@ -60,5 +64,36 @@ const checks = {
     nearest[0].chain !== nearest[1].chain &&
     nearest.every(({ error }) => error <= MATRIX_TOLERANCE),
 };
-console.log(JSON.stringify({ ideal: idealLosses(sequences), best, single, nearest, checks }));
+
+const ideal = idealLosses(sequences);
+const nats = (...values: number[]): string[] => values.map((value) => value.toFixed(4));
+const switching = ([[, p], [q]]: Transitions): [number, number] => [p, q];
+const pair = (matrix: Transitions): string =>
+  switching(matrix)
+    .map((value) => value.toFixed(3))
+    .join(", ");
+const losses = table([
+  ["Nats per predicted symbol", "Measured", "Exact optimum", "True chains on this set"],
+  [`Best of two, rank ${r}`, ...nats(best.loss.eval_loss, OPTIMUM.best, ideal.best)],
+  ["Equal mixture of the two", ...nats(best.loss.eval_mixture_loss), "", ""],
+  [`One adapter, rank ${2 * r}`, ...nats(single.loss.eval_loss, OPTIMUM.single, ideal.single)],
+]);
+const matrixRow = (name: string, learned: Transitions): string[] => {
+  const { chain, error } = nearestChain(learned);
+  return [name, pair(learned), pair(CHAINS[chain]), error.toFixed(3)];
+};
+const matrices = table([
+  ["Adapter", "Learned p, q", "Nearest true p, q", "Largest error"],
+  ...best.matrices.map((learned, k) => matrixRow(`Hypothesis ${k}`, learned)),
+  matrixRow("One adapter", single.matrices[0]),
+]);
+const chance = (label: string) => ({ label, from: 0, to: 1 });
+const alt = "Learned and true chances of switching symbol";
+const svg = scatterPlot(alt, chance("p: from 0 to 1"), chance("q: from 1 to 0"), [
+  { name: "Two hypotheses", points: best.matrices.map(switching) },
+  { name: "True chains", points: CHAINS.map(switching) },
+  { name: "One adapter", points: single.matrices.map(switching) },
+]);
+publish("markov", [losses, matrices], { svg, alt });
+console.log(JSON.stringify(checks));
 process.exit(Object.values(checks).every(Boolean) ? 0 : 1);

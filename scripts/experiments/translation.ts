@@ -1,12 +1,13 @@
 /** SmolLM2 from English to German, on PyTorch. docs/experiments.md has the method. */
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { ROW_FORMATS } from "../../src/evaluate/files.ts";
 import { Random } from "../../src/random.ts";
 import { runPython } from "../python-environment.ts";
 import { ARMS, type ArmResult, drawExamples, type Input, stagesOf } from "./comparison.ts";
-import { remembered } from "./engine.ts";
+import { publishComparison, type Trial } from "./comparison-report.ts";
+import { RESULTS, remembered, written } from "./results.ts";
 
 const SEED = 1;
 const MOST_WORDS = 14;
@@ -17,7 +18,7 @@ const MAX_NEW_TOKENS = 48;
 // bitsandbytes decodes the weights again for every token on a CPU, which would take most of the time.
 const RECIPE = { quantization: "none", seed: SEED };
 
-const [dataFolder, out = join("dist", "results")] = process.argv.slice(2);
+const [dataFolder, out = RESULTS] = process.argv.slice(2);
 if (!dataFolder) throw new Error("Give the folder that holds wmt14-en-de.extra_refs.gz.");
 
 function readInputs(): Input[] {
@@ -36,23 +37,18 @@ const toExample = (english: string, german: string) => ({
   completion: ` ${german}`,
 });
 
-function written(name: string, contents: string): string {
-  mkdirSync(out, { recursive: true });
-  writeFileSync(join(out, name), contents);
-  return join(out, name);
-}
-
 const random = new Random(SEED, "translation");
 const inputs = random.shuffle(readInputs());
 const test = inputs.splice(0, TEST_INPUTS);
 const training = drawExamples(inputs, TRAINING_EXAMPLES, random, toExample);
 const scored = written(
-  "translation-scored.jsonl",
+  join(out, "translation-scored.jsonl"),
   ROW_FORMATS.jsonl(drawExamples(test, SCORED_REFERENCES, random, toExample)),
 );
 const model = runPython(["-m", "parity.real_models", "smollm2"], "pipe").trim();
 const python = (...args: string[]) => JSON.parse(runPython(["-m", ...args], "pipe"));
 
+const trials: Trial[] = [];
 for (const [name, arm] of Object.entries(ARMS)) {
   let run = "";
   for (const [index, stage] of stagesOf(arm, training, RECIPE).entries()) {
@@ -60,13 +56,13 @@ for (const [name, arm] of Object.entries(ARMS)) {
     run = join(out, `translation-${name}-${index}`);
     await remembered(`${run}-trained.json`, async () => {
       rmSync(run, { recursive: true, force: true });
-      const recipe = written("recipe.json", JSON.stringify(stage.recipe));
-      const data = written("stage.jsonl", ROW_FORMATS.jsonl(stage.examples));
+      const recipe = written(`${run}-recipe.json`, JSON.stringify(stage.recipe));
+      const data = written(`${run}-data.jsonl`, ROW_FORMATS.jsonl(stage.examples));
       const flags = ["--model", model, "--data", data, "--recipe", recipe, "--out", run];
       return python("chorale", "train", ...flags, ...start);
     });
   }
-  await remembered(`${run}.json`, async (): Promise<ArmResult> => {
+  const found = await remembered(`${run}.json`, async (): Promise<ArmResult> => {
     const decodings = Object.fromEntries(
       Object.entries(arm.decodings).map(([method, settings]) => [
         method,
@@ -74,10 +70,12 @@ for (const [name, arm] of Object.entries(ARMS)) {
       ]),
     );
     const prompts = test.map(({ prompt }) => asked(prompt));
-    const job = written("job.json", JSON.stringify({ model, run, prompts, decodings }));
+    const job = written(`${run}-job.json`, JSON.stringify({ model, run, prompts, decodings }));
     return {
       loss: python("chorale", "eval", "--model", model, "--adapters", run, "--data", scored),
       answers: python("parity.decoding", job),
     };
   });
+  trials.push({ arm: name, test, ...found });
 }
+await publishComparison("translation", trials);

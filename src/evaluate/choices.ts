@@ -1,5 +1,6 @@
 /** Multiple choice by likelihood, with the prompt that lm-evaluation-harness uses for MMLU. */
 import type { Fields } from "../data/read/source.ts";
+import { isBareQuestion } from "../data/shapes/guess.ts";
 import { asText, isBlank, unpacked } from "../data/shapes/values.ts";
 import { type Ensemble, routesOf } from "../decode/generate.ts";
 import { nextLogits } from "../decode/next-logits.ts";
@@ -20,8 +21,7 @@ const MMLU_COLUMNS = ["question", "a", "b", "c", "d", "answer"];
 /** The question that a row holds; nothing if it holds none; or what is wrong with it. */
 export function questionOf(fields: Fields): Question | string | undefined {
   const named = new Map(Object.entries(fields).map(([key, value]) => [key.toLowerCase(), value]));
-  // MMLU's own CSV files have no header: the question, four choices and a letter.
-  if (named.size === MMLU_COLUMNS.length && /^[A-D]$/.test(asText(named.get("column6")))) {
+  if (isBareQuestion(fields)) {
     for (const [at, name] of MMLU_COLUMNS.entries()) named.set(name, named.get(`column${at + 1}`));
   }
   const listed = unpacked(named.get("choices") ?? named.get("options"));

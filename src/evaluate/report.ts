@@ -95,9 +95,12 @@ async function addAccuracy(
   job: Evaluation,
 ): Promise<void> {
   async function* questions() {
+    let previous = "";
     for await (const row of data.rows()) {
       const question = questionOf(row.fields);
-      if (!question) continue;
+      // A row that is mapped to several answers comes once for each.
+      if (!question || JSON.stringify(row.fields) === previous) continue;
+      previous = JSON.stringify(row.fields);
       const leaveOut = (cause: string) => job.onWarning?.(describeProblem({ ...row, cause }));
       if (typeof question === "string") leaveOut(question);
       else {

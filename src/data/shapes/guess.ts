@@ -34,7 +34,16 @@ export function cellsByColumn(sample: readonly Fields[]): Map<string, unknown[]>
   return columns;
 }
 
+/** MMLU's own CSV files have no header: the question, four choices and the right one's letter. */
+export function isBareQuestion(fields: Fields): boolean {
+  return Object.keys(fields).length === 6 && /^[A-D]$/.test(asText(fields.column6));
+}
+
 export function guessMapping(sample: readonly Fields[]): Mapping | undefined {
+  if (sample.filter(isBareQuestion).length > sample.length / 2) {
+    const choices = [..."ABCD"].map((letter, at) => `${letter}. {column${at + 2}}`);
+    return { prompt: ["{column1}", ...choices].join("\n"), completion: ["{column6}"] };
+  }
   const profiles = [...cellsByColumn(sample)]
     .filter(([, cells]) => cells.length > 0)
     .map(([name, cells]) => profile(name, cells));

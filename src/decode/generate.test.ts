@@ -1,0 +1,111 @@
+import { expect, test } from "vitest";
+import { jsonBytes } from "../formats/folder.ts";
+import { readPeftAdapter } from "../formats/peft.ts";
+import { describeModel } from "../models/model.ts";
+import { Adapters } from "../ops/adapters.ts";
+import { KeyValueCache } from "../ops/key-value-cache.ts";
+import { expectClose } from "../testing/close.ts";
+import { disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
+import { collect } from "../testing/memory.ts";
+import { toRows } from "../testing/reference.ts";
+import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
+import { tinyTokenizerFiles } from "../testing/tiny-model.ts";
+import { ARCHITECTURE_CASES, readVector } from "../testing/vectors.ts";
+import { answerAll, generate, routesOf } from "./generate.ts";
+import { nextLogits } from "./next-logits.ts";
+import { extend } from "./search.ts";
+import { parseDecoding } from "./settings.ts";
+
+guardGpu({ shape: "panel" });
+
+async function ensembleOf(vector, stops = [1]) {
+  const files = {
+    ...tinyTokenizerFiles(),
+    "generation_config.json": jsonBytes({ eos_token_id: stops }),
+  };
+  const base = await describeModel(vector.folder("none/", files));
+  const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+  const { settings, weights } = await readPeftAdapter(vector.folder("adapter/"), "");
+  const adapters = disposeLater(new Adapters(gpu, model.modules, settings, [weights]));
+  return { model, adapters, tokenizer: base.tokenizer };
+}
+
+const answersTo = (ensemble, requests, settings) =>
+  collect(answerAll(ensemble, requests, parseDecoding({ max_new_tokens: 10, ...settings })));
+const tokensOf = (answers) => answers.map((own) => own.map(({ tokens }) => tokens));
+const everyRoute = (ensemble, text = "Hello") =>
+  routesOf(ensemble).map((adapter) => ({ adapter, prompt: ensemble.tokenizer.encode(text) }));
+
+test.each(ARCHITECTURE_CASES)("%s gives transformers' logits, a token at a time", async (name) => {
+  // The shape for real GPUs, which is too slow here for the longer tests.
+  gpu.variant = { shape: "tiled" };
+  const vector = await readVector(`architecture-${name}`);
+  const { model, adapters } = await ensembleOf(vector);
+  const { logits } = await vector.tensors("none/expected.safetensors");
+  const expected = toRows(logits, model.vocabularySize);
+  const [tokens] = vector.json("sequences.json");
+  const cache = disposeLater(new KeyValueCache(gpu));
+  let path = { adapter: 0, tokens: tokens.slice(0, 7), slots: [] };
+  for (let length = 7; length < tokens.length; length++) {
+    const found = (await nextLogits(model, adapters, cache, [path])).get(path);
+    // Phi-3 turns to its long rotations at the ninth token, and the vector has only those.
+    if (name !== "phi3" || length > 8) expectClose(found, expected[length - 1], 1e-4);
+    path = extend(path, tokens[length]);
+  }
+});
+
+test("greedy and beam answers equal transformers', with base and adapter in one batch", async () => {
+  const { stops, requests, cases } = (await readVector("decoding")).json("expected.json");
+  const ensemble = await ensembleOf(await readVector("architecture-llama3"), stops);
+  const finishes = new Set();
+  for (const { settings, answers } of cases) {
+    const found = await answersTo(ensemble, requests, settings);
+    expect(tokensOf(found), JSON.stringify(settings)).toEqual(answers);
+    for (const { finish } of found.flat()) finishes.add(finish);
+  }
+  expect(finishes).toEqual(new Set(["stop", "length"]));
+});
+
+test("a seed fixes each sample, whatever else is in the batch", async () => {
+  const ensemble = await tinyEnsemble();
+  const requests = everyRoute(ensemble);
+  const sample = async (some, seed) =>
+    tokensOf(await answersTo(ensemble, some, { num_return_sequences: 2, max_new_tokens: 5, seed }));
+  const together = await sample(requests, 1);
+  expect(new Set(together.flat().map(String)).size).toBe(6);
+  expect(await sample(requests.slice(2), 1)).toEqual(together.slice(2));
+  expect(await sample(requests.slice(2), 2)).not.toEqual(together.slice(2));
+});
+
+test("text streams up to a stop string, and never shows a part of it", async () => {
+  const ensemble = await tinyEnsemble();
+  const requests = everyRoute(ensemble, "<s><user>Sky?</s>\n<assistant>").slice(0, 1);
+  const settings = { max_new_tokens: 10, repetition_penalty: 9 };
+  const [[{ text }]] = await answersTo(ensemble, requests, settings);
+  expect(text).toHaveLength(10);
+  const stop = [text.slice(4, 7)];
+  const steps = await collect(generate(ensemble, requests, parseDecoding({ ...settings, stop })));
+  expect(steps.map(([[answer]]) => answer.text)).toEqual(
+    [1, 2, 3, 4, 4, 4, 4].map((length) => text.slice(0, length)),
+  );
+  expect(steps.at(-1)[0][0].finish).toBe("stop");
+});
+
+test("leaving the stream frees the cache", async () => {
+  const ensemble = await tinyEnsemble();
+  const stream = generate(ensemble, everyRoute(ensemble), parseDecoding());
+  const cached = () => gpu.pool.lentLabels().filter((label) => label.includes("KV cache"));
+  await stream.next();
+  expect(cached()).toHaveLength(4);
+  await stream.return();
+  expect(cached()).toEqual([]);
+});
+
+test("an answer ends at the model's last position, and a prompt past it is refused", async () => {
+  const ensemble = await ensembleOf(await readVector("architecture-gpt2"));
+  const ask = (length, adapter = 0) =>
+    answersTo(ensemble, [{ prompt: new Array(length).fill(5), adapter }]);
+  expect(await ask(22)).toMatchObject([[{ finish: "length", tokens: { length: 2 } }]]);
+  await expect(ask(24)).rejects.toThrow(/only 24 positions. Shorten the prompt/);
+  await expect(ask(2, 1)).rejects.toThrow("There is no hypothesis 1");
+});

@@ -1,0 +1,116 @@
+import { expect, test } from "vitest";
+import { parseDecoding } from "../decode/settings.ts";
+import { mean, range, sum } from "../numbers.ts";
+import { guardGpu } from "../testing/gpu.ts";
+import { datasetOf } from "../testing/memory.ts";
+import { llamaLosses } from "../testing/reference.ts";
+import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
+import { DEFAULT_RECIPE } from "../train/recipe.ts";
+import { evaluate } from "./report.ts";
+
+guardGpu({ shape: "panel" });
+
+const COLUMNS = ["base", "lora0", "lora1"];
+const PAIRS = [
+  ["Sky?", "Blue."],
+  ["Sea?", "Wet"],
+  ["Sky?", "Far up"],
+  ["Sun?", "Hot"],
+].map(([prompt, completion]) => ({ prompt, completion }));
+const chatOf = ({ prompt, completion }) => ({
+  messages: [
+    { role: "user", content: prompt },
+    { role: "assistant", content: completion },
+  ],
+});
+
+async function evaluated(ensemble, rows, job = {}) {
+  const dataset = await datasetOf(rows);
+  const data = { count: rows.length, rows: () => dataset.rows() };
+  return evaluate(ensemble, data, { recipe: DEFAULT_RECIPE, ...job });
+}
+
+/** In float64: the summed loss of `answer` after `prompt`, for the base and each hypothesis. */
+function referenceLosses({ llama, hypotheses, tokenizer }, prompt, answer) {
+  const [given, rest] = [prompt, answer].map(tokenizer.encode);
+  const sequence = {
+    tokens: [...given, ...rest],
+    supervised: range(rest.length).map((at) => given.length + at),
+  };
+  return [undefined, ...hypotheses].map((lora) => sum(llamaLosses(llama, sequence, lora, 1)));
+}
+
+test("loss and perplexity are the reference's, for each column", async () => {
+  const ensemble = await tinyEnsemble();
+  const { scores, tokens } = await evaluated(ensemble, PAIRS.map(chatOf));
+  const losses = PAIRS.map(({ prompt, completion }) => {
+    const asked = `<s><user>${prompt}</s>\n<assistant>`;
+    const [base, a, b] = referenceLosses(ensemble, asked, `${completion}</s>\n`);
+    return [base, a, b, Math.min(a, b), -Math.log((Math.exp(-a) + Math.exp(-b)) / 2)];
+  });
+  expect(Object.keys(scores)).toEqual([...COLUMNS, "best_of_k", "mixture"]);
+  for (const [at, { loss, perplexity }] of Object.values(scores).entries()) {
+    expect(loss).toBeCloseTo(sum(losses.map((row) => row[at])) / tokens, 4);
+    expect(Math.log(perplexity)).toBeCloseTo(loss, 9);
+  }
+});
+
+test("multiple choice takes the letter that the reference finds likeliest", async () => {
+  const ensemble = await tinyEnsemble();
+  const choices = ["no", "so", "to"];
+  const rows = range(9).map((at) => ({ question: `${"Why".repeat(at)}?`, choices, answer: "" }));
+  const picks = rows.map(({ question }) => {
+    const asked = `<s>${question}\nA. no\nB. so\nC. to\nAnswer: `;
+    const losses = [..."ABC"].map((letter) => referenceLosses(ensemble, asked, letter));
+    const lowest = (at) => Math.min(...losses.map((each) => each[at]));
+    return range(3).map((at) => losses.findIndex((each) => each[at] === lowest(at)));
+  });
+  const keyed = rows.map((row, at) => ({ ...row, answer: "ABC"[picks[at][1]] }));
+  const warnings = [];
+  const { scores, questions } = await evaluated(
+    ensemble,
+    [...keyed, { question: "Who?", choices, answer: "Z" }],
+    { onWarning: (message) => warnings.push(message) },
+  );
+  const expected = range(3).map((at) => mean(picks.map((row) => (row[at] === row[1] ? 100 : 0))));
+  expect(Math.min(...expected)).toBeLessThan(100);
+  expect(COLUMNS.map((column) => scores[column].accuracy)).toEqual(expected);
+  expect([questions, scores.best_of_k.accuracy]).toEqual([9, 100]);
+  expect(warnings).toEqual([expect.stringMatching(/line 10: its answer is neither/)]);
+});
+
+test("rows that share a prompt are its references, and rivals give as many answers", async () => {
+  const decoding = parseDecoding({ max_new_tokens: 3 });
+  const warnings = [];
+  const { answers, sets, eval_hyp_loss } = await evaluated(await tinyEnsemble(), PAIRS, {
+    generation: { decoding, mostPrompts: 2, compare: true },
+    onWarning: (message) => warnings.push(message),
+  });
+  expect(answers).toMatchObject([
+    { prompt: "Sky?", references: ["Blue.", "Far up"] },
+    { prompt: "Sea?", references: ["Wet"] },
+  ]);
+  expect(warnings).toEqual(["Only the first 2 prompts are answered."]);
+  const rival = `lora${eval_hyp_loss.indexOf(Math.min(...eval_hyp_loss))}`;
+  expect(sets.map(({ name, size }) => [name, size])).toEqual(
+    ["hypotheses", `${rival}, sampling`, `${rival}, beam`, `${rival}, diverse beam`].map((name) => [
+      name,
+      2,
+    ]),
+  );
+});
+
+test("it can be cancelled while it answers, and text has no prompts to answer", async () => {
+  const ensemble = await tinyEnsemble();
+  const generation = { decoding: parseDecoding(), mostPrompts: 9, compare: false };
+  const stopping = new AbortController();
+  const onProgress = (activity) => activity === "Answering" && stopping.abort(new Error("Stop"));
+  await expect(
+    evaluated(ensemble, PAIRS, { generation, signal: stopping.signal, onProgress }),
+  ).rejects.toThrow("Stop");
+  const warnings = [];
+  const onWarning = (message) => warnings.push(message);
+  const { scores } = await evaluated(ensemble, [{ text: "Once." }], { generation, onWarning });
+  expect(Object.keys(scores.base)).toEqual(["loss", "perplexity"]);
+  expect(warnings).toEqual([expect.stringContaining("No row has a prompt to answer")]);
+});
