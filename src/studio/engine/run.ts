@@ -176,7 +176,7 @@ export class Run {
 
   private async train(durable: DurableRun): Promise<boolean> {
     const { trainer } = durable;
-    const { samples } = await this.library.record(this.id);
+    let sampling = !!(await this.library.record(this.id)).samples;
     const save = async (): Promise<number[]> => {
       const saved = await durable.save();
       if (!saved) return [];
@@ -190,8 +190,8 @@ export class Run {
       if (event.type === "save") await save();
       else if (event.type === "warning") await this.warn(event.message);
       else this.emit(event);
-      if (samples && event.type === "metrics" && isEvaluation(event.line)) {
-        await this.keepSamples(durable, event.line.step);
+      if (sampling && event.type === "metrics" && isEvaluation(event.line)) {
+        sampling = await this.keepSamples(durable, event.line.step);
       }
       // A step's metrics come right behind it, and the page should have them before a pause.
       if (event.type === "step" && trainer.metrics.at(-1)?.step === event.step) continue;
@@ -214,8 +214,8 @@ export class Run {
     return finished;
   }
 
-  /** Samples are an extra, so their failure must not end the run. */
-  private async keepSamples({ trainer }: DurableRun, step: number): Promise<void> {
+  /** Samples are an extra, so their failure must not end the run. Says whether they worked. */
+  private async keepSamples({ trainer }: DurableRun, step: number): Promise<boolean> {
     this.emit({ type: "preparing", activity: "Writing sample answers" });
     try {
       const latest = {
@@ -225,8 +225,10 @@ export class Run {
       await this.note(({ samples = [] }) => ({
         samples: [...samples.filter((earlier) => earlier.step < step), latest],
       }));
+      return true;
     } catch (error) {
       if (!this.stopping.signal.aborted) await this.warn(`No sample answers: ${messageOf(error)}`);
+      return false;
     }
   }
 
