@@ -2,22 +2,22 @@ import { execFile } from "node:child_process";
 import { resolve } from "node:path";
 import { test } from "@playwright/test";
 
-/** Runs the built CLI in the test's own folder. */
-export function runChorale(args, variables = {}) {
+/** What Node needs to run the built CLI in the test's own folder. */
+export function choraleProcess(args, variables = {}) {
   const cwd = test.info().outputPath();
   const env = { ...process.env, ...variables, CHORALE_CACHE: resolve(cwd, "../cache") };
+  return { args: [resolve("bin/chorale.js"), ...args], options: { cwd, env } };
+}
+
+export function runChorale(given, variables = {}) {
+  const { args, options } = choraleProcess(given, variables);
   return new Promise((done) =>
-    execFile(
-      process.execPath,
-      [resolve("bin/chorale.js"), ...args],
-      { cwd, env },
-      (error, stdout, stderr) => {
-        const lines = stdout
-          .split("\n")
-          .filter(Boolean)
-          .map((line) => JSON.parse(line));
-        done({ code: error?.code ?? 0, lines, stderr });
-      },
-    ),
+    execFile(process.execPath, args, options, (error, stdout, stderr) => {
+      const lines = stdout
+        .split("\n")
+        .filter(Boolean)
+        .map((line) => JSON.parse(line));
+      done({ code: error?.code ?? 0, lines, stderr });
+    }),
   );
 }

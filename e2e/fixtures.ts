@@ -15,7 +15,7 @@ export const test = base.extend({
     const faults = [];
     page.on("pageerror", (error) => faults.push(error.message));
     page.on("console", (message) => {
-      if (/WGSL|While (validating|encoding|calling)/.test(message.text()))
+      if (/WGSL|Content.Security.Policy|While (validating|encoding|calling)/.test(message.text()))
         faults.push(message.text());
     });
     await use(page);

@@ -9,7 +9,8 @@ const ROWS = Array.from({ length: 12 }, (_, day) => [
   chat(`Day ${day}?`, "No!"),
 ]).flat();
 
-const open = (page, name) => page.getByRole("navigation").getByRole("link", { name }).click();
+const open = (page, name) =>
+  page.getByRole("navigation", { name: "Views" }).getByRole("link", { name }).click();
 
 async function downloaded(page, name) {
   const [file] = await Promise.all([page.waitForEvent("download"), button(page, name).click()]);
@@ -105,7 +106,8 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
   });
 
   await test.step("a dropped PEFT adapter", async () => {
-    await open(page, "Train");
+    await open(page, "Runs");
+    await page.getByRole("link", { name: "Run 1" }).click();
     const files = await downloadRun(page);
     await open(page, "Playground");
     await button(page, "New chat").click();

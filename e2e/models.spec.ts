@@ -48,7 +48,7 @@ test("a model's folder can be chosen or dropped", async ({ page }, testInfo) => 
   for (const [name, bytes] of Object.entries(files)) writeFileSync(join(folder, name), bytes);
 
   await page.getByRole("radio", { name: "From this device" }).check();
-  await expect(button(page, "Start")).toBeDisabled();
+  await expect(button(page, /^Start$/)).toBeDisabled();
   await dropFiles(page, { "config.json": files["config.json"] });
   await expect(trainToEnd(page)).rejects.toThrow("config.json has no tokenizer.json");
   await button(page, "Back to settings").click();

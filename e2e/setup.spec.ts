@@ -32,7 +32,7 @@ for (const { name, fake, says, starts } of DEVICES) {
     await page.goto(site);
     await expect(page.locator("main > :first-child")).toHaveText(says);
     await button(page, "Try the sample").click();
-    await expect(button(page, "Start")).toBeEnabled({ enabled: starts });
+    await expect(button(page, /^Start$/)).toBeEnabled({ enabled: starts });
   });
 }
 
@@ -57,7 +57,7 @@ test("a bad setting is explained and holds Start back", async ({ page, site }) =
   await expect(page.getByLabel("Rank", { exact: true })).toHaveAccessibleDescription(
     /r cannot be 0/,
   );
-  await expect(button(page, "Start")).toBeDisabled();
+  await expect(button(page, /^Start$/)).toBeDisabled();
   await fillRecipe(page, { r: "4" });
-  await expect(button(page, "Start")).toBeEnabled();
+  await expect(button(page, /^Start$/)).toBeEnabled();
 });

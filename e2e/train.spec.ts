@@ -110,7 +110,7 @@ test("the sample can be paused, resumed and stopped, and keeps what it learned",
   await button(page, "Try the sample").click();
   await expect(page.getByText("For trying things out.")).toBeVisible();
   await fillRecipe(page, { num_hyps: 2, per_device_train_batch_size: 1, eval_fraction: 0 });
-  await button(page, "Start").click();
+  await button(page, /^Start$/).click();
   const step = async () => Number.parseInt(await figure(page, "Step").innerText(), 10);
   await expect.poll(step).toBeGreaterThan(1);
   await expect(figure(page, "Time left")).toHaveText(/\d+ s/);
@@ -126,8 +126,6 @@ test("the sample can be paused, resumed and stopped, and keeps what it learned",
   await expect.poll(step).toBeGreaterThan(pausedAt);
   await button(page, "Stop").click();
   await expect(page.getByRole("heading", { name: "Stopped" })).toBeVisible();
-  page.once("dialog", (dialog) => dialog.dismiss());
-  await button(page, "New run").click();
   const files = await downloadRun(page);
   expect(JSON.parse(Buffer.from(files["run.json"]).toString())).toMatchObject({
     step: await step(),

@@ -9,6 +9,7 @@ import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { OverflowStorage } from "../../storage/overflow.ts";
 import type { Curves } from "../../train/metrics.ts";
 import type { Claims } from "./claims.ts";
+import { localFolderOf } from "./kept-model.ts";
 import type { LocalFolder } from "./model-choice.ts";
 import { type StoredItem, storedItems } from "./usage.ts";
 
@@ -72,14 +73,7 @@ export class History {
 
   async folder(id: string, step: number): Promise<LocalFolder> {
     const { name } = await this.library.record(id);
-    const files = Object.entries(await this.library.folder(id, step));
-    return {
-      name: `${name}, step ${step}`,
-      files: files.map(([path, bytes]) => [
-        path,
-        new File([bytes as Uint8Array<ArrayBuffer>], path),
-      ]),
-    };
+    return localFolderOf(`${name}, step ${step}`, await this.library.folder(id, step));
   }
 
   async adapters(id: string, step: number): Promise<Blob> {

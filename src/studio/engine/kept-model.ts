@@ -41,3 +41,8 @@ export function recallModel(
     folder && (name === folder.name || name.replace(/\/$/, "").endsWith(`/${folder.name}`));
   return { kind: "folder", ...(isChosen ? folder : { name, files: [], kept }) };
 }
+
+export function localFolderOf(name: string, files: Record<string, Uint8Array>): LocalFolder {
+  const fileOf = (path: string): File => new File([files[path] as Uint8Array<ArrayBuffer>], path);
+  return { name, files: Object.keys(files).map((path) => [path, fileOf(path)]) };
+}

@@ -19,16 +19,22 @@ import { type Evaluation, evaluate, type Report } from "../../evaluate/report.ts
 import { type Rows, rowLosses } from "../../evaluate/row-losses.ts";
 import { learnedTransitions } from "../../evaluate/transitions.ts";
 import { readRun, type StoredRun } from "../../export/run-folder.ts";
+import type { Folder } from "../../formats/folder.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { parseRecipe, type Recipe } from "../../train/recipe.ts";
 import { type LocalFolder, type ModelChoice, openLocalFolder } from "./model-choice.ts";
 import { ResidentModel, type Task } from "./resident-model.ts";
 
+export interface RunStep {
+  runId: string;
+  step: number;
+}
+
 /** What is tried: a model, alone, or with a step of the run or with adapters from files. */
 export interface Subject {
   model: ModelChoice;
-  adapters?: number | LocalFolder;
+  adapters?: RunStep | LocalFolder;
 }
 
 export interface DataChoice {
@@ -61,7 +67,7 @@ export class Lab {
 
   constructor(
     private readonly storage: Storage,
-    private readonly checkpoint: (step: number) => Promise<StoredRun | undefined>,
+    private readonly checkpoint: (step: RunStep) => Promise<Folder>,
   ) {
     this.resident = new ResidentModel(new Cache(storage, (message) => this.warn(message)));
   }
@@ -180,10 +186,10 @@ export class Lab {
   }
 
   private async runOf(adapters: Subject["adapters"]): Promise<StoredRun | undefined> {
-    if (typeof adapters !== "number") return adapters && readRun(openLocalFolder(adapters));
-    const run = await this.checkpoint(adapters);
-    if (run) return run;
-    throw new ChoraleError(`Step ${adapters} is no longer kept. Choose a later one.`);
+    if (!adapters) return undefined;
+    return readRun(
+      "runId" in adapters ? await this.checkpoint(adapters) : openLocalFolder(adapters),
+    );
   }
 
   private async rowsOf({ datasetId, heldOut }: DataChoice, recipe: Recipe): Promise<Rows> {

@@ -1,14 +1,12 @@
 import type { Ensemble } from "../../decode/generate.ts";
-import { ChoraleError } from "../../errors.ts";
 import type { StoredRun } from "../../export/run-folder.ts";
-import { requestAdapter } from "../../gpu/adapter.ts";
 import { describeModel, type Model, type ModelDescription } from "../../models/model.ts";
 import { inChatFormat } from "../../models/tokenizer.ts";
 import { Adapters, checkFit } from "../../ops/adapters.ts";
 import type { Cache } from "../../storage/cache.ts";
 import { fitToModel } from "../../train/fit-recipe.ts";
-import { prepareGpu } from "../../train/prepare-gpu.ts";
 import { parseRecipe, type Recipe } from "../../train/recipe.ts";
+import { openDevice } from "./device.ts";
 import { type ModelChoice, openLocalFolder, openModelFolder } from "./model-choice.ts";
 
 export interface Task {
@@ -60,13 +58,11 @@ export class ResidentModel {
     run: StoredRun | undefined,
     { signal, report }: Task,
   ): Promise<{ base: ModelDescription; model: Model }> {
-    const adapter = navigator.gpu && (await requestAdapter(navigator.gpu));
-    if (!adapter) throw new ChoraleError("The browser gave no GPU. Restart it and try again.");
     report("Loading the model");
     const folder = await openModelFolder(choice, this.cache, signal, report);
     const base = await describeModel(folder, this.cache);
     if (run) checkFit(base.modules, run.settings.r, run.hypotheses);
-    const gpu = await prepareGpu(adapter, this.cache);
+    const gpu = await openDevice(this.cache);
     try {
       const onProgress = (fraction: number): void => report("Loading the model", fraction);
       return { base, model: await base.load(gpu, { ...recipe, signal, onProgress }) };

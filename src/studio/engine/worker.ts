@@ -32,7 +32,7 @@ otherTabs.onmessage = () => listener({ type: "stored" });
 
 const history = new History(disk, claims, () => emit({ type: "stored" }));
 const lab = new Lab(disk, async ({ runId, step }) =>
-  readRun(memoryFolder("the checkpoint", await history.library.folder(runId, step))),
+  memoryFolder("the checkpoint", await history.library.folder(runId, step)),
 );
 const queue = new Queue(history.library, disk, claims, emit, () => lab.unload());
 

@@ -4,7 +4,7 @@ import { ModelCard } from "../components/model-card.tsx";
 import { folderOf } from "../drop.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { receiveFiles, type Selection, useLab } from "../stores/lab.ts";
-import { useRun } from "../stores/run.ts";
+import { useRuns } from "../stores/runs.ts";
 
 interface Props {
   title: string;
@@ -15,7 +15,10 @@ interface Props {
 /** Chooses what is tried, and on what. */
 export function SubjectBar({ title, selection, withData }: Props): ReactNode {
   const { opened, task } = useLab();
-  const run = useRun((state) => state.run);
+  const { run } = selection;
+  const runs =
+    useRuns((state) => state.runs)?.filter(({ checkpoints }) => checkpoints.length > 0) ?? [];
+  const ofRun = typeof selection.chosen === "number";
   const [choosingModel, setChoosingModel] = useState(false);
   const model = selection.subject?.model;
   const choose = (value: string): void =>
@@ -29,7 +32,7 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
           <span className="subject-name">
             {model?.kind === "hub" ? model.id : (model?.name ?? "none")}
           </span>
-          {!run && (
+          {!ofRun && (
             <button
               type="button"
               className="quiet"
@@ -40,6 +43,23 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
             </button>
           )}
         </div>
+        {runs.length > 1 && (
+          <div>
+            <label>
+              <span className="muted">Run</span>
+              <select
+                value={run?.id}
+                onChange={({ target }) => useRuns.setState({ openId: target.value })}
+              >
+                {runs.map(({ id, name }) => (
+                  <option key={id} value={id}>
+                    {name}
+                  </option>
+                ))}
+              </select>
+            </label>
+          </div>
+        )}
         <div>
           <label>
             <span className="muted">Adapters</span>
@@ -62,15 +82,15 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
         </div>
         {withData && <DataPicker selection={selection} />}
       </fieldset>
-      {choosingModel && !run && <ModelCard />}
+      {choosingModel && !ofRun && <ModelCard />}
     </>
   );
 }
 
-function DataPicker({ selection: { data } }: { selection: Selection }): ReactNode {
-  const { dataset, saved = [] } = useDataset();
+function DataPicker({ selection: { data, heldOut: own } }: { selection: Selection }): ReactNode {
+  const { saved = [] } = useDataset();
   const options = [
-    ...(dataset ? [{ datasetId: dataset.id, heldOut: true, label: "Held-out examples" }] : []),
+    ...(own ? [{ ...own, label: "Held-out examples" }] : []),
     ...saved.map(({ id, name }) => ({ datasetId: id, heldOut: false, label: `All of ${name}` })),
   ];
   const at = options.findIndex(

@@ -1,17 +1,20 @@
 /** What the playground, the hypothesis view and evaluation share: a subject, data, and one task. */
 import { proxy, type Remote } from "comlink";
-import { unzipSync } from "fflate";
 import { create } from "zustand";
 import { describeProblem } from "../../data/entry.ts";
 import type { Answer } from "../../decode/generate.ts";
 import { ChoraleError, messageOf } from "../../errors.ts";
+import { unzipAdapters } from "../../formats/zip.ts";
 import { kindOf } from "../drop.ts";
 import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
+import type { ListedRun } from "../engine/history.ts";
+import { localFolderOf, recallModel } from "../engine/kept-model.ts";
 import type { DataChoice, Lab, LabEvent, Subject } from "../engine/lab.ts";
 import type { LocalFolder } from "../engine/model-choice.ts";
-import { useDataset } from "./dataset.ts";
-import { useRun } from "./run.ts";
+import { refreshDatasets, useDataset } from "./dataset.ts";
+import { renameRun } from "./run-actions.ts";
+import { useRuns } from "./runs.ts";
 import { chooseModelFolder, modelOf, useSettings } from "./settings.ts";
 
 interface LabState {
@@ -28,7 +31,6 @@ interface LabState {
 }
 
 const MOST_WARNINGS = 5;
-const ADAPTER_CONFIG = /(lora\d+\/)?adapter_config\.json$/;
 
 export const lab = engine.lab as unknown as Remote<Lab>;
 export const useLab = create<LabState>(() => ({ warnings: [] }));
@@ -46,51 +48,72 @@ void lab.listen(
   ),
 );
 
-let runs = 0;
-useRun.subscribe(({ run }, before) => {
-  if (!!run === !!before.run) return;
-  runs++;
+useRuns.subscribe(({ openId }, before) => {
+  if (openId === before.openId) return;
   useLab.setState({ chosen: undefined, data: undefined, error: undefined, warnings: [] });
 });
 
 export interface Selection {
+  /** The one that was opened last, or else the newest that has a checkpoint. */
+  run?: ListedRun;
   chosen: NonNullable<LabState["chosen"]>;
   subject?: Subject;
   /** Results belong to the subject that has this key. */
   key: string;
   count: number;
   names: string[];
+  heldOut?: DataChoice;
   data?: DataChoice;
 }
 
 export function useSelection(): Selection {
   const { chosen: wanted, opened, data: picked } = useLab();
-  const run = useRun((state) => state.run);
-  const model = modelOf(useSettings());
+  const run = useRuns(({ runs, openId }) => {
+    const tried = runs?.filter(({ checkpoints }) => checkpoints.length > 0);
+    return tried?.find(({ id }) => id === openId) ?? tried?.[0];
+  });
+  const settings = useSettings();
   const { dataset, saved } = useDataset();
-  const chosen = wanted ?? run?.savedStep ?? (opened ? "opened" : "base");
-  const own =
-    typeof chosen === "number" && run
-      ? { adapters: chosen, id: [runs, chosen], count: run.hypotheses, names: run.names }
-      : chosen === "opened" && opened
-        ? { ...opened, adapters: opened.folder }
-        : { adapters: undefined, id: null, count: 0, names: [] };
-  const exists = saved?.some(({ id }) => id === picked?.datasetId);
+  const isGone = typeof wanted === "number" && !run?.checkpoints.includes(wanted);
+  const chosen =
+    (isGone ? undefined : wanted) ?? run?.checkpoints.at(-1) ?? (opened ? "opened" : "base");
+  const ofRun = typeof chosen === "number" && run;
+  const model = ofRun ? recallModel(run.model, settings) : modelOf(settings);
+  const own = ofRun
+    ? {
+        adapters: { runId: run.id, step: chosen },
+        id: [run.id, chosen],
+        count: run.recipe.num_hyps,
+        names: run.names,
+      }
+    : chosen === "opened" && opened
+      ? { ...opened, adapters: opened.folder }
+      : { adapters: undefined, id: null, count: 0, names: [] };
+  const exists = (id?: string): boolean => !!saved?.some((each) => each.id === id);
+  const trainedOn = ofRun ? run.dataset.id : dataset?.id;
+  const heldOut =
+    trainedOn && exists(trainedOn) ? { datasetId: trainedOn, heldOut: true } : undefined;
   return {
+    run,
     chosen,
     subject: model && { model, adapters: own.adapters },
     key: JSON.stringify([model?.kind === "hub" ? model.id : model?.name, own.id]),
     count: own.count,
     names: own.names,
-    data: exists ? picked : dataset && { datasetId: dataset.id, heldOut: true },
+    heldOut,
+    data: exists(picked?.datasetId) ? picked : heldOut,
   };
 }
 
-export function renameHypothesis({ chosen, names, count }: Selection, k: number, name: string) {
+export function renameHypothesis(
+  { run, chosen, names, count }: Selection,
+  k: number,
+  name: string,
+) {
   const renamed = Array.from({ length: count }, (_, j) => (j === k ? name : (names[j] ?? "")));
   if (chosen === "opened") {
     useLab.setState(({ opened }) => ({ opened: opened && { ...opened, names: renamed } }));
-  } else useRun.setState(({ run }) => ({ run: run && { ...run, names: renamed } }));
+  } else if (run) void renameRun(run.id, { names: renamed });
 }
 
 /** Gives nothing if the work failed or was cancelled, or if another task is under way. */
@@ -137,8 +160,10 @@ export async function receiveFiles(given: LocalFolder, expected?: "adapters"): P
       const opened = { folder, ...(await lab.describe(folder)), id: performance.now() };
       useLab.setState({ opened, chosen: "opened" });
     } else if (kind === "data") await openData(folder);
-    else if (!useRun.getState().run) chooseModelFolder(folder);
-    else throw new ChoraleError("The run's model is in use. Start a new run to change it.");
+    else {
+      chooseModelFolder(folder);
+      useLab.setState(({ opened }) => ({ chosen: opened ? "opened" : "base" }));
+    }
   });
 }
 
@@ -151,7 +176,7 @@ async function openData({ files }: LocalFolder): Promise<void> {
   await dataEngine.update(id, {
     usedAt: (useDataset.getState().dataset?.usedAt ?? Date.now()) - 1,
   });
-  useDataset.setState({ saved: await dataEngine.list() });
+  await refreshDatasets();
   useLab.setState({
     data: { datasetId: id, heldOut: false },
     warnings: [...notes, ...problems.map(describeProblem)].slice(0, MOST_WARNINGS),
@@ -159,18 +184,7 @@ async function openData({ files }: LocalFolder): Promise<void> {
 }
 
 async function unzipped(folder: LocalFolder): Promise<LocalFolder> {
-  const [[path, file], other] = folder.files;
-  if (other || !/\.zip$/i.test(path)) return folder;
-  try {
-    const entries = Object.entries(unzipSync(new Uint8Array(await file.arrayBuffer())));
-    const config = entries.map(([name]) => name).find((name) => ADAPTER_CONFIG.test(name));
-    // A folder that was zipped whole has its own name before every path.
-    const top = config?.replace(ADAPTER_CONFIG, "") ?? "";
-    const files = entries
-      .filter(([name]) => name.startsWith(top))
-      .map(([name, bytes]): [string, File] => [name.slice(top.length), new File([bytes], name)]);
-    return { name: path, files };
-  } catch {
-    throw new ChoraleError(`${path} is not a sound zip file. Download it again.`);
-  }
+  const [[name, file], other] = folder.files;
+  if (other || !/\.zip$/i.test(name)) return folder;
+  return localFolderOf(name, await unzipAdapters(name, file));
 }

@@ -1,0 +1,82 @@
+/** The built CLI, killed and starved of disk. These need no browser. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { expect, test } from "@playwright/test";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
+import { choraleProcess, runChorale } from "./cli.ts";
+import { chats } from "./fixtures.ts";
+
+const RECIPE = {
+  num_hyps: 2,
+  r: 2,
+  target_modules: ["down_proj"],
+  per_device_train_batch_size: 1,
+  lora_dropout: 0.1,
+  eval_fraction: 0,
+  max_steps: 20,
+  save_steps: 4,
+};
+const train = (out, ...more) => [
+  "train",
+  "--model",
+  "tiny",
+  "--data",
+  "days.jsonl",
+  "--recipe",
+  "recipe.json",
+  "--out",
+  out,
+  ...more,
+];
+const path = (name) => test.info().outputPath(name);
+const outcomeOf = (out) =>
+  ["lora0/adapter_model.safetensors", "lora1/adapter_model.safetensors", "metrics.jsonl"].map(
+    (name) => readFileSync(path(`${out}/${name}`), "latin1"),
+  );
+
+test("after a kill and a full disk, --resume ends with the same bits", async () => {
+  mkdirSync(path("tiny"));
+  for (const [name, bytes] of Object.entries(tinyLlama({ num_hidden_layers: 1 }).files))
+    writeFileSync(path(`tiny/${name}`), bytes);
+  writeFileSync(path("days.jsonl"), chats(7).join("\n"));
+  writeFileSync(path("recipe.json"), JSON.stringify(RECIPE));
+  expect((await runChorale(train("whole"))).lines).toMatchObject([{ step: 20 }]);
+
+  const { args, options } = choraleProcess(train("cut"));
+  const killed = spawn(process.execPath, args, options);
+  await new Promise((resolve) =>
+    killed.stderr.on(
+      "data",
+      (text) => /step (9|1\d)\//.test(text) && resolve(killed.kill("SIGSTOP")),
+    ),
+  );
+  expect((await runChorale(train("cut", "--resume"))).stderr).toContain(
+    `Process ${killed.pid} is training in cut`,
+  );
+  killed.kill("SIGKILL");
+  await once(killed, "exit");
+
+  expect((await runChorale(train("cut"))).stderr).toContain("Add --resume");
+  const changed = await runChorale(train("cut", "--resume", "--seed", "1"));
+  expect(changed.code).toBe(1);
+  expect(changed.stderr).toMatch(/seed was 42 and is now 1.*--adapters cut/);
+
+  // The optimizer's file cannot be written from now on.
+  const full = `import fs from "node:fs/promises"; import { syncBuiltinESMExports } from "node:module";
+    const { writeFile } = fs;
+    fs.writeFile = (to, ...rest) => to.includes("optimizer")
+      ? Promise.reject(Object.assign(new Error("full"), { code: "ENOSPC" }))
+      : writeFile(to, ...rest);
+    syncBuiltinESMExports();`;
+  const starved = await runChorale(train("cut", "--resume"), {
+    NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(full)}`,
+  });
+  expect(starved.stderr).toMatch(
+    /Training goes on.*step 20\/20.*Error: There is no room.*--resume/s,
+  );
+
+  const resumed = await runChorale(train("cut", "--resume"));
+  expect(resumed.stderr).toMatch(/step 20 is not whole.*Resuming from step (8|12|16)\./s);
+  expect(outcomeOf("cut")).toEqual(outcomeOf("whole"));
+});

@@ -1,0 +1,36 @@
+import { expect } from "@playwright/test";
+import { downloadRun, dropFiles, fillRecipe } from "../scripts/studio-driver.ts";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
+import { chats, figure } from "./fixtures.ts";
+
+/** A model so small that a test can afford several runs. */
+export async function setUpTinyRun(page, site, recipe) {
+  await page.goto(site);
+  await dropFiles(page, { "days.jsonl": chats(12).join("\n") });
+  await dropFiles(page, tinyLlama({ num_hidden_layers: 1 }).files);
+  const small = { num_hyps: 2, r: 2, target_modules: "down_proj", per_device_train_batch_size: 1 };
+  await fillRecipe(page, { ...small, learning_rate: 0.01, ...recipe });
+}
+
+export const heading = (page, name) => page.getByRole("heading", { name, level: 1, exact: true });
+export const link = (page, name) => page.getByRole("link", { name, exact: true });
+
+export const stepOf = async (page) => Number.parseInt(await figure(page, "Step").innerText(), 10);
+
+/** The worker that trains, in which faults are injected. */
+export async function engineOf(page) {
+  const find = () => page.workers().find((worker) => /\/worker-/.test(worker.url()));
+  await expect.poll(find).toBeDefined();
+  return find();
+}
+
+export async function outcomeOf(page) {
+  await expect(heading(page, "Finished")).toBeVisible();
+  const files = await downloadRun(page);
+  const names = [
+    "lora0/adapter_model.safetensors",
+    "lora1/adapter_model.safetensors",
+    "metrics.jsonl",
+  ];
+  return names.map((name) => Buffer.from(files[name]).toString("latin1"));
+}

@@ -1,0 +1,141 @@
+/** The fixtures are what a release stored. They are never made again: add a new version's beside them. */
+import { readFileSync } from "node:fs";
+import { unzipSync } from "fflate";
+import { describe, expect, test } from "vitest";
+import { Dataset } from "../data/dataset.ts";
+import { readRun } from "../export/run-folder.ts";
+import { jsonBytes, memoryFolder } from "../formats/folder.ts";
+import { packRun, unpackRun } from "../runs/archive.ts";
+import { Library } from "../runs/library.ts";
+import { readSettings } from "../studio/stores/kept-settings.ts";
+import { expectClose } from "../testing/close.ts";
+import { guardGpu } from "../testing/gpu.ts";
+import { collect } from "../testing/memory.ts";
+import { flatten } from "../testing/optimizer.ts";
+import { sitting } from "../testing/runs.ts";
+import { pairs } from "../testing/training.ts";
+import { memoryStorage } from "./memory.ts";
+import { migrate, NewerFormatError } from "./migrations.ts";
+
+guardGpu();
+
+const fixture = (name) => readFileSync(new URL(`fixtures/version-1/${name}`, import.meta.url));
+const fail = (error) => expect.unreachable(error.message);
+const edited = (bytes, change) => jsonBytes({ ...JSON.parse(Buffer.from(bytes)), ...change });
+
+function stored() {
+  const storage = memoryStorage(new Map(Object.entries(unzipSync(fixture("storage.zip")))));
+  return { storage, library: new Library(storage) };
+}
+
+test("steps apply in order, from the stored version on", () => {
+  const steps = [({ a }) => ({ b: a + 1 }), ({ b }) => ({ c: 10 * b })];
+  expect(migrate("run", { format_version: 1, a: 1 }, steps)).toEqual({ c: 20 });
+  expect(migrate("run", { format_version: 2, b: 1 }, steps)).toEqual({ c: 10 });
+  expect(migrate("run", { format_version: 3, c: 1 }, steps)).toEqual({ c: 1 });
+  expect(() => migrate("run", { format_version: 4 }, steps)).toThrow(NewerFormatError);
+  expect(() => migrate("run", { format_version: "1" })).toThrow("no format version");
+});
+
+describe("version 1", () => {
+  test("its settings, dataset, run and run folder open whole", async () => {
+    expect(readSettings(fixture("settings.json"))).toMatchObject({
+      hubId: "tests/tiny",
+      typed: { r: "4" },
+    });
+    const { storage, library } = stored();
+    const [dataset] = await Dataset.list(storage);
+    expect((await collect(dataset.rows())).map(({ example }) => example)).toEqual(pairs(10));
+    expect(await library.list(fail)).toMatchObject([
+      { name: "Run 1", checkpoints: [2, 4], resumable: true, samples: [{ answers: ["a", "b"] }] },
+    ]);
+    const run = await readRun(memoryFolder("run", await library.folder("first", 4)));
+    expect(run).toMatchObject({
+      names: ["Yes", "No"],
+      settings: { r: 3 },
+      recipe: { max_steps: 6 },
+    });
+  });
+
+  test("its checkpoint goes on as an unbroken run does today", async () => {
+    const { library } = stored();
+    const { recipe } = await library.record("first");
+    const resumed = await sitting(library.storageOf("first"), recipe);
+    const whole = await sitting(memoryStorage(), recipe);
+    expect(resumed.from).toBe(4);
+    const weights = async ({ last }) =>
+      flatten((await readRun(memoryFolder("run", last.files))).hypotheses);
+    expectClose(await weights(resumed), await weights(whole), 1e-4);
+    expect(resumed.last.metrics.map(({ step }) => step)).toEqual([0, 1, 2, 2, 3, 4, 4, 5, 6, 6]);
+  });
+});
+
+test("a newer run or dataset is reported and left as it is", async () => {
+  const { storage, library } = stored();
+  for (const [key, bytes] of storage.entries) {
+    if (/(studio\.json|manifest)$/.test(key))
+      storage.entries.set(key, edited(bytes, { format_version: 2 }));
+  }
+  const before = new Map(storage.entries);
+  const refused = [];
+  await Dataset.sweep(storage);
+  expect(await library.list((error) => refused.push(error))).toEqual([]);
+  expect(await Dataset.list(storage, (error) => void refused.push(error))).toEqual([]);
+  await expect(library.update("first", () => ({ name: "Mine" }))).rejects.toThrow("Update Chorale");
+  expect(refused).toEqual([expect.any(NewerFormatError), expect.any(NewerFormatError)]);
+  expect(storage.entries).toEqual(before);
+});
+
+describe("an archive", () => {
+  async function unpacked(change = (files) => files) {
+    const from = stored();
+    const { files } = await packRun(from.library, from.storage, "first");
+    const storage = memoryStorage();
+    const library = new Library(storage);
+    const id = unpackRun(library, storage, "mine.zip", change(files));
+    return { from, storage, library, id: await id.catch((error) => error) };
+  }
+
+  test("brings the run, its checkpoints and its dataset, and does not start by itself", async () => {
+    const { from, storage, library, id } = await unpacked();
+    const [dataset] = await Dataset.list(storage);
+    expect(await library.summary(id)).toMatchObject({
+      name: "Run 1",
+      status: "stopped",
+      dataset: { id: dataset.manifest.id },
+    });
+    expect(await collect(dataset.rows())).toHaveLength(10);
+    for (const step of [2, 4]) {
+      expect(await library.checkpointsOf(id).open(step)).toEqual(
+        await from.library.checkpointsOf("first").open(step),
+      );
+    }
+  });
+
+  test("of a plain run folder opens with its curves, and cannot be resumed", async () => {
+    const plain = ([path]) => !/^(checkpoints|history|datasets|studio)/.test(path);
+    const { library, id } = await unpacked((files) =>
+      Object.fromEntries(Object.entries(files).filter(plain)),
+    );
+    expect(await library.summary(id)).toMatchObject({
+      name: "mine",
+      checkpoints: [4],
+      resumable: false,
+      names: ["Yes", "No"],
+    });
+    expect((await library.curves(id)).training).toHaveLength(4);
+  });
+
+  test.each([
+    ["studio.json", { format_version: 2 }, /Update Chorale/],
+    ["checkpoints/2/checkpoint.json", { files: { "../../other": "" } }, /damaged/],
+    ["run.json", { step: "late" }, /step is "late"/],
+  ])("with %s changed to %j is refused, and nothing is stored", async (path, change, message) => {
+    const { storage, id } = await unpacked((files) => ({
+      ...files,
+      [path]: edited(files[path], change),
+    }));
+    expect(id.message).toMatch(message);
+    expect(storage.entries.size).toBe(0);
+  });
+});
