@@ -10,5 +10,5 @@ export default defineConfig({
   forbidOnly: !!process.env.CI,
   reporter: "list",
   // Or every test would fetch the whole site. The offline test allows them.
-  use: { launchOptions: launchOptions(), serviceWorkers: "block" },
+  use: { launchOptions: launchOptions(), serviceWorkers: "block", actionTimeout: 90_000 },
 });

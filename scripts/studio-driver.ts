@@ -61,7 +61,8 @@ export async function fillRecipe(
   recipe: Record<string, string | number | boolean>,
 ): Promise<void> {
   await page.getByText("Advanced settings").waitFor();
-  if (await page.getByLabel("Seed").isHidden()) await page.getByText("Advanced settings").click();
+  if (await page.getByLabel("Seed", { exact: true }).isHidden())
+    await page.getByText("Advanced settings").click();
   for (const [key, value] of Object.entries(recipe)) {
     const field = page.locator(`[name="${key}"]`);
     if (key === "num_hyps") await field.nth(Number(value) - 1).check();

@@ -24,7 +24,8 @@ export class Subset {
   /** In file order, or shuffled: first the chunks, then the rows of each window of chunks. */
   async *rows(random?: Random): AsyncGenerator<Row> {
     const order = [...this.members.keys()].filter((index) => this.members[index].includes(1));
-    random?.shuffle(order);
+    // One window is one plain shuffle of all rows, which python/ can follow.
+    if (order.length > SHUFFLE_WINDOW) random?.shuffle(order);
     for (let start = 0; start < order.length; start += SHUFFLE_WINDOW) {
       let rows: Row[] = [];
       for (const index of order.slice(start, start + SHUFFLE_WINDOW)) {

@@ -1,14 +1,5 @@
-import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { z } from "zod";
-import {
-  DEFAULT_RECIPE,
-  parseRecipe,
-  RECIPE_KEYS,
-  recipeSchema,
-  valueAsText,
-  valueFromText,
-} from "./recipe.ts";
+import { DEFAULT_RECIPE, parseRecipe, RECIPE_KEYS, valueAsText, valueFromText } from "./recipe.ts";
 import { learningRateAt } from "./schedule.ts";
 
 test.each([
@@ -26,14 +17,6 @@ test("every default survives being shown as text and typed back", () => {
     valueFromText(key, valueAsText(DEFAULT_RECIPE[key])),
   ]);
   expect(parseRecipe(Object.fromEntries(typed))).toEqual(DEFAULT_RECIPE);
-});
-
-test("the Python package has today's schema (npm run schema)", () => {
-  const stored = readFileSync(
-    new URL("../../python/chorale/recipe.schema.json", import.meta.url),
-    "utf8",
-  );
-  expect(JSON.parse(stored)).toEqual(z.toJSONSchema(recipeSchema, { io: "input" }));
 });
 
 test.each([

@@ -1,0 +1,31 @@
+/** What is generated from the recipe's schema, by its path. A test checks that each is up to date. */
+import { z } from "zod";
+import { DEFAULT_RECIPE, RECIPE_KEYS, recipeSchema, valueAsText } from "../src/train/recipe.ts";
+
+const schema = z.toJSONSchema(recipeSchema, { io: "input" });
+
+const rows = RECIPE_KEYS.map((key) => {
+  const {
+    description,
+    enum: values,
+    anyOf,
+  } = schema.properties?.[key] as z.core.JSONSchema.JSONSchema;
+  const choices = (values ?? anyOf?.[0].enum)?.map((value) => `\`${value}\``).join(", ");
+  const help = choices ? `${description} One of ${choices}.` : description;
+  return `| \`${key}\` | \`${valueAsText(DEFAULT_RECIPE[key])}\` | ${help} |`;
+});
+
+export const RECIPE_FILES = {
+  "python/chorale/recipe.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
+  "docs/recipe.md": `# Recipe
+
+<!-- Written by \`npm run schema\`, from src/train/recipe.ts. -->
+
+A recipe is one flat JSON object, shared by the studio's form, the CLI's flags and \`python/\`. In JSON,
+\`auto\` is \`null\`. An unknown key is an error.
+
+| Key | Default | Meaning |
+| --- | --- | --- |
+${rows.join("\n")}
+`,
+};
