@@ -7,19 +7,20 @@ import type { ModuleShape } from "../ops/adapters.ts";
 import type { Cache } from "../storage/cache.ts";
 import { ARCHITECTURES } from "./architectures/index.ts";
 import type { Network } from "./network.ts";
-import { openSource, sampledHash } from "./source.ts";
+import { type ModelSource, openSource, type SmallFiles, sampledHash } from "./source.ts";
 import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
 import { type LoadOptions, loadWeights, type WeightSource } from "./weights/load.ts";
-import { WeightPlan } from "./weights/plan.ts";
+import { type PlannedMatrix, WeightPlan } from "./weights/plan.ts";
 import { emptyMatrix, type Quantization } from "./weights/read-matrix.ts";
 
 export type ModelConfig = { model_type: string } & Record<string, unknown>;
 
 /** What a config.json tells of a model. */
 export interface ModelOutline
-  extends Pick<Network, "hiddenSize" | "vocabularySize" | "maxPositions"> {
+  extends Pick<Network, "hiddenSize" | "vocabularySize" | "maxPositions" | "form"> {
   name: string;
   modules: readonly ModuleShape[];
+  matrices: readonly PlannedMatrix[];
   parameterCount: number;
   /** Gives the model with buffers of the right sizes, and no weights in them. */
   allocate(gpu: Gpu, quantization: Quantization): Model;
@@ -28,6 +29,10 @@ export interface ModelOutline
 /** What is known of a model before any weight is fetched. */
 export interface ModelDescription extends ModelOutline {
   revision?: string;
+  config: ModelConfig;
+  /** config.json and the tokenizer's files. */
+  files: SmallFiles;
+  source: ModelSource;
   tokenizer: Tokenizer;
   /** Set for a checkpoint that bitsandbytes saved, which is loaded as it is. */
   quantized?: Quantization;
@@ -86,7 +91,9 @@ export function outlineModel(config: ModelConfig, name: string): ModelOutline {
     hiddenSize: network.hiddenSize,
     vocabularySize: network.vocabularySize,
     maxPositions: network.maxPositions,
+    form: network.form,
     modules: plan.modules,
+    matrices: plan.matrices,
     parameterCount: plan.parameterCount,
     allocate(gpu, quantization) {
       const defined = defineNetwork(config, name);
@@ -119,6 +126,9 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
   return {
     ...outline,
     revision: folder.revision,
+    config,
+    files: small,
+    source,
     tokenizer,
     quantized: saved
       ? { quantization: saved.bnb_4bit_quant_type, double_quant: saved.bnb_4bit_use_double_quant }

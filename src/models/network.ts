@@ -3,6 +3,7 @@ import { parseAs } from "../formats/folder.ts";
 import type { Head } from "../ops/head.ts";
 import type { Pass } from "../ops/pass.ts";
 import type { Tensor } from "../ops/tensor.ts";
+import type { NetworkForm } from "./form.ts";
 import type { Loaded, WeightPlan } from "./weights/plan.ts";
 
 export interface Network {
@@ -13,6 +14,7 @@ export interface Network {
   /** The batch's last hidden states, ready for the head. */
   forward(pass: Pass): Tensor;
   head: Loaded<Head>;
+  form: NetworkForm;
 }
 
 /** Checks a config.json, declares the weights that it implies, and defines the forward pass. */

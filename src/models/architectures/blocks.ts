@@ -1,21 +1,30 @@
-/** The parts that architectures are made of. Each declares its weights and gives a function. */
+/**
+ * The parts that architectures are made of. Each declares its weights, and gives a function
+ * that carries its own description.
+ */
 import { range } from "../../numbers.ts";
 import { type Activation, activate } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
-import { type AttentionSettings, attention } from "../../ops/attention.ts";
+import { attention } from "../../ops/attention.ts";
 import { splitColumns } from "../../ops/columns.ts";
 import { embed } from "../../ops/embedding.ts";
 import { linear } from "../../ops/linear.ts";
 import { norm } from "../../ops/norm.ts";
 import type { Pass } from "../../ops/pass.ts";
-import { type Rotation, rope } from "../../ops/rope.ts";
+import { rope } from "../../ops/rope.ts";
 import type { Tensor } from "../../ops/tensor.ts";
+import type { Attending, ForkForm, LayerForm } from "../form.ts";
 import type { Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
 
-export type Layer = (pass: Pass, input: Tensor) => Tensor;
+type Step<Result> = (pass: Pass, input: Tensor) => Result;
+export type Layer = Step<Tensor> & { form: LayerForm };
 /** Several results from one input, such as queries, keys and values. */
-export type Fork = (pass: Pass, input: Tensor) => Tensor[];
+export type Fork = Step<Tensor[]> & { form: ForkForm };
+
+const layerOf = (form: LayerForm, step: Step<Tensor>): Layer => Object.assign(step, { form });
+const forkOf = (form: ForkForm, step: Step<Tensor[]>): Fork => Object.assign(step, { form });
+const formsOf = (layers: Layer[]): LayerForm[] => layers.map(({ form }) => form);
 
 export function dense(
   weights: WeightPlan,
@@ -26,7 +35,9 @@ export function dense(
 ): Layer {
   const weight = weights.linear({ name, inputs, outputs, transposed: options.transposed });
   const bias = options.bias ? weights.vector(`${name}.bias`, outputs) : undefined;
-  return (pass, x) => linear(pass, x, { name, weight: weight(), bias: bias?.() });
+  return layerOf({ kind: "dense", name, inputs, outputs, bias: !!bias }, (pass, x) =>
+    linear(pass, x, { name, weight: weight(), bias: bias?.() }),
+  );
 }
 
 /** Given rows wider than `width`, a norm takes each head by itself. */
@@ -38,7 +49,9 @@ export function rmsNorm(
   weightOffset = 0,
 ): Layer {
   const weight = weights.vector(`${name}.weight`, width);
-  return (pass, x) => norm(pass, x, { weight: weight(), epsilon, weightOffset, width });
+  return layerOf({ kind: "rms norm", name, width, epsilon, weightOffset }, (pass, x) =>
+    norm(pass, x, { weight: weight(), epsilon, weightOffset, width }),
+  );
 }
 
 export function layerNorm(
@@ -49,35 +62,47 @@ export function layerNorm(
 ): Layer {
   const weight = weights.vector(`${name}.weight`, width);
   const bias = weights.vector(`${name}.bias`, width);
-  return (pass, x) => norm(pass, x, { weight: weight(), bias: bias(), epsilon, width });
+  return layerOf({ kind: "layer norm", name, width, epsilon }, (pass, x) =>
+    norm(pass, x, { weight: weight(), bias: bias(), epsilon, width }),
+  );
 }
 
 export function chain(...layers: (Layer | undefined)[]): Layer {
   const present = layers.filter((layer) => !!layer);
   // Whatever the tape does not keep is freed as soon as the next layer has read it.
-  return (pass, input) =>
+  return layerOf({ kind: "chain", layers: formsOf(present) }, (pass, input) =>
     present.reduce((x, layer) => {
       const y = pass.arena.scoped(() => layer(pass, x));
       if (x !== input) pass.arena.discard(x);
       return y;
-    }, input);
+    }, input),
+  );
 }
 
 export function fork(...branches: Layer[]): Fork {
-  return (pass, x) => branches.map((branch) => branch(pass, x));
+  return forkOf({ kind: "fork", branches: formsOf(branches) }, (pass, x) =>
+    branches.map((branch) => branch(pass, x)),
+  );
 }
 
 /** For a fused projection, whose columns are parts of these widths, once or over and over. */
 export function split(layer: Layer, widths: number[]): Fork {
-  return (pass, x) => splitColumns(pass, layer(pass, x), widths);
+  return forkOf({ kind: "split", layer: layer.form, widths }, (pass, x) =>
+    splitColumns(pass, layer(pass, x), widths),
+  );
 }
 
 export function sumOf(...branches: Layer[]): Layer {
-  return (pass, x) => fork(...branches)(pass, x).reduce((total, y) => add(pass, total, y));
+  const all = fork(...branches);
+  return layerOf({ kind: "sum", branches: formsOf(branches) }, (pass, x) =>
+    all(pass, x).reduce((total, y) => add(pass, total, y)),
+  );
 }
 
 export function residual(branch: Layer): Layer {
-  return (pass, x) => add(pass, x, branch(pass, x));
+  return layerOf({ kind: "residual", branch: branch.form }, (pass, x) =>
+    add(pass, x, branch(pass, x)),
+  );
 }
 
 /** Each branch, given as its layers, adds to what the one before it left. */
@@ -92,26 +117,24 @@ export function sideBySide(...branches: Layer[][]): Layer {
 
 /** With two results from `expand`, the first is the gate of the second. */
 export function mlp(expand: Fork, activation: Activation, contract: Layer): Layer {
-  return chain((pass, x) => {
+  const activated = layerOf({ kind: "activation", input: expand.form, activation }, (pass, x) => {
     const [inner, up] = expand(pass, x);
     return activate(pass, activation, inner, up);
-  }, contract);
+  });
+  return chain(activated, contract);
 }
 
-export function selfAttention(
-  project: Fork,
-  settings: AttentionSettings & { rotation?: Rotation },
-  output: Layer,
-): Layer {
+export function selfAttention(project: Fork, settings: Attending, output: Layer): Layer {
   const { rotation } = settings;
-  return chain((pass, x) => {
+  const attended = layerOf({ kind: "attention", input: project.form, settings }, (pass, x) => {
     const [queries, keys, values] = project(pass, x);
     const [q, k] = [queries, keys].map((each) => (rotation ? rope(pass, each, rotation) : each));
     const { cache } = pass.options;
     return cache
       ? cache.attend(pass, project, q, k, values, settings)
       : attention(pass, q, k, values, settings);
-  }, output);
+  });
+  return chain(attended, output);
 }
 
 export interface Decoder {
@@ -146,6 +169,16 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
     hiddenSize: hidden_size,
     vocabularySize: vocab_size,
     maxPositions: parts.positions?.count,
+    form: {
+      embedding: parts.embedding,
+      embeddingScale: scale,
+      positions: parts.positions?.name,
+      layers: formsOf(layers),
+      finalNorm: parts.finalNorm.form,
+      head: config.tie_word_embeddings ? parts.embedding : head,
+      headBias: bias && `${head}.bias`,
+      softCap,
+    },
     head: () => ({ table: table(), bias: bias?.(), softCap }),
     forward(pass) {
       let x = pass.arena.scoped(() => {

@@ -1,6 +1,5 @@
 /** Gemma 2: a norm on both sides of each branch, a window in every other layer, and soft caps. */
 import { z } from "zod";
-import type { Rotation } from "../../ops/rope.ts";
 import { architecture, type Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
 import { decoder, inTurn, type Layer, rmsNorm } from "./blocks.ts";
@@ -14,7 +13,7 @@ import {
   size,
 } from "./config.ts";
 import { type AttentionVariation, llamaAttention, llamaMlp } from "./llama.ts";
-import { ropeFields, rotationOf } from "./rope-config.ts";
+import { type ConfiguredRotation, ropeFields, rotationOf } from "./rope-config.ts";
 
 export const gemmaFields = {
   ...decoderFields,
@@ -45,7 +44,7 @@ export function gemmaNetwork(
   config: GemmaConfig,
   weights: WeightPlan,
   period: number,
-  variation: (sliding: boolean) => AttentionVariation & { rotation: Rotation },
+  variation: (sliding: boolean) => AttentionVariation & { rotation: ConfiguredRotation },
 ): Network {
   const norm = gemmaNorm(config, weights);
   return decoder(config, weights, {

@@ -2,7 +2,6 @@
 import { z } from "zod";
 import type { Activation } from "../../ops/activation.ts";
 import type { AttentionSettings } from "../../ops/attention.ts";
-import type { Rotation } from "../../ops/rope.ts";
 import { architecture, type Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
 import {
@@ -25,7 +24,7 @@ import {
   positive,
   size,
 } from "./config.ts";
-import { ropeFields, rotationOf } from "./rope-config.ts";
+import { type ConfiguredRotation, ropeFields, rotationOf } from "./rope-config.ts";
 
 export const llamaFields = {
   ...decoderFields,
@@ -48,7 +47,7 @@ export function llamaAttention(
   config: HeadFields,
   weights: WeightPlan,
   name: string,
-  variation: AttentionVariation & { rotation: Rotation },
+  variation: AttentionVariation & { rotation: ConfiguredRotation },
 ): Layer {
   const { headSize, queryWidth, keyWidth } = headsOf(config);
   const { inputBias, outputBias, headNorm } = variation;

@@ -64,15 +64,41 @@ export const ropeFields = {
 
 export type RopeConfig = z.infer<z.ZodObject<typeof ropeFields>>;
 
+/** A rotation with the settings that it was made from. */
+export interface ConfiguredRotation extends Rotation {
+  base: number;
+  scaling: z.infer<typeof scalingSchema>;
+  /** The length that the model was trained on before its positions were stretched. */
+  context?: number | null;
+}
+
 /** `defaultShare` is the share of a head that turns, for architectures that let it be set. */
-export function rotationOf(config: RopeConfig, headSize: number, defaultShare?: number): Rotation {
+export function rotationOf(
+  config: RopeConfig,
+  headSize: number,
+  defaultShare?: number,
+): ConfiguredRotation {
   const scaling = config.rope_scaling ?? config.rope_parameters ?? { rope_type: "default" };
   const base = scaling.rope_theta ?? config.rope_theta ?? 10_000;
+  const context =
+    config.original_max_position_embeddings ??
+    scaling.original_max_position_embeddings ??
+    config.max_position_embeddings;
   const share = scaling.partial_rotary_factor ?? config.partial_rotary_factor ?? defaultShare ?? 1;
   const turning = Math.floor(headSize * share);
   if (turning === 0 || turning % 2 !== 0 || (share !== 1 && defaultShare === undefined)) {
     throw unsupported(`partial_rotary_factor of ${share} does not suit its heads`);
   }
+  const settings = { base, scaling, context };
+  return { ...settings, ...turnsOf(settings, config, headSize, turning) };
+}
+
+function turnsOf(
+  { base, scaling, context }: Omit<ConfiguredRotation, keyof Rotation>,
+  config: RopeConfig,
+  headSize: number,
+  turning: number,
+): Rotation {
   const each = (change: (frequency: number, pair: number) => number): Float32Array =>
     Float32Array.from({ length: turning / 2 }, (_, pair) =>
       change(1 / Math.fround(base ** Math.fround((2 * pair) / turning)), pair),
@@ -82,10 +108,6 @@ export function rotationOf(config: RopeConfig, headSize: number, defaultShare?: 
     return { headSize, frequencies: each((frequency) => frequency / scaling.factor) };
   }
 
-  const context =
-    config.original_max_position_embeddings ??
-    scaling.original_max_position_embeddings ??
-    config.max_position_embeddings;
   if (!context) throw unsupported("original_max_position_embeddings is missing");
   if (scaling.rope_type === "longrope") {
     const [frequencies, long] = [scaling.short_factor, scaling.long_factor].map((factors) => {

@@ -28,11 +28,28 @@ const MODULES: Readonly<Record<string, string>> = {
   "mlp.c_fc": "ffn_up",
   "mlp.down_proj": "ffn_down",
   "mlp.c_proj": "ffn_down",
+  embed_in: "token_embd",
+  word_embeddings: "token_embd",
+  embed_out: "output",
+  final_layernorm: "output_norm",
+  final_layer_norm: "output_norm",
+  ln_mlp: "attn_norm",
+  ln_attn: "attn_norm_2",
+  "self_attn.dense": "attn_output",
+  "attention.query_key_value": "attn_qkv",
+  "attention.dense": "attn_output",
+  "self_attention.query_key_value": "attn_qkv",
+  "self_attention.dense": "attn_output",
+  "mlp.fc1": "ffn_up",
+  "mlp.fc2": "ffn_down",
+  "mlp.dense_h_to_4h": "ffn_up",
+  "mlp.dense_4h_to_h": "ffn_down",
 };
 
 export function ggufName(tensor: string, architecture: string): string {
   const [, layer, module, kind] =
-    /^(?:model\.|transformer\.)?(?:\w+\.(\d+)\.)?(.+)\.(weight|bias)$/.exec(tensor) ?? [];
+    /^(?:model\.|transformer\.|gpt_neox\.)?(?:\w+\.(\d+)\.)?(.+)\.(weight|bias)$/.exec(tensor) ??
+    [];
   // In Gemma this norm follows attention; elsewhere it is the one before the MLP.
   const followsAttention =
     module === "post_attention_layernorm" && architecture.startsWith("gemma");

@@ -4,6 +4,7 @@ import { parseAs } from "../../formats/folder.ts";
 
 const [UNKNOWN, CONTROL, USER_DEFINED] = [2, 3, 4];
 const SPACE = "▁";
+const AS_WRITTEN = { single_word: false, lstrip: false, rstrip: false, normalized: false };
 
 const byteLevel = (use_regex: boolean) => ({
   type: "ByteLevel",
@@ -21,12 +22,18 @@ const words = (digits: string) => ({
 });
 
 /** How text is cut up before byte-level BPE, by the name in `tokenizer.ggml.pre`. */
-const PRE_TOKENIZERS = {
+export const PRE_TOKENIZERS = {
   "gpt-2": [byteLevel(true)],
   smollm: [{ type: "Digits", individual_digits: true }, byteLevel(true)],
   "llama-bpe": [words(String.raw`\p{N}{1,3}`), byteLevel(false)],
   qwen2: [words(String.raw`\p{N}`), byteLevel(false)],
   "deepseek-r1-qwen": [words(String.raw`\p{N}`), byteLevel(false)],
+  falcon: [
+    { type: "Punctuation", behavior: "Contiguous" },
+    byteLevel(true),
+    { type: "Digits", individual_digits: false },
+    { type: "Split", behavior: "Isolated", invert: false, pattern: { Regex: "[0-9][0-9][0-9]" } },
+  ],
 };
 
 const shared = {
@@ -74,6 +81,9 @@ export function ggufTokenizerFiles(
     ...(addsStart && bos_token ? [{ SpecialToken: { id: bos_token, type_id: 0 } }] : []),
     { Sequence: { id: "A", type_id: 0 } },
   ];
+  const special_tokens = bos_token
+    ? { [bos_token]: { id: bos_token, ids: [bos_token_id], tokens: [bos_token] } }
+    : {};
   const { model, ...stages } =
     fields.model === "gpt2" ? byteBpe(fields) : sentencePiece(fields, vocab);
   return {
@@ -81,13 +91,14 @@ export function ggufTokenizerFiles(
       ...stages,
       added_tokens: tokens.flatMap((content, id) =>
         [UNKNOWN, CONTROL, USER_DEFINED].includes(token_type[id])
-          ? [{ id, content, special: token_type[id] !== USER_DEFINED, normalized: false }]
+          ? [{ id, content, special: token_type[id] !== USER_DEFINED, ...AS_WRITTEN }]
           : [],
       ),
-      post_processor: { type: "TemplateProcessing", single, pair: single },
+      post_processor: { type: "TemplateProcessing", single, pair: single, special_tokens },
       model: { type: "BPE", vocab: Object.fromEntries(vocab), ...model },
     },
     "tokenizer_config.json": {
+      tokenizer_class: "PreTrainedTokenizerFast",
       bos_token,
       eos_token: tokens[eos_token_id],
       chat_template: metadata["tokenizer.chat_template"],

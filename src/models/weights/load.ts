@@ -68,7 +68,7 @@ export async function loadWeights(
   for (const file of checkpoint.files) await file.discard?.();
 }
 
-function locate(
+export function locate(
   planned: PlannedMatrix,
   checkpoint: Checkpoint,
   source: WeightSource,

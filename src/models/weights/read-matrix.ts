@@ -81,7 +81,11 @@ export function emptyMatrix(
   return { ...shape, format: given.quantization, doubleQuant: given.double_quant, buffers };
 }
 
-function inOrder(bytes: Uint8Array, { shape }: PlannedMatrix, stored: PlainTensor): Uint8Array {
+export function inOrder(
+  bytes: Uint8Array,
+  { shape }: PlannedMatrix,
+  stored: PlainTensor,
+): Uint8Array {
   if (stored.transposed) {
     const { buffer } = new Uint8Array(bytes);
     const words = stored.type === "f32" ? new Uint32Array(buffer) : new Uint16Array(buffer);
