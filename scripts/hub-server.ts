@@ -1,13 +1,16 @@
-/** A server on loopback that speaks as much of the Hub's protocol as downloads use. */
+/** A server on loopback that speaks as much of the Hub's protocol as downloads and pushes use. */
 import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
+import { hubWrites } from "./hub-writes.ts";
 
 export interface HubRepository {
   files: Record<string, Uint8Array>;
   /** Makes it gated: files are served only with this token. */
   token?: string;
+  /** Hides it from everyone without the token. */
+  private?: boolean;
 }
 
 export interface HubServer {
@@ -57,10 +60,12 @@ export async function startHubServer(
     const { authorization } = request.headers;
     const repository = repositories[id];
     if (authorization === `Bearer ${REVOKED_TOKEN}`) return json({ error: "Invalid token" }, 401);
-    if (!repository) return refuse(authorization ? 404 : 401, "RepoNotFound");
+    const hidden = repository?.private && authorization !== `Bearer ${repository.token}`;
+    if (!repository || hidden) return refuse(authorization ? 404 : 401, "RepoNotFound");
     const sha = commitOf(repository);
     if (![sha, "main", "HEAD"].includes(revision)) return refuse(404, "RevisionNotFound");
-    if (action === "revision") return json({ id, sha, gated: !!repository.token });
+    if (action === "revision")
+      return json({ id, sha, private: !!repository.private, gated: !!repository.token });
     if (action === "tree") {
       return json(
         Object.entries(repository.files).map(([path, bytes]) => {
@@ -85,14 +90,21 @@ export async function startHubServer(
     return response.writeHead(206, { "Content-Range": `bytes ${span}/${bytes.length}` }).end(part);
   }
 
+  const acceptWrite = hubWrites(repositories, { isLarge, commitOf });
   const server = createServer((request, response) => {
     response.setHeader("Access-Control-Allow-Origin", request.headers.origin ?? "*");
-    response.setHeader("Access-Control-Allow-Headers", "Authorization, Range, Accept");
+    response.setHeader(
+      "Access-Control-Allow-Headers",
+      "Authorization, Range, Accept, Content-Type",
+    );
+    response.setHeader("Access-Control-Allow-Methods", "GET, POST, PUT");
     response.setHeader("Access-Control-Expose-Headers", "ETag, Content-Range, Link, X-Error-Code");
     if (request.method === "OPTIONS") return void response.end();
     const path = decodeURIComponent(new URL(request.url ?? "/", "http://localhost").pathname);
     hub.requests.push(path);
-    if (!hub.intercept?.(request, response)) answer(request, response, path);
+    if (hub.intercept?.(request, response)) return;
+    if (request.method !== "POST" && request.method !== "PUT") answer(request, response, path);
+    else acceptWrite(request, response, path).catch(() => response.destroy());
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const hub: HubServer = {

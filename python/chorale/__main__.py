@@ -13,6 +13,8 @@ def _parser() -> ArgumentParser:
     train = commands.add_parser("train", help="train adapters and write a run folder")
     train.add_argument("--out", type=Path, required=True, help="a new or empty folder")
     train.add_argument("--eval_data", type=Path, nargs="+", help="held out in place of a split")
+    train.add_argument("--model_name", help="what the run calls the model, if --model is a copy")
+    train.add_argument("--revision", help="the model's commit on the Hub (default: the latest)")
     evaluate = commands.add_parser("eval", help="measure the loss, with or without adapters")
     evaluate.add_argument("--per_example", action="store_true", help="one line for each example")
     for command in (train, evaluate):

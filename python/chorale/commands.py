@@ -13,7 +13,7 @@ from .data import read_examples
 from .model import describe_model, fit_to_model, load_adapters, load_base, new_adapters
 from .plan import plan_run, tokenize_all
 from .recipe import SETTINGS, Recipe, parse_recipe, value_from_text
-from .run_folder import ADAPTER_CONFIG, adapter_folders, read_json, save_run
+from .run_folder import ADAPTER_CONFIG, adapter_folders, inherited_facts, read_json, save_run
 from .scoring import Scorer
 from .tokens import Encoder
 from .train import Trainer
@@ -46,13 +46,13 @@ def train(flags: Namespace) -> None:
         raise ChoraleError(f"{flags.out} is not empty, and a run never overwrites. Choose another.")
     accelerator.wait_for_everyone()
 
-    config, tokenizer = describe_model(flags.model)
+    config, tokenizer = describe_model(flags.model, flags.revision)
     given = fit_to_model(given, config)
     held_out = read_examples(flags.eval_data) if flags.eval_data else None
     plan = plan_run(
         given, config, Encoder(tokenizer, given), read_examples(flags.data), held_out, _warn
     )
-    base = load_base(flags.model, given, accelerator.device, flags.dtype)
+    base = load_base(flags.model, given, accelerator.device, flags.dtype, flags.revision)
     starts = folders * given["num_hyps"] if len(folders) == 1 else folders
     model = (
         load_adapters(base, starts, given["lora_dropout"]) if starts else new_adapters(base, given)
@@ -60,7 +60,13 @@ def train(flags: Namespace) -> None:
     trainer = Trainer(Scorer(model, accelerator, given["per_device_train_batch_size"]), plan)
 
     flags.out.mkdir(parents=True, exist_ok=True)
-    facts = {"model": flags.model, "data": ", ".join(path.name for path in flags.data)}
+    facts = {
+        **(inherited_facts(flags.adapters) if flags.adapters else {}),
+        "model": flags.model_name or flags.model,
+        "model_revision": flags.revision,
+        "data": ", ".join(path.name for path in flags.data),
+        "examples": {"training": len(plan.training), "held_out": len(plan.held_out)},
+    }
     result: dict[str, Any] = {"out": str(flags.out)}
     for step, lines in trainer.run():
         if not accelerator.is_main_process:

@@ -22,15 +22,15 @@ def adapter_name(k: int) -> str:
     return f"lora{k}"
 
 
-def _locate(name: str) -> tuple[str, dict[str, str]]:
+def _locate(name: str, revision: str | None) -> tuple[str, dict[str, str]]:
     if name.lower().endswith(".gguf"):
         return str(Path(name).parent), {"gguf_file": Path(name).name}
-    return name, {}
+    return name, {"revision": revision} if revision else {}
 
 
-def describe_model(name: str) -> tuple[Any, Any]:
+def describe_model(name: str, revision: str | None = None) -> tuple[Any, Any]:
     """Its config and its tokenizer."""
-    place, options = _locate(name)
+    place, options = _locate(name, revision)
     return AutoConfig.from_pretrained(place, **options), AutoTokenizer.from_pretrained(
         place, **options
     )
@@ -46,8 +46,8 @@ def fit_to_model(recipe: Recipe, config: Any) -> Recipe:
     return fitted
 
 
-def load_base(name: str, recipe: Recipe, device: object = "cpu", dtype: str = "float32") -> Any:
-    place, options = _locate(name)
+def load_base(name: str, recipe: Recipe, device: object = "cpu", dtype: str = "float32", revision: str | None = None) -> Any:
+    place, options = _locate(name, revision)
     config = AutoConfig.from_pretrained(place, **options)
     extra: dict[str, object] = {}
     if recipe["quantization"] != "none" and not hasattr(config, "quantization_config"):

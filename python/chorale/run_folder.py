@@ -33,8 +33,16 @@ def adapter_folders(run: Path) -> list[Path]:
     return folders or [run]
 
 
+def inherited_facts(start: Path) -> dict[str, object]:
+    """What a run keeps from the one that it goes on from."""
+    facts = read_json(start / "run.json") if (start / "run.json").exists() else {}
+    return {key: facts[key] for key in ("prompt_style", "hypothesis_names") if key in facts}
+
+
 def save_run(out: Path, model: Any, plan: Plan, facts: dict[str, object]) -> None:
     """PEFT gives each adapter a folder of its name, and writes the model card."""
+    for config in model.peft_config.values():
+        config.base_model_name_or_path = facts["model"]
     model.save_pretrained(out, save_embedding_layers=False)
     run = {"format_version": FORMAT_VERSION, **facts, "total_steps": plan.total_steps}
     for name, value in {"recipe.json": plan.recipe, "run.json": run}.items():

@@ -7,6 +7,7 @@ import { MARKOV_MODEL } from "../evaluate/markov.ts";
 import { readRun, type StoredRun } from "../export/run-folder.ts";
 import type { Folder } from "../formats/folder.ts";
 import { summarizeAdapter } from "../gpu/adapter.ts";
+import type { Gpu } from "../gpu/gpu.ts";
 import { isHubId, openHubFolder } from "../models/hub.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
 import { GGUF_NAME, isHubModel, narrowTo, openHubModel } from "../models/source.ts";
@@ -57,17 +58,25 @@ async function modelFolder(name: string, revision?: string): Promise<Folder> {
 
 /** A run folder or a PEFT adapter, on disk or on the Hub. */
 export async function findAdapters(name: string): Promise<StoredRun> {
-  const remote =
-    !existsSync(name) && isHubId(name) && name.includes("/") && !existsSync(dirname(name));
-  return readRun(remote ? await openHubFolder(name, hubOptions) : diskFolder(name));
+  return readRun(await runFolder(name));
 }
 
-export async function loadModel(base: ModelDescription, recipe: Recipe): Promise<Model> {
+export async function runFolder(name: string): Promise<Folder> {
+  const remote =
+    !existsSync(name) && isHubId(name) && name.includes("/") && !existsSync(dirname(name));
+  return remote ? openHubFolder(name, hubOptions) : diskFolder(name);
+}
+
+export async function openDevice(): Promise<Gpu> {
   const adapter = await nodeAdapter();
   const { name, software } = summarizeAdapter(adapter);
   note(
     software ? `No GPU found: using a software adapter (${name}), which is slow.` : `GPU: ${name}`,
   );
-  const gpu = await prepareGpu(adapter, cache, process.env.CHORALE_KERNELS);
+  return prepareGpu(adapter, cache, process.env.CHORALE_KERNELS);
+}
+
+export async function loadModel(base: ModelDescription, recipe: Recipe): Promise<Model> {
+  const gpu = await openDevice();
   return base.load(gpu, { ...recipe, onProgress: progressReporter(`Loading ${base.name}`) });
 }

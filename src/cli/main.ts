@@ -3,11 +3,14 @@ import { version } from "../../package.json";
 import { messageOf } from "../errors.ts";
 import { addDataFlags, DATA_HELP } from "./data-flags.ts";
 import { addEvaluateFlags } from "./evaluate.ts";
+import { addExportCommand } from "./export.ts";
 import { addGenerateCommand } from "./generate.ts";
 import { MODEL_HELP } from "./host.ts";
 import { addInspectCommand } from "./inspect.ts";
+import { addPushCommand } from "./push.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
 import { note } from "./report.ts";
+import { addServeCommand } from "./serve.ts";
 import { handleSignals } from "./signals.ts";
 import { studioCommand } from "./studio.ts";
 import { trainCommand } from "./train.ts";
@@ -42,6 +45,9 @@ addRecipeFlags(
 addEvaluateFlags(modelCommand("eval", "measure the base and the hypotheses on a dataset"));
 addGenerateCommand(program);
 addInspectCommand(program);
+addExportCommand(program);
+addPushCommand(program);
+addServeCommand(program);
 
 handleSignals();
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -42,7 +42,8 @@ export async function openDataset(places: readonly string[], flags: DataFlags): 
     throw error;
   });
   for (const message of warningsOf(dataset)) warn(message);
-  return dataset;
+  const { mapping, ...options } = importOptionsOf(flags);
+  return dataset.with({ origin: { places: [...places], flags: { ...mapping, ...options } } });
 }
 
 async function gather(

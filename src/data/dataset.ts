@@ -31,6 +31,8 @@ export interface DatasetManifest {
   given: string[];
   readOptions: ReadOptions;
   usedAt: number;
+  /** What the CLI was given, by which a later command can read the same data. */
+  origin?: { places: string[]; flags: Record<string, unknown> };
   sources: Source[];
   chunks: ChunkFacts[];
   /** What was decided for the user while reading. */

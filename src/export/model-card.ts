@@ -1,55 +1,102 @@
 import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
-import type { RunPlan } from "../train/plan.ts";
+import type { RunFacts } from "./exportable.ts";
+import { FORMATS, type Format } from "./formats.ts";
+import type { Usage } from "./usage.ts";
 
-export function modelCard(plan: RunPlan, step: number, metrics: readonly MetricsLine[]): string {
-  const { recipe, base, dataset, training, heldOut } = plan;
-  const evaluations = metrics.filter(isEvaluation).filter((line) => line.step <= step);
-  const table = evaluations.map(
-    (line) =>
-      `| ${line.step} | ${line.eval_loss.toFixed(4)} | ${line.eval_mixture_loss.toFixed(4)} |`,
-  );
-  const results = [
-    "## Held-out loss per token",
-    "",
-    "| Step | Best hypothesis | Mixture |",
-    "|---|---|---|",
-    ...table,
-    "",
-  ];
-  const adapters = recipe.num_hyps === 1 ? "One LoRA adapter" : `${recipe.num_hyps} LoRA adapters`;
-  return [
-    "---",
-    `base_model: ${JSON.stringify(base.name)}`,
-    "library_name: peft",
-    "tags: [lora, chorale]",
-    "---",
-    "",
-    `# ${adapters} for ${escapeMarkdown(base.name)}`,
-    "",
-    `Trained with Chorale on ${escapeMarkdown(dataset.manifest.name)}: ${training.count} training ` +
-      `and ${heldOut.count} held-out examples. These are the weights after step ${step} of ` +
-      `${plan.totalSteps}. Each \`lora\` folder is one hypothesis, and a PEFT adapter by itself.`,
-    "",
-    ...(table.length > 0 ? results : []),
-    "## Use",
-    "",
-    "```python",
-    "from peft import PeftModel",
-    "from transformers import AutoModelForCausalLM",
-    "",
-    `base = AutoModelForCausalLM.from_pretrained(${JSON.stringify(base.name)})`,
-    'model = PeftModel.from_pretrained(base, "lora0")',
-    "```",
-    "",
-    ...(base.name === "starter"
-      ? ["For `starter`, give the path of the `models/starter` folder that comes with Chorale.", ""]
-      : []),
-    "`recipe.json` has the settings, and `metrics.jsonl` the curves.",
-    "",
-  ].join("\n");
+export interface CardFacts {
+  format: Format;
+  facts: RunFacts;
+  recipe: Readonly<Record<string, unknown>>;
+  metrics: readonly MetricsLine[];
+  names?: readonly string[];
+  chosen: readonly number[];
+  usage: Usage;
+  notes?: readonly string[];
 }
 
-/** Names come from users' files, and must stay text. */
-function escapeMarkdown(text: string): string {
-  return text.replace(/\s+/g, " ").replace(/[\\`*_[\]<>&|!#~]/g, "\\$&");
+const LIBRARIES: Partial<Record<Format, string>> = {
+  peft: "peft",
+  merged: "transformers",
+  gguf: "gguf",
+  "gguf-lora": "gguf",
+  onnx: "transformers.js",
+  mlx: "mlx",
+};
+
+export function modelCard(card: CardFacts): string {
+  const { format, facts, recipe, chosen, usage, notes = [] } = card;
+  const { model = "a model", data, examples, step, total_steps } = facts;
+  const sentences = [
+    FORMATS[format].summary,
+    data && `Trained with Chorale on ${asText(data)}.`,
+    examples &&
+      `That gave ${examples.training} training and ${examples.held_out} held-out examples.`,
+    step !== undefined && `These are the weights after step ${step} of ${total_steps ?? step}.`,
+    chosen.length > 1 &&
+      format !== "metrics" &&
+      format !== "accelerate" &&
+      "Each `lora` folder is one hypothesis.",
+  ];
+  const header = [
+    // The Hub refuses a card whose base is not one of its repositories.
+    facts.model_revision && `base_model: ${JSON.stringify(model.split("/", 2).join("/"))}`,
+    LIBRARIES[format] && `library_name: ${LIBRARIES[format]}`,
+    "pipeline_tag: text-generation",
+    "tags: [lora, chorale]",
+  ];
+  const sections = [
+    ["---", ...header.filter(Boolean), "---"],
+    [`# A fine-tune of ${asText(model)}`],
+    [sentences.filter(Boolean).join(" ")],
+    notes.map((note) => `- ${asText(note)}`),
+    ["## Use", "", `\`\`\`${usage.language}`, usage.code, "```"],
+    ...results(card),
+    table(
+      "Recipe",
+      ["Setting", "Value"],
+      Object.entries(recipe).map(([key, value]) => [asText(key), asText(String(value ?? "auto"))]),
+    ),
+  ];
+  return sections.flatMap((lines) => (lines.length > 0 ? `${lines.join("\n")}\n` : [])).join("\n");
+}
+
+function results({ metrics, facts, chosen, names }: CardFacts): string[][] {
+  const evaluations = metrics
+    .filter(isEvaluation)
+    .filter(({ step }) => step <= (facts.step ?? step));
+  const last = evaluations.at(-1);
+  if (!last) return [];
+  const figure = (value?: number): string => value?.toFixed(4) ?? "";
+  return [
+    table(
+      "Held-out loss per token",
+      ["Step", "Best hypothesis", "Mixture"],
+      evaluations.map((line) => [
+        line.step,
+        figure(line.eval_loss),
+        figure(line.eval_mixture_loss),
+      ]),
+    ),
+    table(
+      `Hypotheses at step ${last.step}`,
+      ["Hypothesis", "Held-out examples won", "Loss over all examples"],
+      chosen.map((k) => [
+        names?.[k] ? `lora${k}: ${asText(names[k])}` : `lora${k}`,
+        last.eval_hyp_wins?.[k]?.toFixed(0) ?? "",
+        figure(last.eval_hyp_loss?.[k]),
+      ]),
+    ),
+  ];
+}
+
+function table(title: string, columns: string[], rows: (string | number)[][]): string[] {
+  const lines = [columns, columns.map(() => "---"), ...rows].map(
+    (cells) => `| ${cells.join(" | ")} |`,
+  );
+  return rows.length > 0 ? [`## ${title}`, "", ...lines] : [];
+}
+
+/** Names come from users' files, and must stay text. An underscore inside a word already does. */
+function asText(text: string): string {
+  return text.replace(/\s+/g, " ").replace(/[\\`*[\]<>&|!#~]|(?<![a-z\d])_|_(?![a-z\d])/gi, "\\$&");
 }

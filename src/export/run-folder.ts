@@ -24,6 +24,7 @@ import type { RunPlan } from "../train/plan.ts";
 import { namesOf } from "../train/targets.ts";
 import type { Snapshot } from "../train/trainer.ts";
 import { modelCard } from "./model-card.ts";
+import { usageOf } from "./usage.ts";
 
 export const METRICS_FILE = "metrics.jsonl";
 export const RECIPE_FILE = "recipe.json";
@@ -46,6 +47,17 @@ export async function runFiles(
   const target_modules =
     recipe.target_modules === "all-linear" ? namesOf(plan.targets, base) : recipe.target_modules;
   const fan_in_fan_out = plan.targets.some(({ transposed }) => transposed);
+  const facts = {
+    model: base.name,
+    model_revision: base.revision,
+    data: dataset.manifest.name,
+    examples: { training: plan.training.count, held_out: plan.heldOut.count },
+    step,
+    total_steps: plan.totalSteps,
+  };
+  const style = await promptStyleOf(plan.training.rows());
+  const usage = usageOf("peft", { model: base.name, style, folder: "lora0" });
+  const chosen = [...hypotheses.keys()];
   const files: RunFiles = {};
   for (const [k, weights] of hypotheses.entries()) {
     const adapter = writePeftAdapter(
@@ -60,15 +72,14 @@ export async function runFiles(
     ...files,
     [RECIPE_FILE]: jsonBytes(recipe),
     [METRICS_FILE]: textBytes(metricsText(metrics)),
-    "README.md": textBytes(modelCard(plan, step, metrics)),
+    "README.md": textBytes(
+      modelCard({ format: "peft", facts, recipe, metrics, names, chosen, usage }),
+    ),
     [RUN_FILE]: jsonBytes(
       stamp("run", {
-        model: base.name,
-        model_revision: base.revision,
-        data: dataset.manifest.name,
-        step,
-        total_steps: plan.totalSteps,
-        prompt_style: await promptStyleOf(plan.training.rows()),
+        ...facts,
+        data_origin: dataset.manifest.origin,
+        prompt_style: style,
         hypothesis_names: names,
       }),
     ),
@@ -76,7 +87,7 @@ export async function runFiles(
 }
 
 /** The hypotheses whose B is still zero, and which therefore answer just as the base does. */
-export function untrainedHypotheses({ hypotheses }: Snapshot): number[] {
+export function untrainedHypotheses({ hypotheses }: Pick<Snapshot, "hypotheses">): number[] {
   return [...hypotheses.keys()].filter((k) =>
     [...hypotheses[k].values()].every(({ b }) => b.every((value) => value === 0)),
   );
@@ -84,6 +95,10 @@ export function untrainedHypotheses({ hypotheses }: Snapshot): number[] {
 
 async function verifyAdapter(files: RunFiles, name: string): Promise<void> {
   const { weights } = await readPeftAdapter(memoryFolder(name, files), "");
+  checkFinite(weights, name);
+}
+
+export function checkFinite(weights: Snapshot["hypotheses"][number], name: string): void {
   for (const [module, { a, b }] of weights) {
     if (a.every(Number.isFinite) && b.every(Number.isFinite)) continue;
     throw new ChoraleError(

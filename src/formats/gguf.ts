@@ -18,13 +18,13 @@ export interface GgufHeader {
   tensors: Map<string, GgufTensor>;
 }
 
-const MAGIC = 0x46554747;
+export const MAGIC = 0x46554747;
 const FIRST_READ_BYTES = 2 ** 22;
 const MAX_HEADER_BYTES = 2 ** 27;
 const [STRING, ARRAY] = [8, 9];
 
 // ggml's names by number. Those that are in BLOCKS can be read.
-const TYPE_NAMES =
+export const TYPE_NAMES =
   "f32 f16 q4_0 q4_1 q4_2 q4_3 q5_0 q5_1 q8_0 q8_1 q2_k q3_k q4_k q5_k q6_k q8_k iq2_xxs iq2_xs iq3_xxs iq1_s iq4_nl iq3_s iq2_s iq4_xs i8 i16 i32 i64 f64 iq1_m bf16".split(
     " ",
   );

@@ -21,7 +21,7 @@ export interface LoraFactors {
 export type AdapterWeights = Map<string, LoraFactors>;
 
 export const PEFT_CONFIG_FILE = "adapter_config.json";
-const WEIGHTS_FILE = "adapter_model.safetensors";
+export const PEFT_WEIGHTS_FILE = "adapter_model.safetensors";
 const KEY = /^base_model\.model\.(.+)\.lora_([AB])\.weight$/;
 
 const unused = z.object({}).strict().nullish();
@@ -74,7 +74,7 @@ export function writePeftAdapter(
       modules_to_save: null,
       inference_mode: true,
     }),
-    [WEIGHTS_FILE]: writeSafetensors(
+    [PEFT_WEIGHTS_FILE]: writeSafetensors(
       tensors.map(({ name, shape, values }) => ({
         name,
         shape,
@@ -94,7 +94,7 @@ export async function readPeftAdapter(
     prefix + PEFT_CONFIG_FILE,
     configSchema,
   );
-  const file = await requireFile(folder, prefix + WEIGHTS_FILE);
+  const file = await requireFile(folder, prefix + PEFT_WEIGHTS_FILE);
   const weights: AdapterWeights = new Map();
   for (const tensor of await readSafetensorsIndex(file)) {
     const [, module, factor] = KEY.exec(tensor.name) ?? [];

@@ -1,8 +1,7 @@
 /** safetensors: a u64 header length, a JSON header, then the tensors' bytes. */
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
-import { sum } from "../numbers.ts";
-import { byteLength, type FloatType } from "./dtypes.ts";
+import { byteLength, type FloatType, joinBytes } from "./dtypes.ts";
 import { type FolderFile, textBytes } from "./folder.ts";
 
 export interface TensorEntry {
@@ -20,6 +19,8 @@ export interface TensorData {
   shape: number[];
   bytes: Uint8Array;
 }
+
+export type TensorHeading = Omit<TensorData, "bytes"> & { size: number };
 
 const MAX_HEADER_BYTES = 100e6;
 const FLOAT_TYPES: Readonly<Record<string, FloatType>> = { F32: "f32", F16: "f16", BF16: "bf16" };
@@ -72,22 +73,22 @@ export function floatTypeOf({ name, dtype }: TensorEntry): FloatType {
   throw new ChoraleError(`${name} is stored as ${dtype}. Use a checkpoint in F32, F16 or BF16.`);
 }
 
-export function writeSafetensors(tensors: readonly TensorData[]): Uint8Array<ArrayBuffer> {
+/** All that comes before the tensors' bytes, which then follow in this order. */
+export function safetensorsHeader(tensors: readonly TensorHeading[]): Uint8Array {
   const header: Record<string, unknown> = { __metadata__: { format: "pt" } };
   let offset = 0;
-  for (const { name, dtype, shape, bytes } of tensors) {
-    header[name] = { dtype, shape, data_offsets: [offset, offset + bytes.length] };
-    offset += bytes.length;
+  for (const { name, dtype, shape, size } of tensors) {
+    header[name] = { dtype, shape, data_offsets: [offset, offset + size] };
+    offset += size;
   }
   const json = textBytes(JSON.stringify(header));
-  const headerBytes = Math.ceil(json.length / 8) * 8;
-  const file = new Uint8Array(8 + headerBytes + sum(tensors.map(({ bytes }) => bytes.length)));
-  new DataView(file.buffer).setBigUint64(0, BigInt(headerBytes), true);
-  file.fill(0x20, 8, 8 + headerBytes).set(json, 8);
-  offset = 8 + headerBytes;
-  for (const { bytes } of tensors) {
-    file.set(bytes, offset);
-    offset += bytes.length;
-  }
-  return file;
+  const bytes = new Uint8Array(8 + Math.ceil(json.length / 8) * 8);
+  new DataView(bytes.buffer).setBigUint64(0, BigInt(bytes.length - 8), true);
+  bytes.fill(0x20, 8).set(json, 8);
+  return bytes;
+}
+
+export function writeSafetensors(tensors: readonly TensorData[]): Uint8Array<ArrayBuffer> {
+  const header = safetensorsHeader(tensors.map((each) => ({ ...each, size: each.bytes.length })));
+  return joinBytes([header, ...tensors.map(({ bytes }) => bytes)]);
 }

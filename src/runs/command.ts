@@ -26,6 +26,6 @@ export function trainCommandOf({ model, data, dataFlags = [], adapters, recipe }
   return words.map(quoted).join(" ");
 }
 
-function quoted(word: string): string {
+export function quoted(word: string): string {
   return /^[\w./,:=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -13,6 +13,7 @@ const MIGRATIONS = {
   checkpoint: [],
   dataset: [],
   evaluation: [],
+  export: [],
   /** A run folder's run.json. */
   run: [],
   /** What the studio keeps of a run beside its checkpoints. */

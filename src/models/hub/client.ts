@@ -40,8 +40,16 @@ export class HubClient {
     this.host = new URL(this.url).host;
   }
 
-  /** Gives only successful responses. Waits out rate limits and server errors. */
+  /** Gives only successful responses. */
   readonly fetch = async (input: RequestInfo | URL, init: RequestInit = {}): Promise<Response> => {
+    const response = await this.request(input, init);
+    if (response.ok) return response;
+    await response.body?.cancel();
+    throw new ChoraleError(this.explain(response));
+  };
+
+  /** Waits out rate limits and server errors. */
+  async request(input: RequestInfo | URL, init: RequestInit = {}): Promise<Response> {
     const { token, signal } = this.access;
     const headers = new Headers(init.headers);
     if (token && new URL(String(input)).host === this.host) {
@@ -54,16 +62,15 @@ export class HubClient {
         headers,
         signal: AbortSignal.any(signals),
       }).catch((error) => Promise.reject(this.connectionError(error)));
-      if (response.ok) return response;
-      await response.body?.cancel();
       const busy = response.status === 429 || response.status >= 500;
-      if (!busy || attempt === MOST_RETRIES) throw new ChoraleError(this.explain(response));
+      if (!busy || attempt === MOST_RETRIES) return response;
+      await response.body?.cancel();
       const why = response.status === 429 ? "is limiting requests" : `answered ${response.status}`;
       // Browsers are rarely shown these headers, and then a rate limit needs longer pauses.
       const unadvised = this.backoff(attempt) * (response.status === 429 ? 4 : 1);
       await this.wait(`${this.host} ${why}`, advisedWait(response.headers) ?? unadvised);
     }
-  };
+  }
 
   /** Pauses before another try, or throws `error` if it is final or has come too often. */
   async recover(error: unknown, attempt: number): Promise<void> {

@@ -1,0 +1,101 @@
+/** A merged model for llama.cpp and Ollama, and an adapter alone for llama.cpp. */
+import { BLOCKS, bytesOf } from "../../formats/dtypes.ts";
+import type { WritableType } from "../../formats/ggml-encode.ts";
+import { type GgufOutput, writeGguf } from "../../formats/gguf-writer.ts";
+import { contentOf, outputFiles } from "../../formats/output.ts";
+import { loraScale } from "../../formats/peft.ts";
+import { partsOf } from "../../models/form.ts";
+import { ggufName } from "../../models/gguf/names.ts";
+import type { Exporter } from "../exporter.ts";
+import type { Precision } from "../formats.ts";
+import { ggufFileName } from "../usage.ts";
+import { changed, encoded, moduleOf, type Weight } from "../weights.ts";
+import { ggufArchitecture } from "./architecture.ts";
+import { modelfile } from "./modelfile.ts";
+import { reorder, rowOrders } from "./row-order.ts";
+import { ggufVocabulary } from "./vocabulary.ts";
+
+const FILE_TYPES: Partial<Record<Precision, number>> = { f16: 1, q8_0: 7, q4_k_m: 15 };
+
+export const gguf: Exporter = (job) => {
+  const { base, run, precision = "f16" } = job;
+  const { form } = base;
+  const architecture = ggufArchitecture(job);
+  const metadata = {
+    "general.architecture": architecture.name,
+    "general.type": "model",
+    "general.name": base.name.split(/[/\\]/).findLast(Boolean),
+    "general.file_type": FILE_TYPES[precision],
+    "general.quantization_version": 2,
+    ...architecture.metadata,
+    ...ggufVocabulary(job),
+  };
+  const path = ggufFileName(precision);
+  const small = outputFiles({ Modelfile: modelfile(job, path) });
+  const orders = rowOrders(form, architecture.name);
+  const norms = partsOf("rms norm", ...form.layers, form.finalNorm);
+  const offsets = new Map(norms.map(({ name, weightOffset }) => [name, weightOffset]));
+  const rope = Object.entries(architecture.ropeTensors).map(([name, values]) =>
+    floats(`${name}.weight`, values, values.length),
+  );
+
+  function tensorOf(given: Weight): GgufOutput {
+    const module = moduleOf(given.name);
+    const [order, offset] = [orders.get(module), offsets.get(module)];
+    let weight = order ? changed(given, (whole) => reorder(whole, order)) : given;
+    if (offset) weight = changed(weight, (whole) => whole.map((value) => value + offset));
+    const name = ggufName(weight.name, architecture.name);
+    const exact = weight.role === "vector" || module === form.positions;
+    const finer = module === form.head || deservesMoreBits(name, form.layers.length);
+    const type = exact ? "f32" : matrixType(precision, weight.shape[1], finer);
+    return { name, type, shape: weight.shape, ...encoded(weight, type) };
+  }
+  return (adapter) => {
+    const tensors = job.weights.merged(adapter, run.settings).map(tensorOf);
+    return [{ path, ...writeGguf(metadata, [...rope, ...tensors]) }, ...small];
+  };
+};
+
+export const ggufLora: Exporter = (job) => {
+  const { settings } = job.run;
+  const { r } = settings;
+  const { name: architecture } = ggufArchitecture(job);
+  const orders = rowOrders(job.base.form, architecture);
+  const metadata = {
+    "general.architecture": architecture,
+    "general.type": "adapter",
+    "adapter.type": "lora",
+    // llama.cpp knows only alpha / r, so rsLoRA's scale is folded in.
+    "adapter.lora.alpha": { f32: loraScale(settings) * r },
+  };
+  return (adapter) => {
+    const tensors = [...adapter].flatMap(([module, { a, b }]) => {
+      const name = ggufName(`${module}.weight`, architecture);
+      const order = orders.get(module);
+      return [
+        floats(`${name}.lora_a`, a, r, a.length / r),
+        floats(`${name}.lora_b`, order ? reorder(b, order) : b, b.length / r, r),
+      ];
+    });
+    return [{ path: "adapter.gguf", ...writeGguf(metadata, tensors) }];
+  };
+};
+
+function floats(name: string, values: Float32Array, ...shape: number[]): GgufOutput {
+  return { name, type: "f32", shape, ...contentOf(bytesOf(values)) };
+}
+
+/** The "M" of Q4_K_M: values and down projections of the outer layers, and of every third between. */
+function deservesMoreBits(name: string, layers: number): boolean {
+  const layer = Number(/^blk\.(\d+)\.(attn_v|attn_qkv|ffn_down)\./.exec(name)?.[1]);
+  const eighth = Math.floor(layers / 8);
+  return layer < eighth || layer >= Math.floor((7 * layers) / 8) || (layer - eighth) % 3 === 2;
+}
+
+/** A row must be whole blocks. Where it is not, the type is the next that has smaller ones. */
+function matrixType(precision: Precision, columns: number, finer: boolean): WritableType {
+  const fourBit: WritableType[] = finer ? ["q6_k", "q8_0"] : ["q4_k", "q5_0"];
+  const wanted: WritableType[] =
+    precision === "q4_k_m" ? fourBit : precision === "q8_0" ? ["q8_0"] : [];
+  return wanted.find((type) => columns % BLOCKS[type].values === 0) ?? "f16";
+}

@@ -1,0 +1,97 @@
+/** What an export did to a fine-tune: its held-out loss, with the engine reading the files back. */
+import { usableExamples } from "../data/batches.ts";
+import type { Dataset } from "../data/dataset.ts";
+import { splitDataset } from "../data/split.ts";
+import { ChoraleError } from "../errors.ts";
+import { exampleLosses, LossTally } from "../evaluate/loss.ts";
+import type { Folder } from "../formats/folder.ts";
+import type { Gpu } from "../gpu/gpu.ts";
+import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
+import { Adapters } from "../ops/adapters.ts";
+import { fitToModel } from "../train/fit-recipe.ts";
+import { parseRecipe } from "../train/recipe.ts";
+import type { Format } from "./formats.ts";
+import type { ExportPlan, Watch } from "./plan-export.ts";
+import type { StoredRun } from "./run-folder.ts";
+
+/** Losses per token. */
+export interface Measure {
+  hypothesis: number;
+  base: number;
+  trained: number;
+  exported: number;
+}
+
+const NOT_READ_FROM_GGUF = ["phi", "gpt_neox", "falcon"];
+
+export function isMeasurable(
+  format: Format,
+  { config }: Pick<ModelDescription, "config">,
+): boolean {
+  return (
+    format === "merged" || (format === "gguf" && !NOT_READ_FROM_GGUF.includes(config.model_type))
+  );
+}
+
+export async function measureExport(
+  gpu: Gpu,
+  from: { run: StoredRun; base: ModelDescription; dataset: Dataset },
+  plan: ExportPlan,
+  written: Folder,
+  { signal, onProgress }: Watch = {},
+): Promise<Measure[]> {
+  const { run, base, dataset } = from;
+  const { recipe } = fitToModel(parseRecipe(run.recipe), base);
+  const { heldOut } = await splitDataset(dataset, recipe.eval_fraction, recipe.seed);
+  let done = 0;
+  async function lossesOf(model: Model, adapters?: Adapters): Promise<number[]> {
+    const tally = new LossTally();
+    const examples = usableExamples(heldOut.rows(), base.tokenizer, recipe);
+    for await (const loss of exampleLosses(model, adapters, examples)) {
+      signal?.throwIfAborted();
+      tally.add(loss);
+      onProgress?.(++done / heldOut.count / (2 + plan.hypotheses.length));
+    }
+    const summary = tally.summary();
+    if (summary) return summary.eval_hyp_loss;
+    throw new ChoraleError(
+      "The run held out no example to measure with. Set eval_fraction next time.",
+    );
+  }
+
+  const model = await base.load(gpu, { ...recipe, signal });
+  let adapters: Adapters | undefined;
+  let [bare, trained]: number[][] = [];
+  try {
+    adapters = new Adapters(
+      gpu,
+      model.modules,
+      run.settings,
+      plan.hypotheses.map(({ index }) => run.hypotheses[index]),
+    );
+    [bare, trained] = [await lossesOf(model), await lossesOf(model, adapters)];
+  } finally {
+    adapters?.dispose();
+    model.dispose();
+  }
+
+  const measures: Measure[] = [];
+  for (const [at, { index, prefix }] of plan.hypotheses.entries()) {
+    const paths = plan.files.flatMap(({ path }) =>
+      path.startsWith(prefix) ? path.slice(prefix.length) : [],
+    );
+    const folder = {
+      name: written.name,
+      paths,
+      open: (path: string) => written.open(prefix + path),
+    };
+    const exported = await (await describeModel(folder)).load(gpu, {
+      quantization: "none",
+      double_quant: false,
+      signal,
+    });
+    const [loss] = await lossesOf(exported).finally(exported.dispose);
+    measures.push({ hypothesis: index, base: bare[0], trained: trained[at], exported: loss });
+  }
+  return measures;
+}

@@ -1,0 +1,27 @@
+/** The run folder without its checkpoints. One hypothesis lies at the top, where PEFT looks for it. */
+import { jsonBytes, requireFile } from "../formats/folder.ts";
+import { type OutputFile, outputFiles } from "../formats/output.ts";
+import { PEFT_CONFIG_FILE, PEFT_WEIGHTS_FILE } from "../formats/peft.ts";
+import { stamp } from "../storage/migrations.ts";
+import type { Exportable } from "./exportable.ts";
+import { METRICS_FILE, metricsText, RECIPE_FILE, RUN_FILE } from "./run-folder.ts";
+
+export async function peftFiles(run: Exportable, chosen: readonly number[]): Promise<OutputFile[]> {
+  const files: Record<string, Uint8Array | string> = {};
+  for (const k of chosen) {
+    for (const name of [PEFT_CONFIG_FILE, PEFT_WEIGHTS_FILE]) {
+      const file = await requireFile(run.folder, run.prefixes[k] + name);
+      files[chosen.length > 1 ? `lora${k}/${name}` : name] = await file.read(0, file.size);
+    }
+  }
+  // Where the data lies on this machine is nobody else's business.
+  const { data_origin: _, ...facts } = run.facts;
+  const hypothesis_names = run.names && chosen.map((k) => run.names?.[k] ?? "");
+  files[RUN_FILE] = jsonBytes(
+    stamp("run", { ...facts, prompt_style: run.style, hypothesis_names }),
+  );
+  if (Object.keys(run.recipe).length > 0)
+    files[RECIPE_FILE] = jsonBytes({ ...run.recipe, num_hyps: chosen.length });
+  if (chosen.length === run.hypotheses.length) files[METRICS_FILE] = metricsText(run.metrics);
+  return outputFiles(files);
+}

@@ -1,0 +1,155 @@
+/** Settles an export, and refuses a hopeless one, before any weight of the base is read. */
+import type { Dataset } from "../data/dataset.ts";
+import { ChoraleError } from "../errors.ts";
+import { jsonBytes } from "../formats/folder.ts";
+import { type OutputFile, outputFiles, within } from "../formats/output.ts";
+import type { ModelDescription } from "../models/model.ts";
+import { inChatFormat } from "../models/tokenizer.ts";
+import { sum } from "../numbers.ts";
+import { checkFit } from "../ops/adapters.ts";
+import { stamp } from "../storage/migrations.ts";
+import { accelerateFiles } from "./accelerate.ts";
+import { chooseHypotheses, type Exportable } from "./exportable.ts";
+import type { Job } from "./exporter.ts";
+import { type ExportChoice, precisionOf } from "./formats.ts";
+import { gguf, ggufLora } from "./gguf/gguf.ts";
+import { merged } from "./merged.ts";
+import { metricsFiles } from "./metrics.ts";
+import { mlx } from "./mlx.ts";
+import { modelCard } from "./model-card.ts";
+import { onnx } from "./onnx/onnx.ts";
+import { peftFiles } from "./peft.ts";
+import { checkFinite, untrainedHypotheses } from "./run-folder.ts";
+import { type Usage, usageOf } from "./usage.ts";
+import { BaseWeights } from "./weights.ts";
+
+/** Most formats need the base, and accelerate also the data. */
+export interface ExportSources {
+  base?: ModelDescription;
+  dataset?: Dataset;
+}
+
+export interface ExportPlan {
+  /** To be read once, in order, and kept only if all were: the last one verifies the downloads. */
+  files: OutputFile[];
+  size: number;
+  /** Each exported hypothesis, and the prefix of its files' paths. */
+  hypotheses: { index: number; prefix: string }[];
+  notes: string[];
+  usage: Usage;
+}
+
+export interface Watch {
+  signal?: AbortSignal;
+  onProgress?(fraction: number): void;
+}
+
+const EXPORTERS = { merged, gguf, "gguf-lora": ggufLora, onnx, mlx };
+const FOUR_BITS = ["nf4", "q4_k_m", "q4"];
+
+export async function planExport(
+  run: Exportable,
+  choice: ExportChoice,
+  { base, dataset }: ExportSources,
+): Promise<ExportPlan> {
+  const { format } = choice;
+  const precision = precisionOf(choice);
+  const chosen = chooseHypotheses(run, choice.hypothesis);
+  const notes: string[] = [];
+  const note = (message: string): void => void notes.push(message);
+  if (format !== "metrics") checkAdapters(run, chosen, note);
+  const hypotheses = chosen.map((index) => ({
+    index,
+    prefix: chosen.length > 1 ? `lora${index}/` : "",
+  }));
+
+  let job: Job | undefined;
+  let files: OutputFile[];
+  if (format === "peft") files = await peftFiles(run, chosen);
+  else if (format === "metrics") files = await metricsFiles(run, chosen);
+  else {
+    if (!base)
+      throw new ChoraleError(`The ${format} format needs the base model. Choose it first.`);
+    checkFit(base.modules, run.settings.r, run.hypotheses);
+    const tokenizer = inChatFormat(
+      base.tokenizer,
+      run.recipe.chat_format === "plain" ? "plain" : "template",
+    );
+    job = { run, base, weights: new BaseWeights(base), tokenizer, precision, note };
+    if (format === "accelerate") {
+      if (!dataset) throw new ChoraleError("Training on needs the run's data. Add it again first.");
+      files = await accelerateFiles(job, chosen, dataset);
+    } else {
+      const filesOf = EXPORTERS[format](job);
+      files = chosen.flatMap((k) => {
+        const own = filesOf(run.hypotheses[k]);
+        return chosen.length > 1 ? within(`lora${k}`, own) : own;
+      });
+    }
+  }
+
+  const merged_into = job && precision && mergedInto(job.base);
+  if (merged_into) note(`The adapter is merged into the ${merged_into} weights of the base.`);
+  if (precision && FOUR_BITS.includes(precision)) {
+    note("Rounding to 4 bits can undo a light fine-tune. Check the result before you rely on it.");
+  }
+  const { model = "the base model", model_revision, step } = run.facts;
+  const usage = usageOf(format, {
+    model,
+    precision,
+    style: run.style,
+    folder: chosen.length > 1 ? "lora0" : ".",
+  });
+  const record = jsonBytes(
+    stamp("export", {
+      format,
+      precision,
+      model,
+      model_revision,
+      step,
+      hypotheses: chosen,
+      merged_into,
+    }),
+  );
+  files.push(...outputFiles({ "README.md": modelCard({ ...run, format, chosen, usage, notes }) }), {
+    path: "export.json",
+    size: record.length,
+    async *chunks() {
+      await job?.weights.finish();
+      yield record;
+    },
+  });
+  return { files, size: sum(files.map(({ size }) => size)), hypotheses, notes, usage };
+}
+
+function mergedInto({ quantized, source }: ModelDescription): string {
+  return quantized || source.singleFile ? "dequantized" : "original";
+}
+
+function checkAdapters(run: Exportable, chosen: number[], note: Job["note"]): void {
+  for (const k of chosen) checkFinite(run.hypotheses[k], `lora${k}`);
+  const untrained = untrainedHypotheses(run).filter((k) => chosen.includes(k));
+  const fault = `No update has reached ${untrained.map((k) => `lora${k}`).join(", ")}, so it would be the same as the base.`;
+  if (untrained.length === chosen.length)
+    throw new ChoraleError(`${fault} Train longer, or choose another hypothesis.`);
+  if (untrained.length > 0) note(fault);
+}
+
+/** The plan's files, reporting as they are read, and stopping when the signal says so. */
+export function watched(
+  { files, size }: Pick<ExportPlan, "files" | "size">,
+  { signal, onProgress }: Watch,
+): OutputFile[] {
+  let done = 0;
+  return files.map((file) => ({
+    ...file,
+    async *chunks() {
+      for await (const chunk of file.chunks()) {
+        signal?.throwIfAborted();
+        done += chunk.length;
+        onProgress?.(done / size);
+        yield chunk;
+      }
+    },
+  }));
+}

@@ -1,0 +1,107 @@
+/** The few lines that use an export where it is going. They run inside the exported folder. */
+import type { PromptStyle } from "../decode/prompt.ts";
+import { quoted as inQuotes } from "../runs/command.ts";
+import type { Format, Precision } from "./formats.ts";
+
+export interface Usage {
+  language: "python" | "sh" | "js";
+  code: string;
+}
+
+export interface UsageFacts {
+  model: string;
+  precision?: Precision;
+  style?: PromptStyle;
+  /** The folder of the first hypothesis: "." if there is only one. */
+  folder: string;
+}
+
+export const QUESTION = "What happened today?";
+
+/** On one line, so that it can end neither a comment nor a model card's code block. */
+export function shellWord(text: string): string {
+  return inQuotes(text.replace(/\p{Cc}/gu, " "));
+}
+
+export function ggufFileName(precision?: Precision): string {
+  return `model-${precision?.toUpperCase()}.gguf`;
+}
+
+export function usageOf(format: Format, { model, precision, style, folder }: UsageFacts): Usage {
+  const quoted = JSON.stringify;
+  const turns = [...(style?.system ? [["system", style.system]] : []), ["user", QUESTION]];
+  const chat = turns.map(([role, content]) => `{"role": "${role}", "content": ${quoted(content)}}`);
+  const prompt = style?.plain ? quoted(QUESTION) : `[${chat.join(", ")}]`;
+  const base = model === "starter" ? "path/to/chorale/dist/site/models/starter" : model;
+  const lines = (language: Usage["language"], ...code: string[]): Usage => ({
+    language,
+    code: code.join("\n"),
+  });
+  const answer = `print(generate(${prompt}, max_new_tokens=64))`;
+  const inside = (file: string): string => (folder === "." ? file : `${folder}/${file}`);
+  switch (format) {
+    case "peft":
+      return lines(
+        "python",
+        "from peft import PeftModel",
+        "from transformers import AutoModelForCausalLM, pipeline",
+        "",
+        `base = ${quoted(base)}`,
+        `model = PeftModel.from_pretrained(AutoModelForCausalLM.from_pretrained(base), "${folder}")`,
+        'generate = pipeline("text-generation", model=model, tokenizer=base)',
+        answer,
+      );
+    case "merged":
+      return lines(
+        "python",
+        "from transformers import pipeline",
+        "",
+        `generate = pipeline("text-generation", model="${folder}")`,
+        answer,
+      );
+    case "gguf":
+      return lines(
+        "sh",
+        `ollama create my-model -f ${inside("Modelfile")}`,
+        "ollama run my-model",
+        "# or",
+        `llama-cli -m ${inside(ggufFileName(precision))}`,
+      );
+    case "gguf-lora":
+      return lines(
+        "sh",
+        `# base.gguf is any GGUF file of ${shellWord(model)}`,
+        `llama-cli -m base.gguf --lora ${inside("adapter.gguf")}`,
+      );
+    case "onnx":
+      return lines(
+        "js",
+        `// Serve ${folder === "." ? "this folder" : `the folder ${folder}`} at /models/my-model/`,
+        'import { env, pipeline } from "@huggingface/transformers";',
+        "",
+        "env.allowLocalModels = true;",
+        "env.allowRemoteModels = false;",
+        `const generate = await pipeline("text-generation", "my-model", { dtype: "${precision === "f32" ? "fp32" : "q4"}" });`,
+        `console.log(await generate(${prompt}, { max_new_tokens: 64 }));`,
+      );
+    case "mlx": {
+      const system = style?.system ? ` --system-prompt ${shellWord(style.system)}` : "";
+      const manner = style?.plain ? " --ignore-chat-template" : system;
+      return lines(
+        "sh",
+        `mlx_lm.generate --model ${shellWord(base)} --adapter-path ${folder} --prompt ${shellWord(QUESTION)}${manner}`,
+      );
+    }
+    case "accelerate":
+      return lines(
+        "sh",
+        "pip install .",
+        "sh train.sh  # Accelerate, on every GPU of this host",
+        "# or on each of two hosts, with RANK 0 and 1:",
+        'sh train.sh torchrun --nnodes 2 --node_rank "$RANK" --master_addr "$FIRST_HOST" --nproc_per_node gpu',
+        "# The result is the folder run, which the studio and the CLI open.",
+      );
+    case "metrics":
+      return lines("sh", "tensorboard --logdir .");
+  }
+}

@@ -1,0 +1,154 @@
+/** The base's weights with an adapter added, a few rows at a time, on the CPU. */
+import { ChoraleError } from "../errors.ts";
+import { decodeFourBit } from "../formats/bitsandbytes-codec.ts";
+import { byteLength, LARGEST_HALF, type StoredType } from "../formats/dtypes.ts";
+import { decodeValues } from "../formats/ggml-decode.ts";
+import { encodeValues, type WritableType } from "../formats/ggml-encode.ts";
+import type { Content } from "../formats/output.ts";
+import {
+  type AdapterWeights,
+  type LoraFactors,
+  type LoraSettings,
+  loraScale,
+} from "../formats/peft.ts";
+import type { ModelDescription } from "../models/model.ts";
+import type { Checkpoint, PlainTensor } from "../models/weights/checkpoint.ts";
+import { locate } from "../models/weights/load.ts";
+import { columnsOf, type PlannedMatrix, valueCount } from "../models/weights/plan.ts";
+import { inOrder } from "../models/weights/read-matrix.ts";
+
+export interface Weight extends Pick<PlannedMatrix, "role" | "transposed"> {
+  name: string;
+  /** [outputs, inputs] for a matrix, however it was stored. */
+  shape: number[];
+  /** Whole rows. Each block but the last has a multiple of 64 of them. */
+  blocks(): AsyncIterable<Float32Array>;
+}
+
+const BLOCK_VALUES = 2 ** 20;
+const ROW_MULTIPLE = 64;
+
+export class BaseWeights {
+  private checkpoint?: Checkpoint;
+
+  constructor(private readonly base: ModelDescription) {}
+
+  /** Nothing is read until a weight's blocks are. */
+  merged(adapter: AdapterWeights, settings: LoraSettings): Weight[] {
+    const firsts = this.base.matrices.filter(({ firstRow }) => firstRow === 0);
+    return firsts.map(({ tensor: name, shape, role, transposed }) => {
+      const factors = role === "linear" ? adapter.get(moduleOf(name)) : undefined;
+      const read = (): AsyncIterable<Float32Array> => this.read(name);
+      async function* blocks(): AsyncGenerator<Float32Array> {
+        let row = 0;
+        for await (const block of read()) {
+          if (factors) addUpdate(block, row, factors, settings);
+          row += block.length / shape[shape.length - 1];
+          yield block;
+        }
+      }
+      return { name, shape, role, transposed, blocks };
+    });
+  }
+
+  /** Throws if a download that was read does not have its hash. Otherwise frees its storage. */
+  async finish(): Promise<void> {
+    const { files = [] } = this.checkpoint ?? {};
+    for (const file of files) await file.verify?.();
+    for (const file of files) await file.discard?.();
+  }
+
+  private async *read(name: string): AsyncGenerator<Float32Array> {
+    const { source, matrices } = this.base;
+    this.checkpoint ??= await source.openCheckpoint();
+    for (const planned of matrices.filter(({ tensor }) => tensor === name)) {
+      const stored = locate(planned, this.checkpoint, source);
+      if ("read" in stored) yield decodeFourBit(await stored.read(), valueCount(planned));
+      else yield* plainBlocks(planned, stored);
+    }
+  }
+}
+
+async function* plainBlocks(
+  planned: PlannedMatrix,
+  stored: PlainTensor,
+): AsyncGenerator<Float32Array> {
+  const { file, type, shift } = stored;
+  const columns = columnsOf(planned);
+  const start = stored.start + byteLength(type, planned.firstRow * columns);
+  const end = start + byteLength(type, valueCount(planned));
+  const rows = ROW_MULTIPLE * Math.ceil(BLOCK_VALUES / ROW_MULTIPLE / columns);
+  const rearranged = stored.transposed || stored.storedRow;
+  const size = rearranged ? end - start : byteLength(type, rows * columns);
+  for (let at = start; at < end; at += size) {
+    const bytes = await file.read(at, Math.min(end, at + size));
+    const values = decodeValues(inOrder(bytes, planned, stored), type);
+    yield shift ? values.map((value) => value - shift) : values;
+  }
+}
+
+/** W += scale * B * A, for the rows from `firstRow`. */
+function addUpdate(
+  block: Float32Array,
+  firstRow: number,
+  { a, b }: LoraFactors,
+  settings: LoraSettings,
+): void {
+  const { r } = settings;
+  const scale = loraScale(settings);
+  const columns = a.length / r;
+  const update = new Float64Array(columns);
+  for (let row = 0; row * columns < block.length; row++) {
+    update.fill(0);
+    for (let j = 0; j < r; j++) {
+      const factor = scale * b[(firstRow + row) * r + j];
+      for (let i = 0, at = j * columns; i < columns; i++) update[i] += factor * a[at + i];
+    }
+    for (let i = 0, at = row * columns; i < columns; i++) block[at + i] += update[i];
+  }
+}
+
+export function moduleOf(tensor: string): string {
+  return tensor.slice(0, tensor.lastIndexOf("."));
+}
+
+export function countOf({ shape }: Pick<Weight, "shape">): number {
+  return shape.reduce((a, b) => a * b, 1);
+}
+
+/** For a change that needs all of a tensor at once. */
+export function changed(weight: Weight, change: (whole: Float32Array) => Float32Array): Weight {
+  async function* blocks(): AsyncGenerator<Float32Array> {
+    const whole = new Float32Array(countOf(weight));
+    let at = 0;
+    for await (const block of weight.blocks()) {
+      whole.set(block, at);
+      at += block.length;
+    }
+    yield change(whole);
+  }
+  return { ...weight, blocks };
+}
+
+export function encoded(weight: Weight, type: WritableType): Content {
+  return {
+    size: byteLength(type, countOf(weight)),
+    async *chunks() {
+      for await (const block of weight.blocks()) {
+        checkRange(weight.name, block, type);
+        yield encodeValues(block, type);
+      }
+    },
+  };
+}
+
+export function checkRange(name: string, values: Float32Array, type: StoredType): void {
+  const largest = type === "f32" || type === "bf16" ? Number.MAX_VALUE : LARGEST_HALF;
+  for (let i = 0; i < values.length; i++) {
+    if (Math.abs(values[i]) <= largest) continue;
+    const remedy = Number.isFinite(values[i])
+      ? "Export it as merged, in bf16"
+      : "Fetch the base model again";
+    throw new ChoraleError(`${name} holds ${values[i]}, which ${type} cannot store. ${remedy}.`);
+  }
+}
