@@ -1,5 +1,6 @@
 """Tiny GGUF files, laid out as llama.cpp's converter lays them out."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,7 @@ def _add_tokenizer(writer: Any) -> None:
     writer.add_chat_template("{% for m in messages %}{{ m.content }}{{ eos_token }}{% endfor %}")
 
 
-def write_gguf(model: Any, path: Path, kinds: list[Any]) -> None:
+def write_gguf(model: Any, path: Path, kinds: list[Any], add_tokenizer: Callable[[Any], None] = _add_tokenizer) -> None:
     """Matrices take the types in turn. The model is changed to the values that the file holds."""
     config = model.config
     name = ARCHITECTURES.get(config.model_type, config.model_type)
@@ -82,7 +83,7 @@ def write_gguf(model: Any, path: Path, kinds: list[Any]) -> None:
     names = gguf.get_tensor_name_map(architecture, config.num_hidden_layers)
     writer = gguf.GGUFWriter(path, name)
     _describe(writer, config)
-    _add_tokenizer(writer)
+    add_tokenizer(writer)
     if getattr(config, "rope_parameters", {}).get("rope_type") == "llama3":
         plain = config.rope_parameters["rope_theta"] ** -(
             np.arange(0, config.head_dim, 2) / config.head_dim

@@ -1,0 +1,136 @@
+"""A small model of each architecture with a random adapter, and what PEFT computes from the two."""
+
+import json
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import torch
+from tokenizers import Tokenizer, decoders, models, pre_tokenizers
+from transformers import PreTrainedTokenizerFast
+
+from .tiny import CONFIGS, randomize, tiny_model, with_random_adapter
+
+Logits = npt.NDArray[np.float32]
+
+BYTE_TOKENS = ["<s>", "</s>", *sorted(pre_tokenizers.ByteLevel.alphabet()), "ab"]
+VOCABULARY = 260
+TOKENS: list[int] = np.random.default_rng(0).integers(2, 258, 70).tolist()
+# Rows of 256 are whole blocks of every quantized type. The MLP's 96 are not.
+WIDE = {"hidden_size": 256, "intermediate_size": 96, "vocab_size": VOCABULARY}
+NO_WINDOW = {"sliding_window": 128}
+HEADS = {"head_dim": 64}
+GEMMA = {**HEADS, "query_pre_attn_scalar": 64, "sliding_window": 16}
+FALCON = {"ffn_hidden_size": 96}
+FACTORS = {"short_factor": [1 + i / 20 for i in range(24)], "long_factor": [*range(2, 26)]}
+
+# The settings that llama.cpp can express. tiny.py's own go to the formats that take any.
+USUAL: dict[str, dict[str, Any]] = {
+    "llama2": {},
+    "llama3": {"intermediate_size": 256},
+    "mistral": {**HEADS, **NO_WINDOW},
+    "qwen2": NO_WINDOW,
+    "qwen3": HEADS,
+    "gemma2": GEMMA,
+    "gemma3": GEMMA,
+    "phi": {"qk_layernorm": False, "num_attention_heads": 4, "partial_rotary_factor": 0.5},
+    "phi3": {
+        **NO_WINDOW,
+        "max_position_embeddings": 256,
+        "original_max_position_embeddings": 32,
+        "rope_scaling": {"type": "longrope", **FACTORS},
+    },
+    "gpt2": {
+        "n_embd": 256,
+        "n_inner": 96,
+        "n_positions": 256,
+        "n_ctx": 256,
+        "scale_attn_by_inverse_layer_idx": False,
+    },
+    "gpt_neox": {},
+    "gpt_neox-sequential": {"attention_bias": True, "rotary_pct": 0.25, "rotary_emb_base": 10000},
+    "falcon": FALCON,
+    "falcon-grouped": FALCON,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Path
+    adapter: Path
+    tokens: list[int]
+    bare: Logits
+    tuned: Logits
+    merged: Any
+
+
+def logits_of(model: Any, tokens: list[int]) -> Logits:
+    with torch.no_grad():
+        logits: Logits = model(input_ids=torch.tensor([tokens])).logits[0].float().numpy()
+    return logits
+
+
+def apart(ours: npt.ArrayLike, theirs: Logits) -> float:
+    """The RMS difference over the RMS logit, once each row is centred, as a softmax would."""
+    a, b = (each - each.mean(axis=1, keepdims=True) for each in (np.array(ours), theirs))
+    return float(np.sqrt(((a - b) ** 2).mean() / (b**2).mean()))
+
+
+def add_byte_tokenizer(writer: Any) -> None:
+    writer.add_tokenizer_model("gpt2")
+    writer.add_tokenizer_pre("gpt-2")
+    writer.add_token_list([*BYTE_TOKENS, "[PAD]"])
+    writer.add_token_types([3, 3, *[1] * 257, 5])
+    writer.add_token_merges(["a b"])
+    writer.add_bos_token_id(0)
+    writer.add_eos_token_id(1)
+
+
+def save_byte_tokenizer(folder: Path) -> None:
+    inner = Tokenizer(models.BPE({token: at for at, token in enumerate(BYTE_TOKENS)}, [("a", "b")]))
+    inner.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+    inner.decoder = decoders.ByteLevel()
+    PreTrainedTokenizerFast(tokenizer_object=inner, eos_token="</s>").save_pretrained(folder)
+
+
+def make_case(name: str, folder: Path, usual: bool = True, **changes: object) -> Case:
+    wide = {key: value for key, value in WIDE.items() if key in CONFIGS[name]}
+    settings = CONFIGS[name] | (wide | USUAL[name] if usual else {"vocab_size": VOCABULARY})
+    settings |= changes
+    tokens = TOKENS if usual else TOKENS[:20]
+    base = tiny_model(settings, spread=0.06 if usual else 0.2)
+    base.save_pretrained(folder / "model")
+    # As on the Hub, where most configs have the older layout.
+    config = folder / "model/config.json"
+    saved = json.loads(config.read_text())
+    saved.pop("rope_parameters", None)
+    config.write_text(json.dumps(saved | settings))
+    save_byte_tokenizer(folder / "model")
+    bare = logits_of(base, tokens)
+    # A scale of 2, where a reader that missed rsLoRA would take 1/3.
+    model = with_random_adapter(base, r=36, lora_alpha=12, use_rslora=True)
+    randomize(model, only="lora_", spread=0.04 if usual else 0.07)
+    model.peft_config["default"].base_model_name_or_path = str(folder / "model")
+    model.save_pretrained(folder / "adapter")
+    tuned = logits_of(model, tokens)
+    assert apart(bare, tuned) > 0.15
+    return Case(folder / "model", folder / "adapter", tokens, bare, tuned, model.merge_and_unload())
+
+
+def without_update(case: Case) -> Path:
+    """An adapter whose update is too small to change any weight, and so exports the base."""
+    folder = case.adapter.with_name("faint")
+    shutil.copytree(case.adapter, folder, dirs_exist_ok=True)
+    config = folder / "adapter_config.json"
+    config.write_text(json.dumps(json.loads(config.read_text()) | {"lora_alpha": 1e-20}))
+    return folder
+
+
+def usage_of(export: Path) -> str:
+    """The lines that its model card gives."""
+    (code,) = re.findall(r"```\w+\n(.*?)\n```", (export / "README.md").read_text(), re.DOTALL)
+    return str(code)
