@@ -1,0 +1,18 @@
+/**
+ * Chorale's engine for other web apps: load a model, open a dataset, train, generate and export.
+ * It touches no DOM, so it runs as well in a worker, which keeps a page responsive.
+ */
+export type { DecodingInput as DecodingSettings } from "../decode/settings.ts";
+export { ChoraleError } from "../errors.ts";
+export type { ExportChoice, Format, Precision } from "../export/formats.ts";
+export type { EvaluationLine, MetricsLine, TrainingLine } from "../train/metrics.ts";
+export type { Recipe } from "../train/recipe.ts";
+export { type Dataset, type DatasetOptions, openDataset } from "./dataset.ts";
+export {
+  type LoadOptions,
+  loadModel,
+  type Model,
+  type TrainingProgress,
+  type TrainOptions,
+} from "./model.ts";
+export type { Answer, Export, GenerateOptions, Prompt, Run } from "./run.ts";

@@ -1,0 +1,183 @@
+import { ChoraleError } from "../errors.ts";
+import { readExportable } from "../export/exportable.ts";
+import { runFiles } from "../export/run-folder.ts";
+import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
+import { requestAdapter } from "../gpu/adapter.ts";
+import { describeModel } from "../models/model.ts";
+import { openHubModel } from "../models/source.ts";
+import { Cache } from "../storage/cache.ts";
+import type { MetricsLine } from "../train/metrics.ts";
+import { planRun } from "../train/plan.ts";
+import { prepareGpu } from "../train/prepare-gpu.ts";
+import { parseRecipe, type Recipe } from "../train/recipe.ts";
+import { Trainer } from "../train/trainer.ts";
+import { type Dataset, rowsOf } from "./dataset.ts";
+import {
+  type Answer,
+  answer,
+  type GenerateOptions,
+  type Loaded,
+  type Prompt,
+  type Run,
+  runOf,
+} from "./run.ts";
+import { storage } from "./storage.ts";
+
+type Holding = "quantization" | "double_quant";
+
+export interface LoadOptions extends Partial<Pick<Recipe, Holding>> {
+  /** For a model on the Hub. */
+  token?: string;
+  endpoint?: string;
+  signal?: AbortSignal;
+  onProgress?(fraction: number): void;
+  onWarning?(message: string): void;
+}
+
+export interface TrainingProgress {
+  step: number;
+  totalSteps: number;
+  /** The line of metrics that was just logged. */
+  line: MetricsLine;
+}
+
+export interface TrainOptions {
+  /** Ends the training after its step. The promise then gives the run as far as it came. */
+  signal?: AbortSignal;
+  onProgress?(progress: TrainingProgress): void;
+  onWarning?(message: string): void;
+}
+
+/** A frozen base on the GPU. It does one thing at a time, so calls wait for earlier ones. */
+export interface Model {
+  readonly name: string;
+  train(
+    dataset: Dataset,
+    recipe?: Partial<Omit<Recipe, Holding>>,
+    options?: TrainOptions,
+  ): Promise<Run>;
+  /** With no adapter. */
+  generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
+  /** Frees the GPU. Its runs can then still be exported. */
+  dispose(): void;
+}
+
+/** Takes a Hub id, the URL of a model's folder, or the files of one (or one GGUF file). */
+export async function loadModel(
+  source: string | URL | readonly File[],
+  options: LoadOptions = {},
+): Promise<Model> {
+  const { signal, onProgress, onWarning = () => {}, quantization, double_quant } = options;
+  const recipe = parseRecipe({ quantization, double_quant });
+  const entry = globalThis.navigator?.gpu;
+  const adapter = entry && (await requestAdapter(entry));
+  if (!adapter)
+    throw new ChoraleError(
+      "There is no WebGPU here. Use a current browser, and serve the page over HTTPS or from localhost.",
+    );
+  const cache = new Cache(storage(), onWarning);
+  const base = await describeModel(await folderOf(source, options, cache), cache);
+  const gpu = await prepareGpu(adapter, cache);
+  const model = await base.load(gpu, { ...recipe, signal, onProgress }).catch((error) => {
+    gpu.destroy();
+    throw error;
+  });
+
+  let disposed = false;
+  let last: Promise<unknown> = Promise.resolve();
+  const loaded: Loaded = {
+    base,
+    use(work) {
+      const result = last.then(() => {
+        if (disposed) throw new ChoraleError("The model was disposed of. Load it again.");
+        return work(model);
+      });
+      last = result.catch(() => {});
+      return result;
+    },
+  };
+  const holding = { quantization: recipe.quantization, double_quant: recipe.double_quant };
+  return {
+    name: base.name,
+    train: async (dataset, given, watch = {}) =>
+      train(loaded, dataset, parseRecipe({ ...given, ...holding }), watch),
+    generate: (prompt, settings) => answer(loaded, undefined, prompt, settings),
+    dispose() {
+      disposed = true;
+      last.then(() => gpu.destroy());
+    },
+  };
+}
+
+async function train(
+  loaded: Loaded,
+  dataset: Dataset,
+  recipe: Recipe,
+  { signal, onProgress, onWarning }: TrainOptions,
+): Promise<Run> {
+  const plan = await planRun(recipe, loaded.base, rowsOf(dataset));
+  for (const message of plan.warnings) onWarning?.(message);
+  return loaded.use(async (model) => {
+    signal?.throwIfAborted();
+    const trainer = new Trainer(model, plan);
+    try {
+      const metrics: MetricsLine[] = [];
+      for await (const event of trainer.run()) {
+        if (event.type === "warning") onWarning?.(event.message);
+        if (event.type === "metrics") {
+          metrics.push(event.line);
+          onProgress?.({ step: event.line.step, totalSteps: plan.totalSteps, line: event.line });
+        }
+        if (signal?.aborted) break;
+      }
+      const files = await runFiles(plan, await trainer.snapshot(), metrics);
+      return runOf(loaded, await readExportable(memoryFolder("the run", files)), dataset);
+    } finally {
+      trainer.dispose();
+    }
+  });
+}
+
+async function folderOf(
+  source: string | URL | readonly File[],
+  options: LoadOptions,
+  cache: Cache,
+): Promise<Folder> {
+  const { token, endpoint, signal, onWarning: onWait } = options;
+  // The signal is only for loading, and an export may read the folder much later.
+  if (typeof source === "string") return openHubModel(source, { token, endpoint, onWait, cache });
+  if (source instanceof URL) return webFolder(source, signal);
+  return {
+    name: "the model's files",
+    paths: source.map(({ name }) => name),
+    async open(path) {
+      const file = source.find(({ name }) => name === path);
+      return file && blobFile(path, file);
+    },
+  };
+}
+
+function webFolder(url: URL, signal?: AbortSignal): Folder {
+  const root = new URL(url.pathname.replace(/\/?$/, "/"), url);
+  const fetched = new Map<string, Blob | undefined>();
+  async function download(path: string): Promise<Blob | undefined> {
+    const response = await fetch(new URL(path, root), { signal }).catch(() =>
+      signal?.throwIfAborted(),
+    );
+    // Many hosts answer a request for a missing file with a page.
+    if (response?.status === 404 || response?.headers.get("Content-Type")?.startsWith("text/html"))
+      return undefined;
+    if (response?.ok) return response.blob();
+    throw new ChoraleError(
+      `${path} did not load from ${root}. Check the address, and that it allows this origin.`,
+    );
+  }
+  return {
+    name: root.pathname.split("/").at(-2) || root.host,
+    async open(path) {
+      if (!fetched.has(path)) fetched.set(path, await download(path));
+      const blob = fetched.get(path);
+      return blob && blobFile(path, blob);
+    },
+  };
+}

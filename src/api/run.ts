@@ -1,0 +1,112 @@
+import { generate } from "../decode/generate.ts";
+import { conversation, encodePrompt } from "../decode/prompt.ts";
+import { type DecodingInput, parseDecoding } from "../decode/settings.ts";
+import { chooseHypotheses, type Exportable } from "../export/exportable.ts";
+import type { ExportChoice } from "../export/formats.ts";
+import { planExport, type Watch, watched } from "../export/plan-export.ts";
+import { streamOf } from "../formats/output.ts";
+import { zipStream } from "../formats/zip-stream.ts";
+import type { Model, ModelDescription } from "../models/model.ts";
+import { inChatFormat } from "../models/tokenizer.ts";
+import { Adapters } from "../ops/adapters.ts";
+import type { MetricsLine } from "../train/metrics.ts";
+import { parseRecipe } from "../train/recipe.ts";
+import { type Dataset, rowsOf } from "./dataset.ts";
+
+/** A question, which is put as the training prompts were, or a whole chat. */
+export type Prompt = string | readonly { role: string; content: string }[];
+
+export interface GenerateOptions extends DecodingInput {
+  /** Counted from 0. Without it, all of them answer. */
+  hypothesis?: number;
+  signal?: AbortSignal;
+  /** Gets the answers so far, after each token. */
+  onProgress?(answers: Answer[]): void;
+}
+
+export interface Answer {
+  /** Null for the base model. */
+  hypothesis: number | null;
+  text: string;
+  finish?: "stop" | "length";
+}
+
+/** Read either each of the files in turn, or the zip. Bytes are made as they are read. */
+export interface Export {
+  files: { path: string; size: number; stream(): ReadableStream<Uint8Array> }[];
+  zip(): ReadableStream<Uint8Array>;
+  /** How the export differs from what was trained. */
+  notes: string[];
+  /** The lines that use it. */
+  usage: string;
+}
+
+export interface Run {
+  readonly step: number;
+  readonly hypotheses: number;
+  readonly metrics: readonly MetricsLine[];
+  generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
+  export(choice: ExportChoice & Watch): Promise<Export>;
+}
+
+export interface Loaded {
+  base: ModelDescription;
+  use<T>(work: (model: Model) => Promise<T>): Promise<T>;
+}
+
+export function runOf(loaded: Loaded, run: Exportable, data: Dataset): Run {
+  return {
+    step: run.facts.step ?? 0,
+    hypotheses: run.hypotheses.length,
+    metrics: run.metrics,
+    generate: (prompt, options) => answer(loaded, run, prompt, options),
+    async export(choice) {
+      const dataset = choice.format === "accelerate" ? rowsOf(data) : undefined;
+      const plan = await planExport(run, choice, { base: loaded.base, dataset });
+      return {
+        files: watched(plan, choice).map((file) => ({
+          path: file.path,
+          size: file.size,
+          stream: () => streamOf(file),
+        })),
+        zip: () => zipStream(watched(plan, choice)),
+        notes: plan.notes,
+        usage: plan.usage.code,
+      };
+    },
+  };
+}
+
+export async function answer(
+  loaded: Loaded,
+  run: Exportable | undefined,
+  prompt: Prompt,
+  options: GenerateOptions = {},
+): Promise<Answer[]> {
+  const { hypothesis, signal, onProgress, ...settings } = options;
+  const decoding = parseDecoding(settings);
+  const tokenizer = inChatFormat(loaded.base.tokenizer, parseRecipe(run?.recipe ?? {}).chat_format);
+  const text =
+    typeof prompt === "string"
+      ? conversation([prompt], run?.style ?? { plain: false })
+      : { messages: [...prompt] };
+  const tokens = encodePrompt(text, tokenizer);
+  const routes = run ? chooseHypotheses(run, hypothesis) : [null];
+  return loaded.use(async (model) => {
+    const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
+    try {
+      const requests = routes.map((adapter) => ({ prompt: tokens, adapter }));
+      let answers: Answer[] = [];
+      for await (const step of generate({ model, tokenizer, adapters }, requests, decoding)) {
+        signal?.throwIfAborted();
+        answers = step.flatMap((own, at) =>
+          own.map(({ text, finish }) => ({ hypothesis: routes[at], text, finish })),
+        );
+        onProgress?.(answers);
+      }
+      return answers;
+    } finally {
+      adapters?.dispose();
+    }
+  });
+}
