@@ -1,39 +1,9 @@
-import { readFile } from "node:fs/promises";
-import AxeBuilder from "@axe-core/playwright";
 import { expect } from "@playwright/test";
 import { dropFiles } from "../scripts/studio-driver.ts";
 import { button, figure, test } from "./fixtures.ts";
-import { heading, link, outcomeOf, setUpTinyRun } from "./runs.ts";
+import { audit, downloaded, heading, link, outcomeOf, setUpTinyRun } from "./runs.ts";
 
 const NAME = "<img src=x onerror=alert(1)>";
-
-/** In the light on a wide screen, and in the dark on a narrow one. */
-async function audit(page, view) {
-  for (const [colorScheme, width] of [
-    ["dark", 360],
-    ["light", 1280],
-  ]) {
-    await page.emulateMedia({ colorScheme });
-    await page.setViewportSize({ width, height: 800 });
-    const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze();
-    const found = violations.map(
-      ({ id, nodes }) => `${id}: ${nodes.map(({ html }) => html).join(" ")}`,
-    );
-    expect.soft(found, `${view}, ${colorScheme}`).toEqual([]);
-    expect.soft(await page.evaluate(() => document.documentElement.scrollWidth), view).toBe(width);
-    if (process.env.SCREENSHOTS) {
-      await page.screenshot({
-        path: `${process.env.SCREENSHOTS}/${view}-${colorScheme}.png`,
-        fullPage: true,
-      });
-    }
-  }
-}
-
-async function downloaded(page, name) {
-  const [file] = await Promise.all([page.waitForEvent("download"), button(page, name).click()]);
-  return readFile(await file.path());
-}
 
 test("a sweep is queued, compared, continued, exported and freed, and every view is accessible", async ({
   page,

@@ -1,7 +1,9 @@
+import { readFile } from "node:fs/promises";
+import AxeBuilder from "@axe-core/playwright";
 import { expect } from "@playwright/test";
 import { downloadRun, dropFiles, fillRecipe } from "../scripts/studio-driver.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
-import { chats, figure } from "./fixtures.ts";
+import { button, chats, figure } from "./fixtures.ts";
 
 /** A model so small that a test can afford several runs. */
 export async function setUpTinyRun(page, site, recipe) {
@@ -33,4 +35,32 @@ export async function outcomeOf(page) {
     "metrics.jsonl",
   ];
   return names.map((name) => Buffer.from(files[name]).toString("latin1"));
+}
+
+/** In the light on a wide screen, and in the dark on a narrow one. */
+export async function audit(page, view) {
+  for (const [colorScheme, width] of [
+    ["dark", 360],
+    ["light", 1280],
+  ]) {
+    await page.emulateMedia({ colorScheme });
+    await page.setViewportSize({ width, height: 800 });
+    const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze();
+    const found = violations.map(
+      ({ id, nodes }) => `${id}: ${nodes.map(({ html }) => html).join(" ")}`,
+    );
+    expect.soft(found, `${view}, ${colorScheme}`).toEqual([]);
+    expect.soft(await page.evaluate(() => document.documentElement.scrollWidth), view).toBe(width);
+    if (process.env.SCREENSHOTS) {
+      await page.screenshot({
+        path: `${process.env.SCREENSHOTS}/${view}-${colorScheme}.png`,
+        fullPage: true,
+      });
+    }
+  }
+}
+
+export async function downloaded(page, name) {
+  const [file] = await Promise.all([page.waitForEvent("download"), button(page, name).click()]);
+  return readFile(await file.path());
 }

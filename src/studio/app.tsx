@@ -23,6 +23,9 @@ const RunView = lazy(async () => ({ default: (await import("./views/run-view.tsx
 const CompareView = lazy(async () => ({
   default: (await import("./views/compare-view.tsx")).CompareView,
 }));
+const ExportView = lazy(async () => ({
+  default: (await import("./export/export-view.tsx")).ExportView,
+}));
 const LabView = lazy(async () => ({ default: (await import("./views/lab-view.tsx")).LabView }));
 const StorageView = lazy(async () => ({
   default: (await import("./views/storage-view.tsx")).StorageView,
@@ -92,6 +95,7 @@ function View({ route, ids }: { route: Route; ids: string[] }): ReactNode {
   if (isLabRoute(route)) return <LabView route={route} />;
   if (route === "runs") return <RunsView />;
   if (route === "run") return <RunView id={ids[0]} />;
+  if (route === "export") return <ExportView id={ids[0]} />;
   if (route === "compare") return <CompareView ids={ids} />;
   if (route === "storage") return <StorageView />;
   if (route === "benchmark") return <BenchmarkView />;

@@ -8,6 +8,7 @@ export const ROUTES = {
   runs: "#/runs",
   /** Followed by a run's id. */
   run: "#/run",
+  export: "#/export",
   /** Followed by several. */
   compare: "#/compare",
   playground: "#/playground",

@@ -5,7 +5,7 @@ import { isUnderWay, useRuns } from "../stores/runs.ts";
 /** Each with the views that belong to it. */
 const TABS: [label: string, ...Route[]][] = [
   ["Train", "home", "datasets", "data"],
-  ["Runs", "runs", "run", "compare"],
+  ["Runs", "runs", "run", "compare", "export"],
   ["Playground", "playground"],
   ["Hypotheses", "hypotheses"],
   ["Evaluation", "evaluation"],

@@ -1,6 +1,6 @@
 import { type ReactNode, useState } from "react";
 import type { ListedRun } from "../engine/history.ts";
-import { navigate } from "../route.ts";
+import { linkTo, navigate } from "../route.ts";
 import { downloadAdapters, pauseRun, resumeRun, stopRun } from "../stores/run-actions.ts";
 import { isUnderWay, type Phase } from "../stores/runs.ts";
 
@@ -52,6 +52,9 @@ function Download({ run }: { run: ListedRun }): ReactNode {
       .join(" · ");
   return (
     <>
+      <a className="button" href={linkTo("export", run.id)}>
+        Use it elsewhere
+      </a>
       <select
         aria-label="Checkpoint to download"
         value={step}

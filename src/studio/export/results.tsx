@@ -1,0 +1,110 @@
+import type { ReactNode } from "react";
+import { Notice } from "../components/notice.tsx";
+import type { ListedRun } from "../engine/history.ts";
+import { formatLoss, formatShare, hypothesisName } from "../format.ts";
+import { stop, useExport } from "./store.ts";
+
+/** In 32 bits, only the order of the sums may differ. */
+const F32_TOLERANCE = 1e-3;
+
+export function Results({ run }: { run: ListedRun }): ReactNode {
+  const { task, result } = useExport();
+  if (task) {
+    return (
+      <div className="export-task">
+        <span className="muted">
+          {task.activity}… {task.fraction !== undefined && formatShare(task.fraction)}
+        </span>
+        <progress key={task.activity} value={task.fraction} aria-label={task.activity} />
+        <button type="button" onClick={stop}>
+          Stop
+        </button>
+      </div>
+    );
+  }
+  if (result?.runId !== run.id) return null;
+  const { error, saved, pushed, unchecked, onnx, losses } = result;
+  if (error) return <Notice tone="error">{error}</Notice>;
+  return (
+    <>
+      <p className="export-done" role="status">
+        {saved && `Downloaded as ${saved}.`}
+        {pushed && (
+          <>
+            Pushed, {pushed.private ? "privately" : "publicly"}, to{" "}
+            <a href={pushed.url} target="_blank" rel="noreferrer">
+              {pushed.url}
+            </a>
+          </>
+        )}
+      </p>
+      {unchecked && (
+        <Notice tone="warning" title="It could not be checked here.">
+          {unchecked}
+        </Notice>
+      )}
+      {onnx?.some(({ dtype, apart }) => dtype === "fp32" && !(apart < F32_TOLERANCE)) && (
+        <Notice tone="error">
+          In Transformers.js the 32-bit model does not give the run's logits. Do not ship it; export
+          it as a merged model.
+        </Notice>
+      )}
+      {onnx && (
+        <Table
+          caption="In Transformers.js, against the run"
+          columns={["Model", "Logits differ by", "Same next token", "Its answer begins"]}
+          rows={onnx.map(({ hypothesis, dtype, apart, agreement, answer }) => [
+            `${hypothesisName(hypothesis, run.names)}, ${dtype}`,
+            `${Number((100 * apart).toPrecision(2)).toLocaleString("en-US", { maximumFractionDigits: 8 })}%`,
+            formatShare(agreement),
+            answer,
+          ])}
+        />
+      )}
+      {losses && (
+        <Table
+          caption="Held-out loss per token"
+          columns={["Model", "Base", "As trained", "As exported"]}
+          rows={losses.map(({ hypothesis, base, trained, exported }) => [
+            hypothesisName(hypothesis, run.names),
+            ...[base, trained, exported].map(formatLoss),
+          ])}
+        />
+      )}
+    </>
+  );
+}
+
+function Table({
+  caption,
+  columns,
+  rows,
+}: {
+  caption: string;
+  columns: string[];
+  rows: string[][];
+}): ReactNode {
+  return (
+    <table className="export-table">
+      <caption>{caption}</caption>
+      <thead>
+        <tr>
+          {columns.map((column) => (
+            <th key={column} scope="col">
+              {column}
+            </th>
+          ))}
+        </tr>
+      </thead>
+      <tbody>
+        {rows.map((cells) => (
+          <tr key={cells.join()}>
+            {columns.map((column, at) => (
+              <td key={column}>{cells[at]}</td>
+            ))}
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  );
+}

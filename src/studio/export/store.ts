@@ -1,0 +1,107 @@
+/** The export that is being chosen, and the one that is under way. It goes on when the view is left. */
+import { proxy, wrap } from "comlink";
+import { create } from "zustand";
+import { ChoraleError, messageOf } from "../../errors.ts";
+import type { ExportChoice } from "../../export/formats.ts";
+import { download } from "../download.ts";
+import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
+import { history } from "../stores/runs.ts";
+import type { Delivery, Exporter, ExportRequest, Outcome, Preview } from "./export-worker.ts";
+import { reserve } from "./staging.ts";
+
+export interface Subject extends ExportChoice {
+  runId: string;
+  step: number;
+  model: ModelChoice;
+}
+
+interface ExportState extends ExportChoice {
+  step?: number;
+  /** The base's files, for a run whose own are no longer at hand. */
+  folder?: { runId: string; files: LocalFolder };
+  check: boolean;
+  repository: string;
+  isPublic: boolean;
+  task?: { activity: string; fraction?: number };
+  /** Of the last export, which was of this run. */
+  result?: Omit<Outcome, "zip"> & { runId: string; saved?: string; error?: string };
+}
+
+/** A page is not told when a download has ended, so its file is kept for this long. */
+const KEEP_MS = 15 * 60_000;
+
+export const useExport = create<ExportState>(() => ({
+  format: "peft",
+  check: true,
+  repository: "",
+  isPublic: false,
+}));
+
+function startWorker() {
+  const worker = new Worker(new URL("./export-worker.ts", import.meta.url), { type: "module" });
+  let end = (_: unknown): void => {};
+  const ended = new Promise<never>((_, reject) => {
+    end = reject;
+  });
+  ended.catch(() => worker.terminate());
+  worker.addEventListener("error", () =>
+    end(new ChoraleError("The exporter stopped. Reload the page and try again.")),
+  );
+  return { exporter: wrap<Exporter>(worker), ended, end };
+}
+
+async function requestOf({ runId, step, ...choice }: Subject): Promise<ExportRequest> {
+  return {
+    ...choice,
+    run: await history().folder(runId, step),
+    datasetId: await history().datasetId(runId),
+  };
+}
+
+let previewer: ReturnType<typeof startWorker> | undefined;
+let working: typeof previewer;
+
+export async function previewOf(subject: Subject): Promise<Preview> {
+  previewer ??= startWorker();
+  return Promise.race([previewer.exporter.preview(await requestOf(subject)), previewer.ended]);
+}
+
+/** Each export has a worker of its own, whose end frees all that a check has loaded. */
+export async function deliver(
+  subject: Subject,
+  name: string,
+  push?: Delivery["push"],
+): Promise<void> {
+  if (working) return;
+  const own = startWorker();
+  working = own;
+  const { runId } = subject;
+  const report = (activity: string, fraction?: number): void => {
+    if (working === own) useExport.setState({ task: { activity, fraction } });
+  };
+  const warnOnLeaving = (event: Event): void => event.preventDefault();
+  window.addEventListener("beforeunload", warnOnLeaving);
+  useExport.setState({ task: { activity: "Preparing" }, result: undefined });
+  const staging = await reserve();
+  let saved: string | undefined;
+  try {
+    const delivery = { staging: staging.name, check: useExport.getState().check, push };
+    const work = own.exporter.deliver(await requestOf(subject), delivery, proxy(report));
+    const { zip, ...outcome } = await Promise.race([work, own.ended]);
+    saved = zip && `${name}-step-${subject.step}-${subject.format}.zip`;
+    if (zip && saved) download(saved, zip);
+    useExport.setState({ result: { ...outcome, runId, saved } });
+  } catch (error) {
+    if (error) useExport.setState({ result: { runId, error: messageOf(error) } });
+  } finally {
+    stop();
+    working = undefined;
+    window.removeEventListener("beforeunload", warnOnLeaving);
+    useExport.setState({ task: undefined });
+    setTimeout(staging.release, saved ? KEEP_MS : 1000);
+  }
+}
+
+export function stop(): void {
+  working?.end(undefined);
+}
