@@ -8,6 +8,10 @@ export default defineConfig({
   build: {
     ssr: true,
     outDir: "dist/probe",
-    rolldownOptions: { input: ["scripts/parity-probe.ts", "scripts/export-probe.ts"] },
+    rolldownOptions: {
+      input: ["scripts/parity-probe.ts", "scripts/export-probe.ts"],
+      // The CLI's code finds the starter model by where its own file lies.
+      output: { chunkFileNames: "[name]-[hash].js" },
+    },
   },
 });

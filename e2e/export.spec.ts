@@ -50,7 +50,7 @@ test("a run leaves the studio for the web, the Hub, the CLI and an API", async (
     );
     const [exact, small] = [await cells(page, 1), await cells(page, 2)];
     expect(exact[0]).toBe("Hypothesis 1, fp32");
-    expect(Number.parseFloat(exact[1])).toBeLessThan(0.01);
+    expect(exact[1]).toBe("under 0.01%");
     expect(Number.parseFloat(small[1])).toBeGreaterThan(0.1);
     await page.getByText("Push to the Hub instead").click();
     await audit(page, "export");

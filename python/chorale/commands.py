@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any
 
+import torch
 from accelerate import Accelerator
 
 from . import ChoraleError
@@ -29,12 +30,17 @@ def _recipe(flags: Namespace, inherited: Mapping[str, object]) -> Recipe:
     return parse_recipe({**inherited, **(read_json(flags.recipe) if flags.recipe else {}), **typed})
 
 
+def _accelerator(flags: Namespace) -> Accelerator:
+    # Unless it is told that there is no GPU, Accelerate leaves torchrun's processes unconnected.
+    return Accelerator(cpu=flags.cpu or not torch.accelerator.is_available())
+
+
 def _warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
 def train(flags: Namespace) -> None:
-    accelerator = Accelerator(cpu=flags.cpu)
+    accelerator = _accelerator(flags)
     folders = adapter_folders(flags.adapters) if flags.adapters else []
     saved = read_json(folders[0] / ADAPTER_CONFIG) if folders else {}
     shape = {key: saved[key] for key in ("r", "lora_alpha", "use_rslora") if key in saved}
@@ -84,7 +90,7 @@ def train(flags: Namespace) -> None:
 
 
 def evaluate(flags: Namespace) -> None:
-    accelerator = Accelerator(cpu=flags.cpu)
+    accelerator = _accelerator(flags)
     folders = adapter_folders(flags.adapters) if flags.adapters else []
     stored = flags.adapters / "recipe.json" if flags.adapters else None
     config, tokenizer = describe_model(flags.model)

@@ -46,7 +46,13 @@ def fit_to_model(recipe: Recipe, config: Any) -> Recipe:
     return fitted
 
 
-def load_base(name: str, recipe: Recipe, device: object = "cpu", dtype: str = "float32", revision: str | None = None) -> Any:
+def load_base(
+    name: str,
+    recipe: Recipe,
+    device: object = "cpu",
+    dtype: str = "float32",
+    revision: str | None = None,
+) -> Any:
     place, options = _locate(name, revision)
     config = AutoConfig.from_pretrained(place, **options)
     extra: dict[str, object] = {}

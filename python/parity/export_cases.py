@@ -1,5 +1,6 @@
 """A small model of each architecture with a random adapter, and what PEFT computes from the two."""
 
+import copy
 import json
 import re
 import shutil
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 import torch
+from peft.tuners.lora import LoraLayer
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers
 from transformers import PreTrainedTokenizerFast
 
@@ -97,12 +99,38 @@ def save_byte_tokenizer(folder: Path) -> None:
     PreTrainedTokenizerFast(tokenizer_object=inner, eos_token="</s>").save_pretrained(folder)
 
 
+def _fit_four_bits(model: Any) -> None:
+    """Moves the base so that its merged weights are ones that ONNX's 4 bits hold exactly."""
+    generator = torch.Generator().manual_seed(0)
+    for layer in model.modules():
+        if isinstance(layer, LoraLayer):
+            codes = torch.randint(
+                -7, 8, (layer.out_features, layer.in_features), generator=generator
+            )
+            codes[:, ::32] = -8
+            merged = codes * torch.linspace(-0.04, 0.045, len(codes))[:, None]
+            merged = merged.T if layer.fan_in_fan_out else merged
+            layer.base_layer.weight.data = (merged - layer.get_delta_weight("default")).contiguous()
+
+
 def make_case(name: str, folder: Path, usual: bool = True, **changes: object) -> Case:
     wide = {key: value for key, value in WIDE.items() if key in CONFIGS[name]}
     settings = CONFIGS[name] | (wide | USUAL[name] if usual else {"vocab_size": VOCABULARY})
     settings |= changes
     tokens = TOKENS if usual else TOKENS[:20]
     base = tiny_model(settings, spread=0.06 if usual else 0.2)
+    # A scale of 2, where a reader that missed rsLoRA would take 1/3.
+    model = with_random_adapter(base, r=36, lora_alpha=12, use_rslora=True)
+    randomize(model, only="lora_", spread=0.04 if usual else 0.07)
+    if not usual:
+        _fit_four_bits(model)
+    model.peft_config["default"].base_model_name_or_path = str(folder / "model")
+    model.save_pretrained(folder / "adapter", save_embedding_layers=False)
+    tuned, merged = logits_of(model, tokens), copy.deepcopy(model).merge_and_unload()
+
+    base = model.unload()
+    bare = logits_of(base, tokens)
+    assert apart(bare, tuned) > 0.15
     base.save_pretrained(folder / "model")
     # As on the Hub, where most configs have the older layout.
     config = folder / "model/config.json"
@@ -110,15 +138,7 @@ def make_case(name: str, folder: Path, usual: bool = True, **changes: object) ->
     saved.pop("rope_parameters", None)
     config.write_text(json.dumps(saved | settings))
     save_byte_tokenizer(folder / "model")
-    bare = logits_of(base, tokens)
-    # A scale of 2, where a reader that missed rsLoRA would take 1/3.
-    model = with_random_adapter(base, r=36, lora_alpha=12, use_rslora=True)
-    randomize(model, only="lora_", spread=0.04 if usual else 0.07)
-    model.peft_config["default"].base_model_name_or_path = str(folder / "model")
-    model.save_pretrained(folder / "adapter")
-    tuned = logits_of(model, tokens)
-    assert apart(bare, tuned) > 0.15
-    return Case(folder / "model", folder / "adapter", tokens, bare, tuned, model.merge_and_unload())
+    return Case(folder / "model", folder / "adapter", tokens, bare, tuned, merged)
 
 
 def without_update(case: Case) -> Path:

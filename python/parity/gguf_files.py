@@ -75,7 +75,9 @@ def _add_tokenizer(writer: Any) -> None:
     writer.add_chat_template("{% for m in messages %}{{ m.content }}{{ eos_token }}{% endfor %}")
 
 
-def write_gguf(model: Any, path: Path, kinds: list[Any], add_tokenizer: Callable[[Any], None] = _add_tokenizer) -> None:
+def write_gguf(
+    model: Any, path: Path, kinds: list[Any], add_tokenizer: Callable[[Any], None] = _add_tokenizer
+) -> None:
     """Matrices take the types in turn. The model is changed to the values that the file holds."""
     config = model.config
     name = ARCHITECTURES.get(config.model_type, config.model_type)

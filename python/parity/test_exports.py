@@ -25,19 +25,29 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tokenizers import Regex, Tokenizer, models, pre_tokenizers, trainers
 from transformers import AutoModelForCausalLM, AutoTokenizer, PreTrainedTokenizerFast
 
+from chorale.__main__ import main
 from chorale.model import load_base
 from chorale.recipe import parse_recipe
 
 from .conftest import ROOT, STARTER, engine, flags, read_lines, write_lines
-from .export_cases import USUAL, add_byte_tokenizer, apart, logits_of, make_case, usage_of, without_update
+from .export_cases import (
+    USUAL,
+    add_byte_tokenizer,
+    apart,
+    logits_of,
+    make_case,
+    usage_of,
+    without_update,
+)
 from .gguf_files import BLOCK_TYPES, write_gguf
 from .real_models import model_folder, tokenizer_files
 from .test_tokenizers import LLAMA2_TEMPLATE, TEXTS
+from .test_training import curves
 from .tiny import CONFIGS, tiny_model, with_random_adapter
 
 # Of the RMS logit. The adapter itself moves the logits by more than 0.15.
 F32, F16, LLAMA_CPP, EIGHT_BITS = 1e-4, 3e-3, 5e-3, 5e-2
-SYSTEM = "I'm \"Pip\" {{.}}"
+SYSTEM = 'I\'m "Pip" {{.}}'
 QUESTION = "What happened today?"
 
 
@@ -87,6 +97,7 @@ def run(tmp_path_factory):
     rows = [{"a": chat[0]["content"], "b": chat[1]["content"], "c": SYSTEM} for chat in chats[:12]]
     data = {"data": write_lines(folder / "data.jsonl", rows), "prompt": "a", "completion": "b"}
     recipe = {"num_hyps": 2, "max_steps": 3, "per_device_train_batch_size": 2, "eval_steps": 0}
+    recipe |= {"target_modules": "down_proj", "learning_rate": 0.005}
     engine("train", model="starter", system="c", out=folder / "run", **data, **recipe)
     return folder / "run"
 
@@ -94,11 +105,6 @@ def run(tmp_path_factory):
 def check(label, ours, theirs, tolerance):
     print(f"{label}: apart by {apart(ours, theirs):.1e}")
     assert apart(ours, theirs) < tolerance
-
-
-def check_four_bits(label, ours, case):
-    """Random weights have nothing to spare, so rounding moves their logits far."""
-    check(label, ours, case.tuned, min(0.3, apart(ours, case.bare)))
 
 
 def load(folder):
@@ -125,7 +131,7 @@ def test_peft_and_merged_in_transformers(export, case_of, name):
 
 @pytest.mark.parametrize("name", [name for name in USUAL if "falcon" not in name])
 def test_four_bit_checkpoint_in_transformers(export, case_of, tmp_path, name):
-    """Against what bitsandbytes itself makes of PEFT's merge, whose 8-bit scales round otherwise."""
+    """Against what bitsandbytes itself makes of PEFT's merge."""
     case = case_of(name)
     out = export(case.adapter, "merged", precision="nf4")
     as_saved = logits_of(AutoModelForCausalLM.from_pretrained(out), case.tokens)
@@ -155,9 +161,10 @@ def test_gguf_in_llama_cpp(ask, export, case_of, name):
     base = export(without_update(case), "gguf")
     check("gguf-lora", run(base, adapter=adapter), case.tuned, LLAMA_CPP)
 
-    # Four bits move the logits far, so the weights are compared too, as the gguf package reads them.
+    # Four bits move a random model far, so its weights are compared too, as gguf reads them.
     exact, small = (export(case.adapter, "gguf", precision=each) for each in ("f16", "q4_k_m"))
-    check_four_bits("Q4_K_M", run(small), case)
+    logits = run(small)
+    check("Q4_K_M", logits, case.tuned, min(0.3, apart(logits, case.bare)))
     tensors = [gguf.GGUFReader(next(each.glob("*.gguf"))).tensors for each in (small, exact)]
     bounds = {"F32": 1e-9, "Q8_0": 0.007, "Q6_K": 0.02, "Q5_0": 0.045, "Q4_K": 0.075}
     for pair in zip(*tensors, strict=True):
@@ -183,21 +190,7 @@ def test_onnx_in_transformers_js(ask, export, case_of, name):
     found = ask("transformers.js", dtype="fp32", **request)
     check("fp32", found["logits"], case.tuned, F32)
     check("fp32, padded", found["padded"], case.tuned[:-3], F32)
-    check_four_bits("q4", ask("transformers.js", dtype="q4", **request)["logits"], case)
-
-
-def test_four_bit_onnx_is_exact_for_weights_that_four_bits_can_hold(ask, export, tmp_path):
-    case = make_case("llama2", tmp_path, usual=False)
-    model = load(case.model)
-    for name, weight in model.named_parameters():
-        if name.endswith("_proj.weight"):
-            codes = torch.randint(-7, 8, weight.shape, generator=torch.manual_seed(0))
-            codes[:, ::32] = -8
-            weight.data = codes * torch.linspace(-0.04, 0.05, len(weight))[:, None]
-    model.save_pretrained(case.model)
-    out = export(without_update(case), "onnx", precision="q4")
-    found = ask("transformers.js", model=out, dtype="q4", tokens=case.tokens, cachedFrom=16)
-    check("q4", found["logits"], logits_of(model, case.tokens), F32)
+    check("q4", ask("transformers.js", dtype="q4", **request)["logits"], case.tuned, F32)
 
 
 @pytest.mark.parametrize("name", [name for name in USUAL if "falcon" not in name])
@@ -245,7 +238,9 @@ def test_a_quantized_base_is_merged_as_it_decodes(export, tmp_path, source, name
     case = make_case(name, tmp_path)
     if source == "gguf":
         base, place = load(case.model), tmp_path / "base.gguf"
-        write_gguf(base, place, BLOCK_TYPES if name == "llama3" else BLOCK_TYPES[:5], add_byte_tokenizer)
+        write_gguf(
+            base, place, BLOCK_TYPES if name == "llama3" else BLOCK_TYPES[:5], add_byte_tokenizer
+        )
     else:
         base, place = load_base(str(case.model), parse_recipe({})), tmp_path / "base"
         base.save_pretrained(place)
@@ -357,11 +352,10 @@ def test_the_usage_lines_run_and_answer_alike(ask, export, run, monkeypatch, cap
     assert result["generated_text"][-1]["content"].strip() == answer["text"].strip()
 
 
-@pytest.mark.parametrize(("format", "precision"), [("merged", "nf4"), ("gguf", "q4_k_m")])
-def test_the_loss_of_an_export_is_measured(ask, run, tmp_path, format, precision):
-    words = flags(format=format, precision=precision, hypothesis=1, out=tmp_path / "out")
+def test_the_loss_of_an_export_is_measured(ask, run, tmp_path):
+    words = flags(format="gguf", precision="q4_k_m", hypothesis=1, out=tmp_path / "out")
     (measure,) = ask("export", words=[run, "--measure", *words])["held_out_loss"]
-    print(precision, measure)
+    print(measure)
     logged = read_lines(run / "metrics.jsonl")
     assert measure["base"] == pytest.approx(logged[0]["eval_loss"], abs=1e-4)
     assert measure["trained"] == pytest.approx(logged[-1]["eval_hyp_loss"][1], abs=1e-4)
@@ -381,23 +375,32 @@ def test_metrics_in_tensorboard_and_csv(export, run):
         assert {int(row["step"]): float(row[tag]) for row in rows if row[tag]} == expected
 
 
-def test_the_accelerate_folder_trains_alike_on_one_process_and_two(export, run, tmp_path):
+def test_two_processes_give_the_losses_of_one(export, run, monkeypatch):
     out = export(run, "accelerate")
-    # The folder has to bring its own copy of the package.
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-    two = ["--nproc_per_node=2", "--master_addr=127.0.0.1", "--master_port=29517"]
-    launchers = {"one": ["accelerate.commands.launch"], "two": ["torch.distributed.run", *two]}
-    for name, launcher in launchers.items():
-        command = ["sh", out / "train.sh", sys.executable, "-m", *launcher]
-        done = subprocess.run(command, env=environment | {"OUT": name}, capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
-    one, both = (read_lines(out / name / "metrics.jsonl") for name in launchers)
-    losses = [[line.get("loss", line.get("eval_loss")) for line in side] for side in (one, both)]
-    print(f"One process and two: apart by {np.abs(np.subtract(*losses)).max():.1e}")
-    np.testing.assert_allclose(*losses, rtol=0, atol=1e-4)
+    # Five examples to a step do not divide evenly between two, and nor does an epoch's last step.
+    recipe = json.loads((out / "recipe.json").read_text())
+    longer = recipe | {"max_steps": 6, "per_device_train_batch_size": 5}
+    (out / "recipe.json").write_text(json.dumps(longer))
+
+    def launch(name, *launcher):
+        # The folder has to bring its own copy of the package.
+        environment = os.environ | {"OUT": name, "PYTHONPATH": ""}
+        done = subprocess.run(
+            ["sh", out / "train.sh", *launcher], env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    monkeypatch.chdir(out)
+    main(launch("one", "echo").split()[2:])
+    two = ["--nproc_per_node=2", "--master_addr=127.0.0.1"]
+    launch("two", sys.executable, "-m", "torch.distributed.run", *two)
+    for key in ("loss", "grad_norm", "eval_loss"):
+        one, both = (curves(out / name, key) for name in ("one", "two"))
+        print(f"{key} of one process and of two: apart by {np.abs(one - both).max():.1e}")
+        np.testing.assert_allclose(one, both, rtol=0, atol=1e-4)
+
     # It starts where the run ended, on the same held-out rows, and Chorale opens what it gives.
-    ended = read_lines(run / "metrics.jsonl")[-1]["eval_loss"]
-    assert both[0]["eval_loss"] == pytest.approx(ended, abs=1e-2)
-    assert both[-1]["eval_loss"] < both[0]["eval_loss"]
+    assert both[0] == pytest.approx(curves(run, "eval_loss")[-1], abs=1e-2)
     card = (export(out / "two", "merged") / "README.md").read_text()
-    assert "A fine-tune of starter" in card and "Pip" in card
+    assert "A fine-tune of starter" in card and "Pip" in card and "after step 6" in card

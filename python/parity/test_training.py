@@ -1,8 +1,6 @@
 """Twenty steps of the CLI against twenty of TRL, and of the Python package."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -17,7 +15,7 @@ from chorale.model import load_base, new_adapters
 from chorale.recipe import parse_recipe
 from chorale.seeded import Random
 
-from .conftest import ROOT, STARTER, engine, flags, pytorch, read_lines, write_lines
+from .conftest import ROOT, STARTER, engine, pytorch, read_lines, write_lines
 
 STEPS = 20
 TOLERANCE = 1e-3
@@ -183,25 +181,6 @@ def test_each_side_reads_the_run_folder_of_the_other(base, tmp_path, capsys):
         for name in ("engine", "pytorch")
     ]
     assert files[0].keys() == files[1].keys()
-
-
-def test_two_processes_give_the_losses_of_one(base, tmp_path):
-    data = write_lines(tmp_path / "data.jsonl", SAMPLE[:23])
-    shared = {"model": base, "data": data, "max_steps": 6, "per_device_train_batch_size": 5}
-    pytorch("train", out=tmp_path / "one", **shared)
-    launch = [
-        sys.executable,
-        "-m",
-        "torch.distributed.run",
-        "--nproc_per_node=2",
-        "--master_addr=127.0.0.1",
-    ]
-    command = [*launch, "-m", "chorale", "train", "--cpu", *flags(out=tmp_path / "two", **shared)]
-    subprocess.run(command, check=True, capture_output=True)
-    for key in ("loss", "grad_norm", "eval_loss"):
-        np.testing.assert_allclose(
-            curves(tmp_path / "two", key), curves(tmp_path / "one", key), atol=1e-4
-        )
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ export interface Watch {
 }
 
 const EXPORTERS = { merged, gguf, "gguf-lora": ggufLora, onnx, mlx };
-const FOUR_BITS = ["nf4", "q4_k_m", "q4"];
+const FOUR_BITS = ["nf4", "q4_k_m", "q4", "f32+q4"];
 
 export async function planExport(
   run: Exportable,

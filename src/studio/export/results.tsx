@@ -55,7 +55,7 @@ export function Results({ run }: { run: ListedRun }): ReactNode {
           columns={["Model", "Logits differ by", "Same next token", "Its answer begins"]}
           rows={onnx.map(({ hypothesis, dtype, apart, agreement, answer }) => [
             `${hypothesisName(hypothesis, run.names)}, ${dtype}`,
-            `${Number((100 * apart).toPrecision(2)).toLocaleString("en-US", { maximumFractionDigits: 8 })}%`,
+            apart < 1e-4 ? "under 0.01%" : `${(100 * apart).toFixed(2)}%`,
             formatShare(agreement),
             answer,
           ])}
