@@ -140,7 +140,19 @@ test("a failed allocation, a full disk and a loss that is not finite each have a
   await expect(page.getByText("saved at step 12")).toBeVisible();
 
   await button(page, "Duplicate with changes").click();
-  await fillRecipe(page, { learning_rate: 1e30, save_steps: 1 });
+  await fillRecipe(page, { save_steps: 1 });
+  await (await engineOf(page)).evaluate(() => {
+    const { createBindGroup } = GPUDevice.prototype;
+    let steps = 0;
+    GPUDevice.prototype.createBindGroup = function (descriptor) {
+      const { resource } =
+        descriptor.entries.find((entry) => entry.resource.buffer.label === "gradients") ?? {};
+      if (descriptor.label === "gradient_norm" && resource && ++steps > 1) {
+        this.queue.writeBuffer(resource.buffer, 0, Float32Array.of(Number.POSITIVE_INFINITY));
+      }
+      return createBindGroup.call(this, descriptor);
+    };
+  });
   await button(page, /^Start$/).click();
   await expect(page.getByRole("alert")).toContainText(
     /not finite.*Lower the learning rate.*step 1 is safe/,

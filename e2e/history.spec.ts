@@ -81,7 +81,9 @@ test("a sweep is queued, compared, continued, exported and freed, and every view
     await page.getByRole("checkbox").first().press("Space");
     for (const key of ["Tab", "Tab", "Tab", "Tab", "Space", ...Array(5).fill("Shift+Tab"), "Enter"])
       await page.keyboard.press(key);
-    await expect(page.getByRole("rowheader")).toHaveText(["learning_rate", "Lowest held-out loss"]);
+    await expect(
+      page.getByRole("region", { name: "Settings that differ" }).getByRole("rowheader"),
+    ).toHaveText(["learning_rate", "Lowest held-out loss"]);
     await expect(page.getByRole("figure", { name: "Training loss" })).toContainText(/Run 1.*Run 2/);
     await audit(page, "compare");
     await page.goBack();

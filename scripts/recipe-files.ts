@@ -4,12 +4,10 @@ import { DEFAULT_RECIPE, RECIPE_KEYS, recipeSchema, valueAsText } from "../src/t
 
 const schema = z.toJSONSchema(recipeSchema, { io: "input" });
 
+const settings = schema.properties as Record<string, z.core.JSONSchema.JSONSchema>;
+
 const rows = RECIPE_KEYS.map((key) => {
-  const {
-    description,
-    enum: values,
-    anyOf,
-  } = schema.properties?.[key] as z.core.JSONSchema.JSONSchema;
+  const { description, enum: values, anyOf } = settings[key];
   const choices = (values ?? anyOf?.[0].enum)?.map((value) => `\`${value}\``).join(", ");
   const help = choices ? `${description} One of ${choices}.` : description;
   return `| \`${key}\` | \`${valueAsText(DEFAULT_RECIPE[key])}\` | ${help} |`;

@@ -31,6 +31,7 @@ export async function openGpu(adapter: GPUAdapter, { defaultLimits = false } = {
         requiredFeatures: EXTRAS.filter((feature) => adapter.features.has(feature)),
         requiredLimits: defaultLimits ? {} : { maxBufferSize, maxStorageBufferBindingSize },
       }),
+      /swiftshader/i.test(summarizeAdapter(adapter).name),
     );
   } catch (cause) {
     throw new ChoraleError("The GPU would not open. Restart the browser or update its driver.", {

@@ -43,9 +43,12 @@ export class Gpu {
   private dispatches = 0;
   private flops = 0;
 
-  constructor(readonly device: GPUDevice) {
+  constructor(
+    readonly device: GPUDevice,
+    isSwiftShader = false,
+  ) {
     this.pool = new BufferPool(device, () => this.submit());
-    this.variants = variantsFor(device.features);
+    this.variants = variantsFor(device.features, isSwiftShader);
     this.pipelines = new Pipelines(device);
     this.errors = new ErrorWatch(device);
     const size = this.uniformData.byteLength;

@@ -1,6 +1,6 @@
 /** One way to run the kernels. Which is fastest is timed on each device. */
 export interface Variant {
-  /** `tiled` kernels are shaped for real GPUs, `panel` ones for software adapters. */
+  /** `tiled` kernels are shaped for real GPUs, `panel` ones for SwiftShader. */
   shape: "tiled" | "panel";
   /** Threads hand values to each other directly. */
   subgroups?: boolean;
@@ -13,7 +13,7 @@ export function variantName({ shape, subgroups, f16 }: Variant): string {
 }
 
 /** Every variant that a device with these features can run. The first needs none. */
-export function variantsFor(features: ReadonlySet<string>): Variant[] {
+export function variantsFor(features: ReadonlySet<string>, isSwiftShader: boolean): Variant[] {
   const all: Variant[] = [
     { shape: "tiled" },
     { shape: "tiled", subgroups: true },
@@ -23,7 +23,10 @@ export function variantsFor(features: ReadonlySet<string>): Variant[] {
     { shape: "panel", subgroups: true },
   ];
   return all.filter(
-    ({ subgroups, f16 }) =>
-      (!subgroups || features.has("subgroups")) && (!f16 || features.has("shader-f16")),
+    ({ shape, subgroups, f16 }) =>
+      // Panels need more private memory than WGSL promises, and Mesa takes minutes to compile one.
+      (shape === "tiled" || isSwiftShader) &&
+      (!subgroups || features.has("subgroups")) &&
+      (!f16 || features.has("shader-f16")),
   );
 }

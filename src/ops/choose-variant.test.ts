@@ -13,7 +13,7 @@ test.each([
   [{ tiled: 200, "tiled+f16": 150 }, "tiled+f16"],
 ])("with a clock on which the variants take %o ms, it picks %s", async (costs, best) => {
   const offered = gpu.variants.some((variant) => variantName(variant) === best);
-  const expected = offered ? best : best.split("+")[0];
+  const expected = offered ? best : "tiled";
   let now = 0;
   const finish = gpu.finish.bind(gpu);
   vi.spyOn(performance, "now").mockImplementation(() => now);

@@ -10,8 +10,6 @@ import { quantizeMatrix } from "./quantize.ts";
 
 const SIZE = 512;
 const ROWS = SIZE / 2;
-/** No CPU gets here with the tiled kernel, and a GPU that does need not compile the other. */
-const SURELY_HARDWARE_FLOPS = 3e10;
 /** f16 rounds the weights a little, so it must earn its place. */
 const GAIN_NEEDED = { subgroups: 1, f16: 1.1 };
 
@@ -50,11 +48,11 @@ export async function chooseVariant(gpu: Gpu): Promise<{ variant: Variant; flops
     let [best] = gpu.variants;
     let speed = await flopsPerSecond(best);
     const consider = async (variant: Variant, gain: number): Promise<void> => {
-      // The panel kernel needs more private memory than WGSL promises, so a device may refuse it.
+      // A driver may refuse a variant, and the plain one is then still there.
       const found = await flopsPerSecond(variant).catch(() => 0);
       if (found > gain * speed) [best, speed] = [variant, found];
     };
-    if (speed < SURELY_HARDWARE_FLOPS) await consider({ shape: "panel" }, 1);
+    if (gpu.variants.some(({ shape }) => shape === "panel")) await consider({ shape: "panel" }, 1);
     for (const extra of ["subgroups", "f16"] as const) {
       const offered = gpu.variants.some((each) => each.shape === best.shape && each[extra]);
       if (offered) await consider({ ...best, [extra]: true }, GAIN_NEEDED[extra]);

@@ -8,7 +8,9 @@ import { crossEntropy, crossEntropyGradient } from "./cross-entropy.ts";
 import { Pass } from "./pass.ts";
 import { padRows } from "./tensor.ts";
 
-describeVariants("chunked cross-entropy", () => {
+describeVariants("chunked cross-entropy", ({ f16 }) => {
+  // Weights that staging as f16 leaves as they are.
+  const format = f16 ? "f16" : "f32";
   test.each([
     { chunks: [300, 300, 123], spread: 0.5 },
     { chunks: [3], spread: 0.5 },
@@ -20,7 +22,7 @@ describeVariants("chunked cross-entropy", () => {
     const parts = [];
     const table = [];
     for (const size of chunks) {
-      const { matrix, exact } = await matrixOf(random.floats(size * width, spread), width, "f32");
+      const { matrix, exact } = await matrixOf(random.floats(size * width, spread), width, format);
       parts.push({ firstToken: table.length, matrix });
       table.push(...toRows(exact, width));
     }

@@ -108,10 +108,10 @@ function showAll(): null {
 
 function figure(value: number | null): string {
   if (value === null) return "";
-  const small = value !== 0 && Math.abs(value) < 0.01;
+  const small = value !== 0 && Math.abs(value) < 0.0001;
   return small
     ? Number(value.toPrecision(2)).toExponential()
-    : String(Number(value.toPrecision(4)));
+    : String(Number(value.toPrecision(Math.abs(value) < 0.01 ? 2 : 4)));
 }
 
 function chartOptions(
@@ -162,7 +162,7 @@ function chartOptions(
     },
     axes: [
       { ...axis, size: 30, grid: { show: false }, incrs: STEP_TICKS },
-      { ...axis, size: 52, values: (_, ticks) => ticks.map(figure) },
+      { ...axis, size: 58, values: (_, ticks) => ticks.map(figure) },
     ],
     series: [
       { label: "Step" },

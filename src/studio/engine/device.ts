@@ -2,9 +2,11 @@ import { ChoraleError } from "../../errors.ts";
 import { openGpu, requestAdapter } from "../../gpu/adapter.ts";
 import type { Gpu } from "../../gpu/gpu.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { knownTuning, prepareGpu, type Tuning, tune } from "../../train/prepare-gpu.ts";
+import { knownTuning, type Tuning, tune } from "../../train/prepare-gpu.ts";
 
 let tuning: Promise<Tuning> | undefined;
+/** It holds no memory, only its compiled kernels, which would take seconds to make again. */
+let spare: Gpu | undefined;
 
 /** A new one each time: an adapter gives only one device. */
 async function findAdapter(): Promise<GPUAdapter> {
@@ -27,10 +29,25 @@ async function measure(cache: Cache): Promise<Tuning> {
   const known = await knownTuning(adapter, cache);
   if (known) return known;
   const gpu = await openGpu(adapter);
-  return tune(gpu, adapter, cache).finally(() => gpu.destroy());
+  return tune(gpu, adapter, cache).finally(() => returnDevice(gpu));
 }
 
+/** The caller has it alone, and then returns or destroys it. */
 export async function openDevice(cache: Cache): Promise<Gpu> {
-  await tuning?.catch(() => {});
-  return prepareGpu(await findAdapter(), cache);
+  const { variant } = await deviceTuning(cache);
+  const kept = spare;
+  spare = undefined;
+  const isSound = await kept?.finish().then(
+    () => true,
+    () => kept.destroy(),
+  );
+  const gpu = kept && isSound ? kept : await openGpu(await findAdapter());
+  gpu.switchVariant(variant);
+  return gpu;
+}
+
+export function returnDevice(gpu: Gpu): void {
+  gpu.pool.trim();
+  if (spare || gpu.pool.allocatedBytes > 0) gpu.destroy();
+  else spare = gpu;
 }

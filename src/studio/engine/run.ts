@@ -18,7 +18,7 @@ import { describeBatches } from "../../train/pace.ts";
 import { planRun, type RunPlan } from "../../train/plan.ts";
 import { describeParameters } from "../../train/targets.ts";
 import { NotFiniteError, type TrainingEvent } from "../../train/trainer.ts";
-import { openDevice } from "./device.ts";
+import { openDevice, returnDevice } from "./device.ts";
 import { type ModelChoice, openModelFolder } from "./model-choice.ts";
 import { sampleAnswers } from "./samples.ts";
 
@@ -125,8 +125,10 @@ export class Run {
       this.preparing("Compiling the kernels");
       return await this.train(this.durable);
     } finally {
+      this.durable?.trainer.dispose();
+      this.durable?.trainer.model.dispose();
       this.durable = undefined;
-      gpu.destroy();
+      returnDevice(gpu);
     }
   }
 

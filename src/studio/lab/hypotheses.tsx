@@ -114,7 +114,7 @@ function ProfileCard({ k, selection, profile, children }: CardProps): ReactNode 
       {children}
       {words.length > 0 && (
         <div>
-          <h3>Words that set it apart</h3>
+          <h2>Words that set it apart</h2>
           <ul className="words">
             {words.map((word) => (
               <li key={word}>{word}</li>
@@ -124,7 +124,7 @@ function ProfileCard({ k, selection, profile, children }: CardProps): ReactNode 
       )}
       {clearest.length > 0 && (
         <div>
-          <h3>Clearest wins</h3>
+          <h2>Clearest wins</h2>
           <ol className="wins">
             {range(clearest.length).map((at) => (
               <li key={at}>

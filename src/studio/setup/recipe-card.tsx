@@ -52,7 +52,6 @@ const GROUPS: Record<string, Labels> = {
     loss_normalization: "Loss averaged by",
     eval_fraction: "Held-out share",
     eval_steps: "Evaluate every",
-    save_steps: "Save every",
     seed: "Seed",
   },
   "Saving and stopping": {
