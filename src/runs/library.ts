@@ -61,12 +61,12 @@ export class Library {
   }
 
   /** Newest first. One that cannot be opened is left as it is, and reported. */
-  async list(onRefused: (error: unknown, id: string) => void): Promise<RunSummary[]> {
+  async list(onRefused: (error: unknown) => void): Promise<RunSummary[]> {
     const keys = (await this.storage.list("runs")).filter((key) => key.endsWith(`/${RECORD_KEY}`));
     const runs = await Promise.all(
       keys
         .map((key) => key.split("/")[1])
-        .map((id) => this.summary(id).catch((error) => onRefused(error, id))),
+        .map((id) => this.summary(id).catch((error) => void onRefused(error))),
     );
     return runs.flatMap((run) => run ?? []).sort((a, b) => b.createdAt - a.createdAt);
   }
