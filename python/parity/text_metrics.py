@@ -13,10 +13,10 @@ from chorale.seeded import Random
 Texts = Sequence[Sequence[str]]
 
 ROUGES = ["rouge1", "rouge2", "rougeL"]
-PLAIN = "the a The cat dog sat ran on mat , . it was cold".split()
+PLAIN = ["the", "a", "The", "cat", "dog", "sat", "ran", "on", "mat", ",", ".", "it", "was", "cold"]
 AWKWARD = [
-    *"3.5 1,000 2-3 well-known it's (so) &amp; &quot;no&quot; <skipped> e.g. $4 a/b ... ?!".split(),
-    *"Größe İstanbul naïve 猫が好き 🙂 ２".split(),
+    *["3.5", "1,000", "2-3", "well-known", "it's", "(so)", "&amp;", "&quot;no&quot;", "<skipped>"],
+    *["e.g.", "$4", "a/b", "...", "?!", "Größe", "İstanbul", "naïve", "猫が好き", "🙂", "２"],
     *["end-\nof", "\n", "\t", "\u00a0", "\u2028", "\x1f", "\x85", "\ufeff"],
 ]
 

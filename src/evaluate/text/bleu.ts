@@ -7,14 +7,14 @@ import {
   matchesIn,
   splitAtSpaces,
   totalOf,
+  withoutLastSpaces,
 } from "./ngrams.ts";
 
 const ORDERS = [1, 2, 3, 4];
 
 /** The tokenization of WMT's mteval-v13a. */
 export function bleuWords(text: string): string[] {
-  const line = text
-    .trimEnd()
+  const line = withoutLastSpaces(text)
     .replaceAll("<skipped>", "")
     .replaceAll("-\n", "")
     .replaceAll("&quot;", '"')

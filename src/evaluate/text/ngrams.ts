@@ -10,6 +10,12 @@ export function splitAtSpaces(text: string): string[] {
   return text.split(SPACES).filter(Boolean);
 }
 
+export function withoutLastSpaces(text: string): string {
+  let end = text.length;
+  while (end > 0 && SPACES.test(text[end - 1])) end--;
+  return text.slice(0, end);
+}
+
 export function countNgrams(items: readonly string[], n: number): Counts {
   const counts: Counts = new Map();
   for (let at = 0; at + n <= items.length; at++) {

@@ -40,6 +40,8 @@ test.each([
   ["```python\nmatch x:\n    case [a, *_]:\n        print(f'{a!r}')\n```", 0, 100],
   ["def f(x):\nreturn x", 0, 0],
   ["def f(x):", 0, 0],
+  ["try:\n    x = 1", 0, 0],
+  ['x = r"open', 0, 0],
   ["print 'old'", 0, 0],
   ["It was cold.", 0, 0],
 ])("%j scores %d as JSON and %d as Python", async (answer, valid_json, valid_python) => {

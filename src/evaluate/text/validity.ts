@@ -21,6 +21,15 @@ export function isJson(answer: string): boolean {
 }
 
 export async function pythonChecker(): Promise<(answer: string) => boolean> {
-  const { parse } = await import("py-ast");
-  return (answer) => parses(answer, parse);
+  const { parse, walk } = await import("py-ast");
+  // py-ast lets two things pass that a cut-off answer often ends in: an open raw string, unless a
+  // line break follows, and a `try` with no `except` or `finally`.
+  function parseStrictly(text: string): void {
+    for (const node of walk(parse(`${text}\n`))) {
+      if (node.nodeType === "Try" && node.handlers.length + node.finalbody.length === 0) {
+        throw new SyntaxError("expected 'except' or 'finally' block");
+      }
+    }
+  }
+  return (answer) => parses(answer, parseStrictly);
 }
