@@ -19,8 +19,12 @@ export async function remembered<T>(path: string, work: () => Promise<T>): Promi
   return JSON.parse(readFileSync(path, "utf8"));
 }
 
+/** Padded as the formatter would leave it. */
 export function table([head, ...body]: string[][]): string {
-  return [head, head.map(() => "---"), ...body].map((row) => `| ${row.join(" | ")} |`).join("\n");
+  const widths = head.map((_, at) => Math.max(...[head, ...body].map((row) => row[at].length)));
+  return [head, widths.map((width) => "-".repeat(width)), ...body]
+    .map((row) => `| ${row.map((cell, at) => cell.padEnd(widths[at])).join(" | ")} |`)
+    .join("\n");
 }
 
 /** Prints the tables, and puts them and the plot between the experiment's marks in the docs. */
