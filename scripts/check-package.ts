@@ -12,6 +12,7 @@ import {
   mkdtempSync,
   readFileSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from "node:fs";
 import { createServer } from "node:http";
@@ -46,8 +47,21 @@ async function install(name: string, source: string): Promise<string> {
   return project;
 }
 
+/** From a copy, because packing builds, and other tests may be using the checkout's build. */
 async function pack(): Promise<string> {
-  const printed = await run(checkout, "npm", "pack", "--silent", "--pack-destination", scratch);
+  const copy = join(scratch, "source");
+  const listed = await run(
+    checkout,
+    "git",
+    "ls-files",
+    "-z",
+    "--cached",
+    "--others",
+    "--exclude-standard",
+  );
+  for (const path of listed.split("\0").filter(existsSync)) cpSync(path, join(copy, path));
+  symlinkSync(resolve("node_modules"), join(copy, "node_modules"), "junction");
+  const printed = await run(copy, "npm", "pack", "--silent", "--pack-destination", scratch);
   return join(scratch, printed.trim().split("\n").at(-1) ?? "");
 }
 

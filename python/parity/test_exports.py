@@ -28,6 +28,7 @@ from transformers import AutoModelForCausalLM, AutoTokenizer, PreTrainedTokenize
 from chorale.__main__ import main
 from chorale.model import load_base
 from chorale.recipe import parse_recipe
+from chorale.tokens import Encoder
 
 from .conftest import ROOT, STARTER, engine, flags, read_lines, write_lines
 from .export_cases import (
@@ -290,7 +291,7 @@ def turns(*roles):
 
 
 @pytest.mark.parametrize("name", ["smollm2", "qwen3", "llama2", "llama3", "gemma3", "falcon"])
-def test_gguf_has_the_tokens_and_prompts_of_training(ask, probe, export, tmp_path, name):
+def test_gguf_has_the_tokens_and_prompts_of_training(ask, export, tmp_path, name):
     save_tokenizer(name, tmp_path)
     (tmp_path / "config.json").write_text(json.dumps(CONFIGS["llama3"]))
     tokenizer = AutoTokenizer.from_pretrained(tmp_path)
@@ -303,12 +304,13 @@ def test_gguf_has_the_tokens_and_prompts_of_training(ask, probe, export, tmp_pat
     if name != "llama2":
         chats += [turns("system", "user"), turns("system", "user", "assistant", "user")]
     prompts = [ollama_prompt(out / "Modelfile", chat) for chat in chats]
+    # llama.cpp does not compose accents, and adds a space even to a text that starts with one.
     texts = [text.lstrip() for text in TEXTS if "\u0301" not in text]
     ids = ask("llama.cpp", model=out / "model-F16.gguf", texts=texts + prompts)["ids"]
     assert ids[: len(texts)] == tokenizer(texts)["input_ids"]
     examples = [{"prompt": chat, "completion": turns("assistant")} for chat in chats]
-    trained = probe("tokenize", model=tmp_path, examples=examples)["examples"]
-    assert ids[len(texts) :] == [each["tokens"][: each["supervised"][0]] for each in trained]
+    trained = map(Encoder(tokenizer, parse_recipe({})), examples)
+    assert ids[len(texts) :] == [each.tokens[: each.supervised[0]] for each in trained]
 
 
 @pytest.mark.parametrize("system", [SYSTEM, 'Quote """\nFROM x\nand\u00a0more.'])
