@@ -17,7 +17,16 @@ const keptModelSchema = z.discriminatedUnion("kind", [
 export const runRecordSchema = z.object({
   name: z.string(),
   createdAt: z.number(),
-  status: z.enum(["queued", "loading", "training", "paused", "finished", "stopped", "failed"]),
+  status: z.enum([
+    "queued",
+    "preparing",
+    "loading",
+    "training",
+    "paused",
+    "finished",
+    "stopped",
+    "failed",
+  ]),
   model: keptModelSchema,
   dataset: z.object({
     name: z.string(),

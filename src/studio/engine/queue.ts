@@ -90,8 +90,9 @@ export class Queue {
   async recover(id: string, model: ModelChoice): Promise<boolean> {
     if (this.claims.has(id) || !(await this.claims.take(id, RELOAD_MS))) return false;
     const { status, restarts } = await this.library.record(id);
-    if (status === "queued" || (status === "training" && restarts < MOST_RESTARTS)) {
-      await this.reopen(id, model, () => ({ restarts: restarts + Number(status === "training") }));
+    const wasCut = status === "preparing" || status === "training";
+    if (status === "queued" || (wasCut && restarts < MOST_RESTARTS)) {
+      await this.reopen(id, model, () => ({ restarts: restarts + Number(wasCut) }));
       return true;
     }
     this.claims.release(id);

@@ -100,6 +100,7 @@ export class Run {
 
   private async attempt(): Promise<boolean> {
     const { signal } = this.stopping;
+    await this.note({ status: "preparing" });
     const checkpoints = this.library.checkpointsOf(this.id);
     const from = await checkpoints.latest((message) => void this.warn(message));
     const plan = await this.settle(from);

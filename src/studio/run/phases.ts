@@ -2,7 +2,8 @@ import type { Phase } from "../stores/runs.ts";
 
 export const PHASE_NAMES: Record<Phase, string> = {
   queued: "Queued",
-  loading: "Getting ready",
+  preparing: "Getting ready",
+  loading: "Loading the model",
   training: "Training",
   pausing: "Pausing",
   paused: "Paused",

@@ -38,7 +38,7 @@ export async function startRuns(
 export async function recoverRuns(): Promise<void> {
   await refreshRuns();
   const unfinished = (useRuns.getState().runs ?? [])
-    .filter(({ status }) => status === "training" || status === "loading" || status === "queued")
+    .filter(({ status }) => ["queued", "preparing", "loading", "training"].includes(status))
     .sort(
       (a, b) =>
         Number(a.status === "queued") - Number(b.status === "queued") || a.createdAt - b.createdAt,

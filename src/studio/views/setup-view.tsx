@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { formatBytes } from "../../train/pace.ts";
 import { ModelCard } from "../components/model-card.tsx";
 import { Notice } from "../components/notice.tsx";
@@ -26,6 +26,16 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const outlook = useForecast(dataset, recipes[0]);
   const obstacle = !hasGpu ? "Training needs WebGPU." : !model ? "Choose a model first." : error;
   const runs = recipes.length > 1 ? ` ${recipes.length} runs` : "";
+  const [starting, setStarting] = useState(false);
+  async function begin(): Promise<void> {
+    if (!model) return;
+    setStarting(true);
+    await startRuns(
+      { dataset: { id: dataset.id, name: dataset.name }, model, start, samples },
+      recipes,
+    );
+    setStarting(false);
+  }
   return (
     <div className="setup">
       <h1 className="visually-hidden">Set up a run</h1>
@@ -45,14 +55,8 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
         <button
           type="button"
           className="primary"
-          disabled={!!obstacle || importing}
-          onClick={() =>
-            model &&
-            startRuns(
-              { dataset: { id: dataset.id, name: dataset.name }, model, start, samples },
-              recipes,
-            )
-          }
+          disabled={!!obstacle || importing || starting}
+          onClick={begin}
         >
           {busy ? `Add${runs} to the queue` : `Start${runs}`}
         </button>
