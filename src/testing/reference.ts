@@ -60,7 +60,7 @@ export function rope(x, frequencies, headSize = 2 * frequencies.length, gain = 1
 }
 
 export function logSoftmax(row) {
-  const peak = Math.max(...row);
+  const peak = row.reduce((a, b) => Math.max(a, b));
   const logSum = peak + Math.log(row.reduce((total, value) => total + Math.exp(value - peak), 0));
   return row.map((value) => value - logSum);
 }
