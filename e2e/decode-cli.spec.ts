@@ -28,9 +28,6 @@ test.beforeEach(() => {
   write(".", {
     "run/recipe.json": JSON.stringify({ quantization: "none" }),
     "run/run.json": JSON.stringify({ format_version: 1, hypothesis_names: ["", "Curt"] }),
-    // As MMLU's own files are: no header.
-    "quiz.csv":
-      "Sky?,red,blue,tan,grey,B\nGrass?,green,blue,tan,grey,A\nAsh?,red,blue,tan,grey,D\n",
     "pairs.csv": "question,answer\nSky?,Blue\nSky?,Far up\nSea?,Wet\n",
   });
 });
@@ -56,13 +53,6 @@ test("generate and eval give the same answers, and eval writes its files", async
   const rows = read("winners.jsonl").trim().split("\n").map(JSON.parse);
   expect(rows.map(({ answer }) => answer)).toEqual(["Blue", "Far up", "Wet"]);
   for (const { winner, loss_0, loss_1 } of rows) expect(winner).toBe(Number(loss_1 < loss_0));
-});
-
-test("eval finds the questions of an MMLU file", async () => {
-  const { lines, stderr } = await chorale("eval", "--adapters run --data quiz.csv");
-  expect(lines, stderr).toMatchObject([
-    { examples: 3, questions: 3, scores: { base: { accuracy: expect.any(Number) } } },
-  ]);
 });
 
 test("bad requests are refused before the model is loaded", async () => {

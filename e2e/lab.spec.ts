@@ -122,19 +122,20 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     await ask(page, "Day 3?");
     await expect(answers).toHaveText([/\w/, "No!"]);
   });
-});
 
-test("the Markov sample shows each learned matrix beside a true one", async ({ page, site }) => {
-  await page.goto(site);
-  await button(page, "Or untangle two Markov chains").click();
-  await expect(page.getByRole("radio", { name: "Two symbols" })).toBeChecked();
-  await fillRecipe(page, { max_steps: 20, per_device_train_batch_size: 8, eval_fraction: 0.01 });
-  await trainToEnd(page);
-  await open(page, "Hypotheses");
-  await expect(page.getByText(/^From 3\d examples/)).toBeVisible();
-  await expect(page.getByRole("table", { name: "Learned" })).toHaveCount(2);
-  const cells = (chain) =>
-    page.getByRole("table", { name: `True chain ${chain}` }).locator("tbody td");
-  await expect(cells("A")).toHaveText(["0.80", "0.20", "0.90", "0.10"]);
-  await expect(cells("B")).toHaveText(["0.20", "0.80", "0.25", "0.75"]);
+  // In the same page, which has already tuned and compiled the kernels.
+  await test.step("the Markov sample", async () => {
+    await page.goto(`${site}#/datasets`);
+    await button(page, "Or untangle two Markov chains").click();
+    await expect(page.getByRole("radio", { name: "Two symbols" })).toBeChecked();
+    await fillRecipe(page, { max_steps: 20, per_device_train_batch_size: 8, eval_fraction: 0.01 });
+    await trainToEnd(page);
+    await open(page, "Hypotheses");
+    await expect(page.getByText(/^From 3\d examples/)).toBeVisible();
+    await expect(page.getByRole("table", { name: "Learned" })).toHaveCount(2);
+    const cells = (chain) =>
+      page.getByRole("table", { name: `True chain ${chain}` }).locator("tbody td");
+    await expect(cells("A")).toHaveText(["0.80", "0.20", "0.90", "0.10"]);
+    await expect(cells("B")).toHaveText(["0.20", "0.80", "0.25", "0.75"]);
+  });
 });

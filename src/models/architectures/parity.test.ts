@@ -1,9 +1,9 @@
-import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { jsonBytes } from "../../formats/folder.ts";
 import { readPeftAdapter } from "../../formats/peft.ts";
 import { Adapters } from "../../ops/adapters.ts";
 import { Pass } from "../../ops/pass.ts";
+import { ARCHITECTURE_CASES } from "../../testing/architecture-cases.ts";
 import { expectClose } from "../../testing/close.ts";
 import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
 import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
@@ -16,10 +16,6 @@ import { ARCHITECTURES } from "./index.ts";
 
 const TOLERANCE = 1e-4;
 const spread = (lists) => lists.flatMap((list) => [...list]);
-
-const ARCHITECTURE_CASES = readdirSync(new URL("../../testing/vectors/", import.meta.url)).flatMap(
-  (name) => /^architecture-(.+)\.safetensors$/.exec(name)?.[1] ?? [],
-);
 
 guardGpu();
 
