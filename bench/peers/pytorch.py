@@ -9,8 +9,13 @@ from transformers import LlamaConfig, LlamaForCausalLM
 
 ROWS = 256
 config = LlamaConfig(
-    vocab_size=2048, hidden_size=576, intermediate_size=1536, num_hidden_layers=4, num_attention_heads=9,
-    num_key_value_heads=3, tie_word_embeddings=True,
+    vocab_size=2048,
+    hidden_size=576,
+    intermediate_size=1536,
+    num_hidden_layers=4,
+    num_attention_heads=9,
+    num_key_value_heads=3,
+    tie_word_embeddings=True,
 )
 model = get_peft_model(LlamaForCausalLM(config), LoraConfig(r=16, target_modules="all-linear"))
 parameters = [each for each in model.parameters() if each.requires_grad]

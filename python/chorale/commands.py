@@ -83,7 +83,7 @@ def train(flags: Namespace) -> None:
                 name = "eval_loss" if "eval_loss" in line else "loss"
                 print(f"step {step}/{plan.total_steps}  {name} {line[name]:.4f}", file=sys.stderr)
                 result |= line if name == "eval_loss" else {"step": step}
-        if trainer.is_due("save_steps", step):
+        if trainer.is_due("save_steps", step) or trainer.stopped_early:
             save_run(flags.out, model, plan, {**facts, "step": step})
     accelerator.print(json.dumps(result))
     accelerator.end_training()

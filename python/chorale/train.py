@@ -34,6 +34,8 @@ class Trainer:
         self.scorer = scorer
         self.plan = plan
         recipe = self.recipe = plan.recipe
+        self.best_loss = math.inf
+        self.stale = 0
         self.exemplars = choose_exemplars(plan)
         self.parameters = [
             each for name, each in scorer.model.named_parameters() if ".lora_" in name
@@ -68,7 +70,17 @@ class Trainer:
             if self.is_due("logging_steps", step):
                 lines.append({"step": step, "epoch": epoch + 1, **_averages(unlogged), **facts})
                 unlogged = []
-            yield step, lines + (self._evaluate(step) if self.is_due("eval_steps", step) else [])
+            for line in self._evaluate(step) if self.is_due("eval_steps", step) else []:
+                self.stale = 0 if line["eval_loss"] < self.best_loss else self.stale + 1
+                self.best_loss = min(self.best_loss, line["eval_loss"])
+                lines.append(line)
+            yield step, lines
+            if self.stopped_early:
+                return
+
+    @property
+    def stopped_early(self) -> bool:
+        return bool(0 < self.recipe["early_stopping_patience"] <= self.stale)
 
     def is_due(self, key: str, step: int) -> bool:
         every: int = self.recipe[key]
