@@ -1,5 +1,5 @@
 // y = f(x), times `up` if GATED. Every KIND has the form f(x) = x * p(x).
-// BACKWARD: dx = dy * up * (p(x) + x * p'(x)) and d_up = dy * f(x).
+// BACKWARD: dx = dy * up * (p(x) + x * p'(x)) and d_up = dy * f(x). `output` brings dy in.
 struct Params {
   quads: u32,
 }
@@ -12,7 +12,6 @@ var<storage, read_write> output: array<vec4f>;
 var<storage> up: array<vec4f>;
 #end
 #if BACKWARD
-var<storage> upstream: array<vec4f>;
 #if GATED
 var<storage, read_write> up_gradient: array<vec4f>;
 #end
@@ -51,7 +50,7 @@ fn main(invocation: Invocation) {
   let x = input[at];
   let p = share(x);
   #if BACKWARD
-  let dy = upstream[at];
+  let dy = output[at];
   var result = dy * (p[0] + x * p[1]);
   #if GATED
   up_gradient[at] = dy * x * p[0];

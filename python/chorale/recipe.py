@@ -21,7 +21,7 @@ def parse_recipe(given: Mapping[str, object]) -> Recipe:
         if key not in SETTINGS:
             (nearest,) = difflib.get_close_matches(key, SETTINGS, n=1, cutoff=0)
             raise ChoraleError(f'"{key}" is not a recipe key. Did you mean "{nearest}"?')
-        for error in Draft202012Validator(SETTINGS[key]).iter_errors(value):  # type: ignore[arg-type]
+        for error in Draft202012Validator(SETTINGS[key]).iter_errors(value):
             raise ChoraleError(f"{key} cannot be {json.dumps(value)}: {error.message}.")
     return {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
 

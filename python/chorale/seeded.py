@@ -1,7 +1,7 @@
 """The engine's seeded generator (src/random.ts), so that both split, shuffle and start alike."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -9,7 +9,7 @@ import numpy.typing as npt
 MASK = 0xFFFFFFFF
 GOLDEN = 0x9E3779B9
 Item = TypeVar("Item")
-Bits = TypeVar("Bits", int, npt.NDArray[np.uint64])
+Bits = TypeVar("Bits", int, npt.NDArray[np.integer[Any]])
 
 
 def _mix(value: Bits) -> Bits:

@@ -122,7 +122,7 @@ class Trainer:
         ]
         summed = self.scorer.total(torch.cat([each.flatten() for each in own]))
         for each, gradient in zip(
-            self.parameters, summed.split([each.numel() for each in own]), strict=True
+            self.parameters, torch.split(summed, [each.numel() for each in own]), strict=True
         ):
             each.grad = gradient.view_as(each)
         norm = torch.nn.utils.clip_grad_norm_(

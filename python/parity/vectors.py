@@ -112,7 +112,9 @@ def eight_bit_adamw(folder: Path) -> None:
     def parts(values: Any) -> list[Tensor]:
         return [
             each.view(shape).clone()
-            for each, shape in zip(torch.from_numpy(values).split(sizes), shapes, strict=True)
+            for each, shape in zip(
+                torch.split(torch.from_numpy(values), sizes), shapes, strict=True
+            )
         ]
 
     parameters = [

@@ -80,7 +80,9 @@ def build_model(tokenizer: PreTrainedTokenizerFast) -> LlamaForCausalLM:
 
 @torch.no_grad()
 def held_out_loss(model: LlamaForCausalLM, data: torch.Tensor) -> float:
-    total = sum(model(batch, labels=batch).loss.item() * len(batch) for batch in data.split(BATCH))
+    total = sum(
+        model(batch, labels=batch).loss.item() * len(batch) for batch in torch.split(data, BATCH)
+    )
     return float(total / len(data))
 
 
@@ -96,7 +98,7 @@ def pretrain(
     started = time.monotonic()
     for epoch in range(epochs):
         data = windows(documents[cut:], tokenizer)
-        batches = data[torch.randperm(len(data))].split(BATCH)
+        batches = torch.split(data[torch.randperm(len(data))], BATCH)
         for index, batch in enumerate(batches):
             progress = (epoch + (index + 1) / len(batches)) / epochs
             factor = min(progress / 0.04, 0.02 + 0.49 * (1 + math.cos(math.pi * progress)))

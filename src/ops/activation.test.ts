@@ -3,6 +3,7 @@ import { checkOp } from "../testing/check-op.ts";
 import { guardGpu } from "../testing/gpu.ts";
 import { activations, zip } from "../testing/reference.ts";
 import { activate } from "./activation.ts";
+import { add } from "./add.ts";
 
 guardGpu();
 
@@ -21,3 +22,11 @@ describe.each(Object.keys(activations))("%s", (kind) => {
       adjust: (x) => x.set([20, -20, 200, -200]),
     }));
 });
+
+test("an upstream gradient that another op also needs is left as it is", () =>
+  checkOp({
+    op: (pass, x) => add(pass, activate(pass, "silu", x), x),
+    reference: (x) => zip(x, x, (value) => activations.silu(value) + value),
+    lengths: [3],
+    widths: [21],
+  }));

@@ -1,4 +1,6 @@
+import { range } from "../numbers.ts";
 import type { Pass } from "./pass.ts";
+import { gatherRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 export type Activation = "silu" | "gelu" | "gelu_tanh" | "relu";
@@ -6,7 +8,7 @@ export type Activation = "silu" | "gelu" | "gelu_tanh" | "relu";
 /** f(input), or f(input) * up: with `silu`, that is SwiGLU. */
 export function activate(pass: Pass, kind: Activation, input: Tensor, up?: Tensor): Tensor {
   function run({ gpu, arena }: Pass, [x, gated]: Tensor[], upstream?: Tensor): Tensor[] {
-    const output = arena.tensor("activation", x.rows, x.columns);
+    const output = upstream ?? arena.tensor("activation", x.rows, x.columns);
     const upGradient = upstream && gated && arena.tensor("up gradient", x.rows, x.columns);
     const quads = x.rows * quadsIn(x.columns);
     gpu.run({
@@ -15,7 +17,6 @@ export function activate(pass: Pass, kind: Activation, input: Tensor, up?: Tenso
       buffers: {
         input: x.buffer,
         up: gated?.buffer,
-        upstream: upstream?.buffer,
         output: output.buffer,
         up_gradient: upGradient?.buffer,
       },
@@ -29,9 +30,16 @@ export function activate(pass: Pass, kind: Activation, input: Tensor, up?: Tenso
     inputs,
     saved: inputs,
     backward({ pass, upstream, saved, gradients }) {
-      for (const [index, gradient] of run(pass, saved, upstream).entries()) {
+      // These are a layer's widest tensors, so the gradient takes the place of the upstream one.
+      const own = pass.arena.isShared(upstream) ? copyOf(pass, upstream) : upstream;
+      for (const [index, gradient] of run(pass, saved, own).entries()) {
         gradients.add(inputs[index], gradient);
       }
     },
   });
+}
+
+function copyOf(pass: Pass, tensor: Tensor): Tensor {
+  const rows = pass.arena.upload("rows", Int32Array.from(range(tensor.rows)));
+  return gatherRows(pass, tensor, rows, tensor.rows);
 }
