@@ -34,6 +34,8 @@ class Trainer:
         self.scorer = scorer
         self.plan = plan
         recipe = self.recipe = plan.recipe
+        self.best_loss = math.inf
+        self.stale = 0
         self.exemplars = choose_exemplars(plan)
         self.parameters = [
             each for name, each in scorer.model.named_parameters() if ".lora_" in name
@@ -68,7 +70,17 @@ class Trainer:
             if self.is_due("logging_steps", step):
                 lines.append({"step": step, "epoch": epoch + 1, **_averages(unlogged), **facts})
                 unlogged = []
-            yield step, lines + (self._evaluate(step) if self.is_due("eval_steps", step) else [])
+            for line in self._evaluate(step) if self.is_due("eval_steps", step) else []:
+                self.stale = 0 if line["eval_loss"] < self.best_loss else self.stale + 1
+                self.best_loss = min(self.best_loss, line["eval_loss"])
+                lines.append(line)
+            yield step, lines
+            if self.stopped_early:
+                return
+
+    @property
+    def stopped_early(self) -> bool:
+        return bool(0 < self.recipe["early_stopping_patience"] <= self.stale)
 
     def is_due(self, key: str, step: int) -> bool:
         every: int = self.recipe[key]
@@ -110,7 +122,7 @@ class Trainer:
         ]
         summed = self.scorer.total(torch.cat([each.flatten() for each in own]))
         for each, gradient in zip(
-            self.parameters, summed.split([each.numel() for each in own]), strict=True
+            self.parameters, torch.split(summed, [each.numel() for each in own]), strict=True
         ):
             each.grad = gradient.view_as(each)
         norm = torch.nn.utils.clip_grad_norm_(
