@@ -69,6 +69,17 @@ test("a run leaves the studio for the web, the Hub, the CLI and an API", async (
     await button(page, "Push privately").click();
     await expect(page.getByRole("alert")).toContainText("needs a Hub token");
     await page.getByLabel("Token with write access").fill(WRITER.token);
+    const check = page.getByLabel("Measure its held-out loss");
+    await check.uncheck();
+    const hanging = new Promise((resolve) => {
+      hub.intercept = (request) => request.method === "PUT" && !resolve();
+    });
+    await button(page, "Push privately").click();
+    await hanging;
+    await button(page, "Stop").click();
+    await check.check();
+    expect(repositories["tester/days"].files).toEqual({});
+    hub.intercept = undefined;
     await button(page, "Push privately").click();
     await expect(link(page, `${hub.url}/tester/days`)).toBeVisible();
     const [base, trained, exported] = (await cells(page, 1)).slice(1).map(Number);
