@@ -23,6 +23,10 @@ export default defineConfig(({ isSsrBuild }) =>
         // Not the studio's port, where its service worker would answer with the last build.
         server: { port: 5174 },
         worker: { format: "es" },
-        build: { outDir: "dist/site", chunkSizeWarningLimit: 1024 },
+        build: {
+          outDir: "dist/site",
+          chunkSizeWarningLimit: 1024,
+          rolldownOptions: { checks: { bundlerTimings: false } },
+        },
       },
 );

@@ -19,7 +19,7 @@ function storedKeys(page) {
     const database = await done(indexedDB.open("chorale"));
     const keys = await done(database.transaction("records").objectStore("records").getAllKeys());
     database.close();
-    return keys.filter((key) => key.startsWith("datasets/"));
+    return keys.filter((key) => String(key).startsWith("datasets/"));
   });
 }
 
@@ -103,7 +103,7 @@ test("a workbook's unknown columns are guessed, mapped with a preview, and train
   await fillRecipe(page, { num_hyps: 1, max_steps: 1, eval_fraction: 0 });
   await trainToEnd(page);
   expect(Buffer.from((await downloadRun(page))["README.md"]).toString()).toContain(
-    "menu.xlsx: 2 training",
+    "menu.xlsx. That gave 2 training",
   );
 });
 

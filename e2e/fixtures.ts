@@ -1,6 +1,15 @@
 import { test as base, expect } from "@playwright/test";
 import { serveSite } from "../scripts/studio-driver.ts";
 
+function rememberTuning() {
+  if (!isSecureContext) return;
+  const tuning = new TextEncoder().encode('{"variant": "panel", "flops": 8e9}');
+  const opening = indexedDB.open("chorale");
+  opening.onupgradeneeded = () =>
+    opening.result.createObjectStore("records").put(tuning, "cache/v1/tuning/google swiftshader");
+  opening.onsuccess = () => opening.result.close();
+}
+
 export const test = base.extend({
   site: [
     async ({ browserName: _ }, use) => {
@@ -10,6 +19,12 @@ export const test = base.extend({
     },
     { scope: "worker" },
   ],
+  /** Spares a test the seconds that timing SwiftShader's kernels takes. */
+  tuned: [true, { option: true }],
+  context: async ({ context, tuned }, use) => {
+    if (tuned) await context.addInitScript(rememberTuning);
+    await use(context);
+  },
   /** Fails the test on any uncaught error or complaint from WebGPU. */
   page: async ({ page }, use) => {
     const faults = [];

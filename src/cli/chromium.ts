@@ -16,6 +16,9 @@ const APPLICATIONS = [
 ];
 // The command on the PATH is often a script, with the browser itself in one of these.
 const LINUX_FOLDERS = ["/usr/lib/chromium", "/usr/lib64/chromium-browser", "/opt/google/chrome"];
+/** Dawn then clears workgroup memory with a loop. SwiftShader's own way takes 2 s a kernel to compile. */
+export const QUICK_COMPILES =
+  "disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension";
 export const SWIFTSHADER_MANIFEST = "vk_swiftshader_icd.json";
 
 /** An installed Chromium or Chrome. `CHROME_PATH` names one that lies elsewhere. */

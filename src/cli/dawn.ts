@@ -3,7 +3,7 @@ import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import { requestAdapter } from "../gpu/adapter.ts";
-import { findSwiftShader, SWIFTSHADER_MANIFEST } from "./chromium.ts";
+import { findSwiftShader, QUICK_COMPILES, SWIFTSHADER_MANIFEST } from "./chromium.ts";
 
 const RTLD_NODELETE = 0x1000;
 
@@ -16,7 +16,7 @@ export async function nodeAdapter(): Promise<GPUAdapter> {
     if (process.platform === "linux") offerSwiftShader();
     const { create, globals } = await import("webgpu");
     Object.assign(globalThis, globals);
-    entry = create([]);
+    entry = create([QUICK_COMPILES]);
   }
   const adapter = await requestAdapter(entry);
   if (adapter) return adapter;

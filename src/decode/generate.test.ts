@@ -6,7 +6,7 @@ import { Adapters } from "../ops/adapters.ts";
 import { KeyValueCache } from "../ops/key-value-cache.ts";
 import { ARCHITECTURE_CASES } from "../testing/architecture-cases.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { toRows } from "../testing/reference.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
@@ -17,7 +17,7 @@ import { nextLogits } from "./next-logits.ts";
 import { extend } from "./search.ts";
 import { parseDecoding } from "./settings.ts";
 
-guardGpu({ shape: "panel" });
+guardGpu(quickest);
 
 async function ensembleOf(vector, stops = [1]) {
   const files = {

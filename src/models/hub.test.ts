@@ -3,7 +3,7 @@ import { REVOKED_TOKEN, startHubServer } from "../../scripts/hub-server.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { Cache } from "../storage/cache.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, later } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
 import { memoryStorage } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
@@ -12,7 +12,7 @@ import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 import { openHubModel } from "./source.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 const ID = "tests/tiny";
 const TOKEN = "hf_granted";

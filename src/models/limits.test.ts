@@ -4,13 +4,13 @@ import { variantName, variantsFor } from "../gpu/variant.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 test("tests run at WebGPU's default limits, and a device with no extras has kernels", () => {
   const {

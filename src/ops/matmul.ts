@@ -97,7 +97,9 @@ function panelPlan(
   rank: number,
 ): Plan {
   const narrow = width % 192 === 0 && depth % 96 === 0;
-  const [WIDTH, DEPTH] = narrow ? [24, 96] : [32, 64];
+  // A large panel takes seconds to compile, which a matrix this small never earns back.
+  const small = width * depth < 64 * 64;
+  const [WIDTH, DEPTH] = small ? [8, 16] : narrow ? [24, 96] : [32, 64];
   const panels = 4 * Math.ceil(width / (4 * WIDTH));
   // Every row tile decodes the matrix again, so there are as few as keep the cores busy.
   const rowTiles = Math.max(1, Math.floor(rows / 512)) * (panels === 4 ? 2 : 1);

@@ -3,13 +3,13 @@ import { jsonBytes } from "../formats/folder.ts";
 import { DeviceLostError, OutOfMemoryError } from "../gpu/errors.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { OverflowStorage } from "../storage/overflow.ts";
-import { guardGpu, later, newGpu } from "../testing/gpu.ts";
+import { guardGpu, later, newGpu, quickest } from "../testing/gpu.ts";
 import { sitting } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { pairs } from "../testing/training.ts";
 import { Checkpoints } from "./checkpoints.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 const atStep = (step) => (event) => event.type === "step" && event.step === step;
 const SHORT = { max_steps: 6, save_steps: 2, eval_fraction: 0 };
@@ -187,6 +187,7 @@ test("with the disk full, the earlier save stays, and the later one waits in mem
 test("a failed allocation and a lost device each end the run, and cost no saved work", async () => {
   const storage = memoryStorage();
   const gpu = await newGpu();
+  gpu.variant = quickest;
   const { device } = gpu;
   function refuseTheNextBuffer() {
     gpu.pool.trim();

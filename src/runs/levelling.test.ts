@@ -3,11 +3,11 @@ import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { sampleAnswers } from "../studio/engine/samples.ts";
-import { gpu, guardGpu } from "../testing/gpu.ts";
+import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
 import { sitting } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 const random = new Random("varied");
 const rows = range(40).map((i) => ({

@@ -9,12 +9,12 @@ import { parseDecoding } from "../decode/settings.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
 import { Adapters } from "../ops/adapters.ts";
-import { disposeLater, gpu, guardGpu, later } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { randomAdapter, tinyLlama } from "../testing/tiny-model.ts";
 import { createApp } from "./app.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 const messages = [{ role: "user", content: "Hi" }];
 const greedy = { temperature: 0, max_tokens: 5 };

@@ -9,7 +9,7 @@ import { packRun, unpackRun } from "../runs/archive.ts";
 import { Library } from "../runs/library.ts";
 import { readSettings } from "../studio/stores/kept-settings.ts";
 import { expectClose } from "../testing/close.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardGpu, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { sitting } from "../testing/runs.ts";
@@ -17,7 +17,7 @@ import { pairs } from "../testing/training.ts";
 import { memoryStorage } from "./memory.ts";
 import { migrate, NewerFormatError } from "./migrations.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 const fixture = (name) => readFileSync(new URL(`fixtures/version-1/${name}`, import.meta.url));
 const fail = (error) => expect.unreachable(error.message);

@@ -53,6 +53,9 @@ export function guardGpu(variant = gpu.variants[0]) {
   });
 }
 
+/** For tests of what lies above the kernels. */
+export const quickest = gpu.variants.find(({ shape }) => shape === "panel") ?? gpu.variants[0];
+
 /** Runs the tests in every variant that the device offers, or in those that `wanted` picks. */
 export function describeVariants(name, body, wanted = () => true) {
   for (const variant of gpu.variants.filter(wanted)) {

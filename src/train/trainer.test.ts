@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { sum } from "../numbers.ts";
 import { expectClose } from "../testing/close.ts";
-import { gpu, guardGpu } from "../testing/gpu.ts";
+import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan, tinyRun, tinyTrainer } from "../testing/training.ts";
 
-guardGpu();
+guardGpu(quickest);
 
 test.each(["token", "example"])(
   "by %s, one batch of two equals two batches of one",
