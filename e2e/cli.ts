@@ -1,6 +1,8 @@
 import { execFile } from "node:child_process";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { test } from "@playwright/test";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
 
 /** What Node needs to run the built CLI in the test's own folder. */
 export function choraleProcess(args, variables = {}) {
@@ -20,4 +22,12 @@ export function runChorale(given, variables = {}) {
       done({ code: error?.code ?? 0, lines, stderr });
     }),
   );
+}
+
+/** As the folder "tiny". It is far quicker to train than the starter. */
+export function writeTinyModel() {
+  mkdirSync(test.info().outputPath("tiny"));
+  for (const [name, bytes] of Object.entries(tinyLlama({ num_hidden_layers: 1 }).files)) {
+    writeFileSync(test.info().outputPath("tiny", name), bytes);
+  }
 }

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
 import { type HubServer, startHubServer } from "../scripts/hub-server.ts";
 import { exchange, parquet } from "../src/testing/data-files.ts";
-import { runChorale } from "./cli.ts";
+import { runChorale, writeTinyModel } from "./cli.ts";
 
 let hub: HubServer;
 test.beforeAll(async () => {
@@ -82,7 +82,8 @@ test("a Hub id is fetched, and a mistyped path is not", async () => {
 });
 
 test("train and eval take a folder and the mapper's flags", async () => {
-  const data = ["--model", "starter", "--data", "menu", ...MAPPING];
+  writeTinyModel();
+  const data = ["--model", "tiny", "--data", "menu", ...MAPPING];
   const trained = await chorale(
     "train",
     ...data,

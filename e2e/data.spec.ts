@@ -4,6 +4,7 @@ import { expect } from "@playwright/test";
 import { startHubServer } from "../scripts/hub-server.ts";
 import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "../scripts/studio-driver.ts";
 import { inCodePage, parquet, xlsx } from "../src/testing/data-files.ts";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chat, chats, test } from "./fixtures.ts";
 
 const link = (page, name) => page.getByRole("link", { name });
@@ -100,6 +101,7 @@ test("a workbook's unknown columns are guessed, mapped with a preview, and train
   await expect.poll(() => tokens(page, "given")).toContain("Sell pea soup for 3");
 
   await link(page, "Done").click();
+  await dropFiles(page, tinyLlama().files);
   await fillRecipe(page, { num_hyps: 1, max_steps: 1, eval_fraction: 0 });
   await trainToEnd(page);
   expect(Buffer.from((await downloadRun(page))["README.md"]).toString()).toContain(

@@ -1,10 +1,9 @@
 /** The built CLI, killed and starved of disk. These need no browser. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
-import { tinyLlama } from "../src/testing/tiny-model.ts";
-import { choraleProcess, runChorale } from "./cli.ts";
+import { choraleProcess, runChorale, writeTinyModel } from "./cli.ts";
 import { chats } from "./fixtures.ts";
 
 const RECIPE = {
@@ -36,9 +35,7 @@ const outcomeOf = (out) =>
   );
 
 test("after a kill and a full disk, --resume ends with the same bits", async () => {
-  mkdirSync(path("tiny"));
-  for (const [name, bytes] of Object.entries(tinyLlama({ num_hidden_layers: 1 }).files))
-    writeFileSync(path(`tiny/${name}`), bytes);
+  writeTinyModel();
   writeFileSync(path("days.jsonl"), chats(7).join("\n"));
   writeFileSync(path("recipe.json"), JSON.stringify(RECIPE));
   expect((await runChorale(train("whole"))).lines).toMatchObject([{ step: 20 }]);

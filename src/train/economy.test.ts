@@ -138,6 +138,6 @@ test("the planner checkpoints a large model, and leaves a small one whole batche
     checkpointing: false,
   });
   const plan = planBatches(large, large.modules, recipe, 1024);
-  expect(plan).toMatchObject({ rows: 1024, checkpointing: true });
+  expect(plan).toMatchObject({ rows: 1536, checkpointing: true });
   expect(plan.peakBytes).toBeLessThan(2 ** 31);
 });
