@@ -3,12 +3,12 @@ import { launchOptions } from "./scripts/browser.ts";
 
 export default defineConfig({
   testDir: "e2e",
-  // The software adapter uses every core.
-  workers: 1,
-  timeout: 240_000,
+  // Compiling kernels, which takes much of the time, uses only one core.
+  workers: 2,
+  timeout: 3150_000,
   expect: { timeout: 60_000 },
   forbidOnly: !!process.env.CI,
   reporter: "list",
   // Or every test would fetch the whole site. The offline test allows them.
-  use: { launchOptions: launchOptions(), serviceWorkers: "block", actionTimeout: 90_000 },
+  use: { launchOptions: launchOptions(), serviceWorkers: "block", actionTimeout: 150_000 },
 });

@@ -1,9 +1,9 @@
 import { test as base, expect } from "@playwright/test";
 import { serveSite } from "../scripts/studio-driver.ts";
 
-function rememberTuning() {
+function rememberTuning(variant) {
   if (!isSecureContext) return;
-  const tuning = new TextEncoder().encode('{"variant": "panel", "flops": 8e9}');
+  const tuning = new TextEncoder().encode(JSON.stringify({ variant, flops: 8e9 }));
   const opening = indexedDB.open("chorale");
   opening.onupgradeneeded = () =>
     opening.result.createObjectStore("records").put(tuning, "cache/v1/tuning/google swiftshader");
@@ -19,10 +19,10 @@ export const test = base.extend({
     },
     { scope: "worker" },
   ],
-  /** Spares a test the seconds that timing SwiftShader's kernels takes. */
-  tuned: [true, { option: true }],
-  context: async ({ context, tuned }, use) => {
-    if (tuned) await context.addInitScript(rememberTuning);
+  /** For SwiftShader: `panel` is quick to run, `tiled` to compile, and `null` has the page time them. */
+  kernels: ["panel", { option: true }],
+  context: async ({ context, kernels }, use) => {
+    if (kernels) await context.addInitScript(rememberTuning, kernels);
     await use(context);
   },
   /** Fails the test on any uncaught error or complaint from WebGPU. */

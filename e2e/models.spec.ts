@@ -41,35 +41,39 @@ test("a gated, sharded model needs its token, and then loads from the cache", as
   expect((await downloadRun(page))[weights]).toEqual(first[weights]);
 });
 
-test("a model's folder can be chosen or dropped", async ({ page }, testInfo) => {
-  const { files } = tinyLlama({ type: "bf16" });
-  const folder = testInfo.outputPath("my-model");
-  mkdirSync(folder, { recursive: true });
-  for (const [name, bytes] of Object.entries(files)) writeFileSync(join(folder, name), bytes);
+test.describe("on a device that has not been timed", () => {
+  test.use({ kernels: null });
 
-  await page.getByRole("radio", { name: "From this device" }).check();
-  await expect(button(page, /^Start$/)).toBeDisabled();
-  await dropFiles(page, { "config.json": files["config.json"] });
-  await expect(trainToEnd(page)).rejects.toThrow("config.json has no tokenizer.json");
-  await button(page, "Back to settings").click();
+  test("a model's folder can be chosen or dropped", async ({ page }, testInfo) => {
+    const { files } = tinyLlama({ type: "bf16" });
+    const folder = testInfo.outputPath("my-model");
+    mkdirSync(folder, { recursive: true });
+    for (const [name, bytes] of Object.entries(files)) writeFileSync(join(folder, name), bytes);
 
-  // A real drop of a directory, which a made-up DataTransfer cannot stand for.
-  const session = await page.context().newCDPSession(page);
-  const data = { items: [], files: [folder], dragOperationsMask: 1 };
-  for (const type of ["dragEnter", "dragOver", "drop"]) {
-    await session.send("Input.dispatchDragEvent", { type, x: 400, y: 300, data });
-  }
-  await expect(page.getByText("my-model")).toBeVisible();
-  await trainToEnd(page);
-  expect(Buffer.from((await downloadRun(page))["run.json"]).toString()).toContain("my-model");
+    await page.getByRole("radio", { name: "From this device" }).check();
+    await expect(button(page, /^Start$/)).toBeDisabled();
+    await dropFiles(page, { "config.json": files["config.json"] });
+    await expect(trainToEnd(page)).rejects.toThrow("config.json has no tokenizer.json");
+    await button(page, "Back to settings").click();
 
-  await button(page, "New run").click();
-  await dropFiles(page, { "config.json": "{}" });
-  await page
-    .getByRole("region", { name: "Model" })
-    .locator("input[webkitdirectory]")
-    .setInputFiles(folder);
-  await expect(page.getByText("my-model")).toBeVisible();
+    // A real drop of a directory, which a made-up DataTransfer cannot stand for.
+    const session = await page.context().newCDPSession(page);
+    const data = { items: [], files: [folder], dragOperationsMask: 1 };
+    for (const type of ["dragEnter", "dragOver", "drop"]) {
+      await session.send("Input.dispatchDragEvent", { type, x: 400, y: 300, data });
+    }
+    await expect(page.getByText("my-model", { exact: true })).toBeVisible();
+    await trainToEnd(page);
+    expect(Buffer.from((await downloadRun(page))["run.json"]).toString()).toContain("my-model");
+
+    await button(page, "New run").click();
+    await dropFiles(page, { "config.json": "{}" });
+    await page
+      .getByRole("region", { name: "Model" })
+      .locator("input[webkitdirectory]")
+      .setInputFiles(folder);
+    await expect(page.getByText("my-model", { exact: true })).toBeVisible();
+  });
 });
 
 test("the picker gives sizes, and a dropped GGUF file trains on from a dropped adapter", async ({

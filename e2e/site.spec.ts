@@ -41,7 +41,7 @@ test("the page's own policy stops a script that markup brings", async ({ context
 });
 
 test.describe("after one visit", () => {
-  test.use({ serviceWorkers: "allow", tuned: false });
+  test.use({ serviceWorkers: "allow", kernels: "tiled" });
 
   test("the studio can be installed, and trains with its server gone", async ({
     page,

@@ -102,33 +102,37 @@ test("drop a file, start, watch three curves, download the adapters", async ({ p
   expect(elsewhere).toEqual([]);
 });
 
-test("the sample can be paused, resumed and stopped, and keeps what it learned", async ({
-  page,
-  site,
-}) => {
-  await page.goto(site);
-  await button(page, "Try the sample").click();
-  await expect(page.getByText("For trying things out.")).toBeVisible();
-  await fillRecipe(page, { num_hyps: 2, per_device_train_batch_size: 1, eval_fraction: 0 });
-  await button(page, /^Start$/).click();
-  const step = async () => Number.parseInt(await figure(page, "Step").innerText(), 10);
-  await expect.poll(step).toBeGreaterThan(1);
-  await expect(figure(page, "Time left")).toHaveText(/\d+ s/);
+test.describe("with the kernels for real GPUs", () => {
+  test.use({ kernels: "tiled" });
 
-  await button(page, "Pause").click();
-  await expect(page.getByRole("heading", { name: "Paused" })).toBeVisible();
-  const pausedAt = await step();
-  expect(metricsOf(await downloadRun(page)).at(-1).step).toBe(pausedAt);
-  await page.waitForTimeout(1500);
-  expect(await step()).toBe(pausedAt);
+  test("the sample can be paused, resumed and stopped, and keeps what it learned", async ({
+    page,
+    site,
+  }) => {
+    await page.goto(site);
+    await button(page, "Try the sample").click();
+    await expect(page.getByText("For trying things out.")).toBeVisible();
+    await fillRecipe(page, { num_hyps: 2, per_device_train_batch_size: 1, eval_fraction: 0 });
+    await button(page, /^Start$/).click();
+    const step = async () => Number.parseInt(await figure(page, "Step").innerText(), 10);
+    await expect.poll(step).toBeGreaterThan(1);
+    await expect(figure(page, "Time left")).toHaveText(/\d+ s/);
 
-  await button(page, "Resume").click();
-  await expect.poll(step).toBeGreaterThan(pausedAt);
-  await button(page, "Stop").click();
-  await expect(page.getByRole("heading", { name: "Stopped" })).toBeVisible();
-  const files = await downloadRun(page);
-  expect(JSON.parse(Buffer.from(files["run.json"]).toString())).toMatchObject({
-    step: await step(),
-    total_steps: 600,
+    await button(page, "Pause").click();
+    await expect(page.getByRole("heading", { name: "Paused" })).toBeVisible();
+    const pausedAt = await step();
+    expect(metricsOf(await downloadRun(page)).at(-1).step).toBe(pausedAt);
+    await page.waitForTimeout(1500);
+    expect(await step()).toBe(pausedAt);
+
+    await button(page, "Resume").click();
+    await expect.poll(step).toBeGreaterThan(pausedAt);
+    await button(page, "Stop").click();
+    await expect(page.getByRole("heading", { name: "Stopped" })).toBeVisible();
+    const files = await downloadRun(page);
+    expect(JSON.parse(Buffer.from(files["run.json"]).toString())).toMatchObject({
+      step: await step(),
+      total_steps: 600,
+    });
   });
 });
