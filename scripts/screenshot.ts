@@ -1,20 +1,29 @@
-/** Makes the README's picture: the sample, trained in the studio at the default settings. */
+/** Makes the README's picture: the sample, trained in the studio, or the run folder that is given. */
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
 import { chromium } from "@playwright/test";
+import { zipSync } from "fflate";
 import { launchOptions } from "./browser.ts";
-import { serveSite, trainToEnd } from "./studio-driver.ts";
+import { dropFiles, serveSite, trainToEnd } from "./studio-driver.ts";
 
+const [run] = process.argv.slice(2);
 const site = await serveSite();
 const browser = await chromium.launch(launchOptions());
 try {
   const page = await browser.newPage({ viewport: { width: 1180, height: 800 } });
-  await page.goto(site.url);
-  await page.getByRole("button", { name: "Try the sample" }).click();
-  console.error(
-    `Estimated: ${await page.getByText(/on the GPU · (about|under)/).innerText({ timeout: 0 })}`,
-  );
-  const started = performance.now();
-  await trainToEnd(page);
-  console.error(`Took ${Math.round((performance.now() - started) / 1000)} s`);
+  if (run) {
+    const paths = readdirSync(run, { recursive: true, encoding: "utf8" }).filter((path) =>
+      statSync(join(run, path)).isFile(),
+    );
+    const files = Object.fromEntries(paths.map((path) => [path, readFileSync(join(run, path))]));
+    await page.goto(`${site.url}#/runs`);
+    await page.getByText("No runs yet").waitFor();
+    await dropFiles(page, { "Three voices.zip": zipSync(files, { level: 0 }) });
+  } else {
+    await page.goto(site.url);
+    await page.getByRole("button", { name: "Try the sample" }).click();
+    await trainToEnd(page);
+  }
   const shares = await page.getByRole("table", { name: "Share of wins" }).boundingBox();
   const height = (shares?.y ?? 0) + (shares?.height ?? 0) + 30;
   await page.screenshot({

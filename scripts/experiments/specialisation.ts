@@ -34,7 +34,8 @@ try {
   if (!file) throw new Error("Run this from the project's folder.");
   const dataset = await importDataset(fileStorage(folder), [file]);
   for (const seed of SEEDS) {
-    const run = join(folder, `run-${seed}`);
+    const run = join("dist", "results", `specialisation-${seed}`);
+    rmSync(run, { recursive: true, force: true });
     const started = performance.now();
     chorale("train", "--model", "starter", "--data", SAMPLE, "--out", run, "--seed", String(seed));
     const seconds = Math.round((performance.now() - started) / 1000);
