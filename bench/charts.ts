@@ -7,7 +7,7 @@ import { metricsText } from "../src/export/run-folder.ts";
 import { jsonBytes, textBytes } from "../src/formats/folder.ts";
 import { writePeftAdapter } from "../src/formats/peft.ts";
 import { range } from "../src/numbers.ts";
-import { initialWeights } from "../src/ops/adapters.ts";
+import { initialWeights } from "../src/ops/adapter-weights.ts";
 import { Random } from "../src/random.ts";
 import { stamp } from "../src/storage/migrations.ts";
 import { DEFAULT_RECIPE } from "../src/train/recipe.ts";

@@ -16,7 +16,7 @@ import { parseRecipe } from "../src/train/recipe.ts";
 type Settings = Record<string, unknown>;
 
 const NF4 = { quantization: "nf4", double_quant: true } as const;
-const LLAMA_1B = CATALOG[CATALOG.length - 1].config;
+const LLAMA_1B = CATALOG.filter(({ id }) => id.includes("Llama-3.2-1B"))[0].config;
 const LLAMA_8B = {
   ...LLAMA_1B,
   hidden_size: 4096,

@@ -59,7 +59,7 @@ test("bad requests are refused before the model is loaded", async () => {
   for (const [command, flags, message] of [
     ["generate", "--prompt Hi --adapters run --hypothesis 2", "Choose from: base, 0, 1."],
     ["generate", "--prompt Hi --top_p 2", "top_p cannot be 2."],
-    ["eval", "--data pairs.csv --out pairs.csv", "pairs.csv exists, and eval never overwrites."],
+    ["eval", "--data pairs.csv --out pairs.csv", "pairs.csv exists, and is never overwritten."],
     ["eval", "--data pairs.csv --winners won.csv", "--winners needs several hypotheses."],
   ]) {
     const { code, lines, stderr } = await chorale(command, flags);

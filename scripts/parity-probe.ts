@@ -2,20 +2,26 @@
  * Shows the parity suite what the CLI does not print: token ids, logits, single losses and 4-bit
  * codes, say. It answers each line of JSON on stdin with one on stdout, on WebGPU's default limits.
  */
+
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { nodeAdapter } from "../src/cli/dawn.ts";
 import { findAdapters, findModel } from "../src/cli/host.ts";
+import { openDataset } from "../src/cli/open-dataset.ts";
+import { usableExamples } from "../src/data/batches.ts";
 import { type Example, RowError } from "../src/data/example.ts";
 import { tokenizeExample } from "../src/data/tokenize.ts";
+import { type TaskExample, tokenizeText } from "../src/data/tokenize-row.ts";
 import { answerAll, type Request as Question } from "../src/decode/generate.ts";
 import { chances, penalizeRepeats } from "../src/decode/scores.ts";
 import { parseDecoding } from "../src/decode/settings.ts";
 import { messageOf } from "../src/errors.ts";
+import { type Rollout, rollouts } from "../src/evaluate/rollouts.ts";
 import { diversityOf } from "../src/evaluate/text/diversity.ts";
 import { scoreAnswers, scoreOracle } from "../src/evaluate/text/scores.ts";
 import { pythonChecker } from "../src/evaluate/text/validity.ts";
 import { openGpu } from "../src/gpu/adapter.ts";
+import { classifierLogits } from "../src/models/classifier.ts";
 import { readLogits } from "../src/models/logits.ts";
 import { score } from "../src/models/score.ts";
 import { range, sum } from "../src/numbers.ts";
@@ -24,13 +30,20 @@ import { chooseVariant } from "../src/ops/choose-variant.ts";
 import { releaseMatrix } from "../src/ops/matrix.ts";
 import { Pass } from "../src/ops/pass.ts";
 import { quantizeMatrix } from "../src/ops/quantize.ts";
+import { averageSteps } from "../src/train/metrics.ts";
+import { learnFromSamples } from "../src/train/objectives/grpo.ts";
+import { planRun } from "../src/train/plan.ts";
 import { parseRecipe } from "../src/train/recipe.ts";
+import { accumulateGradients } from "../src/train/step.ts";
+import { Trainer } from "../src/train/trainer.ts";
 
 interface Request {
   action: keyof typeof actions;
   model: string;
   adapters?: string;
   recipe?: Record<string, unknown>;
+  reference?: string;
+  data: string;
   examples: Example[];
   texts: string[];
   tokens: number[];
@@ -81,12 +94,62 @@ const actions = {
     const inputs = [{ ...sequence, tokens: tokens.slice(0, -1) }];
     const logits = request.withLogits
       ? await Pass.run(gpu, inputs, { adapters }, (pass) =>
-          readLogits(pass, model, model.forward(pass)),
+          readLogits(pass, model.head(), model.forward(pass)),
         )
       : [];
     adapters?.dispose();
     model.dispose();
     return { losses: [...losses], logits: logits.map((row) => [...row]) };
+  },
+
+  async classify(request: Request): Promise<unknown> {
+    const { model, adapters, tokenizer } = await load(request);
+    const recipe = parseRecipe(request.recipe ?? {});
+    const tokens = request.texts.map((text) => tokenizeText(text, tokenizer, recipe).tokens);
+    const logits = await classifierLogits(model, adapters, tokens);
+    adapters?.dispose();
+    model.dispose();
+    return { tokens, logits: logits.map((row) => [...row]) };
+  },
+
+  /** One step over all of `data`, with `reference` or else the base as the reference. */
+  async gradients(request: Request): Promise<unknown> {
+    const base = await findModel(request.model);
+    const start = await findAdapters(request.adapters ?? "");
+    const recipe = parseRecipe({ ...start.settings, ...request.recipe, eval_fraction: 0 });
+    const plan = await planRun(recipe, base, await openDataset([request.data], {}), start);
+    plan.reference = request.reference
+      ? (await findAdapters(request.reference)).hypotheses[0]
+      : undefined;
+    const trainer = new Trainer(await base.load(gpu, recipe), plan);
+    const examples: TaskExample[] = [];
+    for await (const example of usableExamples(plan.training.rows(), base.tokenizer, recipe))
+      examples.push(example);
+    const groups: Rollout[][] = [];
+    let { objective } = trainer;
+    if (recipe.task === "grpo") {
+      const draw = { count: recipe.num_generations, seed: recipe.seed };
+      for await (const group of rollouts(trainer, examples, recipe, draw)) groups.push(group);
+      objective = { forStep: () => learnFromSamples(trainer, plan, examples, groups) };
+    }
+    const step = await accumulateGradients({ ...trainer, objective }, examples, {
+      step: 0,
+      epoch: 0,
+    });
+    const [found] = await trainer.adapters.read("gradients");
+    const line = averageSteps([(await step.verdicts) ?? []]);
+    trainer.dispose();
+    trainer.model.dispose();
+    const gradients = [...found].flatMap(([module, { a, b }]) => [
+      [`${module}.lora_A`, [...a]],
+      [`${module}.lora_B`, [...b]],
+    ]);
+    return {
+      line,
+      groups,
+      prompts: examples.map(({ tokens }) => tokens),
+      gradients: Object.fromEntries(gradients),
+    };
   },
 
   async generate(request: Request): Promise<unknown> {

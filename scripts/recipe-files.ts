@@ -10,7 +10,7 @@ const rows = RECIPE_KEYS.map((key) => {
   const { description, enum: values, anyOf } = settings[key];
   const choices = (values ?? anyOf?.[0].enum)?.map((value) => `\`${value}\``).join(", ");
   const help = choices ? `${description} One of ${choices}.` : description;
-  return `| \`${key}\` | \`${valueAsText(DEFAULT_RECIPE[key])}\` | ${help} |`;
+  return `| \`${key}\` | \`${valueAsText(DEFAULT_RECIPE[key]) || '""'}\` | ${help} |`;
 });
 
 export const RECIPE_FILES = {

@@ -1,6 +1,10 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { TASK_SAMPLES } from "../src/runs/samples.ts";
+import { datasetOf } from "../src/testing/memory.ts";
+import { suggestTask } from "../src/train/tasks.ts";
 import { KINDS, sampleText } from "./sample.ts";
+import { taskSampleFiles } from "./task-samples.ts";
 
 test("the shipped sample is the generator's, and each answer is of exactly one kind", () => {
   const shipped = readFileSync(
@@ -17,3 +21,22 @@ test("the shipped sample is the generator's, and each answer is of exactly one k
   );
   expect(counts).toEqual([200, 200, 200]);
 });
+
+test.each(Object.entries(TASK_SAMPLES))(
+  "the %s sample is the generator's, and suggests its task",
+  async (task, { file }) => {
+    const shipped = readFileSync(new URL(`../public/samples/${file}`, import.meta.url), "utf8");
+    expect(shipped).toBe(taskSampleFiles()[`samples/${file}`]);
+    const { manifest } = await datasetOf(
+      shipped
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line)),
+    );
+    expect([suggestTask(manifest.layout), manifest.layout.origin, manifest.problems]).toEqual([
+      task,
+      "recognised",
+      [],
+    ]);
+  },
+);

@@ -1,4 +1,5 @@
 /** The generated sample: every prompt has three kinds of answer, and no row says which it is. */
+import { ROW_FORMATS } from "../src/evaluate/files.ts";
 import { Random } from "../src/random.ts";
 
 const CREATURES = [
@@ -60,21 +61,28 @@ export const KINDS: Record<string, { write: Writer; pattern: RegExp }> = {
   },
 };
 
+/** One for each creature in each place. */
+export function scenes<T>(
+  random: Random,
+  write: (prompt: string, creature: string, place: string) => T[],
+): T[] {
+  const rows = CREATURES.flatMap((creature) =>
+    PLACES.flatMap((place) =>
+      write(`${random.pick(OPENINGS)} ${creature} in the ${place}.`, creature, place),
+    ),
+  );
+  return random.shuffle(rows);
+}
+
 export function sampleText(): string {
   const random = new Random("sample");
-  const rows = CREATURES.flatMap((creature) =>
-    PLACES.flatMap((place) => {
-      const prompt = `${random.pick(OPENINGS)} ${creature} in the ${place}.`;
-      return Object.values(KINDS).map(({ write }) => ({
-        messages: [
-          { role: "user", content: prompt },
-          { role: "assistant", content: write(creature, place, random) },
-        ],
-      }));
-    }),
+  const rows = scenes(random, (prompt, creature, place) =>
+    Object.values(KINDS).map(({ write }) => ({
+      messages: [
+        { role: "user", content: prompt },
+        { role: "assistant", content: write(creature, place, random) },
+      ],
+    })),
   );
-  return random
-    .shuffle(rows)
-    .map((row) => `${JSON.stringify(row)}\n`)
-    .join("");
+  return ROW_FORMATS.jsonl(rows);
 }

@@ -66,6 +66,7 @@ export async function fillRecipe(
   for (const [key, value] of Object.entries(recipe)) {
     const field = page.locator(`[name="${key}"]`);
     if (key === "num_hyps") await field.nth(Number(value) - 1).check();
+    else if (key === "task") await field.and(page.locator(`[value="${value}"]`)).check();
     else if (await field.evaluate(({ tagName }) => tagName === "SELECT"))
       await field.selectOption(String(value));
     else await field.fill(String(value));

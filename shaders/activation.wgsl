@@ -1,5 +1,5 @@
-// y = f(x), times `up` if GATED. Every KIND has the form f(x) = x * p(x).
-// BACKWARD: dx = dy * up * (p(x) + x * p'(x)) and d_up = dy * f(x). `output` brings dy in.
+// y = f(x), times `up` if GATED.
+// BACKWARD: dx = dy * up * f'(x) and d_up = dy * f(x). `output` brings dy in.
 struct Params {
   quads: u32,
 }
@@ -17,7 +17,18 @@ var<storage, read_write> up_gradient: array<vec4f>;
 #end
 #end
 
-// p(x) and p'(x). Arguments are clamped because what a shader does on overflow is not defined.
+#if KIND == tanh
+fn value_and_slope(x: vec4f) -> mat2x4f {
+  let t = safe_tanh(x);
+  return mat2x4f(t, 1.0 - t * t);
+}
+#else
+fn value_and_slope(x: vec4f) -> mat2x4f {
+  let p = share(x);
+  return mat2x4f(x * p[0], p[0] + x * p[1]);
+}
+
+// p(x) and p'(x), for f(x) = x * p(x). What a shader does on overflow is not defined, so x is clamped.
 fn share(unbounded: vec4f) -> mat2x4f {
   let x = clamp(unbounded, vec4f(-80.0), vec4f(80.0));
   #if KIND == silu
@@ -40,6 +51,7 @@ fn share(unbounded: vec4f) -> mat2x4f {
   return mat2x4f(vec4f(x > vec4f()), vec4f());
   #end
 }
+#end
 
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {
@@ -47,16 +59,15 @@ fn main(invocation: Invocation) {
   if (at >= params.quads) {
     return;
   }
-  let x = input[at];
-  let p = share(x);
+  let f = value_and_slope(input[at]);
   #if BACKWARD
   let dy = output[at];
-  var result = dy * (p[0] + x * p[1]);
+  var result = dy * f[1];
   #if GATED
-  up_gradient[at] = dy * x * p[0];
+  up_gradient[at] = dy * f[0];
   #end
   #else
-  var result = x * p[0];
+  var result = f[0];
   #end
   #if GATED
   result *= up[at];

@@ -17,6 +17,7 @@ fn main(invocation: Invocation) {
   let last = min(first + {{ROWS}}u, params.rows) - 1u;
   #for r in ROWS
   let row{{r}} = min(first + {{r}}u, last);
+  let start{{r}} = seen_from(row{{r}});
   let end{{r}} = seen_until(row{{r}});
   #for d in HEAD_QUADS
   let key{{r}}_{{d}} = keys[key_at(row{{r}}, key_head) + {{d}}u] * params.scale;
@@ -27,9 +28,9 @@ fn main(invocation: Invocation) {
   #end
 
   let group = params.heads / params.key_heads;
-  let visits = (seen_until(last) - first) * group;
+  let visits = (seen_until(last) - start0) * group;
   for (var visit = 0u; visit < visits; visit++) {
-    let other = first + visit / group;
+    let other = start0 + visit / group;
     let head = key_head * group + visit % group;
     let at = query_at(other, head);
     let statistic = statistics[other * params.heads + head];
@@ -45,7 +46,7 @@ fn main(invocation: Invocation) {
       scores += query{{d}} * key{{r}}_{{d}};
       slopes += dy{{d}} * value{{r}}_{{d}};
       #end
-      let visible = other >= row{{r}} && other < end{{r}};
+      let visible = other >= start{{r}} && other < end{{r}};
       let score = capped(total(scores));
       let probability = select(0.0, exp(min(score.x - statistic.x, 1.0)), visible);
       let slope = score.y * probability * (total(slopes) - statistic.y);

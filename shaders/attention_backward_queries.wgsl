@@ -14,7 +14,7 @@ fn main(invocation: Invocation) {
   #end
   #end
 
-  for (var other = start0; other <= last; other++) {
+  for (var other = start0; other <= farthest; other++) {
     let at = key_at(other, key_head);
     #for d in HEAD_QUADS
     let key{{d}} = keys[at + {{d}}u];
@@ -28,7 +28,7 @@ fn main(invocation: Invocation) {
       scores += query{{r}}_{{d}} * key{{d}};
       slopes += dy{{r}}_{{d}} * value{{d}};
       #end
-      let visible = other >= start{{r}} && other <= row{{r}};
+      let visible = other >= start{{r}} && other <= stop{{r}};
       let score = capped(total(scores));
       let probability = select(0.0, exp(min(score.x - statistic{{r}}.x, 1.0)), visible);
       let slope = score.y * probability * (total(slopes) - statistic{{r}}.y);

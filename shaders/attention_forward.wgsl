@@ -12,7 +12,7 @@ fn main(invocation: Invocation) {
   var denominator{{r}} = 0.0;
   #end
 
-  for (var other = start0; other <= last; other++) {
+  for (var other = start0; other <= farthest; other++) {
     let at = key_at(other, key_head);
     #for d in HEAD_QUADS
     let key{{d}} = keys[at + {{d}}u];
@@ -24,7 +24,7 @@ fn main(invocation: Invocation) {
       #for d in HEAD_QUADS
       products += query{{r}}_{{d}} * key{{d}};
       #end
-      let visible = other >= start{{r}} && other <= row{{r}};
+      let visible = other >= start{{r}} && other <= stop{{r}};
       let score = select(MASKED, capped(total(products)).x, visible);
       let peak = max(peak{{r}}, score);
       let shrink = select(1.0, exp(peak{{r}} - peak), peak > peak{{r}});

@@ -3,7 +3,7 @@ import { defaultDevice, init, jit, nn, numpy as np, tree, vjp } from "@jax-js/ja
 import { toFloat32 } from "../../src/formats/dtypes.ts";
 import type { Model } from "../../src/models/model.ts";
 import { range } from "../../src/numbers.ts";
-import { initialWeights } from "../../src/ops/adapters.ts";
+import { initialWeights } from "../../src/ops/adapter-weights.ts";
 import { transpose } from "../../src/ops/tensor.ts";
 import { generatedBytes } from "../../src/speed/generated.ts";
 import { LEARNING_RATE, RANK, ROWS, STEP_CONFIG, stepTokens } from "../../src/speed/workloads.ts";

@@ -10,24 +10,37 @@ import torch
 from accelerate import Accelerator
 
 from . import ChoraleError
-from .data import read_examples
+from .data import labels_of, read_examples, suggested_task
 from .model import describe_model, fit_to_model, load_adapters, load_base, new_adapters
 from .plan import plan_run, tokenize_all
 from .recipe import SETTINGS, Recipe, parse_recipe, value_from_text
-from .run_folder import ADAPTER_CONFIG, adapter_folders, inherited_facts, read_json, save_run
+from .run_folder import (
+    ADAPTER_CONFIG,
+    adapter_folders,
+    inherited_facts,
+    read_json,
+    save_run,
+    stored_labels,
+)
 from .scoring import Scorer
-from .tokens import Encoder
+from .tokens import Encode, Encoder, LabelEncoder
 from .train import Trainer
 
 
-def _recipe(flags: Namespace, inherited: Mapping[str, object]) -> Recipe:
+def _recipe(flags: Namespace, inherited: Mapping[str, object], suggested: str) -> Recipe:
     """Flags override the recipe file, which overrides what is inherited."""
     typed = {
         key: value_from_text(key, text)
         for key in SETTINGS
         if (text := getattr(flags, key)) is not None
     }
-    return parse_recipe({**inherited, **(read_json(flags.recipe) if flags.recipe else {}), **typed})
+    return parse_recipe(
+        {**inherited, **(read_json(flags.recipe) if flags.recipe else {}), **typed}, suggested
+    )
+
+
+def _encoder(tokenizer: Any, recipe: Recipe, labels: list[str] | None) -> Encode:
+    return LabelEncoder(tokenizer, recipe, labels) if labels else Encoder(tokenizer, recipe)
 
 
 def _accelerator(flags: Namespace) -> Accelerator:
@@ -43,8 +56,14 @@ def train(flags: Namespace) -> None:
     accelerator = _accelerator(flags)
     folders = adapter_folders(flags.adapters) if flags.adapters else []
     saved = read_json(folders[0] / ADAPTER_CONFIG) if folders else {}
-    shape = {key: saved[key] for key in ("r", "lora_alpha", "use_rslora") if key in saved}
-    given = _recipe(flags, shape | ({"num_hyps": len(folders)} if folders else {}))
+    shape = {
+        key: saved[key] for key in ("r", "lora_alpha", "use_rslora", "use_dora") if key in saved
+    }
+    examples = read_examples(flags.data)
+    inherited = shape | ({"num_hyps": len(folders)} if folders else {})
+    given = _recipe(flags, inherited, suggested_task(examples))
+    if given["task"] in ("dpo", "grpo"):
+        raise ChoraleError(f"This package does not train {given['task']}. Use TRL, or --task sft.")
     for key, value in (shape | ({"num_hyps": len(folders)} if len(folders) > 1 else {})).items():
         if given[key] != value:
             raise ChoraleError(f"The adapters to start from have {key} {value}. Leave {key} unset.")
@@ -55,10 +74,13 @@ def train(flags: Namespace) -> None:
     config, tokenizer = describe_model(flags.model, flags.revision)
     given = fit_to_model(given, config)
     held_out = read_examples(flags.eval_data) if flags.eval_data else None
-    plan = plan_run(
-        given, config, Encoder(tokenizer, given), read_examples(flags.data), held_out, _warn
-    )
-    base = load_base(flags.model, given, accelerator.device, flags.dtype, flags.revision)
+    labels = None
+    if given["task"] == "classification":
+        labels = stored_labels(folders) if folders else labels_of(examples + (held_out or []))
+        if not labels:
+            raise ChoraleError("The adapter to start from names no labels. Leave --adapters out.")
+    plan = plan_run(given, config, _encoder(tokenizer, given, labels), examples, held_out, _warn)
+    base = load_base(flags.model, given, accelerator.device, flags.dtype, flags.revision, labels)
     starts = folders * given["num_hyps"] if len(folders) == 1 else folders
     model = (
         load_adapters(base, starts, given["lora_dropout"]) if starts else new_adapters(base, given)
@@ -94,14 +116,14 @@ def evaluate(flags: Namespace) -> None:
     folders = adapter_folders(flags.adapters) if flags.adapters else []
     stored = flags.adapters / "recipe.json" if flags.adapters else None
     config, tokenizer = describe_model(flags.model)
-    recipe = fit_to_model(
-        _recipe(flags, read_json(stored) if stored and stored.exists() else {}), config
-    )
-    rows = tokenize_all(read_examples(flags.data), Encoder(tokenizer, recipe), _warn)
+    inherited = read_json(stored) if stored and stored.exists() else {}
+    recipe = fit_to_model(_recipe(flags, inherited, "sft"), config)
+    labels = stored_labels(folders)
+    rows = tokenize_all(read_examples(flags.data), _encoder(tokenizer, recipe, labels), _warn)
     examples = [row for row in rows if row]
     if not examples:
         raise ChoraleError("No row could be scored. The warnings above say why.")
-    base = load_base(flags.model, recipe, accelerator.device, flags.dtype)
+    base = load_base(flags.model, recipe, accelerator.device, flags.dtype, labels=labels)
     model = load_adapters(base, folders) if folders else base
     scorer = Scorer(model, accelerator, recipe["per_device_train_batch_size"])
     if not flags.per_example:

@@ -34,6 +34,22 @@ def read_examples(paths: Sequence[Path]) -> list[Example]:
     return examples
 
 
+def suggested_task(examples: Sequence[Example]) -> str:
+    return (
+        "classification" if "label" in examples[0] else "dpo" if "chosen" in examples[0] else "sft"
+    )
+
+
+def labels_of(examples: Sequence[Example]) -> list[str]:
+    """In the engine's order: whole numbers by value, and other names by UTF-16 code unit."""
+    found = {str(example["label"]) for example in examples if "label" in example}
+    if len(found) < 2:
+        raise ChoraleError("A classifier needs two labels or more. Give rows with text and label.")
+    labels = sorted(found, key=lambda label: label.encode("utf-16-be"))
+    whole = all(label.isascii() and label.isdigit() for label in labels)
+    return sorted(labels, key=int) if whole else labels
+
+
 def _flatten(part: str | list[Message]) -> str:
     if isinstance(part, str):
         return part

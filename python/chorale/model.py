@@ -10,7 +10,13 @@ from peft.tuners.lora import LoraLayer
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 from torch.nn.utils.rnn import pad_sequence
-from transformers import AutoConfig, AutoModelForCausalLM, AutoTokenizer, BitsAndBytesConfig
+from transformers import (
+    AutoConfig,
+    AutoModelForCausalLM,
+    AutoModelForSequenceClassification,
+    AutoTokenizer,
+    BitsAndBytesConfig,
+)
 from transformers.models.falcon import modeling_falcon
 
 from .recipe import Recipe
@@ -41,8 +47,8 @@ def fit_to_model(recipe: Recipe, config: Any) -> Recipe:
     if saved := getattr(config, "quantization_config", None):
         fitted["quantization"] = saved["bnb_4bit_quant_type"]
         fitted["double_quant"] = saved["bnb_4bit_use_double_quant"]
-    if config.model_type == "gpt2":
-        fitted["max_length"] = min(recipe["max_length"], config.n_positions)
+    if config.model_type in ("gpt2", "bert"):
+        fitted["max_length"] = min(recipe["max_length"], config.max_position_embeddings)
     return fitted
 
 
@@ -52,7 +58,9 @@ def load_base(
     device: object = "cpu",
     dtype: str = "float32",
     revision: str | None = None,
+    labels: Sequence[str] | None = None,
 ) -> Any:
+    """With labels, it is a classifier."""
     place, options = _locate(name, revision)
     config = AutoConfig.from_pretrained(place, **options)
     extra: dict[str, object] = {}
@@ -61,15 +69,21 @@ def load_base(
             load_in_4bit=True,
             bnb_4bit_quant_type=recipe["quantization"],
             bnb_4bit_use_double_quant=recipe["double_quant"],
+            llm_int8_skip_modules=["classifier", "score"] if labels else None,
         )
     if getattr(config, "attn_logit_softcapping", None):
         extra["attn_implementation"] = "eager"  # The others leave the soft cap out.
     if config.model_type == "falcon":
         # transformers quantizes only nn.Linear itself, and would pass over Falcon's subclass of it.
         modeling_falcon.FalconLinear = torch.nn.Linear
-    model = AutoModelForCausalLM.from_pretrained(
-        place, dtype=dtype, device_map={"": device}, **options, **extra
-    )
+    kind: Any = AutoModelForCausalLM
+    if labels:
+        kind = AutoModelForSequenceClassification
+        extra["id2label"] = dict(enumerate(labels))
+        extra["label2id"] = {label: index for index, label in enumerate(labels)}
+        if getattr(config, "pad_token_id", None) is None:
+            extra["pad_token_id"] = torch.tensor(config.eos_token_id).flatten()[0].item()
+    model = kind.from_pretrained(place, dtype=dtype, device_map={"": device}, **options, **extra)
     for module in model.modules():
         if hasattr(module, "compute_dtype"):
             module.compute_dtype = getattr(torch, dtype)
@@ -78,13 +92,24 @@ def load_base(
     return model.eval()
 
 
+def _start_head(base: Any, seed: int) -> None:
+    head = base.classifier if hasattr(base, "classifier") else base.score
+    values = Random(seed, "classifier").floats(head.weight.numel(), 0.02 * 3**0.5)
+    head.weight.data.copy_(torch.from_numpy(values).view_as(head.weight))
+    if head.bias is not None:
+        head.bias.data.zero_()
+
+
 def new_adapters(base: Any, recipe: Recipe) -> Any:
     """Starts each hypothesis from the same numbers as the engine does."""
-    keys = ["r", "lora_alpha", "lora_dropout", "target_modules", "use_rslora"]
+    keys = ["r", "lora_alpha", "lora_dropout", "target_modules", "use_rslora", "use_dora"]
     settings = {key: recipe[key] for key in keys} | {
         "fan_in_fan_out": base.config.model_type == "gpt2"
     }
-    model = get_peft_model(base, LoraConfig(task_type="CAUSAL_LM", **settings), adapter_name(0))
+    kind = "SEQ_CLS" if recipe["task"] == "classification" else "CAUSAL_LM"
+    if kind == "SEQ_CLS":
+        _start_head(base, recipe["seed"])
+    model = get_peft_model(base, LoraConfig(task_type=kind, **settings), adapter_name(0))
     for k in range(recipe["num_hyps"]):
         name = adapter_name(k)
         if k > 0:
@@ -118,8 +143,20 @@ def set_training(model: Any, training: bool) -> None:
             module.training = training
 
 
+def label_logits(model: Any, examples: Sequence[Tokenized]) -> Tensor:
+    rows = [torch.tensor(example.tokens, device=model.device) for example in examples]
+    logits: Tensor = model(
+        input_ids=pad_sequence(rows, batch_first=True, padding_value=model.config.pad_token_id),
+        attention_mask=pad_sequence([torch.ones_like(row) for row in rows], batch_first=True),
+    ).logits
+    return logits.float()
+
+
 def token_losses(model: Any, examples: Sequence[Tokenized]) -> list[Tensor]:
-    """-log p of each supervised token, under the active adapter."""
+    """-log p of each supervised token, or of the label, under the active adapter."""
+    if examples[0].label_id is not None:
+        truths = torch.tensor([example.label_id for example in examples], device=model.device)
+        return list(cross_entropy(label_logits(model, examples), truths, reduction="none")[:, None])
     rows = [torch.tensor(example.tokens, device=model.device) for example in examples]
     # Padding comes last, where causal attention never looks.
     logits = model(input_ids=pad_sequence(rows, batch_first=True), use_cache=False).logits

@@ -11,7 +11,7 @@ from . import ChoraleError
 from .data import Example, split
 from .recipe import Recipe
 from .seeded import Random
-from .tokens import Encoder, Tokenized, Unusable
+from .tokens import Encode, Tokenized, Unusable
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def step_size(recipe: Recipe) -> int:
 
 
 def tokenize_all(
-    examples: Sequence[Example], encode: Encoder, warn: Callable[[str], None]
+    examples: Sequence[Example], encode: Encode, warn: Callable[[str], None]
 ) -> list[Tokenized | None]:
     results: list[Tokenized | None] = []
     causes: Counter[str] = Counter()
@@ -57,7 +57,7 @@ def tokenize_all(
 def plan_run(
     given: Recipe,
     config: Any,
-    encode: Encoder,
+    encode: Encode,
     examples: Sequence[Example],
     held_out: Sequence[Example] | None,
     warn: Callable[[str], None],
@@ -83,6 +83,7 @@ def plan_run(
     settle("warmup_steps", 3 if several and recipe["warmup_ratio"] == 0 and steps >= 40 else 0)
     settle("eval_steps", math.ceil(steps / 4))
     settle("learning_rate", float(f"{min(0.002, 0.5 / config.hidden_size):.2g}"))
+    settle("beta", 0)
     settle("loss_normalization", "example" if several else "token")
     settle("wta_params_decay_rate", cooling ** (1 / max(1, 0.8 * ticks)))
     return Plan(

@@ -16,21 +16,34 @@ SCHEMA = json.loads(Path(__file__).with_name("recipe.schema.json").read_text("ut
 SETTINGS: dict[str, dict[str, Any]] = SCHEMA["properties"]
 
 
-def parse_recipe(given: Mapping[str, object]) -> Recipe:
+def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
+    """With no task, it is the suggested one, unless several hypotheses are asked for."""
     for key, value in given.items():
         if key not in SETTINGS:
             (nearest,) = difflib.get_close_matches(key, SETTINGS, n=1, cutoff=0)
             raise ChoraleError(f'"{key}" is not a recipe key. Did you mean "{nearest}"?')
         for error in Draft202012Validator(SETTINGS[key]).iter_errors(value):
             raise ChoraleError(f"{key} cannot be {json.dumps(value)}: {error.message}.")
-    return {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
+    recipe = {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
+    if "task" not in given and given.get("num_hyps", 1) == 1:
+        recipe["task"] = suggested
+    if recipe["task"] == "sft":
+        return recipe
+    if given.get("num_hyps", 1) != 1:
+        raise ChoraleError(f"{recipe['task']} trains one hypothesis. Leave num_hyps unset.")
+    return recipe | {"num_hyps": 1}
 
 
 def value_from_text(key: str, text: str) -> object:
     """Reads a value as someone typed it in a flag."""
-    if key == "target_modules":
-        return text if text == "all-linear" else text.replace(",", " ").split()
+    if key in ("reward_pattern", "reward_column") or text == "all-linear":
+        return text
+    words = text.replace(",", " ").split()
+    if key in ("target_modules", "reward_funcs"):
+        return words
     try:
+        if key == "reward_weights" and text != "auto":
+            return [float(word) for word in words]
         return json.loads("null" if text == "auto" else text.lower())
     except ValueError:
         return text

@@ -1,6 +1,7 @@
 """The run folder that the engine also reads and writes."""
 
 import json
+from collections.abc import Sequence
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,14 @@ def adapter_folders(run: Path) -> list[Path]:
     return folders or [run]
 
 
+def stored_labels(folders: Sequence[Path]) -> list[str] | None:
+    """A classifier's adapter has its model's config beside it, with the names of the labels."""
+    if not folders or not (folders[0] / "config.json").exists():
+        return None
+    names = read_json(folders[0] / "config.json").get("id2label", {})
+    return [names[str(index)] for index in range(len(names))] or None
+
+
 def inherited_facts(start: Path) -> dict[str, object]:
     """What a run keeps from the one that it goes on from."""
     facts = read_json(start / "run.json") if (start / "run.json").exists() else {}
@@ -44,6 +53,8 @@ def save_run(out: Path, model: Any, plan: Plan, facts: dict[str, object]) -> Non
     for config in model.peft_config.values():
         config.base_model_name_or_path = facts["model"]
     model.save_pretrained(out, save_embedding_layers=False)
+    if plan.recipe["task"] == "classification":
+        model.config.save_pretrained(out / adapter_name(0))
     run = {"format_version": FORMAT_VERSION, **facts, "total_steps": plan.total_steps}
     for name, value in {"recipe.json": plan.recipe, "run.json": run}.items():
         (out / name).write_text(json.dumps(value, indent=2) + "\n", "utf-8")

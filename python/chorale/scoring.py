@@ -7,7 +7,7 @@ import torch
 from accelerate import Accelerator
 from torch import Tensor
 
-from .model import token_losses
+from .model import label_logits, token_losses
 from .tokens import Tokenized
 
 
@@ -47,7 +47,30 @@ class Scorer:
 
     def summary(self, examples: Sequence[Tokenized]) -> dict[str, object]:
         """An evaluation line of metrics.jsonl, less its step."""
-        losses = self.summed_losses(examples)
+        if examples[0].label_id is not None:
+            return self._label_summary(examples)
+        return self._loss_summary(examples, self.summed_losses(examples))
+
+    def _label_summary(self, examples: Sequence[Tokenized]) -> dict[str, object]:
+        count = self.model.config.num_labels
+        logits = torch.zeros(len(examples), count)
+        own = range(self.accelerator.process_index, len(examples), self.accelerator.num_processes)
+        with torch.no_grad():
+            for start in range(0, len(own), self.batch_size):
+                rows = list(own[start : start + self.batch_size])
+                logits[rows] = label_logits(self.model, [examples[row] for row in rows]).cpu()
+        logits = self.total(logits).double()
+        truths = torch.tensor([example.label_id for example in examples])
+        pairs = count * truths + logits.argmax(dim=1)
+        confusion = torch.bincount(pairs, minlength=count**2).view(count, count).double()
+        f1 = 2 * confusion.diag() / (confusion.sum(dim=0) + confusion.sum(dim=1))
+        losses = torch.nn.functional.cross_entropy(logits, truths, reduction="none")
+        return self._loss_summary(examples, losses[:, None]) | {
+            "eval_accuracy": confusion.trace().item() / len(examples),
+            "eval_macro_f1": f1.nanmean().item(),
+        }
+
+    def _loss_summary(self, examples: Sequence[Tokenized], losses: Tensor) -> dict[str, object]:
         tokens = sum(len(example.supervised) for example in examples)
         best = losses.amin(dim=1, keepdim=True)
         mixture = best[:, 0] - (best - losses).exp().mean(dim=1).log()

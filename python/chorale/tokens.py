@@ -1,6 +1,7 @@
 """An example as token ids, with the positions that the loss counts."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,25 @@ class Unusable(Exception):
 class Tokenized:
     tokens: list[int]
     supervised: list[int]
+    label_id: int | None = None
+
+
+class LabelEncoder:
+    """A label is one prediction, which counts as the last token's."""
+
+    def __init__(self, tokenizer: Any, recipe: Recipe, labels: list[str]) -> None:
+        self.tokenizer = tokenizer
+        self.limits = {"truncation": True, "max_length": recipe["max_length"]}
+        self.labels = labels
+
+    def __call__(self, example: Example) -> Tokenized:
+        if "label" not in example or str(example["label"]) not in self.labels:
+            raise Unusable("it has none of the classifier's labels")
+        tokens = list(self.tokenizer(example["text"], **self.limits)["input_ids"])
+        return Tokenized(tokens, [len(tokens) - 1], self.labels.index(str(example["label"])))
+
+
+Encode = Callable[[Example], Tokenized]
 
 
 class Encoder:

@@ -38,7 +38,9 @@ class Trainer:
         self.stale = 0
         self.exemplars = choose_exemplars(plan)
         self.parameters = [
-            each for name, each in scorer.model.named_parameters() if ".lora_" in name
+            each
+            for name, each in scorer.model.named_parameters()
+            if ".lora_" in name or ".modules_to_save." in name
         ]
         kind = AdamW8bit if recipe["optim"].endswith("8bit") else torch.optim.AdamW
         self.optimizer = kind(

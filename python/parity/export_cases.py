@@ -113,14 +113,16 @@ def _fit_four_bits(model: Any) -> None:
             layer.base_layer.weight.data = (merged - layer.get_delta_weight("default")).contiguous()
 
 
-def make_case(name: str, folder: Path, usual: bool = True, **changes: object) -> Case:
+def make_case(
+    name: str, folder: Path, usual: bool = True, use_dora: bool = False, **changes: object
+) -> Case:
     wide = {key: value for key, value in WIDE.items() if key in CONFIGS[name]}
     settings = CONFIGS[name] | (wide | USUAL[name] if usual else {"vocab_size": VOCABULARY})
     settings |= changes
     tokens = TOKENS if usual else TOKENS[:20]
     base = tiny_model(settings, spread=0.06 if usual else 0.2)
     # A scale of 2, where a reader that missed rsLoRA would take 1/3.
-    model = with_random_adapter(base, r=36, lora_alpha=12, use_rslora=True)
+    model = with_random_adapter(base, r=36, lora_alpha=12, use_rslora=True, use_dora=use_dora)
     randomize(model, only="lora_", spread=0.04 if usual else 0.07)
     if not usual:
         _fit_four_bits(model)

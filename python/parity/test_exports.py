@@ -213,6 +213,36 @@ def test_mlx_adapter_in_mlx_lm(export, tmp_path, name):
     check("mlx", model(mlx.core.array([case.tokens]))[0], case.tuned, 10 * F32)
 
 
+def test_dora_wherever_it_can_be_held(ask, export, tmp_path):
+    case = make_case("qwen2", tmp_path, use_dora=True)
+    adapted = PeftModel.from_pretrained(load(case.model), export(case.adapter, "peft"))
+    check("DoRA, peft", logits_of(adapted, case.tokens), case.tuned, F32)
+    check(
+        "DoRA, merged",
+        logits_of(load(export(case.adapter, "merged")), case.tokens),
+        case.tuned,
+        F16,
+    )
+    (file,) = export(case.adapter, "gguf").glob("*.gguf")
+    check(
+        "DoRA, gguf",
+        ask("llama.cpp", model=file, tokens=case.tokens)["logits"],
+        case.tuned,
+        LLAMA_CPP,
+    )
+    request = {
+        "model": export(case.adapter, "onnx", precision="f32"),
+        "tokens": case.tokens,
+        "cachedFrom": 16,
+    }
+    check("DoRA, onnx", ask("transformers.js", dtype="fp32", **request)["logits"], case.tuned, F32)
+    model, _ = mlx_lm.utils.load_model(case.model)
+    mlx_lm.utils.load_adapters(model, export(case.adapter, "mlx"))
+    check("DoRA, mlx", model(mlx.core.array([case.tokens]))[0], case.tuned, 10 * F32)
+    with pytest.raises(Refused, match="cannot hold DoRA.*as gguf"):
+        export(case.adapter, "gguf-lora")
+
+
 @pytest.mark.parametrize(
     ("name", "format", "settings", "why"),
     [

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from peft import LoraConfig, get_peft_model
 from tokenizers import Tokenizer, models
-from transformers import AutoConfig, AutoModelForCausalLM, PreTrainedTokenizerFast
+from transformers import AutoConfig, AutoModel, AutoModelForCausalLM, PreTrainedTokenizerFast
 
 VOCABULARY = 50
 BASE = {"vocab_size": VOCABULARY, "bos_token_id": 0, "eos_token_id": 1, "pad_token_id": None}
@@ -131,6 +131,16 @@ CONFIGS: dict[str, dict[str, Any]] = {
 }
 
 
+BERT: dict[str, Any] = {
+    "model_type": "bert",
+    **SMALL,
+    "pad_token_id": 2,
+    "intermediate_size": 40,
+    "max_position_embeddings": 24,
+}
+LABELS = ["no", "yes", "=maybe", "ünsure", "10"]
+
+
 def randomize(model: Any, only: str = "", spread: float = 0.2) -> None:
     """Far from the usual start, where biases and B are zero and every layer is nearly linear."""
     generator = torch.Generator().manual_seed(len(only))
@@ -153,6 +163,15 @@ def save_tiny_model(name: str, folder: Path) -> None:
     (folder / "older-config.json").write_text(json.dumps(CONFIGS[name]))
 
 
+def save_tiny_base(name: str, folder: Path) -> None:
+    """As a classifier finds it: BERT bare, and a decoder with its language head."""
+    if name != "bert":
+        return save_tiny_model(name, folder)
+    model = AutoModel.from_config(AutoConfig.for_model(**BERT))  # type: ignore[no-untyped-call]
+    randomize(model)
+    model.bfloat16().save_pretrained(folder)
+
+
 def save_tiny_tokenizer(folder: Path) -> None:
     """One token for each character."""
     tokens = ["<s>", "</s>", *" .abcdefghijklmnopqrstuvwxyz"]
@@ -165,4 +184,5 @@ def with_random_adapter(base: Any, **settings: object) -> Any:
     transposed = base.config.model_type == "gpt2"
     model = get_peft_model(base, LoraConfig(**(defaults | settings), fan_in_fan_out=transposed))
     randomize(model, only="lora_")
+    randomize(model, only="modules_to_save")
     return model.eval()

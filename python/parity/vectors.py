@@ -4,6 +4,7 @@ Each is a bundle: a safetensors file whose tensors are the bytes of other files.
 """
 
 import json
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -25,7 +26,15 @@ from chorale.seeded import Random
 from .decoding import answers
 from .gguf_files import BLOCK_TYPES, Type, random_blocks, write_gguf
 from .text_metrics import measure, random_texts
-from .tiny import CONFIGS, VOCABULARY, save_tiny_model, tiny_model, with_random_adapter
+from .tiny import (
+    CONFIGS,
+    LABELS,
+    VOCABULARY,
+    save_tiny_base,
+    save_tiny_model,
+    tiny_model,
+    with_random_adapter,
+)
 
 # Phi-3 changes its frequencies past 8 tokens.
 LENGTHS = [13, 9, 8]
@@ -56,28 +65,57 @@ def _save(tensors: dict[str, Tensor], path: Path) -> None:
     save_file({key: value.detach().contiguous() for key, value in tensors.items()}, path)
 
 
-def architecture(name: str, folder: Path) -> None:
+def gradients_of(model: Any) -> dict[str, Tensor]:
+    """By the names that the tensors have in a saved adapter, less `.weight` on the factors."""
+    spelling = r"^base_model\.model\.|\.modules_to_save\.\w+|(?<=lora_[AB])\..*|(?<=_vector)\..*"
+    return {
+        re.sub(spelling, "", key): each.grad
+        for key, each in model.named_parameters()
+        if each.grad is not None
+    }
+
+
+def _save_adapter(model: Any, name: str, folder: Path) -> None:
+    model.peft_config["default"].base_model_name_or_path = name
+    model.save_pretrained(folder / "adapter", save_embedding_layers=False)
+    counts = model.get_nb_trainable_parameters()
+    line = "trainable params: {:,d} || all params: {:,d} || trainable%: {:.4f}"
+    (folder / "parameters.txt").write_text(line.format(*counts, 100 * counts[0] / counts[1]))
+
+
+def architecture(name: str, folder: Path, use_dora: bool = False) -> None:
     save_tiny_model(name, folder / "none")
     (folder / "sequences.json").write_text(json.dumps(_sequences()))
     for quantization in ("none", "nf4"):
         base = load_base(str(folder / "none"), parse_recipe({"quantization": quantization}))
         if quantization == "nf4":
             base.save_pretrained(folder / "nf4")
-        model = with_random_adapter(base, use_rslora=name == "qwen2")
+        model = with_random_adapter(base, use_rslora=name == "qwen2", use_dora=use_dora)
+        if quantization == "none":
+            _save_adapter(model, name, folder)
+        elif use_dora:
+            # Its magnitudes began as the norms of other weights.
+            model.load_adapter(folder / "adapter", "default", is_trainable=True)
         expected = _forward(model)
         expected["losses"].mean().backward()  # type: ignore[no-untyped-call]
-        for key, parameter in model.named_parameters():
-            if parameter.grad is not None:
-                expected[key.removeprefix("base_model.model.").removesuffix(".default.weight")] = (
-                    parameter.grad
-                )
-        _save(expected, folder / quantization / "expected.safetensors")
+        _save(expected | gradients_of(model), folder / quantization / "expected.safetensors")
+
+
+def classifier(name: str, folder: Path) -> None:
+    """Text i has label i."""
+    save_tiny_base(name, folder / "model")
+    (folder / "sequences.json").write_text(json.dumps(_sequences()))
+    for quantization in ("none", "nf4"):
+        recipe = parse_recipe({"quantization": quantization, "double_quant": False})
+        base = load_base(str(folder / "model"), recipe, labels=LABELS)
+        model = with_random_adapter(base, task_type="SEQ_CLS")
         if quantization == "none":
-            model.peft_config["default"].base_model_name_or_path = name
-            model.save_pretrained(folder / "adapter", save_embedding_layers=False)
-    counts = model.get_nb_trainable_parameters()
-    line = "trainable params: {:,d} || all params: {:,d} || trainable%: {:.4f}"
-    (folder / "parameters.txt").write_text(line.format(*counts, 100 * counts[0] / counts[1]))
+            _save_adapter(model, name, folder)
+        logits = torch.cat([model(input_ids=torch.tensor([ids])).logits for ids in _sequences()])
+        losses = torch.nn.functional.cross_entropy(logits, torch.arange(3), reduction="none")
+        losses.mean().backward()  # type: ignore[no-untyped-call]
+        expected = {"logits": logits, "losses": losses} | gradients_of(model)
+        _save(expected, folder / f"{quantization}.safetensors")
 
 
 def four_bit(folder: Path) -> None:
@@ -191,6 +229,8 @@ def text_metrics(folder: Path) -> None:
 
 WRITERS: dict[str, Callable[[Path], None]] = {
     **{f"architecture-{name}": partial(architecture, name) for name in CONFIGS},
+    "architecture-gpt2-dora": partial(architecture, "gpt2", use_dora=True),
+    **{f"classifier-{name}": partial(classifier, name) for name in ("bert", "llama2")},
     "four-bit": four_bit,
     "adamw-8bit": eight_bit_adamw,
     "ggml-blocks": ggml_blocks,

@@ -1,4 +1,4 @@
-// Causal grouped-query attention within segments. A thread takes ROWS neighbouring rows of one
+// Grouped-query attention within segments. A thread takes ROWS neighbouring rows of one
 // head, so that each row that it loads from the other side is used ROWS times.
 struct Params {
   rows: u32,
@@ -6,6 +6,7 @@ struct Params {
   key_heads: u32,
   scale: f32,
   window: u32, // a row sees this many rows, itself among them
+  looks_ahead: u32, // 1 if a row also sees the rest of its segment
   cap: f32, // with CAPPED, a score s becomes cap * tanh(s / cap)
 }
 
@@ -31,6 +32,16 @@ fn key_at(row: u32, key_head: u32) -> u32 {
 // The first row that `row` sees.
 fn visible_from(row: u32) -> u32 {
   return row - min(batch.rows[row].position, params.window - 1u);
+}
+
+// The last row that `row` sees.
+fn visible_to(row: u32) -> u32 {
+  return select(row, batch.rows[row].segment_end - 1u, params.looks_ahead == 1u);
+}
+
+// The first row that sees `row`.
+fn seen_from(row: u32) -> u32 {
+  return row - params.looks_ahead * batch.rows[row].position;
 }
 
 // The end of the rows that see `row`.

@@ -4,6 +4,7 @@
  */
 export type { DecodingInput as DecodingSettings } from "../decode/settings.ts";
 export { ChoraleError } from "../errors.ts";
+export type { Prediction } from "../evaluate/classify.ts";
 export type { ExportChoice, Format, Precision } from "../export/formats.ts";
 export type { EvaluationLine, MetricsLine, TrainingLine } from "../train/metrics.ts";
 export type { Recipe } from "../train/recipe.ts";

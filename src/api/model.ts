@@ -10,6 +10,7 @@ import type { MetricsLine } from "../train/metrics.ts";
 import { planRun } from "../train/plan.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
 import { parseRecipe, type Recipe } from "../train/recipe.ts";
+import { suggestTask } from "../train/tasks.ts";
 import { Trainer } from "../train/trainer.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 import {
@@ -99,8 +100,10 @@ export async function loadModel(
   const holding = { quantization: recipe.quantization, double_quant: recipe.double_quant };
   return {
     name: base.name,
-    train: async (dataset, given, watch = {}) =>
-      train(loaded, dataset, parseRecipe({ ...given, ...holding }), watch),
+    async train(dataset, given, watch = {}) {
+      const suggested = suggestTask(rowsOf(dataset).manifest.layout);
+      return train(loaded, dataset, parseRecipe({ ...given, ...holding }, suggested), watch);
+    },
     generate: (prompt, settings) => answer(loaded, undefined, prompt, settings),
     dispose() {
       disposed = true;

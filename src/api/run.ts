@@ -1,6 +1,7 @@
 import { generate } from "../decode/generate.ts";
 import { conversation, encodePrompt } from "../decode/prompt.ts";
 import { type DecodingInput, parseDecoding } from "../decode/settings.ts";
+import { classifyText, type Prediction } from "../evaluate/classify.ts";
 import { chooseHypotheses, type Exportable } from "../export/exportable.ts";
 import type { ExportChoice } from "../export/formats.ts";
 import { planExport, type Watch, watched } from "../export/plan-export.ts";
@@ -8,7 +9,7 @@ import { streamOf } from "../formats/output.ts";
 import { zipStream } from "../formats/zip-stream.ts";
 import type { Model, ModelDescription } from "../models/model.ts";
 import { inChatFormat } from "../models/tokenizer.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { openEnsemble } from "../runs/ensemble.ts";
 import type { MetricsLine } from "../train/metrics.ts";
 import { parseRecipe } from "../train/recipe.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
@@ -46,6 +47,8 @@ export interface Run {
   readonly hypotheses: number;
   readonly metrics: readonly MetricsLine[];
   generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
+  /** For a classification run: every label, the likeliest first. */
+  classify(text: string): Promise<Prediction[]>;
   export(choice: ExportChoice & Watch): Promise<Export>;
 }
 
@@ -60,6 +63,12 @@ export function runOf(loaded: Loaded, run: Exportable, data: Dataset): Run {
     hypotheses: run.hypotheses.length,
     metrics: run.metrics,
     generate: (prompt, options) => answer(loaded, run, prompt, options),
+    classify: (text) =>
+      loaded.use((model) => {
+        const recipe = parseRecipe(run.recipe);
+        const ensemble = openEnsemble(model, loaded.base, recipe, run);
+        return classifyText(ensemble, text, recipe).finally(ensemble.dispose);
+      }),
     async export(choice) {
       const dataset = choice.format === "accelerate" ? rowsOf(data) : undefined;
       const plan = await planExport(run, choice, { base: loaded.base, dataset });
@@ -85,7 +94,8 @@ export async function answer(
 ): Promise<Answer[]> {
   const { hypothesis, signal, onProgress, ...settings } = options;
   const decoding = parseDecoding(settings);
-  const tokenizer = inChatFormat(loaded.base.tokenizer, parseRecipe(run?.recipe ?? {}).chat_format);
+  const recipe = parseRecipe(run?.recipe ?? {});
+  const tokenizer = inChatFormat(loaded.base.tokenizer, recipe.chat_format);
   const text =
     typeof prompt === "string"
       ? conversation([prompt], run?.style ?? { plain: false })
@@ -93,11 +103,11 @@ export async function answer(
   const tokens = encodePrompt(text, tokenizer);
   const routes = run ? chooseHypotheses(run, hypothesis) : [null];
   return loaded.use(async (model) => {
-    const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
+    const ensemble = openEnsemble(model, loaded.base, recipe, run);
     try {
       const requests = routes.map((adapter) => ({ prompt: tokens, adapter }));
       let answers: Answer[] = [];
-      for await (const step of generate({ model, tokenizer, adapters }, requests, decoding)) {
+      for await (const step of generate(ensemble, requests, decoding)) {
         signal?.throwIfAborted();
         answers = step.flatMap((own, at) =>
           own.map(({ text, finish }) => ({ hypothesis: routes[at], text, finish })),
@@ -106,7 +116,7 @@ export async function answer(
       }
       return answers;
     } finally {
-      adapters?.dispose();
+      ensemble.dispose();
     }
   });
 }

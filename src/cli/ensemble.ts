@@ -1,8 +1,8 @@
 import type { Ensemble } from "../decode/generate.ts";
 import type { StoredRun } from "../export/run-folder.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
-import { Adapters, checkFit } from "../ops/adapters.ts";
-import { fitToModel } from "../train/fit-recipe.ts";
+import { openEnsemble } from "../runs/ensemble.ts";
+import { checkAdapters, fitToModel } from "../train/fit-recipe.ts";
 import type { Recipe } from "../train/recipe.ts";
 import { findAdapters, findModel, loadModel } from "./host.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
@@ -25,14 +25,11 @@ export async function findEnsemble(flags: EnsembleFlags): Promise<{
   const run = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
   const given = await recipeFromFlags(flags, run?.recipe);
   const base = await findModel(flags.model);
-  if (run) checkFit(base.modules, run.settings.r, run.hypotheses);
+  if (run) checkAdapters(base, run);
   const { recipe, warnings } = fitToModel(given, base);
   warnings.forEach(warn);
   const tokenizer = inChatFormat(base.tokenizer, recipe.chat_format);
-  async function load(): Promise<Ensemble> {
-    const model = await loadModel(base, recipe);
-    const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
-    return { model, tokenizer, adapters };
-  }
+  const load = async (): Promise<Ensemble> =>
+    openEnsemble(await loadModel(base, recipe), base, recipe, run);
   return { run, recipe, tokenizer, load };
 }

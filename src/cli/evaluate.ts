@@ -1,10 +1,9 @@
-import { existsSync } from "node:fs";
-import { extname } from "node:path";
 import { type Command, Option } from "commander";
 import { ChoraleError } from "../errors.ts";
 import { REPORT_FORMATS, ROW_FORMATS, withWinner } from "../evaluate/files.ts";
 import { DEFAULT_PROMPTS, type Evaluation, evaluate } from "../evaluate/report.ts";
 import { rowLosses } from "../evaluate/row-losses.ts";
+import { taskReport } from "../evaluate/task-report.ts";
 import { textBytes } from "../formats/folder.ts";
 import type { DataFlags } from "./data-flags.ts";
 import {
@@ -16,6 +15,7 @@ import {
 import { ADAPTERS_HELP, type EnsembleFlags, findEnsemble } from "./ensemble.ts";
 import { writeAtomically } from "./file-storage.ts";
 import { openDataset } from "./open-dataset.ts";
+import { outputOf } from "./output-file.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
 import { printResult, progressReporter, warn } from "./report.ts";
 
@@ -60,6 +60,10 @@ async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
   }
 
   const ensemble = await load();
+  if (flags.per_example && recipe.task === "classification") {
+    await taskReport(ensemble, data, { recipe, onWarning: warn, onExample: printResult });
+    return;
+  }
   if (flags.per_example) {
     const scoring = { recipe, onWarning: warn, onProgress: progressReporter("Scoring") };
     for await (const { tokens, nll } of rowLosses(ensemble, data, scoring)) {
@@ -94,17 +98,4 @@ function generationOf(flags: EvaluateFlags, seed: number): Evaluation["generatio
     throw new ChoraleError(`max_prompts cannot be "${max_prompts}". Give a whole number from 1.`);
   }
   return { decoding: decodingFromFlags(flags, seed), mostPrompts, compare };
-}
-
-function outputOf<Format>(path: string, formats: Record<string, Format>) {
-  const [, format] =
-    Object.entries(formats).find(([name]) => `.${name}` === extname(path).toLowerCase()) ?? [];
-  if (!format) {
-    const endings = Object.keys(formats).map((name) => `.${name}`);
-    throw new ChoraleError(`${path} names no format. End it in one of: ${endings.join(", ")}.`);
-  }
-  if (existsSync(path)) {
-    throw new ChoraleError(`${path} exists, and eval never overwrites. Choose another name.`);
-  }
-  return { path, format };
 }

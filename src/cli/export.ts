@@ -54,9 +54,9 @@ async function exportCommand(place: string, flags: ExportFlags): Promise<void> {
   await requireEmpty(out);
   const run = await readExportable(await runFolder(place));
   const base = FORMATS[format].needsBase ? await findBase(run, flags) : undefined;
-  if (flags.measure && !(base && isMeasurable(format, base))) {
+  if (flags.measure && !(base && isMeasurable(format, base, run))) {
     throw new ChoraleError(
-      "--measure needs an export that Chorale can load: merged, or gguf of an architecture that it reads. Leave it out.",
+      "--measure needs an sft or dpo run, and an export that Chorale can load: merged, or gguf of an architecture that it reads. Leave it out.",
     );
   }
   const dataset = flags.measure || format === "accelerate" ? await findData(run, flags) : undefined;

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type Answer, generate, routesOf } from "../decode/generate.ts";
+import { type Answer, checkWrites, generate, routesOf } from "../decode/generate.ts";
 import { conversation, encodePrompt } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import { addDecodingFlags, type DecodingFlags, decodingFromFlags } from "./decoding-flags.ts";
@@ -40,6 +40,7 @@ export function addGenerateCommand(program: Command): void {
 
 async function generateCommand(flags: GenerateFlags): Promise<void> {
   const { run, recipe, tokenizer, load } = await findEnsemble(flags);
+  checkWrites(run?.hypotheses[0]);
   const decoding = decodingFromFlags(flags, recipe.seed);
   const plain = flags.plain ?? (!flags.chat && flags.system === undefined && !!run?.style?.plain);
   if (plain && (flags.chat || flags.system !== undefined)) {

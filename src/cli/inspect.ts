@@ -6,11 +6,13 @@ import { shapeName } from "../data/describe.ts";
 import { describeProblem } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
 import { splitDataset } from "../data/split.ts";
-import { tokenizeExample } from "../data/tokenize.ts";
+import { extentOf } from "../data/tokenize.ts";
+import { tokenizeRow } from "../data/tokenize-row.ts";
 import { ChoraleError } from "../errors.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { sum } from "../numbers.ts";
 import type { Recipe } from "../train/recipe.ts";
+import { suggestTask } from "../train/tasks.ts";
 import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
 import { findModel } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
@@ -45,15 +47,15 @@ async function inspect(files: string[], flags: InspectFlags): Promise<void> {
   if (flags.list === "truncated" && !flags.model) {
     throw new ChoraleError("Which rows are truncated depends on the tokenizer. Add --model.");
   }
-  const recipe = await recipeFromFlags(flags);
   const dataset = await openDataset(files, flags);
+  const recipe = await recipeFromFlags(flags, {}, suggestTask(dataset.manifest.layout));
   const tokenizer = flags.model ? (await findModel(flags.model)).tokenizer : undefined;
   if (flags.rows) return printRows(dataset, recipe, tokenizer);
 
   const browser = new Browser(dataset);
   if (tokenizer) {
     browser.model = {
-      audit: new Audit(dataset, inChatFormat(tokenizer, recipe.chat_format)),
+      audit: new Audit(dataset, inChatFormat(tokenizer, recipe.chat_format), extentOf(recipe)),
       settings: recipe,
     };
     await browser.model.audit.run({ onProgress: progressReporter("Tokenizing") });
@@ -66,7 +68,7 @@ async function inspect(files: string[], flags: InspectFlags): Promise<void> {
 
 async function printRows(dataset: Dataset, recipe: Recipe, tokenizer?: Tokenizer): Promise<void> {
   for await (const row of dataset.rows()) {
-    const fault = tokenizer && tokenizeExample(row.example, tokenizer, recipe);
+    const fault = tokenizer && tokenizeRow(row, tokenizer, recipe);
     if (fault instanceof RowError) warn(describeProblem({ ...row, cause: fault.message }));
     else await printResult(row.example);
   }
@@ -95,6 +97,7 @@ async function report(browser: Browser, recipe: Recipe): Promise<object> {
     training: split.training.count,
     held_out: split.heldOut.count,
     shape: shapeName(layout),
+    task: recipe.task,
     mapping: layout.mapping,
     mapping_origin: layout.origin,
     files: sources,

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { version } from "../../package.json";
 import { messageOf } from "../errors.ts";
+import { addClassifyCommand } from "./classify.ts";
 import { addDataFlags, DATA_HELP } from "./data-flags.ts";
 import { addEvaluateFlags } from "./evaluate.ts";
 import { addExportCommand } from "./export.ts";
@@ -44,6 +45,7 @@ addRecipeFlags(
 
 addEvaluateFlags(modelCommand("eval", "measure the base and the hypotheses on a dataset"));
 addGenerateCommand(program);
+addClassifyCommand(program);
 addInspectCommand(program);
 addExportCommand(program);
 addPushCommand(program);

@@ -75,7 +75,7 @@ async function gather(
   return gatherFromHub(place, { endpoint, token, cache: new Cache(storage, warn), onWait: note });
 }
 
-async function existingFile(path: string, name: string): Promise<FolderFile> {
+export async function existingFile(path: string, name: string): Promise<FolderFile> {
   const file = await diskFile(path, name);
   if (file) return file;
   throw new ChoraleError(

@@ -5,6 +5,7 @@ import { ChoraleError } from "../errors.ts";
 import { readJson } from "../formats/folder.ts";
 import {
   DEFAULT_RECIPE,
+  LIST_KEYS,
   parseRecipe,
   RECIPE_KEYS,
   type Recipe,
@@ -13,6 +14,7 @@ import {
   valueAsText,
   valueFromText,
 } from "../train/recipe.ts";
+import type { Task } from "../train/tasks.ts";
 import { diskFile, diskFolder } from "./disk.ts";
 
 export type RecipeFlags = { recipe?: string } & { [K in RecipeKey]?: string | string[] };
@@ -20,8 +22,8 @@ export type RecipeFlags = { recipe?: string } & { [K in RecipeKey]?: string | st
 export function addRecipeFlags(command: Command, keys = RECIPE_KEYS): Command {
   command.option("--recipe <file>", "a recipe as JSON; flags override it");
   for (const key of keys) {
-    const help = `${recipeSchema.shape[key].description} (default: ${valueAsText(DEFAULT_RECIPE[key])})`;
-    command.option(`--${key} <${key === "target_modules" ? "names..." : "value"}>`, help);
+    const help = `${recipeSchema.shape[key].description} (default: ${valueAsText(DEFAULT_RECIPE[key]) || "empty"})`;
+    command.option(`--${key} <${LIST_KEYS.includes(key) ? "values..." : "value"}>`, help);
   }
   return command;
 }
@@ -30,13 +32,14 @@ export function addRecipeFlags(command: Command, keys = RECIPE_KEYS): Command {
 export async function recipeFromFlags(
   flags: RecipeFlags,
   inherited: Record<string, unknown> = {},
+  suggested?: Task,
 ): Promise<Recipe> {
   const typed = RECIPE_KEYS.flatMap((key) => {
     const text = flags[key];
     return text === undefined ? [] : [[key, valueFromText(key, String(text))]];
   });
   const file = flags.recipe === undefined ? {} : await readRecipeFile(flags.recipe);
-  return parseRecipe({ ...inherited, ...file, ...Object.fromEntries(typed) });
+  return parseRecipe({ ...inherited, ...file, ...Object.fromEntries(typed) }, suggested);
 }
 
 async function readRecipeFile(path: string): Promise<Record<string, unknown>> {

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { checkWrites } from "../decode/generate.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { createApp } from "../serve/app.ts";
 import { ADAPTERS_HELP, type EnsembleFlags, findEnsemble } from "./ensemble.ts";
@@ -53,6 +54,7 @@ async function serveCommand(flags: ServeFlags): Promise<void> {
     if (flags[key] === "") throw new ChoraleError(`--${key} is empty. Give one, or leave it out.`);
   }
   const { run, load } = await findEnsemble(flags);
+  checkWrites(run?.hypotheses[0]);
   const app = createApp(
     { ensemble: await load(), style: run?.style, names: run?.names, maxContext: flags.max_context },
     {

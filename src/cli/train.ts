@@ -1,5 +1,6 @@
 import { appendFile, readdir } from "node:fs/promises";
 import { join } from "node:path";
+import { shapeName } from "../data/describe.ts";
 import { ChoraleError } from "../errors.ts";
 import { METRICS_FILE, metricsText, RECIPE_FILE, readRun } from "../export/run-folder.ts";
 import { jsonBytes, memoryFolder, textBytes } from "../formats/folder.ts";
@@ -11,6 +12,7 @@ import { isEvaluation, type MetricsLine, splitMetrics } from "../train/metrics.t
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
 import { planRun, type RunPlan } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
+import { suggestTask } from "../train/tasks.ts";
 import type { DataFlags } from "./data-flags.ts";
 import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
 import { findAdapters, findModel, loadModel } from "./host.ts";
@@ -80,8 +82,13 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
 async function planAfresh(flags: TrainFlags): Promise<RunPlan> {
   const start = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
   const inherited = start && { ...start.settings, num_hyps: start.hypotheses.length };
-  const recipe = await recipeFromFlags(flags, inherited);
+  // A mistake in the recipe is reported before the data is read.
+  const asked = await recipeFromFlags(flags, inherited);
   const dataset = await openDataset(flags.data, flags);
+  const { layout } = dataset.manifest;
+  const recipe = await recipeFromFlags(flags, inherited, suggestTask(layout));
+  if (recipe.task !== asked.task)
+    note(`${shapeName(layout)} suggest the task ${recipe.task}. --task chooses another.`);
   return planRun(recipe, await findModel(flags.model), dataset, start);
 }
 
@@ -152,10 +159,21 @@ async function writeFiles(out: string, files: Record<string, Uint8Array>): Promi
 
 function describeLine(line: MetricsLine, totalSteps: number, pace: Pace): string {
   const step = `step ${line.step}/${totalSteps}`;
+  const figures = describeFigures(line);
   if (isEvaluation(line)) {
-    return `${step}  held-out loss ${line.eval_loss.toFixed(4)}  mixture ${line.eval_mixture_loss.toFixed(4)}`;
+    const mixture = `  mixture ${line.eval_mixture_loss.toFixed(4)}`;
+    return `${step}  held-out loss ${line.eval_loss.toFixed(4)}${figures || mixture}`;
   }
   const wins = line.hyp_wins.length > 1 ? `  wins ${line.hyp_wins.join(" ")}` : "";
   const speed = `${pace.tokensPerSecond.toFixed(0)} tokens/s  ${formatDuration(pace.secondsLeft)} left`;
-  return `${step}  loss ${line.loss.toFixed(4)}${wins}  ${speed}`;
+  return `${step}  loss ${line.loss.toFixed(4)}${figures}${wins}  ${speed}`;
+}
+
+function describeFigures(line: MetricsLine): string {
+  return Object.entries(line)
+    .filter(([key]) =>
+      /^(eval_)?(reward|reward_margin|reward_accuracy|accuracy|macro_f1)$/.test(key),
+    )
+    .map(([key, value]) => `  ${key.replace("eval_", "")} ${Number(value).toFixed(3)}`)
+    .join("");
 }

@@ -5,7 +5,7 @@ import type { Dataset } from "./dataset.ts";
 import { isRow } from "./entry.ts";
 import { RowError } from "./example.ts";
 import type { Progress } from "./read-chunks.ts";
-import { encodeExample, type TokenizeSettings } from "./tokenize.ts";
+import { type Extent, encodeExample, type TokenizeSettings } from "./tokenize.ts";
 
 export type Verdict = "unchecked" | "whole" | "truncated" | "unlearnable" | "refused";
 
@@ -46,6 +46,7 @@ export class Audit {
   constructor(
     readonly dataset: Dataset,
     readonly tokenizer: Tokenizer,
+    readonly extent: Extent = "whole",
   ) {
     const { examples, broken, empty, unlearnable } = dataset.manifest.counts;
     this.lengths = new Int32Array(examples + broken + empty + unlearnable);
@@ -66,7 +67,7 @@ export class Audit {
       for (const [at, entry] of entries.entries()) {
         signal?.throwIfAborted();
         if (!isRow(entry) || this.lengths[start + at] !== 0) continue;
-        const encoded = encodeExample(entry.example, this.tokenizer);
+        const encoded = encodeExample(entry.example, this.tokenizer, this.extent);
         if (encoded instanceof RowError) this.lengths[start + at] = REFUSED;
         else {
           this.lengths[start + at] = Math.max(1, encoded.ids.length);
@@ -91,6 +92,8 @@ export class Audit {
     const length = this.lengths[position];
     if (length === 0) return "unchecked";
     if (length === REFUSED) return "refused";
+    if (this.extent === "text") return length > max_length ? "truncated" : "whole";
+    if (this.extent === "prompt") return length >= max_length ? "unlearnable" : "whole";
     const first = completion_only_loss ? this.answerStarts[position] : 1;
     if (first === 0 || first >= Math.min(length, max_length)) return "unlearnable";
     return length > max_length ? "truncated" : "whole";

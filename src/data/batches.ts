@@ -1,7 +1,7 @@
 import type { Tokenizer } from "../models/tokenizer.ts";
 import type { Problem, Row } from "./entry.ts";
 import { RowError } from "./example.ts";
-import { type TokenizedExample, type TokenizeSettings, tokenizeExample } from "./tokenize.ts";
+import { type TaskExample, type TaskSettings, tokenizeRow } from "./tokenize-row.ts";
 
 type Stream<T> = AsyncIterable<T> | Iterable<T>;
 
@@ -12,11 +12,12 @@ export const ROWS_PER_PASS = 2048;
 export async function* usableExamples(
   rows: Stream<Row>,
   tokenizer: Tokenizer,
-  settings: TokenizeSettings,
+  settings: TaskSettings,
   onProblem?: (problem: Problem) => void,
-): AsyncGenerator<TokenizedExample> {
-  for await (const { file, line, example } of rows) {
-    const tokenized = tokenizeExample(example, tokenizer, settings);
+): AsyncGenerator<TaskExample> {
+  for await (const row of rows) {
+    const { file, line } = row;
+    const tokenized = tokenizeRow(row, tokenizer, settings);
     if (tokenized instanceof RowError) onProblem?.({ file, line, cause: tokenized.message });
     else yield tokenized;
   }

@@ -4,7 +4,8 @@ import type { Dataset } from "./dataset.ts";
 import { type Entry, isRow } from "./entry.ts";
 import { Status } from "./entry-index.ts";
 import { RowError, textsOf } from "./example.ts";
-import { type TokenizeSettings, tokenizeExample } from "./tokenize.ts";
+import type { TokenizeSettings } from "./tokenize.ts";
+import { tokenizeRow } from "./tokenize-row.ts";
 
 export const FINDINGS = ["broken", "empty", "duplicate", "truncated", "unlearnable"] as const;
 export type Finding = (typeof FINDINGS)[number];
@@ -63,8 +64,7 @@ export class Browser {
     const byModel = this.modelFinding(position, statuses[position]);
     if (this.model && byModel) {
       const { audit, settings } = this.model;
-      const fault =
-        byModel !== "truncated" && tokenizeExample(entry.example, audit.tokenizer, settings);
+      const fault = byModel !== "truncated" && tokenizeRow(entry, audit.tokenizer, settings);
       finding = byModel;
       causes.unshift(
         fault instanceof RowError

@@ -9,6 +9,7 @@ export const SHAPE_NAMES: Readonly<Record<Shape, string>> = {
   text: "Plain text",
   preference: "Preference pairs",
   label: "Labelled texts",
+  prompts: "Prompts alone",
 };
 
 const LEARNED = ["completion", "chosen", "label"];

@@ -29,6 +29,7 @@ export type Example =
   | { prompt: ChatMessage[]; completion: ChatMessage[]; tools?: object[] }
   | { prompt: string; chosen: string; rejected: string }
   | { prompt: ChatMessage[]; chosen: ChatMessage[]; rejected: ChatMessage[]; tools?: object[] }
+  | { prompt: Part; tools?: object[] }
   | { text: string; label: string }
   | { text: string };
 
@@ -44,13 +45,23 @@ export class RowError extends Error {
   }
 }
 
+/** Of a pair, the preferred one. A prompt alone has none. */
+export function answerOf(example: Extract<Example, { prompt: Part }>): Part | undefined {
+  if ("chosen" in example) return example.chosen;
+  return "completion" in example ? example.completion : undefined;
+}
+
+/** A preference pair the other way round, so that its rejected answer is the one that is read. */
+export function withRejected(example: Extract<Example, { chosen: Part }>): Example {
+  return { ...example, chosen: example.rejected } as Example;
+}
+
 /** The part of an example that is given, and the part that is learned. */
 export function promptAndAnswer(example: Example): { prompt: string; answer: string } {
   if ("label" in example) return { prompt: example.text, answer: example.label };
   if ("text" in example) return { prompt: "", answer: example.text };
   if ("prompt" in example) {
-    const answer = "chosen" in example ? example.chosen : example.completion;
-    return { prompt: flatten(example.prompt), answer: flatten(answer) };
+    return { prompt: flatten(example.prompt), answer: flatten(answerOf(example) ?? "") };
   }
   const last = example.messages.findLastIndex(({ role }) => role === "assistant");
   return {

@@ -1,7 +1,14 @@
 /** Writes an example as the text that the model sees, in pieces that are trained or not. */
 import { messageOf } from "../errors.ts";
 import type { Message, Tokenizer } from "../models/tokenizer.ts";
-import { type Chat, type ChatMessage, type Example, RowError, textsOf } from "./example.ts";
+import {
+  answerOf,
+  type Chat,
+  type ChatMessage,
+  type Example,
+  RowError,
+  textsOf,
+} from "./example.ts";
 
 export interface Piece {
   text: string;
@@ -35,8 +42,9 @@ export function renderExample(example: Example, tokenizer: Tokenizer): Rendered 
   if ("text" in example) return { pieces: [ended(example.text)], needsStart: true };
   if ("messages" in example) return renderChat(example, 0, tokenizer);
   const { prompt } = example;
-  // Supervised training learns the preferred answer of a pair.
-  const completion = "chosen" in example ? example.chosen : example.completion;
+  const completion = answerOf(example);
+  if (completion === undefined)
+    throw new RowError("it has no answer, and only the task grpo does without");
   if (typeof prompt === "string") {
     const pieces = [{ text: prompt, trained: false }, ended(completion as string)];
     return { pieces, needsStart: true };

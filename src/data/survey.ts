@@ -1,7 +1,7 @@
 import type { Tokenizer } from "../models/tokenizer.ts";
 import { usableExamples } from "./batches.ts";
 import type { Problem, Row } from "./entry.ts";
-import type { TokenizeSettings } from "./tokenize.ts";
+import type { TaskSettings } from "./tokenize-row.ts";
 
 export interface Survey {
   /** Rows looked at: all of them, unless the dataset is large. */
@@ -25,7 +25,7 @@ const TOKENS_SURVEYED = 500_000;
 export async function surveyRows(
   rows: AsyncIterable<Row>,
   tokenizer: Tokenizer,
-  settings: TokenizeSettings,
+  settings: TaskSettings,
 ): Promise<Survey> {
   const survey: Survey = {
     checked: 0,
@@ -42,13 +42,15 @@ export async function surveyRows(
   });
   let usable = 0;
   let tokens = 0;
-  for await (const { truncated, length, supervised, dropsReasoning } of examples) {
-    survey.longest = Math.max(survey.longest, Math.min(length, settings.max_length));
-    survey.tokens += Math.min(length, settings.max_length);
-    survey.supervised += supervised.length;
-    if (dropsReasoning) survey.droppingReasoning++;
-    if (truncated) survey.truncated++;
-    tokens += length;
+  for await (const example of examples) {
+    for (const side of example.rejected ? [example, example.rejected] : [example]) {
+      survey.longest = Math.max(survey.longest, side.tokens.length);
+      survey.tokens += side.tokens.length;
+      survey.supervised += side.supervised.length;
+      tokens += side.length;
+    }
+    if (example.dropsReasoning) survey.droppingReasoning++;
+    if (example.truncated) survey.truncated++;
     if (++usable === USABLE_ROWS_SURVEYED || tokens >= TOKENS_SURVEYED) break;
   }
   return { ...survey, checked: usable + survey.unusable };

@@ -1,7 +1,7 @@
 /** An example as the model gets it, token by token, for people to look at. */
 import type { Tokenizer } from "../models/tokenizer.ts";
 import { type Example, RowError } from "./example.ts";
-import { encodeExample, fitExample, type TokenizeSettings } from "./tokenize.ts";
+import { encodeExample, extentOf, fitExample, type TokenizeSettings } from "./tokenize.ts";
 
 export interface ShownToken {
   text: string;
@@ -27,10 +27,10 @@ export function viewTokens(
   tokenizer: Tokenizer,
   settings: TokenizeSettings,
 ): TokenView | RowError {
-  const encoded = encodeExample(example, tokenizer);
+  const encoded = encodeExample(example, tokenizer, extentOf(settings));
   if (encoded instanceof RowError) return encoded;
-  const fitted = fitExample(encoded, settings);
-  const supervised = new Set(fitted instanceof RowError ? [] : fitted.supervised);
+  const fitted = extentOf(settings) === "whole" && fitExample(encoded, settings);
+  const supervised = new Set(!fitted || fitted instanceof RowError ? [] : fitted.supervised);
   const roleAt = (at: number): ShownToken["role"] =>
     at >= settings.max_length ? "cut" : supervised.has(at) ? "trained" : "given";
 

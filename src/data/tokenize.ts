@@ -1,8 +1,9 @@
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
-import { type Example, RowError } from "./example.ts";
+import { answerOf, type Example, promptAndAnswer, RowError } from "./example.ts";
 import { type Piece, renderExample } from "./render.ts";
 
 export interface TokenizeSettings {
+  task?: "sft" | "dpo" | "grpo" | "classification";
   max_length: number;
   completion_only_loss: boolean;
   chat_format?: "template" | "plain";
@@ -25,7 +26,14 @@ export interface EncodedExample {
   dropsReasoning?: boolean;
 }
 
-/** The example as tokens, or the reason why it cannot be trained on. */
+/** How much of an example is read: all, what leads up to its last answer, or its bare text. */
+export type Extent = "whole" | "prompt" | "text";
+
+export function extentOf({ task }: Pick<TokenizeSettings, "task">): Extent {
+  return task === "classification" ? "text" : task === "grpo" ? "prompt" : "whole";
+}
+
+/** The example as tokens to learn from, or the reason why it cannot be trained on. */
 export function tokenizeExample(
   example: Example,
   tokenizer: Tokenizer,
@@ -35,20 +43,25 @@ export function tokenizeExample(
   return encoded instanceof RowError ? encoded : fitExample(encoded, settings);
 }
 
-/** Every token of the example, however many; or only those that lead up to its last answer. */
+/** Every token of that extent, however many. */
 export function encodeExample(
   example: Example,
   tokenizer: Tokenizer,
-  part: "whole" | "prompt" = "whole",
+  extent: Extent = "whole",
 ): EncodedExample | RowError {
+  if (extent === "text") {
+    const { prompt, answer } = promptAndAnswer(example);
+    const ids = [...tokenizer.startIds, ...tokenizer.encode(prompt || answer), ...tokenizer.endIds];
+    return { ids, trained: ids.map(() => false) };
+  }
   let rendered: ReturnType<typeof renderExample>;
   try {
-    rendered = renderExample(example, tokenizer);
+    rendered = renderExample(extent === "whole" ? example : answered(example), tokenizer);
   } catch (error) {
     if (error instanceof RowError) return error;
     throw error;
   }
-  const pieces = part === "whole" ? rendered.pieces : rendered.pieces.slice(0, -1);
+  const pieces = extent === "whole" ? rendered.pieces : rendered.pieces.slice(0, -1);
   let { ids, trained } = encodePieces(pieces, tokenizer);
   const { startIds } = tokenizer;
   if (rendered.needsStart && !startsWith(ids, startIds)) {
@@ -56,6 +69,15 @@ export function encodeExample(
     trained = [...startIds.map(() => false), ...trained];
   }
   return { ids, trained, dropsReasoning: rendered.dropsReasoning };
+}
+
+/** Gives a prompt alone, or a text that stands for one, an answer to lead up to. */
+function answered(example: Example): Example {
+  if ("text" in example) return { label: "…", ...example };
+  if (!("prompt" in example) || answerOf(example) !== undefined) return example;
+  const { prompt } = example;
+  if (typeof prompt === "string") return { prompt, completion: "…" };
+  return { ...example, prompt, completion: [{ role: "assistant", content: "…" }] };
 }
 
 export function fitExample(

@@ -22,6 +22,8 @@ export interface Ensemble {
   model: Model;
   tokenizer: Tokenizer;
   adapters?: Adapters;
+  /** For dpo and grpo: the adapter that the run started from, if any. */
+  reference?: Adapters;
 }
 
 export interface Request {
@@ -46,6 +48,11 @@ const MOST_CACHED_TOKENS = 12_288;
 /** The base, and then each hypothesis. */
 export function routesOf({ adapters }: { adapters?: { count: number } }): (number | null)[] {
   return [null, ...range(adapters?.count ?? 0)];
+}
+
+export function checkWrites(adapters?: { classifier?: object }): void {
+  if (!adapters?.classifier) return;
+  throw new ChoraleError("These adapters label texts and write none. Use them to classify.");
 }
 
 /** After each step, every request's answers so far. The last yield is the result. */
@@ -104,6 +111,7 @@ function startJob(
   if (adapter !== null && !range(adapters?.count ?? 0).includes(adapter)) {
     throw new ChoraleError(`There is no hypothesis ${adapter}. Choose one that the run has.`);
   }
+  checkWrites(adapters);
   checkVocabulary(prompt, model);
   const { maxPositions = Number.POSITIVE_INFINITY } = model;
   if (prompt.length >= maxPositions) {

@@ -36,7 +36,11 @@ export async function nextLogits(
         ({ tokens }, index) => pass.batch.starts[index] + tokens.length - 1,
       );
       const sources = pass.arena.upload("last rows", lasts);
-      return readLogits(pass, model, gatherRows(pass, model.forward(pass), sources, lasts.length));
+      return readLogits(
+        pass,
+        model.head(),
+        gatherRows(pass, model.forward(pass), sources, lasts.length),
+      );
     });
     if (!rows.every((logits) => logits.every(Number.isFinite))) {
       throw new ChoraleError(

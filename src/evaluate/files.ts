@@ -48,12 +48,16 @@ export const ROW_FORMATS = {
 export function withWinner(loss: RowLoss, names: readonly string[] = []): Cells {
   const { row, tokens, nll } = loss;
   const winner = winnerOf(loss);
-  const added = {
+  return withCells(row.fields, {
     winner: winner ?? null,
     winner_name: winner === undefined ? null : names[winner] || columnOf(winner),
     ...Object.fromEntries(nll.map((own, k) => [`loss_${k}`, tokens > 0 ? own / tokens : null])),
-  };
-  const cells = { ...row.fields };
+  });
+}
+
+/** An added column never takes the place of one that is there. */
+export function withCells(own: Cells, added: Cells): Cells {
+  const cells = { ...own };
   for (let [key, value] of Object.entries(added)) {
     while (key in cells) key = `_${key}`;
     cells[key] = value;

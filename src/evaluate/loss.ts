@@ -1,7 +1,8 @@
 import { grouped } from "../data/batches.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
+import type { Ensemble } from "../decode/generate.ts";
 import type { Model } from "../models/model.ts";
-import { score, type TokenLosses } from "../models/score.ts";
+import { type ScoreOptions, type Sequence, score, type TokenLosses } from "../models/score.ts";
 import { range, sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 
@@ -25,6 +26,35 @@ export interface LossSummary {
   eval_hyp_wins: number[];
 }
 
+export function passesOf<T extends { tokens: readonly number[] }>(
+  items: readonly T[],
+  capacity?: number,
+): AsyncIterable<T[]> {
+  return grouped(items, Number.POSITIVE_INFINITY, ({ tokens }) => tokens.length, capacity);
+}
+
+/** Any number of sequences, in passes that keep nothing. */
+export async function scoreInPasses(
+  model: Model,
+  sequences: readonly Sequence[],
+  options: ScoreOptions,
+): Promise<TokenLosses> {
+  const losses: TokenLosses = [];
+  for await (const part of passesOf(sequences, options.capacity))
+    losses.push(...(await score(model, part, options)));
+  return losses;
+}
+
+/** Under the adapter that the run started from, or else the base alone. */
+export function referenceLosses(
+  { model, reference }: Pick<Ensemble, "model" | "reference">,
+  sequences: readonly Sequence[],
+  capacity?: number,
+): Promise<TokenLosses> {
+  const routed = sequences.map((sequence) => ({ ...sequence, adapter: reference ? 0 : null }));
+  return scoreInPasses(model, routed, { adapters: reference, capacity });
+}
+
 /** One result for each example, in order. An absent example has no tokens and no loss. */
 export async function* exampleLosses(
   model: Model,
@@ -39,15 +69,7 @@ export async function* exampleLosses(
     const sequences = group.flatMap((example) =>
       example ? routes.map((adapter) => ({ ...example, adapter })) : [],
     );
-    const losses: TokenLosses = [];
-    for await (const part of grouped(
-      sequences,
-      Number.POSITIVE_INFINITY,
-      ({ tokens }) => tokens.length,
-      capacity,
-    )) {
-      losses.push(...(await score(model, part, { adapters, capacity })));
-    }
+    const losses = await scoreInPasses(model, sequences, { adapters, capacity });
     for (const example of group) {
       const nll = example ? losses.splice(0, routes.length).map(sum) : routes.map(() => 0);
       yield { tokens: example?.supervised.length ?? 0, nll };

@@ -1,24 +1,34 @@
 /** An evaluation: the base beside the hypotheses, on every measure that is asked for. */
+
 import { grouped } from "../data/batches.ts";
 import { describeProblem } from "../data/entry.ts";
+import { promptAndAnswer } from "../data/example.ts";
 import { type Ensemble, routesOf } from "../decode/generate.ts";
 import { type Decoding, parseDecoding } from "../decode/settings.ts";
 import { mean, range, sum } from "../numbers.ts";
+import type { Recipe } from "../train/recipe.ts";
 import { answerPrompts, rivalDecodings, type SetScores, scoreSet } from "./answer-sets.ts";
 import { type Case, gatherCases, NO_PROMPTS } from "./cases.ts";
 import { encodeQuestion, letterScores, questionOf } from "./choices.ts";
+import type { Confusion } from "./confusion.ts";
 import { type LossSummary, LossTally } from "./loss.ts";
 import { Profiler, type Profiles } from "./profiles.ts";
 import { type RowLoss, type Rows, rowLosses, type Scoring } from "./row-losses.ts";
+import type { TaskScores } from "./task-measure.ts";
+import { taskReport } from "./task-report.ts";
 import { scoreAnswers, type TextScores } from "./text/scores.ts";
 
-export type Scores = Partial<TextScores & Record<"loss" | "perplexity" | "accuracy", number>>;
+type OfTasks = "dpo_loss" | "reward_margin" | "reward_accuracy" | "reward" | "macro_f1";
+export type Scores = Partial<
+  TextScores & Record<"loss" | "perplexity" | "accuracy" | OfTasks, number>
+>;
 export type Metric = keyof Scores;
 
-export interface Report extends LossSummary {
+export interface Report extends LossSummary, TaskScores {
   /** By column: `base`, `lora0`, …, and for several hypotheses `best_of_k` and `mixture`. */
   scores: Record<string, Scores>;
   profiles?: Profiles;
+  confusion?: Confusion;
   /** How many multiple-choice questions `accuracy` is over. */
   questions?: number;
   decoding?: Decoding;
@@ -28,6 +38,7 @@ export interface Report extends LossSummary {
 }
 
 export interface Evaluation extends Omit<Scoring, "onProgress"> {
+  recipe: Recipe;
   /** With it, answers are written and scored. */
   generation?: { decoding: Decoding; mostPrompts: number; compare: boolean };
   onProgress?(activity: string, fraction: number): void;
@@ -42,7 +53,36 @@ export function columnOf(route: number | null): string {
   return route === null ? "base" : `lora${route}`;
 }
 
+/** A dpo or grpo run is measured at its task, and as a writer, wherever the data allows each. */
 export async function evaluate(ensemble: Ensemble, data: Rows, job: Evaluation): Promise<Report> {
+  const { task } = job.recipe;
+  if (task === "classification") return taskReport(ensemble, data, job);
+  const has = await contentsOf(data);
+  if (task === "sft" || (task === "dpo" && !has.pairs)) return writingReport(ensemble, data, job);
+
+  const own = await taskReport(ensemble, data, job);
+  const quiet = { ...job, onWarning: undefined };
+  const report: Report = has.answers
+    ? await writingReport(ensemble, data, job)
+    : { ...own, scores: {} };
+  if (task === "grpo" && ensemble.adapters) {
+    const bare = await taskReport({ ...ensemble, adapters: undefined }, data, quiet);
+    put(report, "base", bare.scores.base);
+  }
+  for (const [column, scores] of Object.entries(own.scores)) put(report, column, scores);
+  return { ...report, ...own, scores: report.scores };
+}
+
+/** By the first row. */
+async function contentsOf(data: Rows): Promise<{ pairs?: boolean; answers?: boolean }> {
+  for await (const { example } of data.rows()) {
+    const { prompt, answer } = promptAndAnswer(example);
+    return { pairs: "chosen" in example, answers: !!prompt && !!answer };
+  }
+  return {};
+}
+
+async function writingReport(ensemble: Ensemble, data: Rows, job: Evaluation): Promise<Report> {
   const cases = job.generation && (await gatherCases(ensemble, data, job, job.generation));
   if (cases?.length === 0) job.onWarning?.(`Only the loss is measured. ${NO_PROMPTS}`);
   const report = await measureLosses(ensemble, data, job);

@@ -27,7 +27,9 @@ const NOT_READ_FROM_GGUF = ["phi", "gpt_neox", "falcon"];
 export function isMeasurable(
   format: Format,
   { config }: Pick<ModelDescription, "config">,
+  { recipe: { task } }: StoredRun,
 ): boolean {
+  if (task === "classification" || task === "grpo") return false;
   return (
     format === "merged" || (format === "gguf" && !NOT_READ_FROM_GGUF.includes(config.model_type))
   );

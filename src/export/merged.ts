@@ -39,6 +39,7 @@ export const merged: Exporter = (job) => {
     (base.config.dtype ?? base.config.torch_dtype) === "bfloat16" ||
     base.config.model_type.startsWith("gemma");
   const dtype = wide ? "bfloat16" : "float16";
+  const head = run.hypotheses[0].classifier;
   const quantization_config = fourBit
     ? {
         quant_method: "bitsandbytes",
@@ -46,6 +47,7 @@ export const merged: Exporter = (job) => {
         bnb_4bit_quant_type: "nf4",
         bnb_4bit_use_double_quant: true,
         bnb_4bit_compute_dtype: dtype,
+        llm_int8_skip_modules: head && [head.module],
       }
     : undefined;
   const small = outputFiles(modelFiles(job, { dtype, torch_dtype: dtype, quantization_config }));

@@ -52,13 +52,16 @@ export const mlx: Exporter = ({ base, run: { settings }, note }) => {
   const inMlx = (module: string): string =>
     module.replace(/^(transformer\.h|gpt_neox\.layers)\./, "model.h.");
   return (adapter) => {
-    const tensors = [...adapter].flatMap(([module, { a, b }]) => [
+    const tensors = [...adapter].flatMap(([module, { a, b, magnitude }]) => [
       {
         name: `${inMlx(module)}.lora_a`,
         shape: [a.length / r, r],
         values: transpose(a, a.length / r),
       },
       { name: `${inMlx(module)}.lora_b`, shape: [r, b.length / r], values: transpose(b, r) },
+      ...(magnitude
+        ? [{ name: `${inMlx(module)}.m`, shape: [magnitude.length], values: magnitude }]
+        : []),
     ]);
     // A layer that has no weights here gets B = 0, and so stays as it is.
     const keys = [
@@ -67,7 +70,7 @@ export const mlx: Exporter = ({ base, run: { settings }, note }) => {
     return outputFiles({
       "adapter_config.json": jsonBytes({
         model: base.name,
-        fine_tune_type: "lora",
+        fine_tune_type: settings.use_dora ? "dora" : "lora",
         num_layers: form.layers.length,
         lora_parameters: { rank: r, scale: loraScale(settings), dropout: 0, keys },
       }),

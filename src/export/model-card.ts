@@ -23,6 +23,15 @@ const LIBRARIES: Partial<Record<Format, string>> = {
   mlx: "mlx",
 };
 
+const TASK_COLUMNS = [
+  "eval_loss",
+  "eval_reward",
+  "eval_reward_margin",
+  "eval_reward_accuracy",
+  "eval_accuracy",
+  "eval_macro_f1",
+] as const;
+
 export function modelCard(card: CardFacts): string {
   const { format, facts, recipe, chosen, usage, notes = [] } = card;
   const { model = "a model", data, examples, step, total_steps } = facts;
@@ -41,7 +50,7 @@ export function modelCard(card: CardFacts): string {
     // The Hub refuses a card whose base is not one of its repositories.
     facts.model_revision && `base_model: ${JSON.stringify(model.split("/", 2).join("/"))}`,
     LIBRARIES[format] && `library_name: ${LIBRARIES[format]}`,
-    "pipeline_tag: text-generation",
+    `pipeline_tag: text-${recipe.task === "classification" ? "classification" : "generation"}`,
     "tags: [lora, chorale]",
   ];
   const sections = [
@@ -60,13 +69,18 @@ export function modelCard(card: CardFacts): string {
   return sections.flatMap((lines) => (lines.length > 0 ? `${lines.join("\n")}\n` : [])).join("\n");
 }
 
-function results({ metrics, facts, chosen, names }: CardFacts): string[][] {
+function results({ metrics, facts, chosen, names, recipe }: CardFacts): string[][] {
   const evaluations = metrics
     .filter(isEvaluation)
     .filter(({ step }) => step <= (facts.step ?? step));
   const last = evaluations.at(-1);
   if (!last) return [];
   const figure = (value?: number): string => value?.toFixed(4) ?? "";
+  if ((recipe.task ?? "sft") !== "sft") {
+    const keys = TASK_COLUMNS.filter((key) => key in last);
+    const rows = evaluations.map((line) => [line.step, ...keys.map((key) => figure(line[key]))]);
+    return [table("Held-out results", ["step", ...keys], rows)];
+  }
   return [
     table(
       "Held-out loss per token",

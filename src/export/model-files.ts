@@ -1,6 +1,9 @@
 /** The config and tokenizer that go with merged weights, so that they chat as they were trained. */
+
 import { stopTokens } from "../decode/prompt.ts";
 import { textBytes } from "../formats/folder.ts";
+import type { ClassifierWeights } from "../formats/peft.ts";
+import type { ModelDescription } from "../models/model.ts";
 import type { SmallFiles } from "../models/source.ts";
 import type { Job } from "./exporter.ts";
 
@@ -47,6 +50,11 @@ export function chatTemplate({ base, tokenizer }: Job): string {
 
 export function modelFiles(job: Job, changes: Json): SmallFiles {
   const { files, config } = job.base;
+  const { classifier } = job.run.hypotheses[0];
+  if (classifier) {
+    const { "generation_config.json": _, ...rest } = files;
+    return { ...rest, "config.json": classifierConfig(job.base, classifier, changes) };
+  }
   const chat_template = chatTemplate(job);
   const name = CLASSES[config.model_type];
   const edits: Record<string, Json> = {
@@ -65,6 +73,30 @@ export function modelFiles(job: Job, changes: Json): SmallFiles {
   };
   const edited = Object.entries(edits).map(([path, edit]) => [path, editJson(files[path], edit)]);
   return { ...files, ...Object.fromEntries(edited), [TEMPLATE_FILE]: textBytes(chat_template) };
+}
+
+/** The base's config.json as a classifier's. A batch of a decoder's needs a padding token. */
+export function classifierConfig(
+  { files, config, tokenizer }: ModelDescription,
+  { labels }: ClassifierWeights,
+  changes: Json = {},
+): Uint8Array {
+  const [own] = Array.isArray(config.architectures)
+    ? config.architectures
+    : [CLASSES[config.model_type]];
+  return editJson(files["config.json"], {
+    architectures: own && [
+      String(own)
+        .replace(/(For[A-Z]\w+|LMHeadModel|Model)$/, "ForSequenceClassification")
+        .replace("Gemma3For", "Gemma3TextFor"),
+    ],
+    id2label: { ...labels },
+    label2id: Object.fromEntries(labels.map((label, id) => [label, id])),
+    num_labels: undefined,
+    problem_type: "single_label_classification",
+    pad_token_id: config.pad_token_id ?? tokenizer.stopIds[0],
+    ...changes,
+  });
 }
 
 /** Numbers keep their spelling: to transformers 30 is not 30.0, and it refuses the wrong one. */

@@ -1,7 +1,7 @@
 /** The run folder without its checkpoints. One hypothesis lies at the top, where PEFT looks for it. */
-import { jsonBytes, requireFile } from "../formats/folder.ts";
+import { jsonBytes } from "../formats/folder.ts";
 import { type OutputFile, outputFiles } from "../formats/output.ts";
-import { PEFT_CONFIG_FILE, PEFT_WEIGHTS_FILE } from "../formats/peft.ts";
+import { PEFT_FILES } from "../formats/peft.ts";
 import { stamp } from "../storage/migrations.ts";
 import type { Exportable } from "./exportable.ts";
 import { METRICS_FILE, metricsText, RECIPE_FILE, RUN_FILE } from "./run-folder.ts";
@@ -9,9 +9,10 @@ import { METRICS_FILE, metricsText, RECIPE_FILE, RUN_FILE } from "./run-folder.t
 export async function peftFiles(run: Exportable, chosen: readonly number[]): Promise<OutputFile[]> {
   const files: Record<string, Uint8Array | string> = {};
   for (const k of chosen) {
-    for (const name of [PEFT_CONFIG_FILE, PEFT_WEIGHTS_FILE]) {
-      const file = await requireFile(run.folder, run.prefixes[k] + name);
-      files[chosen.length > 1 ? `lora${k}/${name}` : name] = await file.read(0, file.size);
+    for (const name of PEFT_FILES) {
+      const file = await run.folder.open(run.prefixes[k] + name);
+      if (file)
+        files[chosen.length > 1 ? `lora${k}/${name}` : name] = await file.read(0, file.size);
     }
   }
   // Where the data lies on this machine is nobody else's business.
@@ -22,6 +23,8 @@ export async function peftFiles(run: Exportable, chosen: readonly number[]): Pro
   );
   if (Object.keys(run.recipe).length > 0)
     files[RECIPE_FILE] = jsonBytes({ ...run.recipe, num_hyps: chosen.length });
-  if (chosen.length === run.hypotheses.length) files[METRICS_FILE] = metricsText(run.metrics);
+  // Nor are its prompts, which grpo's samples hold.
+  const metrics = run.metrics.map((line) => ({ ...line, samples: undefined }));
+  if (chosen.length === run.hypotheses.length) files[METRICS_FILE] = metricsText(metrics);
   return outputFiles(files);
 }

@@ -6,12 +6,12 @@ import { type OutputFile, outputFiles, within } from "../formats/output.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { inChatFormat } from "../models/tokenizer.ts";
 import { sum } from "../numbers.ts";
-import { checkFit } from "../ops/adapters.ts";
 import { stamp } from "../storage/migrations.ts";
+import { checkAdapters } from "../train/fit-recipe.ts";
 import { accelerateFiles } from "./accelerate.ts";
 import { chooseHypotheses, type Exportable } from "./exportable.ts";
 import type { Job } from "./exporter.ts";
-import { type ExportChoice, precisionOf } from "./formats.ts";
+import { type ExportChoice, type Format, precisionOf } from "./formats.ts";
 import { gguf, ggufLora } from "./gguf/gguf.ts";
 import { merged } from "./merged.ts";
 import { metricsFiles } from "./metrics.ts";
@@ -57,7 +57,7 @@ export async function planExport(
   const chosen = chooseHypotheses(run, choice.hypothesis);
   const notes: string[] = [];
   const note = (message: string): void => void notes.push(message);
-  if (format !== "metrics") checkAdapters(run, chosen, note);
+  if (format !== "metrics") checkTrained(run, chosen, note);
   const hypotheses = chosen.map((index) => ({
     index,
     prefix: chosen.length > 1 ? `lora${index}/` : "",
@@ -70,7 +70,8 @@ export async function planExport(
   else {
     if (!base)
       throw new ChoraleError(`The ${format} format needs the base model. Choose it first.`);
-    checkFit(base.modules, run.settings.r, run.hypotheses);
+    checkAdapters(base, run);
+    checkTask(run, base, format);
     const tokenizer = inChatFormat(
       base.tokenizer,
       run.recipe.chat_format === "plain" ? "plain" : "template",
@@ -98,6 +99,7 @@ export async function planExport(
     model,
     precision,
     style: run.style,
+    classifies: !!run.hypotheses[0].classifier,
     folder: chosen.length > 1 ? "lora0" : ".",
   });
   const record = jsonBytes(
@@ -126,7 +128,25 @@ function mergedInto({ quantized, source }: ModelDescription): string {
   return quantized || source.singleFile ? "dequantized" : "original";
 }
 
-function checkAdapters(run: Exportable, chosen: number[], note: Job["note"]): void {
+function checkTask(
+  { hypotheses, recipe: { task } }: Exportable,
+  base: ModelDescription,
+  format: Format,
+): void {
+  const classifies = hypotheses[0].classifier || base.isEncoder;
+  if (classifies && format !== "merged" && format !== "accelerate") {
+    throw new ChoraleError(
+      `The ${format} export is for models that write, and this one classifies. Export it as peft or merged.`,
+    );
+  }
+  if (format === "accelerate" && (task === "dpo" || task === "grpo")) {
+    throw new ChoraleError(
+      `The Python package does not train ${task}. Export the run as peft, and go on from that adapter in TRL.`,
+    );
+  }
+}
+
+function checkTrained(run: Exportable, chosen: number[], note: Job["note"]): void {
   for (const k of chosen) checkFinite(run.hypotheses[k], `lora${k}`);
   const untrained = untrainedHypotheses(run).filter((k) => chosen.includes(k));
   const fault = `No update has reached ${untrained.map((k) => `lora${k}`).join(", ")}, so it would be the same as the base.`;

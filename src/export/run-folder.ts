@@ -1,4 +1,5 @@
 /** A run folder: what `chorale train` writes and what the studio's zip holds. */
+
 import { z } from "zod";
 import { type PromptStyle, promptStyleOf } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
@@ -11,6 +12,8 @@ import {
   textBytes,
 } from "../formats/folder.ts";
 import {
+  type AdapterWeights,
+  LABELS_FILE,
   type LoraSettings,
   loraScale,
   PEFT_CONFIG_FILE,
@@ -24,11 +27,13 @@ import type { RunPlan } from "../train/plan.ts";
 import { namesOf } from "../train/targets.ts";
 import type { Snapshot } from "../train/trainer.ts";
 import { modelCard } from "./model-card.ts";
+import { classifierConfig } from "./model-files.ts";
 import { usageOf } from "./usage.ts";
 
 export const METRICS_FILE = "metrics.jsonl";
 export const RECIPE_FILE = "recipe.json";
 export const RUN_FILE = "run.json";
+const REFERENCE_FOLDER = "reference";
 
 export type RunFiles = Record<string, Uint8Array>;
 
@@ -56,17 +61,25 @@ export async function runFiles(
     total_steps: plan.totalSteps,
   };
   const style = await promptStyleOf(plan.training.rows());
-  const usage = usageOf("peft", { model: base.name, style, folder: "lora0" });
+  const usage = usageOf("peft", {
+    model: base.name,
+    style,
+    folder: "lora0",
+    classifies: !!plan.classifier,
+  });
   const chosen = [...hypotheses.keys()];
   const files: RunFiles = {};
-  for (const [k, weights] of hypotheses.entries()) {
+  const folders = new Map(hypotheses.map((weights, k) => [`lora${k}`, weights]));
+  if (plan.reference) folders.set(REFERENCE_FOLDER, plan.reference);
+  for (const [folder, weights] of folders) {
     const adapter = writePeftAdapter(
       weights,
       { ...recipe, target_modules, fan_in_fan_out },
       base.name,
     );
-    await verifyAdapter(adapter, `lora${k}`);
-    for (const [name, bytes] of Object.entries(adapter)) files[`lora${k}/${name}`] = bytes;
+    if (weights.classifier) adapter[LABELS_FILE] = classifierConfig(base, weights.classifier);
+    await verifyAdapter(adapter, folder);
+    for (const [name, bytes] of Object.entries(adapter)) files[`${folder}/${name}`] = bytes;
   }
   return {
     ...files,
@@ -98,9 +111,14 @@ async function verifyAdapter(files: RunFiles, name: string): Promise<void> {
   checkFinite(weights, name);
 }
 
-export function checkFinite(weights: Snapshot["hypotheses"][number], name: string): void {
-  for (const [module, { a, b }] of weights) {
-    if (a.every(Number.isFinite) && b.every(Number.isFinite)) continue;
+export function checkFinite(weights: AdapterWeights, name: string): void {
+  const tensors = new Map(
+    [...weights].map(([module, { a, b, magnitude }]) => [module, [a, b, magnitude]]),
+  );
+  const { classifier } = weights;
+  if (classifier) tensors.set(classifier.module, [classifier.weight, classifier.bias]);
+  for (const [module, own] of tensors) {
+    if (own.every((values) => values?.every(Number.isFinite) ?? true)) continue;
     throw new ChoraleError(
       `${name} has values in ${module} that are not finite. Train again with a lower learning rate.`,
     );
@@ -110,6 +128,8 @@ export function checkFinite(weights: Snapshot["hypotheses"][number], name: strin
 export interface StoredRun extends StartingAdapters {
   /** The keys of its recipe.json, if it has one. */
   recipe: Record<string, unknown>;
+  /** For dpo and grpo: the adapter that the run started from. */
+  reference?: AdapterWeights;
   style?: PromptStyle;
   /** What the user calls each hypothesis. */
   names?: string[];
@@ -144,20 +164,24 @@ export async function readRun(folder: Folder): Promise<StoredRun> {
   }
   const { settings } = adapters[0];
   const alike = ({ settings: other }: { settings: LoraSettings }): boolean =>
-    other.r === settings.r && loraScale(other) === loraScale(settings);
+    other.r === settings.r &&
+    loraScale(other) === loraScale(settings) &&
+    other.use_dora === settings.use_dora;
   if (!adapters.every(alike)) {
     throw new ChoraleError(
-      `The adapters in ${folder.name} differ in rank or scale. Give one of their folders at a time.`,
+      `The adapters in ${folder.name} differ in rank, scale or use_dora. Give one of their folders at a time.`,
     );
   }
   const recipe = (await folder.open(RECIPE_FILE))
     ? await readJson(folder, RECIPE_FILE, z.record(z.string(), z.unknown()))
     : {};
   const hypotheses = adapters.map(({ weights }) => weights);
+  const hasReference = await folder.open(`${REFERENCE_FOLDER}/${PEFT_CONFIG_FILE}`);
   return {
-    recipe,
+    recipe: hypotheses[0].classifier ? { task: "classification", ...recipe } : recipe,
     settings,
     hypotheses,
+    reference: hasReference && (await readPeftAdapter(folder, `${REFERENCE_FOLDER}/`)).weights,
     style: facts.prompt_style,
     names: facts.hypothesis_names,
     revision: facts.model_revision ?? undefined,

@@ -12,6 +12,7 @@ export interface UsageFacts {
   model: string;
   precision?: Precision;
   style?: PromptStyle;
+  classifies?: boolean;
   /** The folder of the first hypothesis: "." if there is only one. */
   folder: string;
 }
@@ -27,7 +28,8 @@ export function ggufFileName(precision?: Precision): string {
   return `model-${precision?.toUpperCase()}.gguf`;
 }
 
-export function usageOf(format: Format, { model, precision, style, folder }: UsageFacts): Usage {
+export function usageOf(format: Format, facts: UsageFacts): Usage {
+  const { model, precision, style, folder, classifies } = facts;
   const quoted = JSON.stringify;
   const turns = [...(style?.system ? [["system", style.system]] : []), ["user", QUESTION]];
   const chat = turns.map(([role, content]) => `{"role": "${role}", "content": ${quoted(content)}}`);
@@ -39,6 +41,30 @@ export function usageOf(format: Format, { model, precision, style, folder }: Usa
   });
   const answer = `print(generate(${prompt}, max_new_tokens=64))`;
   const inside = (file: string): string => (folder === "." ? file : `${folder}/${file}`);
+  if (classifies && format === "peft") {
+    return lines(
+      "python",
+      "from peft import PeftModel",
+      "from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTokenizer",
+      "",
+      `base = ${quoted(base)}`,
+      `config = AutoConfig.from_pretrained("${folder}")  # It has the names of the labels.`,
+      "model = AutoModelForSequenceClassification.from_pretrained(base, config=config)",
+      `model = PeftModel.from_pretrained(model, "${folder}")`,
+      `text = AutoTokenizer.from_pretrained(base)(${quoted(QUESTION)}, return_tensors="pt")`,
+      "print(config.id2label[model(text.input_ids).logits.argmax().item()])",
+    );
+  }
+  if (classifies && format === "merged") {
+    const classify = `classify = pipeline("text-classification", model="${folder}")`;
+    return lines(
+      "python",
+      "from transformers import pipeline",
+      "",
+      classify,
+      `print(classify(${quoted(QUESTION)}))`,
+    );
+  }
   switch (format) {
     case "peft":
       return lines(

@@ -7,6 +7,7 @@ import { encodeValues, type WritableType } from "../formats/ggml-encode.ts";
 import type { Content } from "../formats/output.ts";
 import {
   type AdapterWeights,
+  classifierTensors,
   type LoraFactors,
   type LoraSettings,
   loraScale,
@@ -35,8 +36,22 @@ export class BaseWeights {
 
   /** Nothing is read until a weight's blocks are. */
   merged(adapter: AdapterWeights, settings: LoraSettings): Weight[] {
-    const firsts = this.base.matrices.filter(({ firstRow }) => firstRow === 0);
-    return firsts.map(({ tensor: name, shape, role, transposed }) => {
+    const { matrices, form } = this.base;
+    const { classifier } = adapter;
+    const isReplaced = (tensor: string): boolean =>
+      !!classifier && form.head !== form.embedding && moduleOf(tensor) === form.head;
+    const firsts = matrices.filter(({ firstRow, tensor }) => firstRow === 0 && !isReplaced(tensor));
+    const head = (classifier ? classifierTensors(classifier) : []).map(
+      ({ name, shape, values }): Weight => ({
+        name,
+        shape,
+        role: "table",
+        async *blocks() {
+          yield values;
+        },
+      }),
+    );
+    const body = firsts.map(({ tensor: name, shape, role, transposed }) => {
       const factors = role === "linear" ? adapter.get(moduleOf(name)) : undefined;
       const read = (): AsyncIterable<Float32Array> => this.read(name);
       async function* blocks(): AsyncGenerator<Float32Array> {
@@ -49,6 +64,7 @@ export class BaseWeights {
       }
       return { name, shape, role, transposed, blocks };
     });
+    return [...body, ...head];
   }
 
   /** Throws if a download that was read does not have its hash. Otherwise frees its storage. */
@@ -87,11 +103,11 @@ async function* plainBlocks(
   }
 }
 
-/** W += scale * B * A, for the rows from `firstRow`. */
+/** W += scale * B * A, for the rows from `firstRow`. DoRA then gives each row its length. */
 function addUpdate(
   block: Float32Array,
   firstRow: number,
-  { a, b }: LoraFactors,
+  { a, b, magnitude }: LoraFactors,
   settings: LoraSettings,
 ): void {
   const { r } = settings;
@@ -104,7 +120,14 @@ function addUpdate(
       const factor = scale * b[(firstRow + row) * r + j];
       for (let i = 0, at = j * columns; i < columns; i++) update[i] += factor * a[at + i];
     }
-    for (let i = 0, at = row * columns; i < columns; i++) block[at + i] += update[i];
+    const own = block.subarray(row * columns, (row + 1) * columns);
+    let squares = 0;
+    for (let i = 0; i < columns; i++) {
+      update[i] += own[i];
+      squares += update[i] * update[i];
+    }
+    const gain = magnitude && squares > 0 ? magnitude[firstRow + row] / Math.sqrt(squares) : 1;
+    for (let i = 0; i < columns; i++) own[i] = gain * update[i];
   }
 }
 

@@ -9,20 +9,44 @@ export interface LoraSettings {
   r: number;
   lora_alpha: number;
   use_rslora: boolean;
+  use_dora?: boolean;
 }
 
 /** Row-major: `a` is [r, inputs] and `b` is [outputs, r]. */
 export interface LoraFactors {
   a: Float32Array;
   b: Float32Array;
+  /** DoRA's length of each output's row. */
+  magnitude?: Float32Array;
+}
+
+/** The head of a `SEQ_CLS` adapter. `weight` is [labels, hidden size]. */
+export interface ClassifierWeights {
+  module: string;
+  labels: readonly string[];
+  weight: Float32Array;
+  bias?: Float32Array;
 }
 
 /** One adapter, by module name such as `model.layers.0.self_attn.q_proj`. */
-export type AdapterWeights = Map<string, LoraFactors>;
+export interface AdapterWeights extends Map<string, LoraFactors> {
+  classifier?: ClassifierWeights;
+}
 
 export const PEFT_CONFIG_FILE = "adapter_config.json";
 export const PEFT_WEIGHTS_FILE = "adapter_model.safetensors";
-const KEY = /^base_model\.model\.(.+)\.lora_([AB])\.weight$/;
+/** PEFT keeps no label names, so a classifier has its model's config beside it, which does. */
+export const LABELS_FILE = "config.json";
+export const PEFT_FILES = [PEFT_CONFIG_FILE, PEFT_WEIGHTS_FILE, LABELS_FILE];
+
+const HEAD_MODULES = ["classifier", "score"];
+const FACTOR_KEY = /^base_model\.model\.(.+)\.lora_(A\.weight|B\.weight|magnitude_vector)$/;
+const HEAD_KEY = /^base_model\.model\.(classifier|score)\.(weight|bias)$/;
+const FACTORS: Record<string, keyof LoraFactors> = {
+  "A.weight": "a",
+  "B.weight": "b",
+  magnitude_vector: "magnitude",
+};
 
 const unused = z.object({}).strict().nullish();
 const configSchema = z.object({
@@ -30,7 +54,7 @@ const configSchema = z.object({
   r: z.int().positive().default(8),
   lora_alpha: z.number().default(8),
   use_rslora: z.boolean().default(false),
-  use_dora: z.literal(false).optional(),
+  use_dora: z.boolean().default(false),
   rank_pattern: unused,
   alpha_pattern: unused,
   layer_replication: z.null().optional(),
@@ -44,6 +68,14 @@ export function loraScale({ r, lora_alpha, use_rslora }: LoraSettings): number {
   return lora_alpha / (use_rslora ? Math.sqrt(r) : r);
 }
 
+/** As transformers names and shapes them. */
+export function classifierTensors({ module, labels: { length }, weight, bias }: ClassifierWeights) {
+  return [
+    { name: `${module}.weight`, shape: [length, weight.length / length], values: weight },
+    ...(bias ? [{ name: `${module}.bias`, shape: [length], values: bias }] : []),
+  ];
+}
+
 export function writePeftAdapter(
   weights: AdapterWeights,
   settings: LoraSettings & {
@@ -53,15 +85,20 @@ export function writePeftAdapter(
   },
   baseModel: string,
 ): Record<string, Uint8Array> {
-  const { r, lora_alpha, lora_dropout, use_rslora } = settings;
-  const tensors = [...weights].flatMap(([module, { a, b }]) => [
-    { name: `base_model.model.${module}.lora_A.weight`, shape: [r, a.length / r], values: a },
-    { name: `base_model.model.${module}.lora_B.weight`, shape: [b.length / r, r], values: b },
+  const { r, lora_alpha, lora_dropout, use_rslora, use_dora = false } = settings;
+  const { classifier } = weights;
+  const tensors = [...weights].flatMap(([module, { a, b, magnitude }]) => [
+    { name: `${module}.lora_A.weight`, shape: [r, a.length / r], values: a },
+    { name: `${module}.lora_B.weight`, shape: [b.length / r, r], values: b },
+    ...(magnitude
+      ? [{ name: `${module}.lora_magnitude_vector`, shape: [magnitude.length], values: magnitude }]
+      : []),
   ]);
+  if (classifier) tensors.push(...classifierTensors(classifier));
   return {
     [PEFT_CONFIG_FILE]: jsonBytes({
       peft_type: "LORA",
-      task_type: "CAUSAL_LM",
+      task_type: classifier ? "SEQ_CLS" : "CAUSAL_LM",
       base_model_name_or_path: baseModel,
       r,
       lora_alpha,
@@ -70,13 +107,13 @@ export function writePeftAdapter(
       bias: "none",
       fan_in_fan_out: settings.fan_in_fan_out,
       use_rslora,
-      use_dora: false,
-      modules_to_save: null,
+      use_dora,
+      modules_to_save: classifier ? HEAD_MODULES : null,
       inference_mode: true,
     }),
     [PEFT_WEIGHTS_FILE]: writeSafetensors(
       tensors.map(({ name, shape, values }) => ({
-        name,
+        name: `base_model.model.${name}`,
         shape,
         dtype: "F32",
         bytes: bytesOf(values),
@@ -89,7 +126,7 @@ export async function readPeftAdapter(
   folder: Folder,
   prefix: string,
 ): Promise<{ settings: LoraSettings; weights: AdapterWeights }> {
-  const { r, lora_alpha, use_rslora } = await readJson(
+  const { r, lora_alpha, use_rslora, use_dora } = await readJson(
     folder,
     prefix + PEFT_CONFIG_FILE,
     configSchema,
@@ -97,18 +134,43 @@ export async function readPeftAdapter(
   const file = await requireFile(folder, prefix + PEFT_WEIGHTS_FILE);
   const weights: AdapterWeights = new Map();
   for (const tensor of await readSafetensorsIndex(file)) {
-    const [, module, factor] = KEY.exec(tensor.name) ?? [];
+    const [, module, part] = FACTOR_KEY.exec(tensor.name) ?? HEAD_KEY.exec(tensor.name) ?? [];
     if (!module) {
       throw new ChoraleError(
         `${file.name} holds "${tensor.name}", which is not a LoRA matrix. Use a plain LoRA adapter.`,
       );
     }
-    const factors = weights.get(module) ?? { a: new Float32Array(), b: new Float32Array() };
-    const bytes = await file.read(tensor.start, tensor.end);
-    factors[factor === "A" ? "a" : "b"] = toFloat32(bytes, floatTypeOf(tensor));
-    weights.set(module, factors);
+    const values = toFloat32(await file.read(tensor.start, tensor.end), floatTypeOf(tensor));
+    if (part === "weight" || part === "bias") {
+      const labels = await readLabels(folder, prefix, tensor.shape[0]);
+      weights.classifier = {
+        module,
+        labels,
+        weight: new Float32Array(),
+        ...weights.classifier,
+        [part]: values,
+      };
+    } else {
+      const factors = weights.get(module) ?? { a: new Float32Array(), b: new Float32Array() };
+      weights.set(module, { ...factors, [FACTORS[part]]: values });
+    }
   }
   if (weights.size === 0)
     throw new ChoraleError(`${file.name} holds no weights. Save the adapter again.`);
-  return { settings: { r, lora_alpha, use_rslora }, weights };
+  if ([...weights.values()].some(({ magnitude }) => !!magnitude !== use_dora)) {
+    throw new ChoraleError(
+      `${PEFT_CONFIG_FILE} has use_dora ${use_dora}, which ${file.name} does not agree with. Save the adapter again.`,
+    );
+  }
+  return { settings: { r, lora_alpha, use_rslora, use_dora }, weights };
+}
+
+const labelsSchema = z.object({ id2label: z.record(z.string(), z.coerce.string()).default({}) });
+
+async function readLabels(folder: Folder, prefix: string, length: number): Promise<string[]> {
+  const path = prefix + LABELS_FILE;
+  const names = (await folder.open(path))
+    ? (await readJson(folder, path, labelsSchema)).id2label
+    : {};
+  return Array.from({ length }, (_, id) => names[id] ?? `LABEL_${id}`);
 }

@@ -4,6 +4,8 @@ export interface CatalogEntry {
   id: `${string}/${string}`;
   note: string;
   downloadBytes: number;
+  /** It can only classify. */
+  isEncoder?: boolean;
   config: { model_type: string; num_hidden_layers: number } & Record<string, unknown>;
 }
 
@@ -71,5 +73,12 @@ export const CATALOG: readonly CatalogEntry[] = [
     note: "The largest here. Gated: needs a token.",
     downloadBytes: 2472e6,
     config: shape("llama", [128_256, 2048, 8192, 16, 32, 8, 64]),
+  },
+  {
+    id: "sentence-transformers/all-MiniLM-L6-v2",
+    note: "A small BERT. Quick, and good at English labels.",
+    downloadBytes: 91e6,
+    isEncoder: true,
+    config: shape("bert", [30_522, 384, 1536, 6, 12, 12, 32]),
   },
 ];

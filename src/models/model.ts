@@ -4,6 +4,7 @@ import { packFiles, unpackFiles } from "../formats/bundle.ts";
 import { type Folder, memoryFolder, readJson } from "../formats/folder.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
+import type { Matrix } from "../ops/matrix.ts";
 import type { Cache } from "../storage/cache.ts";
 import { ARCHITECTURES } from "./architectures/index.ts";
 import type { Network } from "./network.ts";
@@ -17,7 +18,7 @@ export type ModelConfig = { model_type: string } & Record<string, unknown>;
 
 /** What a config.json tells of a model. */
 export interface ModelOutline
-  extends Pick<Network, "hiddenSize" | "vocabularySize" | "maxPositions" | "form"> {
+  extends Pick<Network, "hiddenSize" | "vocabularySize" | "maxPositions" | "form" | "isEncoder"> {
   name: string;
   modules: readonly ModuleShape[];
   matrices: readonly PlannedMatrix[];
@@ -45,6 +46,7 @@ export interface ModelDescription extends ModelOutline {
 export interface Model extends Network {
   gpu: Gpu;
   modules: readonly ModuleShape[];
+  weightOf(module: string): Matrix;
   dispose(): void;
 }
 
@@ -80,7 +82,13 @@ function modelOf(gpu: Gpu, { network, plan }: ReturnType<typeof defineNetwork>):
     plan.release();
     gpu.pool.trim();
   };
-  return { ...network, gpu, modules: plan.modules, dispose };
+  return {
+    ...network,
+    gpu,
+    modules: plan.modules,
+    weightOf: (name) => plan.weightOf(name),
+    dispose,
+  };
 }
 
 export function outlineModel(config: ModelConfig, name: string): ModelOutline {
@@ -91,6 +99,7 @@ export function outlineModel(config: ModelConfig, name: string): ModelOutline {
     hiddenSize: network.hiddenSize,
     vocabularySize: network.vocabularySize,
     maxPositions: network.maxPositions,
+    isEncoder: network.isEncoder,
     form: network.form,
     modules: plan.modules,
     matrices: plan.matrices,

@@ -11,6 +11,8 @@ export interface Network {
   vocabularySize: number;
   /** The longest sequence, for a model whose positions are a table. */
   maxPositions?: number;
+  /** It can only classify, and does so by its first row. A decoder does by its last. */
+  isEncoder?: boolean;
   /** The batch's last hidden states, ready for the head. */
   forward(pass: Pass): Tensor;
   head: Loaded<Head>;

@@ -1,6 +1,8 @@
 /** The model's one service to training and evaluation: losses out, and optionally weights back in. */
+
 import { ChoraleError } from "../errors.ts";
 import type { Segment } from "../ops/batch.ts";
+import { classifierOf } from "../ops/classifier.ts";
 import { crossEntropy, crossEntropyGradient } from "../ops/cross-entropy.ts";
 import { Pass, type PassOptions } from "../ops/pass.ts";
 import { gatherRows } from "../ops/rows.ts";
@@ -9,11 +11,13 @@ import type { Model } from "./model.ts";
 
 export interface Sequence extends Segment {
   tokens: readonly number[];
-  /** The positions of the supervised tokens, rising. There is at least one, and none is 0. */
+  /** The positions of the supervised tokens, rising. None is 0. */
   supervised: readonly number[];
+  /** In their place: the right label, for adapters that have a classifier. */
+  labelId?: number;
 }
 
-/** For each sequence, -log p of each supervised token. */
+/** For each sequence, -log p of each supervised token, or of its label. */
 export type TokenLosses = Float64Array[];
 
 /** A sequence's weight in the loss: one for all its supervised tokens, or one for each. */
@@ -60,13 +64,15 @@ export function backpropagate(
 
 function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
   const hidden = model.forward(pass);
-  const predictions = sequences.flatMap(({ tokens, supervised }, sequence) =>
-    supervised.map((position, index) => ({
-      sequence,
-      index,
-      label: tokens[position],
-      offset: position - 1,
-    })),
+  const head =
+    sequences[0].labelId === undefined ? model.head() : classifierOf(pass.options.adapters).head;
+  const asked = sequences.map(({ tokens, supervised, labelId }) =>
+    labelId === undefined
+      ? supervised.map((position) => ({ label: tokens[position], offset: position - 1 }))
+      : [{ label: labelId, offset: pooledRow(model, tokens) }],
+  );
+  const predictions = asked.flatMap((own, sequence) =>
+    own.map((prediction, index) => ({ ...prediction, sequence, index })),
   );
   const hiddenStatesOf = (chosen: typeof predictions): Tensor =>
     gather(
@@ -77,11 +83,11 @@ function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
 
   const labels = Uint32Array.from(predictions, ({ label }) => label);
   const inputs = hiddenStatesOf(predictions);
-  const scores = crossEntropy(pass, inputs, model.head(), labels);
+  const scores = crossEntropy(pass, inputs, head, labels);
   pass.arena.discard(inputs);
   const losses = scores.losses.then((all) => {
     let end = 0;
-    return sequences.map(({ supervised: { length } }) => {
+    return asked.map(({ length }) => {
       end += length;
       return all.slice(end - length, end);
     });
@@ -110,13 +116,7 @@ function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
       targetOfRow[(starts.get(sequence) ?? 0) + offset] = target;
     });
     const upstream = pass.arena.scoped(() => {
-      const gradient = crossEntropyGradient(
-        pass,
-        hiddenStatesOf(targets),
-        model.head(),
-        scores,
-        targets,
-      );
+      const gradient = crossEntropyGradient(pass, hiddenStatesOf(targets), head, scores, targets);
       return gather(pass, gradient, targetOfRow);
     });
     pass.arena.discard(hidden);
@@ -129,6 +129,11 @@ function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
 function toSegment(sequence: Sequence, model: Model): Segment {
   checkVocabulary(sequence.tokens, model);
   return { ...sequence, tokens: sequence.tokens.slice(0, sequence.supervised.at(-1)) };
+}
+
+/** The row by which a text is classified. */
+export function pooledRow({ isEncoder }: Model, tokens: readonly number[]): number {
+  return isEncoder ? 0 : tokens.length - 1;
 }
 
 export function checkVocabulary(tokens: readonly number[], { vocabularySize }: Model): void {

@@ -16,6 +16,8 @@ export interface Tokenizer {
   decode(ids: readonly number[]): string;
   /** What the tokenizer puts before plain text: a start token, or nothing. */
   startIds: readonly number[];
+  /** And what it puts after, such as BERT's separator. */
+  endIds: readonly number[];
   endToken: string;
   specialTokens: readonly string[];
   /** The tokens at which the model's makers say that it stops, the end token among them. */
@@ -57,13 +59,15 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
     const spelledOut = z.object({ content: z.string() }).safeParse(value);
     if (key.endsWith("_token") && spelledOut.success) config[key] = spelledOut.data.content;
   }
-  const template = await folder.open("chat_template.jinja");
-  if (template) config.chat_template = await readText(template);
-
   const [model, generation] = [
     await optional("config.json"),
     await optional("generation_config.json"),
   ];
+  // BERT closes its text with a separator, which its first checkpoints do not name.
+  if (model.model_type === "bert") config.eos_token ??= config.sep_token ?? "[SEP]";
+  const template = await folder.open("chat_template.jinja");
+  if (template) config.chat_template = await readText(template);
+
   const { PreTrainedTokenizer } = await import("@huggingface/transformers");
   let tokenizer: InstanceType<typeof PreTrainedTokenizer>;
   try {
@@ -82,6 +86,7 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
 
   const encode = (text: string): number[] => tokenizer.encode(text, { add_special_tokens: false });
   const framed = tokenizer.encode("a");
+  const startLength = Math.max(0, framed.indexOf(encode("a")[0]));
   const addsSpace = encode("\na").at(-1) !== encode("a").at(-1);
   const stops = [
     encode(tokenizer.eos_token).at(-1),
@@ -95,7 +100,8 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
     stopIds: [...new Set(stops.filter((id) => typeof id === "number"))],
     decode: (ids) =>
       ids.length ? tokenizer.decode([...ids], { clean_up_tokenization_spaces: false }) : "",
-    startIds: framed.slice(0, Math.max(0, framed.indexOf(encode("a")[0]))),
+    startIds: framed.slice(0, startLength),
+    endIds: framed.slice(startLength + encode("a").length),
     endToken: tokenizer.eos_token,
     specialTokens: tokenizer.all_special_tokens,
     renderChat: tokenizer.chat_template

@@ -3,7 +3,7 @@ import type { Pass } from "./pass.ts";
 import { gatherRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
-export type Activation = "silu" | "gelu" | "gelu_tanh" | "relu";
+export type Activation = "silu" | "gelu" | "gelu_tanh" | "relu" | "tanh";
 
 /** f(input), or f(input) * up: with `silu`, that is SwiGLU. */
 export function activate(pass: Pass, kind: Activation, input: Tensor, up?: Tensor): Tensor {

@@ -2,7 +2,7 @@ import { ChoraleError } from "../errors.ts";
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
-import type { AdapterModule, AdapterPage, Adapters } from "./adapters.ts";
+import type { AdapterPage, Adapters } from "./adapters.ts";
 import { runOverRows } from "./row-reduce.ts";
 import { quadsIn } from "./tensor.ts";
 
@@ -50,7 +50,7 @@ export class AdamW {
     private readonly settings: AdamWSettings,
   ) {
     this.parts = settings.optim.endsWith("8bit")
-      ? [...adapters.modules.values()].flatMap((module) => this.eightBitParts(module))
+      ? this.eightBitParts()
       : adapters.pages.map((page) =>
           this.part(page, {
             first_quad: 0,
@@ -133,44 +133,43 @@ export class AdamW {
     return { page, layout, blocks, moments: this.gpu.allocate("moments", bytes, "lasting") };
   }
 
-  /** Each factor has blocks of its own. PEFT's B is [outputs, rank], and ours is transposed. */
-  private eightBitParts({
-    page,
-    inputs,
-    outputs,
-    offset,
-    bOffset,
-    adapterQuads,
-  }: AdapterModule): Part[] {
-    const { count: copies, rank } = this.adapters;
-    const factor = (first_quad: number, width: number, order: Record<string, number>): Part => {
-      const count = rank * width;
-      const layout = {
-        ...order,
-        first_quad,
-        count,
-        copies,
-        copy_quads: adapterQuads,
-        quads: rank * quadsIn(width),
-      };
+  /** Each tensor has blocks of its own, which follow its values in PEFT's order. */
+  private eightBitParts(): Part[] {
+    const { count: copies, rank, modules, classifier } = this.adapters;
+    const tensor = (
+      page: AdapterPage,
+      rows: number,
+      width: number,
+      place: Record<string, number>,
+    ): Part => {
+      const count = rows * width;
+      const order = { columns: width, row_stride: 4 * quadsIn(width), column_stride: 1 };
+      const layout = { ...order, ...place, count, copies, quads: rows * quadsIn(width) };
       const large = count >= SMALLEST_8BIT_TENSOR;
       return this.part(page, layout, large ? copies * Math.ceil(count / BLOCK_VALUES) : undefined);
     };
-    return [
-      factor(offset, inputs, {
-        columns: inputs,
-        row_stride: 4 * quadsIn(inputs),
-        column_stride: 1,
-      }),
-      factor(offset + bOffset, outputs, {
-        columns: rank,
-        row_stride: 1,
-        column_stride: 4 * quadsIn(outputs),
-      }),
-    ];
+    const ofModules = [...modules.values()].flatMap((module) => {
+      const { page, inputs, outputs, bOffset, magnitudeOffset } = module;
+      const at = (offset: number) => ({
+        first_quad: module.offset + offset,
+        copy_quads: module.adapterQuads,
+      });
+      // PEFT's B is [outputs, rank], and ours is transposed.
+      const transposed = { columns: rank, row_stride: 1, column_stride: 4 * quadsIn(outputs) };
+      return [
+        tensor(page, rank, inputs, at(0)),
+        tensor(page, rank, outputs, { ...at(bOffset), ...transposed }),
+        ...(module.norms ? [tensor(page, 1, outputs, at(magnitudeOffset))] : []),
+      ];
+    });
+    const ofHead = (classifier?.tensors ?? []).map(({ page, count }) =>
+      tensor(page, 1, count, { first_quad: 0, copy_quads: 0 }),
+    );
+    return [...ofModules, ...ofHead];
   }
 
   private update(learningRate: number, discard: boolean): void {
+    this.adapters.measured.clear();
     const time = this.updates + 1;
     const step = {
       discard_step: discard ? 1 : 0,

@@ -26,9 +26,13 @@ describeVariants(
       { heads: 3, keyHeads: 1, size: 20, lengths: [3, 6] },
     ])("$heads heads over $keyHeads, of size $size, in segments $lengths", check);
 
-    test.each([{ window: 2 }, { window: 5, scale: 0.9 }, { window: 3, softCap: 1.5 }])(
-      "with %o",
-      (settings) => check({ heads: 4, keyHeads: 2, size: 8, lengths: [13, 2, 6], settings }),
+    test.each([
+      { window: 2 },
+      { window: 5, scale: 0.9 },
+      { window: 3, softCap: 1.5 },
+      { bidirectional: true },
+    ])("with %o", (settings) =>
+      check({ heads: 4, keyHeads: 2, size: 8, lengths: [13, 2, 6], settings }),
     );
 
     test("scores far beyond what exp can hold", () =>

@@ -10,18 +10,21 @@ export interface AttentionSettings {
   window?: number;
   /** Scores become cap * tanh(score / cap). */
   softCap?: number;
+  /** Each row sees its whole segment, as in an encoder. It takes no window. */
+  bidirectional?: boolean;
 }
 
 export const NO_WINDOW = 2 ** 30;
 
-/** Causal grouped-query attention that never crosses a segment. */
+/** Grouped-query attention that never crosses a segment. */
 export function attention(
   pass: Pass,
   queries: Tensor,
   keys: Tensor,
   values: Tensor,
-  { headSize, scale = headSize ** -0.5, window = NO_WINDOW, softCap = 0 }: AttentionSettings,
+  settings: AttentionSettings,
 ): Tensor {
+  const { headSize, scale = headSize ** -0.5, window = NO_WINDOW, softCap = 0 } = settings;
   const heads = queries.columns / headSize;
   const keyHeads = keys.columns / headSize;
 
@@ -45,6 +48,7 @@ export function attention(
         key_heads: keyHeads,
         scale,
         window: Math.min(window, NO_WINDOW),
+        looks_ahead: settings.bidirectional ? 1 : 0,
         cap: softCap,
       },
       threads: Math.ceil(batch.rows / shape.ROWS) * headsOwned,

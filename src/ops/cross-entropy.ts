@@ -3,7 +3,7 @@
  * vocabulary never exist. The backward pass computes each chunk again.
  */
 import type { GpuBuffer } from "../gpu/pool.ts";
-import { chunkLogits, type Head } from "./head.ts";
+import { accumulateHeadGradient, chunkLogits, type Head } from "./head.ts";
 import { matmul } from "./matmul.ts";
 import type { Pass } from "./pass.ts";
 import { runOverRows } from "./row-reduce.ts";
@@ -70,6 +70,7 @@ export function crossEntropyGradient(
       params: { rows, columns: logits.columns, first_token: chunk.firstToken, inverse_cap },
       threads: rows * quadsIn(logits.columns),
     });
+    accumulateHeadGradient(pass, hidden, head, logits);
     gradient = matmul(pass, logits, chunk.matrix, { backward: true, into: gradient });
     arena.discard(logits);
   }

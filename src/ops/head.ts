@@ -5,12 +5,14 @@ import type { Pass } from "./pass.ts";
 import { repeatRow } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
-/** The frozen layer that turns hidden states into logits. */
+/** The layer that turns hidden states into logits. */
 export interface Head {
   table: VocabularyTable;
   bias?: GpuBuffer;
   /** Logits become cap * tanh(logit / cap). */
   softCap?: number;
+  /** Present if the head is trained. Its table is then one chunk of f32. */
+  gradients?: { weight: GpuBuffer; bias?: GpuBuffer };
 }
 
 /** The logits of one chunk of the vocabulary. */
@@ -32,4 +34,26 @@ export function chunkLogits(
     });
   }
   return logits;
+}
+
+/** `upstream` is the gradient of the logits that `hidden` gave. A frozen head takes none. */
+export function accumulateHeadGradient(
+  { gpu }: Pass,
+  hidden: Tensor,
+  { gradients }: Head,
+  upstream: Tensor,
+): void {
+  if (!gradients) return;
+  gpu.run({
+    shader: "head_gradient",
+    defines: { BIAS: !!gradients.bias },
+    buffers: {
+      upstream: upstream.buffer,
+      hidden: hidden.buffer,
+      weight_gradient: gradients.weight,
+      bias_gradient: gradients.bias,
+    },
+    params: { rows: hidden.rows, labels: upstream.columns, columns: hidden.columns },
+    threads: upstream.columns * hidden.columns,
+  });
 }

@@ -82,6 +82,7 @@ export class KeyValueCache {
         key_heads: newKeys.columns / headSize,
         window: Math.min(window, NO_WINDOW),
         scale,
+        looks_ahead: 0,
         cap: softCap,
       },
       threads: rows * heads * LANES,

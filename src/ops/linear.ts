@@ -1,5 +1,7 @@
 import type { GpuBuffer } from "../gpu/pool.ts";
-import { accumulateGradient, factorsOf, project } from "./lora.ts";
+import { add } from "./add.ts";
+import { rescale, splitByDropout } from "./dora.ts";
+import { accumulateGradient, type Factors, factorsOf, project } from "./lora.ts";
 import { matmul } from "./matmul.ts";
 import type { Matrix } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
@@ -13,9 +15,25 @@ export interface Linear {
   bias?: GpuBuffer;
 }
 
-/** y = x * W^T + b + s * (dropout(x) * A_k^T) * B_k^T, with k the adapter of each row's segment. */
-export function linear(pass: Pass, input: Tensor, { name, weight, bias }: Linear): Tensor {
-  const factors = factorsOf(pass, name);
+/** A frozen layer, through the adapter of each row's segment. */
+export function linear(pass: Pass, input: Tensor, layer: Linear): Tensor {
+  const { name, weight, bias } = layer;
+  const { adapters, dropoutRate } = pass.options;
+  const module = adapters?.modules.get(name);
+  if (!adapters || !module?.norms) return fused(pass, input, layer, factorsOf(pass, name));
+
+  // DoRA, as in PEFT: what dropout holds back goes through the frozen layer alone.
+  const [kept, rest] = dropoutRate ? splitByDropout(pass, input, name) : [input];
+  const adapted = fused(pass, kept, { name, weight }, factorsOf(pass, name, 0));
+  const output = rescale(pass, adapted, adapters, module, weight);
+  const frozen = rest
+    ? fused(pass, rest, layer)
+    : bias && repeatRow(pass, bias, input.rows, weight.rows);
+  return frozen ? add(pass, output, frozen) : output;
+}
+
+/** y = x * W^T + b + s * (dropout(x) * A_k^T) * B_k^T */
+function fused(pass: Pass, input: Tensor, { weight, bias }: Linear, factors?: Factors): Tensor {
   const lora = factors && { lowRank: project(pass, input, factors.a), factor: factors.b };
   const biases = bias && repeatRow(pass, bias, input.rows, weight.rows);
   return pass.record(matmul(pass, input, weight, { lora, into: biases }), {

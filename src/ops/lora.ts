@@ -20,7 +20,16 @@ export interface Factor {
   };
 }
 
-export function factorsOf({ options }: Pass, name: string): { a: Factor; b: Factor } | undefined {
+export interface Factors {
+  a: Factor;
+  b: Factor;
+}
+
+export function factorsOf(
+  { options }: Pass,
+  name: string,
+  dropoutRate = options.dropoutRate,
+): Factors | undefined {
   const module = options.adapters?.modules.get(name);
   if (!module || !options.adapters) return undefined;
   const { rank, scale } = options.adapters;
@@ -31,7 +40,7 @@ export function factorsOf({ options }: Pass, name: string): { a: Factor; b: Fact
     params: { ...shared, factor_offset, dropout_rate },
   });
   return {
-    a: factor(module.offset, options.dropoutRate ?? 0),
+    a: factor(module.offset, dropoutRate ?? 0),
     b: factor(module.offset + module.bOffset, 0),
   };
 }

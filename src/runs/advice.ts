@@ -11,6 +11,7 @@ export function adviceOn(
   training: readonly TrainingLine[],
   evaluations: readonly EvaluationLine[],
 ): string[] {
+  if (training[0]?.reward !== undefined) return adviceOnRewards(training);
   const mean = (lines: readonly TrainingLine[]): number =>
     sum(lines.map(({ best_loss }) => best_loss)) / lines.length;
   const [first, recent] = [mean(training.slice(0, WINDOW)), mean(training.slice(-WINDOW))];
@@ -29,5 +30,14 @@ export function adviceOn(
   return [
     `The run is overfitting: the held-out loss has risen since step ${best.step} while the training ` +
       `loss fell. Use the adapters of step ${best.step}, or add data.`,
+  ];
+}
+
+function adviceOnRewards(training: readonly TrainingLine[]): string[] {
+  const recent = training.slice(-WINDOW);
+  if (recent.length < WINDOW || recent.some(({ reward_std = 0 }) => reward_std > 1e-9)) return [];
+  return [
+    "Nothing is being learned: the answers to each prompt all get the same reward. Unless that is the " +
+      "top reward, add an easier one, or start from a supervised run.",
   ];
 }

@@ -128,7 +128,7 @@ async function describeRunFolder(
   });
   const own = Object.entries(files).filter(
     ([path]) =>
-      /^lora\d+\/adapter_\w+\.\w+$/.test(path) ||
+      /^(lora\d+|reference)\/(adapter_\w+\.\w+|config\.json)$/.test(path) ||
       [RUN_FILE, RECIPE_FILE, "README.md"].includes(path),
   );
   const progress = progressSchema.parse({ step });

@@ -28,7 +28,7 @@ const recordSchema = z.object({
   /** Absent from adapters that were trained elsewhere, which cannot be resumed. */
   resumable: z.object({ origin: originSchema, kernels: z.string(), updates: z.int() }).optional(),
   lines: z.int().nonnegative(),
-  files: z.record(z.string().regex(/^(lora\d+\/)?\w[\w.]*$/), z.string()),
+  files: z.record(z.string().regex(/^(lora\d+\/|reference\/)?\w[\w.]*$/), z.string()),
 });
 type CheckpointRecord = z.output<typeof recordSchema>;
 

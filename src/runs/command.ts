@@ -1,4 +1,5 @@
-import { DEFAULT_RECIPE, type Recipe, valueAsText } from "../train/recipe.ts";
+import { parseRecipe, type Recipe, valueAsText } from "../train/recipe.ts";
+import type { Task } from "../train/tasks.ts";
 import { differingKeys } from "./origin.ts";
 
 export interface Job {
@@ -8,19 +9,23 @@ export interface Job {
   dataFlags?: readonly string[];
   adapters?: string;
   recipe: Recipe;
+  /** The task that the command would choose by the data's shape. */
+  suggested?: Task;
 }
 
 /** The `chorale train` command that does the same, for a POSIX shell. */
-export function trainCommandOf({ model, data, dataFlags = [], adapters, recipe }: Job): string {
+export function trainCommandOf(job: Job): string {
+  const { model, data, dataFlags = [], adapters, recipe, suggested = "sft" } = job;
+  const usual = {
+    ...parseRecipe({ task: recipe.task }),
+    task: recipe.task === "sft" ? suggested : "sft",
+  } as const;
   // A file's name must not be read as a flag.
   const path = (name: string): string => (name.startsWith("-") ? `./${name}` : name);
   const words = [
     ...["chorale", "train", "--model", path(model), "--data", ...data.map(path), ...dataFlags],
     ...(adapters ? ["--adapters", path(adapters)] : []),
-    ...differingKeys([DEFAULT_RECIPE, recipe]).flatMap((key) => [
-      `--${key}`,
-      valueAsText(recipe[key]),
-    ]),
+    ...differingKeys([usual, recipe]).flatMap((key) => [`--${key}`, valueAsText(recipe[key])]),
     ...["--out", "run"],
   ];
   return words.map(quoted).join(" ");

@@ -34,7 +34,8 @@ export async function planResumed(
     { origin: resumable.origin, recipe: saved },
     { origin: await originOf({ base, dataset }), recipe },
   );
-  return planRun(recipe, base, dataset, stored);
+  // The reference is what the run first started from, and not this checkpoint.
+  return { ...(await planRun(recipe, base, dataset, stored)), reference: stored.reference };
 }
 
 export interface Saved {

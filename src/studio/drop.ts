@@ -71,8 +71,11 @@ async function receive(transfer: DataTransfer, take?: Taker): Promise<void> {
 
 export function kindOf({ files }: LocalFolder): "model" | "adapters" | "data" {
   const has = (pattern: RegExp): boolean => files.some(([path]) => pattern.test(path));
-  if (has(/^config\.json$|^[^/]+\.gguf$/i)) return "model";
-  return has(/^(lora0\/)?adapter_config\.json$/) ? "adapters" : "data";
+  // A classifier's adapter has a config.json too, but none of the model's weights.
+  const hasAdapters = has(/^(lora0\/)?adapter_config\.json$/);
+  if (has(/^[^/]+\.gguf$/i) || has(hasAdapters ? /^model.*\.safetensors$/ : /^config\.json$/))
+    return "model";
+  return hasAdapters ? "adapters" : "data";
 }
 
 async function takeAsWeights(folder: LocalFolder): Promise<boolean> {

@@ -1,3 +1,6 @@
+import type { RewardName } from "../evaluate/rewards.ts";
+import type { Recipe } from "../train/recipe.ts";
+
 export function formatCount(value: number): string {
   return Math.round(value).toLocaleString("en-US");
 }
@@ -22,4 +25,24 @@ export function hypothesisColour(k: number): string {
 /** `null` is the base model. */
 export function hypothesisName(k: number | null, names: readonly string[] = []): string {
   return k === null ? "Base" : names[k]?.trim() || `Hypothesis ${k}`;
+}
+
+export const REWARD_TITLES: Record<RewardName, string> = {
+  exact_match: "Exact match",
+  numeric_match: "Numeric match",
+  regex: "Regular expression",
+  json: "Valid JSON",
+  length: "Length",
+};
+
+/** For grpo, the held-out loss is the reward negated. */
+export function describeBest({ task }: Recipe, loss?: number): { name: string; value: string } {
+  return task === "grpo"
+    ? { name: "reward", value: formatLoss(loss && -loss) }
+    : { name: "loss", value: formatLoss(loss) };
+}
+
+export function describeKind({ task, num_hyps }: Recipe): string {
+  if (task === "sft") return plural(num_hyps, "hypothesis", "hypotheses");
+  return task === "classification" ? task : task.toUpperCase();
 }

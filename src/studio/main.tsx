@@ -9,6 +9,7 @@ import { keepSettings } from "./stores/kept-settings.ts";
 import { followMarkovSample } from "./stores/markov-sample.ts";
 import { recoverRuns } from "./stores/run-actions.ts";
 import { useRuns } from "./stores/runs.ts";
+import { followSuggestedTask } from "./stores/suggested-task.ts";
 import { guardTheTab, workOffline } from "./tab-life.ts";
 import "./styles/base.css";
 import "./styles/shell.css";
@@ -37,6 +38,7 @@ async function restore(): Promise<void> {
 
 keepSettings();
 followMarkovSample();
+followSuggestedTask();
 guardTheTab();
 void checkDevice();
 void restore();

@@ -35,6 +35,7 @@ export const activations = {
   gelu: (x) => x * normalBelow(x),
   gelu_tanh: (x) => (x / 2) * (1 + Math.tanh(Math.sqrt(2 / Math.PI) * (x + 0.044715 * x ** 3))),
   relu: (x) => Math.max(0, x),
+  tanh: Math.tanh,
 };
 const swiglu = (gate, up) => zip(gate, up, (g, u) => activations.silu(g) * u);
 
@@ -70,7 +71,7 @@ export function attention(
   q,
   k,
   v,
-  { headSize, scale = headSize ** -0.5, window = q.length, softCap },
+  { headSize, scale = headSize ** -0.5, window = q.length, softCap, bidirectional },
 ) {
   const group = q[0].length / k[0].length;
   const part = (row, head) => row.slice(head * headSize, (head + 1) * headSize);
@@ -78,7 +79,7 @@ export function attention(
     toRows(row, headSize).flatMap((query, head) => {
       const shared = (m) =>
         m
-          .slice(Math.max(0, position + 1 - window), position + 1)
+          .slice(Math.max(0, position + 1 - window), bidirectional ? q.length : position + 1)
           .map((r) => part(r, Math.floor(head / group)));
       const scores = shared(k).map((key) => softCapped(dot(query, key) * scale, softCap));
       return times([logSoftmax(scores).map(Math.exp)], shared(v))[0];

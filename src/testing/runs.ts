@@ -29,7 +29,7 @@ export async function sitting(storage, settings, options = {}) {
     base,
     options.dataset ?? (await datasetOf(rows)),
   ];
-  const plan = await (from ? planResumed(from, ...given) : planRun(...given));
+  const plan = await (from ? planResumed(from, ...given) : planRun(...given, options.start));
   const model = await base.load(gpu, plan.recipe);
   const run = new DurableRun(model, plan, checkpoints, from);
   const result = { run, messages, checkpoints, from: from?.progress.step ?? 0 };

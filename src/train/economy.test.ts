@@ -129,8 +129,8 @@ test.each([
 });
 
 test("the planner checkpoints a large model, and leaves a small one whole batches", () => {
-  const [small, large] = [CATALOG[0], CATALOG.at(-1)].map(({ config }) =>
-    outlineModel(config, "model"),
+  const [small, large] = [CATALOG[0], CATALOG.find(({ id }) => id.includes("Llama-3.2-1B"))].map(
+    ({ config }) => outlineModel(config, "model"),
   );
   const recipe = parseRecipe({ num_hyps: 3, r: 16 });
   expect(planBatches(small, small.modules, recipe, 20)).toMatchObject({

@@ -1,7 +1,7 @@
 /** What a run will cost, from its plan alone. */
 import { sum } from "../numbers.ts";
 import type { RunPlan } from "./plan.ts";
-import { adapterParameters } from "./targets.ts";
+import { trainedParameters } from "./targets.ts";
 
 export interface Estimate {
   steps: number;
@@ -19,10 +19,16 @@ export function estimateRun(plan: RunPlan): Estimate {
   const { recipe, base, survey, batches, totalSteps, training, heldOut } = plan;
   const count = recipe.num_hyps;
   const usable = Math.max(1, survey.checked - survey.unusable);
-  const layers =
-    (2 * sum(base.modules.map(({ inputs, outputs }) => inputs * outputs)) * survey.tokens) / usable;
-  const head = (2 * base.hiddenSize * base.vocabularySize * survey.supervised) / usable;
-  const forward = count * (layers + head);
+  // Sampled answers are taken to be as long as is allowed.
+  const [copies, sampled] =
+    recipe.task === "grpo" ? [recipe.num_generations, recipe.max_completion_length] : [1, 0];
+  const tokens = copies * (survey.tokens / usable + sampled);
+  const supervised = copies * (survey.supervised / usable + sampled);
+  const layers = 2 * sum(base.modules.map(({ inputs, outputs }) => inputs * outputs)) * tokens;
+  const head = 2 * base.hiddenSize * base.vocabularySize * supervised;
+  // The reference and the sampling each go forward once more.
+  const readers = count + Number(recipe.beta > 0) + Number(sampled > 0);
+  const forward = readers * (layers + head);
   // Backward, the head's logits are made again, and with checkpointing so is every layer.
   const backward = learners(plan) * ((batches.checkpointing ? 2 : 1) * layers + 2 * head);
 
@@ -33,12 +39,10 @@ export function estimateRun(plan: RunPlan): Estimate {
   return {
     steps: totalSteps,
     gpuBytes: batches.peakBytes,
-    checkpointBytes:
-      (recipe.save_total_limit + 2) *
-      count *
-      adapterParameters(plan.targets, recipe.r) *
-      bytesPerParameter,
-    flops: examples * (forward + backward) + evaluations * heldOut.count * forward,
+    checkpointBytes: (recipe.save_total_limit + 2) * trainedParameters(plan) * bytesPerParameter,
+    flops:
+      examples * (forward + backward) +
+      (evaluations * heldOut.count * forward) / (copies > 1 ? copies * readers : 1),
   };
 }
 

@@ -2,7 +2,7 @@
 import { grouped } from "../data/batches.ts";
 import { describeProblem, type Problem } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
-import { type TokenizedExample, tokenizeExample } from "../data/tokenize.ts";
+import { type TaskExample, tokenizeRow } from "../data/tokenize-row.ts";
 import { Random } from "../random.ts";
 import type { RunPlan } from "./plan.ts";
 import type { Progress } from "./progress.ts";
@@ -22,11 +22,11 @@ export async function* stepInputs(
   const { recipe, training, base, totalSteps, heldOut } = plan;
   const size = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
 
-  async function* examplesOf(epoch: number): AsyncGenerator<[TokenizedExample, rowsRead: number]> {
+  async function* examplesOf(epoch: number): AsyncGenerator<[TaskExample, rowsRead: number]> {
     let rows = 0;
     for await (const row of training.rows(new Random(recipe.seed, "order", epoch))) {
       if (++rows <= from.rows && epoch === from.epoch) continue;
-      const example = tokenizeExample(row.example, base.tokenizer, recipe);
+      const example = tokenizeRow(row, base.tokenizer, recipe);
       if (!(example instanceof RowError)) yield [example, rows];
       else if (epoch === 0) onProblem({ file: row.file, line: row.line, cause: example.message });
     }

@@ -2,8 +2,11 @@
  * Chooses how many rows go through the model at once, and whether to checkpoint, by counting what
  * each choice would allocate: the real forward and backward pass, on a GPU that computes nothing.
  */
+
 import { ROWS_PER_PASS } from "../data/batches.ts";
+import type { ClassifierWeights } from "../formats/peft.ts";
 import { DryGpu } from "../gpu/dry-gpu.ts";
+import { newClassifier } from "../models/classifier.ts";
 import type { ModelOutline } from "../models/model.ts";
 import { backpropagate } from "../models/score.ts";
 import { range } from "../numbers.ts";
@@ -32,14 +35,20 @@ const DEFAULT_BINDING_LIMIT = 2 ** 27;
 /** With fewer rows than this, decoding the weights costs more than checkpointing would. */
 const FEWEST_UNCHECKPOINTED_ROWS = 256;
 
-/** `longest` is the most tokens that an example has. */
+/** The sequences that the model reads of each example. */
+export function sequencesPerExample({ task, num_hyps, num_generations }: Recipe): number {
+  return task === "dpo" ? 2 : task === "grpo" ? num_generations : num_hyps;
+}
+
+/** `longest` is the most tokens that a sequence has. */
 export function planBatches(
   base: ModelOutline,
   targets: readonly ModuleShape[],
   recipe: Recipe,
   longest: number,
+  classifier = recipe.task === "classification" ? newClassifier(base, ["no", "yes"], 0) : undefined,
 ): BatchPlan {
-  const example = recipe.num_hyps * longest;
+  const example = sequencesPerExample(recipe) * longest;
   const budget = recipe.max_tokens_per_pass ?? Math.max(example, ROWS_PER_PASS);
   const most = Math.max(longest, Math.min(budget, example * recipe.per_device_train_batch_size));
   const sizes = [most];
@@ -58,7 +67,13 @@ export function planBatches(
       .map((rows) => ({ rows, checkpointing })),
   );
   for (let index = 0; ; index++) {
-    const { largestBuffer, ...plan } = countMemory(base, targets, recipe, choices[index]);
+    const { largestBuffer, ...plan } = countMemory(
+      base,
+      targets,
+      recipe,
+      choices[index],
+      classifier,
+    );
     const fits =
       plan.activationBytes <= ACTIVATION_ALLOWANCE && largestBuffer <= DEFAULT_BINDING_LIMIT;
     if (fits || index === choices.length - 1) return { ...plan, longest };
@@ -70,15 +85,24 @@ function countMemory(
   targets: readonly ModuleShape[],
   recipe: Recipe,
   choice: Pick<BatchPlan, "rows" | "checkpointing">,
+  classifier?: ClassifierWeights,
 ): Omit<BatchPlan, "longest"> & { largestBuffer: number } {
   const gpu = new DryGpu();
   const model = base.allocate(gpu, recipe);
-  const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, { trainable: true });
+  const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, {
+    trainable: true,
+    classifier,
+  });
   new AdamW(gpu, adapters, recipe);
   const lasting = gpu.pool.allocatedBytes;
 
   // Every tensor is reserved for the full number of rows, so two short sequences stand for any.
-  const sequences = range(2).map(() => ({ tokens: [0, 0], supervised: [1], adapter: 0 }));
+  const sequences = range(2).map(() => ({
+    tokens: [0, 0],
+    supervised: [1],
+    labelId: classifier && 0,
+    adapter: 0,
+  }));
   const options = { adapters, checkpointing: choice.checkpointing, capacity: choice.rows };
   void backpropagate(model, sequences, options, [1, 1]);
   const everyLoserLearns = recipe.wta_training_mode === "relaxed-wta" && !recipe.wta_sample_losers;

@@ -1,11 +1,21 @@
 /** The lines of metrics.jsonl. */
+
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
 import type { LossSummary } from "../evaluate/loss.ts";
-import { range, sum } from "../numbers.ts";
-import type { Verdict } from "./objective.ts";
+import type { RewardName } from "../evaluate/rewards.ts";
+import type { TaskScores } from "../evaluate/task-measure.ts";
+import { meansOf, range, sum } from "../numbers.ts";
+import type { Sampled, Verdict } from "./objective.ts";
 
-export interface TrainingLine {
+/** Means over the examples, each there only for its task. */
+export type TaskFigure =
+  | `reward_${"chosen" | "rejected" | "margin" | "accuracy" | "std" | RewardName}`
+  | "reward"
+  | "completion_length"
+  | "kl";
+
+export interface TrainingLine extends Partial<Record<TaskFigure, number>> {
   step: number;
   epoch: number;
   loss: number;
@@ -21,9 +31,11 @@ export interface TrainingLine {
   /** Examples won. */
   hyp_wins: number[];
   temperature?: number;
+  /** For grpo: one prompt of the step. */
+  samples?: Sampled;
 }
 
-export interface EvaluationLine extends Omit<LossSummary, "examples" | "tokens"> {
+export interface EvaluationLine extends Omit<LossSummary, "examples" | "tokens">, TaskScores {
   step: number;
 }
 
@@ -44,7 +56,7 @@ export function splitMetrics(lines: readonly MetricsLine[]): Curves {
 }
 
 type Outcome = Omit<Verdict, "weights">;
-type Averages = Pick<TrainingLine, "loss" | "best_loss" | "hyp_loss" | "hyp_won_loss" | "hyp_wins">;
+type Averages = Omit<TrainingLine, "step" | "epoch" | "learning_rate" | "grad_norm">;
 
 /** Takes the verdicts of each step since the last line. */
 export function averageSteps(steps: readonly Outcome[][]): Averages {
@@ -53,14 +65,22 @@ export function averageSteps(steps: readonly Outcome[][]): Averages {
   const meanLoss = (some: Outcome[], k?: number): number =>
     sum(some.map(({ hypothesisLosses, winner }) => hypothesisLosses[k ?? winner])) / some.length;
   const won = hypotheses.map((k) => verdicts.filter(({ winner }) => winner === k));
+  const samples = verdicts.findLast((verdict) => verdict.samples)?.samples;
   return {
     loss: sum(verdicts.map(({ loss }) => loss)) / steps.length,
     best_loss: meanLoss(verdicts),
     hyp_loss: hypotheses.map((k) => meanLoss(verdicts, k)),
     hyp_won_loss: won.map((some) => (some.length > 0 ? meanLoss(some) : null)),
     hyp_wins: won.map((some) => some.length),
+    ...meansOf(verdicts.map((verdict) => verdict.figures ?? {})),
+    ...(samples && { samples }),
   };
 }
+
+export const samplesSchema = z.object({
+  prompt: z.string(),
+  answers: z.array(z.object({ text: z.string(), reward: z.number() })),
+});
 
 // JSON writes a loss that is not finite as null.
 const figure = z
@@ -80,6 +100,7 @@ const lineSchema = z.union([
     hyp_won_loss: z.array(z.number().nullable()),
     hyp_wins: figures,
     temperature: z.number().optional(),
+    samples: samplesSchema.optional(),
   }),
   z.looseObject({
     step: z.int(),

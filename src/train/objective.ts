@@ -1,4 +1,4 @@
-import type { TokenizedExample } from "../data/tokenize.ts";
+import type { TaskExample } from "../data/tokenize-row.ts";
 import type { Sequence, TokenLosses, Weight } from "../models/score.ts";
 
 /** Where a run stands. Both count from 0. */
@@ -7,26 +7,39 @@ export interface Clock {
   epoch: number;
 }
 
+/** A prompt, and what the model answered. */
+export interface Sampled {
+  prompt: string;
+  answers: { text: string; reward: number }[];
+}
+
 /** What an objective made of one example. */
 export interface Verdict {
-  /** One for each of the example's sequences. Weights times losses, summed, is the step's loss. */
+  /** One for each of the example's sequences: the slope of the step's loss by its token losses. */
   weights: Weight[];
   /** The example's part of the step's loss. */
   loss: number;
-  /** Mean token loss under each hypothesis. */
+  /** The example's own loss under each hypothesis. */
   hypothesisLosses: number[];
   winner: number;
+  /** A line of metrics has their means. */
+  figures?: Record<string, number>;
+  /** A line of metrics has the last. */
+  samples?: Sampled;
 }
 
 /** Turns the model's scores into weights for the backward pass. The loop knows nothing more. */
 export interface Objective {
-  sequencesOf(example: TokenizedExample): Sequence[];
-  /** `examples` are all those of the step, over every batch of the accumulation. */
-  forStep(examples: readonly TokenizedExample[], clock: Clock): StepRules;
+  /**
+   * `examples` are all those of the step, over every batch of the accumulation. It may first use
+   * the model, to sample from it or to score a reference.
+   */
+  forStep(examples: readonly TaskExample[], clock: Clock): StepRules | Promise<StepRules>;
 }
 
 export interface StepRules {
-  judge(example: TokenizedExample, losses: TokenLosses): Verdict;
+  sequencesOf(example: TaskExample): Sequence[];
+  judge(example: TaskExample, losses: TokenLosses): Verdict;
   /** Present if the weights do not depend on the losses. The backward pass then need not wait. */
-  weighAhead?(example: TokenizedExample): Weight[];
+  weighAhead?(example: TaskExample): Weight[];
 }

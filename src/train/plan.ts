@@ -4,16 +4,17 @@ import type { Dataset } from "../data/dataset.ts";
 import { describeProblem } from "../data/entry.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
 import { type Survey, surveyRows } from "../data/survey.ts";
-import type { TokenizedExample } from "../data/tokenize.ts";
+import { extentOf, type TokenizedExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
-import type { AdapterWeights } from "../formats/peft.ts";
+import { DPO_BETA } from "../evaluate/preferences.ts";
+import { rewarder } from "../evaluate/rewards.ts";
+import type { AdapterWeights, ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
-import { range } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
-import { initialWeights } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
 import { surveyWarnings, templateWarnings } from "./data-warnings.ts";
 import { chooseExemplars, EXEMPLAR_CANDIDATES, type Exemplar } from "./exemplars.ts";
+import { firstClassifier, firstWeights } from "./first-weights.ts";
 import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
 import { type BatchPlan, planBatches } from "./memory.ts";
 import type { Recipe } from "./recipe.ts";
@@ -30,6 +31,7 @@ export type SettledRecipe = Settled<
   | "eval_fraction"
   | "eval_steps"
   | "warmup_steps"
+  | "beta"
 >;
 
 export interface RunPlan {
@@ -43,6 +45,10 @@ export interface RunPlan {
   batches: BatchPlan;
   /** Each hypothesis's weights before the first step. */
   firstWeights(): AdapterWeights[];
+  /** The head that they start with, for classification. */
+  classifier?: ClassifierWeights;
+  /** What dpo and grpo measure the model against, if not the base alone. */
+  reference?: AdapterWeights;
   /** One for each hypothesis, to break ties. */
   exemplars: Exemplar[];
   /** Training rows are checked before the run; for a large dataset, only the first of them. */
@@ -58,6 +64,7 @@ export async function planRun(
 ): Promise<RunPlan> {
   const fitted = fitToModel(start ? fitToAdapters(asked, base, start) : asked, base);
   const given = fitted.recipe;
+  checkTaskSettings(given);
   const targets = targetModules(given.target_modules, base);
   const split = await splitDataset(dataset, given.eval_fraction, given.seed);
   const { training, heldOut, fraction: eval_fraction } = split;
@@ -65,7 +72,7 @@ export async function planRun(
   if (survey.firstProblem && survey.unusable === training.count) {
     throw new ChoraleError(
       `No row can be trained on. ${describeProblem(survey.firstProblem)}. ` +
-        "Raise max_length if the rows are too long, or mend them.",
+        "Raise max_length if the rows are too long, mend them, or change the task or its rewards.",
     );
   }
 
@@ -83,15 +90,19 @@ export async function planRun(
     num_train_epochs: epochs,
     warmup_steps: given.warmup_steps ?? automaticWarmup(given, totalSteps),
     eval_steps: given.eval_steps ?? Math.ceil(totalSteps / 4),
-    learning_rate:
-      given.learning_rate ?? Number(Math.min(0.002, 0.5 / base.hiddenSize).toPrecision(2)),
+    learning_rate: given.learning_rate ?? automaticRate(given, base),
+    beta: given.beta ?? (given.task === "dpo" ? DPO_BETA : 0),
     loss_normalization: given.loss_normalization ?? (given.num_hyps === 1 ? "token" : "example"),
     wta_params_decay_rate: given.wta_params_decay_rate ?? cooling ** (1 / Math.max(1, 0.8 * ticks)),
   };
   const warnings = [...surveyWarnings(survey, training.count, recipe), ...split.warnings];
   const random = new Random(recipe.seed, "exemplars");
-  const sample = await sampleOf(training, base, recipe, random);
-  const exemplars = chooseExemplars(sample, recipe.num_hyps, random);
+  const hasAnswers = extentOf(recipe) === "whole";
+  const sample = hasAnswers ? await sampleOf(training, base, recipe, random) : [];
+  const exemplars = hasAnswers ? chooseExemplars(sample, recipe.num_hyps, random) : [];
+  const classifier = await firstClassifier({ recipe, base, dataset }, start, warnings);
+  const longest = survey.checked < training.count ? recipe.max_length : survey.longest;
+  const sampled = recipe.task === "grpo" ? recipe.max_completion_length : 0;
   return {
     recipe,
     base,
@@ -100,22 +111,31 @@ export async function planRun(
     heldOut,
     targets,
     totalSteps,
-    batches: planBatches(
-      base,
-      targets,
-      recipe,
-      survey.checked < training.count ? recipe.max_length : survey.longest,
-    ),
-    firstWeights: () =>
-      range(recipe.num_hyps).map(
-        (k) =>
-          start?.hypotheses[k % start.hypotheses.length] ??
-          initialWeights(targets, recipe.r, recipe.seed, "adapter", k),
-      ),
+    batches: planBatches(base, targets, recipe, longest + sampled, classifier),
+    firstWeights: () => firstWeights({ recipe, targets, classifier }, start),
+    classifier,
+    reference:
+      start && isRelative(recipe) && recipe.beta > 0 ? new Map(start.hypotheses[0]) : undefined,
     exemplars,
     survey,
     warnings: [...fitted.warnings, ...templateWarnings(base, sample), ...warnings],
   };
+}
+
+function isRelative({ task }: Recipe): boolean {
+  return task === "dpo" || task === "grpo";
+}
+
+function checkTaskSettings(recipe: Recipe): void {
+  if (recipe.task === "grpo") rewarder(recipe);
+  if (recipe.task === "dpo" && recipe.beta === 0) {
+    throw new ChoraleError(`With beta 0, dpo learns nothing. Leave it unset, or try ${DPO_BETA}.`);
+  }
+}
+
+function automaticRate(recipe: Recipe, { hiddenSize }: ModelDescription): number {
+  const supervised = Math.min(0.002, 0.5 / hiddenSize);
+  return Number((isRelative(recipe) ? supervised / 4 : supervised).toPrecision(2));
 }
 
 /** A warm-up's first step changes nothing, so the hypotheses see two batches before they part. */

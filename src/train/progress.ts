@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { samplesSchema } from "./metrics.ts";
 
 const whole = z.int().nonnegative();
 
@@ -16,7 +17,15 @@ export const progressSchema = z.object({
   /** The verdicts of each step that no line of metrics has yet. */
   unlogged: z
     .array(
-      z.array(z.object({ loss: z.number(), hypothesisLosses: z.array(z.number()), winner: whole })),
+      z.array(
+        z.object({
+          loss: z.number(),
+          hypothesisLosses: z.array(z.number()),
+          winner: whole,
+          figures: z.record(z.string(), z.number()).optional(),
+          samples: samplesSchema.optional(),
+        }),
+      ),
     )
     .default(() => []),
   evaluatedAt: whole.optional(),

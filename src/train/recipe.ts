@@ -2,11 +2,14 @@
  * The recipe: every setting of a run, in one flat object with the Python ecosystem's names. The
  * form, the CLI's flags and recipe.json all come from this schema. `null` means "choose for me".
  */
+
 import { closest } from "fastest-levenshtein";
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
+import { TASK_NAMES, TASKS, type Task } from "./tasks.ts";
 
 export const MAX_HYPOTHESES = 8;
+export const REWARD_NAMES = ["exact_match", "numeric_match", "regex", "json", "length"] as const;
 
 const positive = z.number().positive();
 const count = z.int().positive();
@@ -26,7 +29,11 @@ function automatic<T extends z.ZodType>(schema: T, help: string) {
 }
 
 export const recipeSchema = z.object({
-  task: setting(z.enum(["sft"]), "sft", "What to train: supervised fine-tuning."),
+  task: setting(
+    z.enum(TASK_NAMES),
+    "sft",
+    "What is learned: answers, preferences, rewards or labels. Left out, the shape of the data decides.",
+  ),
   quantization: setting(
     z.enum(["nf4", "fp4", "none"]),
     "nf4",
@@ -46,10 +53,15 @@ export const recipeSchema = z.object({
     "Layers that get adapters: all-linear, or names such as q_proj,v_proj.",
   ),
   use_rslora: setting(z.boolean(), false, "Scale by alpha over the square root of the rank."),
+  use_dora: setting(
+    z.boolean(),
+    false,
+    "DoRA: also learn the length of each row of weights. Slower, and often better at a low rank.",
+  ),
   num_hyps: setting(
     count.max(MAX_HYPOTHESES),
     3,
-    "How many adapters train at once. One is ordinary QLoRA.",
+    "How many adapters train at once. One is ordinary QLoRA. Every task but sft takes one.",
   ),
   wta_training_mode: setting(
     z.enum(["wta", "relaxed-wta", "annealed-wta"]),
@@ -77,13 +89,35 @@ export const recipeSchema = z.object({
     "global_step",
     "annealed-wta: cool once a step, or once an epoch.",
   ),
+  beta: automatic(
+    z.number().nonnegative(),
+    "dpo and grpo: how strongly the model is held to its reference. Auto: 0.1 for dpo, else 0.",
+  ),
+  num_generations: setting(z.int().min(2).max(32), 8, "grpo: answers sampled for each prompt."),
+  max_completion_length: setting(count, 128, "grpo: a sampled answer ends after this many tokens."),
+  reward_funcs: setting(
+    z.array(z.enum(REWARD_NAMES)).min(1),
+    ["exact_match"],
+    `grpo: the rewards, each from 0 to 1. Any of ${REWARD_NAMES.join(", ")}.`,
+  ),
+  reward_weights: automatic(
+    z.array(z.number()),
+    "grpo: a weight for each reward. Auto: 1 for each.",
+  ),
+  reward_column: setting(
+    z.string(),
+    "",
+    "grpo: the column that answers are matched with. Empty: the example's own answer.",
+  ),
+  reward_pattern: setting(z.string(), "", "grpo: the regular expression of the regex reward."),
+  reward_length: setting(count, 32, "grpo: the number of tokens that the length reward aims at."),
   loss_normalization: automatic(
     z.enum(["token", "example"]),
     "Weigh every token alike, or every example. Auto: token for one hypothesis, else example.",
   ),
   learning_rate: automatic(
     z.number().nonnegative(),
-    "Size of the updates. Auto: 0.5 over the model's hidden size, at most 0.002.",
+    "Size of the updates. Auto: 0.5 over the model's hidden size, at most 0.002; a quarter of that for dpo and grpo.",
   ),
   lr_scheduler_type: setting(
     z.enum(["linear", "cosine", "constant", "constant_with_warmup"]),
@@ -119,7 +153,11 @@ export const recipeSchema = z.object({
     0,
     "Take exactly this many steps, whatever the epochs; 0 for no limit.",
   ),
-  per_device_train_batch_size: setting(count, 8, "Examples in a batch."),
+  per_device_train_batch_size: setting(
+    count,
+    8,
+    "Examples in a batch. For grpo these are prompts.",
+  ),
   gradient_accumulation_steps: setting(count, 1, "Batches in each update."),
   gradient_checkpointing: automatic(
     z.boolean(),
@@ -177,7 +215,13 @@ export type RecipeKey = keyof Recipe;
 export const RECIPE_KEYS = Object.keys(recipeSchema.shape) as RecipeKey[];
 export const DEFAULT_RECIPE: Recipe = recipeSchema.parse({});
 
-export function parseRecipe(input: Readonly<Record<string, unknown>>): Recipe {
+export const LIST_KEYS: readonly RecipeKey[] = ["target_modules", "reward_funcs", "reward_weights"];
+
+/** With no task, it is the `suggested` one, unless several hypotheses are asked for. */
+export function parseRecipe(
+  input: Readonly<Record<string, unknown>>,
+  suggested: Task = "sft",
+): Recipe {
   const unknown = Object.keys(input).find((key) => !Object.hasOwn(recipeSchema.shape, key));
   if (unknown !== undefined) {
     throw new ChoraleError(
@@ -185,7 +229,17 @@ export function parseRecipe(input: Readonly<Record<string, unknown>>): Recipe {
     );
   }
   const result = recipeSchema.safeParse(input);
-  if (result.success) return result.data;
+  if (result.success) {
+    const several = Number(input.num_hyps) > 1;
+    const task = input.task === undefined && !several ? suggested : result.data.task;
+    const { alone } = TASKS[task];
+    if (alone && several) {
+      throw new ChoraleError(
+        `${alone}, so ${task} trains one hypothesis, not ${input.num_hyps}. Leave num_hyps unset, and start from one adapter at most.`,
+      );
+    }
+    return { ...result.data, task, num_hyps: alone ? 1 : result.data.num_hyps };
+  }
   const { path, message } = result.error.issues[0];
   const key = path[0] as RecipeKey;
   throw new ChoraleError(`${key} cannot be ${JSON.stringify(input[key])}. ${message}.`);
@@ -193,10 +247,15 @@ export function parseRecipe(input: Readonly<Record<string, unknown>>): Recipe {
 
 /** Reads a value as someone typed it, in a flag or a field. `parseRecipe` then judges it. */
 export function valueFromText(key: RecipeKey, text: string): unknown {
+  if (key === "reward_pattern" || key === "reward_column") return text;
   const word = text.trim();
-  if (key === "target_modules")
-    return word === "all-linear" ? word : word.split(/[\s,]+/).filter(Boolean);
+  const words = word.split(/[\s,]+/).filter(Boolean);
+  if (key === "target_modules") return word === "all-linear" ? word : words;
   if (/^(auto|null)$/i.test(word)) return null;
+  return LIST_KEYS.includes(key) ? words.map(wordValue) : wordValue(word);
+}
+
+function wordValue(word: string): unknown {
   if (/^(true|false)$/i.test(word)) return word.toLowerCase() === "true";
   return word !== "" && Number.isFinite(Number(word)) ? Number(word) : word;
 }

@@ -1,5 +1,6 @@
 import { grouped } from "../data/batches.ts";
-import type { TokenizedExample } from "../data/tokenize.ts";
+import type { TaskExample } from "../data/tokenize-row.ts";
+import { passesOf, scoreInPasses } from "../evaluate/loss.ts";
 import type { Model } from "../models/model.ts";
 import {
   backpropagate,
@@ -28,32 +29,32 @@ export interface QueuedStep {
   verdicts: Promise<Verdict[] | undefined>;
   /** The weights had to wait for the losses, so a step like this one reads from the device. */
   waited: boolean;
+  /** Each example counts once, however many hypotheses read it. */
+  tokens: number;
 }
 
 /** An example's sequences, which are judged together. */
 interface Family {
-  example: TokenizedExample;
+  example: TaskExample;
   sequences: Sequence[];
 }
 
 /** Queues the work that adds one step's gradients to the adapters, a pass at a time. */
 export async function accumulateGradients(
   { model, adapters, objective, recipe, batches }: Learner,
-  examples: readonly TokenizedExample[],
+  examples: readonly TaskExample[],
   clock: Clock,
 ): Promise<QueuedStep> {
-  const { judge, weighAhead } = objective.forStep(examples, clock);
+  const { sequencesOf, judge, weighAhead } = await objective.forStep(examples, clock);
   const families = examples.map((example, index) => ({
     example,
-    sequences: objective.sequencesOf(example).map((sequence, member) => ({
+    sequences: sequencesOf(example).map((sequence, member) => ({
       ...sequence,
       dropoutSeed: hash(recipe.seed, "dropout", clock.step, index, member),
     })),
   }));
   const { rows: capacity, checkpointing } = batches;
   const options = { adapters, capacity, checkpointing, dropoutRate: recipe.lora_dropout };
-  const passesOf = <T extends { tokens: readonly number[] }>(items: T[]): AsyncIterable<T[]> =>
-    grouped(items, Number.POSITIVE_INFINITY, ({ tokens }) => tokens.length, capacity);
 
   function verdictsOn(batch: Family[], losses: TokenLosses): Verdict[] | undefined {
     if (!Number.isFinite(sum(losses.map(sum)))) return undefined;
@@ -67,7 +68,7 @@ export async function accumulateGradients(
   ): Promise<Promise<TokenLosses>[]> {
     const weighted = sequences.map((sequence, index) => ({ ...sequence, weight: weights[index] }));
     const losses: Promise<TokenLosses>[] = [];
-    for await (const part of passesOf(weighted)) {
+    for await (const part of passesOf(weighted, capacity)) {
       losses.push(
         quietly(
           backpropagate(
@@ -96,10 +97,7 @@ export async function accumulateGradients(
       return verdicts;
     }
     // Too long for one pass: score it in parts that keep nothing, then repeat those with weight.
-    const losses: TokenLosses = [];
-    for await (const part of passesOf(sequences))
-      losses.push(...(await score(model, part, options)));
-    const weights = weigh(losses);
+    const weights = weigh(await scoreInPasses(model, sequences, options));
     const hasWeight = (_: unknown, index: number): boolean => weights[index] !== 0;
     await queueBackward(sequences.filter(hasWeight), weights.filter(hasWeight));
     return verdicts;
@@ -128,7 +126,8 @@ export async function accumulateGradients(
   const verdicts = Promise.all(results).then((all) =>
     all.every((each) => !!each) ? all.flat() : undefined,
   );
-  return { verdicts: quietly(verdicts), waited: !weighAhead };
+  const tokens = rowsIn(families.flatMap(({ sequences }) => sequences)) / recipe.num_hyps;
+  return { verdicts: quietly(verdicts), waited: !weighAhead, tokens };
 }
 
 /** For a promise that may fail before anyone awaits it. Whoever does still sees the failure. */

@@ -1,9 +1,11 @@
 /** Which of a model's modules get adapters, and how many parameters that trains. */
+
 import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../errors.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
+import type { RunPlan } from "./plan.ts";
 import type { Recipe } from "./recipe.ts";
 
 type Base = Pick<ModelDescription, "name" | "modules">;
@@ -35,14 +37,31 @@ export function adapterParameters(targets: readonly ModuleShape[], rank: number)
   return rank * sum(targets.map(({ inputs, outputs }) => inputs + outputs));
 }
 
-/** The line that PEFT's `print_trainable_parameters` gives, over all the hypotheses. */
-export function describeParameters(plan: {
-  base: ModelDescription;
-  targets: readonly ModuleShape[];
-  recipe: Recipe;
-}): string {
-  const trainable = plan.recipe.num_hyps * adapterParameters(plan.targets, plan.recipe.r);
-  const all = plan.base.parameterCount + trainable;
+type Counted = Pick<RunPlan, "base" | "targets" | "classifier"> & { recipe: Recipe };
+
+function headParameters({ classifier }: Counted): number {
+  return (classifier?.weight.length ?? 0) + (classifier?.bias?.length ?? 0);
+}
+
+/** Over all the hypotheses. */
+export function trainedParameters(plan: Counted): number {
+  const { targets, recipe } = plan;
+  const magnitudes = recipe.use_dora ? sum(targets.map(({ outputs }) => outputs)) : 0;
+  return (
+    recipe.num_hyps * (adapterParameters(targets, recipe.r) + magnitudes) + headParameters(plan)
+  );
+}
+
+/** The line that PEFT's `print_trainable_parameters` gives. */
+export function describeParameters(plan: Counted): string {
+  const { parameterCount, form, hiddenSize, vocabularySize } = plan.base;
+  const trainable = trainedParameters(plan);
+  // A classifier takes the place of the language head, and PEFT keeps a frozen copy of it.
+  const replaced =
+    plan.classifier && form.head !== form.embedding
+      ? vocabularySize * (hiddenSize + Number(!!form.headBias))
+      : 0;
+  const all = parameterCount - replaced + headParameters(plan) + trainable;
   const [some, total] = [trainable, all].map((count) => count.toLocaleString("en-US"));
   const percent = ((100 * trainable) / all).toFixed(4);
   return `trainable params: ${some} || all params: ${total} || trainable%: ${percent}`;

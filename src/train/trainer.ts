@@ -5,20 +5,22 @@
  */
 import { usableExamples } from "../data/batches.ts";
 import { ChoraleError } from "../errors.ts";
-import { exampleLosses, LossTally } from "../evaluate/loss.ts";
+import { TaskMeasure } from "../evaluate/task-measure.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
 import type { Model } from "../models/model.ts";
-import { sum } from "../numbers.ts";
+import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { AdamW, type OptimizerState } from "../ops/adamw.ts";
 import { Adapters } from "../ops/adapters.ts";
+import { startMagnitudes } from "../ops/dora.ts";
 import { isDue, LeftOut, stepInputs } from "./inputs.ts";
 import type { BatchPlan } from "./memory.ts";
 import { averageSteps, type MetricsLine, type TrainingLine } from "./metrics.ts";
 import type { Objective } from "./objective.ts";
+import { OBJECTIVES } from "./objectives/index.ts";
+import { temperatureAt } from "./objectives/winner-takes-all.ts";
 import type { RunPlan, SettledRecipe } from "./plan.ts";
 import { type Progress, progressSchema } from "./progress.ts";
 import { applySteps, type StepInput, type Update } from "./updates.ts";
-import { temperatureAt, winnerTakesAll } from "./winner-takes-all.ts";
 
 export type TrainingEvent =
   /** `tokens` counts each example once, however many hypotheses read it. */
@@ -48,6 +50,8 @@ const MOST_FAILURES_IN_A_ROW = 3;
 /** Owns the adapters and the optimizer, but not the model. Call `dispose`. */
 export class Trainer {
   readonly adapters: Adapters;
+  readonly reference?: Adapters;
+  readonly tokenizer: Tokenizer;
   readonly recipe: SettledRecipe;
   readonly objective: Objective;
   readonly batches: BatchPlan;
@@ -67,8 +71,12 @@ export class Trainer {
     this.batches = plan.batches;
     this.metrics = [...(resumed?.metrics ?? [])];
     this.progress = progressSchema.parse(resumed?.progress ?? {});
-    this.objective = winnerTakesAll(recipe, plan.exemplars);
+    this.tokenizer = inChatFormat(plan.base.tokenizer, recipe.chat_format);
     this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
+    const isNew = [...hypotheses[0].values()].some(({ magnitude }) => !magnitude);
+    if (recipe.use_dora && isNew) startMagnitudes(model.gpu, this.adapters, model.weightOf);
+    this.reference = plan.reference && new Adapters(model.gpu, targets, recipe, [plan.reference]);
+    this.objective = OBJECTIVES[recipe.task](this, plan);
     this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
     if (resumed) this.optimizer.restore(resumed.optimizer);
   }
@@ -87,10 +95,10 @@ export class Trainer {
 
     let started = performance.now();
     const inputs = stepInputs(plan, { ...progress }, left.add);
-    for await (const { input, outcome } of applySteps(this, this.optimizer, inputs)) {
-      const line = this.advance({ input, outcome });
+    for await (const update of applySteps(this, this.optimizer, inputs)) {
+      const { input, outcome, tokens } = update;
+      const line = this.advance(update);
       const { step } = progress;
-      const tokens = sum(input.examples.map((example) => example.tokens.length));
       const trouble = `The loss or its gradient was not finite at step ${step}`;
       if (progress.failures >= Math.min(MOST_FAILURES_IN_A_ROW, plan.totalSteps)) {
         throw new NotFiniteError(`${trouble}, so training stopped. Lower the learning rate.`);
@@ -121,6 +129,7 @@ export class Trainer {
   dispose(): void {
     this.optimizer.dispose();
     this.adapters.dispose();
+    this.reference?.dispose();
   }
 
   /** Books a step. Gives its line of metrics, if one is due. */
@@ -148,22 +157,21 @@ export class Trainer {
   }
 
   private async *evaluate(): AsyncGenerator<TrainingEvent> {
-    const { progress, model, adapters } = this;
+    const { progress } = this;
     const { heldOut, base } = this.plan;
     const { step } = progress;
     if (heldOut.count === 0 || progress.evaluatedAt === step) return;
     const left = new LeftOut();
     const examples = usableExamples(heldOut.rows(), base.tokenizer, this.recipe, left.add);
-    const tally = new LossTally();
+    const measure = new TaskMeasure(this, this.recipe, this.batches.rows);
     let done = 0;
     yield { type: "evaluating", fraction: 0 };
-    for await (const loss of exampleLosses(model, adapters, examples, this.batches.rows)) {
-      tally.add(loss);
+    for await (const _ of measure.take(examples)) {
       yield { type: "evaluating", fraction: ++done / heldOut.count };
     }
     if (step === 0) yield* left.report("held-out");
     progress.evaluatedAt = step;
-    const summary = tally.summary();
+    const summary = measure.summary();
     if (!summary) return;
     const { examples: _, tokens: __, ...losses } = summary;
     if (step > 0 && losses.eval_loss < (progress.best?.loss ?? Number.POSITIVE_INFINITY)) {

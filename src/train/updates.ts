@@ -1,11 +1,11 @@
-import type { TokenizedExample } from "../data/tokenize.ts";
+import type { TaskExample } from "../data/tokenize-row.ts";
 import type { AdamW } from "../ops/adamw.ts";
 import type { Clock, Verdict } from "./objective.ts";
 import { accumulateGradients, type Learner, type QueuedStep, quietly } from "./step.ts";
 
 export interface StepInput {
   clock: Clock;
-  examples: TokenizedExample[];
+  examples: TaskExample[];
   learningRate: number;
   /** Other work follows it, such as an evaluation, so the next step is not begun early. */
   pausesAfter: boolean;
@@ -13,6 +13,7 @@ export interface StepInput {
 
 export interface Update<Input> {
   input: Input;
+  tokens: number;
   /** Absent if the loss or its gradient was not finite. The adapters have then not changed. */
   outcome?: { verdicts: Verdict[]; gradientNorm: number };
 }
@@ -38,11 +39,11 @@ export async function* applySteps<Input extends StepInput>(
   let next: ReturnType<typeof begin> | undefined;
   try {
     for (let step = await begin(); step; step = await (next ?? begin())) {
-      const { input, waited } = step;
+      const { input, waited, tokens } = step;
       next = undefined;
       if (waited && !(await step.verdicts)) {
         optimizer.discardGradients();
-        yield { input };
+        yield { input, tokens };
         continue;
       }
       const norm = quietly(optimizer.step(input.learningRate));
@@ -58,8 +59,8 @@ export async function* applySteps<Input extends StepInput>(
       }
       const [verdicts, gradientNorm] = await Promise.all([step.verdicts, norm]);
       yield verdicts && Number.isFinite(gradientNorm)
-        ? { input, outcome: { verdicts, gradientNorm } }
-        : { input };
+        ? { input, tokens, outcome: { verdicts, gradientNorm } }
+        : { input, tokens };
     }
   } finally {
     await next?.catch(() => {});

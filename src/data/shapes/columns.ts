@@ -123,6 +123,7 @@ export function recognise(columns: readonly string[]): Mapping | undefined {
     const plain = isBare && stem(answers[0]) === "completion";
     return defined({ ...around, prompt, completion: answers.map(placeholder), plain });
   }
+  if (prompt && columns.length === (system ? 2 : 1)) return defined({ system, prompt });
   if (!text || answers.length > 0 || numberedColumns(NAMES.likelyAnswer, columns).length > 0) {
     return undefined;
   }

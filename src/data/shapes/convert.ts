@@ -47,6 +47,8 @@ export class Converter {
         return [
           { text: asText(this.required("text", row)), label: asText(this.required("label", row)) },
         ];
+      case "prompts":
+        return [this.unanswered(row)];
       case "chat": {
         const chat = this.tidy(this.lead(row, this.chatSoFar(row)), row);
         requireAnswer(chat.messages);
@@ -72,6 +74,12 @@ export class Converter {
       const { messages, ...tools } = this.tidy(prompt, row);
       return { prompt: messages, completion: this.tidy(completion).messages, ...tools };
     });
+  }
+
+  private unanswered(row: Fields): Example {
+    if (this.isPlain(this.required("prompt", row))) return { prompt: this.plainPrompt(row) };
+    const { messages, ...tools } = this.tidy(this.promptTurns(row), row);
+    return { prompt: messages, ...tools };
   }
 
   private preference(row: Fields): Example {

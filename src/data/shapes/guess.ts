@@ -48,7 +48,7 @@ export function guessMapping(sample: readonly Fields[]): Mapping | undefined {
     .filter(([, cells]) => cells.length > 0)
     .map(([name, cells]) => profile(name, cells));
   const chat = profiles.find(({ isChat }) => isChat);
-  if (chat) return { messages: placeholder(chat.name) };
+  if (chat && !columnNamed(["prompt"], [chat.name])) return { messages: placeholder(chat.name) };
 
   const useful = profiles.filter(({ name }) => !BOOKKEEPING.test(plainName(name)));
   const candidates = useful.length > 0 ? useful : profiles;
@@ -85,7 +85,8 @@ export function guessMapping(sample: readonly Fields[]): Mapping | undefined {
   prompt ??= ranked[0];
   if (prompt === undefined || answers.length === 0) {
     const only = prompt ?? answers[0];
-    return only === undefined ? undefined : { text: placeholder(only) };
+    if (only === undefined) return undefined;
+    return { [columnNamed(NAMES.prompt, [only]) ? "prompt" : "text"]: placeholder(only) };
   }
   return { prompt: withChoices(prompt, open), completion: answers.map(placeholder) };
 }

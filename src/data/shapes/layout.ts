@@ -35,7 +35,9 @@ export function settleLayout(sample: readonly Fields[], choice: LayoutChoice = {
   if (Object.keys(given).length === 0) return { ...findLayout(sample), ...options };
   const columns = columnsOf(sample);
   const asked = withPlaceholders(given, columns);
-  const mapping = shapeOf(asked) ? asked : amended(findLayout(sample).mapping, asked);
+  // A prompt alone keeps the answers that were found, unless their list is given as empty.
+  const isWhole = shapeOf(asked) && (shapeOf(asked) !== "prompts" || asked.completion);
+  const mapping = isWhole ? asked : amended(findLayout(sample).mapping, asked);
   requireColumns(mapping, columns);
   return { mapping, origin: "chosen", ...options };
 }
@@ -46,12 +48,13 @@ function findLayout(sample: readonly Fields[]): Layout {
     return sample.some((fields) => !(convert(fields) instanceof RowError));
   };
   const shapes = sample.map((fields) => recognise(Object.keys(fields))).filter((each) => !!each);
-  const usual = mostCommon(shapes);
+  const answered = shapes.filter((each) => shapeOf(each) !== "prompts");
+  const usual = mostCommon(answered.length > 0 ? answered : shapes);
   const known: Layout | undefined = usual && { mapping: usual, origin: "recognised" };
   if (known && shapes.length >= sample.length / 2 && usableUnder(known)) return known;
   const guess = guessMapping(sample);
   // Falling back on bare text would hide that the answers are missing or broken.
-  if (known && (!guess || shapeOf(guess) === "text")) return known;
+  if (known && (!guess || isBare(guess))) return known;
   return {
     mapping: guess ?? { text: placeholder(columnsOf(sample)[0] ?? "text") },
     origin: "guessed",
@@ -150,8 +153,10 @@ function mappingFor({ mapping, origin }: Layout, columns: string[]): Mapping {
   const needed = templatesOf(mapping).flatMap(([, template]) => namesIn(template));
   const present = needed.filter((name) => findPath(name, columns));
   if (origin === "guessed" && present.length === needed.length) return mapping;
-  // A row that has lost its label or answer is not thereby a plain text.
-  return shapeOf(own) === "text" && shapeOf(mapping) !== "text" && present.length > 0
-    ? mapping
-    : own;
+  // A row that has lost its label or answer is not thereby a plain text, or a prompt alone.
+  return isBare(own) && !isBare(mapping) && present.length > 0 ? mapping : own;
+}
+
+function isBare(mapping: Mapping): boolean {
+  return shapeOf(mapping) === "text" || shapeOf(mapping) === "prompts";
 }

@@ -34,7 +34,7 @@ export const TEMPLATE_KEYS = [
 ] as const;
 export type TemplateKey = (typeof TEMPLATE_KEYS)[number];
 
-export type Shape = "chat" | "answers" | "preference" | "label" | "text";
+export type Shape = "chat" | "answers" | "preference" | "label" | "text" | "prompts";
 
 /** Nothing, if a part is missing. */
 export function shapeOf(mapping: Mapping): Shape | undefined {
@@ -43,7 +43,8 @@ export function shapeOf(mapping: Mapping): Shape | undefined {
   if (completion?.length) return prompt || messages ? "answers" : undefined;
   if (label) return text ? "label" : undefined;
   if (messages) return "chat";
-  return text ? "text" : undefined;
+  if (text) return "text";
+  return prompt ? "prompts" : undefined;
 }
 
 export function templatesOf(mapping: Mapping): [TemplateKey, string][] {

@@ -1,4 +1,5 @@
 /** A merged model for llama.cpp and Ollama, and an adapter alone for llama.cpp. */
+import { ChoraleError } from "../../errors.ts";
 import { BLOCKS, bytesOf } from "../../formats/dtypes.ts";
 import type { WritableType } from "../../formats/ggml-encode.ts";
 import { type GgufOutput, writeGguf } from "../../formats/gguf-writer.ts";
@@ -58,6 +59,11 @@ export const gguf: Exporter = (job) => {
 
 export const ggufLora: Exporter = (job) => {
   const { settings } = job.run;
+  if (settings.use_dora) {
+    throw new ChoraleError(
+      "An adapter in GGUF cannot hold DoRA's magnitudes. Export it as gguf, which merges them in.",
+    );
+  }
   const { r } = settings;
   const { name: architecture } = ggufArchitecture(job);
   const orders = rowOrders(job.base.form, architecture);

@@ -147,6 +147,7 @@ class Layers {
     const { graph } = this;
     if (kind === "silu") return graph.op("Mul", [x, graph.op("Sigmoid", [x])]);
     if (kind === "relu") return graph.op("Relu", [x]);
+    if (kind === "tanh") return graph.op("Tanh", [x]);
     return graph.op("Gelu", [x], { approximate: kind === "gelu" ? "none" : "tanh" });
   }
 

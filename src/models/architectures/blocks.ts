@@ -116,12 +116,15 @@ export function sideBySide(...branches: Layer[][]): Layer {
 }
 
 /** With two results from `expand`, the first is the gate of the second. */
-export function mlp(expand: Fork, activation: Activation, contract: Layer): Layer {
-  const activated = layerOf({ kind: "activation", input: expand.form, activation }, (pass, x) => {
+export function activated(expand: Fork, activation: Activation): Layer {
+  return layerOf({ kind: "activation", input: expand.form, activation }, (pass, x) => {
     const [inner, up] = expand(pass, x);
     return activate(pass, activation, inner, up);
   });
-  return chain(activated, contract);
+}
+
+export function mlp(expand: Fork, activation: Activation, contract: Layer): Layer {
+  return chain(activated(expand, activation), contract);
 }
 
 export function selfAttention(project: Fork, settings: Attending, output: Layer): Layer {

@@ -1,4 +1,5 @@
 import type { Architecture } from "../network.ts";
+import { bert } from "./bert.ts";
 import { falcon } from "./falcon.ts";
 import { gemma2 } from "./gemma2.ts";
 import { gemma3 } from "./gemma3.ts";
@@ -25,5 +26,6 @@ export const ARCHITECTURES: ReadonlyMap<string, Architecture> = new Map(
     gpt2,
     gpt_neox: gptNeox,
     falcon,
+    bert,
   }),
 );

@@ -19,12 +19,12 @@ const spread = (lists) => lists.flatMap((list) => [...list]);
 
 guardGpu();
 
-test("every architecture has a vector", async () => {
+test("every decoder has a vector; classifier.test.ts has BERT's", async () => {
   const vectors = await Promise.all(
     ARCHITECTURE_CASES.map((name) => readVector(`architecture-${name}`)),
   );
   const covered = vectors.map((vector) => vector.json("none/config.json").model_type);
-  expect(new Set(covered)).toEqual(new Set(ARCHITECTURES.keys()));
+  expect(new Set([...covered, "bert"])).toEqual(new Set(ARCHITECTURES.keys()));
 });
 
 describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
@@ -48,7 +48,7 @@ describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
     const sequences = sequencesOf(vector, 0);
     const inputs = sequences.map((each) => ({ ...each, tokens: each.tokens.slice(0, -1) }));
     const found = await Pass.run(gpu, inputs, { adapters }, (pass) =>
-      readLogits(pass, model, model.forward(pass)),
+      readLogits(pass, model.head(), model.forward(pass)),
     );
     expectClose(spread(found), logits, TOLERANCE);
     const mean = () => sequences.map(() => 1 / losses.length);
@@ -63,12 +63,16 @@ describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
     expect(quantized).toHaveLength(weights === "nf4" ? model.modules.length : 0);
 
     const [ours] = await adapters.read("gradients");
-    expect(Object.keys(gradients)).toHaveLength(2 * model.modules.length);
-    for (const [module, { a, b }] of ours) {
+    expect(Object.keys(gradients)).toHaveLength(
+      (adapter.settings.use_dora ? 3 : 2) * model.modules.length,
+    );
+    for (const [module, { a, b, magnitude }] of ours) {
+      if (magnitude)
+        expectClose(magnitude, gradients[`${module}.lora_magnitude_vector`], TOLERANCE);
       expectClose(a, gradients[`${module}.lora_A`], TOLERANCE);
       expectClose(b, gradients[`${module}.lora_B`], TOLERANCE);
     }
-    const recipe = { num_hyps: 1, r: adapter.settings.r };
+    const recipe = { num_hyps: 1, ...adapter.settings };
     expect(describeParameters({ base, targets: base.modules, recipe })).toBe(
       vector.text("parameters.txt"),
     );

@@ -50,6 +50,12 @@ export class WeightPlan {
     return this.declare({ role: "linear", tensor: `${name}.weight`, transposed, ...whole });
   }
 
+  weightOf(module: string): Matrix {
+    const matrix = this.matrices.find(({ tensor }) => tensor === `${module}.weight`)?.matrix;
+    if (!matrix) throw new Error(`${module} is not loaded.`);
+    return matrix;
+  }
+
   vector(tensor: string, length: number): Loaded<GpuBuffer> {
     const vector = this.declare({ role: "vector", tensor, shape: [length], firstRow: 0, rows: 1 });
     return () => vector().buffers.weights;

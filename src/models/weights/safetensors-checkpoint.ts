@@ -28,8 +28,9 @@ export async function openSafetensors(folder: Folder): Promise<Checkpoint> {
     files,
     find(planned) {
       const { tensor, transposed } = planned;
-      // Some, such as GPT-2's, were saved from the bare model, whose names lack the first part.
-      const entry = index.get(tensor) ?? index.get(tensor.slice(tensor.indexOf(".") + 1));
+      const entry = spellingsOf(tensor)
+        .map((name) => index.get(name))
+        .find(Boolean);
       if (!entry) return undefined;
       return (
         findQuantized(index, entry.name, planned) ?? {
@@ -40,6 +41,14 @@ export async function openSafetensors(folder: Folder): Promise<Checkpoint> {
       );
     },
   };
+}
+
+/** Some were saved from the bare model, whose names lack the first part. Old BERTs have other norms. */
+function spellingsOf(tensor: string): string[] {
+  const older = tensor
+    .replace("LayerNorm.weight", "LayerNorm.gamma")
+    .replace("LayerNorm.bias", "LayerNorm.beta");
+  return [tensor, older].flatMap((name) => [name, name.slice(name.indexOf(".") + 1)]);
 }
 
 async function shardPaths(folder: Folder): Promise<string[]> {

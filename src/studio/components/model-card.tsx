@@ -5,7 +5,13 @@ import { formatBytes } from "../../train/pace.ts";
 import { folderOf } from "../drop.ts";
 import { forecaster } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";
-import { chooseModelFolder, type ModelSource, recipeOf, useSettings } from "../stores/settings.ts";
+import {
+  chooseModelFolder,
+  type ModelSource,
+  recipeOf,
+  taskOf,
+  useSettings,
+} from "../stores/settings.ts";
 import { FileButton } from "./file-button.tsx";
 import { HubAccess, TextField } from "./hub-access.tsx";
 
@@ -13,6 +19,7 @@ export function ModelCard(): ReactNode {
   const { source, folder } = useSettings();
   const memory = useCatalogMemory();
   const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
+  const classifies = useSettings((state) => taskOf(state) === "classification");
   const takeFiles = (files: File[]): void => chooseModelFolder(folderOf(files));
   return (
     <section className="card" aria-label="Model">
@@ -30,16 +37,19 @@ export function ModelCard(): ReactNode {
             Built in, works offline
           </Choice>
         )}
-        {CATALOG.map(({ id, note, downloadBytes }, index) => (
-          <Choice key={id} value={id} title={id.split("/")[1]} note={note}>
-            {formatBytes(downloadBytes)} download
-            {memory && ` · up to ${formatBytes(memory[index])} on the GPU`}
-          </Choice>
-        ))}
+        {CATALOG.map(
+          ({ id, note, downloadBytes, isEncoder }, index) =>
+            (!isEncoder || classifies || source === id) && (
+              <Choice key={id} value={id} title={id.split("/")[1]} note={note}>
+                {formatBytes(downloadBytes)} download
+                {memory && ` · up to ${formatBytes(memory[index])} on the GPU`}
+              </Choice>
+            ),
+        )}
         <Choice
           value="hub"
           title="From the Hub"
-          note="Any id: Llama, Mistral, Qwen, Gemma, Phi, GPT-2, Pythia or Falcon."
+          note="Any id: Llama, Mistral, Qwen, Gemma, Phi, GPT-2, Pythia, Falcon or BERT."
         />
         <Choice value="folder" title="From this device" note="A model's folder, or a GGUF file." />
       </div>

@@ -3,6 +3,7 @@ import type { DatasetManifest } from "../../data/dataset.ts";
 import { templatesOf } from "../../data/shapes/mapping.ts";
 import { trainCommandOf } from "../../runs/command.ts";
 import type { Recipe } from "../../train/recipe.ts";
+import { suggestTask, type Task } from "../../train/tasks.ts";
 import { download } from "../download.ts";
 import { CopyButton } from "./copy-button.tsx";
 
@@ -42,6 +43,7 @@ export function RecipeCommand({ dataset, children, ...job }: Props): ReactNode {
 function dataOf({ given, readOptions, layout, dropDuplicates }: DatasetManifest): {
   data: string[];
   dataFlags: string[];
+  suggested: Task;
 } {
   const { origin, mapping, ...options } = layout;
   const own = origin === "chosen" ? mapping : {};
@@ -60,5 +62,5 @@ function dataOf({ given, readOptions, layout, dropDuplicates }: DatasetManifest)
       value === undefined ? [] : [`--${key}`, String(value)],
     ),
   ];
-  return { data: given, dataFlags };
+  return { data: given, dataFlags, suggested: suggestTask(layout) };
 }

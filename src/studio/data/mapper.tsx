@@ -57,6 +57,7 @@ export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode 
       mapping.completion = [...(mapping.completion ?? []), textOf(slot)];
     else mapping[slot] = textOf(slot);
   }
+  if (shape === "prompts") mapping.completion = [];
   if (draft.plain && mapping.prompt) mapping.plain = true;
   const { pairs, error } = preview(sample, { ...layout, mapping }, shape);
 
@@ -180,6 +181,7 @@ function slotsOf(shape: Shape, draft: Mapping, current: Mapping): Slot[] {
     ...(["history", "tools"] as const).filter((key) => current[key]),
   ];
   if (shape === "chat") return ["messages", ...extras.filter((slot) => slot !== "history")];
+  if (shape === "prompts") return ["prompt", ...extras];
   const before = current.messages && shapeOf(current) === shape ? "messages" : "prompt";
   const answers: Slot[] =
     shape === "answers" ? [...(draft.completion ?? []).keys()] : ["chosen", "rejected"];

@@ -37,7 +37,11 @@ export class Forecaster {
   catalogMemory(recipe: Recipe): number[] {
     return CATALOG.map(({ id, config }) => {
       const base = outlineModel(config, id);
-      return planBatches(base, base.modules, recipe, recipe.max_length).peakBytes;
+      const own = base.isEncoder
+        ? ({ ...recipe, task: "classification", num_hyps: 1 } as const)
+        : recipe;
+      const longest = Math.min(recipe.max_length, base.maxPositions ?? recipe.max_length);
+      return planBatches(base, base.modules, own, longest).peakBytes;
     });
   }
 

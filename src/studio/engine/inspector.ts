@@ -3,9 +3,9 @@ import { Audit, type AuditReport } from "../../data/audit.ts";
 import { Browser, type Finding } from "../../data/browse.ts";
 import { Dataset } from "../../data/dataset.ts";
 import { type Entry, isRow, type Origin } from "../../data/entry.ts";
-import { promptAndAnswer, RowError } from "../../data/example.ts";
+import { promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
 import { type TokenView, viewTokens } from "../../data/token-view.ts";
-import type { TokenizeSettings } from "../../data/tokenize.ts";
+import { extentOf, type TokenizeSettings } from "../../data/tokenize.ts";
 import { describeModel } from "../../models/model.ts";
 import { inChatFormat, type Tokenizer } from "../../models/tokenizer.ts";
 import type { Cache } from "../../storage/cache.ts";
@@ -96,8 +96,11 @@ export class Inspector {
     const { name, tokenizer: own } = await this.load(model, signal);
     const tokenizer = inChatFormat(own, settings.chat_format);
     signal.throwIfAborted();
+    const extent = extentOf(settings);
     const audit =
-      earlier?.tokenizer === tokenizer ? earlier : new Audit(browser.dataset, tokenizer);
+      earlier?.tokenizer === tokenizer && earlier.extent === extent
+        ? earlier
+        : new Audit(browser.dataset, tokenizer, extent);
     browser.model = { audit, settings };
     await audit.run({ signal, onProgress }, everything ? undefined : TOKENS_UNASKED);
     return {
@@ -138,7 +141,7 @@ export class Inspector {
     const tokens = view(example);
     if (tokens instanceof RowError) return { ...row, cause: tokens.message, source };
     const other =
-      "chosen" in example && view({ ...example, chosen: example.rejected } as typeof example);
+      "chosen" in example && model.audit.extent === "whole" && view(withRejected(example));
     return { ...row, tokens, rejected: other && !(other instanceof RowError) ? other : undefined };
   }
 

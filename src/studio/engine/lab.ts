@@ -1,7 +1,10 @@
 /** The worker's side of the playground, the hypothesis view and evaluation. One task at a time. */
+
 import { usableExamples } from "../../data/batches.ts";
 import { Dataset } from "../../data/dataset.ts";
+import type { Fields } from "../../data/read/source.ts";
 import { splitDataset } from "../../data/split.ts";
+import { textsToLabel } from "../../data/unlabelled.ts";
 import { type Answer, type Ensemble, generate, routesOf } from "../../decode/generate.ts";
 import {
   encodePrompt,
@@ -12,6 +15,7 @@ import {
 } from "../../decode/prompt.ts";
 import type { Decoding } from "../../decode/settings.ts";
 import { ChoraleError } from "../../errors.ts";
+import { classifyText, labelledRows, type Prediction } from "../../evaluate/classify.ts";
 import { ROW_FORMATS, withWinner } from "../../evaluate/files.ts";
 import { MARKOV_MODEL, type Transitions } from "../../evaluate/markov.ts";
 import { Profiler, type Profiles } from "../../evaluate/profiles.ts";
@@ -19,7 +23,7 @@ import { type Evaluation, evaluate, type Report } from "../../evaluate/report.ts
 import { type Rows, rowLosses } from "../../evaluate/row-losses.ts";
 import { learnedTransitions } from "../../evaluate/transitions.ts";
 import { readRun, type StoredRun } from "../../export/run-folder.ts";
-import type { Folder } from "../../formats/folder.ts";
+import { blobFile, type Folder } from "../../formats/folder.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { parseRecipe, type Recipe } from "../../train/recipe.ts";
@@ -57,6 +61,7 @@ export interface Insight extends Profiles {
 type Emit = (event: LabEvent) => void;
 type Work<T> = (ensemble: Ensemble, recipe: Recipe, task: Task) => Promise<T>;
 
+const ROWS_PER_REPORT = 50;
 const SUGGESTIONS = 3;
 const ROWS_FOR_SUGGESTIONS = 200;
 
@@ -76,9 +81,11 @@ export class Lab {
     this.emit = emit;
   }
 
-  async describe(folder: LocalFolder): Promise<{ count: number; names: string[] }> {
+  async describe(
+    folder: LocalFolder,
+  ): Promise<{ count: number; names: string[]; classifies: boolean }> {
     const { hypotheses, names = [] } = await readRun(openLocalFolder(folder));
-    return { count: hypotheses.length, names };
+    return { count: hypotheses.length, names, classifies: !!hypotheses[0].classifier };
   }
 
   /** How prompts were written in training, and a few that the data has. */
@@ -112,6 +119,26 @@ export class Lab {
         if (signal.aborted) break;
       }
       return answers;
+    });
+  }
+
+  classify(subject: Subject, text: string): Promise<Prediction[] | undefined> {
+    return this.perform(subject, (ensemble, recipe) => classifyText(ensemble, text, recipe));
+  }
+
+  label(subject: Subject, { files }: LocalFolder, column?: string): Promise<Fields[] | undefined> {
+    return this.perform(subject, async (ensemble, recipe, { signal, report }) => {
+      const texts = textsToLabel(
+        files.map(([path, file]) => blobFile(path, file)),
+        { text: column, signal, onWarning: (message) => this.warn(message) },
+      );
+      const rows: Fields[] = [];
+      for await (const row of labelledRows(ensemble, texts, recipe)) {
+        signal.throwIfAborted();
+        if (rows.push(row) % ROWS_PER_REPORT === 1) report(`Labelling row ${rows.length}`);
+      }
+      if (rows.length > 0) return rows;
+      throw new ChoraleError("There is no row to label. Check that the file was saved whole.");
     });
   }
 

@@ -24,7 +24,7 @@ export interface RunRequest {
 const RELOAD_MS = 1500;
 /** Another tab has to finish its step, and save. */
 const HANDOVER_MS = 180_000;
-const START_FILES = /^(lora\d+\/)?adapter_(config\.json|model\.safetensors)$/;
+const START_FILES = /^(lora\d+\/)?((adapter_)?config\.json|adapter_model\.safetensors)$/;
 
 /** This tab's runs, trained one after another. */
 export class Queue {

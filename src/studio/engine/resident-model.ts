@@ -1,10 +1,9 @@
 import type { Ensemble } from "../../decode/generate.ts";
 import type { StoredRun } from "../../export/run-folder.ts";
 import { describeModel, type Model, type ModelDescription } from "../../models/model.ts";
-import { inChatFormat } from "../../models/tokenizer.ts";
-import { Adapters, checkFit } from "../../ops/adapters.ts";
+import { openEnsemble } from "../../runs/ensemble.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { fitToModel } from "../../train/fit-recipe.ts";
+import { checkAdapters, fitToModel } from "../../train/fit-recipe.ts";
 import { parseRecipe, type Recipe } from "../../train/recipe.ts";
 import { openDevice } from "./device.ts";
 import { type ModelChoice, openLocalFolder, openModelFolder } from "./model-choice.ts";
@@ -36,12 +35,12 @@ export class ResidentModel {
     }
     const { base, model } = this.loaded;
     const { recipe } = fitToModel(given, base);
-    const tokenizer = inChatFormat(base.tokenizer, recipe.chat_format);
-    const adapters = run && new Adapters(model.gpu, model.modules, run.settings, run.hypotheses);
+    if (run) checkAdapters(base, run);
+    const ensemble = openEnsemble(model, base, recipe, run);
     try {
-      return await work({ model, tokenizer, adapters }, recipe);
+      return await work(ensemble, recipe);
     } finally {
-      adapters?.dispose();
+      ensemble.dispose();
       // After a lost device or a failed allocation, the next try starts afresh.
       await model.gpu.finish().catch(() => this.unload());
     }
@@ -61,7 +60,7 @@ export class ResidentModel {
     report("Loading the model");
     const folder = await openModelFolder(choice, this.cache, signal, report);
     const base = await describeModel(folder, this.cache);
-    if (run) checkFit(base.modules, run.settings.r, run.hypotheses);
+    if (run) checkAdapters(base, run);
     const gpu = await openDevice(this.cache);
     try {
       const onProgress = (fraction: number): void => report("Loading the model", fraction);

@@ -241,8 +241,14 @@ export class Run {
       return { message, final: true };
     if (!(error instanceof OutOfMemoryError || error instanceof DeviceLostError) || !this.plan)
       return { message };
-    const { base, targets, recipe, batches } = this.plan;
-    const { peakBytes } = planBatches(base, targets, { ...recipe, ...LEANEST }, batches.longest);
+    const { base, targets, recipe, batches, classifier } = this.plan;
+    const { peakBytes } = planBatches(
+      base,
+      targets,
+      { ...recipe, ...LEANEST },
+      batches.longest,
+      classifier,
+    );
     return { message, leanBytes: peakBytes < batches.peakBytes ? peakBytes : undefined };
   }
 

@@ -3,7 +3,6 @@ import { parseDecoding } from "../../decode/settings.ts";
 import { ChoraleError } from "../../errors.ts";
 import { answerPrompts } from "../../evaluate/answer-sets.ts";
 import { gatherCases, NO_PROMPTS } from "../../evaluate/cases.ts";
-import { inChatFormat } from "../../models/tokenizer.ts";
 import type { RunPlan } from "../../train/plan.ts";
 import type { Trainer } from "../../train/trainer.ts";
 
@@ -18,11 +17,10 @@ const DECODING = parseDecoding({ max_new_tokens: 48 });
 
 /** Always the same held-out prompt, so that answers can be compared from step to step. */
 export async function sampleAnswers(
-  { model, adapters }: Trainer,
-  { base, recipe, heldOut }: RunPlan,
+  ensemble: Trainer,
+  { recipe, heldOut }: RunPlan,
   signal: AbortSignal,
 ): Promise<Omit<Samples, "step">> {
-  const ensemble = { model, adapters, tokenizer: inChatFormat(base.tokenizer, recipe.chat_format) };
   const [first] = await gatherCases(ensemble, heldOut, { recipe }, { mostPrompts: 1 });
   if (!first) throw new ChoraleError(NO_PROMPTS);
   const hypotheses = routesOf(ensemble).slice(1);

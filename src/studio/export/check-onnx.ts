@@ -57,7 +57,7 @@ export async function checkOnnx(
       const theirs: number[][] = (await exported(inputsOf(tokens))).logits.tolist()[0];
       await exported.dispose();
       const ours = await Pass.run(gpu, [{ tokens, adapter: hypothesis }], { adapters }, (pass) =>
-        readLogits(pass, model, model.forward(pass)),
+        readLogits(pass, model.head(), model.forward(pass)),
       );
       const said = tokens.slice(prompt.length).filter((id) => !stopTokens(tokenizer).includes(id));
       checks.push({

@@ -76,7 +76,8 @@ async function prepare(request: ExportRequest, report?: Report) {
   const run = await readExportable(openLocalFolder(request.run));
   const base = FORMATS[format].needsBase ? await describe(request.model, report) : undefined;
   const dataset = datasetId ? await Dataset.open(disk, datasetId) : undefined;
-  const measurable = base && dataset && run.facts.examples?.held_out && isMeasurable(format, base);
+  const measurable =
+    base && dataset && run.facts.examples?.held_out && isMeasurable(format, base, run);
   const check: Preview["check"] = format === "onnx" ? "onnx" : measurable ? "loss" : undefined;
   return {
     run,

@@ -10,7 +10,7 @@ import { TaskProgress } from "./task-progress.tsx";
 export function Evaluation({ selection }: { selection: Selection }): ReactNode {
   const { reports, generate, compare, prompts } = useMeasures();
   const busy = useLab(({ task }) => !!task);
-  const { data, names } = selection;
+  const { data, names, classifies } = selection;
   const report = reports[resultKey(selection)];
   if (!data) {
     return (
@@ -23,23 +23,29 @@ export function Evaluation({ selection }: { selection: Selection }): ReactNode {
     <>
       <section className="card" aria-label="What to measure">
         <div className="actions ticks">
-          <label className="tick">
-            <input
-              type="checkbox"
-              checked={generate}
-              onChange={({ target }) => useMeasures.setState({ generate: target.checked })}
-            />
-            Write answers and score them
-          </label>
-          <label className="tick subject">
-            <input
-              type="checkbox"
-              disabled={!generate}
-              checked={generate && compare}
-              onChange={({ target }) => useMeasures.setState({ compare: target.checked })}
-            />
-            Compare with sampling and beams
-          </label>
+          {classifies ? (
+            <span className="muted subject">Accuracy, macro-F1 and the confusion matrix</span>
+          ) : (
+            <>
+              <label className="tick">
+                <input
+                  type="checkbox"
+                  checked={generate}
+                  onChange={({ target }) => useMeasures.setState({ generate: target.checked })}
+                />
+                Write answers and score them
+              </label>
+              <label className="tick subject">
+                <input
+                  type="checkbox"
+                  disabled={!generate}
+                  checked={generate && compare}
+                  onChange={({ target }) => useMeasures.setState({ compare: target.checked })}
+                />
+                Compare with sampling and beams
+              </label>
+            </>
+          )}
           <button
             type="button"
             className={report ? undefined : "primary"}
@@ -50,7 +56,7 @@ export function Evaluation({ selection }: { selection: Selection }): ReactNode {
           </button>
         </div>
         <TaskProgress />
-        {generate && (
+        {generate && !classifies && (
           <details>
             <summary>Settings</summary>
             <div className="fields">

@@ -5,6 +5,7 @@ import { range } from "../../numbers.ts";
 import { AnswerCard } from "../components/answer-card.tsx";
 import { download } from "../download.ts";
 import { plural } from "../format.ts";
+import { ConfusionMatrix } from "./confusion-matrix.tsx";
 import { columnName, ScoreTable } from "./score-table.tsx";
 
 interface Props {
@@ -38,6 +39,7 @@ export function ReportCards({ report, names }: Props): ReactNode {
         </div>
         <ScoreTable report={report} names={names} />
       </section>
+      {report.confusion && <ConfusionMatrix {...report.confusion} />}
       <Sets report={report} names={names} />
       <Answers report={report} names={names} />
     </>

@@ -6,7 +6,12 @@ import { hypothesisName } from "../format.ts";
 const METRICS: Record<Metric, { label: string; lowIsGood?: true; digits?: number; unit?: "%" }> = {
   loss: { label: "Loss", lowIsGood: true, digits: 3 },
   perplexity: { label: "Perplexity", lowIsGood: true, digits: 2 },
-  accuracy: { label: "Multiple choice", unit: "%" },
+  accuracy: { label: "Accuracy", unit: "%" },
+  macro_f1: { label: "Macro-F1", unit: "%" },
+  reward: { label: "Reward", digits: 3 },
+  dpo_loss: { label: "DPO loss", lowIsGood: true, digits: 3 },
+  reward_margin: { label: "Reward margin", digits: 3 },
+  reward_accuracy: { label: "Reward accuracy", unit: "%" },
   bleu: { label: "BLEU" },
   chrf: { label: "chrF" },
   rouge1: { label: "ROUGE-1" },
@@ -33,12 +38,15 @@ export function columnName(column: string, names: readonly string[]): string {
 export function ScoreTable({ report, names }: { report: Report; names: string[] }): ReactNode {
   const { scores } = report;
   const columns = Object.keys(scores);
-  const metrics = (Object.keys(METRICS) as Metric[]).filter((metric) => metric in scores.base);
+  const metrics = (Object.keys(METRICS) as Metric[]).filter((metric) =>
+    columns.some((column) => metric in scores[column]),
+  );
 
   function cell(metric: Metric, column: string): ReactNode {
     const { lowIsGood, digits = 1, unit } = METRICS[metric];
-    const [value, base = 0] = [scores[column][metric], scores.base[metric]];
-    const better = value !== undefined && (lowIsGood ? value < base : value > base);
+    const [value, base] = [scores[column][metric], scores.base?.[metric]];
+    const better =
+      value !== undefined && base !== undefined && (lowIsGood ? value < base : value > base);
     const text = value === undefined ? "–" : value.toFixed(digits) + (unit ?? "");
     return <td key={column}>{better ? <strong>{text}</strong> : text}</td>;
   }

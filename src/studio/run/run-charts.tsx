@@ -5,6 +5,7 @@ import { Chart, type Curve } from "../charts/chart.tsx";
 import { ChartControls } from "../charts/chart-controls.tsx";
 import type { ListedRun } from "../engine/history.ts";
 import { hypothesisColour, hypothesisName } from "../format.ts";
+import { TaskCharts } from "./task-charts.tsx";
 import type { RunCurves } from "./use-curves.ts";
 
 const OPTIMIZER_CHARTS = [
@@ -93,11 +94,14 @@ export function RunCharts({ run, curves }: { run: ListedRun; curves: RunCurves }
             )}
           </Chart>
         )}
-        <Chart
-          title={count === 1 ? "Training and held-out loss" : `Best-of-${count} loss`}
-          curves={charts.overall}
-          lastStep={lastStep}
-        />
+        <TaskCharts recipe={run.recipe} curves={curves} lastStep={lastStep} />
+        {run.recipe.task !== "grpo" && (
+          <Chart
+            title={count === 1 ? "Training and held-out loss" : `Best-of-${count} loss`}
+            curves={charts.overall}
+            lastStep={lastStep}
+          />
+        )}
       </div>
       <div className="charts small-charts">
         {charts.optimizer.map((own) => (

@@ -1,5 +1,7 @@
 import type { ReactNode } from "react";
+import type { TaskScores } from "../../evaluate/task-measure.ts";
 import { formatDuration } from "../../train/pace.ts";
+import type { Recipe } from "../../train/recipe.ts";
 import type { ListedRun } from "../engine/history.ts";
 import { formatCount, formatLoss, formatShare, plural } from "../format.ts";
 import { isUnderWay, useRuns } from "../stores/runs.ts";
@@ -9,25 +11,43 @@ export function hasBegun({ step, evaluations }: RunCurves): boolean {
   return step > 0 || evaluations.length > 0;
 }
 
+type Figure = [name: string, value: string, aside?: string];
+
+function headlines({ task, num_hyps }: Recipe, { training, evaluations }: RunCurves): Figure[] {
+  const heldOut = (
+    name: string,
+    key: "eval_loss" | keyof TaskScores,
+    format = formatLoss as typeof formatShare,
+  ): Figure => [
+    `Held-out ${name}`,
+    format(evaluations.at(-1)?.[key]),
+    evaluations.length > 1 ? `from ${format(evaluations[0][key])}` : undefined,
+  ];
+  const last = training.at(-1);
+  if (task === "grpo")
+    return [["Reward", formatLoss(last?.reward)], heldOut("reward", "eval_reward")];
+  const losses: Figure[] = [
+    [num_hyps > 1 ? `Best-of-${num_hyps} loss` : "Loss", formatLoss(last?.best_loss)],
+    heldOut("loss", "eval_loss"),
+  ];
+  if (task === "sft") return losses;
+  return [
+    ...losses,
+    heldOut("accuracy", task === "dpo" ? "eval_reward_accuracy" : "eval_accuracy", formatShare),
+  ];
+}
+
 export function RunProgress({ run, curves }: { run: ListedRun; curves: RunCurves }): ReactNode {
   const live = useRuns((state) => (state.live?.id === run.id ? state.live : undefined));
   const { plan, recipe } = run;
-  const { step, training, evaluations } = curves;
+  const { step } = curves;
   const working = isUnderWay(run) && run.status !== "paused";
   const activity = working ? live?.activity : undefined;
   const speed = live?.speed;
   const fraction = hasBegun(curves) && plan ? step / plan.totalSteps : activity?.fraction;
   const figures = [
     ["Step", `${formatCount(step)} of ${formatCount(plan?.totalSteps ?? 0)}`],
-    [
-      recipe.num_hyps > 1 ? `Best-of-${recipe.num_hyps} loss` : "Loss",
-      formatLoss(training.at(-1)?.best_loss),
-    ],
-    [
-      "Held-out loss",
-      formatLoss(evaluations.at(-1)?.eval_loss),
-      evaluations.length > 1 && `from ${formatLoss(evaluations[0].eval_loss)}`,
-    ],
+    ...headlines(recipe, curves),
     ...(live
       ? [["Tokens a second", speed ? formatCount(speed.tokensPerSecond) : "–"] as const]
       : []),

@@ -2,6 +2,7 @@ import { type ReactNode, useState } from "react";
 import { range } from "../../numbers.ts";
 import { AnswerCard } from "../components/answer-card.tsx";
 import type { Samples } from "../engine/samples.ts";
+import { StepSlider } from "./step-slider.tsx";
 
 export function SampleAnswers({
   samples,
@@ -16,15 +17,12 @@ export function SampleAnswers({
     <section className="card" aria-label="Sample answers">
       <div className="card-head">
         <h2 className="subject">Answers at step {step}</h2>
-        <input
-          type="range"
-          aria-label="Evaluation shown"
-          aria-valuetext={`Step ${step}`}
-          max={samples.length - 1}
-          value={chosen ?? samples.length - 1}
-          onChange={({ target: { valueAsNumber: at } }) =>
-            choose(at === samples.length - 1 ? undefined : at)
-          }
+        <StepSlider
+          label="Evaluation shown"
+          step={step}
+          count={samples.length}
+          chosen={chosen}
+          onChoose={choose}
         />
       </div>
       <div className="asked">{prompt}</div>

@@ -4,6 +4,7 @@ import { messageOf } from "../../errors.ts";
 import { blobFile, readJson } from "../../formats/folder.ts";
 import { range } from "../../numbers.ts";
 import { DEFAULT_RECIPE, MAX_HYPOTHESES, parseRecipe, type RecipeKey } from "../../train/recipe.ts";
+import { TASKS } from "../../train/tasks.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { Notice } from "../components/notice.tsx";
 import { RecipeCommand } from "../components/recipe-command.tsx";
@@ -16,6 +17,7 @@ import {
   fillForm,
   modelOf,
   recipeOf,
+  taskOf,
   typeSetting,
   useSettings,
 } from "../stores/settings.ts";
@@ -32,6 +34,7 @@ const GROUPS: Record<string, Labels> = {
     lora_dropout: "Dropout",
     target_modules: "Target modules",
     use_rslora: "Rank-stabilised scale",
+    use_dora: "DoRA",
   },
   Schedule: {
     learning_rate: "Learning rate",
@@ -81,13 +84,21 @@ const MODE_FIELDS: Record<string, Labels> = {
 };
 
 export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
-  const count = useSettings(({ typed }) => Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps));
+  const task = useSettings(taskOf);
+  const { alone } = TASKS[task];
+  const count = useSettings(({ typed }) =>
+    alone ? 1 : Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps),
+  );
   const mode = useSettings(
     ({ typed }) => typed.wta_training_mode ?? DEFAULT_RECIPE.wta_training_mode,
   );
   const { start, startError, samples } = useSettings();
   const competition = { wta_training_mode: "Mode", ...MODE_FIELDS[mode] };
-  const groups = { ...(count > 1 && { Competition: competition }), ...GROUPS };
+  const groups = {
+    ...(count > 1 && { Competition: competition }),
+    ...((task === "dpo" || task === "grpo") && { Reference: { beta: "Beta" } }),
+    ...GROUPS,
+  };
   return (
     <section className="card" aria-label="Training">
       <h2>Hypotheses</h2>
@@ -102,6 +113,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
                 type="radio"
                 name="num_hyps"
                 checked={count === k + 1}
+                disabled={!!alone && k > 0}
                 onChange={() => typeSetting("num_hyps", String(k + 1))}
               />
               {k + 1}
@@ -109,21 +121,25 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
           ))}
         </div>
         <p className="muted">
-          {count === 1
-            ? "One adapter learns every answer: ordinary fine-tuning."
-            : `${count} adapters compete for each example, so each learns its own kind of answer.`}
+          {alone
+            ? `${alone}, so this task trains one adapter.`
+            : count === 1
+              ? "One adapter learns every answer: ordinary fine-tuning."
+              : `${count} adapters compete for each example, so each learns its own kind of answer.`}
         </p>
       </div>
       <h2>Preset</h2>
       <Presets />
-      <label className="tick">
-        <input
-          type="checkbox"
-          checked={!!samples}
-          onChange={({ target }) => useSettings.setState({ samples: target.checked })}
-        />
-        Show answers while training
-      </label>
+      {task !== "classification" && (
+        <label className="tick">
+          <input
+            type="checkbox"
+            checked={!!samples}
+            onChange={({ target }) => useSettings.setState({ samples: target.checked })}
+          />
+          Show answers while training
+        </label>
+      )}
       {startError && <Notice tone="error">{startError}</Notice>}
       {start && (
         <div className="actions">
@@ -153,7 +169,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
             </div>
           </fieldset>
         ))}
-        <button type="button" className="spaced" onClick={() => fillForm(DEFAULT_RECIPE)}>
+        <button type="button" className="spaced" onClick={() => fillForm(parseRecipe({ task }))}>
           Reset to the defaults
         </button>
       </details>

@@ -20,9 +20,11 @@ import { chooseModelFolder, modelOf, useSettings } from "./settings.ts";
 interface LabState {
   /** A step of the run. Absent, it is the latest, or else the opened adapters. */
   chosen?: number | "opened" | "base";
-  opened?: { folder: LocalFolder; count: number; names: string[]; id: number };
+  opened?: { folder: LocalFolder; count: number; names: string[]; classifies: boolean; id: number };
   /** Absent, it is the held-out rows of the dataset in use. */
   data?: DataChoice;
+  /** While it is set, dropped data goes here and is not kept. */
+  takeData?(files: LocalFolder): Promise<void>;
   task?: { activity: string; fraction?: number };
   /** The answers so far, while they stream. */
   streamed?: Answer[][];
@@ -62,6 +64,7 @@ export interface Selection {
   key: string;
   count: number;
   names: string[];
+  classifies: boolean;
   heldOut?: DataChoice;
   data?: DataChoice;
 }
@@ -85,10 +88,11 @@ export function useSelection(): Selection {
         id: [run.id, chosen],
         count: run.recipe.num_hyps,
         names: run.names,
+        classifies: run.recipe.task === "classification",
       }
     : chosen === "opened" && opened
       ? { ...opened, adapters: opened.folder }
-      : { adapters: undefined, id: null, count: 0, names: [] };
+      : { adapters: undefined, id: null, count: 0, names: [], classifies: false };
   const exists = (id?: string): boolean => !!saved?.some((each) => each.id === id);
   const trainedOn = ofRun ? run.dataset.id : dataset?.id;
   const heldOut =
@@ -100,6 +104,7 @@ export function useSelection(): Selection {
     key: JSON.stringify([model?.kind === "hub" ? model.id : model?.name, own.id]),
     count: own.count,
     names: own.names,
+    classifies: own.classifies,
     heldOut,
     data: exists(picked?.datasetId) ? picked : heldOut,
   };
@@ -153,6 +158,9 @@ export function stopTask(): void {
 
 /** Adapters to try, their model, or else data to measure on. */
 export async function receiveFiles(given: LocalFolder, expected?: "adapters"): Promise<void> {
+  const { takeData } = useLab.getState();
+  const isData = !expected && kindOf(given) === "data" && !/\.zip$/i.test(given.name);
+  if (takeData && isData) return takeData(given);
   await perform(async () => {
     const folder = await unzipped(given);
     const kind = expected ?? kindOf(folder);

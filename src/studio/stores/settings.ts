@@ -11,6 +11,7 @@ import {
   valueAsText,
   valueFromText,
 } from "../../train/recipe.ts";
+import { TASK_NAMES, TASKS, type Task } from "../../train/tasks.ts";
 import { engine } from "../engine/client.ts";
 import { builtInModel, recallModel } from "../engine/kept-model.ts";
 import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
@@ -51,8 +52,13 @@ export function typeSetting(key: RecipeKey, text: string): void {
   useSettings.setState(({ typed }) => ({ typed: { ...typed, [key]: text } }));
 }
 
+export function taskOf({ typed }: Pick<SettingsState, "typed">): Task {
+  return TASK_NAMES.find((task) => task === typed.task) ?? "sft";
+}
+
 export function fillForm(recipe: Recipe): void {
-  const own = differingKeys([DEFAULT_RECIPE, recipe]).map((key) => [key, valueAsText(recipe[key])]);
+  const usual = { ...parseRecipe({ task: recipe.task }), task: DEFAULT_RECIPE.task };
+  const own = differingKeys([usual, recipe]).map((key) => [key, valueAsText(recipe[key])]);
   useSettings.setState({ typed: Object.fromEntries(own) });
 }
 
@@ -89,12 +95,13 @@ export async function chooseStartingAdapters(start: LocalFolder): Promise<void> 
   }
 }
 
-/** An empty field means the default. */
+/** An empty field means the default. The number of hypotheses waits for a task that takes several. */
 export function recipeOf(
   typed: Typed,
 ): { recipe: Recipe; error?: never } | { recipe?: never; error: string } {
-  const entries = (Object.entries(typed) as [RecipeKey, string][]).filter(([, text]) =>
-    text.trim(),
+  const { alone } = TASKS[taskOf({ typed })];
+  const entries = (Object.entries(typed) as [RecipeKey, string][]).filter(
+    ([key, text]) => text.trim() && !(alone && key === "num_hyps"),
   );
   try {
     return {

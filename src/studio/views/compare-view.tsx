@@ -43,6 +43,9 @@ export function CompareView({ ids }: { ids: string[] }): ReactNode {
   return (
     <div className="run">
       <h1>Compare runs</h1>
+      {runs.some(({ recipe }) => recipe.task === "grpo") && (
+        <p className="muted">For GRPO, the loss shown is the reward negated.</p>
+      )}
       <ChartControls reached={Math.max(...curves.map(({ step }) => step))} />
       <div className="charts">
         <Chart

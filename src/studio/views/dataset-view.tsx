@@ -19,13 +19,15 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
   const version = `${id}/${revision}/${dropDuplicates}`;
   const model = useSettings(useShallow(modelOf));
   const {
+    task = "",
     max_length = "",
     completion_only_loss = "",
     chat_format = "",
   } = useSettings((state) => state.typed);
   const settings = useMemo(
-    () => recipeOf({ max_length, completion_only_loss, chat_format }).recipe ?? DEFAULT_RECIPE,
-    [max_length, completion_only_loss, chat_format],
+    () =>
+      recipeOf({ task, max_length, completion_only_loss, chat_format }).recipe ?? DEFAULT_RECIPE,
+    [task, max_length, completion_only_loss, chat_format],
   );
   const [everything, setEverything] = useState(false);
   const [progress, setProgress] = useState(0);

@@ -1,11 +1,13 @@
 import type { ReactNode } from "react";
 import { Notice } from "../components/notice.tsx";
+import { Classifier } from "../lab/classifier.tsx";
 import { Evaluation } from "../lab/evaluation.tsx";
 import { Hypotheses } from "../lab/hypotheses.tsx";
 import { Playground } from "../lab/playground.tsx";
 import { SubjectBar } from "../lab/subject-bar.tsx";
 import { useLab, useSelection } from "../stores/lab.ts";
 import "../styles/lab.css";
+import "../styles/classifier.css";
 
 const VIEWS = {
   playground: { title: "Playground", View: Playground },
@@ -16,7 +18,8 @@ const VIEWS = {
 export function LabView({ route }: { route: keyof typeof VIEWS }): ReactNode {
   const selection = useSelection();
   const { error, warnings } = useLab();
-  const { title, View } = VIEWS[route];
+  const { title } = VIEWS[route];
+  const View = route === "playground" && selection.classifies ? Classifier : VIEWS[route].View;
   return (
     <div className="run lab">
       <SubjectBar title={title} selection={selection} withData={route !== "playground"} />

@@ -1,10 +1,11 @@
 import { type ReactNode, useEffect, useMemo } from "react";
 import { adviceOn } from "../../runs/advice.ts";
+import type { Recipe } from "../../train/recipe.ts";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { RenameForm } from "../components/rename-form.tsx";
 import type { ListedRun } from "../engine/history.ts";
-import { plural } from "../format.ts";
+import { describeKind } from "../format.ts";
 import { ROUTES } from "../route.ts";
 import { PHASE_NAMES } from "../run/phases.ts";
 import { RunCharts } from "../run/run-charts.tsx";
@@ -13,6 +14,7 @@ import { hasBegun, RunProgress } from "../run/run-progress.tsx";
 import { RunTrouble } from "../run/run-trouble.tsx";
 import { RunUpkeep } from "../run/run-upkeep.tsx";
 import { SampleAnswers } from "../run/sample-answers.tsx";
+import { Tries } from "../run/tries.tsx";
 import { useCurves } from "../run/use-curves.ts";
 import { WinShares } from "../run/win-shares.tsx";
 import { renameRun } from "../stores/run-actions.ts";
@@ -50,7 +52,7 @@ function Run({ run }: { run: ListedRun }): ReactNode {
           <RenameForm name={name} onRename={(given) => renameRun(id, { name: given })}>
             <p className="muted">
               <strong>{name}</strong> · {run.model.name} · {run.dataset.name} ·{" "}
-              {plural(recipe.num_hyps, "hypothesis", "hypotheses")}
+              {describeKind(recipe)}
             </p>
           </RenameForm>
         </div>
@@ -62,7 +64,7 @@ function Run({ run }: { run: ListedRun }): ReactNode {
           {warning}
         </Notice>
       ))}
-      {phase === "finished" && run.checkpoints.length > 0 && <NextSteps count={recipe.num_hyps} />}
+      {phase === "finished" && run.checkpoints.length > 0 && <NextSteps recipe={recipe} />}
       {(hasBegun(curves) || isUnderWay(run)) && <RunProgress run={run} curves={curves} />}
       {hasBegun(curves) && (
         <>
@@ -70,6 +72,7 @@ function Run({ run }: { run: ListedRun }): ReactNode {
           {recipe.num_hyps > 1 && (
             <WinShares count={recipe.num_hyps} names={run.names} curves={curves} />
           )}
+          <Tries training={curves.training} />
           {!!run.samples?.length && <SampleAnswers samples={run.samples} names={run.names} />}
         </>
       )}
@@ -78,7 +81,15 @@ function Run({ run }: { run: ListedRun }): ReactNode {
   );
 }
 
-function NextSteps({ count }: { count: number }): ReactNode {
+function NextSteps({ recipe: { num_hyps: count, task } }: { recipe: Recipe }): ReactNode {
+  if (task === "classification") {
+    return (
+      <nav className="next-steps" aria-label="What next">
+        <a href={ROUTES.playground}>Try a text, or label a file</a>
+        <a href={ROUTES.evaluation}>See what it confuses</a>
+      </nav>
+    );
+  }
   return (
     <nav className="next-steps" aria-label="What next">
       <a href={ROUTES.playground}>Talk to {count > 1 ? "them" : "it"}</a>

@@ -4,7 +4,7 @@ import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { folderOf } from "../drop.ts";
 import type { ListedRun } from "../engine/history.ts";
-import { formatCount, formatLoss, plural } from "../format.ts";
+import { describeBest, describeKind, formatCount } from "../format.ts";
 import { linkTo, navigate, ROUTES } from "../route.ts";
 import { PHASE_NAMES } from "../run/phases.ts";
 import { deleteRun, duplicateRun, importRun, stopRun } from "../stores/run-actions.ts";
@@ -80,14 +80,15 @@ function RunRow({ run }: { run: ListedRun }): ReactNode {
   const liveStep = useRuns(({ live }) =>
     live?.id === run.id && isUnderWay(run) ? live.begun?.step : undefined,
   );
+  const best = describeBest(run.recipe, run.best?.loss);
   const step = liveStep ?? run.checkpoints.at(-1) ?? 0;
   return (
     <>
       <div className="subject">
         <a href={linkTo("run", run.id)}>{run.name}</a>
         <p className="muted">
-          {run.model.name} · {run.dataset.name} ·{" "}
-          {plural(run.recipe.num_hyps, "hypothesis", "hypotheses")} · {DATE.format(run.createdAt)}
+          {run.model.name} · {run.dataset.name} · {describeKind(run.recipe)} ·{" "}
+          {DATE.format(run.createdAt)}
         </p>
       </div>
       <div className="standing">
@@ -96,7 +97,7 @@ function RunRow({ run }: { run: ListedRun }): ReactNode {
         </span>
         <p className="muted">
           {run.plan && `${formatCount(step)} of ${formatCount(run.plan.totalSteps)}`}
-          {run.best && ` · best loss ${formatLoss(run.best.loss)}`}
+          {run.best && ` · best ${best.name} ${best.value}`}
         </p>
       </div>
       <div>

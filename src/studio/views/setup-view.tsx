@@ -8,6 +8,7 @@ import { plural } from "../format.ts";
 import { ROUTES } from "../route.ts";
 import { RecipeCard } from "../setup/recipe-card.tsx";
 import { recipesOf } from "../setup/sweep.tsx";
+import { TaskCard } from "../setup/task-card.tsx";
 import { type Outlook, useForecast } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
@@ -31,7 +32,12 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
     if (!model) return;
     setStarting(true);
     await startRuns(
-      { dataset: { id: dataset.id, name: dataset.name }, model, start, samples },
+      {
+        dataset: { id: dataset.id, name: dataset.name },
+        model,
+        start,
+        samples: samples && recipes[0].task !== "classification",
+      },
       recipes,
     );
     setStarting(false);
@@ -40,6 +46,7 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
     <div className="setup">
       <h1 className="visually-hidden">Set up a run</h1>
       <DatasetCard dataset={dataset} />
+      <TaskCard dataset={dataset} />
       <ModelCard />
       <RecipeCard dataset={dataset} />
       <Concerns outlook={outlook} runs={recipes.length} />

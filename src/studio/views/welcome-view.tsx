@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
+import { TASK_SAMPLES } from "../../runs/samples.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { OtherSources } from "../data/other-sources.tsx";
@@ -32,7 +33,7 @@ export function WelcomeView(): ReactNode {
       <section className="drop-zone" aria-label="Dataset">
         <h2>Drop a dataset here</h2>
         <p className="muted">
-          Chats, questions and answers, or prose: JSON, CSV, Excel, Parquet or text
+          Chats, answers, preferences, labels or prose: JSON, CSV, Excel, Parquet or text
         </p>
         <div className="actions">
           <FileButton className={hasDataset ? "primary" : undefined} onFiles={importFiles}>
@@ -49,6 +50,14 @@ export function WelcomeView(): ReactNode {
         <button type="button" className="quiet" onClick={() => importSample(MARKOV_SAMPLE)}>
           Or untangle two Markov chains
         </button>
+        <p className="actions more-samples">
+          <span className="muted">More samples:</span>
+          {Object.values(TASK_SAMPLES).map(({ file, title }) => (
+            <button key={file} type="button" className="quiet" onClick={() => importSample(file)}>
+              {title}
+            </button>
+          ))}
+        </p>
         <OtherSources />
         {folder && <p className="muted">The model {folder.name} is chosen. Now add the data.</p>}
         <ImportStatus />

@@ -1,14 +1,13 @@
 /** Multiple choice learning. With one hypothesis it is ordinary supervised fine-tuning. */
-import type { TokenizedExample } from "../data/tokenize.ts";
-import { range, sum } from "../numbers.ts";
-import { Random } from "../random.ts";
-import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
-import type { Clock, Objective } from "./objective.ts";
-import type { SettledRecipe } from "./plan.ts";
+import type { TokenizedExample } from "../../data/tokenize.ts";
+import { range, sum } from "../../numbers.ts";
+import { Random } from "../../random.ts";
+import { answerTokens, type Exemplar, likeness } from "../exemplars.ts";
+import type { Clock, Objective } from "../objective.ts";
+import type { SettledRecipe } from "../plan.ts";
 
 export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exemplar[]): Objective {
   return {
-    sequencesOf: (example) => range(recipe.num_hyps).map((adapter) => ({ ...example, adapter })),
     forStep(examples, clock) {
       const stepTokens = sum(examples.map(({ supervised }) => supervised.length));
       const ties = new Random(recipe.seed, "ties", clock.step);
@@ -17,6 +16,8 @@ export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exempl
         recipe.loss_normalization === "token" ? stepTokens : supervised.length * examples.length;
       const sampling = recipe.wta_sample_losers && recipe.wta_training_mode === "relaxed-wta";
       return {
+        sequencesOf: (example) =>
+          range(recipe.num_hyps).map((adapter) => ({ ...example, adapter })),
         weighAhead: recipe.num_hyps === 1 ? (example) => [1 / divisorOf(example)] : undefined,
         judge(example, losses) {
           const hypothesisLosses = losses.map((each) => sum(each) / each.length);

@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { range, sum } from "../numbers.ts";
-import { Random } from "../random.ts";
-import { expectClose } from "../testing/close.ts";
-import { pairs, tinyPlan } from "../testing/training.ts";
-import { chooseExemplars } from "./exemplars.ts";
-import { DEFAULT_RECIPE } from "./recipe.ts";
+import { range, sum } from "../../numbers.ts";
+import { Random } from "../../random.ts";
+import { expectClose } from "../../testing/close.ts";
+import { pairs, tinyPlan } from "../../testing/training.ts";
+import { chooseExemplars } from "../exemplars.ts";
+import { DEFAULT_RECIPE } from "../recipe.ts";
 import { temperatureAt, winnerTakesAll } from "./winner-takes-all.ts";
 
 const exampleOf = (...answer) => ({

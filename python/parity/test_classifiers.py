@@ -1,0 +1,115 @@
+"""Classifiers against PEFT's SEQ_CLS: on each architecture, in training, and once exported."""
+
+import json
+import logging
+import re
+import warnings
+
+import numpy as np
+import pytest
+import torch
+from peft import PeftModel
+from transformers import AutoConfig, AutoModelForSequenceClassification, AutoTokenizer
+
+from chorale.model import load_base
+from chorale.recipe import parse_recipe
+
+from .conftest import ROOT, engine, pytorch, read_lines, write_lines
+from .export_cases import usage_of
+from .real_models import minilm_folder
+from .tiny import CONFIGS, LABELS, save_tiny_base, save_tiny_tokenizer, with_random_adapter
+
+DENSE = {"quantization": "none"}
+TEXTS = ["a cat sat.", "it ran off to sea.", "no."]
+
+
+def logits_of(model, texts):
+    with torch.no_grad():
+        return np.array([model(input_ids=torch.tensor([ids])).logits[0].float() for ids in texts])
+
+
+def assert_close(ours, theirs, tolerance=1e-4):
+    assert np.abs(np.array(ours) - theirs).max() <= tolerance * np.abs(theirs).max()
+
+
+def tiny_folder(name, tmp_path):
+    save_tiny_base(name, tmp_path / "model")
+    save_tiny_tokenizer(tmp_path / "model")
+    return tmp_path / "model"
+
+
+@pytest.mark.parametrize("name", [name for name in [*CONFIGS, "bert"] if "-" not in name])
+def test_a_classifier_that_peft_saved_gives_its_logits_here(probe, tmp_path, name):
+    folder = tiny_folder(name, tmp_path)
+    base = load_base(str(folder), parse_recipe(DENSE), labels=LABELS)
+    model = with_random_adapter(base, task_type="SEQ_CLS")
+    model.save_pretrained(tmp_path / "adapter", save_embedding_layers=False)
+    ours = probe("classify", model=folder, adapters=tmp_path / "adapter", texts=TEXTS, recipe=DENSE)
+    assert_close(ours["logits"], logits_of(model, ours["tokens"]))
+
+
+def test_minilm_gives_the_same_tokens_and_logits(probe, tmp_path):
+    texts = ["Où est ma CARTE? I've waited 1½ weeks…", "我的卡在哪里 £5 💳", "word " * 30]
+    base = load_base(str(minilm_folder()), parse_recipe(DENSE), labels=LABELS)
+    model = with_random_adapter(base, task_type="SEQ_CLS", lora_alpha=0.2)
+    model.save_pretrained(tmp_path, save_embedding_layers=False)
+    recipe = DENSE | {"max_length": 20}
+    ours = probe("classify", model=minilm_folder(), adapters=tmp_path, texts=texts, recipe=recipe)
+    tokenizer = AutoTokenizer.from_pretrained(minilm_folder())
+    assert ours["tokens"] == tokenizer(texts, truncation=True, max_length=20)["input_ids"]
+    assert_close(ours["logits"], logits_of(model, ours["tokens"]))
+
+
+@pytest.mark.parametrize(("name", "use_dora"), [("bert", False), ("llama2", True)])
+def test_training_and_exports(probe, tmp_path, caplog, capsys, monkeypatch, name, use_dora):
+    folder = tiny_folder(name, tmp_path)
+    sample = read_lines(ROOT / "public/samples/four-topics.jsonl")[:40]
+    rows = [row | {"text": row["text"].lower().replace(",", "")[-22:]} for row in sample]
+    data = write_lines(tmp_path / "data.jsonl", rows)
+    recipe = {"quantization": "nf4", "double_quant": False}
+    shared = {"model": folder, "data": data, "max_steps": 20, "learning_rate": 0.01, **recipe}
+    ours, theirs = tmp_path / "engine", tmp_path / "pytorch"
+    engine("train", out=ours, use_dora=use_dora, **shared)
+    pytorch("train", out=theirs, use_dora=use_dora, **shared)
+    lines = [read_lines(run / "metrics.jsonl") for run in (ours, theirs)]
+    assert np.ptp([line["loss"] for line in lines[1] if "loss" in line]) > 0.1
+    for line, expected in zip(*lines, strict=True):
+        assert line.keys() == expected.keys()
+        for key, value in expected.items():
+            np.testing.assert_allclose(line[key], value, rtol=0, atol=1e-3, err_msg=key)
+    (answer,) = engine("classify", model=folder, adapters=theirs, prompt=TEXTS[0])
+    labels = ["battle", "food", "treasure", "weather"]
+    assert sorted(each["label"] for each in answer["labels"]) == labels
+
+    found = probe("classify", model=folder, adapters=ours, texts=TEXTS, recipe=DENSE)
+    config = AutoConfig.from_pretrained(ours / "lora0")
+    base = AutoModelForSequenceClassification.from_pretrained(
+        folder, config=config, dtype="float32"
+    )
+    caplog.clear()
+    with warnings.catch_warnings(action="error"), caplog.at_level(logging.WARNING):
+        model = PeftModel.from_pretrained(base, ours / "lora0")
+    assert not caplog.records
+    assert list(model.config.id2label.values()) == labels
+    assert_close(found["logits"], logits_of(model, found["tokens"]))
+
+    for kind, precision, tolerance in [
+        ("peft", None, 0),
+        ("merged", "f16", 5e-3),
+        ("merged", "nf4", 0.5),
+    ]:
+        out = tmp_path / f"{kind}-{precision}"
+        engine(
+            "export", ours, format=kind, out=out, **({"precision": precision} if precision else {})
+        )
+        assert json.loads((out / "config.json").read_text())["label2id"]["food"] == 1
+        if precision:
+            merged, report = AutoModelForSequenceClassification.from_pretrained(
+                out, output_loading_info=True
+            )
+            assert not any(report.values()), report
+            assert_close(logits_of(merged, found["tokens"]), np.array(found["logits"]), tolerance)
+        capsys.readouterr()
+        monkeypatch.chdir(out)
+        exec(usage_of(out), {})
+        assert re.search("|".join(labels), capsys.readouterr().out)

@@ -1,0 +1,57 @@
+/** A model as a classifier: the head that transformers gives it, and its logits. */
+import { ChoraleError } from "../errors.ts";
+import type { ClassifierWeights } from "../formats/peft.ts";
+import type { Adapters } from "../ops/adapters.ts";
+import { classifierOf } from "../ops/classifier.ts";
+import { Pass } from "../ops/pass.ts";
+import { gatherRows } from "../ops/rows.ts";
+import { Random } from "../random.ts";
+import { readLogits } from "./logits.ts";
+import type { Model, ModelOutline } from "./model.ts";
+import { checkVocabulary, pooledRow } from "./score.ts";
+
+type Base = Pick<ModelOutline, "hiddenSize" | "isEncoder">;
+
+/** Uniform values within this have transformers' standard deviation, 0.02. */
+const FIRST_BOUND = 0.02 * Math.sqrt(3);
+
+export function newClassifier(
+  base: Base,
+  labels: readonly string[],
+  seed: number,
+): ClassifierWeights {
+  const weight = new Random(seed, "classifier").floats(
+    labels.length * base.hiddenSize,
+    FIRST_BOUND,
+  );
+  return base.isEncoder
+    ? { module: "classifier", labels, weight, bias: new Float32Array(labels.length) }
+    : { module: "score", labels, weight };
+}
+
+export function checkClassifierFit(base: Base, head?: ClassifierWeights): void {
+  if (!head || head.weight.length === head.labels.length * base.hiddenSize) return;
+  throw new ChoraleError(
+    "The adapter's head does not fit this model. Use the model that it was trained on.",
+  );
+}
+
+/** For each text, a logit for each label. */
+export function classifierLogits(
+  model: Model,
+  adapters: Adapters | undefined,
+  texts: readonly (readonly number[])[],
+  capacity?: number,
+): Promise<Float32Array[]> {
+  const { head } = classifierOf(adapters);
+  for (const tokens of texts) checkVocabulary(tokens, model);
+  const segments = texts.map((tokens) => ({ tokens, adapter: 0 }));
+  return Pass.run(model.gpu, segments, { adapters, capacity }, (pass) => {
+    const rows = Int32Array.from(
+      texts,
+      (tokens, at) => pass.batch.starts[at] + pooledRow(model, tokens),
+    );
+    const sources = pass.arena.upload("pooled rows", rows);
+    return readLogits(pass, head, gatherRows(pass, model.forward(pass), sources, rows.length));
+  });
+}

@@ -1,0 +1,127 @@
+/**
+ * DoRA gives each row of W + s * B * A a length of its own, its magnitude. As in PEFT, the rows'
+ * norms count as constants on the way back.
+ */
+import type { Gpu } from "../gpu/gpu.ts";
+import { hash } from "../random.ts";
+import type { AdapterModule, Adapters } from "./adapters.ts";
+import { type Matrix, matrixDefines } from "./matrix.ts";
+import type { Pass } from "./pass.ts";
+import { quadsIn, type Tensor } from "./tensor.ts";
+
+function measureNorms(
+  gpu: Gpu,
+  adapters: Adapters,
+  module: AdapterModule,
+  weight: Matrix,
+  setMagnitudes: boolean,
+): void {
+  const { inputs, outputs, offset } = module;
+  const { count, rank, scale } = adapters;
+  gpu.run({
+    shader: "dora_norms",
+    defines: { ...matrixDefines(weight), THREADS: gpu.variant.shape === "panel" ? 8 : 64 },
+    buffers: { ...weight.buffers, factors: module.page.values, norms: module.norms },
+    params: {
+      inputs,
+      outputs,
+      adapters: count,
+      rank,
+      scale,
+      a_offset: offset,
+      b_offset: offset + module.bOffset,
+      magnitude_offset: offset + module.magnitudeOffset,
+      adapter_quads: module.adapterQuads,
+      set_magnitudes: setMagnitudes ? 1 : 0,
+    },
+    threads: count * quadsIn(outputs),
+    flops: 2 * count * rank * inputs * outputs,
+  });
+  adapters.measured.add(module);
+}
+
+/** Makes each magnitude the norm that its row has now, so that new adapters change nothing. */
+export function startMagnitudes(
+  gpu: Gpu,
+  adapters: Adapters,
+  weightOf: (module: string) => Matrix,
+): void {
+  for (const module of adapters.modules.values()) {
+    measureNorms(gpu, adapters, module, weightOf(module.name), true);
+  }
+}
+
+/** `input` is x * (W + s * B * A)^T. Rows with no adapter stay as they are. */
+export function rescale(
+  pass: Pass,
+  input: Tensor,
+  adapters: Adapters,
+  module: AdapterModule,
+  weight: Matrix,
+): Tensor {
+  if (!adapters.measured.has(module)) measureNorms(pass.gpu, adapters, module, weight, false);
+  const quads = quadsIn(module.outputs);
+  const operands = ({ batch }: Pass, source: Tensor) => ({
+    buffers: { batch: batch.buffer, norms: module.norms, input: source.buffer },
+    params: {
+      rows: source.rows,
+      quads,
+      run_count: batch.runs.length,
+      magnitude_offset: module.offset + module.magnitudeOffset,
+      adapter_quads: module.adapterQuads,
+    },
+  });
+  function scale(pass: Pass, source: Tensor): Tensor {
+    const output = pass.arena.tensor("rescaled", source.rows, source.columns);
+    const { buffers, params } = operands(pass, source);
+    pass.gpu.run({
+      shader: "dora_scale",
+      buffers: { ...buffers, factors: module.page.values, output: output.buffer },
+      params,
+      threads: source.rows * quads,
+    });
+    return output;
+  }
+  return pass.record(scale(pass, input), {
+    inputs: [input],
+    saved: [input],
+    backward({ pass, upstream, saved: [unscaled], gradients }) {
+      const { buffers, params } = operands(pass, unscaled);
+      pass.gpu.run({
+        shader: "dora_gradient",
+        buffers: { ...buffers, upstream: upstream.buffer, gradients: module.page.gradients },
+        params,
+        threads: pass.batch.runs.length * quads,
+      });
+      gradients.add(input, scale(pass, upstream));
+    },
+  });
+}
+
+/** What the module's dropout lets through, and the rest. They add up to `input`. */
+export function splitByDropout(pass: Pass, input: Tensor, module: string): Tensor[] {
+  return [0, 1].map((rest) => {
+    function mask({ gpu, arena, batch, options }: Pass, source: Tensor): Tensor {
+      const { rows, columns } = source;
+      const output = arena.tensor("dropped", rows, columns);
+      const quads = quadsIn(columns);
+      gpu.run({
+        shader: "dropout",
+        buffers: { batch: batch.buffer, input: source.buffer, output: output.buffer },
+        params: {
+          rows,
+          quads,
+          rest,
+          dropout_site: hash(module),
+          dropout_rate: options.dropoutRate ?? 0,
+        },
+        threads: rows * quads,
+      });
+      return output;
+    }
+    return pass.record(mask(pass, input), {
+      inputs: [input],
+      backward: ({ pass, upstream, gradients }) => gradients.add(input, mask(pass, upstream)),
+    });
+  });
+}
