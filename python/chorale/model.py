@@ -19,6 +19,7 @@ from transformers import (
 )
 from transformers.models.falcon import modeling_falcon
 
+from .cpu_decoding import mend_cpu_decoding
 from .recipe import Recipe
 from .seeded import Random
 from .tokens import Tokenized
@@ -61,6 +62,7 @@ def load_base(
     labels: Sequence[str] | None = None,
 ) -> Any:
     """With labels, it is a classifier."""
+    mend_cpu_decoding()
     place, options = _locate(name, revision)
     config = AutoConfig.from_pretrained(place, **options)
     extra: dict[str, object] = {}

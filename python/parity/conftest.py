@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 from chorale.__main__ import main
+from chorale.cpu_decoding import mend_cpu_decoding
 
 ROOT = Path(__file__).parents[2]
 STARTER = ROOT / "public/models/starter"
 os.environ["HF_HUB_OFFLINE"] = "1"
+mend_cpu_decoding()
 
 
 def flags(**settings):

@@ -1,5 +1,5 @@
 /** Starter + sample at the default settings: does each hypothesis take one kind of answer? */
-import { execFileSync } from "node:child_process";
+
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -9,19 +9,13 @@ import { type Example, promptAndAnswer } from "../../src/data/example.ts";
 import { importDataset } from "../../src/data/import.ts";
 import { splitDataset } from "../../src/data/split.ts";
 import { KINDS } from "../sample.ts";
+import { chorale } from "./cli.ts";
 
 const SAMPLE = "public/samples/three-voices.jsonl";
 const SEEDS = [1, 2, 3];
 const REQUIRED_SHARE = 0.9;
 /** Which hypothesis takes which kind is arbitrary, so the best one-to-one pairing counts. */
 const PAIRINGS = ["012", "021", "102", "120", "201", "210"];
-
-function chorale(...args: string[]): string {
-  return execFileSync(process.execPath, ["bin/chorale.js", ...args], {
-    encoding: "utf8",
-    stdio: "pipe",
-  });
-}
 
 function kindOf(example: Example): number {
   const { answer } = promptAndAnswer(example);

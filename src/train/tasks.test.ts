@@ -89,7 +89,14 @@ test("DPO starts level with its reference, which is the adapter that it goes on 
 });
 
 test("GRPO's reward rises, and its samples stay out of exports", async () => {
-  const settings = { ...GRPO, max_steps: 14, per_device_train_batch_size: 4, learning_rate: 0.02 };
+  const settings = {
+    ...GRPO,
+    max_steps: 16,
+    per_device_train_batch_size: 5,
+    num_generations: 8,
+    max_completion_length: 1,
+    lr_scheduler_type: "constant",
+  };
   const { steps, plan, snapshot } = await tinyRun(ROWS.grpo, settings);
   const rewards = steps.map(({ reward }) => reward);
   expect(mean(rewards.slice(-3))).toBeGreaterThan(mean(rewards.slice(0, 3)) + 0.3);
