@@ -1,0 +1,145 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { expect } from "@playwright/test";
+import {
+  downloadRun,
+  dropFiles,
+  fillRecipe,
+  metricsOf,
+  trainToEnd,
+} from "../scripts/studio-driver.ts";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
+import { runChorale, writeTinyModel } from "./cli.ts";
+import { button, figure, test } from "./fixtures.ts";
+import { audit, downloaded, link } from "./runs.ts";
+
+const HOT = "=<b>hot</b>";
+const DAYS = Array.from({ length: 24 }, (_, i) => `${i} ${i % 2 ? `sun,${HOT}` : "ice,cold"}`);
+const LABELLED = ["text,label", ...DAYS].join("\n");
+const SMALL = { r: 4, target_modules: "down_proj", learning_rate: 0.03, eval_steps: 0 };
+
+test("each shape of data brings its task, which trains and can be tried", async ({
+  page,
+  site,
+}) => {
+  const task = (name) => page.getByRole("radio", { name });
+  const chart = (name) => page.getByRole("figure", { name, exact: true });
+  await page.goto(site);
+  await dropFiles(page, tinyLlama({ num_hidden_layers: 1 }).files);
+
+  await test.step("preferences", async () => {
+    await button(page, "preferences").click();
+    await expect(task(/Learn preferences/)).toBeChecked();
+    await expect(page.getByText("so this task trains one adapter")).toBeVisible();
+    await expect(page.getByRole("radio", { name: "2", exact: true })).toBeDisabled();
+    await fillRecipe(page, { ...SMALL, max_steps: 4, per_device_train_batch_size: 2 });
+    await trainToEnd(page);
+    await expect(figure(page, "Held-out accuracy")).toHaveText("100% from 0%");
+    await expect(chart("Reward margin")).toBeVisible();
+    await expect(chart("Reward accuracy")).toBeVisible();
+  });
+
+  await test.step("rewards", async () => {
+    await page.goto(`${site}#/datasets`);
+    await button(page, "rewards").click();
+    await expect(task(/Learn from rewards/)).toBeChecked();
+    await page.getByLabel("Pattern").fill("(");
+    await expect(page.getByText(/reward_pattern cannot be used/)).toBeVisible();
+    await page.getByLabel("Pattern").fill(".");
+    await page.getByLabel("Weight of Regular expression").fill("3");
+    await page.getByRole("checkbox", { name: "Length" }).uncheck();
+    await page.getByRole("checkbox", { name: "Valid JSON" }).check();
+    await fillRecipe(page, { max_steps: 2, num_generations: 3, max_completion_length: 4 });
+    await trainToEnd(page);
+    const { samples, reward, reward_regex, reward_json } = metricsOf(
+      await downloadRun(page),
+    ).findLast((line) => line.samples);
+    expect(reward).toBeCloseTo(3 * reward_regex + reward_json);
+    const rewards = samples.answers
+      .map((each) => each.reward.toFixed(2))
+      .sort()
+      .reverse();
+    await expect(
+      page.getByRole("region", { name: "Sampled answers" }).getByRole("rowheader"),
+    ).toHaveText(rewards);
+    await link(page, "Evaluation").click();
+    await button(page, "Evaluate").click();
+    await expect(page.getByRole("row", { name: "Reward" }).getByRole("cell")).toHaveText([
+      /^\d/,
+      /^\d/,
+    ]);
+  });
+
+  await test.step("labels", async () => {
+    await link(page, "Train").click();
+    await dropFiles(page, { "days.csv": LABELLED });
+    await expect(task(/Classify/)).toBeChecked();
+    await expect(page.getByRole("radio", { name: /all-MiniLM/ })).toBeVisible();
+    await fillRecipe(page, { max_steps: 16, per_device_train_batch_size: 6, use_dora: true });
+    await trainToEnd(page);
+    const config = JSON.parse(Buffer.from((await downloadRun(page))["lora0/config.json"]));
+    expect(config.id2label).toEqual({ 0: HOT, 1: "cold" });
+
+    await link(page, "Try a text, or label a file").click();
+    await page.getByLabel("Text to classify").fill("much sun");
+    await button(page, "Classify").click();
+    await expect(
+      page.getByRole("table", { name: "Likeliest labels" }).getByRole("rowheader"),
+    ).toHaveText([HOT, "cold"]);
+    await dropFiles(page, { "new.csv": "id,text\n007,thin ice\n8,low sun\n" });
+    const csv = String(await downloaded(page, "Download CSV"));
+    expect(csv).toMatch(
+      /id,text,predicted_label,probability\r\n007,thin ice,cold,.*\r\n8,low sun,"'=<b>hot/,
+    );
+    await audit(page, "classifier");
+
+    await link(page, "Evaluation").click();
+    await page.getByLabel("Data").selectOption("All of days.csv");
+    await button(page, "Evaluate").click();
+    await expect(page.getByRole("row", { name: "Macro-F1" }).getByRole("cell")).toHaveText(
+      "100.0%",
+    );
+    await expect(page.locator(".confusion tbody td")).toHaveText(["12", "", "", "12"]);
+    await audit(page, "confusion");
+  });
+});
+
+test("the CLI trains a classifier by the data's shape, and labels a file", async () => {
+  const path = (name) => test.info().outputPath(name);
+  const chorale = (words) => runChorale(words.split(" "), { CHORALE_KERNELS: "tiled" });
+  writeTinyModel();
+  writeFileSync(path("days.csv"), LABELLED);
+  writeFileSync(
+    path("recipe.json"),
+    JSON.stringify({ ...SMALL, target_modules: ["down_proj"], max_steps: 12 }),
+  );
+  const trained = await chorale(
+    "train --model tiny --data days.csv --recipe recipe.json --out run",
+  );
+  expect(trained.stderr).toContain("suggest the task classification");
+  expect(trained.lines).toMatchObject([{ eval_accuracy: 1 }]);
+
+  writeFileSync(path("new.txt"), "thin ice\nlow sun\n");
+  await chorale("classify --model tiny --adapters run --data new.txt --out new.jsonl");
+  const rows = readFileSync(path("new.jsonl"), "utf8")
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(rows).toMatchObject([
+    { text: "thin ice", predicted_label: "cold" },
+    { predicted_label: HOT },
+  ]);
+
+  for (const [words, message] of [
+    ["generate --model tiny --adapters run --prompt a", "label texts and write none"],
+    ["export run --format gguf --out out", "Export it as peft or merged"],
+    [
+      "train --model tiny --data days.csv --task dpo --num_hyps 2 --out other",
+      "trains one hypothesis",
+    ],
+  ]) {
+    expect(await chorale(words)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining(message),
+    });
+  }
+});
