@@ -42,13 +42,14 @@ test("each shape of data brings its task, which trains and can be tried", async 
     await page.goto(`${site}#/datasets`);
     await button(page, "rewards").click();
     await expect(task(/Learn from rewards/)).toBeChecked();
-    await page.getByLabel("Pattern").fill("(");
+    await page.getByRole("textbox", { name: "Pattern" }).fill("(");
     await expect(page.getByText(/reward_pattern cannot be used/)).toBeVisible();
-    await page.getByLabel("Pattern").fill(".");
+    await page.getByRole("textbox", { name: "Pattern" }).fill("^[a-z]");
     await page.getByLabel("Weight of Regular expression").fill("3");
     await page.getByRole("checkbox", { name: "Length" }).uncheck();
     await page.getByRole("checkbox", { name: "Valid JSON" }).check();
     await fillRecipe(page, { max_steps: 2, num_generations: 3, max_completion_length: 4 });
+    await audit(page, "rewards");
     await trainToEnd(page);
     const { samples, reward, reward_regex, reward_json } = metricsOf(
       await downloadRun(page),
@@ -61,6 +62,7 @@ test("each shape of data brings its task, which trains and can be tried", async 
     await expect(
       page.getByRole("region", { name: "Sampled answers" }).getByRole("rowheader"),
     ).toHaveText(rewards);
+    await audit(page, "tries");
     await link(page, "Evaluation").click();
     await button(page, "Evaluate").click();
     await expect(page.getByRole("row", { name: "Reward" }).getByRole("cell")).toHaveText([

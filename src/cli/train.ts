@@ -6,7 +6,13 @@ import { METRICS_FILE, metricsText, RECIPE_FILE, readRun } from "../export/run-f
 import { jsonBytes, memoryFolder, textBytes } from "../formats/folder.ts";
 import { adviceOn } from "../runs/advice.ts";
 import { CHECKPOINT_FOLDERS, type Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
-import { DurableRun, earlyStopMessage, planResumed, untrainedWarning } from "../runs/durable.ts";
+import {
+  DurableRun,
+  earlyStopMessage,
+  nothingLearnedMessage,
+  planResumed,
+  untrainedWarning,
+} from "../runs/durable.ts";
 import { ChangedError } from "../runs/origin.ts";
 import { isEvaluation, type MetricsLine, splitMetrics } from "../train/metrics.ts";
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
@@ -73,6 +79,7 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
 
   const { metrics, progress } = run.trainer;
   if (run.trainer.stoppedEarly) note(earlyStopMessage(run.trainer));
+  if ((await checkpoints.steps()).length === 0) warn(nothingLearnedMessage(run.trainer));
   const { training, evaluations } = splitMetrics(metrics);
   adviceOn(training, evaluations).forEach(warn);
   const best = progress.best && join(out, "checkpoints", String(progress.best.step));

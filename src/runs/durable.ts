@@ -120,3 +120,11 @@ export function earlyStopMessage({ progress: { best }, recipe }: Trainer): strin
   const waited = patience === 1 ? "an evaluation" : `${patience} evaluations`;
   return `Stopped early: the held-out loss did not improve on step ${best?.step} for ${waited}.`;
 }
+
+export function nothingLearnedMessage({ recipe }: Trainer): string {
+  const remedy =
+    recipe.task === "grpo"
+      ? "Choose rewards that some answers earn and others do not"
+      : "Raise the learning rate";
+  return `Nothing was learned, so there are no adapters. ${remedy}, or train longer.`;
+}

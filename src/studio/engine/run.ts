@@ -6,7 +6,13 @@ import { DeviceLostError, OutOfMemoryError } from "../../gpu/errors.ts";
 import { describeModel } from "../../models/model.ts";
 import { datasetOfRun } from "../../runs/archive.ts";
 import type { Checkpoint } from "../../runs/checkpoints.ts";
-import { DurableRun, earlyStopMessage, planResumed, untrainedWarning } from "../../runs/durable.ts";
+import {
+  DurableRun,
+  earlyStopMessage,
+  nothingLearnedMessage,
+  planResumed,
+  untrainedWarning,
+} from "../../runs/durable.ts";
 import { type Library, START_KEY } from "../../runs/library.ts";
 import { ChangedError } from "../../runs/origin.ts";
 import type { RunRecord } from "../../runs/record.ts";
@@ -210,9 +216,7 @@ export class Run {
     for (const k of await save()) await this.warn(untrainedWarning(k));
     if (trainer.stoppedEarly) await this.warn(earlyStopMessage(trainer));
     if (finished && (await this.library.checkpointsOf(this.id).steps()).length === 0) {
-      await this.warn(
-        "Nothing was learned, so there is nothing to download. Raise the learning rate, or train longer.",
-      );
+      await this.warn(nothingLearnedMessage(trainer));
     }
     return finished;
   }
