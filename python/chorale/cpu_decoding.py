@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from functools import cache
 from math import prod
+from typing import Any
 
-import bitsandbytes  # noqa: F401 (it defines the operator)
 import torch
+from bitsandbytes.nn import modules
 from torch import Tensor
 
 
 @cache
 def mend_cpu_decoding() -> None:
     """Such a matrix is decoded as one column, for which bitsandbytes has a plain, right way."""
-    operator = torch.ops.bitsandbytes.dequantize_4bit
+    # The kernel for such CPUs rounds to bfloat16, and fails on these matrices too.
+    vars(modules)["has_avx512bf16"] = lambda: False
+    operator: Any = torch.ops.bitsandbytes.dequantize_4bit
     original = operator.default
 
     def decode(

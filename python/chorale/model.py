@@ -89,8 +89,6 @@ def load_base(
     for module in model.modules():
         if hasattr(module, "compute_dtype"):
             module.compute_dtype = getattr(torch, dtype)
-            # Some CPUs would be given a kernel that rounds to bfloat16.
-            module.support_avx512bf16_for_cpu = False
     return model.eval()
 
 

@@ -105,7 +105,7 @@ def test_training_and_exports(probe, tmp_path, caplog, capsys, monkeypatch, name
         assert json.loads((out / "config.json").read_text())["label2id"]["food"] == 1
         if precision:
             merged, report = AutoModelForSequenceClassification.from_pretrained(
-                out, output_loading_info=True
+                out, output_loading_info=True, dtype="auto" if precision == "nf4" else "float32"
             )
             assert not any(report.values()), report
             assert_close(logits_of(merged, found["tokens"]), np.array(found["logits"]), tolerance)

@@ -167,7 +167,7 @@ def save_tiny_base(name: str, folder: Path) -> None:
     """As a classifier finds it: BERT bare, and a decoder with its language head."""
     if name != "bert":
         return save_tiny_model(name, folder)
-    model = AutoModel.from_config(AutoConfig.for_model(**BERT))  # type: ignore[no-untyped-call]
+    model = AutoModel.from_config(AutoConfig.for_model(**BERT))
     randomize(model)
     model.bfloat16().save_pretrained(folder)
 

@@ -5,7 +5,7 @@ export const MAX_ROW_CHARACTERS = 16_000_000;
 /** Lists and objects within one another, in one row. */
 export const MAX_DEPTH = 100;
 /** What has to be unpacked in memory: a workbook, a Parquet row group, a gzip of either. */
-export const MAX_UNPACKED_BYTES = 2 ** 30;
+const MAX_UNPACKED_BYTES = 2 ** 30;
 
 const RUNAWAY_CHARACTERS = 4 * MAX_ROW_CHARACTERS;
 

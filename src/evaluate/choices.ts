@@ -42,7 +42,7 @@ export function questionOf(fields: Fields): Question | string | undefined {
   return "its answer is neither a choice, nor its letter, nor its index from 0";
 }
 
-export function questionText({ text, choices }: Question): string {
+function questionText({ text, choices }: Question): string {
   const lines = choices.map((choice, index) => `${LETTERS[index]}. ${choice}`);
   return [text.trim(), ...lines, "Answer:"].join("\n");
 }

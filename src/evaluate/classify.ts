@@ -38,7 +38,7 @@ export async function* withLogits<T extends { tokens: readonly number[] }>(
 }
 
 /** Each row with every label, the likeliest first. An empty text gets none. */
-export async function* predict<T extends { text: string }>(
+async function* predict<T extends { text: string }>(
   ensemble: Ensemble,
   rows: Stream<T>,
   settings: TokenizeSettings,

@@ -13,7 +13,7 @@ const chain = (p: number, q: number): Transitions => [
   [q, 1 - q],
 ];
 export const CHAINS = [chain(0.2, 0.9), chain(0.8, 0.25)];
-export const SYMBOLS = 32;
+const SYMBOLS = 32;
 
 /** The base model that goes with the sample: a tiny Llama with random weights. */
 export const MARKOV_MODEL = "markov";

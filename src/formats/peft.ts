@@ -34,7 +34,7 @@ export interface AdapterWeights extends Map<string, LoraFactors> {
 }
 
 export const PEFT_CONFIG_FILE = "adapter_config.json";
-export const PEFT_WEIGHTS_FILE = "adapter_model.safetensors";
+const PEFT_WEIGHTS_FILE = "adapter_model.safetensors";
 /** PEFT keeps no label names, so a classifier has its model's config beside it, which does. */
 export const LABELS_FILE = "config.json";
 export const PEFT_FILES = [PEFT_CONFIG_FILE, PEFT_WEIGHTS_FILE, LABELS_FILE];

@@ -5,7 +5,7 @@ import { memoryStorage } from "../storage/memory.ts";
 export { memoryStorage };
 
 export const jsonl = (rows) => rows.map((row) => `${JSON.stringify(row)}\n`).join("");
-export const textFile = (name, text) => bytesFile(name, textBytes(text));
+const textFile = (name, text) => bytesFile(name, textBytes(text));
 
 export function datasetOf(rows, storage = memoryStorage()) {
   return importDataset(storage, [textFile("rows.jsonl", jsonl(rows))]);

@@ -36,7 +36,7 @@ const DEFAULT_BINDING_LIMIT = 2 ** 27;
 const FEWEST_UNCHECKPOINTED_ROWS = 256;
 
 /** The sequences that the model reads of each example. */
-export function sequencesPerExample({ task, num_hyps, num_generations }: Recipe): number {
+function sequencesPerExample({ task, num_hyps, num_generations }: Recipe): number {
   return task === "dpo" ? 2 : task === "grpo" ? num_generations : num_hyps;
 }
 

@@ -36,4 +36,3 @@ export const progressSchema = z.object({
 });
 
 export type Progress = z.output<typeof progressSchema>;
-export type DataPosition = Pick<Progress, "epoch" | "rows">;

@@ -25,7 +25,7 @@ export interface LayoutChoice extends ChatOptions {
 export const SAMPLE_ROWS = 200;
 const MOST_CONVERTERS = 256;
 
-export function columnsOf(sample: readonly Fields[]): string[] {
+function columnsOf(sample: readonly Fields[]): string[] {
   return [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
 }
 

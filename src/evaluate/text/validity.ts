@@ -1,7 +1,7 @@
 /** Whether an answer is well formed. It is only ever parsed, never run. */
 
 /** Chat models wrap code in a fence, with words around it. The first fence is what counts. */
-export function unfenced(answer: string): string {
+function unfenced(answer: string): string {
   return /^```[^\n`]*\n(.*?)^```/ms.exec(answer)?.[1] ?? answer;
 }
 

@@ -65,7 +65,7 @@ export const onnx: Exporter = (job) => {
 };
 
 /** The graph, and then its weights. */
-export function onnxFiles(
+function onnxFiles(
   model: ModelOutline,
   weights: Weight[],
   fourBit: boolean,

@@ -122,7 +122,7 @@ export function renameHypothesis(
 }
 
 /** Gives nothing if the work failed or was cancelled, or if another task is under way. */
-export async function perform<T>(work: () => Promise<T | undefined>): Promise<T | undefined> {
+async function perform<T>(work: () => Promise<T | undefined>): Promise<T | undefined> {
   if (useLab.getState().task) {
     useLab.setState({ error: "Something else is under way. Wait for it, or stop it." });
     return undefined;
