@@ -43,4 +43,8 @@ train("grpo", { data: join("public", "samples", file), ...recipe }, [
   "reward_regex",
   "reward_length",
 ]);
-train("dpo", { data: pairs }, ["reward_margin", "reward_accuracy"]);
+// Short, because a software adapter is slow.
+train("dpo", { data: pairs, max_length: 384, num_train_epochs: 2 }, [
+  "reward_margin",
+  "reward_accuracy",
+]);
