@@ -20,7 +20,7 @@ test("a run folder reads back as it was written", async () => {
 
 test.each([
   ["run.json", { format_version: 2 }, /format version 2.*Update Chorale/],
-  ["lora1/adapter_config.json", { lora_alpha: 1 }, /differ in rank or scale/],
+  ["lora1/adapter_config.json", { lora_alpha: 1 }, /differ in rank, scale or use_dora/],
   ["lora0/adapter_config.json", { peft_type: "IA3" }, /peft_type is "IA3"/],
   ["lora0/adapter_config.json", { rank_pattern: { v_proj: 2 } }, /rank_pattern/],
   ["lora0/adapter_config.json", { init_lora_weights: "pissa" }, /init_lora_weights is "pissa"/],
