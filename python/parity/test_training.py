@@ -146,7 +146,9 @@ def test_three_hypotheses_follow_the_python_package(base, tmp_path, settings):
             pair = [np.array(each, float) for each in (line[key], value)]
             np.testing.assert_allclose(*pair, rtol=0, atol=TOLERANCE, err_msg=key)
     recipes = [json.loads((run / "recipe.json").read_text()) for run in (ours, theirs)]
-    assert recipes[0] == pytest.approx(recipes[1])
+    rates = [recipe.pop("wta_params_decay_rate") for recipe in recipes]
+    assert rates[0] == pytest.approx(rates[1])
+    assert recipes[0] == recipes[1]
 
 
 def test_the_python_package_stops_early(base, tmp_path):
