@@ -19,7 +19,9 @@ export async function watchHeap(
   const session = await page.context().newCDPSession(page);
   const workers: string[] = [];
   const waiting = new Map<string | undefined, (usage: Usage) => void>();
-  session.on("Target.attachedToTarget", ({ sessionId }) => workers.push(sessionId));
+  session.on("Target.attachedToTarget", ({ sessionId, targetInfo }) => {
+    if (targetInfo.type === "worker") workers.push(sessionId);
+  });
   session.on("Target.receivedMessageFromTarget", ({ sessionId, message }) => {
     const { id, result } = JSON.parse(message);
     if (id) waiting.get(sessionId)?.(result);
@@ -29,9 +31,6 @@ export async function watchHeap(
     waitForDebuggerOnStart: false,
     flatten: false,
   });
-  if (workers.length !== page.workers().length || workers.length === 0) {
-    throw new Error("Not every worker's heap can be watched.");
-  }
   const askWorker = (sessionId: string): Promise<Usage> =>
     new Promise((resolve, reject) => {
       waiting.set(sessionId, resolve);
@@ -61,6 +60,9 @@ export async function watchHeap(
   const sampling = sample();
   return () => {
     watching = false;
+    if (workers.length !== page.workers().length || workers.length === 0) {
+      throw new Error("Not every worker's heap was watched.");
+    }
     return sampling;
   };
 }
