@@ -1,3 +1,4 @@
+import { EventEmitter, once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import type { Page } from "@playwright/test";
 
@@ -9,45 +10,77 @@ interface Usage {
 
 const SAMPLE_MS = 100;
 
+/** A page or a worker, as the DevTools protocol reaches it. */
+interface Target {
+  /** Gives nothing once the target has ended. */
+  send(method: string, params?: object): Promise<unknown>;
+  events: EventEmitter;
+}
+
+function workerOf(parent: Target, sessionId: string): Target {
+  const events = new EventEmitter().setMaxListeners(0);
+  let [sent, ended] = [0, false];
+  parent.events.on("Target.receivedMessageFromTarget", (event) => {
+    if (event.sessionId !== sessionId) return;
+    const { id, result, method, params } = JSON.parse(event.message);
+    events.emit(id ? `answer ${id}` : method, id ? result : params);
+  });
+  parent.events.on("Target.detachedFromTarget", (event) => {
+    if (event.sessionId !== sessionId) return;
+    ended = true;
+    for (let id = 1; id <= sent; id++) events.emit(`answer ${id}`);
+  });
+  async function send(method: string, params?: object): Promise<unknown> {
+    if (ended) return undefined;
+    const id = ++sent;
+    const answer = once(events, `answer ${id}`);
+    const message = JSON.stringify({ id, method, params });
+    await parent.send("Target.sendMessageToTarget", { sessionId, message });
+    return (await answer)[0];
+  }
+  return { send, events };
+}
+
 /**
- * Samples the JavaScript heaps of a page and its workers, summed, with garbage and all. The
- * function that it returns stops that and gives the peaks.
+ * Samples the JavaScript heaps of a page, its workers and theirs, summed, with garbage and all.
+ * The function that it returns stops that and gives the peaks.
  */
 export async function watchHeap(
   page: Page,
 ): Promise<() => Promise<{ heapMegabytes: number; withBuffersMegabytes: number }>> {
-  const session = await page.context().newCDPSession(page);
-  const workers: string[] = [];
-  const waiting = new Map<string | undefined, (usage: Usage) => void>();
-  session.on("Target.attachedToTarget", ({ sessionId, targetInfo }) => {
-    if (targetInfo.type === "worker") workers.push(sessionId);
-  });
-  session.on("Target.receivedMessageFromTarget", ({ sessionId, message }) => {
-    const { id, result } = JSON.parse(message);
-    if (id) waiting.get(sessionId)?.(result);
-  });
-  await session.send("Target.setAutoAttach", {
-    autoAttach: true,
-    waitForDebuggerOnStart: false,
-    flatten: false,
-  });
-  const askWorker = (sessionId: string): Promise<Usage> =>
-    new Promise((resolve, reject) => {
-      waiting.set(sessionId, resolve);
-      const message = JSON.stringify({ id: 1, method: "Runtime.getHeapUsage" });
-      session.send("Target.sendMessageToTarget", { sessionId, message }).catch(reject);
+  const targets: Target[] = [];
+  async function watch(target: Target): Promise<void> {
+    targets.push(target);
+    target.events.on("Target.attachedToTarget", ({ sessionId, targetInfo }) => {
+      if (targetInfo.type === "worker") void watch(workerOf(target, sessionId));
     });
+    await target.send("Target.setAutoAttach", {
+      autoAttach: true,
+      waitForDebuggerOnStart: false,
+      flatten: false,
+    });
+  }
+  let workers = page.workers().length;
+  page.on("worker", () => workers++);
+  await watch(
+    await page
+      .context()
+      .newCDPSession(page)
+      .then((session) => ({
+        send: session.send.bind(session) as Target["send"],
+        events: session as unknown as EventEmitter,
+      })),
+  );
 
   let watching = true;
   async function sample() {
     const peaks = { heapMegabytes: 0, withBuffersMegabytes: 0 };
     while (watching) {
-      const usages = await Promise.all([
-        session.send("Runtime.getHeapUsage"),
-        ...workers.map(askWorker),
-      ]);
+      const usages = (await Promise.all(
+        targets.map((target) => target.send("Runtime.getHeapUsage")),
+      )) as (Usage | undefined)[];
       const total = (key: keyof Usage): number =>
-        usages.reduce((all, usage) => all + usage[key], 0) / 1e6;
+        usages.reduce((all, usage) => all + (usage?.[key] ?? 0), 0) / 1e6;
       peaks.heapMegabytes = Math.max(peaks.heapMegabytes, total("usedSize"));
       peaks.withBuffersMegabytes = Math.max(
         peaks.withBuffersMegabytes,
@@ -60,9 +93,8 @@ export async function watchHeap(
   const sampling = sample();
   return () => {
     watching = false;
-    if (workers.length !== page.workers().length || workers.length === 0) {
+    if (targets.length - 1 < Math.max(1, workers))
       throw new Error("Not every worker's heap was watched.");
-    }
     return sampling;
   };
 }

@@ -1,5 +1,5 @@
 /**
- * Imports a 100 MB and a 1 GB JSONL file through the built studio, in Chromium with a profile on
+ * Imports JSONL files of 1 MB to 1 GB through the built studio, in Chromium with a profile on
  * disk, and then starts a run on each. `--json` prints the report as one object.
  */
 import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
@@ -11,7 +11,7 @@ import { fillRecipe, serveSite } from "../scripts/studio-driver.ts";
 import { Random } from "../src/random.ts";
 import { watchHeap } from "./heap.ts";
 
-const SIZES = [1e8, 1e9];
+const SIZES = [1e6, 1e8, 1e9];
 const WORDS =
   'the a king said "no" and went to café river, old\nwoman 42 gold naïve — 森 home.'.split(" ");
 
@@ -100,7 +100,7 @@ const site = await serveSite();
 try {
   const results = [];
   for (const size of SIZES) results.push(await measure(size, site.url));
-  const timeRatio = results[1].seconds / results[0].seconds;
+  const timeRatio = results[2].seconds / results[1].seconds;
   if (process.argv.includes("--json")) {
     console.log(JSON.stringify({ results, timeRatio }));
   } else {

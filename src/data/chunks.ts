@@ -18,6 +18,7 @@ export interface Chunk {
   firstLine?: number;
   /** Where a run of lines lies in the stream that it was read from. */
   range?: [start: number, end: number];
+  /** Each call gives a buffer of its own. */
   bytes(): Uint8Array;
 }
 
@@ -52,7 +53,8 @@ export class ChunkBuilder {
     [this.items, this.runs, this.size] = [[], [], 0];
     if (runs.length === 0) return { bytes: () => textBytes(`[${items.join(",")}]`) };
     const [{ firstLine, offset }] = runs;
-    const bytes = (): Uint8Array => concatenate(runs.map((run) => run.bytes));
+    const bytes = (): Uint8Array =>
+      runs.length === 1 ? runs[0].bytes.slice() : concatenate(runs.map((run) => run.bytes));
     return { firstLine, range: [offset, offset + size], bytes };
   }
 }

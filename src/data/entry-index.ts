@@ -1,6 +1,8 @@
 /** A few bytes for each entry, so that lists, counts and the split never have to read the rows. */
+
 import { xxhash64 } from "hash-wasm";
 import { bytesOf } from "../formats/dtypes.ts";
+import { sum } from "../numbers.ts";
 import { hash } from "../random.ts";
 import { type Entry, isRow, type Problem } from "./entry.ts";
 import { type Example, promptAndAnswer, textsOf } from "./example.ts";
@@ -35,34 +37,50 @@ export interface Counts {
 
 const LISTED_PROBLEMS = 20;
 
-export class IndexBuilder {
-  private readonly parts: { prompts: Float64Array; keys: Float64Array; statuses: Uint8Array }[] =
-    [];
-  private readonly chunkSizes: number[] = [];
-  private readonly problems: Problem[] = [];
-  private repeatedTurns = 0;
-  private withTools = 0;
+/** The index of some neighbouring entries. */
+export interface IndexPart extends Pick<Counts, "repeatedTurns" | "withTools"> {
+  prompts: Float64Array;
+  keys: Float64Array;
+  statuses: Uint8Array;
+  problems: Problem[];
+}
 
-  /** An example that a validation file shares with a training file is not a duplicate to drop. */
-  add(entries: Entry[], split: Split, chunk: number): void {
-    this.chunkSizes[chunk] = (this.chunkSizes[chunk] ?? 0) + entries.length;
-    const prompts = new Float64Array(entries.length).fill(Number.NaN);
-    const keys = prompts.slice();
-    const statuses = new Uint8Array(entries.length);
-    entries.forEach((entry, at) => {
-      if (isRow(entry)) {
-        const { prompt, answer } = promptAndAnswer(entry.example);
-        const given = prompt || answer;
-        prompts[at] = widen(hash(given), hash(given.length, given.slice(-12)));
-        keys[at] = fingerprint(textsOf(entry.example), SPLITS.indexOf(split));
-        this.countChat(entry.example);
-      } else {
-        const { file, line, cause, kind } = entry;
-        statuses[at] = Status[kind];
-        if (this.problems.length < LISTED_PROBLEMS) this.problems.push({ file, line, cause });
-      }
-    });
-    this.parts.push({ prompts, keys, statuses });
+/** An example that a validation file shares with a training file is not a duplicate to drop. */
+export function indexEntries(entries: Entry[], split: Split): IndexPart {
+  const prompts = new Float64Array(entries.length).fill(Number.NaN);
+  const keys = prompts.slice();
+  const statuses = new Uint8Array(entries.length);
+  const part: IndexPart = { prompts, keys, statuses, problems: [], repeatedTurns: 0, withTools: 0 };
+  entries.forEach((entry, at) => {
+    if (isRow(entry)) {
+      const { prompt, answer } = promptAndAnswer(entry.example);
+      const given = prompt || answer;
+      prompts[at] = widen(hash(given), hash(given.length, given.slice(-12)));
+      keys[at] = fingerprint(textsOf(entry.example), SPLITS.indexOf(split));
+      countChat(part, entry.example);
+    } else {
+      const { file, line, cause, kind } = entry;
+      statuses[at] = Status[kind];
+      if (part.problems.length < LISTED_PROBLEMS) part.problems.push({ file, line, cause });
+    }
+  });
+  return part;
+}
+
+function countChat(part: IndexPart, example: Example): void {
+  const turns = "messages" in example ? example.messages : "prompt" in example && example.prompt;
+  if (!Array.isArray(turns)) return;
+  if (hasRepeatedTurns(turns)) part.repeatedTurns++;
+  if ("tools" in example || turns.some(({ tool_calls }) => tool_calls)) part.withTools++;
+}
+
+export class IndexBuilder {
+  private readonly chunks: IndexPart[][] = [];
+
+  /** Chunks may come in any order. */
+  add(part: IndexPart, chunk: number): void {
+    this.chunks[chunk] ??= [];
+    this.chunks[chunk].push(part);
   }
 
   async finish(): Promise<{
@@ -72,7 +90,7 @@ export class IndexBuilder {
     problems: Problem[];
     digest: string;
   }> {
-    const { parts, problems, repeatedTurns, withTools } = this;
+    const parts = this.chunks.flat();
     const joined = (key: "prompts" | "keys" | "statuses"): Uint8Array =>
       concatenate(parts.map((part) => bytesOf(part[key])));
     const prompts = new Float64Array(joined("prompts").buffer);
@@ -91,7 +109,7 @@ export class IndexBuilder {
     const examples = unique + duplicate;
     return {
       bytes: concatenate([bytesOf(prompts), bytesOf(originals), statuses]),
-      chunkSizes: this.chunkSizes,
+      chunkSizes: this.chunks.map((own) => sum(own.map((part) => part.keys.length))),
       counts: {
         examples,
         prompts: distinct,
@@ -99,20 +117,13 @@ export class IndexBuilder {
         broken,
         empty,
         unlearnable,
-        repeatedTurns,
-        withTools,
+        repeatedTurns: sum(parts.map((part) => part.repeatedTurns)),
+        withTools: sum(parts.map((part) => part.withTools)),
       },
-      problems,
+      problems: parts.flatMap((part) => part.problems).slice(0, LISTED_PROBLEMS),
       // NaN's bits differ between machines.
       digest: await xxhash64(bytesOf(keys.map((key) => key || 0))),
     };
-  }
-
-  private countChat(example: Example): void {
-    const turns = "messages" in example ? example.messages : "prompt" in example && example.prompt;
-    if (!Array.isArray(turns)) return;
-    if (hasRepeatedTurns(turns)) this.repeatedTurns++;
-    if ("tools" in example || turns.some(({ tool_calls }) => tool_calls)) this.withTools++;
   }
 }
 

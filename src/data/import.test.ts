@@ -7,12 +7,41 @@ import { examplesIn, exchange, findings, importOf, xlsx } from "../testing/data-
 import { collect, jsonl, memoryStorage } from "../testing/memory.ts";
 import { Dataset } from "./dataset.ts";
 import { importDataset, remapDataset } from "./import.ts";
+import { indexLines } from "./index-lines.ts";
 import { MAX_DEPTH, MAX_ROW_CHARACTERS } from "./limits.ts";
 import { splitDataset } from "./split.ts";
 
 const qa = (question, answer = "a") => ({ question, answer });
 /** Six megabytes: two reads and several chunks. */
 const LARGE = jsonl(range(3000).map((i) => ({ ...qa(`q${i}`, "a".repeat(2000)), id: i })));
+
+test("an import whose lines are parsed elsewhere, out of turn, stores the same dataset", async () => {
+  const odd = `{broken\n\n${jsonl([qa("again"), qa("unanswered", "")])}\n`;
+  const files = {
+    "train.jsonl": `${LARGE}\n${odd}${LARGE}\n${odd}`,
+    "valid.jsonl": LARGE,
+    "more.csv": "question,answer\nq,a",
+  };
+  let shared = 0;
+  async function indexElsewhere(lines) {
+    const wait = 30 - 10 * (shared++ % 3);
+    await new Promise((resolve) => setTimeout(resolve, wait));
+    return indexLines(structuredClone(lines));
+  }
+  const [alone, helped] = [await importOf(files), await importOf(files, { indexElsewhere })];
+  expect(shared).toBeGreaterThan(8);
+  expect(alone.manifest.counts).toMatchObject({ examples: 9003, duplicate: 3001, broken: 2 });
+  expect(helped.manifest).toEqual({
+    ...alone.manifest,
+    id: expect.any(String),
+    usedAt: expect.any(Number),
+  });
+
+  const storage = memoryStorage();
+  const failing = { indexElsewhere: () => Promise.reject(new Error("gone")) };
+  await expect(importOf(files, failing, storage)).rejects.toThrow("gone");
+  expect(storage.entries.size).toBe(0);
+});
 
 describe("storage", () => {
   test("a dataset is listed, renamed and deleted, and keeps its other columns", async () => {

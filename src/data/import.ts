@@ -1,11 +1,12 @@
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
 import type { Storage } from "../storage/storage.ts";
-import type { ChunkFacts } from "./chunks.ts";
+import type { Chunk, ChunkFacts } from "./chunks.ts";
 import { Dataset, type DatasetManifest, datasetKeys, type Source } from "./dataset.ts";
 import { describeProblem, entriesOf } from "./entry.ts";
-import { IndexBuilder } from "./entry-index.ts";
+import { IndexBuilder, indexEntries } from "./entry-index.ts";
 import { splitsOf } from "./file-splits.ts";
+import type { IndexedLines, LinesToIndex } from "./index-lines.ts";
 import type { Fields, ReadOptions, SourceRow } from "./read/source.ts";
 import { type Progress, readChunks } from "./read-chunks.ts";
 import {
@@ -23,10 +24,14 @@ export interface ImportOptions extends ReadOptions, LayoutChoice, Progress {
   /** What the caller has to tell of how it chose the files. */
   notes?: string[];
   drop_duplicates?: boolean;
+  /** Runs `indexLines` on another thread. */
+  indexElsewhere?(lines: LinesToIndex): Promise<IndexedLines>;
 }
 
-/** Storage works on these while the next chunks are parsed. */
+/** Storage and other threads work on these while the next chunks are read. */
 const WRITES_IN_FLIGHT = 8;
+/** A smaller import would be over before other threads had started. */
+const CHUNKS_PARSED_HERE = 4;
 const MOST_NOTES = 50;
 
 /** Streams files into storage in one pass. If it fails or is cancelled, nothing is left behind. */
@@ -41,10 +46,12 @@ export async function importDataset(
   const note = (message: string): unknown => notes.length < MOST_NOTES && notes.push(message);
   const sources: Source[] = [];
   const chunks: ChunkFacts[] = [];
-  const writes: Promise<void>[] = [];
+  const writes: Promise<unknown>[] = [];
   const indexer = new Indexer(options);
+  const mayLeaveUnread = (): boolean => chunks.length >= CHUNKS_PARSED_HERE && indexer.canShare;
   try {
-    for await (const { source, rows, chunk } of readChunks(files, options, note)) {
+    for await (const portion of readChunks(files, options, note, mayLeaveUnread)) {
+      const { source, rows, chunk, isUnread } = portion;
       options.signal?.throwIfAborted();
       if (sources.at(-1) !== source) sources.push(source);
       indexer.add(rows, source, chunks.length);
@@ -52,9 +59,12 @@ export async function importDataset(
       const key = datasetKeys.chunk(id, chunks.length);
       const write =
         (chunk.blob && storage.setBlob?.(key, chunk.blob)) ?? storage.set(key, chunk.bytes());
+      const indexing = isUnread ? indexer.share(chunk, source, chunks.length) : undefined;
+      // A failure waits for the write, or that could land after the clean-up.
+      const work = Promise.all([write, indexing]).finally(() => write);
       // It is awaited later, and must not count as unhandled until then.
-      write.catch(() => {});
-      if (writes.push(write) > WRITES_IN_FLIGHT) await writes.shift();
+      work.catch(() => {});
+      if (writes.push(work) > WRITES_IN_FLIGHT) await writes.shift();
       chunks.push({ source: sources.length - 1, firstLine: chunk.firstLine });
     }
     await Promise.all(writes);
@@ -124,14 +134,32 @@ class Indexer {
   private layout?: Layout;
   private makeExamples = exampleMaker({ mapping: {}, origin: "recognised" });
 
-  constructor(private readonly choice: LayoutChoice & Progress) {}
+  constructor(private readonly choice: ImportOptions) {}
+
+  get canShare(): boolean {
+    return !!(this.layout && this.choice.indexElsewhere);
+  }
+
+  async share({ bytes, firstLine }: Chunk, source: Source, chunk: number): Promise<void> {
+    const { layout, choice } = this;
+    if (!layout || !choice.indexElsewhere || !firstLine)
+      throw new Error("The chunk cannot be shared.");
+    const { rows, parts } = await choice.indexElsewhere({
+      bytes: bytes(),
+      firstLine,
+      source,
+      layout,
+    });
+    source.rows += rows;
+    for (const part of parts) this.builder.add(part, chunk);
+  }
 
   add(rows: SourceRow[], { name, split }: Source, chunk: number): void {
     if (!this.layout && rows.some((row) => "fields" in row)) {
       this.layout = settleLayout(sampleOf(rows), this.choice);
       this.makeExamples = exampleMaker(this.layout);
     }
-    this.builder.add(entriesOf(rows, name, this.makeExamples), split, chunk);
+    this.builder.add(indexEntries(entriesOf(rows, name, this.makeExamples), split), chunk);
   }
 
   async store(storage: Storage, rest: Unindexed): Promise<Dataset> {

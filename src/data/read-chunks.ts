@@ -17,6 +17,8 @@ export interface Portion {
   rows: SourceRow[];
   /** The chunk that these rows complete. `blob` is the same bytes, as a slice of their file. */
   chunk?: Chunk & { blob?: Blob };
+  /** The chunk is a run of lines that were not parsed, and are not counted in `source.rows`. */
+  isUnread?: boolean;
 }
 
 /** The rows of the files in turn. A source's first portion is large enough to settle a layout by. */
@@ -24,6 +26,7 @@ export async function* readChunks(
   files: readonly FolderFile[],
   { encoding, chunk_size, chunk_overlap, signal, onProgress }: ReadOptions & Progress,
   note: (message: string) => void,
+  mayLeaveUnread = (): boolean => false,
 ): AsyncGenerator<Portion> {
   const totalBytes = sum(files.map(({ size }) => size));
   let bytesDone = 0;
@@ -35,22 +38,28 @@ export async function* readChunks(
     const builder = new ChunkBuilder();
     const held: SourceRow[] = [];
     let source: Source | undefined;
+    let isUnread = false;
 
     function endChunk(of: Source): Portion {
       const chunk = builder.take();
       const blob = isVerbatim && chunk.range ? file.blob?.slice(...chunk.range) : undefined;
-      return { source: of, rows: held.splice(0), chunk: { ...chunk, blob } };
+      return { source: of, rows: held.splice(0), chunk: { ...chunk, blob }, isUnread };
     }
 
-    for await (const { part, rows, lines } of batches) {
+    for await (const batch of batches) {
       signal?.throwIfAborted();
+      const { part, lines } = batch;
+      if (source && lines && builder.isFull) {
+        yield endChunk(source);
+        isUnread = mayLeaveUnread();
+      }
+      const rows = isUnread ? [] : batch.rows;
       const name = part ? `${file.name} (${part})` : file.name;
       if (rows.length > 0 && source?.name !== name) {
         if (source) yield endChunk(source);
         source = { name, format, split: splitNamed(name, format === "text") ?? "train", rows: 0 };
       }
       if (!source) continue;
-      if (lines && builder.isFull) yield endChunk(source);
       if (lines) builder.addLines(lines);
       for (const row of rows) {
         if (!lines && builder.isFull) yield endChunk(source);
@@ -59,7 +68,7 @@ export async function* readChunks(
       }
       source.rows += rows.length;
       // Rows that are let go early cost the garbage collector little.
-      if (source.rows >= 2 * SAMPLE_ROWS) yield { source, rows: held.splice(0) };
+      if (!isUnread && source.rows >= 2 * SAMPLE_ROWS) yield { source, rows: held.splice(0) };
     }
     if (source) yield endChunk(source);
     else note(`${file.name} has no rows.`);

@@ -9,7 +9,7 @@ import { parseRow } from "./json-row.ts";
 import { type Batch, isDecoration, type Reading, type SourceRow } from "./source.ts";
 import { concatenate } from "./streams.ts";
 
-const LINE_FEED = 10;
+export const LINE_FEED = 10;
 const NEVER_UTF8 = Uint8Array.of(0xff);
 
 export function hasValueALine(head: string): boolean {
@@ -38,10 +38,16 @@ export async function* readJsonLines(
 
   function batchOf(bytes: Uint8Array): Batch {
     const lines = { bytes, firstLine, offset };
-    const { rows, nextLine } = parseLines(bytes, firstLine);
-    firstLine = nextLine;
+    for (let at = bytes.indexOf(LINE_FEED); at >= 0; at = bytes.indexOf(LINE_FEED, at + 1))
+      firstLine++;
     offset += bytes.length;
-    return { rows, lines };
+    return {
+      lines,
+      // On demand, because an import may leave the parsing to other threads.
+      get rows() {
+        return parseLines(bytes, lines.firstLine).rows;
+      },
+    };
   }
 
   for await (const chunk of chunks) {

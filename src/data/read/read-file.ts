@@ -24,7 +24,7 @@ type OnProgress = (fraction: number) => void;
 
 const READ_BYTES = 2 ** 21;
 /** Chromium decodes pieces of this size three times as fast as megabytes. */
-const PIECE_BYTES = 2 ** 16;
+export const PIECE_BYTES = 2 ** 16;
 const HEAD_CHARACTERS = 2 ** 20;
 const HEAD_BYTES = 2 ** 20;
 const MAGIC_BYTES = 8;

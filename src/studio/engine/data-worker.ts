@@ -1,4 +1,5 @@
 /** Datasets have a worker of their own, so that reading or tokenizing one never holds up a run. */
+import { IndexWorkers } from "./index-workers.ts";
 import "../no-eval.ts";
 import { expose, proxy } from "comlink";
 import { Dataset, type DatasetManifest } from "../../data/dataset.ts";
@@ -109,7 +110,9 @@ const engine = {
     write(onProgress, async (progress) => {
       const { files, ...facts } = await gather(source, progress.signal);
       const given = "hub" in source ? [source.hub] : source.folder?.split(", ");
-      return importDataset(storage, files, { given, ...facts, ...options, ...progress });
+      const workers = new IndexWorkers();
+      const settings = { given, ...facts, ...options, ...progress, indexElsewhere: workers.index };
+      return importDataset(storage, files, settings).finally(() => workers.stop());
     }),
   remap: (id: string, choice: LayoutChoice, onProgress: OnProgress) =>
     write(onProgress, async (progress) =>

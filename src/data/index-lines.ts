@@ -1,0 +1,32 @@
+/** The share of an import that other threads can take: parsing and indexing a run of JSONL lines. */
+import type { Source } from "./dataset.ts";
+import { entriesOf } from "./entry.ts";
+import { type IndexPart, indexEntries } from "./entry-index.ts";
+import { LINE_FEED, parseLines } from "./read/json-lines.ts";
+import { PIECE_BYTES } from "./read/read-file.ts";
+import { exampleMaker, type Layout } from "./shapes/layout.ts";
+
+export interface LinesToIndex {
+  bytes: Uint8Array;
+  firstLine: number;
+  source: Source;
+  layout: Layout;
+}
+
+export interface IndexedLines {
+  rows: number;
+  parts: IndexPart[];
+}
+
+export function indexLines({ bytes, firstLine, source, layout }: LinesToIndex): IndexedLines {
+  const makeExamples = exampleMaker(layout);
+  const indexed: IndexedLines = { rows: 0, parts: [] };
+  for (let start = 0, line = firstLine; start < bytes.length; ) {
+    const end = bytes.indexOf(LINE_FEED, start + PIECE_BYTES) + 1 || bytes.length;
+    const { rows, nextLine } = parseLines(bytes.subarray(start, end), line);
+    indexed.rows += rows.length;
+    indexed.parts.push(indexEntries(entriesOf(rows, source.name, makeExamples), source.split));
+    [start, line] = [end, nextLine];
+  }
+  return indexed;
+}
