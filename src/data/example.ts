@@ -73,7 +73,8 @@ export function promptAndAnswer(example: Example): { prompt: string; answer: str
 /** Everything that an example says. Two with the same texts are the same example. */
 export function textsOf(example: Example): string[] {
   const texts: string[] = [];
-  for (const [key, part] of Object.entries(example) as [string, Part][]) {
+  for (const key in example) {
+    const part = example[key as keyof Example] as Part;
     if (typeof part === "string") texts.push(part);
     else if (key === "tools") texts.push(JSON.stringify(part));
     else {
@@ -87,7 +88,8 @@ export function textsOf(example: Example): string[] {
 }
 
 function flatten(part: Part): string {
-  return typeof part === "string" ? part : part.map(messageText).join("\n");
+  if (typeof part === "string") return part;
+  return part.length === 1 ? messageText(part[0]) : part.map(messageText).join("\n");
 }
 
 function messageText({ content, tool_calls }: ChatMessage): string {

@@ -116,8 +116,13 @@ export type ExampleMaker = (fields: Fields) => Example[] | RowError;
 
 export function exampleMaker(layout: Layout): ExampleMaker {
   const converters = new Map<string, Converter>();
+  // Most rows have the columns of the row before, and comparing is cheaper than making a key.
+  let last: { columns: string[]; converter: Converter } | undefined;
   function converterFor(fields: Fields): Converter {
     const columns = Object.keys(fields);
+    const isAsBefore = (column: string, at: number): boolean =>
+      column === last?.columns[at] && fields[column] !== null;
+    if (last?.columns.length === columns.length && columns.every(isAsBefore)) return last.converter;
     // Parquet and pandas write null for each column that only other rows have.
     const held = columns.filter((column) => fields[column] !== null);
     const key = `${columns.length}\n${held.join("\n")}`;
@@ -127,6 +132,7 @@ export function exampleMaker(layout: Layout): ExampleMaker {
       converter = new Converter(mappingFor(layout, held), columns, layout);
       converters.set(key, converter);
     }
+    if (held.length === columns.length) last = { columns, converter };
     return converter;
   }
 
