@@ -43,6 +43,14 @@ test("an import whose lines are parsed elsewhere, out of turn, stores the same d
   expect(storage.entries.size).toBe(0);
 });
 
+test("a CR that ends the file is no part of the last label", async () => {
+  const dataset = await importOf({ "a.csv": "text,label\r\nsun,hot\r\nfire,hot\r" });
+  expect((await collect(dataset.rows())).map(({ example }) => example.label)).toEqual([
+    "hot",
+    "hot",
+  ]);
+});
+
 describe("storage", () => {
   test("a dataset is listed, renamed and deleted, and keeps its other columns", async () => {
     const storage = memoryStorage();

@@ -30,7 +30,8 @@ export async function* decodeText(
     held = text.endsWith("\r") ? "\r" : "";
     yield (held ? text.slice(0, -1) : text).replaceAll("\r\n", "\n");
   }
-  yield held;
+  // A file that was cut between CR and LF would have the CR in its last cell.
+  yield held && "\n";
 }
 
 /** ASCII reads the same in every code page, so the choice waits for the first other byte. */
