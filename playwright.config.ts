@@ -1,11 +1,11 @@
 import { defineConfig } from "@playwright/test";
-import { launchOptions } from "./scripts/browser.ts";
+import { launchOptions } from "./e2e/browser.ts";
 
 export default defineConfig({
   testDir: "e2e",
   // Compiling kernels, which takes much of the time, uses only one core.
   workers: 2,
-  timeout: 3150_000,
+  timeout: 600_000,
   expect: { timeout: 60_000 },
   forbidOnly: !!process.env.CI,
   reporter: "list",

@@ -9,7 +9,7 @@ export default defineConfig({
     ssr: true,
     outDir: "dist/probe",
     rolldownOptions: {
-      input: ["scripts/parity-probe.ts", "scripts/export-probe.ts"],
+      input: ["python/parity/probes/parity-probe.ts", "python/parity/probes/export-probe.ts"],
       // The CLI's code finds the starter model by where its own file lies.
       output: { chunkFileNames: "[name]-[hash].js" },
     },

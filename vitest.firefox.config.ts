@@ -1,5 +1,5 @@
 import { defineConfig } from "vitest/config";
-import { firefox } from "./scripts/firefox.ts";
+import { firefox } from "./src/testing/firefox.ts";
 
 /** The kernel tests again, for a second WGSL compiler, and for f16, which SwiftShader lacks. */
 export default defineConfig({

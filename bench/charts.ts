@@ -1,16 +1,16 @@
 /** Imports a run of 100,000 steps with three hypotheses, and times what its charts take to redraw. */
 import { chromium } from "@playwright/test";
 import { zipSync } from "fflate";
-import { launchOptions } from "../scripts/browser.ts";
-import { serveSite } from "../scripts/studio-driver.ts";
-import { metricsText } from "../src/export/run-folder.ts";
+import { launchOptions } from "../e2e/browser.ts";
+import { serveSite } from "../e2e/studio-driver.ts";
 import { jsonBytes, textBytes } from "../src/formats/folder.ts";
 import { writePeftAdapter } from "../src/formats/peft.ts";
 import { range } from "../src/numbers.ts";
 import { initialWeights } from "../src/ops/adapter-weights.ts";
 import { Random } from "../src/random.ts";
+import { DEFAULT_RECIPE } from "../src/recipe/recipe.ts";
+import { metricsText } from "../src/runs/run-folder.ts";
 import { stamp } from "../src/storage/migrations.ts";
-import { DEFAULT_RECIPE } from "../src/train/recipe.ts";
 
 const STEPS = 100_000;
 const ROUNDS = 7;

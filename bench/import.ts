@@ -6,8 +6,8 @@ import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { chromium, type Page } from "@playwright/test";
-import { launchOptions } from "../scripts/browser.ts";
-import { fillRecipe, serveSite } from "../scripts/studio-driver.ts";
+import { launchOptions } from "../e2e/browser.ts";
+import { fillRecipe, serveSite } from "../e2e/studio-driver.ts";
 import { Random } from "../src/random.ts";
 import { watchHeap } from "./heap.ts";
 

@@ -6,12 +6,12 @@ import { nodeAdapter } from "../src/cli/dawn.ts";
 import { fileStorage } from "../src/cli/file-storage.ts";
 import { CATALOG } from "../src/models/catalog.ts";
 import { type ModelConfig, outlineModel } from "../src/models/model.ts";
+import { parseRecipe } from "../src/recipe/recipe.ts";
 import { generateModel } from "../src/speed/generated.ts";
 import { RANK, STEP_CONFIG, stepWork } from "../src/speed/workloads.ts";
 import { Cache } from "../src/storage/cache.ts";
 import { type BatchPlan, planBatches } from "../src/train/memory.ts";
 import { prepareGpu } from "../src/train/prepare-gpu.ts";
-import { parseRecipe } from "../src/train/recipe.ts";
 
 type Settings = Record<string, unknown>;
 

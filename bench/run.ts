@@ -2,7 +2,7 @@
 import { fileURLToPath } from "node:url";
 import { chromium } from "@playwright/test";
 import { createServer } from "vite";
-import { launchOptions } from "../scripts/browser.ts";
+import { launchOptions } from "../e2e/browser.ts";
 import { runPython } from "../scripts/python-environment.ts";
 import type { PageReport } from "./page.ts";
 

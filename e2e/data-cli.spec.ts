@@ -1,8 +1,8 @@
 /** The built CLI on datasets. These need no browser. */
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
-import { type HubServer, startHubServer } from "../scripts/hub-server.ts";
 import { exchange, parquet } from "../src/testing/data-files.ts";
+import { type HubServer, startHubServer } from "../src/testing/hub-server.ts";
 import { runChorale, writeTinyModel } from "./cli.ts";
 
 let hub: HubServer;

@@ -1,11 +1,11 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "@playwright/test";
-import { startHubServer } from "../scripts/hub-server.ts";
-import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "../scripts/studio-driver.ts";
 import { inCodePage, parquet, xlsx } from "../src/testing/data-files.ts";
+import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chat, chats, test } from "./fixtures.ts";
+import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const link = (page, name) => page.getByRole("link", { name });
 const rows = (page) => page.getByRole("grid", { name: "Rows" }).locator("tbody tr");

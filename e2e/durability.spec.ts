@@ -1,15 +1,9 @@
 import { expect } from "@playwright/test";
-import { startHubServer } from "../scripts/hub-server.ts";
-import {
-  chooseHubModel,
-  downloadRun,
-  dropFiles,
-  fillRecipe,
-  metricsOf,
-} from "../scripts/studio-driver.ts";
+import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chats, test } from "./fixtures.ts";
 import { engineOf, heading, link, outcomeOf, setUpTinyRun, stepOf } from "./runs.ts";
+import { chooseHubModel, downloadRun, dropFiles, fillRecipe, metricsOf } from "./studio-driver.ts";
 
 const RECIPE = { max_steps: 30, save_steps: 5, lora_dropout: 0.1, eval_steps: 15, save_seconds: 0 };
 

@@ -5,12 +5,12 @@ import { dirname } from "node:path";
 import { expect } from "@playwright/test";
 import { unzipSync, zipSync } from "fflate";
 import OpenAI from "openai";
-import { startHubServer } from "../scripts/hub-server.ts";
-import { WRITER } from "../scripts/hub-writes.ts";
-import { dropFiles, trainToEnd } from "../scripts/studio-driver.ts";
+import { startHubServer } from "../src/testing/hub-server.ts";
+import { WRITER } from "../src/testing/hub-writes.ts";
 import { runChorale } from "./cli.ts";
 import { button, test } from "./fixtures.ts";
 import { audit, downloaded, heading, link, setUpTinyRun } from "./runs.ts";
+import { dropFiles, trainToEnd } from "./studio-driver.ts";
 
 const choose = (page, name) => page.getByRole("radio", { name }).check();
 const save = async (page) => unzipSync(await downloaded(page, "Download"));

@@ -1,5 +1,5 @@
 import { test as base, expect } from "@playwright/test";
-import { serveSite } from "../scripts/studio-driver.ts";
+import { serveSite } from "./studio-driver.ts";
 
 function rememberTuning(variant) {
   if (!isSecureContext) return;

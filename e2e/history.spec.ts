@@ -1,7 +1,7 @@
 import { expect } from "@playwright/test";
-import { dropFiles } from "../scripts/studio-driver.ts";
 import { button, figure, test } from "./fixtures.ts";
 import { audit, downloaded, heading, link, outcomeOf, setUpTinyRun } from "./runs.ts";
+import { dropFiles } from "./studio-driver.ts";
 
 const NAME = "<img src=x onerror=alert(1)>";
 

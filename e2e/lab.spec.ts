@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { expect } from "@playwright/test";
-import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "../scripts/studio-driver.ts";
 import { button, chat, figure, test } from "./fixtures.ts";
+import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const NAME = "=<b>Curt</b>";
 const ROWS = Array.from({ length: 12 }, (_, day) => [

@@ -1,17 +1,11 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "@playwright/test";
-import { startHubServer } from "../scripts/hub-server.ts";
-import {
-  chooseHubModel,
-  downloadRun,
-  dropFiles,
-  fillRecipe,
-  trainToEnd,
-} from "../scripts/studio-driver.ts";
+import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { readVector } from "../src/testing/vectors.ts";
 import { button, chats, test } from "./fixtures.ts";
+import { chooseHubModel, downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const TOKEN = "hf_secretTokenOfThisTest";
 

@@ -1,9 +1,9 @@
 import { readFile } from "node:fs/promises";
 import AxeBuilder from "@axe-core/playwright";
 import { expect } from "@playwright/test";
-import { downloadRun, dropFiles, fillRecipe } from "../scripts/studio-driver.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chats, figure } from "./fixtures.ts";
+import { downloadRun, dropFiles, fillRecipe } from "./studio-driver.ts";
 
 /** A model so small that a test can afford several runs. */
 export async function setUpTinyRun(page, site, recipe) {

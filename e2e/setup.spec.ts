@@ -1,6 +1,6 @@
 import { expect } from "@playwright/test";
-import { dropFiles, fillRecipe } from "../scripts/studio-driver.ts";
 import { button, chat, chats, test } from "./fixtures.ts";
+import { dropFiles, fillRecipe } from "./studio-driver.ts";
 
 const DEVICES = [
   {

@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { expect } from "@playwright/test";
-import { fillRecipe, serveSite, trainToEnd } from "../scripts/studio-driver.ts";
 import { button, test } from "./fixtures.ts";
+import { fillRecipe, serveSite, trainToEnd } from "./studio-driver.ts";
 
 test("the first load is under 250 kB of gzipped JavaScript", async ({ page, site, context }) => {
   const scripts = [];

@@ -1,16 +1,10 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect } from "@playwright/test";
-import {
-  downloadRun,
-  dropFiles,
-  fillRecipe,
-  metricsOf,
-  trainToEnd,
-} from "../scripts/studio-driver.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { runChorale, writeTinyModel } from "./cli.ts";
 import { button, figure, test } from "./fixtures.ts";
 import { audit, downloaded, link } from "./runs.ts";
+import { downloadRun, dropFiles, fillRecipe, metricsOf, trainToEnd } from "./studio-driver.ts";
 
 const HOT = "=<b>hot</b>";
 const DAYS = Array.from({ length: 24 }, (_, i) => `${i} ${i % 2 ? `sun,${HOT}` : "ice,cold"}`);

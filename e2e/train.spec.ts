@@ -1,12 +1,6 @@
 import { expect } from "@playwright/test";
-import {
-  downloadRun,
-  dropFiles,
-  fillRecipe,
-  metricsOf,
-  trainToEnd,
-} from "../scripts/studio-driver.ts";
 import { button, chats, figure, test } from "./fixtures.ts";
+import { downloadRun, dropFiles, fillRecipe, metricsOf, trainToEnd } from "./studio-driver.ts";
 
 /** Reads safetensors with none of the product's code. */
 function tensorsOf(bytes) {

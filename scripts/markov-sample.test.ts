@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { lossOn, tokenized } from "../experiments/engine.ts";
 import { importDataset } from "../src/data/import.ts";
 import {
   CHAINS,
@@ -15,12 +16,11 @@ import { bytesFile, memoryFolder } from "../src/formats/folder.ts";
 import { describeModel } from "../src/models/model.ts";
 import { range } from "../src/numbers.ts";
 import { Random } from "../src/random.ts";
+import { parseRecipe } from "../src/recipe/recipe.ts";
 import { disposeLater, gpu, guardGpu } from "../src/testing/gpu.ts";
 import { collect, memoryStorage } from "../src/testing/memory.ts";
 import { planRun } from "../src/train/plan.ts";
-import { parseRecipe } from "../src/train/recipe.ts";
 import { Trainer } from "../src/train/trainer.ts";
-import { lossOn, tokenized } from "./experiments/engine.ts";
 import { markovFiles } from "./markov-sample.ts";
 
 guardGpu({ shape: "panel" });

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { TASK_SAMPLES } from "../src/runs/samples.ts";
+import { suggestTask } from "../src/tasks/descriptions.ts";
 import { datasetOf } from "../src/testing/memory.ts";
-import { suggestTask } from "../src/train/tasks.ts";
 import { KINDS, sampleText } from "./sample.ts";
 import { taskSampleFiles } from "./task-samples.ts";
 

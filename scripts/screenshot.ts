@@ -3,8 +3,8 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { chromium } from "@playwright/test";
 import { zipSync } from "fflate";
-import { launchOptions } from "./browser.ts";
-import { dropFiles, serveSite, trainToEnd } from "./studio-driver.ts";
+import { launchOptions } from "../e2e/browser.ts";
+import { dropFiles, serveSite, trainToEnd } from "../e2e/studio-driver.ts";
 
 const [run] = process.argv.slice(2);
 const site = await serveSite();

@@ -45,7 +45,7 @@ def write_lines(path, rows):
 
 @pytest.fixture(scope="session")
 def probe():
-    """Asks scripts/parity-probe.ts."""
+    """Asks python/parity/probes/parity-probe.ts."""
     command = ["node", ROOT / "dist/probe/parity-probe.js"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(command, **pipes) as process:

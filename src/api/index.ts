@@ -4,10 +4,10 @@
  */
 export type { DecodingInput as DecodingSettings } from "../decode/settings.ts";
 export { ChoraleError } from "../errors.ts";
-export type { Prediction } from "../evaluate/classify.ts";
 export type { ExportChoice, Format, Precision } from "../export/formats.ts";
+export type { Recipe } from "../recipe/recipe.ts";
+export type { Prediction } from "../tasks/classification/predict.ts";
 export type { EvaluationLine, MetricsLine, TrainingLine } from "../train/metrics.ts";
-export type { Recipe } from "../train/recipe.ts";
 export { type Dataset, type DatasetOptions, openDataset } from "./dataset.ts";
 export {
   type LoadOptions,

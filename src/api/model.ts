@@ -1,16 +1,16 @@
 import { ChoraleError } from "../errors.ts";
 import { readExportable } from "../export/exportable.ts";
-import { runFiles } from "../export/run-folder.ts";
 import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
 import { requestAdapter } from "../gpu/adapter.ts";
 import { describeModel } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
+import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
+import { runFiles } from "../runs/run-folder.ts";
 import { Cache } from "../storage/cache.ts";
+import { suggestTask } from "../tasks/descriptions.ts";
 import type { MetricsLine } from "../train/metrics.ts";
 import { planRun } from "../train/plan.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
-import { parseRecipe, type Recipe } from "../train/recipe.ts";
-import { suggestTask } from "../train/tasks.ts";
 import { Trainer } from "../train/trainer.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 import {

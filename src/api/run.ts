@@ -1,7 +1,6 @@
 import { generate } from "../decode/generate.ts";
 import { conversation, encodePrompt } from "../decode/prompt.ts";
 import { type DecodingInput, parseDecoding } from "../decode/settings.ts";
-import { classifyText, type Prediction } from "../evaluate/classify.ts";
 import { chooseHypotheses, type Exportable } from "../export/exportable.ts";
 import type { ExportChoice } from "../export/formats.ts";
 import { planExport, type Watch, watched } from "../export/plan-export.ts";
@@ -9,9 +8,10 @@ import { streamOf } from "../formats/output.ts";
 import { zipStream } from "../formats/zip-stream.ts";
 import type { Model, ModelDescription } from "../models/model.ts";
 import { inChatFormat } from "../models/tokenizer.ts";
-import { openEnsemble } from "../runs/ensemble.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
+import { openEnsemble } from "../service/open-run.ts";
+import { classifyText, type Prediction } from "../tasks/classification/predict.ts";
 import type { MetricsLine } from "../train/metrics.ts";
-import { parseRecipe } from "../train/recipe.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 
 /** A question, which is put as the training prompts were, or a whole chat. */

@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import { textsToLabel } from "../data/unlabelled.ts";
 import { ChoraleError } from "../errors.ts";
-import { classifyText, labelledRows } from "../evaluate/classify.ts";
 import { ROW_FORMATS } from "../evaluate/files.ts";
 import { textBytes } from "../formats/folder.ts";
+import { classifyText, labelledRows } from "../tasks/classification/predict.ts";
 import { type EnsembleFlags, findEnsemble } from "./ensemble.ts";
 import { writeAtomically } from "./file-storage.ts";
 import { MODEL_HELP } from "./host.ts";

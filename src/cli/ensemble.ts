@@ -1,9 +1,9 @@
 import type { Ensemble } from "../decode/generate.ts";
-import type { StoredRun } from "../export/run-folder.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
-import { openEnsemble } from "../runs/ensemble.ts";
+import type { Recipe } from "../recipe/recipe.ts";
+import type { StoredRun } from "../runs/run-folder.ts";
+import { openEnsemble } from "../service/open-run.ts";
 import { checkAdapters, fitToModel } from "../train/fit-recipe.ts";
-import type { Recipe } from "../train/recipe.ts";
 import { findAdapters, findModel, loadModel } from "./host.ts";
 import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
 import { warn } from "./report.ts";

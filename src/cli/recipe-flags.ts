@@ -13,8 +13,8 @@ import {
   recipeSchema,
   valueAsText,
   valueFromText,
-} from "../train/recipe.ts";
-import type { Task } from "../train/tasks.ts";
+} from "../recipe/recipe.ts";
+import type { Task } from "../tasks/descriptions.ts";
 import { diskFile, diskFolder } from "./disk.ts";
 
 export type RecipeFlags = { recipe?: string } & { [K in RecipeKey]?: string | string[] };

@@ -2,23 +2,23 @@ import { appendFile, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { shapeName } from "../data/describe.ts";
 import { ChoraleError } from "../errors.ts";
-import { METRICS_FILE, metricsText, RECIPE_FILE, readRun } from "../export/run-folder.ts";
 import { jsonBytes, memoryFolder, textBytes } from "../formats/folder.ts";
-import { adviceOn } from "../runs/advice.ts";
 import { CHECKPOINT_FOLDERS, type Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
+import { ChangedError } from "../runs/origin.ts";
+import { METRICS_FILE, metricsText, RECIPE_FILE, readRun } from "../runs/run-folder.ts";
 import {
   DurableRun,
   earlyStopMessage,
   nothingLearnedMessage,
   planResumed,
   untrainedWarning,
-} from "../runs/durable.ts";
-import { ChangedError } from "../runs/origin.ts";
+} from "../service/training.ts";
+import { suggestTask } from "../tasks/descriptions.ts";
+import { adviceOn } from "../train/advice.ts";
 import { isEvaluation, type MetricsLine, splitMetrics } from "../train/metrics.ts";
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
 import { planRun, type RunPlan } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
-import { suggestTask } from "../train/tasks.ts";
 import type { DataFlags } from "./data-flags.ts";
 import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
 import { findAdapters, findModel, loadModel } from "./host.ts";

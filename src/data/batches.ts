@@ -1,7 +1,7 @@
 import type { Tokenizer } from "../models/tokenizer.ts";
+import { type TaskExample, type TaskSettings, tokenizeRow } from "../tasks/examples.ts";
 import type { Problem, Row } from "./entry.ts";
 import { RowError } from "./example.ts";
-import { type TaskExample, type TaskSettings, tokenizeRow } from "./tokenize-row.ts";
 
 type Stream<T> = AsyncIterable<T> | Iterable<T>;
 

@@ -1,11 +1,12 @@
 /** Lists of a dataset's entries, by what is wrong with them and by what they say. */
+
+import { tokenizeRow } from "../tasks/examples.ts";
 import type { Audit } from "./audit.ts";
 import type { Dataset } from "./dataset.ts";
 import { type Entry, isRow } from "./entry.ts";
 import { Status } from "./entry-index.ts";
 import { RowError, textsOf } from "./example.ts";
 import type { TokenizeSettings } from "./tokenize.ts";
-import { tokenizeRow } from "./tokenize-row.ts";
 
 export const FINDINGS = ["broken", "empty", "duplicate", "truncated", "unlearnable"] as const;
 export type Finding = (typeof FINDINGS)[number];

@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from "vitest";
-import { startHubServer } from "../../scripts/hub-server.ts";
 import { textBytes } from "../formats/folder.ts";
 import { examplesIn, exchange, parquet } from "../testing/data-files.ts";
+import { startHubServer } from "../testing/hub-server.ts";
 import { memoryStorage } from "../testing/memory.ts";
 import { gatherFromHub, pickFiles } from "./gather.ts";
 import { importDataset } from "./import.ts";

@@ -2,11 +2,11 @@ import { expect, test } from "vitest";
 import { jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
 import { loadTokenizer } from "../models/tokenizer.ts";
+import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
 import { assistant, exchange, tinyTokenizer, user } from "../testing/data-files.ts";
 import { datasetOf } from "../testing/memory.ts";
 import { CHAT_TEMPLATE, tinyLlama, tinyTokenizerFiles } from "../testing/tiny-model.ts";
 import { planRun } from "../train/plan.ts";
-import { DEFAULT_RECIPE } from "../train/recipe.ts";
 import { tokenizeExample } from "./tokenize.ts";
 
 const tokenizer = await tinyTokenizer();

@@ -2,8 +2,8 @@ import { describe, expect, test } from "vitest";
 import { tokenizeExample } from "../data/tokenize.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { inChatFormat, loadTokenizer } from "../models/tokenizer.ts";
+import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
 import { CHAT_TEMPLATE, tinyTokenizerFiles } from "../testing/tiny-model.ts";
-import { DEFAULT_RECIPE } from "../train/recipe.ts";
 import { conversation, encodePrompt, promptOf, promptStyleOf, stopTokens } from "./prompt.ts";
 
 const tokenizerWith = (config) => loadTokenizer(memoryFolder("tiny", tinyTokenizerFiles(config)));

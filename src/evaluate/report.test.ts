@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { parseDecoding } from "../decode/settings.ts";
 import { mean, range, sum } from "../numbers.ts";
+import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
 import { guardGpu, quickest } from "../testing/gpu.ts";
 import { datasetOf } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
-import { DEFAULT_RECIPE } from "../train/recipe.ts";
 import { evaluate } from "./report.ts";
 
 guardGpu(quickest);

@@ -4,7 +4,7 @@ import type { Progress } from "../data/read-chunks.ts";
 import { type TokenizedExample, type TokenizeSettings, tokenizeExample } from "../data/tokenize.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { ChoraleError } from "../errors.ts";
-import { type ExampleLoss, exampleLosses } from "./loss.ts";
+import { type ExampleLoss, exampleLosses } from "../tasks/losses.ts";
 
 /** A dataset, or one side of its split. */
 export interface Rows {

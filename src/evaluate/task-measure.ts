@@ -1,13 +1,20 @@
 /** How well a run does at its own task. Training's evaluations and `chorale eval` share it. */
 import { grouped } from "../data/batches.ts";
-import type { TaskExample } from "../data/tokenize-row.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { highest, logSoftmax } from "../decode/scores.ts";
 import { meansOf, sum } from "../numbers.ts";
 import { classifierOf } from "../ops/classifier.ts";
-import type { Recipe } from "../train/recipe.ts";
-import { withLogits } from "./classify.ts";
-import { accuracyOf, type Confusion, emptyConfusion, macroF1Of } from "./confusion.ts";
+import type { Recipe } from "../recipe/recipe.ts";
+import {
+  accuracyOf,
+  type Confusion,
+  emptyConfusion,
+  macroF1Of,
+} from "../tasks/classification/confusion.ts";
+import { withLogits } from "../tasks/classification/predict.ts";
+import { DPO_BETA, judgePair, pairOf } from "../tasks/dpo/pairs.ts";
+import type { TaskExample } from "../tasks/examples.ts";
+import { rollouts } from "../tasks/grpo/rollouts.ts";
 import {
   type ExampleLoss,
   exampleLosses,
@@ -15,9 +22,7 @@ import {
   LossTally,
   referenceLosses,
   scoreInPasses,
-} from "./loss.ts";
-import { DPO_BETA, judgePair, pairOf } from "./preferences.ts";
-import { rollouts } from "./rollouts.ts";
+} from "../tasks/losses.ts";
 
 /** Each is there only for its task. Shares are from 0 to 1. */
 export type TaskScores = Partial<

@@ -3,7 +3,7 @@ import { usableExamples } from "../data/batches.ts";
 import { describeProblem } from "../data/entry.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { ChoraleError } from "../errors.ts";
-import type { ExampleLoss } from "./loss.ts";
+import type { ExampleLoss } from "../tasks/losses.ts";
 import type { Evaluation, Report } from "./report.ts";
 import type { Rows } from "./row-losses.ts";
 import { TaskMeasure } from "./task-measure.ts";

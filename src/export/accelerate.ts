@@ -10,11 +10,11 @@ import {
   within,
 } from "../formats/output.ts";
 import { readSafetensorsIndex } from "../formats/safetensors.ts";
-import { parseRecipe } from "../train/recipe.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
+import { RECIPE_FILE } from "../runs/run-folder.ts";
 import type { Job } from "./exporter.ts";
 import { merged } from "./merged.ts";
 import { peftFiles } from "./peft.ts";
-import { RECIPE_FILE } from "./run-folder.ts";
 import { shellWord } from "./usage.ts";
 
 const PYTHON = import.meta.glob<string>(

@@ -3,8 +3,8 @@ import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, readJson } from "../formats/folder.ts";
 import { PEFT_CONFIG_FILE } from "../formats/peft.ts";
+import { METRICS_FILE, RUN_FILE, readRun, type StoredRun } from "../runs/run-folder.ts";
 import { type MetricsLine, parseMetrics } from "../train/metrics.ts";
-import { METRICS_FILE, RUN_FILE, readRun, type StoredRun } from "./run-folder.ts";
 
 const factsSchema = z.object({
   model: z.string().optional(),

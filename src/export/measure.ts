@@ -3,16 +3,16 @@ import { usableExamples } from "../data/batches.ts";
 import type { Dataset } from "../data/dataset.ts";
 import { splitDataset } from "../data/split.ts";
 import { ChoraleError } from "../errors.ts";
-import { exampleLosses, LossTally } from "../evaluate/loss.ts";
 import type { Folder } from "../formats/folder.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
 import { Adapters } from "../ops/adapters.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
+import type { StoredRun } from "../runs/run-folder.ts";
+import { exampleLosses, LossTally } from "../tasks/losses.ts";
 import { fitToModel } from "../train/fit-recipe.ts";
-import { parseRecipe } from "../train/recipe.ts";
 import type { Format } from "./formats.ts";
 import type { ExportPlan, Watch } from "./plan-export.ts";
-import type { StoredRun } from "./run-folder.ts";
 
 /** Losses per token. */
 export interface Measure {

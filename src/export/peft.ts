@@ -2,9 +2,9 @@
 import { jsonBytes } from "../formats/folder.ts";
 import { type OutputFile, outputFiles } from "../formats/output.ts";
 import { PEFT_FILES } from "../formats/peft.ts";
+import { METRICS_FILE, metricsText, RECIPE_FILE, RUN_FILE } from "../runs/run-folder.ts";
 import { stamp } from "../storage/migrations.ts";
 import type { Exportable } from "./exportable.ts";
-import { METRICS_FILE, metricsText, RECIPE_FILE, RUN_FILE } from "./run-folder.ts";
 
 export async function peftFiles(run: Exportable, chosen: readonly number[]): Promise<OutputFile[]> {
   const files: Record<string, Uint8Array | string> = {};

@@ -1,19 +1,19 @@
 import { unzipSync } from "fflate";
 import { expect, test } from "vitest";
-import { startHubServer } from "../../scripts/hub-server.ts";
 import { joinBytes } from "../formats/dtypes.ts";
 import { bytesFile, jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { zipStream } from "../formats/zip-stream.ts";
 import { openHubFolder } from "../models/hub.ts";
 import { describeModel } from "../models/model.ts";
+import { runFiles } from "../runs/run-folder.ts";
 import { expectClose } from "../testing/close.ts";
+import { startHubServer } from "../testing/hub-server.ts";
 import { collect } from "../testing/memory.ts";
 import { randomAdapter, tinyLlama } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan } from "../testing/training.ts";
 import { readExportable } from "./exportable.ts";
 import { checkpointFiles, floatPart } from "./merged.ts";
 import { planExport, watched } from "./plan-export.ts";
-import { runFiles } from "./run-folder.ts";
 import { BaseWeights } from "./weights.ts";
 
 const plan = await tinyPlan(pairs(4), { num_hyps: 2 });

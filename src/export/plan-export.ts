@@ -6,6 +6,7 @@ import { type OutputFile, outputFiles, within } from "../formats/output.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { inChatFormat } from "../models/tokenizer.ts";
 import { sum } from "../numbers.ts";
+import { checkFinite, untrainedHypotheses } from "../runs/run-folder.ts";
 import { stamp } from "../storage/migrations.ts";
 import { checkAdapters } from "../train/fit-recipe.ts";
 import { accelerateFiles } from "./accelerate.ts";
@@ -19,7 +20,6 @@ import { mlx } from "./mlx.ts";
 import { modelCard } from "./model-card.ts";
 import { onnx } from "./onnx/onnx.ts";
 import { peftFiles } from "./peft.ts";
-import { checkFinite, untrainedHypotheses } from "./run-folder.ts";
 import { type Usage, usageOf } from "./usage.ts";
 import { BaseWeights } from "./weights.ts";
 

@@ -1,10 +1,10 @@
 import { afterEach, beforeEach, expect, test } from "vitest";
-import { REVOKED_TOKEN, startHubServer } from "../../scripts/hub-server.ts";
-import { WRITER } from "../../scripts/hub-writes.ts";
 import { bytesOf } from "../formats/dtypes.ts";
 import { textBytes } from "../formats/folder.ts";
 import { openHubFolder } from "../models/hub.ts";
 import { Random } from "../random.ts";
+import { REVOKED_TOKEN, startHubServer } from "../testing/hub-server.ts";
+import { WRITER } from "../testing/hub-writes.ts";
 import { pushToHub } from "./push.ts";
 
 const contents = {

@@ -1,6 +1,6 @@
 /** The few lines that use an export where it is going. They run inside the exported folder. */
 import type { PromptStyle } from "../decode/prompt.ts";
-import { quoted as inQuotes } from "../runs/command.ts";
+import { quoted as inQuotes } from "../recipe/command.ts";
 import type { Format, Precision } from "./formats.ts";
 
 export interface Usage {

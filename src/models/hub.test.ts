@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
-import { REVOKED_TOKEN, startHubServer } from "../../scripts/hub-server.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { Cache } from "../storage/cache.ts";
 import { expectClose } from "../testing/close.ts";
 import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
+import { REVOKED_TOKEN, startHubServer } from "../testing/hub-server.ts";
 import { memoryStorage } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";

@@ -7,7 +7,6 @@
 import { crc32 } from "hash-wasm";
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
-import { METRICS_FILE, metricsText, type RunFiles } from "../export/run-folder.ts";
 import { packFiles, unpackFiles } from "../formats/bundle.ts";
 import { textBytes } from "../formats/folder.ts";
 import { NewerFormatError } from "../storage/migrations.ts";
@@ -17,6 +16,7 @@ import { type MetricsLine, parseMetrics } from "../train/metrics.ts";
 import { type Progress, progressSchema } from "../train/progress.ts";
 import type { TrainerState } from "../train/trainer.ts";
 import { type Origin, originSchema } from "./origin.ts";
+import { METRICS_FILE, metricsText, type RunFiles } from "./run-folder.ts";
 
 const [CHECKPOINTS, HISTORY] = ["checkpoints", "history"];
 export const CHECKPOINT_FOLDERS = [CHECKPOINTS, HISTORY];

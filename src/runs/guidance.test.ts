@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { range } from "../numbers.ts";
+import { trainCommandOf } from "../recipe/command.ts";
+import { PRESETS } from "../recipe/presets.ts";
+import { parseRecipe, RECIPE_KEYS, recipeSchema } from "../recipe/recipe.ts";
+import { adviceOn } from "../train/advice.ts";
 import { Pace } from "../train/pace.ts";
-import { parseRecipe, RECIPE_KEYS, recipeSchema } from "../train/recipe.ts";
-import { adviceOn } from "./advice.ts";
-import { trainCommandOf } from "./command.ts";
-import { PRESETS } from "./presets.ts";
 
 const training = (loss) => range(40).map((i) => ({ step: i + 1, best_loss: loss(i) }));
 const evaluations = (...losses) => losses.map((eval_loss, i) => ({ step: 10 * i, eval_loss }));

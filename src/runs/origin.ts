@@ -1,8 +1,8 @@
 /** What a checkpoint was made from. Its place in the data means nothing for anything else. */
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
+import { RECIPE_KEYS, type Recipe, type RecipeKey, valueAsText } from "../recipe/recipe.ts";
 import type { RunPlan } from "../train/plan.ts";
-import { RECIPE_KEYS, type Recipe, type RecipeKey, valueAsText } from "../train/recipe.ts";
 
 export const originSchema = z.object({ data: z.string(), model: z.string() });
 export type Origin = z.output<typeof originSchema>;

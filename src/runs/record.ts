@@ -1,6 +1,6 @@
 /** What the studio keeps of a run beside its checkpoints. It never holds a token or an endpoint. */
 import { z } from "zod";
-import { recipeSchema } from "../train/recipe.ts";
+import { recipeSchema } from "../recipe/recipe.ts";
 
 const keptModelSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("starter"), name: z.enum(["starter", "markov"]) }),

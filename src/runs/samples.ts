@@ -1,4 +1,4 @@
-import type { Recipe } from "../train/recipe.ts";
+import type { Recipe } from "../recipe/recipe.ts";
 
 export interface Sample {
   file: string;

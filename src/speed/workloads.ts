@@ -11,10 +11,10 @@ import { linear } from "../ops/linear.ts";
 import { Pass } from "../ops/pass.ts";
 import { quantizeMatrix } from "../ops/quantize.ts";
 import { Random } from "../random.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
+import { winnerTakesAll } from "../tasks/sft/objective.ts";
 import { type BatchPlan, planBatches } from "../train/memory.ts";
-import { winnerTakesAll } from "../train/objectives/winner-takes-all.ts";
 import type { SettledRecipe } from "../train/plan.ts";
-import { parseRecipe } from "../train/recipe.ts";
 import { adapterParameters } from "../train/targets.ts";
 import { applySteps } from "../train/updates.ts";
 

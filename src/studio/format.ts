@@ -1,5 +1,5 @@
-import type { RewardName } from "../evaluate/rewards.ts";
-import type { Recipe } from "../train/recipe.ts";
+import type { Recipe } from "../recipe/recipe.ts";
+import type { RewardName } from "../tasks/grpo/rewards.ts";
 
 export function formatCount(value: number): string {
   return Math.round(value).toLocaleString("en-US");

@@ -1,9 +1,9 @@
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
 import { Checkpoints } from "../runs/checkpoints.ts";
-import { DurableRun, planResumed } from "../runs/durable.ts";
+import { DurableRun, planResumed } from "../service/training.ts";
 import { planRun } from "../train/plan.ts";
-import { parseRecipe } from "../train/recipe.ts";
 import { gpu as sharedGpu } from "./gpu.ts";
 import { datasetOf } from "./memory.ts";
 import { tinyLlama } from "./tiny-model.ts";

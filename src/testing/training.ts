@@ -1,7 +1,7 @@
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
 import { planRun } from "../train/plan.ts";
-import { parseRecipe } from "../train/recipe.ts";
 import { Trainer } from "../train/trainer.ts";
 import { disposeLater, gpu } from "./gpu.ts";
 import { collect, datasetOf } from "./memory.ts";

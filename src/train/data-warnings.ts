@@ -1,9 +1,9 @@
 /** What a user should know of the data before training on it. */
 import { describeProblem } from "../data/entry.ts";
-import type { Survey } from "../data/survey.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import type { ModelDescription } from "../models/model.ts";
-import type { Recipe } from "./recipe.ts";
+import type { Recipe } from "../recipe/recipe.ts";
+import type { Survey } from "./survey.ts";
 
 export function surveyWarnings(survey: Survey, rowCount: number, { max_length }: Recipe): string[] {
   const among = `of ${survey.checked < rowCount ? "the first " : ""}${survey.checked} training rows`;

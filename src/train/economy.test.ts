@@ -5,13 +5,13 @@ import { CATALOG } from "../models/catalog.ts";
 import { outlineModel } from "../models/model.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
 import { expectClose } from "../testing/close.ts";
 import { gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { tinyRun, tinyTrainer } from "../testing/training.ts";
 import { planBatches } from "./memory.ts";
-import { parseRecipe } from "./recipe.ts";
 
 guardGpu(quickest);
 

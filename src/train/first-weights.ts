@@ -1,9 +1,10 @@
 /** What a run starts from. */
-import { labelsOf } from "../data/labels.ts";
+
 import type { AdapterWeights, ClassifierWeights } from "../formats/peft.ts";
 import { newClassifier } from "../models/classifier.ts";
 import { range } from "../numbers.ts";
 import { initialWeights } from "../ops/adapter-weights.ts";
+import { labelsOf } from "../tasks/classification/labels.ts";
 import type { StartingAdapters } from "./fit-recipe.ts";
 import type { RunPlan } from "./plan.ts";
 

@@ -6,9 +6,9 @@ import { checkClassifierFit } from "../models/classifier.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { checkFit } from "../ops/adapter-weights.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
-import type { Recipe } from "./recipe.ts";
+import type { Recipe } from "../recipe/recipe.ts";
+import { TASKS } from "../tasks/descriptions.ts";
 import { namesOf, targetModules } from "./targets.ts";
-import { TASKS } from "./tasks.ts";
 
 export interface StartingAdapters {
   settings: LoraSettings;

@@ -2,8 +2,8 @@
 import { grouped } from "../data/batches.ts";
 import { describeProblem, type Problem } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
-import { type TaskExample, tokenizeRow } from "../data/tokenize-row.ts";
 import { Random } from "../random.ts";
+import { type TaskExample, tokenizeRow } from "../tasks/examples.ts";
 import type { RunPlan } from "./plan.ts";
 import type { Progress } from "./progress.ts";
 import { learningRateAt } from "./schedule.ts";

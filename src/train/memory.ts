@@ -12,7 +12,7 @@ import { backpropagate } from "../models/score.ts";
 import { range } from "../numbers.ts";
 import { AdamW } from "../ops/adamw.ts";
 import { Adapters, type ModuleShape } from "../ops/adapters.ts";
-import type { Recipe } from "./recipe.ts";
+import type { Recipe } from "../recipe/recipe.ts";
 
 export interface BatchPlan {
   /** The most rows in one pass. An example has a row for each token under each hypothesis. */

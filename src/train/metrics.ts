@@ -2,11 +2,11 @@
 
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
-import type { LossSummary } from "../evaluate/loss.ts";
-import type { RewardName } from "../evaluate/rewards.ts";
 import type { TaskScores } from "../evaluate/task-measure.ts";
 import { meansOf, range, sum } from "../numbers.ts";
-import type { Sampled, Verdict } from "./objective.ts";
+import type { RewardName } from "../tasks/grpo/rewards.ts";
+import type { LossSummary } from "../tasks/losses.ts";
+import type { Sampled, Verdict } from "../tasks/objective.ts";
 
 /** Means over the examples, each there only for its task. */
 export type TaskFigure =

@@ -1,6 +1,4 @@
 import { grouped } from "../data/batches.ts";
-import type { TaskExample } from "../data/tokenize-row.ts";
-import { passesOf, scoreInPasses } from "../evaluate/loss.ts";
 import type { Model } from "../models/model.ts";
 import {
   backpropagate,
@@ -12,9 +10,11 @@ import {
 import { sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import { hash } from "../random.ts";
+import type { Recipe } from "../recipe/recipe.ts";
+import type { TaskExample } from "../tasks/examples.ts";
+import { passesOf, scoreInPasses } from "../tasks/losses.ts";
+import type { Clock, Objective, Verdict } from "../tasks/objective.ts";
 import type { BatchPlan } from "./memory.ts";
-import type { Clock, Objective, Verdict } from "./objective.ts";
-import type { Recipe } from "./recipe.ts";
 
 export interface Learner {
   model: Model;

@@ -5,8 +5,8 @@ import { ChoraleError } from "../errors.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapters.ts";
+import type { Recipe } from "../recipe/recipe.ts";
 import type { RunPlan } from "./plan.ts";
-import type { Recipe } from "./recipe.ts";
 
 type Base = Pick<ModelDescription, "name" | "modules">;
 

@@ -1,6 +1,6 @@
-import type { TaskExample } from "../data/tokenize-row.ts";
 import type { AdamW } from "../ops/adamw.ts";
-import type { Clock, Verdict } from "./objective.ts";
+import type { TaskExample } from "../tasks/examples.ts";
+import type { Clock, Verdict } from "../tasks/objective.ts";
 import { accumulateGradients, type Learner, type QueuedStep, quietly } from "./step.ts";
 
 export interface StepInput {

@@ -1,10 +1,11 @@
 /** Every measure of an answer against its references, from 0 to 100. */
+
+import { isJson, pythonChecker } from "../../decode/validity.ts";
 import { mean, range } from "../../numbers.ts";
 import { corpusBleu, sentenceBleu } from "./bleu.ts";
 import { corpusChrf, sentenceChrf } from "./chrf.ts";
 import type { Judged } from "./ngrams.ts";
 import { rougeL, rougeN } from "./rouge.ts";
-import { isJson, pythonChecker } from "./validity.ts";
 
 interface Measure {
   sentence(judged: Judged): number;

@@ -1,9 +1,9 @@
 import type { ReactNode } from "react";
 import type { DatasetManifest } from "../../data/dataset.ts";
 import { templatesOf } from "../../data/shapes/mapping.ts";
-import { trainCommandOf } from "../../runs/command.ts";
-import type { Recipe } from "../../train/recipe.ts";
-import { suggestTask, type Task } from "../../train/tasks.ts";
+import { trainCommandOf } from "../../recipe/command.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
+import { suggestTask, type Task } from "../../tasks/descriptions.ts";
 import { download } from "../download.ts";
 import { CopyButton } from "./copy-button.tsx";
 

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import type { TokenView } from "../../data/token-view.ts";
-import type { Task } from "../../train/tasks.ts";
+import type { Task } from "../../tasks/descriptions.ts";
 import { Notice } from "../components/notice.tsx";
 import type { AuditResult, RowDetail } from "../engine/inspector.ts";
 import { formatCount, plural } from "../format.ts";

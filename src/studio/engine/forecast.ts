@@ -2,12 +2,12 @@
 import { Dataset } from "../../data/dataset.ts";
 import { CATALOG } from "../../models/catalog.ts";
 import { describeModel, type ModelDescription, outlineModel } from "../../models/model.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { type Estimate, estimateRun } from "../../train/estimate.ts";
 import { planBatches } from "../../train/memory.ts";
 import { planRun } from "../../train/plan.ts";
-import type { Recipe } from "../../train/recipe.ts";
 import { keepModel } from "./kept-model.ts";
 import { type ModelChoice, openModelFolder } from "./model-choice.ts";
 

@@ -1,10 +1,10 @@
 /** The worker's side of the stored runs: all that is done to one, short of training it. */
 import { ChoraleError, messageOf } from "../../errors.ts";
-import type { RunFiles } from "../../export/run-folder.ts";
 import { unzipAdapters, zipOf } from "../../formats/zip.ts";
-import { datasetOfRun, packRun, unpackRun } from "../../runs/archive.ts";
-import { Library, type RunSummary } from "../../runs/library.ts";
 import type { RunRecord } from "../../runs/record.ts";
+import type { RunFiles } from "../../runs/run-folder.ts";
+import { Library, type RunSummary } from "../../runs/run-store.ts";
+import { datasetOfRun, packRun, unpackRun } from "../../service/archive.ts";
 import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { OverflowStorage } from "../../storage/overflow.ts";
 import type { Curves } from "../../train/metrics.ts";

@@ -15,18 +15,18 @@ import {
 } from "../../decode/prompt.ts";
 import type { Decoding } from "../../decode/settings.ts";
 import { ChoraleError } from "../../errors.ts";
-import { classifyText, labelledRows, type Prediction } from "../../evaluate/classify.ts";
 import { ROW_FORMATS, withWinner } from "../../evaluate/files.ts";
 import { MARKOV_MODEL, type Transitions } from "../../evaluate/markov.ts";
 import { Profiler, type Profiles } from "../../evaluate/profiles.ts";
 import { type Evaluation, evaluate, type Report } from "../../evaluate/report.ts";
 import { type Rows, rowLosses } from "../../evaluate/row-losses.ts";
 import { learnedTransitions } from "../../evaluate/transitions.ts";
-import { readRun, type StoredRun } from "../../export/run-folder.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
+import { parseRecipe, type Recipe } from "../../recipe/recipe.ts";
+import { readRun, type StoredRun } from "../../runs/run-folder.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
-import { parseRecipe, type Recipe } from "../../train/recipe.ts";
+import { classifyText, labelledRows, type Prediction } from "../../tasks/classification/predict.ts";
 import { type LocalFolder, type ModelChoice, openLocalFolder } from "./model-choice.ts";
 import { ResidentModel, type Task } from "./resident-model.ts";
 

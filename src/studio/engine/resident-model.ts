@@ -1,10 +1,10 @@
 import type { Ensemble } from "../../decode/generate.ts";
-import type { StoredRun } from "../../export/run-folder.ts";
 import { describeModel, type Model, type ModelDescription } from "../../models/model.ts";
-import { openEnsemble } from "../../runs/ensemble.ts";
+import { parseRecipe, type Recipe } from "../../recipe/recipe.ts";
+import type { StoredRun } from "../../runs/run-folder.ts";
+import { openEnsemble } from "../../service/open-run.ts";
 import type { Cache } from "../../storage/cache.ts";
 import { checkAdapters, fitToModel } from "../../train/fit-recipe.ts";
-import { parseRecipe, type Recipe } from "../../train/recipe.ts";
 import { openDevice } from "./device.ts";
 import { type ModelChoice, openLocalFolder, openModelFolder } from "./model-choice.ts";
 

@@ -1,7 +1,7 @@
 /** What takes the room in this browser. */
 import { Dataset, datasetKeys } from "../../data/dataset.ts";
 import { sum } from "../../numbers.ts";
-import { Library } from "../../runs/library.ts";
+import { Library } from "../../runs/run-store.ts";
 import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { isWithin } from "../../storage/storage.ts";
 

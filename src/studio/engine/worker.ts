@@ -2,9 +2,11 @@
 import "../no-eval.ts";
 import { expose, proxy } from "comlink";
 import { ChoraleError } from "../../errors.ts";
-import { readRun } from "../../export/run-folder.ts";
 import { memoryFolder } from "../../formats/folder.ts";
 import type { LoraSettings } from "../../formats/peft.ts";
+import { readRun } from "../../runs/run-folder.ts";
+import type { RunEvent } from "../../service/recorded-training.ts";
+import { Queue } from "../../service/run-queue.ts";
 import type { DeviceReport } from "../../speed/device-report.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
@@ -13,8 +15,6 @@ import { deviceTuning, openDevice } from "./device.ts";
 import { History } from "./history.ts";
 import { Lab } from "./lab.ts";
 import { type LocalFolder, openLocalFolder } from "./model-choice.ts";
-import { Queue } from "./queue.ts";
-import type { RunEvent } from "./run.ts";
 
 type Listener = (event: RunEvent, id?: string) => void;
 

@@ -14,7 +14,7 @@ import { inChatFormat } from "../../models/tokenizer.ts";
 import { mean, sum } from "../../numbers.ts";
 import { Adapters } from "../../ops/adapters.ts";
 import { Pass } from "../../ops/pass.ts";
-import { parseRecipe } from "../../train/recipe.ts";
+import { parseRecipe } from "../../recipe/recipe.ts";
 
 export interface OnnxCheck {
   hypothesis: number;

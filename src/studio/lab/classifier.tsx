@@ -1,8 +1,8 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
 import type { Fields } from "../../data/read/source.ts";
 import { asText } from "../../data/shapes/values.ts";
-import type { Prediction } from "../../evaluate/classify.ts";
 import { ROW_FORMATS } from "../../evaluate/files.ts";
+import type { Prediction } from "../../tasks/classification/predict.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { download } from "../download.ts";
 import { folderOf } from "../drop.ts";

@@ -1,6 +1,6 @@
 import type { CSSProperties, ReactNode } from "react";
-import type { Confusion } from "../../evaluate/confusion.ts";
 import { range, sum } from "../../numbers.ts";
+import type { Confusion } from "../../tasks/classification/confusion.ts";
 import { plural } from "../format.ts";
 
 const MOST_LABELS = 100;

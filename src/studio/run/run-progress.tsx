@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import type { TaskScores } from "../../evaluate/task-measure.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
 import { formatDuration } from "../../train/pace.ts";
-import type { Recipe } from "../../train/recipe.ts";
 import type { ListedRun } from "../engine/history.ts";
 import { formatCount, formatLoss, formatShare, plural } from "../format.ts";
 import { isUnderWay, useRuns } from "../stores/runs.ts";

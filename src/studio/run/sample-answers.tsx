@@ -1,7 +1,7 @@
 import { type ReactNode, useState } from "react";
 import { range } from "../../numbers.ts";
+import type { Samples } from "../../service/sample-answers.ts";
 import { AnswerCard } from "../components/answer-card.tsx";
-import type { Samples } from "../engine/samples.ts";
 import { StepSlider } from "./step-slider.tsx";
 
 export function SampleAnswers({

@@ -1,6 +1,6 @@
 import { type ReactNode, useMemo } from "react";
+import type { Recipe } from "../../recipe/recipe.ts";
 import type { EvaluationLine, TrainingLine } from "../../train/metrics.ts";
-import type { Recipe } from "../../train/recipe.ts";
 import { Chart, type Curve } from "../charts/chart.tsx";
 import { hypothesisColour, REWARD_TITLES } from "../format.ts";
 import type { RunCurves } from "./use-curves.ts";

@@ -3,8 +3,13 @@ import { z } from "zod";
 import { messageOf } from "../../errors.ts";
 import { blobFile, readJson } from "../../formats/folder.ts";
 import { range } from "../../numbers.ts";
-import { DEFAULT_RECIPE, MAX_HYPOTHESES, parseRecipe, type RecipeKey } from "../../train/recipe.ts";
-import { TASKS } from "../../train/tasks.ts";
+import {
+  DEFAULT_RECIPE,
+  MAX_HYPOTHESES,
+  parseRecipe,
+  type RecipeKey,
+} from "../../recipe/recipe.ts";
+import { TASKS } from "../../tasks/descriptions.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { Notice } from "../components/notice.tsx";
 import { RecipeCommand } from "../components/recipe-command.tsx";

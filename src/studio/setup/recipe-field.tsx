@@ -1,6 +1,6 @@
 import { type ReactNode, useId } from "react";
 import { z } from "zod";
-import { DEFAULT_RECIPE, type RecipeKey, recipeSchema, valueAsText } from "../../train/recipe.ts";
+import { DEFAULT_RECIPE, type RecipeKey, recipeSchema, valueAsText } from "../../recipe/recipe.ts";
 import { recipeOf, typeSetting, useSettings } from "../stores/settings.ts";
 
 const OPTION_NAMES: Record<string, string> = { true: "on", false: "off" };

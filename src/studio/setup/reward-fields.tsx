@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
-import type { RewardName } from "../../evaluate/rewards.ts";
-import { DEFAULT_RECIPE, REWARD_NAMES, valueAsText } from "../../train/recipe.ts";
+import { DEFAULT_RECIPE, REWARD_NAMES, valueAsText } from "../../recipe/recipe.ts";
+import type { RewardName } from "../../tasks/grpo/rewards.ts";
 import { REWARD_TITLES } from "../format.ts";
 import { typeSetting, useSettings } from "../stores/settings.ts";
 import { RecipeField } from "./recipe-field.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { RECIPE_KEYS, type Recipe, type RecipeKey } from "../../train/recipe.ts";
+import { RECIPE_KEYS, type Recipe, type RecipeKey } from "../../recipe/recipe.ts";
 import { recipeOf, type SettingsState, useSettings } from "../stores/settings.ts";
 
 const MOST_RUNS = 16;

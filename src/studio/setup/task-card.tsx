@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { suggestTask, TASK_NAMES, TASKS } from "../../train/tasks.ts";
+import { suggestTask, TASK_NAMES, TASKS } from "../../tasks/descriptions.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import { taskOf, typeSetting, useSettings } from "../stores/settings.ts";
 import { RewardFields } from "./reward-fields.tsx";

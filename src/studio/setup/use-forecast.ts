@@ -1,8 +1,8 @@
 import type { Remote } from "comlink";
 import { useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
 import { STEP_EFFICIENCY } from "../../train/estimate.ts";
-import type { Recipe } from "../../train/recipe.ts";
 import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";

@@ -1,11 +1,12 @@
 /** What the user can do to a run. */
+
+import { type Recipe, valueAsText } from "../../recipe/recipe.ts";
 import { differingKeys } from "../../runs/origin.ts";
-import { type Recipe, valueAsText } from "../../train/recipe.ts";
+import type { RunRequest } from "../../service/run-queue.ts";
 import { download } from "../download.ts";
 import type { ListedRun } from "../engine/history.ts";
 import { recallModel } from "../engine/kept-model.ts";
 import type { LocalFolder } from "../engine/model-choice.ts";
-import type { RunRequest } from "../engine/queue.ts";
 import { navigate } from "../route.ts";
 import { chooseDataset, refreshDatasets } from "./dataset.ts";
 import { attempt, history, phaseOf, queue, refreshRuns, useRuns } from "./runs.ts";

@@ -2,12 +2,12 @@
 import { proxy, type Remote } from "comlink";
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
+import type { RunEvent } from "../../service/recorded-training.ts";
+import type { Queue } from "../../service/run-queue.ts";
 import { type Curves, type MetricsLine, splitMetrics } from "../../train/metrics.ts";
 import { Pace } from "../../train/pace.ts";
 import { engine } from "../engine/client.ts";
 import type { History, ListedRun, Listing } from "../engine/history.ts";
-import type { Queue } from "../engine/queue.ts";
-import type { RunEvent } from "../engine/run.ts";
 
 export type Phase =
   | ListedRun["status"]

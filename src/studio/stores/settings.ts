@@ -1,8 +1,6 @@
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
 import { CATALOG } from "../../models/catalog.ts";
-import { differingKeys } from "../../runs/origin.ts";
-import type { KeptModel } from "../../runs/record.ts";
 import {
   DEFAULT_RECIPE,
   parseRecipe,
@@ -10,8 +8,10 @@ import {
   type RecipeKey,
   valueAsText,
   valueFromText,
-} from "../../train/recipe.ts";
-import { TASK_NAMES, TASKS, type Task } from "../../train/tasks.ts";
+} from "../../recipe/recipe.ts";
+import { differingKeys } from "../../runs/origin.ts";
+import type { KeptModel } from "../../runs/record.ts";
+import { TASK_NAMES, TASKS, type Task } from "../../tasks/descriptions.ts";
 import { engine } from "../engine/client.ts";
 import { builtInModel, recallModel } from "../engine/kept-model.ts";
 import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";

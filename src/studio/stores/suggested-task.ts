@@ -1,5 +1,5 @@
 import { type Sample, TASK_SAMPLES } from "../../runs/samples.ts";
-import { suggestTask } from "../../train/tasks.ts";
+import { suggestTask } from "../../tasks/descriptions.ts";
 import { useDataset } from "./dataset.ts";
 import { useSettings } from "./settings.ts";
 

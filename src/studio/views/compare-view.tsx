@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
+import { valueAsText } from "../../recipe/recipe.ts";
 import { differingKeys } from "../../runs/origin.ts";
-import { valueAsText } from "../../train/recipe.ts";
 import { Chart, type Curve } from "../charts/chart.tsx";
 import { ChartControls } from "../charts/chart-controls.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";

@@ -1,7 +1,7 @@
 import { proxy } from "comlink";
 import { type ReactNode, useCallback, useEffect, useMemo, useState } from "react";
 import { useShallow } from "zustand/react/shallow";
-import { DEFAULT_RECIPE } from "../../train/recipe.ts";
+import { DEFAULT_RECIPE } from "../../recipe/recipe.ts";
 import { ColumnsCard } from "../data/columns-card.tsx";
 import { describeDataset } from "../data/dataset-card.tsx";
 import { ImportStatus } from "../data/import-status.tsx";

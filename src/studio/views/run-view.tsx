@@ -1,6 +1,6 @@
 import { type ReactNode, useEffect, useMemo } from "react";
-import { adviceOn } from "../../runs/advice.ts";
-import type { Recipe } from "../../train/recipe.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
+import { adviceOn } from "../../train/advice.ts";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { RenameForm } from "../components/rename-form.tsx";

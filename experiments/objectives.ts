@@ -1,0 +1,50 @@
+/** Trains the starter by GRPO on its sample, and by DPO on the file that is given. */
+import { readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { mean } from "../src/numbers.ts";
+import { TASK_SAMPLES } from "../src/runs/samples.ts";
+import { parseMetrics, splitMetrics, type TaskFigure } from "../src/train/metrics.ts";
+import { chorale, flagsOf } from "./cli.ts";
+import { RESULTS } from "./results.ts";
+
+const STEPS_AVERAGED = 5;
+
+/** Prints each figure at the start and at the end. The first must have risen in training. */
+function train(task: string, settings: object, figures: TaskFigure[]): void {
+  const out = join(RESULTS, task);
+  rmSync(out, { recursive: true, force: true });
+  chorale("train", ...flagsOf({ model: "starter", task, out, ...settings }));
+  const { training, evaluations } = splitMetrics(
+    parseMetrics(readFileSync(join(out, "metrics.jsonl"))),
+  );
+  const ends = [training.slice(0, STEPS_AVERAGED), training.slice(-STEPS_AVERAGED)];
+  const means = figures.map((key) =>
+    ends.map((lines) => mean(lines.map((line) => line[key] ?? Number.NaN))),
+  );
+  const named = Object.fromEntries(figures.map((key, at) => [key, means[at]]));
+  console.log(
+    JSON.stringify({
+      task,
+      steps: training.length,
+      ...named,
+      heldOut: [evaluations[0], evaluations.at(-1)],
+    }),
+  );
+  const [[first, last]] = means;
+  if (!(last > first)) process.exitCode = 1;
+}
+
+const [pairs] = process.argv.slice(2);
+if (!pairs)
+  throw new Error("Give a file of preference pairs, such as LLaMA-Factory's dpo_en_demo.json.");
+const { file, recipe } = TASK_SAMPLES.grpo;
+train("grpo", { data: join("public", "samples", file), ...recipe }, [
+  "reward",
+  "reward_regex",
+  "reward_length",
+]);
+// Short, because a software adapter is slow.
+train("dpo", { data: pairs, max_length: 384, num_train_epochs: 2 }, [
+  "reward_margin",
+  "reward_accuracy",
+]);

@@ -1,0 +1,208 @@
+/**
+ * Shows the parity suite what the CLI does not print: token ids, logits, single losses and 4-bit
+ * codes, say. It answers each line of JSON on stdin with one on stdout, on WebGPU's default limits.
+ */
+
+import { readFileSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { nodeAdapter } from "../../../src/cli/dawn.ts";
+import { findAdapters, findModel } from "../../../src/cli/host.ts";
+import { openDataset } from "../../../src/cli/open-dataset.ts";
+import { usableExamples } from "../../../src/data/batches.ts";
+import { type Example, RowError } from "../../../src/data/example.ts";
+import { tokenizeExample } from "../../../src/data/tokenize.ts";
+import { answerAll, type Request as Question } from "../../../src/decode/generate.ts";
+import { chances, penalizeRepeats } from "../../../src/decode/scores.ts";
+import { parseDecoding } from "../../../src/decode/settings.ts";
+import { pythonChecker } from "../../../src/decode/validity.ts";
+import { messageOf } from "../../../src/errors.ts";
+import { diversityOf } from "../../../src/evaluate/text/diversity.ts";
+import { scoreAnswers, scoreOracle } from "../../../src/evaluate/text/scores.ts";
+import { openGpu } from "../../../src/gpu/adapter.ts";
+import { classifierLogits } from "../../../src/models/classifier.ts";
+import { readLogits } from "../../../src/models/logits.ts";
+import { score } from "../../../src/models/score.ts";
+import { range, sum } from "../../../src/numbers.ts";
+import { Adapters } from "../../../src/ops/adapters.ts";
+import { chooseVariant } from "../../../src/ops/choose-variant.ts";
+import { releaseMatrix } from "../../../src/ops/matrix.ts";
+import { Pass } from "../../../src/ops/pass.ts";
+import { quantizeMatrix } from "../../../src/ops/quantize.ts";
+import { parseRecipe } from "../../../src/recipe/recipe.ts";
+import { type TaskExample, tokenizeText } from "../../../src/tasks/examples.ts";
+import { learnFromSamples } from "../../../src/tasks/grpo/objective.ts";
+import { type Rollout, rollouts } from "../../../src/tasks/grpo/rollouts.ts";
+import { averageSteps } from "../../../src/train/metrics.ts";
+import { planRun } from "../../../src/train/plan.ts";
+import { accumulateGradients } from "../../../src/train/step.ts";
+import { Trainer } from "../../../src/train/trainer.ts";
+
+interface Request {
+  action: keyof typeof actions;
+  model: string;
+  adapters?: string;
+  recipe?: Record<string, unknown>;
+  reference?: string;
+  data: string;
+  examples: Example[];
+  texts: string[];
+  tokens: number[];
+  withLogits?: boolean;
+  logits: number[];
+  requests: Question[];
+  decoding?: Record<string, unknown>;
+  sets: string[][];
+  references: string[][];
+  /** A file of f32 values. */
+  matrix: { path: string; rows: number; columns: number };
+}
+
+const gpu = await openGpu(await nodeAdapter(), { defaultLimits: true });
+await chooseVariant(gpu);
+
+async function load({ recipe = {}, ...request }: Request) {
+  const base = await findModel(request.model);
+  const model = await base.load(gpu, parseRecipe(recipe));
+  const run = request.adapters ? await findAdapters(request.adapters) : undefined;
+  const adapters = run && new Adapters(gpu, model.modules, run.settings, run.hypotheses);
+  return { model, adapters, tokenizer: base.tokenizer };
+}
+
+const actions = {
+  async tokenize({ model, examples = [], texts = [], recipe = {} }: Request): Promise<unknown> {
+    const { tokenizer } = await findModel(model);
+    const results = examples.map((example) =>
+      tokenizeExample(example, tokenizer, parseRecipe(recipe)),
+    );
+    return {
+      examples: results.map((each) =>
+        each instanceof RowError ? { problem: each.message } : each,
+      ),
+      texts: texts.map((text) => [...tokenizer.startIds, ...tokenizer.encode(text)]),
+    };
+  },
+
+  async forward(request: Request): Promise<unknown> {
+    const { tokens } = request;
+    const { model, adapters } = await load(request);
+    const sequence = {
+      tokens,
+      adapter: adapters ? 0 : null,
+      supervised: range(tokens.length).slice(1),
+    };
+    const [losses] = await score(model, [sequence], { adapters });
+    const inputs = [{ ...sequence, tokens: tokens.slice(0, -1) }];
+    const logits = request.withLogits
+      ? await Pass.run(gpu, inputs, { adapters }, (pass) =>
+          readLogits(pass, model.head(), model.forward(pass)),
+        )
+      : [];
+    adapters?.dispose();
+    model.dispose();
+    return { losses: [...losses], logits: logits.map((row) => [...row]) };
+  },
+
+  async classify(request: Request): Promise<unknown> {
+    const { model, adapters, tokenizer } = await load(request);
+    const recipe = parseRecipe(request.recipe ?? {});
+    const tokens = request.texts.map((text) => tokenizeText(text, tokenizer, recipe).tokens);
+    const logits = await classifierLogits(model, adapters, tokens);
+    adapters?.dispose();
+    model.dispose();
+    return { tokens, logits: logits.map((row) => [...row]) };
+  },
+
+  /** One step over all of `data`, with `reference` or else the base as the reference. */
+  async gradients(request: Request): Promise<unknown> {
+    const base = await findModel(request.model);
+    const start = await findAdapters(request.adapters ?? "");
+    const recipe = parseRecipe({ ...start.settings, ...request.recipe, eval_fraction: 0 });
+    const plan = await planRun(recipe, base, await openDataset([request.data], {}), start);
+    plan.reference = request.reference
+      ? (await findAdapters(request.reference)).hypotheses[0]
+      : undefined;
+    const trainer = new Trainer(await base.load(gpu, recipe), plan);
+    const examples: TaskExample[] = [];
+    for await (const example of usableExamples(plan.training.rows(), base.tokenizer, recipe))
+      examples.push(example);
+    const groups: Rollout[][] = [];
+    let { objective } = trainer;
+    if (recipe.task === "grpo") {
+      const draw = { count: recipe.num_generations, seed: recipe.seed };
+      for await (const group of rollouts(trainer, examples, recipe, draw)) groups.push(group);
+      objective = { forStep: () => learnFromSamples(trainer, plan, examples, groups) };
+    }
+    const step = await accumulateGradients({ ...trainer, objective }, examples, {
+      step: 0,
+      epoch: 0,
+    });
+    const [found] = await trainer.adapters.read("gradients");
+    const line = averageSteps([(await step.verdicts) ?? []]);
+    trainer.dispose();
+    trainer.model.dispose();
+    const gradients = [...found].flatMap(([module, { a, b }]) => [
+      [`${module}.lora_A`, [...a]],
+      [`${module}.lora_B`, [...b]],
+    ]);
+    return {
+      line,
+      groups,
+      prompts: examples.map(({ tokens }) => tokens),
+      gradients: Object.fromEntries(gradients),
+    };
+  },
+
+  async generate(request: Request): Promise<unknown> {
+    const ensemble = await load(request);
+    const answers = [];
+    for await (const own of answerAll(
+      ensemble,
+      request.requests,
+      parseDecoding(request.decoding),
+    )) {
+      answers.push(own.map(({ tokens }) => tokens));
+    }
+    ensemble.adapters?.dispose();
+    ensemble.model.dispose();
+    return { answers };
+  },
+
+  async chances({ logits, tokens, decoding }: Request): Promise<unknown> {
+    const settings = parseDecoding(decoding);
+    const scores = penalizeRepeats(Float32Array.from(logits), tokens, settings.repetition_penalty);
+    return { chances: [...chances(scores, settings)] };
+  },
+
+  async measure({ sets, references }: Request): Promise<unknown> {
+    const firsts = sets.map(([first]) => first);
+    return {
+      first: await scoreAnswers(firsts, references),
+      oracle: await scoreOracle(sets, references),
+      diversity: diversityOf(sets),
+    };
+  },
+
+  async python({ texts }: Request): Promise<unknown> {
+    return { valid: texts.map(await pythonChecker()) };
+  },
+
+  async quantize({ matrix: { path, ...shape }, recipe = {} }: Request): Promise<unknown> {
+    const { quantization, double_quant } = parseRecipe(recipe);
+    const source = { ...shape, type: "f32", pieces: [readFileSync(path)] } as const;
+    const format = quantization === "fp4" ? "fp4" : "nf4";
+    const matrix = await quantizeMatrix(gpu, "probe", source, double_quant, format);
+    const codes = Buffer.from(await gpu.read(matrix.buffers.weights)).toString("base64");
+    const bytes = sum(Object.values(matrix.buffers).map((buffer) => buffer.bytes));
+    releaseMatrix(matrix);
+    return { codes, bytes };
+  },
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const request: Request = JSON.parse(line);
+  const answer = await actions[request.action](request).catch((error) => ({
+    error: messageOf(error),
+  }));
+  process.stdout.write(`${JSON.stringify(answer)}\n`);
+}
+process.exit();

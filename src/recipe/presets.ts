@@ -1,0 +1,34 @@
+import type { Recipe } from "./recipe.ts";
+
+export interface Preset {
+  name: string;
+  help: string;
+  recipe: Partial<Recipe>;
+}
+
+export const PRESETS: readonly Preset[] = [
+  {
+    name: "Quick look",
+    help: "30 steps, to see that it works.",
+    recipe: { max_steps: 30, eval_steps: 0 },
+  },
+  { name: "Balanced", help: "The defaults, which suit most data.", recipe: {} },
+  {
+    name: "Thorough",
+    help: "Larger adapters and up to five passes. It stops when it no longer improves.",
+    recipe: {
+      r: 16,
+      lora_alpha: 32,
+      lora_dropout: 0.05,
+      lr_scheduler_type: "cosine",
+      num_train_epochs: 5,
+      eval_steps: 25,
+      early_stopping_patience: 3,
+    },
+  },
+  {
+    name: "Low memory",
+    help: "Slower, for a large model on a small GPU.",
+    recipe: { gradient_checkpointing: true, max_tokens_per_pass: 256, optim: "adamw_8bit" },
+  },
+];

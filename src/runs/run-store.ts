@@ -1,0 +1,103 @@
+/** The runs in a storage. Each lies under `runs/<id>`: its record, its checkpoints, and its start. */
+import { ChoraleError } from "../errors.ts";
+import { jsonBytes, parseAs } from "../formats/folder.ts";
+import { readRecord, writeRecord } from "../storage/records.ts";
+import { type Storage, storageAt } from "../storage/storage.ts";
+import { type Curves, splitMetrics } from "../train/metrics.ts";
+import type { Progress } from "../train/progress.ts";
+import { Checkpoints } from "./checkpoints.ts";
+import { type RunRecord, runRecordSchema } from "./record.ts";
+import { RUN_FILE, type RunFiles } from "./run-folder.ts";
+
+export const RECORD_KEY = "studio.json";
+/** The adapters that a run starts from, until it has a checkpoint. */
+export const START_KEY = "start.safetensors";
+
+export interface RunSummary extends RunRecord {
+  id: string;
+  /** The steps that are kept, oldest first. */
+  checkpoints: number[];
+  best?: Progress["best"];
+  /** False for adapters that were trained elsewhere. */
+  resumable: boolean;
+}
+
+/** Runs `work` while no one else changes a record. */
+export type Exclusive = <T>(work: () => Promise<T>) => Promise<T>;
+
+export class Library {
+  constructor(
+    private readonly storage: Storage,
+    private readonly exclusive: Exclusive = (work) => work(),
+  ) {}
+
+  static prefixOf(id: string): string {
+    return `runs/${id}`;
+  }
+
+  storageOf(id: string): Storage {
+    return storageAt(this.storage, Library.prefixOf(id));
+  }
+
+  checkpointsOf(id: string): Checkpoints {
+    return new Checkpoints(this.storageOf(id));
+  }
+
+  write(id: string, record: RunRecord): Promise<void> {
+    return writeRecord(this.storageOf(id), RECORD_KEY, "run record", record);
+  }
+
+  async record(id: string): Promise<RunRecord> {
+    const record = await readRunRecord(this.storageOf(id));
+    if (record) return record;
+    throw new ChoraleError("This run was deleted, perhaps in another tab.");
+  }
+
+  update(id: string, change: (record: RunRecord) => Partial<RunRecord>): Promise<void> {
+    return this.exclusive(async () => {
+      const record = await this.record(id);
+      await this.write(id, { ...record, ...change(record) });
+    });
+  }
+
+  /** Newest first. One that cannot be opened is left as it is, and reported. */
+  async list(onRefused: (error: unknown) => void): Promise<RunSummary[]> {
+    const keys = (await this.storage.list("runs")).filter((key) => key.endsWith(`/${RECORD_KEY}`));
+    const runs = await Promise.all(
+      keys
+        .map((key) => key.split("/")[1])
+        .map((id) => this.summary(id).catch((error) => void onRefused(error))),
+    );
+    return runs.flatMap((run) => run ?? []).sort((a, b) => b.createdAt - a.createdAt);
+  }
+
+  async summary(id: string): Promise<RunSummary> {
+    const checkpoints = this.checkpointsOf(id);
+    const [record, steps, latest] = await Promise.all([
+      this.record(id),
+      checkpoints.steps(),
+      checkpoints.summary(),
+    ]);
+    const resumable = !latest || !!latest.resumable;
+    return { ...record, id, checkpoints: steps, best: latest?.progress.best, resumable };
+  }
+
+  async curves(id: string): Promise<Curves> {
+    return splitMetrics((await (await this.checkpointsOf(id).summary())?.metrics()) ?? []);
+  }
+
+  /** A checkpoint as a run folder, with the names that the hypotheses have now. */
+  async folder(id: string, step: number): Promise<RunFiles> {
+    const [{ names }, { files }] = await Promise.all([
+      this.record(id),
+      this.checkpointsOf(id).open(step),
+    ]);
+    const facts = JSON.parse(new TextDecoder().decode(files[RUN_FILE]));
+    return { ...files, [RUN_FILE]: jsonBytes({ ...facts, hypothesis_names: names }) };
+  }
+}
+
+export async function readRunRecord(storage: Storage): Promise<RunRecord | undefined> {
+  const stored = await readRecord(storage, RECORD_KEY, "run record");
+  return stored ? parseAs(runRecordSchema, stored, "this run's record") : undefined;
+}

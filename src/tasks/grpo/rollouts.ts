@@ -1,0 +1,39 @@
+/** Sampled answers with their rewards. */
+
+import { answerAll, type Ensemble } from "../../decode/generate.ts";
+import { parseDecoding } from "../../decode/settings.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
+import type { TaskExample } from "../examples.ts";
+import { type Reward, rewarder } from "./rewards.ts";
+
+export interface Rollout extends Reward {
+  text: string;
+  tokens: number[];
+}
+
+/** `count` answers to each example in turn, drawn from the model's own distribution. */
+export async function* rollouts(
+  ensemble: Ensemble,
+  examples: readonly TaskExample[],
+  recipe: Recipe,
+  { count, seed }: { count: number; seed: number },
+): AsyncGenerator<Rollout[]> {
+  const rewardOf = rewarder(recipe);
+  const settings = parseDecoding({
+    temperature: 1,
+    max_new_tokens: recipe.max_completion_length,
+    num_return_sequences: count,
+    seed,
+  });
+  const adapter = ensemble.adapters ? 0 : null;
+  const requests = examples.map(({ tokens }) => ({ prompt: tokens, adapter }));
+  let at = 0;
+  for await (const answers of answerAll(ensemble, requests, settings)) {
+    const { target = "" } = examples[at++];
+    yield answers.map(({ text, tokens }) => ({
+      text,
+      tokens,
+      ...rewardOf({ text, length: tokens.length, target }),
+    }));
+  }
+}

@@ -1,0 +1,43 @@
+/**
+ * B starts at zero, so at first every hypothesis ties on every example, and the first updates
+ * decide who learns what. Left to chance, one hypothesis often takes two kinds of answer and
+ * another starves. So each is dealt one typical answer, and wins ties on the answers like it.
+ */
+import type { TokenizedExample } from "../../data/tokenize.ts";
+import { sum } from "../../numbers.ts";
+import type { Random } from "../../random.ts";
+
+/** The distinct tokens of an answer. */
+export type Exemplar = ReadonlySet<number>;
+
+export const EXEMPLAR_CANDIDATES = 64;
+
+export function answerTokens({ tokens, supervised }: TokenizedExample): Exemplar {
+  return new Set(supervised.map((position) => tokens[position]));
+}
+
+export function likeness(a: Exemplar, b: Exemplar): number {
+  let shared = 0;
+  for (const token of a) if (b.has(token)) shared++;
+  return shared / (a.size + b.size - shared);
+}
+
+/** Greedy k-medoids: each pick is the answer that most raises the sample's likeness to its nearest. */
+export function chooseExemplars(
+  sample: readonly TokenizedExample[],
+  count: number,
+  random: Random,
+): Exemplar[] {
+  const answers = sample.map(answerTokens);
+  const table = answers.map((a) => answers.map((b) => likeness(a, b)));
+  const chosen: Exemplar[] = [];
+  let nearest = answers.map(() => 0);
+  while (chosen.length < count) {
+    const options = table.map((row) => row.map((value, index) => Math.max(value, nearest[index])));
+    const totals = options.map(sum);
+    const best = totals.indexOf(Math.max(...totals));
+    chosen.push(answers[best]);
+    nearest = options[best];
+  }
+  return random.shuffle(chosen);
+}

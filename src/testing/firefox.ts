@@ -1,0 +1,55 @@
+/** Lets Vitest run tests in Firefox. Playwright drives only its own build, which has no WebGPU. */
+import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { defineBrowserProvider } from "@vitest/browser";
+import type { BrowserProvider } from "vitest/node";
+import { installDebianPackages } from "../../scripts/debian.ts";
+
+const PREFERENCES = {
+  "dom.webgpu.enabled": true,
+  "gfx.webgpu.ignore-blocklist": true,
+  "dom.webgpu.allow-software-adapter": true,
+  "dom.max_script_run_time": 0,
+  // A new profile would otherwise call its maker's servers.
+  "network.captive-portal-service.enabled": false,
+  "network.connectivity-service.enabled": false,
+  "network.dns.disabled": true,
+  "datareporting.policy.dataSubmissionEnabled": false,
+};
+
+function findFirefox(): string {
+  if (process.env.FIREFOX_PATH) return process.env.FIREFOX_PATH;
+  installDebianPackages("firefox-esr", "mesa-vulkan-drivers");
+  const found = ["firefox-esr", "firefox"].find((name) => !spawnSync(name, ["--version"]).error);
+  if (found) return found;
+  throw new Error("No Firefox was found. Install one, or set FIREFOX_PATH to where it is.");
+}
+
+function provider(): BrowserProvider {
+  const executable = findFirefox();
+  const profile = mkdtempSync(join(tmpdir(), "chorale-firefox-"));
+  const lines = Object.entries(PREFERENCES).map(([key, value]) => `user_pref("${key}", ${value});`);
+  writeFileSync(join(profile, "user.js"), lines.join("\n"));
+  let browser: ChildProcess | undefined;
+  return {
+    name: "firefox",
+    supportsParallelism: false,
+    getCommandsContext: () => ({}),
+    async openPage(_, url) {
+      const page = url.replace("//localhost:", "//127.0.0.1:");
+      browser = spawn(executable, ["--headless", "--no-remote", "--profile", profile, page], {
+        stdio: "ignore",
+      });
+      await once(browser, "spawn");
+    },
+    async close() {
+      if (browser?.kill()) await once(browser, "exit");
+      rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
+    },
+  };
+}
+
+export const firefox = defineBrowserProvider({ name: "firefox", providerFactory: provider });

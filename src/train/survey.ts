@@ -1,0 +1,57 @@
+import { usableExamples } from "../data/batches.ts";
+import type { Problem, Row } from "../data/entry.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import type { TaskSettings } from "../tasks/examples.ts";
+
+export interface Survey {
+  /** Rows looked at: all of them, unless the dataset is large. */
+  checked: number;
+  truncated: number;
+  /** The most tokens that a usable row has. */
+  longest: number;
+  /** In all usable rows, once they are cut. */
+  tokens: number;
+  supervised: number;
+  unusable: number;
+  /** Rows of whose reasoning the chat template leaves some out. */
+  droppingReasoning: number;
+  firstProblem?: Problem;
+}
+
+/** Enough to judge a large dataset by, without keeping the first step waiting. */
+const USABLE_ROWS_SURVEYED = 5000;
+const TOKENS_SURVEYED = 500_000;
+
+export async function surveyRows(
+  rows: AsyncIterable<Row>,
+  tokenizer: Tokenizer,
+  settings: TaskSettings,
+): Promise<Survey> {
+  const survey: Survey = {
+    checked: 0,
+    truncated: 0,
+    longest: 0,
+    tokens: 0,
+    supervised: 0,
+    unusable: 0,
+    droppingReasoning: 0,
+  };
+  const examples = usableExamples(rows, tokenizer, settings, (problem) => {
+    survey.unusable++;
+    survey.firstProblem ??= problem;
+  });
+  let usable = 0;
+  let tokens = 0;
+  for await (const example of examples) {
+    for (const side of example.rejected ? [example, example.rejected] : [example]) {
+      survey.longest = Math.max(survey.longest, side.tokens.length);
+      survey.tokens += side.tokens.length;
+      survey.supervised += side.supervised.length;
+      tokens += side.length;
+    }
+    if (example.dropsReasoning) survey.droppingReasoning++;
+    if (example.truncated) survey.truncated++;
+    if (++usable === USABLE_ROWS_SURVEYED || tokens >= TOKENS_SURVEYED) break;
+  }
+  return { ...survey, checked: usable + survey.unusable };
+}
