@@ -9,8 +9,8 @@ import { range } from "../src/numbers.ts";
 import { initialWeights } from "../src/ops/adapter-weights.ts";
 import { Random } from "../src/random.ts";
 import { DEFAULT_RECIPE } from "../src/recipe/recipe.ts";
-import { metricsText } from "../src/runs/run-folder.ts";
 import { stamp } from "../src/storage/migrations.ts";
+import { metricsText } from "../src/train/metrics.ts";
 
 const STEPS = 100_000;
 const ROUNDS = 7;
@@ -37,7 +37,7 @@ function madeUpRun(): Buffer {
   const adapter = writePeftAdapter(
     weights,
     { ...DEFAULT_RECIPE, target_modules: ["layer"], fan_in_fan_out: false },
-    "starter",
+    { name: "starter" },
   );
   const files = {
     lora0: adapter,

@@ -20,7 +20,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
-import { type Browser, chromium } from "@playwright/test";
+import { type Browser, chromium, expect, type Page } from "@playwright/test";
 import { unzipSync } from "fflate";
 import sirv from "sirv";
 import { build } from "vite";
@@ -104,6 +104,20 @@ async function checkCommands(project: string, browser: Browser): Promise<void> {
   assert.ok(existsSync(join(project, "out/chorale/train.py")));
 }
 
+async function untilRowsStored(page: Page, wanted: boolean): Promise<void> {
+  async function hasRows(): Promise<boolean> {
+    if (!(await indexedDB.databases()).some(({ name }) => name === "chorale-api")) return false;
+    return new Promise((resolve) => {
+      const opening = indexedDB.open("chorale-api");
+      opening.onsuccess = () => {
+        const keys = opening.result.transaction("records").objectStore("records").getAllKeys();
+        keys.onsuccess = () => resolve(keys.result.some((key) => /datasets/.test(String(key))));
+      };
+    });
+  }
+  await expect.poll(() => page.evaluate(hasRows), { timeout: 300_000 }).toBe(wanted);
+}
+
 /** Type-checks it against the installed package, bundles it, and runs it in Chromium. */
 async function checkExample(root: string, browser: Browser): Promise<void> {
   const [, example] = /```ts\n(.*?)```/s.exec(readFileSync("docs/embedding.md", "utf8")) ?? [];
@@ -127,6 +141,10 @@ async function checkExample(root: string, browser: Browser): Promise<void> {
     const failed = new Promise<never>((_, reject) => page.on("pageerror", reject));
     const saved = page.waitForEvent("download", { timeout: 300_000 });
     await page.goto(`http://localhost:${(await listen(server, 0)).port}/`);
+    // The first visit ends before `dispose`, and the second must clear its rows.
+    await Promise.race([untilRowsStored(page, true), failed]);
+    await page.reload();
+    printed.length = 0;
     const files = unzipSync(readFileSync(await (await Promise.race([saved, failed])).path()));
     assert.equal(JSON.parse(new TextDecoder().decode(files["export.json"])).step, 3);
     assert.ok(files["lora1/adapter_model.safetensors"].length > 0);
@@ -134,6 +152,7 @@ async function checkExample(root: string, browser: Browser): Promise<void> {
       printed.join("\n"),
       /^step 1: \d.*\nstep 2: \d.*\nstep 3: \d.*\n0: .*\S.*\n1: .*\S/s,
     );
+    await untilRowsStored(page, false);
   } finally {
     server.close().closeAllConnections();
   }

@@ -23,7 +23,10 @@ function write(folder, files) {
 test.beforeEach(() => {
   write("model", tinyLlama({ vocab_size: 75 }).files);
   for (const k of [0, 1]) {
-    write(`run/lora${k}`, writePeftAdapter(randomAdapter(MODULES, LORA.r, k), LORA, "model"));
+    write(
+      `run/lora${k}`,
+      writePeftAdapter(randomAdapter(MODULES, LORA.r, k), LORA, { name: "model" }),
+    );
   }
   write(".", {
     "run/recipe.json": JSON.stringify({ quantization: "none" }),

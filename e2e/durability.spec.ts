@@ -102,6 +102,15 @@ test("a failed allocation, a full disk and a loss that is not finite each have a
   await button(page, /^Start$/).click();
   await reached(page, 6);
 
+  await test.step("its dataset cannot be deleted meanwhile", async () => {
+    const runPage = page.url();
+    await page.goto(`${site}#/datasets`);
+    page.once("dialog", (dialog) => dialog.accept());
+    await button(page, "Delete").click();
+    await expect(page.getByRole("alert")).toContainText("Run 1 is under way");
+    await page.goto(runPage);
+  });
+
   await engine.evaluate(() => {
     // Of the three scopes, the one for memory is popped first.
     const { popErrorScope } = GPUDevice.prototype;

@@ -3,6 +3,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
+import { startHubServer } from "../src/testing/hub-server.ts";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { choraleProcess, runChorale, writeTinyModel } from "./cli.ts";
 import { chats } from "./fixtures.ts";
 
@@ -76,4 +78,54 @@ test("after a kill and a full disk, --resume ends with the same bits", async () 
   const resumed = await runChorale(train("cut", "--resume"));
   expect(resumed.stderr).toMatch(/step 20 is not whole.*Resuming from step (8|12|16)\./s);
   expect(outcomeOf("cut")).toEqual(outcomeOf("whole"));
+});
+
+test("a run keeps its Hub commit, its base's settings and its held-out rows in every command", async () => {
+  const repository = { files: tinyLlama({ num_hidden_layers: 1 }).files };
+  const hub = await startHubServer({ "tests/tiny": repository });
+  const chorale = (...args) => runChorale(args, { HF_ENDPOINT: hub.url });
+  const given = ["--model", "tests/tiny", "--data", "days.jsonl"];
+  const own = { quantization: "none", chat_format: "plain" };
+  writeFileSync(path("days.jsonl"), chats(7).join("\n"));
+  writeFileSync(
+    path("recipe.json"),
+    JSON.stringify({ ...RECIPE, ...own, max_steps: 2, eval_fraction: 0.2 }),
+  );
+  expect((await chorale("train", ...given, "--recipe", "recipe.json", "--out", "first")).code).toBe(
+    0,
+  );
+
+  // No command could use the model as it is now.
+  repository.earlier = [repository.files];
+  repository.files = { ...repository.files, "config.json": Buffer.from("{}") };
+  expect((await chorale("eval", ...given)).stderr).toContain("model_type is missing");
+  expect((await chorale("eval", ...given, "--adapters", "first")).lines).toMatchObject([
+    { examples: 7 },
+  ]);
+  await chorale(
+    "train",
+    ...given,
+    "--adapters",
+    "first/lora1",
+    "--max_steps",
+    "1",
+    "--out",
+    "second",
+  );
+  expect(JSON.parse(readFileSync(path("second/recipe.json"), "utf8"))).toMatchObject(own);
+
+  writeFileSync(path("days.jsonl"), chats(7).toReversed().join("\n"));
+  const measured = await chorale(
+    "export",
+    "first",
+    "--model",
+    "tests/tiny",
+    "--format",
+    "merged",
+    "--measure",
+    "--out",
+    "merged",
+  );
+  expect(measured.stderr).toMatch(/Error: days.jsonl has changed since the run/);
+  await hub.close();
 });

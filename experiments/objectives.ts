@@ -1,9 +1,11 @@
 /** Trains the starter by GRPO on its sample, and by DPO on the file that is given. */
+
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { mean } from "../src/numbers.ts";
-import { TASK_SAMPLES } from "../src/runs/samples.ts";
-import { parseMetrics, splitMetrics, type TaskFigure } from "../src/train/metrics.ts";
+import { TASK_SAMPLES } from "../src/tasks/descriptions.ts";
+import type { TaskFigure } from "../src/tasks/figures.ts";
+import { soundMetrics, splitMetrics } from "../src/train/metrics.ts";
 import { chorale, flagsOf } from "./cli.ts";
 import { RESULTS } from "./results.ts";
 
@@ -15,7 +17,7 @@ function train(task: string, settings: object, figures: TaskFigure[]): void {
   rmSync(out, { recursive: true, force: true });
   chorale("train", ...flagsOf({ model: "starter", task, out, ...settings }));
   const { training, evaluations } = splitMetrics(
-    parseMetrics(readFileSync(join(out, "metrics.jsonl"))),
+    soundMetrics(readFileSync(join(out, "metrics.jsonl"))).metrics,
   );
   const ends = [training.slice(0, STEPS_AVERAGED), training.slice(-STEPS_AVERAGED)];
   const means = figures.map((key) =>

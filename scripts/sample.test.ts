@@ -1,7 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { TASK_SAMPLES } from "../src/runs/samples.ts";
-import { suggestTask } from "../src/tasks/descriptions.ts";
+import { suggestTask, TASK_SAMPLES } from "../src/tasks/descriptions.ts";
 import { datasetOf } from "../src/testing/memory.ts";
 import { KINDS, sampleText } from "./sample.ts";
 import { taskSampleFiles } from "./task-samples.ts";

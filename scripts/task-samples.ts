@@ -1,7 +1,7 @@
 /** The generated samples of preference pairs, prompts and labelled texts. */
 import { ROW_FORMATS } from "../src/evaluate/files.ts";
 import { Random } from "../src/random.ts";
-import { TASK_SAMPLES } from "../src/runs/samples.ts";
+import { TASK_SAMPLES } from "../src/tasks/descriptions.ts";
 import { KINDS, scenes } from "./sample.ts";
 
 const TOPICS = {

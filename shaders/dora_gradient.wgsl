@@ -7,14 +7,14 @@ var<storage, read_write> gradients: array<vec4f>;
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 64u);
   let quad = thread % params.quads;
-  let run_index = thread / params.quads;
-  if (run_index >= params.run_count || batch.runs[run_index].adapter == NO_ADAPTER) {
+  let span_index = thread / params.quads;
+  if (span_index >= params.span_count || batch.spans[span_index].adapter == NO_ADAPTER) {
     return;
   }
-  let run = batch.runs[run_index];
+  let span = batch.spans[span_index];
   var sum = vec4f();
-  for (var row = run.start; row < run.end; row++) {
+  for (var row = span.start; row < span.end; row++) {
     sum += upstream[row * params.quads + quad] * input[row * params.quads + quad];
   }
-  gradients[magnitude_index(run.adapter, quad)] += sum / norms[run.adapter * params.quads + quad];
+  gradients[magnitude_index(span.adapter, quad)] += sum / norms[span.adapter * params.quads + quad];
 }

@@ -11,7 +11,7 @@ fn main(invocation: Invocation) {
     return;
   }
   let quad = at - row * params.quads;
-  let adapter = find_tile(row, 1u, params.run_count).adapter;
+  let adapter = find_tile(row, 1u, params.span_count).adapter;
   var value = input[at];
   if (adapter != NO_ADAPTER) {
     value *= factors[magnitude_index(adapter, quad)] / norms[adapter * params.quads + quad];

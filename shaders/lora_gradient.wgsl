@@ -14,18 +14,18 @@ fn main(invocation: Invocation) {
   let rank_groups = ceil_div(rank_quads, {{RANK_QUADS}}u);
   let first_quad = (thread % column_groups) * {{WIDTH_QUADS}}u;
   let first_rank_quad = (thread / column_groups % rank_groups) * {{RANK_QUADS}}u;
-  let run_index = thread / (column_groups * rank_groups);
-  if (run_index >= params.run_count || batch.runs[run_index].adapter == NO_ADAPTER) {
+  let span_index = thread / (column_groups * rank_groups);
+  if (span_index >= params.span_count || batch.spans[span_index].adapter == NO_ADAPTER) {
     return;
   }
-  let run = batch.runs[run_index];
+  let span = batch.spans[span_index];
 
   #for q in RANK_QUADS
   #for c in WIDTH_QUADS
   var sum{{q}}_{{c}} = mat4x4f(); // [rank][column]
   #end
   #end
-  for (var row = run.start; row < run.end; row++) {
+  for (var row = span.start; row < span.end; row++) {
     #for c in WIDTH_QUADS
     let value{{c}} = input_quad(row, min(first_quad + {{c}}u, quads - 1u));
     #end
@@ -43,7 +43,7 @@ fn main(invocation: Invocation) {
 
   #for q in RANK_QUADS
   #for c in WIDTH_QUADS
-  add_block(run.adapter, first_rank_quad + {{q}}u, first_quad + {{c}}u, sum{{q}}_{{c}});
+  add_block(span.adapter, first_rank_quad + {{q}}u, first_quad + {{c}}u, sum{{q}}_{{c}});
   #end
   #end
 }

@@ -9,7 +9,7 @@ fn main(invocation: Invocation) {
   let rank_quads = (params.rank + 3u) >> 2u;
   let groups = ceil_div(rank_quads, {{RANK_QUADS}}u);
   let first_quad = (thread % groups) * {{RANK_QUADS}}u;
-  let tile = find_tile(thread / groups, {{ROWS}}u, params.run_count);
+  let tile = find_tile(thread / groups, {{ROWS}}u, params.span_count);
   if (tile.adapter == NO_ADAPTER) {
     return;
   }

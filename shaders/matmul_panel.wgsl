@@ -56,21 +56,21 @@ fn main(invocation: Invocation) {
   }
 
   #if LORA
-  for (var i = 0u; i < params.run_count; i++) {
-    let run = batch.runs[i];
-    if (run.adapter == NO_ADAPTER || run.start >= end || run.end <= start) {
+  for (var i = 0u; i < params.span_count; i++) {
+    let span = batch.spans[i];
+    if (span.adapter == NO_ADAPTER || span.start >= end || span.end <= start) {
       continue;
     }
     for (var step = 0u; step < params.rank; step += 4u * {{RANK_QUADS}}u) {
       for (var j = 0u; j < 4u * {{RANK_QUADS}}u; j++) {
         for (var column = 0u; column < WIDTH; column += 4u) {
-          let quad = factor_quad(run.adapter, step + j, (first_column + column) >> 2u);
+          let quad = factor_quad(span.adapter, step + j, (first_column + column) >> 2u);
           #for c in 4
           panel[j * WIDTH + column + {{c}}u] = quad[{{c}}];
           #end
         }
       }
-      sweep_lora(max(start, run.start), min(end, run.end), step, params.rank, first_column, true);
+      sweep_lora(max(start, span.start), min(end, span.end), step, params.rank, first_column, true);
     }
   }
   #end

@@ -13,7 +13,7 @@ var<workgroup> staged_input: array<vec4f, 256>; // [row][step quad]
 var<workgroup> staged_weights: array<Staged, 512>; // [step quad][4][column quad]: 4 x 4 blocks
 
 // `item` counts to 256: one quad of the input and eight weights.
-fn stage(item: u32, tile: Run, first_step: u32, first_column: u32) {
+fn stage(item: u32, tile: Span, first_step: u32, first_column: u32) {
   let input_quads = (params.depth + 3u) >> 2u;
   let row = tile.start + (item >> 3u);
   let quad = (first_step >> 2u) + (item & 7u);
@@ -44,10 +44,10 @@ fn main(invocation: Invocation) {
   let workgroup = workgroup_index(invocation);
   let column_tiles = ceil_div(params.width, 64u);
   #if LORA
-  let tile = find_tile(workgroup / column_tiles, 32u, params.run_count);
+  let tile = find_tile(workgroup / column_tiles, 32u, params.span_count);
   #else
   let start = (workgroup / column_tiles) * 32u;
-  let tile = Run(start, min(start + 32u, params.rows), NO_ADAPTER);
+  let tile = Span(start, min(start + 32u, params.rows), NO_ADAPTER);
   #end
   let first_column = (workgroup % column_tiles) * 64u;
   let local_quad = invocation.local & 15u;

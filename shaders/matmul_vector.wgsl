@@ -44,7 +44,7 @@ fn main(invocation: Invocation) {
   for (var row = first_row; lane == 0u && row < min(first_row + 4u, params.rows); row++) {
     var sum = sums[row - first_row];
     #if LORA
-    let adapter = find_tile(row, 1u, params.run_count).adapter;
+    let adapter = find_tile(row, 1u, params.span_count).adapter;
     let rank_quads = (params.rank + 3u) >> 2u;
     for (var j = 0u; adapter != NO_ADAPTER && j < params.rank; j++) {
       sum += factor_quad(adapter, j, quad) * low_rank[row * rank_quads + (j >> 2u)][j & 3u];

@@ -10,7 +10,7 @@ from . import ChoraleError
 from .model import adapter_name
 from .plan import Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ADAPTER_CONFIG = "adapter_config.json"
 
 
@@ -25,7 +25,7 @@ def adapter_folders(run: Path) -> list[Path]:
     """The hypotheses of a run folder, or a single PEFT adapter."""
     if (run / "run.json").exists():
         version = read_json(run / "run.json").get("format_version")
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ChoraleError(f"{run} has format version {version}. Update Chorale to open it.")
     numbered = (run / adapter_name(k) for k in count())
     folders = list(takewhile(lambda folder: (folder / ADAPTER_CONFIG).exists(), numbered))

@@ -1,5 +1,5 @@
 // The batch as src/ops/batch.ts writes it: segments end to end, grouped by adapter.
-struct Run {
+struct Span {
   start: u32,
   end: u32,
   adapter: u32,
@@ -13,7 +13,7 @@ struct Row {
 }
 
 struct Batch {
-  runs: array<Run, 12>,
+  spans: array<Span, 12>,
   rows: array<Row>,
 }
 
@@ -21,19 +21,19 @@ const NO_ADAPTER = 0xffffffffu;
 
 var<storage> batch: Batch;
 
-// Cuts each run into tiles of at most `height` rows, so that a tile has one adapter.
+// Cuts each span into tiles of at most `height` rows, so that a tile has one adapter.
 // Past the last tile the result is empty.
-fn find_tile(index: u32, height: u32, run_count: u32) -> Run {
+fn find_tile(index: u32, height: u32, span_count: u32) -> Span {
   var rest = index;
-  for (var i = 0u; i < run_count; i++) {
-    let run = batch.runs[i];
-    let tiles = ceil_div(run.end - run.start, height);
+  for (var i = 0u; i < span_count; i++) {
+    let span = batch.spans[i];
+    let tiles = ceil_div(span.end - span.start, height);
     if (rest < tiles) {
-      let even_height = ceil_div(run.end - run.start, tiles);
-      let start = run.start + rest * even_height;
-      return Run(start, min(start + even_height, run.end), run.adapter);
+      let even_height = ceil_div(span.end - span.start, tiles);
+      let start = span.start + rest * even_height;
+      return Span(start, min(start + even_height, span.end), span.adapter);
     }
     rest -= tiles;
   }
-  return Run(0u, 0u, NO_ADAPTER);
+  return Span(0u, 0u, NO_ADAPTER);
 }

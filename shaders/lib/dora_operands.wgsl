@@ -3,7 +3,7 @@
 struct Params {
   rows: u32,
   quads: u32,
-  run_count: u32,
+  span_count: u32,
   magnitude_offset: u32, // in quads, within one adapter
   adapter_quads: u32,
 }

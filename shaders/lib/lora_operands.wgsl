@@ -1,7 +1,7 @@
 // Shared by the two thin products of LoRA. `input` is [rows, width]; a factor is [rank, width].
 struct Params {
   width: u32,
-  run_count: u32,
+  span_count: u32,
   rank: u32,
   factor_offset: u32, // in quads, within one adapter
   adapter_quads: u32,

@@ -11,7 +11,7 @@ struct Params {
   width: u32, // columns of the output
   accumulate: u32, // add to the output instead of replacing it
   row_tiles: u32,
-  run_count: u32,
+  span_count: u32,
   rank: u32,
   factor_offset: u32, // in quads, within one adapter
   adapter_quads: u32,

@@ -1,13 +1,13 @@
-import { Dataset as StoredDataset } from "../data/dataset.ts";
+import type { Dataset as StoredDataset } from "../data/dataset.ts";
 import { describeProblem } from "../data/entry.ts";
 import { type ImportOptions, importDataset } from "../data/import.ts";
 import { ChoraleError } from "../errors.ts";
 import { blobFile } from "../formats/folder.ts";
-import { storage } from "./storage.ts";
+import { storageForRows } from "./storage.ts";
 
 export type DatasetOptions = Omit<ImportOptions, "notes">;
 
-/** Its rows lie in IndexedDB until it is disposed of. */
+/** Its rows lie in IndexedDB until it is disposed of, or its page has closed. */
 export interface Dataset {
   /** The examples that can be used. */
   readonly size: number;
@@ -32,18 +32,19 @@ export async function openDataset(
         ),
       ];
   if (files.length === 0) throw new ChoraleError("The dataset is empty. Give files, or rows.");
-  const stored = await importDataset(
-    storage(),
-    files.map((file) => blobFile(file.name, file)),
-    options,
-  );
-  const { id, rowCount, notes, problems } = stored.manifest;
+  const { storage, dispose } = await storageForRows();
+  const given = files.map((file) => blobFile(file.name, file));
+  const stored = await importDataset(storage, given, options).catch(async (error) => {
+    await dispose();
+    throw error;
+  });
+  const { rowCount, notes, problems } = stored.manifest;
   const dataset: Dataset = {
     size: rowCount,
     warnings: [...notes, ...problems.map(describeProblem)],
     dispose() {
       opened.delete(dataset);
-      return StoredDataset.remove(storage(), id);
+      return dispose();
     },
   };
   opened.set(dataset, stored);

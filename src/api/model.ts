@@ -5,13 +5,13 @@ import { requestAdapter } from "../gpu/adapter.ts";
 import { describeModel } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
 import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
-import { runFiles } from "../runs/run-folder.ts";
+import { foundModel } from "../service/base-model.ts";
+import { prepareTraining } from "../service/prepare-training.ts";
+import type { StepEvent } from "../service/training.ts";
+import { Training } from "../service/training.ts";
 import { Cache } from "../storage/cache.ts";
-import { suggestTask } from "../tasks/descriptions.ts";
 import type { MetricsLine } from "../train/metrics.ts";
-import { planRun } from "../train/plan.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
-import { Trainer } from "../train/trainer.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 import {
   type Answer,
@@ -24,9 +24,9 @@ import {
 } from "./run.ts";
 import { storage } from "./storage.ts";
 
-type Holding = "quantization" | "double_quant";
+type QuantizationKey = "quantization" | "double_quant";
 
-export interface LoadOptions extends Partial<Pick<Recipe, Holding>> {
+export interface LoadOptions extends Partial<Pick<Recipe, QuantizationKey>> {
   /** For a model on the Hub. */
   token?: string;
   endpoint?: string;
@@ -54,7 +54,7 @@ export interface Model {
   readonly name: string;
   train(
     dataset: Dataset,
-    recipe?: Partial<Omit<Recipe, Holding>>,
+    recipe?: Partial<Omit<Recipe, QuantizationKey>>,
     options?: TrainOptions,
   ): Promise<Run>;
   /** With no adapter. */
@@ -97,13 +97,11 @@ export async function loadModel(
       return result;
     },
   };
-  const holding = { quantization: recipe.quantization, double_quant: recipe.double_quant };
+  const quantized = { quantization: recipe.quantization, double_quant: recipe.double_quant };
   return {
     name: base.name,
-    async train(dataset, given, watch = {}) {
-      const suggested = suggestTask(rowsOf(dataset).manifest.layout);
-      return train(loaded, dataset, parseRecipe({ ...given, ...holding }, suggested), watch);
-    },
+    train: (dataset, given, watch = {}) =>
+      train(loaded, dataset, { ...given, ...quantized }, watch),
     generate: (prompt, settings) => answer(loaded, undefined, prompt, settings),
     dispose() {
       disposed = true;
@@ -115,28 +113,29 @@ export async function loadModel(
 async function train(
   loaded: Loaded,
   dataset: Dataset,
-  recipe: Recipe,
-  { signal, onProgress, onWarning }: TrainOptions,
+  settings: Record<string, unknown>,
+  { signal, onProgress, onWarning = () => {} }: TrainOptions,
 ): Promise<Run> {
-  const plan = await planRun(recipe, loaded.base, rowsOf(dataset));
-  for (const message of plan.warnings) onWarning?.(message);
+  const prepared = await prepareTraining({
+    settings,
+    dataset: async () => rowsOf(dataset),
+    model: foundModel(loaded.base),
+    onWarning,
+  });
+  const { totalSteps } = prepared.plan;
+  function onEvent(event: StepEvent): void {
+    if (event.type === "metrics")
+      onProgress?.({ step: event.line.step, totalSteps, line: event.line });
+  }
   return loaded.use(async (model) => {
     signal?.throwIfAborted();
-    const trainer = new Trainer(model, plan);
+    const training = new Training(model, prepared, { signal, onEvent, onWarning });
     try {
-      const metrics: MetricsLine[] = [];
-      for await (const event of trainer.run()) {
-        if (event.type === "warning") onWarning?.(event.message);
-        if (event.type === "metrics") {
-          metrics.push(event.line);
-          onProgress?.({ step: event.line.step, totalSteps: plan.totalSteps, line: event.line });
-        }
-        if (signal?.aborted) break;
-      }
-      const files = await runFiles(plan, await trainer.snapshot(), metrics);
-      return runOf(loaded, await readExportable(memoryFolder("the run", files)), dataset);
+      await training.run();
+      const folder = memoryFolder("the run", await training.files());
+      return runOf(loaded, await readExportable(folder), dataset);
     } finally {
-      trainer.dispose();
+      training.dispose();
     }
   });
 }

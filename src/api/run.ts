@@ -3,15 +3,15 @@ import { conversation, encodePrompt } from "../decode/prompt.ts";
 import { type DecodingInput, parseDecoding } from "../decode/settings.ts";
 import { chooseHypotheses, type Exportable } from "../export/exportable.ts";
 import type { ExportChoice } from "../export/formats.ts";
-import { planExport, type Watch, watched } from "../export/plan-export.ts";
+import { planExport, watched } from "../export/plan-export.ts";
 import { streamOf } from "../formats/output.ts";
 import { zipStream } from "../formats/zip-stream.ts";
 import type { Model, ModelDescription } from "../models/model.ts";
-import { inChatFormat } from "../models/tokenizer.ts";
-import { parseRecipe } from "../recipe/recipe.ts";
-import { openEnsemble } from "../service/open-run.ts";
+import { foundModel } from "../service/base-model.ts";
+import { openRun } from "../service/open-run.ts";
 import { classifyText, type Prediction } from "../tasks/classification/predict.ts";
 import type { MetricsLine } from "../train/metrics.ts";
+import type { Watch } from "../watch.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 
 /** A question, which is put as the training prompts were, or a whole chat. */
@@ -63,12 +63,13 @@ export function runOf(loaded: Loaded, run: Exportable, data: Dataset): Run {
     hypotheses: run.hypotheses.length,
     metrics: run.metrics,
     generate: (prompt, options) => answer(loaded, run, prompt, options),
-    classify: (text) =>
-      loaded.use((model) => {
-        const recipe = parseRecipe(run.recipe);
-        const ensemble = openEnsemble(model, loaded.base, recipe, run);
+    async classify(text) {
+      const { recipe, attach } = await openRun(foundModel(loaded.base), run);
+      return loaded.use((model) => {
+        const ensemble = attach(model);
         return classifyText(ensemble, text, recipe).finally(ensemble.dispose);
-      }),
+      });
+    },
     async export(choice) {
       const dataset = choice.format === "accelerate" ? rowsOf(data) : undefined;
       const plan = await planExport(run, choice, { base: loaded.base, dataset });
@@ -94,8 +95,7 @@ export async function answer(
 ): Promise<Answer[]> {
   const { hypothesis, signal, onProgress, ...settings } = options;
   const decoding = parseDecoding(settings);
-  const recipe = parseRecipe(run?.recipe ?? {});
-  const tokenizer = inChatFormat(loaded.base.tokenizer, recipe.chat_format);
+  const { tokenizer, attach } = await openRun(foundModel(loaded.base), run);
   const text =
     typeof prompt === "string"
       ? conversation([prompt], run?.style ?? { plain: false })
@@ -103,7 +103,7 @@ export async function answer(
   const tokens = encodePrompt(text, tokenizer);
   const routes = run ? chooseHypotheses(run, hypothesis) : [null];
   return loaded.use(async (model) => {
-    const ensemble = openEnsemble(model, loaded.base, recipe, run);
+    const ensemble = attach(model);
     try {
       const requests = routes.map((adapter) => ({ prompt: tokens, adapter }));
       let answers: Answer[] = [];

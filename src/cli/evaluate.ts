@@ -1,10 +1,12 @@
 import { type Command, Option } from "commander";
 import { ChoraleError } from "../errors.ts";
+import { DEFAULT_PROMPTS, evaluate } from "../evaluate/evaluate.ts";
 import { REPORT_FORMATS, ROW_FORMATS, withWinner } from "../evaluate/files.ts";
-import { DEFAULT_PROMPTS, type Evaluation, evaluate } from "../evaluate/report.ts";
+import type { Evaluation } from "../evaluate/report.ts";
 import { rowLosses } from "../evaluate/row-losses.ts";
 import { taskReport } from "../evaluate/task-report.ts";
 import { textBytes } from "../formats/folder.ts";
+import { describeTask } from "../tasks/descriptions.ts";
 import type { DataFlags } from "./data-flags.ts";
 import {
   addDecodingFlags,
@@ -60,7 +62,7 @@ async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
   }
 
   const ensemble = await load();
-  if (flags.per_example && recipe.task === "classification") {
+  if (flags.per_example && describeTask(recipe).classifies) {
     await taskReport(ensemble, data, { recipe, onWarning: warn, onExample: printResult });
     return;
   }

@@ -6,11 +6,14 @@ import { FORMAT_NAMES, FORMATS, type Format, type Precision } from "../export/fo
 import { isMeasurable, measureExport } from "../export/measure.ts";
 import { planExport, watched } from "../export/plan-export.ts";
 import type { ModelDescription } from "../models/model.ts";
+import { OTHER_DATA_WARNING } from "../runs/origin.ts";
+import { findBase } from "../service/base-model.ts";
+import { trainingDataOf, UNKNOWN_DATA_WARNING } from "../service/run-data.ts";
 import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
 import { diskFolder } from "./disk.ts";
-import { findModel, MODEL_HELP, openDevice, runFolder } from "./host.ts";
+import { MODEL_HELP, modelFinder, openDevice, runFolder } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
-import { note, printResult, progressReporter } from "./report.ts";
+import { note, printResult, progressReporter, warn } from "./report.ts";
 import { requireEmpty, writeFolder } from "./write-folder.ts";
 
 interface ExportFlags extends DataFlags {
@@ -53,7 +56,7 @@ async function exportCommand(place: string, flags: ExportFlags): Promise<void> {
   const hypothesis = flags.hypothesis === undefined ? undefined : Number(flags.hypothesis);
   await requireEmpty(out);
   const run = await readExportable(await runFolder(place));
-  const base = FORMATS[format].needsBase ? await findBase(run, flags) : undefined;
+  const base = FORMATS[format].needsBase ? await baseOf(run, flags) : undefined;
   if (flags.measure && !(base && isMeasurable(format, base, run))) {
     throw new ChoraleError(
       "--measure needs an sft or dpo run, and an export that Chorale can load: merged, or gguf of an architecture that it reads. Leave it out.",
@@ -80,13 +83,29 @@ async function exportCommand(place: string, flags: ExportFlags): Promise<void> {
   await printResult({ out, format, step: run.facts.step, bytes: plan.size, files, held_out_loss });
 }
 
-async function findBase({ facts }: Exportable, { model }: ExportFlags): Promise<ModelDescription> {
-  if (model !== undefined) return findModel(model);
-  if (!facts.model) throw new ChoraleError("The run does not name its base model. Give --model.");
-  return findModel(facts.model, facts.model_revision ?? undefined).catch(orGive("--model"));
+async function baseOf(run: Exportable, { model }: ExportFlags): Promise<ModelDescription> {
+  if (model !== undefined) return findBase(modelFinder(model), run);
+  if (!run.facts.model)
+    throw new ChoraleError("The run does not name its base model. Give --model.");
+  return findBase(modelFinder(run.facts.model), run).catch(orGive("--model"));
 }
 
-async function findData({ facts }: Exportable, flags: ExportFlags): Promise<Dataset> {
+async function findData(run: Exportable, flags: ExportFlags): Promise<Dataset> {
+  const dataset = await openData(run, flags);
+  const own = await trainingDataOf(run, dataset);
+  if (flags.measure && !own && !flags.data) {
+    throw new ChoraleError(
+      `${dataset.manifest.name} has changed since the run, so it is not known which rows were held out. ` +
+        "Restore it, or give --data to measure on other data.",
+    );
+  }
+  if (flags.measure && !(own && run.facts.data_identity))
+    warn(own ? UNKNOWN_DATA_WARNING : OTHER_DATA_WARNING);
+  // Columns that the user names for further training are meant.
+  return flags.measure ? (own ?? dataset) : dataset;
+}
+
+async function openData({ facts }: Exportable, flags: ExportFlags): Promise<Dataset> {
   const origin = facts.data_origin;
   if (flags.data) return openDataset(flags.data, flags);
   if (!origin) throw new ChoraleError("The run does not say where its data is. Give --data.");

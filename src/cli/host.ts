@@ -1,7 +1,8 @@
 /** What the engine needs from Node: a device, a cache and models. */
+
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import { MARKOV_MODEL } from "../evaluate/markov.ts";
 import type { Folder } from "../formats/folder.ts";
@@ -11,7 +12,9 @@ import { isHubId, openHubFolder } from "../models/hub.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
 import { GGUF_NAME, isHubModel, narrowTo, openHubModel } from "../models/source.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import { readRun, type StoredRun } from "../runs/run-folder.ts";
+import { RUN_FILE, readRun, type StoredRun } from "../runs/run-folder.ts";
+import type { ModelFinder } from "../service/base-model.ts";
+import { readHypothesis } from "../service/open-run.ts";
 import { Cache } from "../storage/cache.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
 import { nodeAdapter } from "./dawn.ts";
@@ -40,6 +43,10 @@ export async function findModel(name: string, revision?: string): Promise<ModelD
   return describeModel(await modelFolder(name, revision), cache);
 }
 
+export function modelFinder(name: string): ModelFinder {
+  return { name, find: (revision) => findModel(name, revision) };
+}
+
 async function modelFolder(name: string, revision?: string): Promise<Folder> {
   const builtIn = name === "starter" || (name === MARKOV_MODEL && !existsSync(name));
   if (builtIn) return diskFolder(join(siteFolder(), "models", name), name);
@@ -58,7 +65,11 @@ async function modelFolder(name: string, revision?: string): Promise<Folder> {
 
 /** A run folder or a PEFT adapter, on disk or on the Hub. */
 export async function findAdapters(name: string): Promise<StoredRun> {
-  return readRun(await runFolder(name));
+  const folder = await runFolder(name);
+  const parent = dirname(resolve(name));
+  const isHypothesis =
+    /^lora\d+$/.test(basename(resolve(name))) && existsSync(join(parent, RUN_FILE));
+  return isHypothesis ? readHypothesis(folder, diskFolder(parent)) : readRun(folder);
 }
 
 export async function runFolder(name: string): Promise<Folder> {

@@ -6,17 +6,17 @@ import { shapeName } from "../data/describe.ts";
 import { describeProblem } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
 import { splitDataset } from "../data/split.ts";
-import { extentOf } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { sum } from "../numbers.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import { suggestTask } from "../tasks/descriptions.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
+import { describeTask, suggestTask } from "../tasks/descriptions.ts";
 import { tokenizeRow } from "../tasks/examples.ts";
 import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
 import { findModel } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
-import { addRecipeFlags, type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
+import { addRecipeFlags, type RecipeFlags, settingsFromFlags } from "./recipe-flags.ts";
 import { printResult, progressReporter, warn } from "./report.ts";
 
 interface InspectFlags extends DataFlags, RecipeFlags {
@@ -48,15 +48,20 @@ async function inspect(files: string[], flags: InspectFlags): Promise<void> {
     throw new ChoraleError("Which rows are truncated depends on the tokenizer. Add --model.");
   }
   const dataset = await openDataset(files, flags);
-  const recipe = await recipeFromFlags(flags, {}, suggestTask(dataset.manifest.layout));
+  const recipe = parseRecipe(await settingsFromFlags(flags), suggestTask(dataset.manifest.layout));
   const tokenizer = flags.model ? (await findModel(flags.model)).tokenizer : undefined;
   if (flags.rows) return printRows(dataset, recipe, tokenizer);
 
   const browser = new Browser(dataset);
   if (tokenizer) {
     browser.model = {
-      audit: new Audit(dataset, inChatFormat(tokenizer, recipe.chat_format), extentOf(recipe)),
+      audit: new Audit(
+        dataset,
+        inChatFormat(tokenizer, recipe.chat_format),
+        describeTask(recipe).extent,
+      ),
       settings: recipe,
+      tokenize: (row) => tokenizeRow(row, tokenizer, recipe),
     };
     await browser.model.audit.run({ onProgress: progressReporter("Tokenizing") });
   }

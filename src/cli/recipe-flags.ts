@@ -6,15 +6,12 @@ import { readJson } from "../formats/folder.ts";
 import {
   DEFAULT_RECIPE,
   LIST_KEYS,
-  parseRecipe,
   RECIPE_KEYS,
-  type Recipe,
   type RecipeKey,
   recipeSchema,
   valueAsText,
   valueFromText,
 } from "../recipe/recipe.ts";
-import type { Task } from "../tasks/descriptions.ts";
 import { diskFile, diskFolder } from "./disk.ts";
 
 export type RecipeFlags = { recipe?: string } & { [K in RecipeKey]?: string | string[] };
@@ -28,18 +25,14 @@ export function addRecipeFlags(command: Command, keys = RECIPE_KEYS): Command {
   return command;
 }
 
-/** Flags override the recipe file, which overrides `inherited`. */
-export async function recipeFromFlags(
-  flags: RecipeFlags,
-  inherited: Record<string, unknown> = {},
-  suggested?: Task,
-): Promise<Recipe> {
+/** The recipe keys that the user set. Flags override the recipe file. */
+export async function settingsFromFlags(flags: RecipeFlags): Promise<Record<string, unknown>> {
   const typed = RECIPE_KEYS.flatMap((key) => {
     const text = flags[key];
     return text === undefined ? [] : [[key, valueFromText(key, String(text))]];
   });
   const file = flags.recipe === undefined ? {} : await readRecipeFile(flags.recipe);
-  return parseRecipe({ ...inherited, ...file, ...Object.fromEntries(typed) }, suggested);
+  return { ...file, ...Object.fromEntries(typed) };
 }
 
 async function readRecipeFile(path: string): Promise<Record<string, unknown>> {

@@ -1,29 +1,23 @@
 import { appendFile, readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { shapeName } from "../data/describe.ts";
 import { ChoraleError } from "../errors.ts";
-import { jsonBytes, memoryFolder, textBytes } from "../formats/folder.ts";
-import { CHECKPOINT_FOLDERS, type Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
+import { jsonBytes, textBytes } from "../formats/folder.ts";
+import { CHECKPOINT_FOLDERS, Checkpoints, DamagedCheckpointError } from "../runs/checkpoints.ts";
 import { ChangedError } from "../runs/origin.ts";
-import { METRICS_FILE, metricsText, RECIPE_FILE, readRun } from "../runs/run-folder.ts";
-import {
-  DurableRun,
-  earlyStopMessage,
-  nothingLearnedMessage,
-  planResumed,
-  untrainedWarning,
-} from "../service/training.ts";
-import { suggestTask } from "../tasks/descriptions.ts";
+import { CHECKPOINTS_FOLDER, METRICS_FILE, RECIPE_FILE } from "../runs/run-folder.ts";
+import type { PreparedTraining } from "../service/prepare-training.ts";
+import { prepareTraining } from "../service/prepare-training.ts";
+import type { TrainingObserver } from "../service/training.ts";
+import { Training } from "../service/training.ts";
 import { adviceOn } from "../train/advice.ts";
-import { isEvaluation, type MetricsLine, splitMetrics } from "../train/metrics.ts";
+import { isEvaluation, type MetricsLine, metricsText, splitMetrics } from "../train/metrics.ts";
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
-import { planRun, type RunPlan } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
 import type { DataFlags } from "./data-flags.ts";
 import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
-import { findAdapters, findModel, loadModel } from "./host.ts";
+import { findAdapters, loadModel, modelFinder } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
-import { type RecipeFlags, recipeFromFlags } from "./recipe-flags.ts";
+import { type RecipeFlags, settingsFromFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
 import { LOCK_FILE, lockRunFolder } from "./run-lock.ts";
 import { deferInterrupt } from "./signals.ts";
@@ -37,30 +31,13 @@ export interface TrainFlags extends RecipeFlags, DataFlags {
 }
 
 /** All that a run has written before its first checkpoint is whole. */
-const BEGINNINGS = [RECIPE_FILE, METRICS_FILE, ...CHECKPOINT_FOLDERS];
+const WRITTEN_BEFORE_A_CHECKPOINT = [RECIPE_FILE, METRICS_FILE, ...CHECKPOINT_FOLDERS];
 
 export async function trainCommand(flags: TrainFlags): Promise<void> {
   const { out } = flags;
-  const checkpoints = new Checkpoints(fileStorage(out, true));
-  const present = (await readdir(out).catch(ifMissing([]))).filter(
-    (name) => name !== LOCK_FILE && !isUnfinished(name),
-  );
-  if (present.length > 0 && !flags.resume) {
-    throw new ChoraleError(
-      `${out} is not empty, and a run never overwrites. Add --resume, or choose another --out.`,
-    );
-  }
-  if (present.length > 0) await lockRunFolder(out);
-  const from = await checkpoints.latest(warn);
-  if (!from && present.some((name) => !BEGINNINGS.includes(name))) {
-    throw new ChoraleError(
-      `${out} has no checkpoint to resume. To go on from its adapters, give --adapters ${out} and a new --out.`,
-    );
-  }
-  const plan = await (from ? planToResume(flags, from) : planAfresh(flags));
-  plan.warnings.forEach(warn);
-  await lockRunFolder(out);
-  const run = new DurableRun(await loadModel(plan.base, plan.recipe), plan, checkpoints, from);
+  const prepared = await prepare(flags);
+  const { plan, from } = prepared;
+  const model = await loadModel(plan.base, plan.recipe);
   note(
     `Training on ${plan.training.count} examples (${plan.heldOut.count} held out), ` +
       `K = ${plan.recipe.num_hyps}, ${plan.totalSteps} steps.`,
@@ -75,81 +52,88 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
     ...from?.files,
     [RECIPE_FILE]: jsonBytes(plan.recipe),
   });
-  await train(run, out);
+  const run = new Training(model, prepared, observerOf(out, plan.totalSteps));
+  await run.run().catch((error) => {
+    throw isFull(error)
+      ? new ChoraleError(`${diskFull(out)} Free some space, and add --resume.`)
+      : error;
+  });
 
   const { metrics, progress } = run.trainer;
-  if (run.trainer.stoppedEarly) note(earlyStopMessage(run.trainer));
-  if ((await checkpoints.steps()).length === 0) warn(nothingLearnedMessage(run.trainer));
   const { training, evaluations } = splitMetrics(metrics);
   adviceOn(training, evaluations).forEach(warn);
-  const best = progress.best && join(out, "checkpoints", String(progress.best.step));
+  const best = progress.best && join(out, CHECKPOINTS_FOLDER, String(progress.best.step));
   await printResult({ out, ...evaluations.at(-1), step: progress.step, best });
 }
 
-async function planAfresh(flags: TrainFlags): Promise<RunPlan> {
-  const start = flags.adapters === undefined ? undefined : await findAdapters(flags.adapters);
-  const inherited = start && { ...start.settings, num_hyps: start.hypotheses.length };
-  // A mistake in the recipe is reported before the data is read.
-  const asked = await recipeFromFlags(flags, inherited);
-  const dataset = await openDataset(flags.data, flags);
-  const { layout } = dataset.manifest;
-  const recipe = await recipeFromFlags(flags, inherited, suggestTask(layout));
-  if (recipe.task !== asked.task)
-    note(`${shapeName(layout)} suggest the task ${recipe.task}. --task chooses another.`);
-  return planRun(recipe, await findModel(flags.model), dataset, start);
-}
-
-async function planToResume(flags: TrainFlags, from: Checkpoint): Promise<RunPlan> {
-  const saved = await readRun(memoryFolder(flags.out, from.files));
-  const recipe = await recipeFromFlags(flags, saved.recipe);
-  const dataset = await openDataset(flags.data, flags);
-  const base = await findModel(flags.model, saved.revision);
-  return planResumed(from, recipe, base, dataset).catch((error) => {
-    if (!(error instanceof ChangedError)) throw error;
-    throw new ChoraleError(
-      `${error.message} For that, give --adapters ${flags.out} and a new --out.`,
-    );
+/** Leaves the folder locked. It is made only for a run that can start. */
+async function prepare(flags: TrainFlags): Promise<PreparedTraining> {
+  const { out, adapters } = flags;
+  const present = await contentsOf(out);
+  if (present.length > 0 && !flags.resume) throw notEmpty(out);
+  if (present.length > 0) await lockRunFolder(out);
+  const prepared = await prepareTraining({
+    settings: await settingsFromFlags(flags),
+    start: async () => (adapters === undefined ? undefined : findAdapters(adapters)),
+    dataset: () => openDataset(flags.data, flags),
+    model: modelFinder(flags.model),
+    checkpoints: new Checkpoints(fileStorage(out, true)),
+    checkFreshStart() {
+      if (present.every((name) => WRITTEN_BEFORE_A_CHECKPOINT.includes(name))) return;
+      throw new ChoraleError(
+        `${out} has no checkpoint to resume. To go on from its adapters, give --adapters ${out} and a new --out.`,
+      );
+    },
+    onNote: (message) => note(`${message} --task chooses another.`),
+    onWarning: warn,
+  }).catch((error) => {
+    if (!(error instanceof ChangedError || error instanceof DamagedCheckpointError)) throw error;
+    throw new ChoraleError(`${error.message} For that, give --adapters ${out} and a new --out.`);
   });
+  if (present.length > 0) return prepared;
+  await lockRunFolder(out);
+  // Another process may have trained there while this one read its data.
+  if ((await contentsOf(out)).length > 0) throw notEmpty(out);
+  return prepared;
 }
 
-async function train(run: DurableRun, out: string): Promise<void> {
-  const { totalSteps } = run.trainer.plan;
+async function contentsOf(out: string): Promise<string[]> {
+  const names = await readdir(out).catch(ifMissing([]));
+  return names.filter((name) => name !== LOCK_FILE && !isUnfinished(name));
+}
+
+function notEmpty(out: string): ChoraleError {
+  return new ChoraleError(
+    `${out} is not empty, and a run never overwrites. Add --resume, or choose another --out.`,
+  );
+}
+
+/** Reports each line, and keeps the top of the folder level with the newest checkpoint. */
+function observerOf(out: string, totalSteps: number): TrainingObserver {
   const pace = new Pace(totalSteps);
   let behind = false;
-
-  async function save(): Promise<number[]> {
-    const { checkpoint, untrained = [] } = (await run.save()) ?? {};
-    const { [METRICS_FILE]: _, ...files } = checkpoint?.files ?? {};
-    const lines = behind && { [METRICS_FILE]: textBytes(metricsText(run.trainer.metrics)) };
-    await writeFiles(out, { ...files, ...lines });
-    behind = false;
-    return untrained;
-  }
   function goOnIfFull(error: NodeJS.ErrnoException): void {
     if (!isFull(error)) throw error;
     if (!behind) warn(`${diskFull(out)} Training goes on, and saves again once there is room.`);
     behind = true;
   }
-
-  const interrupted = deferInterrupt("Stopping after this step. Interrupt again to quit at once.");
-  for await (const event of run.run()) {
-    if (event.type === "step") pace.add(event);
-    else if (event.type === "save") await save().catch(goOnIfFull);
-    else if (event.type === "warning") warn(event.message);
-    else if (event.type === "metrics") {
+  return {
+    signal: deferInterrupt("Stopping after this step. Interrupt again to quit at once."),
+    async onEvent(event) {
+      if (event.type === "step") pace.add(event);
+      if (event.type !== "metrics") return;
       if (!behind)
         await appendFile(join(out, METRICS_FILE), metricsText([event.line])).catch(goOnIfFull);
       note(describeLine(event.line, totalSteps, pace));
-    }
-    if (interrupted.aborted) break;
-  }
-  behind ||= interrupted.aborted;
-  const untrained = await save().catch((error) => {
-    throw isFull(error)
-      ? new ChoraleError(`${diskFull(out)} Free some space, and add --resume.`)
-      : error;
-  });
-  untrained.map(untrainedWarning).forEach(warn);
+    },
+    async onSaved({ files }) {
+      const { [METRICS_FILE]: _, ...withoutMetrics } = files;
+      await writeFiles(out, behind ? files : withoutMetrics);
+      behind = false;
+    },
+    onSaveFailed: goOnIfFull,
+    onWarning: warn,
+  };
 }
 
 function isFull({ code }: NodeJS.ErrnoException): boolean {

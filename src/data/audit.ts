@@ -1,10 +1,10 @@
 /** What a model's tokenizer makes of each example: its length, and whether anything is learned. */
 import type { Tokenizer } from "../models/tokenizer.ts";
 import { Random } from "../random.ts";
+import type { Watch } from "../watch.ts";
 import type { Dataset } from "./dataset.ts";
 import { isRow } from "./entry.ts";
 import { RowError } from "./example.ts";
-import type { Progress } from "./read-chunks.ts";
 import { type Extent, encodeExample, type TokenizeSettings } from "./tokenize.ts";
 
 export type Verdict = "unchecked" | "whole" | "truncated" | "unlearnable" | "refused";
@@ -55,7 +55,7 @@ export class Audit {
 
   /** Goes on from where it stopped. Chunks come in random order, so that a part is a sample. */
   async run(
-    { signal, onProgress }: Progress = {},
+    { signal, onProgress }: Watch = {},
     mostTokens = Number.POSITIVE_INFINITY,
   ): Promise<void> {
     const chunks = new Random("audit").shuffle([...this.dataset.chunkStarts().entries()]);

@@ -1,12 +1,12 @@
 /** Lists of a dataset's entries, by what is wrong with them and by what they say. */
 
-import { tokenizeRow } from "../tasks/examples.ts";
 import type { Audit } from "./audit.ts";
 import type { Dataset } from "./dataset.ts";
+import type { Row } from "./entry.ts";
 import { type Entry, isRow } from "./entry.ts";
 import { Status } from "./entry-index.ts";
 import { RowError, textsOf } from "./example.ts";
-import type { TokenizeSettings } from "./tokenize.ts";
+import type { TokenizedExample, TokenizeSettings } from "./tokenize.ts";
 
 export const FINDINGS = ["broken", "empty", "duplicate", "truncated", "unlearnable"] as const;
 export type Finding = (typeof FINDINGS)[number];
@@ -25,7 +25,12 @@ export class Browser {
   private readonly starts: number[];
   private readonly recent = new Map<number, Promise<Entry[]>>();
   /** Without a model, only what the files themselves show is found. */
-  model?: { audit: Audit; settings: TokenizeSettings };
+  model?: {
+    audit: Audit;
+    settings: TokenizeSettings;
+    /** As the task would, to say why it cannot use a row. */
+    tokenize(row: Row): TokenizedExample | RowError;
+  };
 
   constructor(readonly dataset: Dataset) {
     this.starts = dataset.chunkStarts();
@@ -64,8 +69,8 @@ export class Browser {
     }
     const byModel = this.modelFinding(position, statuses[position]);
     if (this.model && byModel) {
-      const { audit, settings } = this.model;
-      const fault = byModel !== "truncated" && tokenizeRow(entry, audit.tokenizer, settings);
+      const { tokenize, settings } = this.model;
+      const fault = byModel !== "truncated" && tokenize(entry);
       finding = byModel;
       causes.unshift(
         fault instanceof RowError

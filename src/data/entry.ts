@@ -3,18 +3,18 @@ import { type Example, type ProblemKind, RowError } from "./example.ts";
 import type { Fields, SourceRow } from "./read/source.ts";
 import type { ExampleMaker } from "./shapes/layout.ts";
 
-export interface Origin {
+export interface RowOrigin {
   file: string;
   line: number;
 }
 
-export interface Row extends Origin {
+export interface Row extends RowOrigin {
   example: Example;
   /** Every column of the row, used or not. */
   fields: Fields;
 }
 
-export interface Problem extends Origin {
+export interface Problem extends RowOrigin {
   cause: string;
 }
 

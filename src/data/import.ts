@@ -1,6 +1,7 @@
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
 import type { Storage } from "../storage/storage.ts";
+import type { Watch } from "../watch.ts";
 import type { Chunk, ChunkFacts } from "./chunks.ts";
 import { Dataset, type DatasetManifest, datasetKeys, type Source } from "./dataset.ts";
 import { describeProblem, entriesOf } from "./entry.ts";
@@ -8,7 +9,8 @@ import { IndexBuilder, indexEntries } from "./entry-index.ts";
 import { splitsOf } from "./file-splits.ts";
 import type { IndexedLines, LinesToIndex } from "./index-lines.ts";
 import type { Fields, ReadOptions, SourceRow } from "./read/source.ts";
-import { type Progress, readChunks } from "./read-chunks.ts";
+import { readChunks } from "./read-chunks.ts";
+import type { ExampleMaker } from "./shapes/layout.ts";
 import {
   exampleMaker,
   type Layout,
@@ -17,7 +19,7 @@ import {
   settleLayout,
 } from "./shapes/layout.ts";
 
-export interface ImportOptions extends ReadOptions, LayoutChoice, Progress {
+export interface ImportOptions extends ReadOptions, LayoutChoice, Watch {
   name?: string;
   /** What the user named, if not the files themselves: a folder, or a Hub id. */
   given?: string[];
@@ -96,13 +98,17 @@ export async function importDataset(
   }
 }
 
-/** Reads the stored rows under another layout. The old one stays until the new one is whole. */
+/**
+ * Reads the stored rows under another layout: the one that is given, or else the one that `choice`
+ * settles. The old one stays until the new one is whole.
+ */
 export async function remapDataset(
   dataset: Dataset,
-  choice: LayoutChoice & Progress,
+  choice: LayoutChoice & Watch,
+  layout?: Layout,
 ): Promise<Dataset> {
   const { storage, manifest } = dataset;
-  const indexer = new Indexer(choice);
+  const indexer = new Indexer(choice, layout);
   for (const chunk of manifest.chunks.keys()) {
     choice.signal?.throwIfAborted();
     indexer.add(await dataset.sourceRows(chunk), dataset.sourceOf(chunk), chunk);
@@ -131,10 +137,14 @@ type Unindexed = Omit<
 /** Settles the layout by the first readable rows, and indexes every row. */
 class Indexer {
   private readonly builder = new IndexBuilder();
-  private layout?: Layout;
-  private makeExamples = exampleMaker({ mapping: {}, origin: "recognised" });
+  private makeExamples: ExampleMaker;
 
-  constructor(private readonly choice: ImportOptions) {}
+  constructor(
+    private readonly choice: ImportOptions,
+    private layout?: Layout,
+  ) {
+    this.makeExamples = exampleMaker(layout ?? { mapping: {}, origin: "recognised" });
+  }
 
   get canShare(): boolean {
     return !!(this.layout && this.choice.indexElsewhere);

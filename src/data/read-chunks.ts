@@ -1,16 +1,12 @@
 import type { FolderFile } from "../formats/folder.ts";
 import { sum } from "../numbers.ts";
+import type { Watch } from "../watch.ts";
 import { type Chunk, ChunkBuilder } from "./chunks.ts";
 import type { Source } from "./dataset.ts";
 import { splitNamed } from "./file-splits.ts";
 import { openFile } from "./read/read-file.ts";
 import type { ReadOptions, SourceRow } from "./read/source.ts";
 import { SAMPLE_ROWS } from "./shapes/layout.ts";
-
-export interface Progress {
-  signal?: AbortSignal;
-  onProgress?(fraction: number): void;
-}
 
 export interface Portion {
   source: Source;
@@ -24,7 +20,7 @@ export interface Portion {
 /** The rows of the files in turn. A source's first portion is large enough to settle a layout by. */
 export async function* readChunks(
   files: readonly FolderFile[],
-  { encoding, chunk_size, chunk_overlap, signal, onProgress }: ReadOptions & Progress,
+  { encoding, chunk_size, chunk_overlap, signal, onProgress }: ReadOptions & Watch,
   note: (message: string) => void,
   mayLeaveUnread = (): boolean => false,
 ): AsyncGenerator<Portion> {

@@ -1,7 +1,9 @@
 /** An example as the model gets it, token by token, for people to look at. */
+
 import type { Tokenizer } from "../models/tokenizer.ts";
 import { type Example, RowError } from "./example.ts";
-import { encodeExample, extentOf, fitExample, type TokenizeSettings } from "./tokenize.ts";
+import type { Extent } from "./tokenize.ts";
+import { encodeExample, fitExample, type TokenizeSettings } from "./tokenize.ts";
 
 export interface ShownToken {
   text: string;
@@ -26,10 +28,11 @@ export function viewTokens(
   example: Example,
   tokenizer: Tokenizer,
   settings: TokenizeSettings,
+  extent: Extent = "whole",
 ): TokenView | RowError {
-  const encoded = encodeExample(example, tokenizer, extentOf(settings));
+  const encoded = encodeExample(example, tokenizer, extent);
   if (encoded instanceof RowError) return encoded;
-  const fitted = extentOf(settings) === "whole" && fitExample(encoded, settings);
+  const fitted = extent === "whole" && fitExample(encoded, settings);
   const supervised = new Set(!fitted || fitted instanceof RowError ? [] : fitted.supervised);
   const roleAt = (at: number): ShownToken["role"] =>
     at >= settings.max_length ? "cut" : supervised.has(at) ? "trained" : "given";

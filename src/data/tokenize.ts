@@ -3,7 +3,6 @@ import { answerOf, type Example, promptAndAnswer, RowError } from "./example.ts"
 import { type Piece, renderExample } from "./render.ts";
 
 export interface TokenizeSettings {
-  task?: "sft" | "dpo" | "grpo" | "classification";
   max_length: number;
   completion_only_loss: boolean;
   chat_format?: "template" | "plain";
@@ -28,10 +27,6 @@ export interface EncodedExample {
 
 /** How much of an example is read: all, what leads up to its last answer, or its bare text. */
 export type Extent = "whole" | "prompt" | "text";
-
-export function extentOf({ task }: Pick<TokenizeSettings, "task">): Extent {
-  return task === "classification" ? "text" : task === "grpo" ? "prompt" : "whole";
-}
 
 /** The example as tokens to learn from, or the reason why it cannot be trained on. */
 export function tokenizeExample(

@@ -1,16 +1,17 @@
 /** The rows of files that a classifier is to label. Nothing is stored, and no readable row is lost. */
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
+import type { Watch } from "../watch.ts";
 import { describeProblem } from "./entry.ts";
 import { sampleOf } from "./import.ts";
 import { MAX_CHUNK_SIZE } from "./read/prose.ts";
 import type { Fields } from "./read/source.ts";
-import { type Progress, readChunks } from "./read-chunks.ts";
+import { readChunks } from "./read-chunks.ts";
 import { settleLayout } from "./shapes/layout.ts";
 import { compileTemplate } from "./shapes/template.ts";
 import { asText } from "./shapes/values.ts";
 
-export interface TextSource extends Progress {
+export interface TextSource extends Watch {
   /** A column or a template. Without it, the text is found as it is for training. */
   text?: string;
   encoding?: string;

@@ -1,8 +1,8 @@
 /** Several answers to each prompt: from the hypotheses, or from one model that samples or searches. */
 
-import type { Progress } from "../data/read-chunks.ts";
 import { answerAll, type Ensemble } from "../decode/generate.ts";
 import type { Decoding, DecodingInput } from "../decode/settings.ts";
+import type { Watch } from "../watch.ts";
 import { type Diversity, diversityOf } from "./text/diversity.ts";
 import { scoreOracle, type TextScores } from "./text/scores.ts";
 
@@ -29,7 +29,7 @@ export async function answerPrompts(
   prompts: readonly number[][],
   routes: readonly (number | null)[],
   settings: Decoding,
-  { signal, onProgress }: Progress = {},
+  { signal, onProgress }: Watch = {},
 ): Promise<string[][][]> {
   const requests = prompts.flatMap((prompt) => routes.map((adapter) => ({ prompt, adapter })));
   const texts = prompts.map((): string[][] => []);

@@ -1,5 +1,8 @@
 /** An evaluation as files to keep. */
+
 import Papa from "papaparse";
+import type { RowCells } from "../data/cells.ts";
+import { withCells } from "../data/cells.ts";
 import { ChoraleError } from "../errors.ts";
 import { stamp } from "../storage/migrations.ts";
 import { qualityDiversityPlot } from "./plot.ts";
@@ -7,13 +10,11 @@ import { winnerOf } from "./profiles.ts";
 import { columnOf, type Report } from "./report.ts";
 import type { RowLoss } from "./row-losses.ts";
 
-type Cells = Record<string, unknown>;
-
 /** A spreadsheet would run text that starts like this. Papa's own pattern misses several lines. */
 const FORMULA = /^\s*[=+\-@]|^[\t\r]/;
 
 /** With a byte-order mark, which Excel needs to read UTF-8. */
-export function csvOf(rows: readonly Cells[]): string {
+export function csvOf(rows: readonly RowCells[]): string {
   const fields = [...new Set(rows.flatMap(Object.keys))];
   const cell = (value: unknown): unknown =>
     typeof value === "object" && value !== null ? JSON.stringify(value) : value;
@@ -45,7 +46,7 @@ export const ROW_FORMATS = {
 };
 
 /** The row's own columns, and then its winner and each hypothesis's loss per token. */
-export function withWinner(loss: RowLoss, names: readonly string[] = []): Cells {
+export function withWinner(loss: RowLoss, names: readonly string[] = []): RowCells {
   const { row, tokens, nll } = loss;
   const winner = winnerOf(loss);
   return withCells(row.fields, {
@@ -53,14 +54,4 @@ export function withWinner(loss: RowLoss, names: readonly string[] = []): Cells 
     winner_name: winner === undefined ? null : names[winner] || columnOf(winner),
     ...Object.fromEntries(nll.map((own, k) => [`loss_${k}`, tokens > 0 ? own / tokens : null])),
   });
-}
-
-/** An added column never takes the place of one that is there. */
-export function withCells(own: Cells, added: Cells): Cells {
-  const cells = { ...own };
-  for (let [key, value] of Object.entries(added)) {
-    while (key in cells) key = `_${key}`;
-    cells[key] = value;
-  }
-  return cells;
 }

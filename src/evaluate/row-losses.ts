@@ -1,10 +1,10 @@
 import { describeProblem, type Row } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
-import type { Progress } from "../data/read-chunks.ts";
 import { type TokenizedExample, type TokenizeSettings, tokenizeExample } from "../data/tokenize.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { ChoraleError } from "../errors.ts";
 import { type ExampleLoss, exampleLosses } from "../tasks/losses.ts";
+import type { Watch } from "../watch.ts";
 
 /** A dataset, or one side of its split. */
 export interface Rows {
@@ -12,7 +12,7 @@ export interface Rows {
   rows(): AsyncIterable<Row>;
 }
 
-export interface Scoring extends Progress {
+export interface Scoring extends Watch {
   recipe: TokenizeSettings;
   onWarning?(message: string): void;
 }

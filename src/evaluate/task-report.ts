@@ -1,20 +1,26 @@
-/** The part of an evaluation that belongs to dpo, grpo or classification. */
-import { usableExamples } from "../data/batches.ts";
+/** The part of an evaluation that belongs to the run's task. */
+
 import { describeProblem } from "../data/entry.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import { ChoraleError } from "../errors.ts";
+import { usableExamples } from "../tasks/examples.ts";
+import { taskOf } from "../tasks/index.ts";
 import type { ExampleLoss } from "../tasks/losses.ts";
+import { Measurement } from "./measurement.ts";
 import type { Evaluation, Report } from "./report.ts";
 import type { Rows } from "./row-losses.ts";
-import { TaskMeasure } from "./task-measure.ts";
 
-type Job = Pick<Evaluation, "recipe" | "signal" | "onProgress" | "onWarning"> & {
+type TaskEvaluation = Pick<Evaluation, "recipe" | "signal" | "onProgress" | "onWarning"> & {
   onExample?(loss: ExampleLoss): Promise<void>;
 };
 
-export async function taskReport(ensemble: Ensemble, data: Rows, job: Job): Promise<Report> {
+export async function taskReport(
+  ensemble: Ensemble,
+  data: Rows,
+  job: TaskEvaluation,
+): Promise<Report> {
   const { recipe, signal, onProgress, onWarning, onExample } = job;
-  const measure = new TaskMeasure(ensemble, recipe);
+  const measure = new Measurement(ensemble, recipe);
   const examples = usableExamples(data.rows(), ensemble.tokenizer, recipe, (problem) =>
     onWarning?.(describeProblem(problem)),
   );
@@ -24,12 +30,8 @@ export async function taskReport(ensemble: Ensemble, data: Rows, job: Job): Prom
     onProgress?.("Scoring", ++done / data.count);
     await onExample?.(loss);
   }
-  const unknown = [...measure.unknownLabels];
-  if (unknown.length > 0) {
-    onWarning?.(
-      `Left out: the examples of ${unknown.length} labels that the classifier lacks, such as "${unknown[0]}".`,
-    );
-  }
+  const { confusion, warnings = [] } = measure.findings();
+  for (const message of warnings) onWarning?.(message);
   const summary = measure.summary();
   if (!summary) {
     throw new ChoraleError(
@@ -39,21 +41,7 @@ export async function taskReport(ensemble: Ensemble, data: Rows, job: Job): Prom
   if (!Number.isFinite(summary.eval_loss)) {
     throw new ChoraleError("The loss is not finite. Check the model's and the adapters' weights.");
   }
-  const { eval_loss, eval_accuracy = 0, eval_macro_f1 = 0, eval_reward_accuracy = 0 } = summary;
-  const scores = {
-    sft: { loss: eval_loss },
-    dpo: {
-      dpo_loss: eval_loss,
-      reward_margin: summary.eval_reward_margin,
-      reward_accuracy: 100 * eval_reward_accuracy,
-    },
-    grpo: { reward: summary.eval_reward },
-    classification: {
-      loss: eval_loss,
-      accuracy: 100 * eval_accuracy,
-      macro_f1: 100 * eval_macro_f1,
-    },
-  }[recipe.task];
+  const scores = taskOf(recipe).report?.scores(summary) ?? { loss: summary.eval_loss };
   const column = ensemble.adapters ? "lora0" : "base";
-  return { ...summary, scores: { [column]: scores }, confusion: measure.confusion };
+  return { ...summary, scores: { [column]: scores }, confusion: confusion };
 }

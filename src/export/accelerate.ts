@@ -1,4 +1,5 @@
 /** A folder that trains on from a run's adapters, on any number of GPUs or hosts, by itself. */
+
 import type { Dataset } from "../data/dataset.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
 import { jsonBytes, textBytes } from "../formats/folder.ts";
@@ -11,6 +12,7 @@ import {
 } from "../formats/output.ts";
 import { readSafetensorsIndex } from "../formats/safetensors.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
+import { OTHER_DATA_WARNING } from "../runs/origin.ts";
 import { RECIPE_FILE } from "../runs/run-folder.ts";
 import type { Job } from "./exporter.ts";
 import { merged } from "./merged.ts";
@@ -42,12 +44,13 @@ export async function accelerateFiles(
     recipe.seed,
   );
   warnings.forEach(note);
-  const { examples } = run.facts;
+  const { examples, data_identity } = run.facts;
   if (examples && (examples.training !== training.count || examples.held_out !== heldOut.count)) {
     note(
       `This data has ${training.count} training examples, and the run's had ${examples.training}.`,
     );
   }
+  if (data_identity && data_identity !== dataset.identity) note(OTHER_DATA_WARNING);
   if (heldOut.count === 0) recipe.eval_fraction = 0;
 
   // Other machines can fetch a transformers model from the Hub. Any other has to come along.

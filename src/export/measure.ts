@@ -1,5 +1,5 @@
 /** What an export did to a fine-tune: its held-out loss, with the engine reading the files back. */
-import { usableExamples } from "../data/batches.ts";
+
 import type { Dataset } from "../data/dataset.ts";
 import { splitDataset } from "../data/split.ts";
 import { ChoraleError } from "../errors.ts";
@@ -9,10 +9,13 @@ import { describeModel, type Model, type ModelDescription } from "../models/mode
 import { Adapters } from "../ops/adapters.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import type { StoredRun } from "../runs/run-folder.ts";
+import { describeTask } from "../tasks/descriptions.ts";
+import { usableExamples } from "../tasks/examples.ts";
 import { exampleLosses, LossTally } from "../tasks/losses.ts";
 import { fitToModel } from "../train/fit-recipe.ts";
+import type { Watch } from "../watch.ts";
 import type { Format } from "./formats.ts";
-import type { ExportPlan, Watch } from "./plan-export.ts";
+import type { ExportPlan } from "./plan-export.ts";
 
 /** Losses per token. */
 export interface Measure {
@@ -27,9 +30,9 @@ const NOT_READ_FROM_GGUF = ["phi", "gpt_neox", "falcon"];
 export function isMeasurable(
   format: Format,
   { config }: Pick<ModelDescription, "config">,
-  { recipe: { task } }: StoredRun,
+  { recipe }: StoredRun,
 ): boolean {
-  if (task === "classification" || task === "grpo") return false;
+  if (describeTask(recipe).extent !== "whole") return false;
   return (
     format === "merged" || (format === "gguf" && !NOT_READ_FROM_GGUF.includes(config.model_type))
   );

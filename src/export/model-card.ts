@@ -1,5 +1,6 @@
+import type { RunFacts } from "../runs/run-folder.ts";
+import { describeTask } from "../tasks/descriptions.ts";
 import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
-import type { RunFacts } from "./exportable.ts";
 import { FORMATS, type Format } from "./formats.ts";
 import type { Usage } from "./usage.ts";
 
@@ -50,7 +51,7 @@ export function modelCard(card: CardFacts): string {
     // The Hub refuses a card whose base is not one of its repositories.
     facts.model_revision && `base_model: ${JSON.stringify(model.split("/", 2).join("/"))}`,
     LIBRARIES[format] && `library_name: ${LIBRARIES[format]}`,
-    `pipeline_tag: text-${recipe.task === "classification" ? "classification" : "generation"}`,
+    `pipeline_tag: text-${describeTask(recipe).classifies ? "classification" : "generation"}`,
     "tags: [lora, chorale]",
   ];
   const sections = [
@@ -76,7 +77,7 @@ function results({ metrics, facts, chosen, names, recipe }: CardFacts): string[]
   const last = evaluations.at(-1);
   if (!last) return [];
   const figure = (value?: number): string => value?.toFixed(4) ?? "";
-  if ((recipe.task ?? "sft") !== "sft") {
+  if (describeTask(recipe).heldOutMeasure !== "token loss") {
     const keys = TASK_COLUMNS.filter((key) => key in last);
     const rows = evaluations.map((line) => [line.step, ...keys.map((key) => figure(line[key]))]);
     return [table("Held-out results", ["step", ...keys], rows)];

@@ -2,30 +2,14 @@
 
 import { stopTokens } from "../decode/prompt.ts";
 import { textBytes } from "../formats/folder.ts";
-import type { ClassifierWeights } from "../formats/peft.ts";
-import type { ModelDescription } from "../models/model.ts";
-import type { SmallFiles } from "../models/source.ts";
+import type { JsonObject } from "../models/config-files.ts";
+import { CLASSES, classifierConfig, editJson } from "../models/config-files.ts";
+import type { SmallFiles } from "../models/weights/checkpoint.ts";
 import type { Job } from "./exporter.ts";
-
-type Json = Record<string, unknown>;
 
 const TEMPLATE_FILE = "chat_template.jinja";
 
-/** What a GGUF file does not say, and some readers of a config.json ask for. */
-const CLASSES: Readonly<Record<string, string>> = {
-  llama: "LlamaForCausalLM",
-  qwen2: "Qwen2ForCausalLM",
-  qwen3: "Qwen3ForCausalLM",
-  gemma2: "Gemma2ForCausalLM",
-  gemma3_text: "Gemma3ForCausalLM",
-  phi3: "Phi3ForCausalLM",
-  gpt2: "GPT2LMHeadModel",
-};
-
-/** The config of a GGUF file was made in JavaScript, where these lost their decimal points. */
-const WHOLE_FLOATS = /^ *"(\w+_softcapping|\w*factor|rope_theta)": \d+(?=,?$)/gm;
-
-export function jsonOf<T = Json>(files: SmallFiles, path: string): T {
+export function jsonOf<T = JsonObject>(files: SmallFiles, path: string): T {
   return files[path] ? JSON.parse(new TextDecoder().decode(files[path])) : ({} as T);
 }
 
@@ -48,7 +32,7 @@ export function chatTemplate({ base, tokenizer }: Job): string {
     : (own.find(({ name }) => name === "default") ?? own[0]).template;
 }
 
-export function modelFiles(job: Job, changes: Json): SmallFiles {
+export function modelFiles(job: Job, changes: JsonObject): SmallFiles {
   const { files, config } = job.base;
   const { classifier } = job.run.hypotheses[0];
   if (classifier) {
@@ -57,7 +41,7 @@ export function modelFiles(job: Job, changes: Json): SmallFiles {
   }
   const chat_template = chatTemplate(job);
   const name = CLASSES[config.model_type];
-  const edits: Record<string, Json> = {
+  const edits: Record<string, JsonObject> = {
     "config.json": {
       architectures: config.architectures ?? (name && [name]),
       quantization_config: undefined,
@@ -73,40 +57,4 @@ export function modelFiles(job: Job, changes: Json): SmallFiles {
   };
   const edited = Object.entries(edits).map(([path, edit]) => [path, editJson(files[path], edit)]);
   return { ...files, ...Object.fromEntries(edited), [TEMPLATE_FILE]: textBytes(chat_template) };
-}
-
-/** The base's config.json as a classifier's. A batch of a decoder's needs a padding token. */
-export function classifierConfig(
-  { files, config, tokenizer }: ModelDescription,
-  { labels }: ClassifierWeights,
-  changes: Json = {},
-): Uint8Array {
-  const [own] = Array.isArray(config.architectures)
-    ? config.architectures
-    : [CLASSES[config.model_type]];
-  return editJson(files["config.json"], {
-    architectures: own && [
-      String(own)
-        .replace(/(For[A-Z]\w+|LMHeadModel|Model)$/, "ForSequenceClassification")
-        .replace("Gemma3For", "Gemma3TextFor"),
-    ],
-    id2label: { ...labels },
-    label2id: Object.fromEntries(labels.map((label, id) => [label, id])),
-    num_labels: undefined,
-    problem_type: "single_label_classification",
-    pad_token_id: config.pad_token_id ?? tokenizer.stopIds[0],
-    ...changes,
-  });
-}
-
-/** Numbers keep their spelling: to transformers 30 is not 30.0, and it refuses the wrong one. */
-function editJson(bytes: Uint8Array | undefined, edit: Json): Uint8Array {
-  const marked = (bytes ? new TextDecoder().decode(bytes) : "{}").replace(
-    /"(?:[^"\\]|\\.)*"|(-?\d[\d.eE+-]*)/g,
-    (token, number) => (number ? `"\\u0000${number}"` : token),
-  );
-  const text = JSON.stringify({ ...JSON.parse(marked), ...edit }, null, 2)
-    .replace(/"\\u0000(-?\d[\d.eE+-]*)"/g, "$1")
-    .replace(WHOLE_FLOATS, "$&.0");
-  return textBytes(`${text}\n`);
 }

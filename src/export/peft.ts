@@ -2,8 +2,9 @@
 import { jsonBytes } from "../formats/folder.ts";
 import { type OutputFile, outputFiles } from "../formats/output.ts";
 import { PEFT_FILES } from "../formats/peft.ts";
-import { METRICS_FILE, metricsText, RECIPE_FILE, RUN_FILE } from "../runs/run-folder.ts";
+import { METRICS_FILE, RECIPE_FILE, RUN_FILE } from "../runs/run-folder.ts";
 import { stamp } from "../storage/migrations.ts";
+import { metricsText } from "../train/metrics.ts";
 import type { Exportable } from "./exportable.ts";
 
 export async function peftFiles(run: Exportable, chosen: readonly number[]): Promise<OutputFile[]> {
@@ -15,8 +16,8 @@ export async function peftFiles(run: Exportable, chosen: readonly number[]): Pro
         files[chosen.length > 1 ? `lora${k}/${name}` : name] = await file.read(0, file.size);
     }
   }
-  // Where the data lies on this machine is nobody else's business.
-  const { data_origin: _, ...facts } = run.facts;
+  // Where the data lies on this machine, and what its columns are, is nobody else's business.
+  const { data_origin: _, data_reading: __, ...facts } = run.facts;
   const hypothesis_names = run.names && chosen.map((k) => run.names?.[k] ?? "");
   files[RUN_FILE] = jsonBytes(
     stamp("run", { ...facts, prompt_style: run.style, hypothesis_names }),

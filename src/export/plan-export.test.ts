@@ -5,7 +5,7 @@ import { bytesFile, jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { zipStream } from "../formats/zip-stream.ts";
 import { openHubFolder } from "../models/hub.ts";
 import { describeModel } from "../models/model.ts";
-import { runFiles } from "../runs/run-folder.ts";
+import { runFiles } from "../runs/write-run.ts";
 import { expectClose } from "../testing/close.ts";
 import { startHubServer } from "../testing/hub-server.ts";
 import { collect } from "../testing/memory.ts";

@@ -1,4 +1,5 @@
 /** Settles an export, and refuses a hopeless one, before any weight of the base is read. */
+
 import type { Dataset } from "../data/dataset.ts";
 import { ChoraleError } from "../errors.ts";
 import { jsonBytes } from "../formats/folder.ts";
@@ -6,9 +7,12 @@ import { type OutputFile, outputFiles, within } from "../formats/output.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { inChatFormat } from "../models/tokenizer.ts";
 import { sum } from "../numbers.ts";
-import { checkFinite, untrainedHypotheses } from "../runs/run-folder.ts";
+import { checkFinite, untrainedHypotheses } from "../runs/write-run.ts";
 import { stamp } from "../storage/migrations.ts";
+import { taskOf } from "../tasks/index.ts";
 import { checkAdapters } from "../train/fit-recipe.ts";
+import { lostLinesWarning } from "../train/metrics.ts";
+import type { Watch } from "../watch.ts";
 import { accelerateFiles } from "./accelerate.ts";
 import { chooseHypotheses, type Exportable } from "./exportable.ts";
 import type { Job } from "./exporter.ts";
@@ -39,11 +43,6 @@ export interface ExportPlan {
   usage: Usage;
 }
 
-export interface Watch {
-  signal?: AbortSignal;
-  onProgress?(fraction: number): void;
-}
-
 const EXPORTERS = { merged, gguf, "gguf-lora": ggufLora, onnx, mlx };
 const FOUR_BITS = ["nf4", "q4_k_m", "q4", "f32+q4"];
 
@@ -57,6 +56,7 @@ export async function planExport(
   const chosen = chooseHypotheses(run, choice.hypothesis);
   const notes: string[] = [];
   const note = (message: string): void => void notes.push(message);
+  if (run.lostLines > 0) note(lostLinesWarning(run.lostLines));
   if (format !== "metrics") checkTrained(run, chosen, note);
   const hypotheses = chosen.map((index) => ({
     index,
@@ -97,6 +97,7 @@ export async function planExport(
   const { model = "the base model", model_revision, step } = run.facts;
   const usage = usageOf(format, {
     model,
+    revision: model_revision ?? undefined,
     precision,
     style: run.style,
     classifies: !!run.hypotheses[0].classifier,
@@ -129,7 +130,7 @@ function mergedInto({ quantized, source }: ModelDescription): string {
 }
 
 function checkTask(
-  { hypotheses, recipe: { task } }: Exportable,
+  { hypotheses, recipe }: Exportable,
   base: ModelDescription,
   format: Format,
 ): void {
@@ -139,9 +140,9 @@ function checkTask(
       `The ${format} export is for models that write, and this one classifies. Export it as peft or merged.`,
     );
   }
-  if (format === "accelerate" && (task === "dpo" || task === "grpo")) {
+  if (format === "accelerate" && !taskOf(recipe).trainsInPython) {
     throw new ChoraleError(
-      `The Python package does not train ${task}. Export the run as peft, and go on from that adapter in TRL.`,
+      `The Python package does not train ${recipe.task}. Export the run as peft, and go on from that adapter in TRL.`,
     );
   }
 }

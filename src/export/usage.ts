@@ -10,6 +10,8 @@ export interface Usage {
 
 export interface UsageFacts {
   model: string;
+  /** Its commit on the Hub. */
+  revision?: string;
   precision?: Precision;
   style?: PromptStyle;
   classifies?: boolean;
@@ -29,12 +31,13 @@ export function ggufFileName(precision?: Precision): string {
 }
 
 export function usageOf(format: Format, facts: UsageFacts): Usage {
-  const { model, precision, style, folder, classifies } = facts;
+  const { model, revision, precision, style, folder, classifies } = facts;
   const quoted = JSON.stringify;
   const turns = [...(style?.system ? [["system", style.system]] : []), ["user", QUESTION]];
   const chat = turns.map(([role, content]) => `{"role": "${role}", "content": ${quoted(content)}}`);
   const prompt = style?.plain ? quoted(QUESTION) : `[${chat.join(", ")}]`;
   const base = model === "starter" ? "path/to/chorale/dist/site/models/starter" : model;
+  const pinned = revision ? `, revision=${quoted(revision)}` : "";
   const lines = (language: Usage["language"], ...code: string[]): Usage => ({
     language,
     code: code.join("\n"),
@@ -49,9 +52,9 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
       "",
       `base = ${quoted(base)}`,
       `config = AutoConfig.from_pretrained("${folder}")  # It has the names of the labels.`,
-      "model = AutoModelForSequenceClassification.from_pretrained(base, config=config)",
+      `model = AutoModelForSequenceClassification.from_pretrained(base${pinned}, config=config)`,
       `model = PeftModel.from_pretrained(model, "${folder}")`,
-      `text = AutoTokenizer.from_pretrained(base)(${quoted(QUESTION)}, return_tensors="pt")`,
+      `text = AutoTokenizer.from_pretrained(base${pinned})(${quoted(QUESTION)}, return_tensors="pt")`,
       "print(config.id2label[model(text.input_ids).logits.argmax().item()])",
     );
   }
@@ -73,8 +76,8 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
         "from transformers import AutoModelForCausalLM, pipeline",
         "",
         `base = ${quoted(base)}`,
-        `model = PeftModel.from_pretrained(AutoModelForCausalLM.from_pretrained(base), "${folder}")`,
-        'generate = pipeline("text-generation", model=model, tokenizer=base)',
+        `model = PeftModel.from_pretrained(AutoModelForCausalLM.from_pretrained(base${pinned}), "${folder}")`,
+        `generate = pipeline("text-generation", model=model, tokenizer=base${pinned})`,
         answer,
       );
     case "merged":

@@ -13,7 +13,7 @@ import {
   loraScale,
 } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
-import type { Checkpoint, PlainTensor } from "../models/weights/checkpoint.ts";
+import type { ModelCheckpoint, PlainTensor } from "../models/weights/checkpoint.ts";
 import { locate } from "../models/weights/load.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "../models/weights/plan.ts";
 import { inOrder } from "../models/weights/read-matrix.ts";
@@ -30,7 +30,7 @@ const BLOCK_VALUES = 2 ** 20;
 const ROW_MULTIPLE = 64;
 
 export class BaseWeights {
-  private checkpoint?: Checkpoint;
+  private checkpoint?: ModelCheckpoint;
 
   constructor(private readonly base: ModelDescription) {}
 

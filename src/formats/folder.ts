@@ -86,3 +86,13 @@ export function textBytes(text: string): Uint8Array<ArrayBuffer> {
 export function jsonBytes(value: unknown): Uint8Array<ArrayBuffer> {
   return textBytes(`${JSON.stringify(value, null, 2)}\n`);
 }
+
+/** The bytes of each of its files whose path matches. */
+export async function readFiles(folder: Folder, wanted = /./): Promise<Record<string, Uint8Array>> {
+  const files: Record<string, Uint8Array> = {};
+  for (const path of folder.paths?.filter((each) => wanted.test(each)) ?? []) {
+    const file = await requireFile(folder, path);
+    files[path] = await file.read(0, file.size);
+  }
+  return files;
+}

@@ -33,6 +33,13 @@ export interface AdapterWeights extends Map<string, LoraFactors> {
   classifier?: ClassifierWeights;
 }
 
+export interface PeftAdapter {
+  settings: LoraSettings;
+  weights: AdapterWeights;
+  /** The model that it was trained on, as far as it says. */
+  base: { name?: string; revision?: string };
+}
+
 export const PEFT_CONFIG_FILE = "adapter_config.json";
 const PEFT_WEIGHTS_FILE = "adapter_model.safetensors";
 /** PEFT keeps no label names, so a classifier has its model's config beside it, which does. */
@@ -51,6 +58,8 @@ const FACTORS: Record<string, keyof LoraFactors> = {
 const unused = z.object({}).strict().nullish();
 const configSchema = z.object({
   peft_type: z.literal("LORA"),
+  base_model_name_or_path: z.string().nullish(),
+  revision: z.string().nullish(),
   r: z.int().positive().default(8),
   lora_alpha: z.number().default(8),
   use_rslora: z.boolean().default(false),
@@ -83,7 +92,7 @@ export function writePeftAdapter(
     target_modules: string[];
     fan_in_fan_out: boolean;
   },
-  baseModel: string,
+  base: { name: string; revision?: string },
 ): Record<string, Uint8Array> {
   const { r, lora_alpha, lora_dropout, use_rslora, use_dora = false } = settings;
   const { classifier } = weights;
@@ -99,7 +108,8 @@ export function writePeftAdapter(
     [PEFT_CONFIG_FILE]: jsonBytes({
       peft_type: "LORA",
       task_type: classifier ? "SEQ_CLS" : "CAUSAL_LM",
-      base_model_name_or_path: baseModel,
+      base_model_name_or_path: base.name,
+      revision: base.revision,
       r,
       lora_alpha,
       lora_dropout,
@@ -122,15 +132,9 @@ export function writePeftAdapter(
   };
 }
 
-export async function readPeftAdapter(
-  folder: Folder,
-  prefix: string,
-): Promise<{ settings: LoraSettings; weights: AdapterWeights }> {
-  const { r, lora_alpha, use_rslora, use_dora } = await readJson(
-    folder,
-    prefix + PEFT_CONFIG_FILE,
-    configSchema,
-  );
+export async function readPeftAdapter(folder: Folder, prefix: string): Promise<PeftAdapter> {
+  const config = await readJson(folder, prefix + PEFT_CONFIG_FILE, configSchema);
+  const { r, lora_alpha, use_rslora, use_dora } = config;
   const file = await requireFile(folder, prefix + PEFT_WEIGHTS_FILE);
   const weights: AdapterWeights = new Map();
   for (const tensor of await readSafetensorsIndex(file)) {
@@ -162,7 +166,11 @@ export async function readPeftAdapter(
       `${PEFT_CONFIG_FILE} has use_dora ${use_dora}, which ${file.name} does not agree with. Save the adapter again.`,
     );
   }
-  return { settings: { r, lora_alpha, use_rslora, use_dora }, weights };
+  const base = {
+    name: config.base_model_name_or_path || undefined,
+    revision: config.revision ?? undefined,
+  };
+  return { settings: { r, lora_alpha, use_rslora, use_dora }, weights, base };
 }
 
 const labelsSchema = z.object({ id2label: z.record(z.string(), z.coerce.string()).default({}) });

@@ -1,6 +1,6 @@
 import { ChoraleError } from "../errors.ts";
 
-/** A loan from the pool. Whoever asked for it calls `release`, once. */
+/** A buffer from the pool. Whoever asked for it calls `release`, once. */
 export interface GpuBuffer {
   readonly raw: GPUBuffer;
   readonly bytes: number;

@@ -1,7 +1,7 @@
 /** What a network computes, as plain data. Exports translate it, so no architecture is defined twice. */
 import { sum } from "../numbers.ts";
 import type { Activation } from "../ops/activation.ts";
-import type { AttentionSettings } from "../ops/attention.ts";
+import type { AttentionSettings } from "../ops/attention-settings.ts";
 import type { ConfiguredRotation } from "./architectures/rope-config.ts";
 
 export interface Attending extends AttentionSettings {

@@ -1,5 +1,6 @@
 import { sum } from "../numbers.ts";
-import { chunkLogits, type Head } from "../ops/head.ts";
+import { chunkLogits } from "../ops/head.ts";
+import type { Head } from "../ops/matrix.ts";
 import type { Pass } from "../ops/pass.ts";
 import { readTensor, type Tensor } from "../ops/tensor.ts";
 

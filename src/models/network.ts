@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import { parseAs } from "../formats/folder.ts";
-import type { Head } from "../ops/head.ts";
+import type { Head } from "../ops/matrix.ts";
 import type { Pass } from "../ops/pass.ts";
 import type { Tensor } from "../ops/tensor.ts";
 import type { NetworkForm } from "./form.ts";

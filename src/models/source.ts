@@ -1,4 +1,5 @@
 /** Where a model comes from. A transformers folder and a GGUF file look alike from here on. */
+
 import { createXXHash64 } from "hash-wasm";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, requireFile } from "../formats/folder.ts";
@@ -6,19 +7,14 @@ import { range } from "../numbers.ts";
 import type { Cache } from "../storage/cache.ts";
 import { type HubOptions, isHubId, openHubFolder } from "./hub.ts";
 import { TOKENIZER_FILES } from "./tokenizer.ts";
-import type { Checkpoint } from "./weights/checkpoint.ts";
+import type { ModelFiles, SmallFiles } from "./weights/checkpoint.ts";
 import { openSafetensors } from "./weights/safetensors-checkpoint.ts";
 
-export type SmallFiles = Record<string, Uint8Array>;
-
-export interface ModelSource {
+export interface ModelSource extends ModelFiles {
   name: string;
   cacheKey?: string;
   /** The small files are a part of the weights' file, so they are verified only with it. */
   singleFile: boolean;
-  /** config.json and the tokenizer's files. */
-  readSmallFiles(): Promise<SmallFiles>;
-  openCheckpoint(): Promise<Checkpoint>;
 }
 
 export const GGUF_NAME = /\.gguf$/i;

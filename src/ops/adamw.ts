@@ -2,7 +2,8 @@ import { ChoraleError } from "../errors.ts";
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
-import type { AdapterPage, Adapters } from "./adapters.ts";
+import type { Adapters } from "./adapters.ts";
+import type { AdapterPage } from "./parameters.ts";
 import { runOverRows } from "./row-reduce.ts";
 import { quadsIn } from "./tensor.ts";
 

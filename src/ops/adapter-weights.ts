@@ -2,7 +2,14 @@
 import { ChoraleError } from "../errors.ts";
 import type { AdapterWeights, LoraFactors } from "../formats/peft.ts";
 import { Random } from "../random.ts";
-import type { ModuleShape } from "./adapters.ts";
+
+export interface ModuleShape {
+  name: string;
+  inputs: number;
+  outputs: number;
+  /** transformers holds its weight as [inputs, outputs]: PEFT's `fan_in_fan_out`. */
+  transposed?: boolean;
+}
 
 /** The modules that the hypotheses adapt. Throws unless each has all of them, in the right shape. */
 export function checkFit(

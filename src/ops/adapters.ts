@@ -6,24 +6,11 @@ import {
 } from "../formats/peft.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
+import type { ModuleShape } from "./adapter-weights.ts";
 import { checkFit } from "./adapter-weights.ts";
 import { Classifier } from "./classifier.ts";
+import type { AdapterPage } from "./parameters.ts";
 import { padRows, quadsIn, transpose, unpadRows } from "./tensor.ts";
-
-export interface ModuleShape {
-  name: string;
-  inputs: number;
-  outputs: number;
-  /** transformers holds its weight as [inputs, outputs]: PEFT's `fan_in_fan_out`. */
-  transposed?: boolean;
-}
-
-/** A buffer that holds the factors of many modules, so that the optimizer needs few dispatches. */
-export interface AdapterPage {
-  values: GpuBuffer;
-  /** Laid out like `values`. Absent when the adapters are only run. */
-  gradients?: GpuBuffer;
-}
 
 /** One module's factors for all hypotheses: for each, A [r, inputs], B^T [r, outputs] and DoRA's magnitudes. */
 export interface AdapterModule extends ModuleShape {

@@ -15,17 +15,17 @@ export interface Segment {
 }
 
 // As declared in shaders/lib/batch.wgsl.
-const MAX_RUNS = 12;
-const WORDS_PER_RUN = 3;
+const MAX_SPANS = 12;
+const WORDS_PER_SPAN = 3;
 const WORDS_PER_ROW = 4;
 const NO_ADAPTER = 0xffffffff;
 
-/** Segments laid end to end with no padding. Those of one adapter lie together, as a run. */
+/** Segments laid end to end with no padding. Those of one adapter lie together, as a span. */
 export class Batch {
   readonly rows: number;
   /** The first row of each segment, in the order given. */
   readonly starts: number[] = [];
-  readonly runs: { start: number; end: number; adapter: number }[] = [];
+  readonly spans: { start: number; end: number; adapter: number }[] = [];
   readonly buffer: GpuBuffer;
 
   constructor(
@@ -33,24 +33,25 @@ export class Batch {
     readonly segments: readonly Segment[],
   ) {
     this.rows = sum(segments.map(({ tokens }) => tokens.length));
-    const words = new Uint32Array(MAX_RUNS * WORDS_PER_RUN + this.rows * WORDS_PER_ROW);
+    const words = new Uint32Array(MAX_SPANS * WORDS_PER_SPAN + this.rows * WORDS_PER_ROW);
     const adapterOf = (index: number): number => segments[index].adapter ?? NO_ADAPTER;
     let start = 0;
     for (const index of range(segments.length).sort((a, b) => adapterOf(a) - adapterOf(b))) {
       const { tokens, dropoutSeed = 0, past = 0 } = segments[index];
       const end = start + tokens.length;
-      const run = this.runs.at(-1);
-      if (run?.adapter === adapterOf(index)) run.end = end;
-      else this.runs.push({ start, end, adapter: adapterOf(index) });
+      const span = this.spans.at(-1);
+      if (span?.adapter === adapterOf(index)) span.end = end;
+      else this.spans.push({ start, end, adapter: adapterOf(index) });
       for (let position = 0; position < tokens.length; position++) {
-        const at = MAX_RUNS * WORDS_PER_RUN + (start + position) * WORDS_PER_ROW;
+        const at = MAX_SPANS * WORDS_PER_SPAN + (start + position) * WORDS_PER_ROW;
         words.set([tokens[position], past + position, end, hash(dropoutSeed, position)], at);
       }
       this.starts[index] = start;
       start = end;
     }
-    if (this.runs.length > MAX_RUNS) throw new Error(`A batch holds at most ${MAX_RUNS} adapters.`);
-    words.set(this.runs.flatMap((run) => [run.start, run.end, run.adapter]));
+    if (this.spans.length > MAX_SPANS)
+      throw new Error(`A batch holds at most ${MAX_SPANS} adapters.`);
+    words.set(this.spans.flatMap((span) => [span.start, span.end, span.adapter]));
     this.buffer = arena.upload("batch", words);
   }
 
@@ -61,8 +62,8 @@ export class Batch {
     );
   }
 
-  /** How many tiles `find_tile` cuts the runs into. */
+  /** How many tiles `find_tile` cuts the spans into. */
   tileCount(height: number): number {
-    return sum(this.runs.map(({ start, end }) => Math.ceil((end - start) / height)));
+    return sum(this.spans.map(({ start, end }) => Math.ceil((end - start) / height)));
   }
 }

@@ -1,8 +1,8 @@
 import { ChoraleError } from "../errors.ts";
 import type { ClassifierWeights } from "../formats/peft.ts";
 import type { Gpu } from "../gpu/gpu.ts";
-import type { AdapterPage } from "./adapters.ts";
-import type { Head } from "./head.ts";
+import type { Head } from "./matrix.ts";
+import type { AdapterPage } from "./parameters.ts";
 
 /** A trained head on the device. Its pages belong to the adapters that it comes with. */
 export class Classifier {

@@ -3,8 +3,9 @@
  * vocabulary never exist. The backward pass computes each chunk again.
  */
 import type { GpuBuffer } from "../gpu/pool.ts";
-import { accumulateHeadGradient, chunkLogits, type Head } from "./head.ts";
+import { accumulateHeadGradient, chunkLogits } from "./head.ts";
 import { matmul } from "./matmul.ts";
+import type { Head } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 import { runOverRows } from "./row-reduce.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";

@@ -66,7 +66,7 @@ export function rescale(
     params: {
       rows: source.rows,
       quads,
-      run_count: batch.runs.length,
+      span_count: batch.spans.length,
       magnitude_offset: module.offset + module.magnitudeOffset,
       adapter_quads: module.adapterQuads,
     },
@@ -91,7 +91,7 @@ export function rescale(
         shader: "dora_gradient",
         buffers: { ...buffers, upstream: upstream.buffer, gradients: module.page.gradients },
         params,
-        threads: pass.batch.runs.length * quads,
+        threads: pass.batch.spans.length * quads,
       });
       gradients.add(input, scale(pass, upstream));
     },

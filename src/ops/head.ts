@@ -1,19 +1,10 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
 import { matmul } from "./matmul.ts";
-import type { VocabularyTable } from "./matrix.ts";
+import type { Head, VocabularyTable } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 import { repeatRow } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** The layer that turns hidden states into logits. */
-export interface Head {
-  table: VocabularyTable;
-  bias?: GpuBuffer;
-  /** Logits become cap * tanh(logit / cap). */
-  softCap?: number;
-  /** Present if the head is trained. Its table is then one chunk of f32. */
-  gradients?: { weight: GpuBuffer; bias?: GpuBuffer };
-}
 
 /** The logits of one chunk of the vocabulary. */
 export function chunkLogits(

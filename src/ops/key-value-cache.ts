@@ -3,11 +3,12 @@
  * every layer, and a sequence is a list of slots. So beams and samples share their common start,
  * and a fork copies nothing on the device.
  */
+
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import { range, sum } from "../numbers.ts";
-import { type AttentionSettings, NO_WINDOW } from "./attention.ts";
-import type { Pass } from "./pass.ts";
+import { type AttentionSettings, NO_WINDOW } from "./attention-settings.ts";
+import type { BatchContext } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 interface LayerCache {
@@ -32,7 +33,7 @@ export class KeyValueCache {
    * Comes before a pass's layers. `lists` has the slots of each segment's past, and each is
    * extended by new slots for the segment's own tokens.
    */
-  begin({ batch, arena }: Pass, lists: readonly number[][]): void {
+  begin({ batch, arena }: BatchContext, lists: readonly number[][]): void {
     const { segments, starts, rows } = batch;
     lists.forEach((list, index) => {
       for (let i = 0; i < segments[index].tokens.length; i++) list.push(this.used++);
@@ -49,7 +50,7 @@ export class KeyValueCache {
 
   /** Like `attention`, over each segment's past as well. Any object may stand for the `layer`. */
   attend(
-    pass: Pass,
+    pass: BatchContext,
     layer: object,
     queries: Tensor,
     newKeys: Tensor,
@@ -100,7 +101,7 @@ export class KeyValueCache {
   }
 
   /** Grows as answers do, since most end long before their limit. */
-  private roomFor({ arena }: Pass, layer: object, quads: number): LayerCache {
+  private roomFor({ arena }: BatchContext, layer: object, quads: number): LayerCache {
     const old = this.layers.get(layer);
     if (old && old.slots >= this.used) return old;
     const slots = Math.ceil(GROWTH * this.used);

@@ -70,7 +70,7 @@ export function project({ gpu, arena, batch }: Pass, input: Tensor, factor: Fact
       factors: factor.values,
       low_rank: output.buffer,
     },
-    params: { ...factor.params, width: input.columns, run_count: batch.runs.length },
+    params: { ...factor.params, width: input.columns, span_count: batch.spans.length },
     threads: batch.tileCount(shape.ROWS) * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
   });
   return output;
@@ -95,7 +95,7 @@ export function accumulateGradient(
       low_rank: lowRank.buffer,
       gradients: factor.gradients,
     },
-    params: { ...factor.params, width: input.columns, run_count: batch.runs.length },
-    threads: batch.runs.length * columnGroups * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
+    params: { ...factor.params, width: input.columns, span_count: batch.spans.length },
+    threads: batch.spans.length * columnGroups * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
   });
 }

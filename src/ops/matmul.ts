@@ -1,9 +1,8 @@
 import type { Defines } from "../gpu/preprocess.ts";
 import type { Variant } from "../gpu/variant.ts";
-import type { Batch } from "./batch.ts";
 import { type Factor, rankStep } from "./lora.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
-import type { Context } from "./rows.ts";
+import type { BatchContext } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 export interface MatmulOptions {
@@ -27,7 +26,7 @@ const NO_LORA = { rank: 0, factor_offset: 0, adapter_quads: 0, dropout_site: 0, 
 
 /** The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. */
 export function matmul(
-  { gpu, arena, batch }: Context & { batch: Batch },
+  { gpu, arena, batch }: BatchContext,
   input: Tensor,
   matrix: Matrix,
   { backward = false, lora, into }: MatmulOptions = {},
@@ -37,7 +36,7 @@ export function matmul(
   const output = into ?? arena.tensor("product", rows, width);
   const loraParams = lora?.factor.params ?? NO_LORA;
   const { variant } = gpu;
-  // A run keeps to one kernel: another would round otherwise, and hypotheses would no longer tie.
+  // A training run keeps to one kernel: another would round otherwise, and hypotheses would no longer tie.
   const plan =
     Math.max(rows, arena.capacity) <= MOST_VECTOR_ROWS[variant.shape] && !backward
       ? vectorPlan(variant, rows, width)
@@ -68,7 +67,7 @@ export function matmul(
       width,
       accumulate: into ? 1 : 0,
       row_tiles: plan.rowTiles,
-      run_count: batch.runs.length,
+      span_count: batch.spans.length,
     },
     threads: plan.threads,
     flops: 2 * rows * depth * width,

@@ -32,3 +32,12 @@ export function matrixDefines(matrix: Omit<Matrix, "rows" | "buffers">): Defines
 export function releaseMatrix({ buffers }: Matrix): void {
   for (const buffer of Object.values(buffers)) buffer.release();
 }
+
+export interface Head {
+  table: VocabularyTable;
+  bias?: GpuBuffer;
+  /** Logits become cap * tanh(logit / cap). */
+  softCap?: number;
+  /** Present if the head is trained. Its table is then one chunk of f32. */
+  gradients?: { weight: GpuBuffer; bias?: GpuBuffer };
+}

@@ -2,6 +2,7 @@
  * A pass is one batch on its way through the model. Each op runs its forward kernel and records
  * how to go back; `backward` replays the records in reverse, over the segments that have weight.
  */
+
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Adapters } from "./adapters.ts";
@@ -9,7 +10,8 @@ import { Arena } from "./arena.ts";
 import { Batch, type Segment } from "./batch.ts";
 import { Gradients } from "./gradients.ts";
 import type { KeyValueCache } from "./key-value-cache.ts";
-import { type Context, gatherRows } from "./rows.ts";
+import type { BatchContext } from "./rows.ts";
+import { gatherRows } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";
 
 export interface PassOptions {
@@ -41,7 +43,7 @@ export interface Operation {
   backward(step: BackwardStep): void;
 }
 
-export class Pass implements Context {
+export class Pass implements BatchContext {
   private tape: { output: Tensor; operation: Operation }[] = [];
 
   private constructor(

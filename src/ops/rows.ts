@@ -2,11 +2,16 @@
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Arena } from "./arena.ts";
+import type { Batch } from "./batch.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 export interface Context {
   readonly gpu: Gpu;
   readonly arena: Arena;
+}
+
+export interface BatchContext extends Context {
+  readonly batch: Batch;
 }
 
 /** `sources` holds an i32 for each of `rows`: a row of `input`, or -1 for zeros. */

@@ -1,8 +1,7 @@
-import { differingKeys } from "../runs/origin.ts";
-import type { Task } from "../tasks/descriptions.ts";
-import { parseRecipe, type Recipe, valueAsText } from "./recipe.ts";
+import { DEFAULT_RECIPE, differingKeys, parseRecipe, type Recipe, valueAsText } from "./recipe.ts";
+import type { TaskName } from "./task-names.ts";
 
-export interface Job {
+export interface TrainCommand {
   model: string;
   data: readonly string[];
   /** How the data is read, as flags and their values. */
@@ -10,16 +9,24 @@ export interface Job {
   adapters?: string;
   recipe: Recipe;
   /** The task that the command would choose by the data's shape. */
-  suggested?: Task;
+  suggested?: TaskName;
 }
 
 /** The `chorale train` command that does the same, for a POSIX shell. */
-export function trainCommandOf(job: Job): string {
-  const { model, data, dataFlags = [], adapters, recipe, suggested = "sft" } = job;
+export function trainCommandOf(command: TrainCommand): string {
+  const {
+    model,
+    data,
+    dataFlags = [],
+    adapters,
+    recipe,
+    suggested = DEFAULT_RECIPE.task,
+  } = command;
   const usual = {
     ...parseRecipe({ task: recipe.task }),
-    task: recipe.task === "sft" ? suggested : "sft",
-  } as const;
+    // The task is left out only if it is both the default and what the data suggests.
+    task: suggested === recipe.task ? DEFAULT_RECIPE.task : suggested,
+  };
   // A file's name must not be read as a flag.
   const path = (name: string): string => (name.startsWith("-") ? `./${name}` : name);
   const words = [

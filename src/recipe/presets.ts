@@ -32,3 +32,6 @@ export const PRESETS: readonly Preset[] = [
     recipe: { gradient_checkpointing: true, max_tokens_per_pass: 256, optim: "adamw_8bit" },
   },
 ];
+
+/** One hypothesis of one example at a time. A run can change to this and still resume. */
+export const LEANEST = { gradient_checkpointing: true, max_tokens_per_pass: 1 } as const;

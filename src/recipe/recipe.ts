@@ -6,10 +6,11 @@
 import { closest } from "fastest-levenshtein";
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
-import { TASK_NAMES, TASKS, type Task } from "../tasks/descriptions.ts";
+import { SINGLE_HYPOTHESIS_REASONS, TASK_NAMES, type TaskName } from "./task-names.ts";
 
 export const MAX_HYPOTHESES = 8;
 export const REWARD_NAMES = ["exact_match", "numeric_match", "regex", "json", "length"] as const;
+export type RewardName = (typeof REWARD_NAMES)[number];
 
 const positive = z.number().positive();
 const count = z.int().positive();
@@ -212,6 +213,20 @@ export const recipeSchema = z.object({
 export type Recipe = z.output<typeof recipeSchema>;
 export type RecipeKey = keyof Recipe;
 
+type Settled<K extends keyof Recipe> = Omit<Recipe, K> & { [P in K]: NonNullable<Recipe[P]> };
+
+/** A recipe with its automatic values filled in. Those about memory are left to the plan's `batches`. */
+export type SettledRecipe = Settled<
+  | "wta_params_decay_rate"
+  | "loss_normalization"
+  | "learning_rate"
+  | "num_train_epochs"
+  | "eval_fraction"
+  | "eval_steps"
+  | "warmup_steps"
+  | "beta"
+>;
+
 export const RECIPE_KEYS = Object.keys(recipeSchema.shape) as RecipeKey[];
 export const DEFAULT_RECIPE: Recipe = recipeSchema.parse({});
 
@@ -220,7 +235,7 @@ export const LIST_KEYS: readonly RecipeKey[] = ["target_modules", "reward_funcs"
 /** With no task, it is the `suggested` one, unless several hypotheses are asked for. */
 export function parseRecipe(
   input: Readonly<Record<string, unknown>>,
-  suggested: Task = "sft",
+  suggested: TaskName = "sft",
 ): Recipe {
   const unknown = Object.keys(input).find((key) => !Object.hasOwn(recipeSchema.shape, key));
   if (unknown !== undefined) {
@@ -232,13 +247,13 @@ export function parseRecipe(
   if (result.success) {
     const several = Number(input.num_hyps) > 1;
     const task = input.task === undefined && !several ? suggested : result.data.task;
-    const { alone } = TASKS[task];
-    if (alone && several) {
+    const reason = SINGLE_HYPOTHESIS_REASONS[task];
+    if (reason && several) {
       throw new ChoraleError(
-        `${alone}, so ${task} trains one hypothesis, not ${input.num_hyps}. Leave num_hyps unset, and start from one adapter at most.`,
+        `${reason}, so ${task} trains one hypothesis, not ${input.num_hyps}. Leave num_hyps unset, and start from one adapter at most.`,
       );
     }
-    return { ...result.data, task, num_hyps: alone ? 1 : result.data.num_hyps };
+    return { ...result.data, task, num_hyps: reason ? 1 : result.data.num_hyps };
   }
   const { path, message } = result.error.issues[0];
   const key = path[0] as RecipeKey;
@@ -258,6 +273,12 @@ export function valueFromText(key: RecipeKey, text: string): unknown {
 function wordValue(word: string): unknown {
   if (/^(true|false)$/i.test(word)) return word.toLowerCase() === "true";
   return word !== "" && Number.isFinite(Number(word)) ? Number(word) : word;
+}
+
+export function differingKeys(recipes: readonly Recipe[]): RecipeKey[] {
+  return RECIPE_KEYS.filter(
+    (key) => new Set(recipes.map((recipe) => valueAsText(recipe[key]))).size > 1,
+  );
 }
 
 export function valueAsText(value: Recipe[RecipeKey]): string {

@@ -1,9 +1,9 @@
 /**
  * A run's checkpoints, laid out alike in a folder and in the browser. `checkpoints/<step>/` is a run
  * folder with the optimizer beside it. Its checkpoint.json is written last and lists each file's
- * CRC, so a checkpoint exists only when it is whole. `history/<line>` holds the metrics that each
- * save added, so that a long run does not write them all again.
+ * CRC, so a checkpoint exists only when it is whole. Nothing is removed because it cannot be read.
  */
+
 import { crc32 } from "hash-wasm";
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
@@ -12,15 +12,16 @@ import { textBytes } from "../formats/folder.ts";
 import { NewerFormatError } from "../storage/migrations.ts";
 import { readRecord, writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
-import { type MetricsLine, parseMetrics } from "../train/metrics.ts";
+import type { MetricsLine, ReadMetrics } from "../train/metrics.ts";
+import { lostLinesWarning, metricsText } from "../train/metrics.ts";
 import { type Progress, progressSchema } from "../train/progress.ts";
 import type { TrainerState } from "../train/trainer.ts";
+import { appendMetrics, METRICS_LOG_FOLDER, readMetrics } from "./metrics-log.ts";
 import { type Origin, originSchema } from "./origin.ts";
-import { METRICS_FILE, metricsText, type RunFiles } from "./run-folder.ts";
+import type { RunFiles } from "./run-folder.ts";
+import { CARD_FILE, CHECKPOINT_FILE, CHECKPOINTS_FOLDER, METRICS_FILE } from "./run-folder.ts";
 
-const [CHECKPOINTS, HISTORY] = ["checkpoints", "history"];
-export const CHECKPOINT_FOLDERS = [CHECKPOINTS, HISTORY];
-const RECORD = "checkpoint.json";
+export const CHECKPOINT_FOLDERS = [CHECKPOINTS_FOLDER, METRICS_LOG_FOLDER];
 const OPTIMIZER = "optimizer.safetensors";
 
 const recordSchema = z.object({
@@ -37,24 +38,32 @@ export interface Checkpoint {
   files: RunFiles;
   progress: Progress;
   metrics: readonly MetricsLine[];
+  /** Lines of metrics that could not be read. */
+  lostLines?: number;
   resumable?: { origin: Origin; kernels: string; optimizer: TrainerState["optimizer"] };
 }
 
+export class DamagedCheckpointError extends ChoraleError {}
+
+const folderOf = (step: number): string => `${CHECKPOINTS_FOLDER}/${step}`;
+const recordOf = (step: number): string => `${folderOf(step)}/${CHECKPOINT_FILE}`;
+
 export class Checkpoints {
-  /** Lines of metrics that storage has, from the checkpoint that was last saved or loaded. */
-  private lines = 0;
+  /** Of the checkpoint that was last saved or resumed: the lines that it has, and those it lost. */
+  private log = { kept: 0, lost: 0 };
+  private readonly damaged = new Set<number>();
 
   constructor(private readonly storage: Storage) {}
 
   /** Oldest first. */
   async steps(): Promise<number[]> {
-    const keys = await this.storage.list(CHECKPOINTS);
-    return stepsOf(keys.filter((key) => key.endsWith(`/${RECORD}`)));
+    const keys = await this.storage.list(CHECKPOINTS_FOLDER);
+    return stepsOf(keys.filter((key) => key.endsWith(`/${CHECKPOINT_FILE}`)));
   }
 
-  /** Keeps the best and the `limit` latest, and removes others only once this one is whole. */
+  /** Keeps the best and the `limit` latest, and removes earlier ones only once this one is whole. */
   async save({ files, progress, metrics, resumable }: Checkpoint, limit: number): Promise<void> {
-    const { storage } = this;
+    const { storage, log } = this;
     const { [METRICS_FILE]: _, ...parts } = files;
     if (resumable)
       parts[OPTIMIZER] = packFiles(Object.fromEntries(resumable.optimizer.moments.entries()));
@@ -65,100 +74,132 @@ export class Checkpoints {
         kernels: resumable.kernels,
         updates: resumable.optimizer.updates,
       },
-      lines: metrics.length,
+      lines: log.lost + metrics.length,
       files: {},
     };
-    const folder = `${CHECKPOINTS}/${progress.step}`;
     for (const [name, bytes] of Object.entries(parts)) {
       record.files[name] = isWeights(name) ? await crc32(bytes) : "";
-      await storage.set(`${folder}/${name}`, bytes);
+      await storage.set(`${folderOf(progress.step)}/${name}`, bytes);
     }
-    if (metrics.length > this.lines) {
-      await storage.set(
-        `${HISTORY}/${this.lines}`,
-        textBytes(metricsText(metrics.slice(this.lines))),
-      );
-    }
-    await writeRecord(storage, `${folder}/${RECORD}`, "checkpoint", record);
-    this.lines = metrics.length;
-
-    const latest = (await this.steps()).filter((step) => step <= progress.step).slice(-limit);
-    for (const step of stepsOf(await storage.list(CHECKPOINTS))) {
-      if (latest.includes(step) || step === progress.best?.step) continue;
-      await storage.remove(`${CHECKPOINTS}/${step}/${RECORD}`);
-      await storage.remove(`${CHECKPOINTS}/${step}`);
-    }
+    if (metrics.length > log.kept)
+      await appendMetrics(storage, log.lost + log.kept, metrics.slice(log.kept));
+    await writeRecord(storage, recordOf(progress.step), "checkpoint", record);
+    log.kept = metrics.length;
+    this.damaged.delete(progress.step);
+    await this.prune(progress, limit);
   }
 
-  /** The newest that is sound. `onSkipped` hears of newer ones that are not. */
-  async latest(onSkipped: (message: string) => void): Promise<Checkpoint | undefined> {
-    const unsound: number[] = [];
+  /**
+   * The newest that is sound, to resume from. `onWarning` hears of what is passed over. If there
+   * are checkpoints and none is sound it throws, since starting again would replace them.
+   */
+  async latest(onWarning: (message: string) => void): Promise<Checkpoint | undefined> {
+    const whole = await this.steps();
+    const skipped: number[] = [];
     let found: Checkpoint | undefined;
-    for (const step of stepsOf(await this.storage.list(CHECKPOINTS)).reverse()) {
-      found = await this.open(step).catch((error) => {
-        const isDamage = error instanceof ChoraleError || error instanceof SyntaxError;
-        if (!isDamage || error instanceof NewerFormatError) throw error;
-        return void unsound.push(step);
-      });
-      if (found) break;
+    let damage: DamagedCheckpointError | undefined;
+    for (const step of stepsOf(await this.storage.list(CHECKPOINTS_FOLDER)).reverse()) {
+      try {
+        if (whole.includes(step)) found = await this.open(step);
+        if (found) break;
+      } catch (error) {
+        if (!(error instanceof DamagedCheckpointError)) throw error;
+        this.damaged.add(step);
+        damage ??= error;
+      }
+      skipped.push(step);
+    }
+    if (!found && damage) {
+      throw new DamagedCheckpointError(
+        `No checkpoint of this run can be resumed, and nothing was changed. ${damage.message} ` +
+          "If its weights are sound, a new run can start from them.",
+      );
     }
     const from = found ? `step ${found.progress.step}` : "the start";
-    for (const step of unsound) {
-      onSkipped(`The checkpoint of step ${step} is not whole, so the run goes on from ${from}.`);
+    for (const step of skipped) {
+      onWarning(`The checkpoint of step ${step} is not whole, so the run goes on from ${from}.`);
     }
-    this.lines = found?.metrics.length ?? 0;
+    if (found?.lostLines) onWarning(lostLinesWarning(found.lostLines));
+    this.log = { kept: found?.metrics.length ?? 0, lost: found?.lostLines ?? 0 };
     return found;
   }
 
+  /** All of it, with the optimizer. */
   async open(step: number): Promise<Checkpoint> {
     const record = await this.record(step);
-    const files: RunFiles = {};
-    for (const [name, checksum] of Object.entries(record.files)) {
-      const bytes = await this.storage.get(`${CHECKPOINTS}/${step}/${name}`);
-      if (!bytes || (checksum && (await crc32(bytes)) !== checksum)) throw damaged(step, name);
-      files[name] = bytes;
-    }
-    const { [OPTIMIZER]: optimizer, ...rest } = files;
-    const { progress, resumable } = record;
-    const metrics = await this.history(record);
-    const moments = Object.values((await unpackFiles(optimizer)) ?? {});
-    return {
-      files: { ...rest, [METRICS_FILE]: textBytes(metricsText(metrics)) },
-      progress,
-      metrics,
-      resumable: resumable && { ...resumable, optimizer: { updates: resumable.updates, moments } },
-    };
+    const weights = await this.runFolder(step, record);
+    const { resumable } = record;
+    if (!resumable) return weights;
+    const bundle = await unpackFiles(await this.file(step, OPTIMIZER, record));
+    if (!bundle) throw damagedIn(step, OPTIMIZER);
+    const optimizer = { updates: resumable.updates, moments: Object.values(bundle) };
+    return { ...weights, resumable: { ...resumable, optimizer } };
+  }
+
+  /** Without the optimizer, which only resuming needs. */
+  async openWeights(step: number): Promise<Checkpoint> {
+    return this.runFolder(step, await this.record(step));
   }
 
   /** What the newest checkpoint says of the run, without reading its weights. */
   async summary(): Promise<
-    | (Pick<CheckpointRecord, "progress" | "resumable"> & { metrics(): Promise<MetricsLine[]> })
+    | (Pick<CheckpointRecord, "progress" | "resumable"> & { metrics(): Promise<ReadMetrics> })
     | undefined
   > {
     for (const step of (await this.steps()).reverse()) {
       const record = await this.record(step).catch(() => undefined);
-      if (record) return { ...record, metrics: () => this.history(record) };
+      if (record)
+        return { ...record, metrics: () => readMetrics(this.storage, record.lines, step) };
     }
     return undefined;
   }
 
+  /** A damaged checkpoint takes no sound one's place, and is left as it is. So is any later one. */
+  private async prune({ step: newest, best }: Progress, limit: number): Promise<void> {
+    const counts = (step: number): boolean => step <= newest && !this.damaged.has(step);
+    const kept = [...(await this.steps()).filter(counts).slice(-limit), best?.step];
+    for (const step of stepsOf(await this.storage.list(CHECKPOINTS_FOLDER)).filter(counts)) {
+      if (kept.includes(step)) continue;
+      await this.storage.remove(recordOf(step));
+      await this.storage.remove(folderOf(step));
+    }
+  }
+
   private async record(step: number): Promise<CheckpointRecord> {
-    const stored = await readRecord(this.storage, `${CHECKPOINTS}/${step}/${RECORD}`, "checkpoint");
+    const stored = await readRecord(this.storage, recordOf(step), "checkpoint").catch((error) => {
+      const isDamage = error instanceof ChoraleError || error instanceof SyntaxError;
+      throw isDamage && !(error instanceof NewerFormatError)
+        ? damagedIn(step, CHECKPOINT_FILE)
+        : error;
+    });
     if (!stored) throw new ChoraleError(`Step ${step} is no longer kept. Choose another.`);
     const { data } = recordSchema.safeParse(stored);
-    if (!data) throw damaged(step, RECORD);
+    if (!data) throw damagedIn(step, CHECKPOINT_FILE);
     return data;
   }
 
-  private async history({ lines, progress }: CheckpointRecord): Promise<MetricsLine[]> {
-    const metrics: MetricsLine[] = [];
-    while (metrics.length < lines) {
-      const key = `${HISTORY}/${metrics.length}`;
-      const part = parseMetrics(await this.storage.get(key));
-      if (part.length === 0) throw damaged(progress.step, key);
-      for (const line of part) metrics.push(line);
+  private async runFolder(step: number, record: CheckpointRecord): Promise<Checkpoint> {
+    const files: RunFiles = {};
+    for (const name of Object.keys(record.files).filter((each) => each !== OPTIMIZER)) {
+      const bytes = await this.file(step, name, record);
+      if (bytes) files[name] = bytes;
     }
-    return metrics.slice(0, lines);
+    const { metrics, lostLines } = await readMetrics(this.storage, record.lines, step);
+    files[METRICS_FILE] = textBytes(metricsText(metrics));
+    return { files, progress: record.progress, metrics, lostLines };
+  }
+
+  /** Only the model card may be missing. */
+  private async file(
+    step: number,
+    name: string,
+    { files }: CheckpointRecord,
+  ): Promise<Uint8Array | undefined> {
+    const bytes = await this.storage.get(`${folderOf(step)}/${name}`);
+    if (name === CARD_FILE) return bytes;
+    const isSound = bytes && (files[name] ? (await crc32(bytes)) === files[name] : isJson(bytes));
+    if (!isSound) throw damagedIn(step, name);
+    return bytes;
   }
 }
 
@@ -167,11 +208,21 @@ function isWeights(name: string): boolean {
   return name.endsWith(".safetensors");
 }
 
+function isJson(bytes: Uint8Array): boolean {
+  try {
+    return !!JSON.parse(new TextDecoder().decode(bytes));
+  } catch {
+    return false;
+  }
+}
+
 function stepsOf(keys: readonly string[]): number[] {
   const steps = keys.flatMap((key) => /^[^/]+\/(\d+)\//.exec(key)?.[1] ?? []);
   return [...new Set(steps)].map(Number).sort((a, b) => a - b);
 }
 
-function damaged(step: number, file: string): ChoraleError {
-  return new ChoraleError(`The checkpoint of step ${step} is damaged in ${file}. Choose another.`);
+function damagedIn(step: number, file: string): DamagedCheckpointError {
+  return new DamagedCheckpointError(
+    `The checkpoint of step ${step} is damaged in ${file}. Restore that from a copy, or use another step.`,
+  );
 }

@@ -1,7 +1,8 @@
 /** What a checkpoint was made from. Its place in the data means nothing for anything else. */
+
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
-import { RECIPE_KEYS, type Recipe, type RecipeKey, valueAsText } from "../recipe/recipe.ts";
+import { differingKeys, type Recipe, type RecipeKey, valueAsText } from "../recipe/recipe.ts";
 import type { RunPlan } from "../train/plan.ts";
 
 export const originSchema = z.object({ data: z.string(), model: z.string() });
@@ -30,12 +31,6 @@ export async function originOf({
   return { data: dataset.identity, model: await base.identify() };
 }
 
-export function differingKeys(recipes: readonly Recipe[]): RecipeKey[] {
-  return RECIPE_KEYS.filter(
-    (key) => new Set(recipes.map((recipe) => valueAsText(recipe[key]))).size > 1,
-  );
-}
-
 /** Throws, naming each difference. A setting that is left on auto is the saved one. */
 export function checkSameRun(
   saved: { origin: Origin; recipe: Recipe },
@@ -56,3 +51,6 @@ export function checkSameRun(
       "or start a new run from its weights.",
   );
 }
+
+export const OTHER_DATA_WARNING =
+  "This is not the data that the run had, so it is split anew, and rows that count as held out may have been trained on.";

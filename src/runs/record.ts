@@ -1,5 +1,7 @@
 /** What the studio keeps of a run beside its checkpoints. It never holds a token or an endpoint. */
+
 import { z } from "zod";
+import { readingSchema } from "../data/reading.ts";
 import { recipeSchema } from "../recipe/recipe.ts";
 
 const keptModelSchema = z.discriminatedUnion("kind", [
@@ -32,6 +34,7 @@ export const runRecordSchema = z.object({
     name: z.string(),
     id: z.string().optional(),
     identity: z.string().optional(),
+    reading: readingSchema.optional(),
   }),
   /** As the user set it, with `null` for auto. */
   asked: recipeSchema,

@@ -2,7 +2,8 @@ import { expect, test } from "vitest";
 import { jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan } from "../testing/training.ts";
-import { readRun, runFiles, untrainedHypotheses } from "./run-folder.ts";
+import { readRun } from "./run-folder.ts";
+import { runFiles, untrainedHypotheses } from "./write-run.ts";
 
 const plan = await tinyPlan(pairs(4), { num_hyps: 2, target_modules: ["v_proj"] });
 const hypotheses = [0, 1].map((k) => randomAdapter(plan.targets, 3, k));
@@ -19,7 +20,7 @@ test("a run folder reads back as it was written", async () => {
 });
 
 test.each([
-  ["run.json", { format_version: 2 }, /format version 2.*Update Chorale/],
+  ["run.json", { format_version: 99 }, /format version 99.*Update Chorale/],
   ["lora1/adapter_config.json", { lora_alpha: 1 }, /differ in rank, scale or use_dora/],
   ["lora0/adapter_config.json", { peft_type: "IA3" }, /peft_type is "IA3"/],
   ["lora0/adapter_config.json", { rank_pattern: { v_proj: 2 } }, /rank_pattern/],

@@ -1,156 +1,107 @@
-/** A run folder: what `chorale train` writes and what the studio's zip holds. */
+/** A run folder: what `chorale train` writes and what the studio's zip holds. This reads one. */
 
 import { z } from "zod";
-import { type PromptStyle, promptStyleOf } from "../decode/prompt.ts";
+import { readingSchema } from "../data/reading.ts";
+import type { PromptStyle } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
-import { modelCard } from "../export/model-card.ts";
-import { classifierConfig } from "../export/model-files.ts";
-import { usageOf } from "../export/usage.ts";
-import {
-  type Folder,
-  jsonBytes,
-  memoryFolder,
-  parseAs,
-  readJson,
-  textBytes,
-} from "../formats/folder.ts";
-import {
-  type AdapterWeights,
-  LABELS_FILE,
-  type LoraSettings,
-  loraScale,
-  PEFT_CONFIG_FILE,
-  readPeftAdapter,
-  writePeftAdapter,
-} from "../formats/peft.ts";
-import { migrate, stamp } from "../storage/migrations.ts";
+import { type Folder, parseAs, readJson } from "../formats/folder.ts";
+import type { AdapterWeights, LoraSettings, PeftAdapter } from "../formats/peft.ts";
+import { loraScale, PEFT_CONFIG_FILE, readPeftAdapter } from "../formats/peft.ts";
+import { migrate } from "../storage/migrations.ts";
 import type { StartingAdapters } from "../train/fit-recipe.ts";
-import type { MetricsLine } from "../train/metrics.ts";
-import type { RunPlan } from "../train/plan.ts";
-import { namesOf } from "../train/targets.ts";
-import type { Snapshot } from "../train/trainer.ts";
 
 export const METRICS_FILE = "metrics.jsonl";
 export const RECIPE_FILE = "recipe.json";
 export const RUN_FILE = "run.json";
-const REFERENCE_FOLDER = "reference";
+export const CARD_FILE = "README.md";
+export const REFERENCE_FOLDER = "reference";
+export const CHECKPOINTS_FOLDER = "checkpoints";
+export const CHECKPOINT_FILE = "checkpoint.json";
 
 export type RunFiles = Record<string, Uint8Array>;
 
-export function metricsText(lines: readonly MetricsLine[]): string {
-  return lines.map((line) => `${JSON.stringify(line)}\n`).join("");
-}
-
-/** Refuses to hand over adapters that are broken, judging by the bytes that would be saved. */
-export async function runFiles(
-  plan: RunPlan,
-  { step, hypotheses }: Snapshot,
-  metrics: readonly MetricsLine[],
-  names?: readonly string[],
-): Promise<RunFiles> {
-  const { recipe, base, dataset } = plan;
-  const target_modules =
-    recipe.target_modules === "all-linear" ? namesOf(plan.targets, base) : recipe.target_modules;
-  const fan_in_fan_out = plan.targets.some(({ transposed }) => transposed);
-  const facts = {
-    model: base.name,
-    model_revision: base.revision,
-    data: dataset.manifest.name,
-    examples: { training: plan.training.count, held_out: plan.heldOut.count },
-    step,
-    total_steps: plan.totalSteps,
-  };
-  const style = await promptStyleOf(plan.training.rows());
-  const usage = usageOf("peft", {
-    model: base.name,
-    style,
-    folder: "lora0",
-    classifies: !!plan.classifier,
-  });
-  const chosen = [...hypotheses.keys()];
-  const files: RunFiles = {};
-  const folders = new Map(hypotheses.map((weights, k) => [`lora${k}`, weights]));
-  if (plan.reference) folders.set(REFERENCE_FOLDER, plan.reference);
-  for (const [folder, weights] of folders) {
-    const adapter = writePeftAdapter(
-      weights,
-      { ...recipe, target_modules, fan_in_fan_out },
-      base.name,
-    );
-    if (weights.classifier) adapter[LABELS_FILE] = classifierConfig(base, weights.classifier);
-    await verifyAdapter(adapter, folder);
-    for (const [name, bytes] of Object.entries(adapter)) files[`${folder}/${name}`] = bytes;
-  }
-  return {
-    ...files,
-    [RECIPE_FILE]: jsonBytes(recipe),
-    [METRICS_FILE]: textBytes(metricsText(metrics)),
-    "README.md": textBytes(
-      modelCard({ format: "peft", facts, recipe, metrics, names, chosen, usage }),
-    ),
-    [RUN_FILE]: jsonBytes(
-      stamp("run", {
-        ...facts,
-        data_origin: dataset.manifest.origin,
-        prompt_style: style,
-        hypothesis_names: names,
-      }),
-    ),
-  };
-}
-
-/** The hypotheses whose B is still zero, and which therefore answer just as the base does. */
-export function untrainedHypotheses({ hypotheses }: Pick<Snapshot, "hypotheses">): number[] {
-  return [...hypotheses.keys()].filter((k) =>
-    [...hypotheses[k].values()].every(({ b }) => b.every((value) => value === 0)),
-  );
-}
-
-async function verifyAdapter(files: RunFiles, name: string): Promise<void> {
-  const { weights } = await readPeftAdapter(memoryFolder(name, files), "");
-  checkFinite(weights, name);
-}
-
-export function checkFinite(weights: AdapterWeights, name: string): void {
-  const tensors = new Map(
-    [...weights].map(([module, { a, b, magnitude }]) => [module, [a, b, magnitude]]),
-  );
-  const { classifier } = weights;
-  if (classifier) tensors.set(classifier.module, [classifier.weight, classifier.bias]);
-  for (const [module, own] of tensors) {
-    if (own.every((values) => values?.every(Number.isFinite) ?? true)) continue;
-    throw new ChoraleError(
-      `${name} has values in ${module} that are not finite. Train again with a lower learning rate.`,
-    );
-  }
-}
-
-export interface StoredRun extends StartingAdapters {
-  /** The keys of its recipe.json, if it has one. */
-  recipe: Record<string, unknown>;
-  /** For dpo and grpo: the adapter that the run started from. */
-  reference?: AdapterWeights;
-  style?: PromptStyle;
-  /** What the user calls each hypothesis. */
-  names?: string[];
+const factsSchema = z.object({
+  model: z.string().optional(),
   /** The base model's commit on the Hub. */
-  revision?: string;
-}
-
-const runSchema = z.object({
   model_revision: z.string().nullish(),
+  data: z.string().optional(),
+  /** What the CLI was given. */
+  data_origin: z.object({ places: z.array(z.string()), flags: z.looseObject({}) }).optional(),
+  /** A hash of the examples, in their order. */
+  data_identity: z.string().optional(),
+  data_reading: readingSchema.optional(),
+  examples: z.object({ training: z.int(), held_out: z.int() }).optional(),
+  step: z.int().nonnegative().optional(),
+  total_steps: z.int().optional(),
+});
+const runSchema = factsSchema.extend({
   prompt_style: z.object({ plain: z.boolean(), system: z.string().optional() }).optional(),
   hypothesis_names: z.array(z.string()).optional(),
 });
 
+/** From run.json. An adapter from elsewhere has none, and names at most its model. */
+export type RunFacts = z.output<typeof factsSchema>;
+
+export interface StoredRun extends StartingAdapters {
+  /** The keys of its recipe.json, if it has one. */
+  recipe: Record<string, unknown>;
+  facts: RunFacts;
+  /** The adapter that the run started from, if its task is held to that. */
+  reference?: AdapterWeights;
+  style?: PromptStyle;
+  /** What the user calls each hypothesis. */
+  names?: string[];
+}
+
 /** Reads a run folder, or a single PEFT adapter as a run with one hypothesis. */
 export async function readRun(folder: Folder): Promise<StoredRun> {
-  let facts: z.output<typeof runSchema> = {};
-  if (await folder.open(RUN_FILE)) {
-    const stored = await readJson(folder, RUN_FILE, z.looseObject({}));
-    facts = parseAs(runSchema, migrate("run", stored), `${RUN_FILE} of ${folder.name}`);
+  const { facts, recipe, ...rest } = await describeRunFolder(folder);
+  const adapters = await readAdapters(folder);
+  const { settings, base } = adapters[0];
+  const hypotheses = adapters.map(({ weights }) => weights);
+  const hasReference = await folder.open(`${REFERENCE_FOLDER}/${PEFT_CONFIG_FILE}`);
+  return {
+    ...rest,
+    recipe: hypotheses[0].classifier ? { task: "classification", ...recipe } : recipe,
+    facts: { model: base.name, model_revision: base.revision, ...facts },
+    settings,
+    hypotheses,
+    reference: hasReference && (await readPeftAdapter(folder, `${REFERENCE_FOLDER}/`)).weights,
+  };
+}
+
+/** All that the folder says beside its adapters. */
+export async function describeRunFolder(
+  folder: Folder,
+): Promise<Pick<StoredRun, "recipe" | "facts" | "style" | "names">> {
+  const fieldsOf = async (path: string) =>
+    (await folder.open(path)) && readJson(folder, path, z.record(z.string(), z.unknown()));
+  const stored = await fieldsOf(RUN_FILE);
+  const { prompt_style, hypothesis_names, ...facts } = parseAs(
+    runSchema,
+    stored ? migrate("run", stored) : {},
+    `${RUN_FILE} of ${folder.name}`,
+  );
+  if (stored) facts.data_identity ??= await identityInCheckpoint(folder, facts.step);
+  const recipe = (await fieldsOf(RECIPE_FILE)) ?? {};
+  return { recipe, facts, style: prompt_style, names: hypothesis_names };
+}
+
+const withOriginSchema = z.object({
+  resumable: z.object({ origin: z.object({ data: z.string() }) }),
+});
+
+/** Version 1 has it only there. The folder may be a run's, or a checkpoint's own. */
+async function identityInCheckpoint(folder: Folder, step?: number): Promise<string | undefined> {
+  for (const path of [CHECKPOINT_FILE, `${CHECKPOINTS_FOLDER}/${step}/${CHECKPOINT_FILE}`]) {
+    const record = await readJson(folder, path, withOriginSchema).catch(() => undefined);
+    if (record) return record.resumable.origin.data;
   }
-  const adapters = [];
+  return undefined;
+}
+
+async function readAdapters(folder: Folder): Promise<PeftAdapter[]> {
+  const adapters: PeftAdapter[] = [];
   while (await folder.open(`lora${adapters.length}/${PEFT_CONFIG_FILE}`)) {
     adapters.push(await readPeftAdapter(folder, `lora${adapters.length}/`));
   }
@@ -172,18 +123,5 @@ export async function readRun(folder: Folder): Promise<StoredRun> {
       `The adapters in ${folder.name} differ in rank, scale or use_dora. Give one of their folders at a time.`,
     );
   }
-  const recipe = (await folder.open(RECIPE_FILE))
-    ? await readJson(folder, RECIPE_FILE, z.record(z.string(), z.unknown()))
-    : {};
-  const hypotheses = adapters.map(({ weights }) => weights);
-  const hasReference = await folder.open(`${REFERENCE_FOLDER}/${PEFT_CONFIG_FILE}`);
-  return {
-    recipe: hypotheses[0].classifier ? { task: "classification", ...recipe } : recipe,
-    settings,
-    hypotheses,
-    reference: hasReference && (await readPeftAdapter(folder, `${REFERENCE_FOLDER}/`)).weights,
-    style: facts.prompt_style,
-    names: facts.hypothesis_names,
-    revision: facts.model_revision ?? undefined,
-  };
+  return adapters;
 }

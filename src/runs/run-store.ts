@@ -1,6 +1,8 @@
 /** The runs in a storage. Each lies under `runs/<id>`: its record, its checkpoints, and its start. */
+
 import { ChoraleError } from "../errors.ts";
 import { jsonBytes, parseAs } from "../formats/folder.ts";
+import { migrate, stamp } from "../storage/migrations.ts";
 import { readRecord, writeRecord } from "../storage/records.ts";
 import { type Storage, storageAt } from "../storage/storage.ts";
 import { type Curves, splitMetrics } from "../train/metrics.ts";
@@ -10,7 +12,7 @@ import { type RunRecord, runRecordSchema } from "./record.ts";
 import { RUN_FILE, type RunFiles } from "./run-folder.ts";
 
 export const RECORD_KEY = "studio.json";
-/** The adapters that a run starts from, until it has a checkpoint. */
+/** The run folder or adapter that a run starts from, until it has a checkpoint. */
 export const START_KEY = "start.safetensors";
 
 export interface RunSummary extends RunRecord {
@@ -25,9 +27,9 @@ export interface RunSummary extends RunRecord {
 /** Runs `work` while no one else changes a record. */
 export type Exclusive = <T>(work: () => Promise<T>) => Promise<T>;
 
-export class Library {
+export class RunStore {
   constructor(
-    private readonly storage: Storage,
+    private readonly storage: Storage & { removeNow?(prefix: string): Promise<void> },
     private readonly exclusive: Exclusive = (work) => work(),
   ) {}
 
@@ -36,7 +38,7 @@ export class Library {
   }
 
   storageOf(id: string): Storage {
-    return storageAt(this.storage, Library.prefixOf(id));
+    return storageAt(this.storage, RunStore.prefixOf(id));
   }
 
   checkpointsOf(id: string): Checkpoints {
@@ -45,6 +47,12 @@ export class Library {
 
   write(id: string, record: RunRecord): Promise<void> {
     return writeRecord(this.storageOf(id), RECORD_KEY, "run record", record);
+  }
+
+  /** At once, even on a full disk, since it may be deleted to make room. */
+  remove(id: string): Promise<void> {
+    const prefix = RunStore.prefixOf(id);
+    return this.storage.removeNow?.(prefix) ?? this.storage.remove(prefix);
   }
 
   async record(id: string): Promise<RunRecord> {
@@ -82,18 +90,21 @@ export class Library {
     return { ...record, id, checkpoints: steps, best: latest?.progress.best, resumable };
   }
 
-  async curves(id: string): Promise<Curves> {
-    return splitMetrics((await (await this.checkpointsOf(id).summary())?.metrics()) ?? []);
+  async curves(id: string): Promise<Curves & { lostLines: number }> {
+    const { metrics = [], lostLines = 0 } =
+      (await (await this.checkpointsOf(id).summary())?.metrics()) ?? {};
+    return { ...splitMetrics(metrics), lostLines };
   }
 
   /** A checkpoint as a run folder, with the names that the hypotheses have now. */
   async folder(id: string, step: number): Promise<RunFiles> {
-    const [{ names }, { files }] = await Promise.all([
+    const [{ names, dataset }, { files }] = await Promise.all([
       this.record(id),
-      this.checkpointsOf(id).open(step),
+      this.checkpointsOf(id).openWeights(step),
     ]);
-    const facts = JSON.parse(new TextDecoder().decode(files[RUN_FILE]));
-    return { ...files, [RUN_FILE]: jsonBytes({ ...facts, hypothesis_names: names }) };
+    const facts = migrate("run", JSON.parse(new TextDecoder().decode(files[RUN_FILE])));
+    const current = { data_identity: dataset.identity, ...facts, hypothesis_names: names };
+    return { ...files, [RUN_FILE]: jsonBytes(stamp("run", current)) };
   }
 }
 

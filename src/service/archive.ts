@@ -2,91 +2,122 @@
  * A whole run as one set of files: the run folder of its latest step, its checkpoints, the
  * studio's record, and its dataset. A run folder from the CLI or from Python is read as well.
  */
+
 import { z } from "zod";
 import { Dataset, datasetKeys } from "../data/dataset.ts";
 import { ChoraleError } from "../errors.ts";
 import { memoryFolder, readJson } from "../formats/folder.ts";
 import { isHubModel } from "../models/source.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
-import { CHECKPOINT_FOLDERS, type Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
+import {
+  CHECKPOINT_FOLDERS,
+  type Checkpoint,
+  Checkpoints,
+  DamagedCheckpointError,
+} from "../runs/checkpoints.ts";
 import { type KeptModel, type RunRecord, runRecordSchema } from "../runs/record.ts";
-import { METRICS_FILE, RECIPE_FILE, RUN_FILE, type RunFiles, readRun } from "../runs/run-folder.ts";
-import { type Library, RECORD_KEY, readRunRecord } from "../runs/run-store.ts";
+import {
+  CARD_FILE,
+  METRICS_FILE,
+  RECIPE_FILE,
+  RUN_FILE,
+  type RunFiles,
+  readRun,
+} from "../runs/run-folder.ts";
+import { RECORD_KEY, type RunStore, readRunRecord } from "../runs/run-store.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { type Storage, storageAt } from "../storage/storage.ts";
-import { parseMetrics } from "../train/metrics.ts";
+import { lostLinesWarning, soundMetrics } from "../train/metrics.ts";
 import { progressSchema } from "../train/progress.ts";
+import { asTrainedOn, storedDatasetOf } from "./run-data.ts";
 
 /** An archive is held in memory. Past this, the dataset's own files are the better copy. */
 const MOST_DATASET_BYTES = 2 ** 29;
 /** The id that the dataset has in an archive. */
 const PACKED = "packed";
 
-/** The dataset that a run was trained on, even if it has been deleted and added again since. */
-export async function datasetOfRun(
-  storage: Storage,
-  { id, identity }: RunRecord["dataset"],
-): Promise<Dataset | undefined> {
-  const datasets = await Dataset.list(storage, () => {});
-  return (
-    datasets.find((dataset) => dataset.identity === identity) ??
-    datasets.find((dataset) => dataset.manifest.id === id)
-  );
-}
-
 export async function packRun(
-  library: Library,
+  store: RunStore,
   datasets: Storage,
   id: string,
 ): Promise<{ files: RunFiles; hasDataset: boolean }> {
-  const { checkpoints, dataset } = await library.summary(id);
-  const latest = checkpoints.at(-1);
-  if (latest === undefined)
+  const { checkpoints, dataset } = await store.summary(id);
+  if (checkpoints.length === 0)
     throw new ChoraleError("This run has no checkpoint yet. Train it first.");
-  const own = library.storageOf(id);
-  const packed = memoryStorage(new Map(Object.entries(await library.folder(id, latest))));
+  const own = store.storageOf(id);
+  const packed = memoryStorage(new Map(Object.entries(await newestFolder(store, id, checkpoints))));
   const keys = await Promise.all(CHECKPOINT_FOLDERS.map((folder) => own.list(folder)));
   await copy(own, packed, [...keys.flat(), RECORD_KEY]);
-  const found = await datasetOfRun(datasets, dataset);
+  const stored = await storedDatasetOf(datasets, dataset);
+  const found = stored && (await asTrainedOn(stored, dataset));
   const hasDataset = !!found && (await copyDataset(found, packed, PACKED, MOST_DATASET_BYTES));
   return { files: Object.fromEntries(packed.entries), hasDataset };
 }
 
-/** Checks all of it before anything is stored. Gives the new run's id. */
+/** Of the newest step whose weights are sound. */
+function newestFolder(store: RunStore, id: string, steps: readonly number[]): Promise<RunFiles> {
+  return store.folder(id, steps[steps.length - 1]).catch((error) => {
+    if (!(error instanceof DamagedCheckpointError) || steps.length === 1) throw error;
+    return newestFolder(store, id, steps.slice(0, -1));
+  });
+}
+
+/** Checks all of it before anything is stored. Gives the new run's id. Its record says what was damaged. */
 export async function unpackRun(
-  library: Library,
+  store: RunStore,
   datasets: Storage,
   name: string,
   files: RunFiles,
 ): Promise<string> {
   const packed = memoryStorage(new Map(Object.entries(files)));
-  const plain = await describeRunFolder(name, files);
+  const plain = await readPlainRun(name, files);
   const record = (await readRunRecord(packed)) ?? plain.record;
-  const source = new Checkpoints(packed);
-  const checkpoints = await Promise.all((await source.steps()).map((step) => source.open(step)));
-  const identity = checkpoints.at(-1)?.resumable?.origin.data;
+  const warnings = [...record.warnings];
+  const checkpoints = await soundCheckpoints(new Checkpoints(packed), warnings);
+  if (checkpoints.length === 0) checkpoints.push(plain.checkpoint);
+  const { resumable, lostLines } = checkpoints[checkpoints.length - 1];
+  if (lostLines) warnings.push(lostLinesWarning(lostLines));
+  const identity = resumable?.origin.data ?? plain.record.dataset.identity;
   const [dataset] = await Dataset.list(packed);
   if (dataset) await dataset.rows().next();
 
-  let known = await datasetOfRun(datasets, { name, identity });
+  let known = await storedDatasetOf(datasets, { name, identity });
   if (dataset && !known) {
     const datasetId = crypto.randomUUID();
     await copyDataset(dataset, datasets, datasetId);
     known = await Dataset.open(datasets, datasetId);
   }
   const id = crypto.randomUUID();
-  await library.write(id, {
+  await store.write(id, {
     ...record,
     createdAt: Date.now(),
     // Or it would start by itself at the next visit.
     status: record.status === "finished" || record.status === "failed" ? record.status : "stopped",
-    dataset: { name: record.dataset.name, id: known?.manifest.id, identity },
+    dataset: { ...record.dataset, id: known?.manifest.id, identity },
+    warnings,
   });
-  const target = library.checkpointsOf(id);
-  for (const checkpoint of checkpoints.length > 0 ? checkpoints : [plain.checkpoint]) {
+  const target = store.checkpointsOf(id);
+  for (const checkpoint of checkpoints) {
     await target.save(checkpoint, Number.POSITIVE_INFINITY);
   }
   return id;
+}
+
+/** A damaged optimizer leaves the weights, and a damaged checkpoint leaves the others. */
+async function soundCheckpoints(source: Checkpoints, warnings: string[]): Promise<Checkpoint[]> {
+  const sound: Checkpoint[] = [];
+  for (const step of await source.steps()) {
+    for (const open of [source.open, source.openWeights]) {
+      try {
+        sound.push(await open.call(source, step));
+        break;
+      } catch (error) {
+        if (!(error instanceof DamagedCheckpointError)) throw error;
+        if (!warnings.includes(error.message)) warnings.push(error.message);
+      }
+    }
+  }
+  return sound;
 }
 
 const factsSchema = z.object({
@@ -96,7 +127,7 @@ const factsSchema = z.object({
   total_steps: z.int(),
 });
 
-async function describeRunFolder(
+async function readPlainRun(
   name: string,
   files: RunFiles,
 ): Promise<{ record: RunRecord; checkpoint: Checkpoint }> {
@@ -106,15 +137,15 @@ async function describeRunFolder(
       `${name} has no ${RUN_FILE}, so it is not a run. To try a plain adapter, open it in the playground.`,
     );
   }
-  const { recipe: given, names, revision } = await readRun(folder);
+  const { recipe: given, names, facts } = await readRun(folder);
   const { model, data, step, total_steps } = await readJson(folder, RUN_FILE, factsSchema);
   const recipe = parseRecipe(given);
   const record = runRecordSchema.parse({
     name: name.replace(/\.zip$/i, ""),
     createdAt: 0,
     status: step < total_steps ? "stopped" : "finished",
-    model: modelNamed(model, revision),
-    dataset: { name: data },
+    model: modelNamed(model, facts.model_revision ?? undefined),
+    dataset: { name: data, identity: facts.data_identity, reading: facts.data_reading },
     asked: recipe,
     recipe,
     plan: { totalSteps: total_steps },
@@ -123,7 +154,7 @@ async function describeRunFolder(
   const own = Object.entries(files).filter(
     ([path]) =>
       /^(lora\d+|reference)\/(adapter_\w+\.\w+|config\.json)$/.test(path) ||
-      [RUN_FILE, RECIPE_FILE, "README.md"].includes(path),
+      [RUN_FILE, RECIPE_FILE, CARD_FILE].includes(path),
   );
   const progress = progressSchema.parse({ step });
   return {
@@ -131,7 +162,7 @@ async function describeRunFolder(
     checkpoint: {
       files: Object.fromEntries(own),
       progress,
-      metrics: parseMetrics(files[METRICS_FILE]),
+      ...soundMetrics(files[METRICS_FILE]),
     },
   };
 }
@@ -156,7 +187,7 @@ async function copyDataset(
   ];
   let whole = false;
   try {
-    const keys = [...(await from.list("chunks")), ...(await from.list("index"))];
+    const keys = [...(await from.list("chunks")), `index/${manifest.revision}`];
     if (!(await copy(from, to, keys, mostBytes))) return false;
     await new Dataset(target, { ...manifest, id }).with({});
     whole = true;

@@ -3,7 +3,7 @@ import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
-import { sitting } from "../testing/runs.ts";
+import { trainIn } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { sampleAnswers } from "./sample-answers.ts";
 
@@ -30,7 +30,7 @@ test("GPU memory levels off over 200 steps, and all comes back when the model is
     per_device_train_batch_size: 1,
     learning_rate: 0.001,
   };
-  await sitting(memoryStorage(), settings, {
+  await trainIn(memoryStorage(), settings, {
     rows,
     cut,
     files: tinyLlama({ num_hidden_layers: 1 }).files,
@@ -41,7 +41,7 @@ test("GPU memory levels off over 200 steps, and all comes back when the model is
 
   for (const intermediate_size of [40, 72, 104]) {
     const { files } = tinyLlama({ intermediate_size });
-    await sitting(memoryStorage(), { max_steps: 1 }, { rows, files });
+    await trainIn(memoryStorage(), { max_steps: 1 }, { rows, files });
     expect(gpu.pool.allocatedBytes).toBe(baseline);
   }
 });

@@ -1,29 +1,57 @@
-/** A stored run on a loaded model. */
+/** Opens a run, or a bare model, to use it. */
+
 import type { Ensemble } from "../decode/generate.ts";
+import type { Folder } from "../formats/folder.ts";
 import type { Model, ModelDescription } from "../models/model.ts";
-import { inChatFormat } from "../models/tokenizer.ts";
+import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { Adapters } from "../ops/adapters.ts";
 import type { Recipe } from "../recipe/recipe.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
 import type { StoredRun } from "../runs/run-folder.ts";
+import { describeRunFolder, readRun } from "../runs/run-folder.ts";
+import { checkAdapters, fitToModel } from "../train/fit-recipe.ts";
+import type { ModelFinder } from "./base-model.ts";
+import { baseSettingsOf, findBase } from "./base-model.ts";
 
-/** `dispose` frees the adapters, and leaves the model. */
-export function openEnsemble(
-  model: Model,
-  { tokenizer }: ModelDescription,
-  { chat_format }: Recipe,
+export interface OpenedRun {
+  run?: StoredRun;
+  base: ModelDescription;
+  /** The run's, with the user's settings over it. */
+  recipe: Recipe;
+  tokenizer: Tokenizer;
+  warnings: string[];
+  /** Puts the adapters on `base`, once it is loaded. `dispose` frees them, and leaves the model. */
+  attach(model: Model): Ensemble & { dispose(): void };
+}
+
+/** Reads none of the model's weights, so that what cannot work is refused at little cost. */
+export async function openRun(
+  finder: ModelFinder,
   run?: StoredRun,
-): Ensemble & { dispose(): void } {
-  const { gpu, modules } = model;
-  const adapters = run && new Adapters(gpu, modules, run.settings, run.hypotheses);
-  const reference = run?.reference && new Adapters(gpu, modules, run.settings, [run.reference]);
-  return {
-    model,
-    tokenizer: inChatFormat(tokenizer, chat_format),
-    adapters,
-    reference,
-    dispose() {
+  settings: Readonly<Record<string, unknown>> = {},
+): Promise<OpenedRun> {
+  const given = parseRecipe({ ...run?.recipe, ...settings });
+  const base = await findBase(finder, run);
+  if (run) checkAdapters(base, run);
+  const { recipe, warnings } = fitToModel(given, base);
+  const tokenizer = inChatFormat(base.tokenizer, recipe.chat_format);
+  function attach(model: Model): Ensemble & { dispose(): void } {
+    const { gpu, modules } = model;
+    const adapters = run && new Adapters(gpu, modules, run.settings, run.hypotheses);
+    const reference = run?.reference && new Adapters(gpu, modules, run.settings, [run.reference]);
+    function dispose(): void {
       adapters?.dispose();
       reference?.dispose();
-    },
-  };
+    }
+    return { model, tokenizer, adapters, reference, dispose };
+  }
+  return { run, base, recipe, tokenizer, warnings, attach };
+}
+
+/** One of a run's `lora` folders, with what the run around it says of its base and its prompts. */
+export async function readHypothesis(folder: Folder, runFolder: Folder): Promise<StoredRun> {
+  const [own, around] = [await readRun(folder), await describeRunFolder(runFolder)];
+  const recipe = { ...baseSettingsOf(around), ...own.recipe };
+  const { model = own.facts.model, model_revision } = around.facts;
+  return { ...own, recipe, facts: { model, model_revision }, style: around.style };
 }

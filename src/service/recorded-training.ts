@@ -1,71 +1,61 @@
+import type { Dataset } from "../data/dataset.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { unpackFiles } from "../formats/bundle.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { DeviceLostError, OutOfMemoryError } from "../gpu/errors.ts";
-import { describeModel } from "../models/model.ts";
-import type { Checkpoint } from "../runs/checkpoints.ts";
+import type { Model } from "../models/model.ts";
+import { LEANEST } from "../recipe/presets.ts";
+import { DamagedCheckpointError } from "../runs/checkpoints.ts";
 import { ChangedError } from "../runs/origin.ts";
 import type { RunRecord } from "../runs/record.ts";
+import type { StoredRun } from "../runs/run-folder.ts";
 import { readRun } from "../runs/run-folder.ts";
-import { type Library, START_KEY } from "../runs/run-store.ts";
-import { Cache } from "../storage/cache.ts";
-import type { Storage } from "../storage/storage.ts";
-import { openDevice, returnDevice } from "../studio/engine/device.ts";
-import { type ModelChoice, openModelFolder } from "../studio/engine/model-choice.ts";
-import { LEANEST, planBatches } from "../train/memory.ts";
-import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
+import { START_KEY } from "../runs/run-store.ts";
+import { planBatches } from "../train/memory.ts";
+import { isEvaluation } from "../train/metrics.ts";
 import { describeBatches } from "../train/pace.ts";
-import { planRun, type RunPlan } from "../train/plan.ts";
+import type { RunPlan } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
-import { NotFiniteError, type TrainingEvent } from "../train/trainer.ts";
-import { datasetOfRun } from "./archive.ts";
+import { NotFiniteError } from "../train/trainer.ts";
+import type { RunEvent, RunHost, RunModel } from "./host.ts";
+import type { PreparedTraining } from "./prepare-training.ts";
+import { prepareTraining } from "./prepare-training.ts";
+import { asTrainedOn, recordOfDataset, storedDatasetOf } from "./run-data.ts";
 import { sampleAnswers } from "./sample-answers.ts";
-import {
-  DurableRun,
-  earlyStopMessage,
-  nothingLearnedMessage,
-  planResumed,
-  untrainedWarning,
-} from "./training.ts";
-
-export type RunEvent =
-  | Exclude<TrainingEvent, { type: "save" | "warning" }>
-  | { type: "preparing"; activity: string; fraction?: number }
-  /** Training begins, or begins again, from here. */
-  | { type: "begun"; step: number; totalSteps: number; metrics: readonly MetricsLine[] }
-  /** Its record or its checkpoints have changed. */
-  | { type: "stored" };
+import type { TrainingObserver } from "./training.ts";
+import { Training } from "./training.ts";
 
 /** Without a new checkpoint in between, a further try would only fail again. */
 export const MOST_RESTARTS = 2;
 const MOST_WARNINGS = 8;
 
-/** Takes one stored run from its last checkpoint to its end. The GPU is given back afterwards. */
-export class Run {
+/** Takes one stored run from its last checkpoint to its end, and keeps its record up to date. */
+export class RecordedTraining {
   private readonly stopping = new AbortController();
-  private readonly cache: Cache;
   private pausing?: { resumed: Promise<void>; resume: () => void };
-  private durable?: DurableRun;
+  private training?: Training;
   private plan?: RunPlan;
+  /** From here on there is work to lose, so a failure is one even if the user has asked to stop. */
+  private hasBegun = false;
 
   constructor(
     readonly id: string,
-    private readonly model: ModelChoice,
-    private readonly library: Library,
-    private readonly disk: Storage,
-    private readonly emit: (event: RunEvent) => void,
-  ) {
-    this.cache = new Cache(disk, (message) => void this.warn(message));
-  }
+    private readonly model: RunModel,
+    private readonly host: RunHost,
+  ) {}
 
   /** Gives the status and failure that the run ends with. */
   async execute(): Promise<Pick<RunRecord, "status" | "failure">> {
     for (;;) {
       try {
-        return { status: (await this.attempt()) ? "finished" : "stopped" };
+        return { status: await this.attempt() };
       } catch (error) {
-        if (this.stopping.signal.aborted) return { status: "stopped" };
-        const { restarts } = await this.library.record(this.id);
+        if (this.stopping.signal.aborted) {
+          if (!this.hasBegun) return { status: "stopped" };
+          const message = `The run was stopped, and its last steps could not be saved. ${messageOf(error)}`;
+          return { status: "failed", failure: { ...this.failureOf(error), message } };
+        }
+        const { restarts } = await this.host.store.record(this.id);
         if (!(error instanceof DeviceLostError) || restarts >= MOST_RESTARTS) {
           return { status: "failed", failure: this.failureOf(error) };
         }
@@ -96,7 +86,7 @@ export class Run {
   }
 
   saveSoon(): void {
-    this.durable?.saveSoon();
+    this.training?.saveSoon();
   }
 
   private readonly preparing = (activity: string, fraction?: number): void => {
@@ -104,14 +94,16 @@ export class Run {
     this.emit({ type: "preparing", activity, fraction });
   };
 
-  private async attempt(): Promise<boolean> {
+  private async attempt(): Promise<"finished" | "stopped"> {
     const { signal } = this.stopping;
+    this.hasBegun = false;
     await this.note({ status: "preparing" });
-    const checkpoints = this.library.checkpointsOf(this.id);
-    const from = await checkpoints.latest((message) => void this.warn(message));
-    const plan = await this.settle(from);
+    const prepared = await this.prepare();
+    const { plan, from } = prepared;
+    const observer = await this.observer();
     this.preparing("Tuning the kernels to this device");
-    const gpu = await openDevice(this.cache);
+    const gpu = await this.host.openDevice();
+    let model: Model | undefined;
     try {
       const { recipe, totalSteps } = plan;
       const activity =
@@ -120,8 +112,8 @@ export class Run {
       await this.note({ status: "loading" });
       this.preparing(activity, 0);
       const onProgress = (fraction: number): void => this.preparing(activity, fraction);
-      const model = await plan.base.load(gpu, { ...recipe, signal, onProgress });
-      this.durable = new DurableRun(model, plan, checkpoints, from);
+      model = await plan.base.load(gpu, { ...recipe, signal, onProgress });
+      this.training = new Training(model, prepared, observer);
       await this.note({ status: "training" });
       this.emit({
         type: "begun",
@@ -130,99 +122,107 @@ export class Run {
         metrics: from?.metrics ?? [],
       });
       this.preparing("Compiling the kernels");
-      return await this.train(this.durable);
+      this.hasBegun = true;
+      return await this.training.run();
     } finally {
-      this.durable?.trainer.dispose();
-      this.durable?.trainer.model.dispose();
-      this.durable = undefined;
-      returnDevice(gpu);
+      this.training?.dispose();
+      this.training = undefined;
+      model?.dispose();
+      this.host.returnDevice(gpu);
     }
   }
 
-  private async settle(from?: Checkpoint): Promise<RunPlan> {
-    const record = await this.library.record(this.id);
-    this.preparing("Reading the model's description");
-    const folder = await openModelFolder(
-      this.model,
-      this.cache,
-      this.stopping.signal,
-      this.preparing,
-    );
-    const base = await describeModel(folder, this.cache);
-    await base.identify();
-    this.preparing("Checking the data");
-    const dataset = await datasetOfRun(this.disk, record.dataset);
-    if (!dataset) {
-      throw new ChoraleError(
-        `${record.dataset.name} is not in this browser. Add the same file again, and resume.`,
-      );
-    }
-    const files = await unpackFiles(await this.library.storageOf(this.id).get(START_KEY));
-    const plan = from
-      ? await planResumed(from, record.recipe, base, dataset)
-      : await planRun(
-          record.recipe,
-          base,
-          dataset,
-          files && (await readRun(memoryFolder("the start", files))),
-        );
-    const { recipe, totalSteps, training, heldOut } = plan;
+  private async prepare(): Promise<PreparedTraining> {
+    const { store } = this.host;
+    const record = await store.record(this.id);
+    const onWarning = (message: string): void => void this.warn(message);
+    const finder = this.model.finder({
+      signal: this.stopping.signal,
+      onWait: this.preparing,
+      onWarning,
+    });
+    const prepared = await prepareTraining({
+      settings: record.recipe,
+      checkpoints: store.checkpointsOf(this.id),
+      start: () => this.start(),
+      dataset: () => this.dataset(record),
+      model: {
+        name: finder.name,
+        find: async (revision) => {
+          this.preparing("Reading the model's description");
+          const base = await finder.find(revision);
+          // A local model's files may be gone by the first checkpoint.
+          await base.identify();
+          this.preparing("Checking the data");
+          return base;
+        },
+      },
+      onWarning,
+    });
+    const { plan } = prepared;
+    const { recipe, base, dataset, totalSteps, training, heldOut } = plan;
     const details = [describeBatches(plan.batches), describeParameters(plan)];
     this.plan = plan;
     await this.note({
       recipe,
       model:
         record.model.kind === "hub" ? { ...record.model, revision: base.revision } : record.model,
-      dataset: { ...record.dataset, id: dataset.manifest.id, identity: dataset.identity },
+      dataset: { ...recordOfDataset(dataset), name: record.dataset.name },
       plan: { totalSteps, training: training.count, heldOut: heldOut.count, details },
     });
-    for (const message of plan.warnings) await this.warn(message);
     if (record.samples && heldOut.count === 0) {
       await this.warn("No sample answers: nothing is held out. Set eval_fraction above 0.");
     }
-    return plan;
+    return prepared;
   }
 
-  private async train(durable: DurableRun): Promise<boolean> {
-    const { trainer } = durable;
-    let sampling = !!(await this.library.record(this.id)).samples;
-    const save = async (): Promise<number[]> => {
-      const saved = await durable.save();
-      if (!saved) return [];
-      await this.library.storageOf(this.id).remove(START_KEY);
-      await this.note({ restarts: 0 });
-      return saved.untrained;
-    };
+  private async start(): Promise<StoredRun | undefined> {
+    const bundle = await this.host.store.storageOf(this.id).get(START_KEY);
+    if (!bundle) return undefined;
+    const files = await unpackFiles(bundle);
+    if (files) return readRun(memoryFolder("the start", files));
+    throw new ChoraleError(
+      "The adapters that this run starts from are damaged. Choose them again for a new run.",
+    );
+  }
 
-    let finished = true;
-    for await (const event of durable.run()) {
-      if (event.type === "save") await save();
-      else if (event.type === "warning") await this.warn(event.message);
-      else this.emit(event);
-      if (sampling && event.type === "metrics" && isEvaluation(event.line)) {
-        sampling = await this.keepSamples(durable, event.line.step);
-      }
-      // A step's metrics come right behind it, and the page should have them before a pause.
-      if (event.type === "step" && trainer.metrics.at(-1)?.step === event.step) continue;
-      if (this.pausing) {
-        await save();
+  private async dataset({ dataset: known }: RunRecord): Promise<Dataset> {
+    this.preparing("Checking the data");
+    const stored = await storedDatasetOf(this.host.datasets, known);
+    // Data that has changed is refused with the other differences.
+    if (stored) return (await asTrainedOn(stored, known)) ?? stored;
+    throw new ChoraleError(
+      `${known.name} is not in this browser. Add the same file again, and resume.`,
+    );
+  }
+
+  private async observer(): Promise<TrainingObserver> {
+    let sampling = !!(await this.host.store.record(this.id)).samples;
+    return {
+      signal: this.stopping.signal,
+      onWarning: (message) => this.warn(message),
+      onEvent: async (event) => {
+        this.emit(event);
+        if (sampling && this.training && event.type === "metrics" && isEvaluation(event.line)) {
+          sampling = await this.keepSamples(this.training, event.line.step);
+        }
+      },
+      onSaved: async () => {
+        await this.host.store.storageOf(this.id).remove(START_KEY);
+        await this.note({ restarts: 0 });
+      },
+      onBreak: async () => {
+        if (!this.pausing) return;
+        await this.training?.save();
         await this.note({ status: "paused" });
         await this.pausing?.resumed;
         await this.note({ status: "training" });
-      }
-      finished = !this.stopping.signal.aborted;
-      if (!finished) break;
-    }
-    for (const k of await save()) await this.warn(untrainedWarning(k));
-    if (trainer.stoppedEarly) await this.warn(earlyStopMessage(trainer));
-    if (finished && (await this.library.checkpointsOf(this.id).steps()).length === 0) {
-      await this.warn(nothingLearnedMessage(trainer));
-    }
-    return finished;
+      },
+    };
   }
 
   /** Samples are an extra, so their failure must not end the run. Says whether they worked. */
-  private async keepSamples({ trainer }: DurableRun, step: number): Promise<boolean> {
+  private async keepSamples({ trainer }: Training, step: number): Promise<boolean> {
     this.emit({ type: "preparing", activity: "Writing sample answers" });
     try {
       const latest = {
@@ -241,7 +241,9 @@ export class Run {
 
   private failureOf(error: unknown): RunRecord["failure"] {
     const message = messageOf(error);
-    if (error instanceof ChangedError || error instanceof NotFiniteError)
+    if (
+      [ChangedError, NotFiniteError, DamagedCheckpointError].some((kind) => error instanceof kind)
+    )
       return { message, final: true };
     if (!(error instanceof OutOfMemoryError || error instanceof DeviceLostError) || !this.plan)
       return { message };
@@ -265,7 +267,11 @@ export class Run {
   private async note(
     change: Partial<RunRecord> | ((record: RunRecord) => Partial<RunRecord>),
   ): Promise<void> {
-    await this.library.update(this.id, typeof change === "function" ? change : () => change);
+    await this.host.store.update(this.id, typeof change === "function" ? change : () => change);
     this.emit({ type: "stored" });
+  }
+
+  private emit(event: RunEvent): void {
+    this.host.emit(event, this.id);
   }
 }

@@ -1,21 +1,24 @@
+import { Dataset } from "../data/dataset.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { packFiles } from "../formats/bundle.ts";
+import type { Folder } from "../formats/folder.ts";
+import { readFiles } from "../formats/folder.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import { type RunRecord, runRecordSchema } from "../runs/record.ts";
-import { type Library, START_KEY } from "../runs/run-store.ts";
-import type { Storage } from "../storage/storage.ts";
-import type { Claims } from "../studio/engine/claims.ts";
-import { keepModel } from "../studio/engine/kept-model.ts";
-import type { LocalFolder, ModelChoice } from "../studio/engine/model-choice.ts";
-import { MOST_RESTARTS, Run, type RunEvent } from "./recorded-training.ts";
+import type { RunRecord } from "../runs/record.ts";
+import { runRecordSchema } from "../runs/record.ts";
+import type { RunSummary } from "../runs/run-store.ts";
+import { START_KEY } from "../runs/run-store.ts";
+import type { RunHost, RunModel } from "./host.ts";
+import { MOST_RESTARTS, RecordedTraining } from "./recorded-training.ts";
+import { recordOfDataset } from "./run-data.ts";
 
-export interface RunRequest {
+export interface NewRun {
   name: string;
-  dataset: { id: string; name: string };
-  model: ModelChoice;
+  datasetId: string;
+  model: RunModel;
   recipe: Recipe;
   /** Adapters to start from. */
-  start?: LocalFolder;
+  start?: Folder;
   /** Answer a held-out prompt at each evaluation. */
   samples?: boolean;
 }
@@ -24,58 +27,52 @@ export interface RunRequest {
 const RELOAD_MS = 1500;
 /** Another tab has to finish its step, and save. */
 const HANDOVER_MS = 180_000;
-const START_FILES = /^(lora\d+\/)?((adapter_)?config\.json|adapter_model\.safetensors)$/;
+const START_FILES =
+  /^((lora\d+\/)?((adapter_)?config\.json|adapter_model\.safetensors)|(run|recipe)\.json)$/;
 
 /** This tab's runs, trained one after another. */
-export class Queue {
-  private readonly waiting = new Map<string, ModelChoice>();
-  private readonly handovers = new BroadcastChannel("chorale-handovers");
-  private current?: Run;
+export class RunQueue {
+  private readonly waiting = new Map<string, RunModel>();
+  private current?: RecordedTraining;
 
   constructor(
-    private readonly library: Library,
-    private readonly disk: Storage,
-    private readonly claims: Claims,
-    private readonly emit: (event: RunEvent, id: string) => void,
+    private readonly host: RunHost,
     /** Called before each run, to give the GPU's memory back. */
-    private readonly makeRoom: () => void,
-  ) {
-    this.handovers.onmessage = ({ data: id }) => this.stop(id);
-  }
+    private readonly makeRoom: () => void = () => {},
+  ) {}
 
   get isIdle(): boolean {
     return !this.current;
   }
 
-  async add({ model, recipe, start, samples, ...facts }: RunRequest): Promise<string> {
-    const id = crypto.randomUUID();
-    await this.claims.take(id, RELOAD_MS);
-    if (start) {
-      const files = start.files
-        .filter(([path]) => START_FILES.test(path))
-        .map(async ([path, file]) => [path, new Uint8Array(await file.arrayBuffer())]);
-      const bundle = packFiles(Object.fromEntries(await Promise.all(files)));
-      await this.library.storageOf(id).set(START_KEY, bundle);
-    }
-    const record = {
-      ...facts,
+  async start({ name, datasetId, model, recipe, start, samples }: NewRun): Promise<string> {
+    const { store, claims, datasets } = this.host;
+    const record = runRecordSchema.parse({
+      name,
       createdAt: Date.now(),
       status: "queued",
-      model: keepModel(model),
+      model: model.kept,
+      // As it is now: its columns may be changed while the run waits.
+      dataset: recordOfDataset(await Dataset.open(datasets, datasetId)),
       asked: recipe,
       recipe,
       samples: samples ? [] : undefined,
-    };
-    await this.library.write(id, runRecordSchema.parse(record));
+    });
+    const bundle = start && packFiles(await readFiles(start, START_FILES));
+    const id = crypto.randomUUID();
+    await claims.take(id, RELOAD_MS);
+    if (bundle) await store.storageOf(id).set(START_KEY, bundle);
+    await store.write(id, record);
     this.enqueue(id, model);
     return id;
   }
 
   /** If another tab has the run, that tab saves and stops first. */
-  async resume(id: string, model: ModelChoice, change: Partial<Recipe> = {}): Promise<void> {
-    if (this.claims.has(id)) return this.current?.id === id ? this.current.unpause() : undefined;
-    this.handovers.postMessage(id);
-    if (!(await this.claims.take(id, HANDOVER_MS))) {
+  async resume(id: string, model: RunModel, change: Partial<Recipe> = {}): Promise<void> {
+    const { claims } = this.host;
+    if (claims.own().has(id)) return this.current?.id === id ? this.current.unpause() : undefined;
+    claims.requestHandover(id);
+    if (!(await claims.take(id, HANDOVER_MS))) {
       throw new ChoraleError(
         "Another tab has this run and does not answer. Close that tab, and resume.",
       );
@@ -86,17 +83,28 @@ export class Queue {
     }));
   }
 
-  /** Goes on with a run that a closed or crashed tab left. Gives false if it does not. */
-  async recover(id: string, model: ModelChoice): Promise<boolean> {
-    if (this.claims.has(id) || !(await this.claims.take(id, RELOAD_MS))) return false;
-    const { status, restarts } = await this.library.record(id);
-    const wasCut = status === "preparing" || status === "training";
-    if (status === "queued" || (wasCut && restarts < MOST_RESTARTS)) {
-      await this.reopen(id, model, () => ({ restarts: restarts + Number(wasCut) }));
-      return true;
+  /** Trains a run that has ended for so many steps more. */
+  async continue(id: string, model: RunModel, steps: number): Promise<void> {
+    const { checkpoints, plan } = await this.host.store.summary(id);
+    const step = checkpoints.at(-1) ?? 0;
+    const stoppedEarly = step < (plan?.totalSteps ?? 0);
+    return this.resume(id, model, {
+      max_steps: step + steps,
+      ...(stoppedEarly && { early_stopping_patience: 0 }),
+    });
+  }
+
+  /** Goes on with what a reload or a crash cut off: first what was under way, then the oldest. */
+  async recover(modelOf: (run: RunSummary) => RunModel | undefined): Promise<void> {
+    const waits = ({ status }: RunSummary): number => Number(status === "queued");
+    const unfinished = (await this.host.store.list(() => {}))
+      .filter(({ status }) => ["queued", "preparing", "loading", "training"].includes(status))
+      .sort((a, b) => waits(a) - waits(b) || a.createdAt - b.createdAt);
+    for (const run of unfinished) {
+      const model = modelOf(run);
+      // What ended the first may well end those behind it.
+      if (!model || !(await this.recoverOne(run.id, model))) return;
     }
-    this.claims.release(id);
-    return false;
   }
 
   pause(): void {
@@ -112,37 +120,50 @@ export class Queue {
     else if (this.waiting.delete(id)) await this.end(id, { status: "stopped" });
   }
 
+  private async recoverOne(id: string, model: RunModel): Promise<boolean> {
+    const { claims, store } = this.host;
+    if (claims.own().has(id) || !(await claims.take(id, RELOAD_MS))) return false;
+    const { status, restarts } = await store.record(id);
+    const wasCut = status === "preparing" || status === "training";
+    if (status === "queued" || (wasCut && restarts < MOST_RESTARTS)) {
+      await this.reopen(id, model, () => ({ restarts: restarts + Number(wasCut) }));
+      return true;
+    }
+    claims.release(id);
+    return false;
+  }
+
   private async reopen(
     id: string,
-    model: ModelChoice,
+    model: RunModel,
     change: (record: RunRecord) => Partial<RunRecord>,
   ): Promise<void> {
     try {
-      await this.library.update(id, (record) => ({
+      await this.host.store.update(id, (record) => ({
         ...change(record),
-        ...(model.kind === "folder" && { model: keepModel(model) }),
+        ...(model.kept.kind === "folder" && { model: model.kept }),
         status: "queued",
         failure: undefined,
         warnings: [],
       }));
     } catch (error) {
-      this.claims.release(id);
+      this.host.claims.release(id);
       throw error;
     }
     this.enqueue(id, model);
   }
 
-  private enqueue(id: string, model: ModelChoice): void {
+  private enqueue(id: string, model: RunModel): void {
     this.waiting.set(id, model);
     if (this.isIdle) void this.work();
-    this.emit({ type: "stored" }, id);
+    this.host.emit({ type: "stored" }, id);
   }
 
   private async work(): Promise<void> {
     for (const [id, model] of this.waiting) {
       this.waiting.delete(id);
       this.makeRoom();
-      this.current = new Run(id, model, this.library, this.disk, (event) => this.emit(event, id));
+      this.current = new RecordedTraining(id, model, this.host);
       const ending = await this.current
         .execute()
         .catch((error) => ({ status: "failed" as const, failure: { message: messageOf(error) } }));
@@ -153,8 +174,8 @@ export class Queue {
 
   private async end(id: string, ending: Partial<RunRecord>): Promise<void> {
     // It fails only if the run was deleted, and the rest of the queue must go on.
-    await this.library.update(id, () => ending).catch(() => {});
-    this.claims.release(id);
-    this.emit({ type: "stored" }, id);
+    await this.host.store.update(id, () => ending).catch(() => {});
+    this.host.claims.release(id);
+    this.host.emit({ type: "stored" }, id);
   }
 }

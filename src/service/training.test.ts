@@ -1,11 +1,11 @@
 import { expect, test, vi } from "vitest";
-import { jsonBytes } from "../formats/folder.ts";
+import { jsonBytes, textBytes } from "../formats/folder.ts";
 import { DeviceLostError, OutOfMemoryError } from "../gpu/errors.ts";
 import { Checkpoints } from "../runs/checkpoints.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { OverflowStorage } from "../storage/overflow.ts";
 import { guardGpu, later, newGpu, quickest } from "../testing/gpu.ts";
-import { sitting } from "../testing/runs.ts";
+import { savingAt, trainIn } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { pairs } from "../testing/training.ts";
 
@@ -15,7 +15,7 @@ const atStep = (step) => (event) => event.type === "step" && event.step === step
 const SHORT = { max_steps: 6, save_steps: 2, eval_fraction: 0 };
 let short = null;
 async function unbroken() {
-  short ??= await sitting(memoryStorage(), SHORT);
+  short ??= await trainIn(memoryStorage(), SHORT);
   return short.last;
 }
 
@@ -43,7 +43,7 @@ test.each([
     eval_fraction: 0.2,
     eval_steps: 3,
   };
-  const whole = (await sitting(memoryStorage(), settings)).last;
+  const whole = (await trainIn(memoryStorage(), settings)).last;
 
   const storage = memoryStorage();
   const moments = [
@@ -56,18 +56,18 @@ test.each([
   ];
   const starts = [];
   for (const moment of moments) {
-    const cut = async (event, run) => moment(event, run) && !!(await run.save());
-    starts.push((await sitting(storage, settings, { cut })).from);
+    const cut = savingAt(moment);
+    starts.push((await trainIn(storage, settings, { cut })).from);
   }
   expect(starts).toEqual([0, 2, 3, 3, 4, 5]);
-  expect((await sitting(storage, settings)).last).toEqual(whole);
+  expect((await trainIn(storage, settings)).last).toEqual(whole);
   expect(whole.progress).toMatchObject({ step: 8, epoch: 1 });
 });
 
 test("steps past the last save are taken again, and the history has each once", async () => {
   const storage = memoryStorage();
-  await sitting(storage, SHORT, { cut: atStep(5) });
-  const { from, last } = await sitting(storage, SHORT);
+  await trainIn(storage, SHORT, { cut: atStep(5) });
+  const { from, last } = await trainIn(storage, SHORT);
   expect(from).toBe(4);
   expect(last.metrics.map(({ step }) => step)).toEqual([1, 2, 3, 4, 5, 6]);
   expect(last).toEqual(await unbroken());
@@ -79,8 +79,8 @@ test.each(["checkpoints/4/optimizer.safetensors", "history/2", "checkpoints/4/ch
     const storage = memoryStorage();
     const set = (key, value) =>
       key === fatal ? Promise.reject(new Error("closed")) : storage.set(key, value);
-    await expect(sitting({ ...storage, set }, SHORT)).rejects.toThrow("closed");
-    const { messages, last } = await sitting(storage, SHORT);
+    await expect(trainIn({ ...storage, set }, SHORT)).rejects.toThrow("closed");
+    const { messages, last } = await trainIn(storage, SHORT);
     expect(messages).toEqual([
       "The checkpoint of step 4 is not whole, so the run goes on from step 2.",
     ]);
@@ -90,16 +90,52 @@ test.each(["checkpoints/4/optimizer.safetensors", "history/2", "checkpoints/4/ch
 
 test("a flipped bit is noticed, and a newer format is refused untouched", async () => {
   const storage = memoryStorage();
-  await sitting(storage, SHORT, { cut: atStep(5) });
+  await trainIn(storage, SHORT, { cut: atStep(5) });
   const weights = storage.entries.get("checkpoints/4/lora1/adapter_model.safetensors");
   weights[weights.length - 2] ^= 1;
-  const { from, last } = await sitting(storage, SHORT);
+  const { from, last } = await trainIn(storage, SHORT);
   expect([from, last]).toEqual([2, await unbroken()]);
 
-  storage.entries.set("checkpoints/6/checkpoint.json", jsonBytes({ format_version: 2 }));
+  storage.entries.set("checkpoints/6/checkpoint.json", jsonBytes({ format_version: 99 }));
   const before = new Map(storage.entries);
-  await expect(sitting(storage, SHORT)).rejects.toThrow(/format version 2.*nothing was changed/);
+  await expect(trainIn(storage, SHORT)).rejects.toThrow(/format version 99.*nothing was changed/);
   expect(storage.entries).toEqual(before);
+});
+
+test.each([
+  ["garbled", (entries) => entries.set("history/0", textBytes("{{{\n}}}\n"))],
+  ["missing", (entries) => entries.delete("history/0")],
+])("a part of the metrics that is %s costs only its own lines", async (_, damage) => {
+  const storage = memoryStorage();
+  await trainIn(storage, SHORT, { cut: atStep(5) });
+  damage(storage.entries);
+  const { from, last, messages } = await trainIn(storage, SHORT);
+  expect(from).toBe(4);
+  expect(messages).toEqual([
+    expect.stringMatching(/^2 lines of the run's metrics could not be read/),
+  ]);
+  const whole = await unbroken();
+  expect(last.resumable).toEqual(whole.resumable);
+  expect(last.metrics).toEqual(whole.metrics.slice(2));
+
+  storage.entries.set("metrics.jsonl", whole.files["metrics.jsonl"]);
+  expect((await new Checkpoints(storage).open(4)).metrics).toEqual(whole.metrics.slice(0, 4));
+});
+
+test("a damaged checkpoint is left as it is, and takes no sound one's place", async () => {
+  const storage = memoryStorage();
+  await trainIn(storage, SHORT, { cut: atStep(5) });
+  storage.entries.set("checkpoints/4/recipe.json", textBytes("{"));
+  const damaged = () => [...storage.entries].filter(([key]) => key.startsWith("checkpoints/4/"));
+  const before = damaged();
+  const { from, checkpoints } = await trainIn(storage, {
+    ...SHORT,
+    save_steps: 3,
+    save_total_limit: 2,
+  });
+  expect(from).toBe(2);
+  expect(await checkpoints.steps()).toEqual([3, 4, 6]);
+  expect(damaged()).toEqual(before);
 });
 
 // Each prompt has an answer of its own, so what is learned soon harms the held-out ones.
@@ -113,7 +149,7 @@ const OVERFITTING = {
 };
 
 test("the best is kept beside the latest, and each says which step it holds", async () => {
-  const { checkpoints, last } = await sitting(memoryStorage(), OVERFITTING, { rows: UNRELATED });
+  const { checkpoints, last } = await trainIn(memoryStorage(), OVERFITTING, { rows: UNRELATED });
   const losses = last.metrics.filter((line) => line.eval_loss && line.step > 0);
   const { step: best } = losses.reduce((a, b) => (b.eval_loss < a.eval_loss ? b : a));
   expect(best).toBeLessThan(12);
@@ -125,7 +161,7 @@ test("the best is kept beside the latest, and each says which step it holds", as
 test("a run stops early, stays stopped, and goes on when it is told to", async () => {
   const storage = memoryStorage();
   const again = async (change) =>
-    (await sitting(storage, { ...OVERFITTING, ...change }, { rows: UNRELATED })).last.progress;
+    (await trainIn(storage, { ...OVERFITTING, ...change }, { rows: UNRELATED })).last.progress;
   const stopped = await again({ early_stopping_patience: 2 });
   expect(stopped.step).toBe(stopped.best.step + 4);
   expect(stopped.step).toBeLessThan(14);
@@ -135,7 +171,7 @@ test("a run stops early, stays stopped, and goes on when it is told to", async (
 
 test("a run is resumed only with what it had, and each difference is named", async () => {
   const storage = memoryStorage();
-  await sitting(storage, SHORT, { cut: atStep(3) });
+  await trainIn(storage, SHORT, { cut: atStep(3) });
   const before = new Map(storage.entries);
   const rows = pairs(10).with(7, { prompt: "Q7:", completion: "yet" });
   const { files } = tinyLlama();
@@ -145,7 +181,7 @@ test("a run is resumed only with what it had, and each difference is named", asy
     [{}, { rows }, "the data is different"],
     [{}, { files }, "the model's files are different"],
   ]) {
-    await expect(sitting(storage, { ...SHORT, ...change }, options)).rejects.toThrow(
+    await expect(trainIn(storage, { ...SHORT, ...change }, options)).rejects.toThrow(
       `because ${cause}. Go back to what it had, or start a new run from its weights.`,
     );
   }
@@ -160,7 +196,7 @@ test("saves come by time and on request, and training waits for no timer", async
     if (atStep(5)(event)) run.saveSoon();
   }
   const settings = { ...SHORT, save_steps: 0, save_seconds: 60, save_total_limit: 9 };
-  const { checkpoints } = await sitting(memoryStorage(), settings, { cut });
+  const { checkpoints } = await trainIn(memoryStorage(), settings, { cut });
   expect(await checkpoints.steps()).toEqual([2, 5, 6]);
 });
 
@@ -172,7 +208,7 @@ test("with the disk full, the earlier save stays, and the later one waits in mem
   function cut(event) {
     full ||= atStep(3)(event);
   }
-  const { last } = await sitting(storage, { ...SHORT, save_total_limit: 1 }, { cut });
+  const { last } = await trainIn(storage, { ...SHORT, save_total_limit: 1 }, { cut });
   expect(last.resumable).toEqual((await unbroken()).resumable);
   expect(storage.failure.message).toBe("full");
   expect((await new Checkpoints(disk).latest()).progress.step).toBe(2);
@@ -201,7 +237,7 @@ test("a failed allocation and a lost device each end the run, and cost no saved 
     });
   }
   later(() => vi.restoreAllMocks());
-  const starved = sitting(storage, SHORT, {
+  const starved = trainIn(storage, SHORT, {
     gpu,
     cut: (event) => void (atStep(3)(event) && refuseTheNextBuffer()),
   });
@@ -210,11 +246,11 @@ test("a failed allocation and a lost device each end the run, and cost no saved 
   gpu.destroy();
 
   const doomed = await newGpu();
-  const lost = sitting(storage, SHORT, {
+  const lost = trainIn(storage, SHORT, {
     gpu: doomed,
     cut: (event) => void (atStep(5)(event) && doomed.destroy()),
   });
   await expect(lost).rejects.toThrow(DeviceLostError);
-  const { from, last } = await sitting(storage, SHORT);
+  const { from, last } = await trainIn(storage, SHORT);
   expect([from, last]).toEqual([4, await unbroken()]);
 });

@@ -1,130 +1,169 @@
-/** Training that can be cut off at any moment. The CLI and the studio both train through this. */
-import type { Dataset } from "../data/dataset.ts";
-import { ChoraleError } from "../errors.ts";
-import { memoryFolder } from "../formats/folder.ts";
+/** Training that can be cut off at any moment. Every host trains through this. */
+
+import { modelCard } from "../export/model-card.ts";
+import { usageOf } from "../export/usage.ts";
+import { textBytes } from "../formats/folder.ts";
 import { variantName } from "../gpu/variant.ts";
-import type { Model, ModelDescription } from "../models/model.ts";
-import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
-import type { Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
-import { checkSameRun, originOf } from "../runs/origin.ts";
-import { readRun, runFiles, untrainedHypotheses } from "../runs/run-folder.ts";
-import { fitToModel } from "../train/fit-recipe.ts";
-import { planRun, type RunPlan } from "../train/plan.ts";
+import type { Model } from "../models/model.ts";
+import type { Checkpoint } from "../runs/checkpoints.ts";
+import { originOf } from "../runs/origin.ts";
+import type { RunFiles } from "../runs/run-folder.ts";
+import { CARD_FILE } from "../runs/run-folder.ts";
+import { factsOf, runFiles, untrainedHypotheses } from "../runs/write-run.ts";
+import { taskOf } from "../tasks/index.ts";
+import type { Snapshot } from "../train/trainer.ts";
 import { Trainer, type TrainingEvent } from "../train/trainer.ts";
+import type { PreparedTraining } from "./prepare-training.ts";
 
-/** The plan that goes on from a checkpoint. `asked` may differ from its recipe in length and upkeep. */
-export async function planResumed(
-  { files, resumable }: Checkpoint,
-  asked: Recipe,
-  base: ModelDescription,
-  dataset: Dataset,
-): Promise<RunPlan> {
-  if (!resumable) {
-    throw new ChoraleError(
-      "This run came without its optimizer. Start a new run from its weights.",
-    );
-  }
-  const stored = await readRun(memoryFolder("the checkpoint", files));
-  const saved = parseRecipe(stored.recipe);
-  const given = Object.entries(asked).filter(([, value]) => value !== null);
-  const { recipe } = fitToModel({ ...saved, ...Object.fromEntries(given) }, base);
-  // A run that started from adapters has narrowed "all-linear" to their modules.
-  if (recipe.target_modules === "all-linear") recipe.target_modules = saved.target_modules;
-  checkSameRun(
-    { origin: resumable.origin, recipe: saved },
-    { origin: await originOf({ base, dataset }), recipe },
-  );
-  // The reference is what the run first started from, and not this checkpoint.
-  return { ...(await planRun(recipe, base, dataset, stored)), reference: stored.reference };
+export type StepEvent = Exclude<TrainingEvent, { type: "save" | "warning" }>;
+
+/** Training waits for each of these. */
+export interface TrainingObserver {
+  /** Ends the training after its step, with a save. */
+  signal?: AbortSignal;
+  onEvent?(event: StepEvent): unknown;
+  onWarning(message: string): unknown;
+  onSaved?(checkpoint: Checkpoint): unknown;
+  /** Training goes on unless it throws. If the last save fails, the training does. */
+  onSaveFailed?(error: unknown): void;
+  /** Called wherever training could pause. */
+  onBreak?(): unknown;
 }
 
-export interface Saved {
-  checkpoint: Checkpoint;
-  /** The hypotheses that are still the same as the base. */
-  untrained: number[];
-}
-
-export class DurableRun {
+/** Owns the adapters and the optimizer, but not the model. Call `dispose`. */
+export class Training {
   readonly trainer: Trainer;
   private savedAt = performance.now();
   private savedState: string;
-  private wanted = false;
+  private saveWanted = false;
 
-  /** Takes the checkpoint that `plan` was resumed from, if it was. */
   constructor(
     model: Model,
-    plan: RunPlan,
-    private readonly checkpoints: Checkpoints,
-    from?: Checkpoint,
+    private readonly prepared: PreparedTraining,
+    private readonly observer: TrainingObserver,
   ) {
+    const { plan, from } = prepared;
     // Other kernels would add in another order, and so give other bits.
     model.gpu.switchVariant(from?.resumable?.kernels);
     this.trainer = new Trainer(model, plan, from?.resumable && { ...from, ...from.resumable });
     this.savedState = this.stateName();
   }
 
-  /** Asks for a `save` event at the next chance. */
-  saveSoon(): void {
-    this.wanted = true;
-  }
-
-  /** The trainer's events, with a `save` also when `save_seconds` have passed or one was asked for. */
-  async *run(): AsyncGenerator<TrainingEvent> {
-    const { save_seconds } = this.trainer.recipe;
-    for await (const event of this.trainer.run()) {
-      yield event;
-      const overdue = save_seconds > 0 && performance.now() - this.savedAt > 1000 * save_seconds;
-      if (!this.wanted && !overdue) continue;
-      this.wanted = false;
-      if (this.trainer.progress.failures === 0) yield { type: "save" };
+  /** Trains to the end or to the signal, and saves. */
+  async run(): Promise<"finished" | "stopped"> {
+    const { trainer, observer } = this;
+    let ending: "finished" | "stopped" = "finished";
+    for await (const event of trainer.run()) {
+      if (event.type === "warning") await observer.onWarning(event.message);
+      else if (event.type !== "save") await observer.onEvent?.(event);
+      if (event.type === "save" || this.isSaveDue()) await this.saveOrGoOn();
+      // A step's metrics come right behind it, and the host should have them before a pause.
+      if (event.type === "step" && trainer.metrics.at(-1)?.step === event.step) continue;
+      await observer.onBreak?.();
+      if (observer.signal?.aborted) {
+        ending = "stopped";
+        break;
+      }
     }
+    await this.save();
+    for (const message of await this.closingWarnings(ending === "finished"))
+      await observer.onWarning(message);
+    return ending;
   }
 
-  /** Gives nothing if there is nothing new, or if nothing has been learned yet. */
-  async save(): Promise<Saved | undefined> {
+  /** Asks for a save at the next chance. */
+  saveSoon(): void {
+    this.saveWanted = true;
+  }
+
+  /** Does nothing if there is nothing new, or if nothing has been learned yet. */
+  async save(): Promise<void> {
     const { trainer } = this;
+    const { checkpoints } = this.prepared;
     const stateName = this.stateName();
     try {
-      if (stateName === this.savedState || trainer.progress.step === 0) return undefined;
+      if (!checkpoints || stateName === this.savedState || trainer.progress.step === 0) return;
       const snapshot = await trainer.snapshot();
-      const untrained = untrainedHypotheses(snapshot);
-      if (untrained.length === snapshot.hypotheses.length) return undefined;
+      if (untrainedHypotheses(snapshot).length === snapshot.hypotheses.length) return;
       const { progress, metrics, optimizer } = await trainer.state();
       const kernels = variantName(trainer.model.gpu.variant);
       const checkpoint = {
-        files: await runFiles(trainer.plan, snapshot, metrics),
+        files: await this.filesOf(snapshot),
         progress,
         metrics,
         resumable: { origin: await originOf(trainer.plan), kernels, optimizer },
       };
-      await this.checkpoints.save(checkpoint, trainer.recipe.save_total_limit);
+      await checkpoints.save(checkpoint, trainer.recipe.save_total_limit);
+      await this.observer.onSaved?.(checkpoint);
       this.savedState = stateName;
-      return { checkpoint, untrained };
     } finally {
       this.savedAt = performance.now();
+      this.saveWanted = false;
     }
+  }
+
+  /** The run folder as it stands. */
+  async files(): Promise<RunFiles> {
+    return this.filesOf(await this.trainer.snapshot());
+  }
+
+  dispose(): void {
+    this.trainer.dispose();
+  }
+
+  private async filesOf(snapshot: Snapshot): Promise<RunFiles> {
+    const { plan, recipe, metrics } = this.trainer;
+    const { base, style, classifier } = plan;
+    const { name: model, revision } = base;
+    const usage = usageOf("peft", {
+      model,
+      revision,
+      style,
+      folder: "lora0",
+      classifies: !!classifier,
+    });
+    const [facts, chosen] = [factsOf(plan, snapshot.step), [...snapshot.hypotheses.keys()]];
+    const card = modelCard({ format: "peft", facts, recipe, metrics, chosen, usage });
+    return { ...(await runFiles(plan, snapshot, metrics)), [CARD_FILE]: textBytes(card) };
+  }
+
+  private isSaveDue(): boolean {
+    const {
+      recipe: { save_seconds },
+      progress,
+    } = this.trainer;
+    const overdue = save_seconds > 0 && performance.now() - this.savedAt > 1000 * save_seconds;
+    return (this.saveWanted || overdue) && progress.failures === 0;
+  }
+
+  private saveOrGoOn(): Promise<void> {
+    return this.save().catch(this.observer.onSaveFailed);
+  }
+
+  private async closingWarnings(finished: boolean): Promise<string[]> {
+    const { recipe, progress, stoppedEarly } = this.trainer;
+    const untrained = untrainedHypotheses(await this.trainer.snapshot());
+    if (untrained.length === recipe.num_hyps) {
+      const { remedy } = taskOf(recipe);
+      return finished
+        ? [`Nothing was learned, so there are no adapters. ${remedy}, or train longer.`]
+        : [];
+    }
+    const warnings = untrained.map(
+      (k) =>
+        `Hypothesis ${k} got no update, so it is the same as the base. Train longer, or use relaxed-wta.`,
+    );
+    if (!stoppedEarly) return warnings;
+    const patience = recipe.early_stopping_patience;
+    const waited = patience === 1 ? "an evaluation" : `${patience} evaluations`;
+    return [
+      ...warnings,
+      `Stopped early: the held-out loss did not improve on step ${progress.best?.step} for ${waited}.`,
+    ];
   }
 
   private stateName(): string {
     const { step, evaluatedAt } = this.trainer.progress;
     return `${step} ${evaluatedAt === step}`;
   }
-}
-
-export function untrainedWarning(k: number): string {
-  return `Hypothesis ${k} got no update, so it is the same as the base. Train longer, or use relaxed-wta.`;
-}
-
-export function earlyStopMessage({ progress: { best }, recipe }: Trainer): string {
-  const patience = recipe.early_stopping_patience;
-  const waited = patience === 1 ? "an evaluation" : `${patience} evaluations`;
-  return `Stopped early: the held-out loss did not improve on step ${best?.step} for ${waited}.`;
-}
-
-export function nothingLearnedMessage({ recipe }: Trainer): string {
-  const remedy =
-    recipe.task === "grpo"
-      ? "Choose rewards that some answers earn and others do not"
-      : "Raise the learning rate";
-  return `Nothing was learned, so there are no adapters. ${remedy}, or train longer.`;
 }

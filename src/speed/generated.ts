@@ -1,10 +1,11 @@
 /** Models of any shape with made-up weights, which go through the real loader. */
+
 import { BLOCK_SIZE, DYNAMIC_MAP, NESTED_BLOCK_SIZE, NF4_MAP } from "../formats/bitsandbytes.ts";
 import { bytesOf } from "../formats/dtypes.ts";
 import type { FolderFile } from "../formats/folder.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import { loadNetwork, type Model, type ModelConfig } from "../models/model.ts";
-import type { Checkpoint } from "../models/weights/checkpoint.ts";
+import type { ModelCheckpoint } from "../models/weights/checkpoint.ts";
 import type { LoadOptions } from "../models/weights/load.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "../models/weights/plan.ts";
 import type { FourBitMatrix } from "../ops/quantize.ts";
@@ -74,7 +75,7 @@ export function generateModel(
   options: LoadOptions & { saved4Bit?: boolean },
 ): Promise<Model> {
   const [noise, ones] = [endless("noise", NOISE), endless("ones", ONE)];
-  const checkpoint: Checkpoint = {
+  const checkpoint: ModelCheckpoint = {
     files: [noise, ones],
     find(planned) {
       const { role, tensor, shape } = planned;

@@ -11,10 +11,10 @@ import { linear } from "../ops/linear.ts";
 import { Pass } from "../ops/pass.ts";
 import { quantizeMatrix } from "../ops/quantize.ts";
 import { Random } from "../random.ts";
+import type { SettledRecipe } from "../recipe/recipe.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { winnerTakesAll } from "../tasks/sft/objective.ts";
 import { type BatchPlan, planBatches } from "../train/memory.ts";
-import type { SettledRecipe } from "../train/plan.ts";
 import { adapterParameters } from "../train/targets.ts";
 import { applySteps } from "../train/updates.ts";
 
@@ -162,7 +162,7 @@ export function stepWork(
         optimizer,
         inputs(),
       )) {
-        if (outcome) loss = outcome.verdicts[0].loss;
+        if (outcome) loss = outcome.results[0].loss;
       }
       if (Number.isNaN(loss)) throw new Error("The step's loss or gradient was not finite.");
       return loss;

@@ -1,5 +1,4 @@
 import { messageOf } from "../errors.ts";
-import { textBytes } from "../formats/folder.ts";
 import { currentVersion } from "./migrations.ts";
 import type { Storage } from "./storage.ts";
 
@@ -42,7 +41,7 @@ export class Cache {
   }
 
   setJson(key: string[], value: unknown): Promise<void> {
-    return this.set(key, textBytes(JSON.stringify(value)));
+    return this.set(key, new TextEncoder().encode(JSON.stringify(value)));
   }
 }
 

@@ -15,3 +15,15 @@ export function memoryStorage(
     },
   };
 }
+
+/** Reads through to `base`, and keeps every change in memory. */
+export function overlayStorage(base: Storage): Storage {
+  const own = memoryStorage();
+  return {
+    ...own,
+    get: async (key) => (await own.get(key)) ?? base.get(key),
+    list: async (prefix) => [
+      ...new Set([...(await base.list(prefix)), ...(await own.list(prefix))]),
+    ],
+  };
+}

@@ -5,14 +5,14 @@ import { describe, expect, test } from "vitest";
 import { Dataset } from "../data/dataset.ts";
 import { jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { readRun } from "../runs/run-folder.ts";
-import { Library } from "../runs/run-store.ts";
+import { RunStore } from "../runs/run-store.ts";
 import { packRun, unpackRun } from "../service/archive.ts";
 import { readSettings } from "../studio/stores/kept-settings.ts";
 import { expectClose } from "../testing/close.ts";
 import { guardGpu, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
-import { sitting } from "../testing/runs.ts";
+import { trainIn } from "../testing/runs.ts";
 import { pairs } from "../testing/training.ts";
 import { memoryStorage } from "./memory.ts";
 import { migrate, NewerFormatError } from "./migrations.ts";
@@ -25,7 +25,7 @@ const edited = (bytes, change) => jsonBytes({ ...JSON.parse(Buffer.from(bytes)),
 
 function stored() {
   const storage = memoryStorage(new Map(Object.entries(unzipSync(fixture("storage.zip")))));
-  return { storage, library: new Library(storage) };
+  return { storage, store: new RunStore(storage) };
 }
 
 test("steps apply in order, from the stored version on", () => {
@@ -43,13 +43,13 @@ describe("version 1", () => {
       hubId: "tests/tiny",
       typed: { r: "4" },
     });
-    const { storage, library } = stored();
+    const { storage, store } = stored();
     const [dataset] = await Dataset.list(storage);
     expect((await collect(dataset.rows())).map(({ example }) => example)).toEqual(pairs(10));
-    expect(await library.list(fail)).toMatchObject([
+    expect(await store.list(fail)).toMatchObject([
       { name: "Run 1", checkpoints: [2, 4], resumable: true, samples: [{ answers: ["a", "b"] }] },
     ]);
-    const run = await readRun(memoryFolder("run", await library.folder("first", 4)));
+    const run = await readRun(memoryFolder("run", await store.folder("first", 4)));
     expect(run).toMatchObject({
       names: ["Yes", "No"],
       settings: { r: 3 },
@@ -58,10 +58,10 @@ describe("version 1", () => {
   });
 
   test("its checkpoint goes on as an unbroken run does today", async () => {
-    const { library } = stored();
-    const { recipe } = await library.record("first");
-    const resumed = await sitting(library.storageOf("first"), recipe);
-    const whole = await sitting(memoryStorage(), recipe);
+    const { store } = stored();
+    const { recipe } = await store.record("first");
+    const resumed = await trainIn(store.storageOf("first"), recipe);
+    const whole = await trainIn(memoryStorage(), recipe);
     expect(resumed.from).toBe(4);
     const weights = async ({ last }) =>
       flatten((await readRun(memoryFolder("run", last.files))).hypotheses);
@@ -71,17 +71,17 @@ describe("version 1", () => {
 });
 
 test("a newer run or dataset is reported and left as it is", async () => {
-  const { storage, library } = stored();
+  const { storage, store } = stored();
   for (const [key, bytes] of storage.entries) {
     if (/(studio\.json|manifest)$/.test(key))
-      storage.entries.set(key, edited(bytes, { format_version: 2 }));
+      storage.entries.set(key, edited(bytes, { format_version: 99 }));
   }
   const before = new Map(storage.entries);
   const refused = [];
   await Dataset.sweep(storage);
-  expect(await library.list((error) => refused.push(error))).toEqual([]);
+  expect(await store.list((error) => refused.push(error))).toEqual([]);
   expect(await Dataset.list(storage, (error) => void refused.push(error))).toEqual([]);
-  await expect(library.update("first", () => ({ name: "Mine" }))).rejects.toThrow("Update Chorale");
+  await expect(store.update("first", () => ({ name: "Mine" }))).rejects.toThrow("Update Chorale");
   expect(refused).toEqual([expect.any(NewerFormatError), expect.any(NewerFormatError)]);
   expect(storage.entries).toEqual(before);
 });
@@ -89,46 +89,76 @@ test("a newer run or dataset is reported and left as it is", async () => {
 describe("an archive", () => {
   async function unpacked(change = (files) => files) {
     const from = stored();
-    const { files } = await packRun(from.library, from.storage, "first");
+    const { files } = await packRun(from.store, from.storage, "first");
     const storage = memoryStorage();
-    const library = new Library(storage);
-    const id = unpackRun(library, storage, "mine.zip", change(files));
-    return { from, storage, library, id: await id.catch((error) => error) };
+    const store = new RunStore(storage);
+    const id = unpackRun(store, storage, "mine.zip", change(files));
+    return { from, storage, store, id: await id.catch((error) => error) };
   }
 
   test("brings the run, its checkpoints and its dataset, and does not start by itself", async () => {
-    const { from, storage, library, id } = await unpacked();
+    const { from, storage, store, id } = await unpacked();
     const [dataset] = await Dataset.list(storage);
-    expect(await library.summary(id)).toMatchObject({
+    expect(await store.summary(id)).toMatchObject({
       name: "Run 1",
       status: "stopped",
       dataset: { id: dataset.manifest.id },
     });
     expect(await collect(dataset.rows())).toHaveLength(10);
     for (const step of [2, 4]) {
-      expect(await library.checkpointsOf(id).open(step)).toEqual(
-        await from.library.checkpointsOf("first").open(step),
+      expect(await store.checkpointsOf(id).open(step)).toEqual(
+        await from.store.checkpointsOf("first").open(step),
       );
     }
   });
 
   test("of a plain run folder opens with its curves, and cannot be resumed", async () => {
     const plain = ([path]) => !/^(checkpoints|history|datasets|studio)/.test(path);
-    const { library, id } = await unpacked((files) =>
+    const { store, id } = await unpacked((files) =>
       Object.fromEntries(Object.entries(files).filter(plain)),
     );
-    expect(await library.summary(id)).toMatchObject({
+    expect(await store.summary(id)).toMatchObject({
       name: "mine",
       checkpoints: [4],
       resumable: false,
       names: ["Yes", "No"],
     });
-    expect((await library.curves(id)).training).toHaveLength(4);
+    expect((await store.curves(id)).training).toHaveLength(4);
   });
 
   test.each([
-    ["studio.json", { format_version: 2 }, /Update Chorale/],
-    ["checkpoints/2/checkpoint.json", { files: { "../../other": "" } }, /damaged/],
+    ["history/0", () => new Uint8Array(9), [2, 4], true, []],
+    [
+      "checkpoints/4/optimizer.safetensors",
+      (bytes) => bytes.slice(9),
+      [2, 4],
+      false,
+      [/optimizer/],
+    ],
+    [
+      "checkpoints/2/checkpoint.json",
+      (bytes) => edited(bytes, { files: { "../../other": "" } }),
+      [4],
+      true,
+      [/step 2 is damaged/],
+    ],
+  ])(
+    "with %s damaged brings all that is sound, and says what is not",
+    async (path, damage, checkpoints, resumable, said) => {
+      const { storage, store, id } = await unpacked((files) => ({
+        ...files,
+        [path]: damage(files[path]),
+      }));
+      const warnings = said.map((pattern) => expect.stringMatching(pattern));
+      expect(await store.summary(id)).toMatchObject({ checkpoints, resumable, warnings });
+      expect((await store.curves(id)).training).toHaveLength(4);
+      expect([...storage.entries.keys()].join()).not.toContain("other");
+    },
+  );
+
+  test.each([
+    ["studio.json", { format_version: 99 }, /Update Chorale/],
+    ["checkpoints/2/checkpoint.json", { format_version: 99 }, /Update Chorale/],
     ["run.json", { step: "late" }, /step is "late"/],
   ])("with %s changed to %j is refused, and nothing is stored", async (path, change, message) => {
     const { storage, id } = await unpacked((files) => ({

@@ -7,6 +7,9 @@ import { ChoraleError } from "../errors.ts";
 type Fields = Record<string, unknown>;
 export type Migration = (older: Fields) => Fields;
 
+/** For a version that only adds fields which an older record does without. */
+const withOptionalFields: Migration = (older) => older;
+
 /** The step at index i takes version i + 1 to the next. */
 const MIGRATIONS = {
   cache: [],
@@ -14,10 +17,10 @@ const MIGRATIONS = {
   dataset: [],
   evaluation: [],
   export: [],
-  /** A run folder's run.json. */
-  run: [],
-  /** What the studio keeps of a run beside its checkpoints. */
-  "run record": [],
+  /** A run folder's run.json. Version 2 says which data the run had, and how it was read. */
+  run: [withOptionalFields],
+  /** What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read. */
+  "run record": [withOptionalFields],
   settings: [],
 } satisfies Record<string, Migration[]>;
 

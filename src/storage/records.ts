@@ -1,5 +1,4 @@
 /** JSON in storage, stamped with its format version. */
-import { textBytes } from "../formats/folder.ts";
 import { migrate, type RecordKind, stamp } from "./migrations.ts";
 import type { Storage } from "./storage.ts";
 
@@ -9,7 +8,7 @@ export function writeRecord(
   kind: RecordKind,
   value: object,
 ): Promise<void> {
-  return storage.set(key, textBytes(JSON.stringify(stamp(kind, value))));
+  return storage.set(key, new TextEncoder().encode(JSON.stringify(stamp(kind, value))));
 }
 
 export async function readRecord<T>(

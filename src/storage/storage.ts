@@ -17,7 +17,9 @@ export function isWithin(key: string, prefix: string): boolean {
 
 /** The part of a storage below `prefix`, as a storage of its own. */
 export function storageAt(storage: Storage, prefix: string): Storage {
+  const { setBlob } = storage;
   return {
+    ...(setBlob && { setBlob: (key, value) => setBlob.call(storage, `${prefix}/${key}`, value) }),
     get: (key) => storage.get(`${prefix}/${key}`),
     set: (key, value) => storage.set(`${prefix}/${key}`, value),
     remove: (key) => storage.remove(`${prefix}/${key}`),

@@ -5,7 +5,7 @@ import { Loading } from "./components/placeholders.tsx";
 import { RunNotices } from "./components/run-notices.tsx";
 import { Tabs } from "./components/tabs.tsx";
 import { useFileDrop } from "./drop.ts";
-import type { LocalFolder } from "./engine/model-choice.ts";
+import type { LocalFolder } from "./engine/kept-model.ts";
 import { isLabRoute, ROUTES, type Route, useRoute } from "./route.ts";
 import { useDataset } from "./stores/dataset.ts";
 import { importRun } from "./stores/run-actions.ts";

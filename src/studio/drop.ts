@@ -1,6 +1,6 @@
 /** Files dropped anywhere on the page: a model, adapters to start from, or else data. */
 import { useEffect, useState } from "react";
-import type { LocalFolder } from "./engine/model-choice.ts";
+import type { LocalFolder } from "./engine/kept-model.ts";
 import { importFiles, importSource, showDataError } from "./stores/dataset.ts";
 import { importRun } from "./stores/run-actions.ts";
 import { chooseModelFolder, chooseStartingAdapters } from "./stores/settings.ts";

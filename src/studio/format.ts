@@ -1,5 +1,5 @@
 import type { Recipe } from "../recipe/recipe.ts";
-import type { RewardName } from "../tasks/grpo/rewards.ts";
+import { describeTask } from "../tasks/descriptions.ts";
 
 export function formatCount(value: number): string {
   return Math.round(value).toLocaleString("en-US");
@@ -27,22 +27,12 @@ export function hypothesisName(k: number | null, names: readonly string[] = []):
   return k === null ? "Base" : names[k]?.trim() || `Hypothesis ${k}`;
 }
 
-export const REWARD_TITLES: Record<RewardName, string> = {
-  exact_match: "Exact match",
-  numeric_match: "Numeric match",
-  regex: "Regular expression",
-  json: "Valid JSON",
-  length: "Length",
-};
-
-/** For grpo, the held-out loss is the reward negated. */
-export function describeBest({ task }: Recipe, loss?: number): { name: string; value: string } {
-  return task === "grpo"
+export function describeBest(recipe: Recipe, loss?: number): { name: string; value: string } {
+  return describeTask(recipe).heldOutMeasure === "reward"
     ? { name: "reward", value: formatLoss(loss && -loss) }
     : { name: "loss", value: formatLoss(loss) };
 }
 
-export function describeKind({ task, num_hyps }: Recipe): string {
-  if (task === "sft") return plural(num_hyps, "hypothesis", "hypotheses");
-  return task === "classification" ? task : task.toUpperCase();
+export function describeKind(recipe: Recipe): string {
+  return describeTask(recipe).shortName ?? plural(recipe.num_hyps, "hypothesis", "hypotheses");
 }

@@ -1,5 +1,5 @@
 /** What a tab that trains for hours needs of the browser. */
-import { isUnderWay, queue, refreshRuns, useRuns } from "./stores/runs.ts";
+import { isUnderWay, refreshRuns, runService, useRuns } from "./stores/runs.ts";
 
 export function guardTheTab(): void {
   let wakeLock: Promise<WakeLockSentinel | undefined> | undefined;
@@ -20,7 +20,7 @@ export function guardTheTab(): void {
   useRuns.subscribe(keepAwake);
   document.addEventListener("visibilitychange", () => {
     keepAwake();
-    if (document.hidden && isTraining()) void queue().saveSoon();
+    if (document.hidden && isTraining()) void runService().saveSoon();
     // A tab that closes tells no one that it has let its run go.
     if (!document.hidden && useRuns.getState().runs?.length) void refreshRuns();
   });

@@ -1,41 +1,34 @@
-/** What can be trained. The recipe, the form and the CLI all describe the tasks from here. */
-import { type Mapping, type Shape, shapeOf } from "../data/shapes/mapping.ts";
+/** What the form, the run's page and the CLI say of each task. */
+import { type Mapping, shapeOf } from "../data/shapes/mapping.ts";
+import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
+import { TASK_NAMES, type TaskName } from "../recipe/task-names.ts";
+import { classificationDescription } from "./classification/description.ts";
+import { dpoDescription } from "./dpo/description.ts";
+import { grpoDescription } from "./grpo/description.ts";
+import { sftDescription } from "./sft/description.ts";
+import type { Sample, TaskDescription } from "./task.ts";
 
-export interface TaskFacts {
-  title: string;
-  summary: string;
-  /** The shape of data that suggests it. */
-  shape?: Shape;
-  /** Why it takes one hypothesis, if it does. */
-  alone?: string;
+const DESCRIPTIONS: Readonly<Record<TaskName, TaskDescription>> = {
+  sft: sftDescription,
+  dpo: dpoDescription,
+  grpo: grpoDescription,
+  classification: classificationDescription,
+};
+
+export const TASK_SAMPLES: Readonly<Record<string, Sample>> = Object.fromEntries(
+  Object.entries(DESCRIPTIONS).flatMap(([name, { sample }]) => (sample ? [[name, sample]] : [])),
+);
+
+/** The task of a recipe, or of a part of one. */
+export function taskNameOf({ task }: { task?: unknown }): TaskName {
+  return TASK_NAMES.find((name) => name === task) ?? DEFAULT_RECIPE.task;
 }
 
-const FACTS = {
-  sft: { title: "Learn answers", summary: "Supervised: write like the data." },
-  dpo: {
-    title: "Learn preferences",
-    summary: "DPO: favour chosen answers over rejected ones.",
-    shape: "preference",
-    alone: "A pair already says which answer is better",
-  },
-  grpo: {
-    title: "Learn from rewards",
-    summary: "GRPO: try answers, and repeat what scores well.",
-    shape: "prompts",
-    alone: "All hypotheses would chase the same reward",
-  },
-  classification: {
-    title: "Classify",
-    summary: "Give each text one of the data's labels.",
-    shape: "label",
-    alone: "A text has one right label",
-  },
-} satisfies Record<string, TaskFacts>;
+export function describeTask(recipe: { task?: unknown }): TaskDescription {
+  return DESCRIPTIONS[taskNameOf(recipe)];
+}
 
-export type Task = keyof typeof FACTS;
-export const TASKS: Readonly<Record<Task, TaskFacts>> = FACTS;
-export const TASK_NAMES = Object.keys(TASKS) as Task[];
-
-export function suggestTask({ mapping }: { mapping: Mapping }): Task {
-  return TASK_NAMES.find((task) => TASKS[task].shape === shapeOf(mapping)) ?? "sft";
+export function suggestTask({ mapping }: { mapping: Mapping }): TaskName {
+  const shape = shapeOf(mapping);
+  return TASK_NAMES.find((task) => DESCRIPTIONS[task].shape === shape) ?? DEFAULT_RECIPE.task;
 }

@@ -1,15 +1,13 @@
-import type { Ensemble } from "../decode/generate.ts";
-import type { RunPlan } from "../train/plan.ts";
-import { classification } from "./classification/objective.ts";
-import type { Task } from "./descriptions.ts";
-import { dpo } from "./dpo/objective.ts";
-import { grpo } from "./grpo/objective.ts";
-import type { Objective } from "./objective.ts";
-import { winnerTakesAll } from "./sft/objective.ts";
+import type { TaskName } from "../recipe/task-names.ts";
+import { classification } from "./classification/index.ts";
+import { taskNameOf } from "./descriptions.ts";
+import { dpo } from "./dpo/index.ts";
+import { grpo } from "./grpo/index.ts";
+import { sft } from "./sft/index.ts";
+import type { Task } from "./task.ts";
 
-export const OBJECTIVES: Record<Task, (ensemble: Ensemble, plan: RunPlan) => Objective> = {
-  sft: (_, { recipe, exemplars }) => winnerTakesAll(recipe, exemplars),
-  dpo,
-  grpo,
-  classification,
-};
+const TASKS: Readonly<Record<TaskName, Task>> = { sft, dpo, grpo, classification };
+
+export function taskOf(recipe: { task?: unknown }): Task {
+  return TASKS[taskNameOf(recipe)];
+}

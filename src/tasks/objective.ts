@@ -1,5 +1,5 @@
 import type { Sequence, TokenLosses, Weight } from "../models/score.ts";
-import type { TaskExample } from "./examples.ts";
+import type { TaskExample } from "./task-example.ts";
 
 /** Where a run stands. Both count from 0. */
 export interface Clock {
@@ -14,7 +14,7 @@ export interface Sampled {
 }
 
 /** What an objective made of one example. */
-export interface Verdict {
+export interface ExampleResult {
   /** One for each of the example's sequences: the slope of the step's loss by its token losses. */
   weights: Weight[];
   /** The example's part of the step's loss. */
@@ -39,7 +39,7 @@ export interface Objective {
 
 export interface StepRules {
   sequencesOf(example: TaskExample): Sequence[];
-  judge(example: TaskExample, losses: TokenLosses): Verdict;
+  weigh(example: TaskExample, losses: TokenLosses): ExampleResult;
   /** Present if the weights do not depend on the losses. The backward pass then need not wait. */
   weighAhead?(example: TaskExample): Weight[];
 }

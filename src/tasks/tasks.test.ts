@@ -1,17 +1,17 @@
 import { expect, test } from "vitest";
 import { textsToLabel } from "../data/unlabelled.ts";
-import { evaluate } from "../evaluate/report.ts";
+import { evaluate } from "../evaluate/evaluate.ts";
 import { readExportable } from "../export/exportable.ts";
 import { planExport } from "../export/plan-export.ts";
 import { bytesFile, memoryFolder, textBytes } from "../formats/folder.ts";
 import { mean, range } from "../numbers.ts";
 import { trainCommandOf } from "../recipe/command.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
-import { runFiles } from "../runs/run-folder.ts";
+import { runFiles } from "../runs/write-run.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { guardGpu, quickest } from "../testing/gpu.ts";
 import { collect, datasetOf } from "../testing/memory.ts";
-import { sitting } from "../testing/runs.ts";
+import { savingAt, trainIn } from "../testing/runs.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan, tinyRun, tinyTrainer } from "../testing/training.ts";
 import { labelledRows } from "./classification/predict.ts";
@@ -164,12 +164,11 @@ test.each([
 ])("$task resumes to the same bits", async (own) => {
   const settings = { ...own, num_hyps: 1, max_steps: 4, eval_fraction: 0.2, eval_steps: 0 };
   const options = { rows: ROWS[own.task], start: own.use_dora ? undefined : await randomStart() };
-  const whole = (await sitting(memoryStorage(), settings, options)).last;
+  const whole = (await trainIn(memoryStorage(), settings, options)).last;
   const storage = memoryStorage();
-  const cut = async (event, run) =>
-    event.type === "step" && event.step === 2 && !!(await run.save());
-  await sitting(storage, settings, { ...options, cut });
-  const { from, last } = await sitting(storage, settings, { rows: options.rows });
+  const cut = savingAt((event) => event.type === "step" && event.step === 2);
+  await trainIn(storage, settings, { ...options, cut });
+  const { from, last } = await trainIn(storage, settings, { rows: options.rows });
   expect([from, last]).toEqual([2, whole]);
   expect("reference/adapter_model.safetensors" in last.files).toBe(!!options.start);
 });

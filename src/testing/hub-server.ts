@@ -11,6 +11,8 @@ export interface HubRepository {
   token?: string;
   /** Hides it from everyone without the token. */
   private?: boolean;
+  /** The files of earlier commits, which are still served by their ids. */
+  earlier?: Record<string, Uint8Array>[];
 }
 
 export interface HubServer {
@@ -58,7 +60,9 @@ export async function startHubServer(
       /^(?:\/api\/models|\/api)?\/((?:datasets\/)?[^/]+\/[^/]+)\/(revision|tree|resolve|cdn)\/([^/]+)\/?(.*)$/;
     const [, id = "", action, revision, file] = route.exec(path) ?? [];
     const { authorization } = request.headers;
-    const repository = repositories[id];
+    const head = repositories[id];
+    const commits = head?.earlier?.map((files) => ({ ...head, files }));
+    const repository = commits?.find((commit) => commitOf(commit) === revision) ?? head;
     if (authorization === `Bearer ${REVOKED_TOKEN}`) return json({ error: "Invalid token" }, 401);
     const hidden = repository?.private && authorization !== `Bearer ${repository.token}`;
     if (!repository || hidden) return refuse(authorization ? 404 : 401, "RepoNotFound");

@@ -1,47 +1,60 @@
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
-import { parseRecipe } from "../recipe/recipe.ts";
 import { Checkpoints } from "../runs/checkpoints.ts";
-import { DurableRun, planResumed } from "../service/training.ts";
-import { planRun } from "../train/plan.ts";
+import { foundModel } from "../service/base-model.ts";
+import { prepareTraining } from "../service/prepare-training.ts";
+import { Training } from "../service/training.ts";
 import { gpu as sharedGpu } from "./gpu.ts";
 import { datasetOf } from "./memory.ts";
 import { tinyLlama } from "./tiny-model.ts";
 import { pairs } from "./training.ts";
 
-const SMALL = {
+export const SMALL = {
   r: 3,
   num_hyps: 2,
   per_device_train_batch_size: 2,
   learning_rate: 0.01,
   save_seconds: 0,
 };
+const CRASH = new Error("The host crashed.");
+
+export const tinyBase = (files = tinyLlama().files) => describeModel(memoryFolder("tiny", files));
+
+/** A `cut` that saves first. */
+export const savingAt = (isMoment) => async (event, run) => {
+  if (!isMoment(event, run)) return false;
+  await run.save();
+  return true;
+};
 
 /** Trains from whatever `storage` holds, as a host would. If `cut` gives true, it ends without saving. */
-export async function sitting(storage, settings, options = {}) {
-  const { rows = pairs(10), files = tinyLlama().files, gpu = sharedGpu, cut } = options;
+export async function trainIn(storage, settings, options = {}) {
+  const { rows = pairs(10), files, gpu = sharedGpu, cut, start, signal } = options;
   const messages = [];
+  const onWarning = (message) => messages.push(message);
   const checkpoints = new Checkpoints(storage);
-  const from = await checkpoints.latest((message) => messages.push(message));
-  const base = await describeModel(memoryFolder("tiny", files));
-  const given = [
-    parseRecipe({ ...SMALL, ...settings }),
-    base,
-    options.dataset ?? (await datasetOf(rows)),
-  ];
-  const plan = await (from ? planResumed(from, ...given) : planRun(...given, options.start));
-  const model = await base.load(gpu, plan.recipe);
-  const run = new DurableRun(model, plan, checkpoints, from);
-  const result = { run, messages, checkpoints, from: from?.progress.step ?? 0 };
+  const prepared = await prepareTraining({
+    settings: { ...SMALL, ...settings },
+    start: async () => start && { recipe: {}, facts: {}, ...start },
+    dataset: async () => options.dataset ?? datasetOf(rows),
+    model: foundModel(await tinyBase(files)),
+    checkpoints,
+    onWarning,
+  });
+  const model = await prepared.plan.base.load(gpu, prepared.plan.recipe);
+  async function onEvent(event) {
+    if (await cut?.(event, run)) throw CRASH;
+  }
+  const run = new Training(model, prepared, { onEvent, onWarning, signal });
+  const result = { run, messages, checkpoints, from: prepared.from?.progress.step ?? 0 };
   try {
-    for await (const event of run.run()) {
-      if (event.type === "save") await run.save();
-      if (await cut?.(event, run)) return result;
-    }
-    await run.save();
-    return { ...result, last: await checkpoints.latest((message) => messages.push(message)) };
+    const ending = await run.run();
+    return { ...result, ending, last: await new Checkpoints(storage).latest(() => {}) };
+  } catch (error) {
+    if (error === CRASH) return result;
+    throw error;
   } finally {
-    run.trainer.dispose();
+    run.dispose();
     model.dispose();
   }
 }

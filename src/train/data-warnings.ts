@@ -1,7 +1,5 @@
 /** What a user should know of the data before training on it. */
 import { describeProblem } from "../data/entry.ts";
-import type { TokenizedExample } from "../data/tokenize.ts";
-import type { ModelDescription } from "../models/model.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import type { Survey } from "./survey.ts";
 
@@ -24,20 +22,4 @@ export function surveyWarnings(survey: Survey, rowCount: number, { max_length }:
     );
   }
   return warnings;
-}
-
-/** A base model often comes with its instruct model's template, whose markers it never learned. */
-export function templateWarnings(
-  { name, tokenizer }: ModelDescription,
-  sample: readonly TokenizedExample[],
-): string[] {
-  const neverStops = sample.some(
-    ({ tokens, supervised, truncated }) =>
-      !truncated && !supervised.some((at) => tokenizer.stopIds.includes(tokens[at])),
-  );
-  if (!neverStops || tokenizer.stopIds.length === 0) return [];
-  return [
-    `${name} seems to be a base model: its chat template ends answers with a marker that the model ` +
-      'does not stop at, and LoRA cannot teach it that. Choose the instruct model, or set chat_format to "plain".',
-  ];
 }

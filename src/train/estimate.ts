@@ -1,5 +1,7 @@
 /** What a run will cost, from its plan alone. */
+
 import { sum } from "../numbers.ts";
+import { taskOf } from "../tasks/index.ts";
 import type { RunPlan } from "./plan.ts";
 import { trainedParameters } from "./targets.ts";
 
@@ -20,8 +22,9 @@ export function estimateRun(plan: RunPlan): Estimate {
   const count = recipe.num_hyps;
   const usable = Math.max(1, survey.checked - survey.unusable);
   // Sampled answers are taken to be as long as is allowed.
-  const [copies, sampled] =
-    recipe.task === "grpo" ? [recipe.num_generations, recipe.max_completion_length] : [1, 0];
+  const task = taskOf(recipe);
+  const sampled = task.sampledTokens?.(recipe) ?? 0;
+  const copies = sampled > 0 ? task.sequencesPerExample(recipe) : 1;
   const tokens = copies * (survey.tokens / usable + sampled);
   const supervised = copies * (survey.supervised / usable + sampled);
   const layers = 2 * sum(base.modules.map(({ inputs, outputs }) => inputs * outputs)) * tokens;

@@ -4,10 +4,11 @@ import { ChoraleError } from "../errors.ts";
 import type { AdapterWeights, LoraSettings } from "../formats/peft.ts";
 import { checkClassifierFit } from "../models/classifier.ts";
 import type { ModelDescription } from "../models/model.ts";
+import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { checkFit } from "../ops/adapter-weights.ts";
-import type { ModuleShape } from "../ops/adapters.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import { TASKS } from "../tasks/descriptions.ts";
+import { SINGLE_HYPOTHESIS_REASONS } from "../recipe/task-names.ts";
+import { taskOf } from "../tasks/index.ts";
 import { namesOf, targetModules } from "./targets.ts";
 
 export interface StartingAdapters {
@@ -19,7 +20,8 @@ export function fitToModel(
   given: Recipe,
   base: ModelDescription,
 ): { recipe: Recipe; warnings: string[] } {
-  if (base.isEncoder && given.task !== "classification") {
+  const task = taskOf(given);
+  if (base.isEncoder && !task.classifies) {
     throw new ChoraleError(
       `${base.name} is an encoder, which labels texts and writes none. Give it the task classification, or choose another model.`,
     );
@@ -33,11 +35,8 @@ export function fitToModel(
   if (max_length < given.max_length) {
     warnings.push(`${base.name} has only ${max_length} positions, so that is the max_length.`);
   }
-  if (recipe.task === "dpo" && recipe.lora_dropout > 0) {
-    recipe.lora_dropout = 0;
-    warnings.push("DPO trains without dropout, as in TRL, so lora_dropout is 0.");
-  }
-  return { recipe, warnings };
+  const adjusted = task.adjust?.(recipe, (message) => warnings.push(message));
+  return { recipe: adjusted ?? recipe, warnings };
 }
 
 /** The modules that they adapt. Throws unless they belong to this model. */
@@ -66,7 +65,7 @@ export function fitToAdapters(
     const theirs = settings[key] ?? false;
     if (given[key] !== theirs) throw differs(key, theirs);
   }
-  if (hypotheses.length > 1 && TASKS[given.task].alone) {
+  if (hypotheses.length > 1 && SINGLE_HYPOTHESIS_REASONS[given.task]) {
     throw new ChoraleError(
       `${given.task} trains one hypothesis, and there are ${hypotheses.length} to start from. Start from one of the lora folders.`,
     );

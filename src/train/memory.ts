@@ -11,8 +11,10 @@ import type { ModelOutline } from "../models/model.ts";
 import { backpropagate } from "../models/score.ts";
 import { range } from "../numbers.ts";
 import { AdamW } from "../ops/adamw.ts";
-import { Adapters, type ModuleShape } from "../ops/adapters.ts";
+import type { ModuleShape } from "../ops/adapter-weights.ts";
+import { Adapters } from "../ops/adapters.ts";
 import type { Recipe } from "../recipe/recipe.ts";
+import { taskOf } from "../tasks/index.ts";
 
 export interface BatchPlan {
   /** The most rows in one pass. An example has a row for each token under each hypothesis. */
@@ -26,19 +28,11 @@ export interface BatchPlan {
   activationBytes: number;
 }
 
-/** One hypothesis of one example at a time. A run can change to this and still resume. */
-export const LEANEST = { gradient_checkpointing: true, max_tokens_per_pass: 1 } as const;
-
 /** WebGPU does not say how much memory there is, so passes keep to what any laptop can spare. */
 const ACTIVATION_ALLOWANCE = 2 ** 29;
 const DEFAULT_BINDING_LIMIT = 2 ** 27;
 /** With fewer rows than this, decoding the weights costs more than checkpointing would. */
 const FEWEST_UNCHECKPOINTED_ROWS = 256;
-
-/** The sequences that the model reads of each example. */
-function sequencesPerExample({ task, num_hyps, num_generations }: Recipe): number {
-  return task === "dpo" ? 2 : task === "grpo" ? num_generations : num_hyps;
-}
 
 /** `longest` is the most tokens that a sequence has. */
 export function planBatches(
@@ -46,9 +40,9 @@ export function planBatches(
   targets: readonly ModuleShape[],
   recipe: Recipe,
   longest: number,
-  classifier = recipe.task === "classification" ? newClassifier(base, ["no", "yes"], 0) : undefined,
+  classifier = taskOf(recipe).classifies ? newClassifier(base, ["no", "yes"], 0) : undefined,
 ): BatchPlan {
-  const example = sequencesPerExample(recipe) * longest;
+  const example = taskOf(recipe).sequencesPerExample(recipe) * longest;
   const budget = recipe.max_tokens_per_pass ?? Math.max(example, ROWS_PER_PASS);
   const most = Math.max(longest, Math.min(budget, example * recipe.per_device_train_batch_size));
   const sizes = [most];

@@ -1,19 +1,10 @@
 /** The lines of metrics.jsonl. */
 
 import { z } from "zod";
-import { ChoraleError } from "../errors.ts";
-import type { TaskScores } from "../evaluate/task-measure.ts";
 import { meansOf, range, sum } from "../numbers.ts";
-import type { RewardName } from "../tasks/grpo/rewards.ts";
+import type { TaskFigure, TaskScores } from "../tasks/figures.ts";
 import type { LossSummary } from "../tasks/losses.ts";
-import type { Sampled, Verdict } from "../tasks/objective.ts";
-
-/** Means over the examples, each there only for its task. */
-export type TaskFigure =
-  | `reward_${"chosen" | "rejected" | "margin" | "accuracy" | "std" | RewardName}`
-  | "reward"
-  | "completion_length"
-  | "kl";
+import type { ExampleResult, Sampled } from "../tasks/objective.ts";
 
 export interface TrainingLine extends Partial<Record<TaskFigure, number>> {
   step: number;
@@ -31,7 +22,7 @@ export interface TrainingLine extends Partial<Record<TaskFigure, number>> {
   /** Examples won. */
   hyp_wins: number[];
   temperature?: number;
-  /** For grpo: one prompt of the step. */
+  /** For a task that samples: one prompt of the step. */
   samples?: Sampled;
 }
 
@@ -55,24 +46,24 @@ export function splitMetrics(lines: readonly MetricsLine[]): Curves {
   return { training, evaluations: lines.filter(isEvaluation) };
 }
 
-type Outcome = Omit<Verdict, "weights">;
+type Outcome = Omit<ExampleResult, "weights">;
 type Averages = Omit<TrainingLine, "step" | "epoch" | "learning_rate" | "grad_norm">;
 
-/** Takes the verdicts of each step since the last line. */
+/** Takes the results of each step since the last line. */
 export function averageSteps(steps: readonly Outcome[][]): Averages {
-  const verdicts = steps.flat();
-  const hypotheses = range(verdicts[0].hypothesisLosses.length);
+  const results = steps.flat();
+  const hypotheses = range(results[0].hypothesisLosses.length);
   const meanLoss = (some: Outcome[], k?: number): number =>
     sum(some.map(({ hypothesisLosses, winner }) => hypothesisLosses[k ?? winner])) / some.length;
-  const won = hypotheses.map((k) => verdicts.filter(({ winner }) => winner === k));
-  const samples = verdicts.findLast((verdict) => verdict.samples)?.samples;
+  const won = hypotheses.map((k) => results.filter(({ winner }) => winner === k));
+  const samples = results.findLast((result) => result.samples)?.samples;
   return {
-    loss: sum(verdicts.map(({ loss }) => loss)) / steps.length,
-    best_loss: meanLoss(verdicts),
-    hyp_loss: hypotheses.map((k) => meanLoss(verdicts, k)),
+    loss: sum(results.map(({ loss }) => loss)) / steps.length,
+    best_loss: meanLoss(results),
+    hyp_loss: hypotheses.map((k) => meanLoss(results, k)),
     hyp_won_loss: won.map((some) => (some.length > 0 ? meanLoss(some) : null)),
     hyp_wins: won.map((some) => some.length),
-    ...meansOf(verdicts.map((verdict) => verdict.figures ?? {})),
+    ...meansOf(results.map((result) => result.figures ?? {})),
     ...(samples && { samples }),
   };
 }
@@ -111,17 +102,36 @@ const lineSchema = z.union([
   }),
 ]);
 
-/** Lines keep the order of their keys, so that they are written again as they were. */
-export function parseMetrics(bytes: Uint8Array | undefined): MetricsLine[] {
+export function metricsText(lines: readonly MetricsLine[]): string {
+  return lines.map((line) => `${JSON.stringify(line)}\n`).join("");
+}
+
+/** A line that is damaged gives nothing. The others keep the order of their keys, to be written alike. */
+export function parseMetrics(bytes: Uint8Array | undefined): (MetricsLine | undefined)[] {
   const lines = new TextDecoder().decode(bytes).split("\n").filter(Boolean);
-  return lines.map((text, index) => {
+  return lines.map((text) => {
     try {
       const line = JSON.parse(text);
       return Object.assign(line, lineSchema.parse(line));
     } catch {
-      throw new ChoraleError(
-        `Line ${index + 1} of the run's metrics is damaged. Use another copy.`,
-      );
+      return undefined;
     }
   });
+}
+
+/** What could be read of a run's metrics. */
+export interface ReadMetrics {
+  metrics: MetricsLine[];
+  lostLines: number;
+}
+
+export function soundMetrics(bytes: Uint8Array | undefined): ReadMetrics {
+  const lines = parseMetrics(bytes);
+  const metrics = lines.filter((line) => !!line);
+  return { metrics, lostLines: lines.length - metrics.length };
+}
+
+export function lostLinesWarning(count: number): string {
+  const lines = count === 1 ? "A line" : `${count} lines`;
+  return `${lines} of the run's metrics could not be read, so its curves have a gap. The weights are not affected.`;
 }

@@ -1,38 +1,23 @@
 /** Settles everything about a run that needs no weights, so that a hopeless one fails early. */
-import { usableExamples } from "../data/batches.ts";
+
 import type { Dataset } from "../data/dataset.ts";
 import { describeProblem } from "../data/entry.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
-import { extentOf, type TokenizedExample } from "../data/tokenize.ts";
+import type { PromptStyle } from "../decode/prompt.ts";
+import { promptStyleOf } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import type { AdapterWeights, ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
-import type { ModuleShape } from "../ops/adapters.ts";
-import { Random } from "../random.ts";
-import type { Recipe } from "../recipe/recipe.ts";
-import { DPO_BETA } from "../tasks/dpo/pairs.ts";
-import { rewarder } from "../tasks/grpo/rewards.ts";
-import { chooseExemplars, EXEMPLAR_CANDIDATES, type Exemplar } from "../tasks/sft/exemplars.ts";
-import { surveyWarnings, templateWarnings } from "./data-warnings.ts";
-import { firstClassifier, firstWeights } from "./first-weights.ts";
+import type { ModuleShape } from "../ops/adapter-weights.ts";
+import type { Recipe, SettledRecipe } from "../recipe/recipe.ts";
+import { taskOf } from "../tasks/index.ts";
+import type { Preparation } from "../tasks/task.ts";
+import { surveyWarnings } from "./data-warnings.ts";
+import { firstWeights } from "./first-weights.ts";
 import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
 import { type BatchPlan, planBatches } from "./memory.ts";
 import { type Survey, surveyRows } from "./survey.ts";
 import { targetModules } from "./targets.ts";
-
-type Settled<K extends keyof Recipe> = Omit<Recipe, K> & { [P in K]: NonNullable<Recipe[P]> };
-
-/** A recipe with its automatic values filled in. Those about memory are left to `batches`. */
-export type SettledRecipe = Settled<
-  | "wta_params_decay_rate"
-  | "loss_normalization"
-  | "learning_rate"
-  | "num_train_epochs"
-  | "eval_fraction"
-  | "eval_steps"
-  | "warmup_steps"
-  | "beta"
->;
 
 export interface RunPlan {
   recipe: SettledRecipe;
@@ -40,17 +25,18 @@ export interface RunPlan {
   dataset: Dataset;
   training: Subset;
   heldOut: Subset;
+  /** How its prompts are written. */
+  style: PromptStyle;
   targets: ModuleShape[];
   totalSteps: number;
   batches: BatchPlan;
   /** Each hypothesis's weights before the first step. */
   firstWeights(): AdapterWeights[];
-  /** The head that they start with, for classification. */
+  /** The head that they start with, if they classify. */
   classifier?: ClassifierWeights;
-  /** What dpo and grpo measure the model against, if not the base alone. */
+  /** What the task holds the model to, if that is not the bare base. */
   reference?: AdapterWeights;
-  /** One for each hypothesis, to break ties. */
-  exemplars: Exemplar[];
+  objective: Preparation["objective"];
   /** Training rows are checked before the run; for a large dataset, only the first of them. */
   survey: Survey;
   warnings: string[];
@@ -64,7 +50,8 @@ export async function planRun(
 ): Promise<RunPlan> {
   const fitted = fitToModel(start ? fitToAdapters(asked, base, start) : asked, base);
   const given = fitted.recipe;
-  checkTaskSettings(given);
+  const task = taskOf(given);
+  task.check?.(given);
   const targets = targetModules(given.target_modules, base);
   const split = await splitDataset(dataset, given.eval_fraction, given.seed);
   const { training, heldOut, fraction: eval_fraction } = split;
@@ -91,67 +78,45 @@ export async function planRun(
     warmup_steps: given.warmup_steps ?? automaticWarmup(given, totalSteps),
     eval_steps: given.eval_steps ?? Math.ceil(totalSteps / 4),
     learning_rate: given.learning_rate ?? automaticRate(given, base),
-    beta: given.beta ?? (given.task === "dpo" ? DPO_BETA : 0),
+    beta: given.beta ?? task.defaults.beta,
     loss_normalization: given.loss_normalization ?? (given.num_hyps === 1 ? "token" : "example"),
     wta_params_decay_rate: given.wta_params_decay_rate ?? cooling ** (1 / Math.max(1, 0.8 * ticks)),
   };
-  const warnings = [...surveyWarnings(survey, training.count, recipe), ...split.warnings];
-  const random = new Random(recipe.seed, "exemplars");
-  const hasAnswers = extentOf(recipe) === "whole";
-  const sample = hasAnswers ? await sampleOf(training, base, recipe, random) : [];
-  const exemplars = hasAnswers ? chooseExemplars(sample, recipe.num_hyps, random) : [];
-  const classifier = await firstClassifier({ recipe, base, dataset }, start, warnings);
+  const context = { recipe, base, dataset, training, start: start?.hypotheses[0] };
+  const { classifier, objective, warnings } = await task.prepare(context);
   const longest = survey.checked < training.count ? recipe.max_length : survey.longest;
-  const sampled = recipe.task === "grpo" ? recipe.max_completion_length : 0;
+  const sampled = task.sampledTokens?.(recipe) ?? 0;
   return {
     recipe,
     base,
     dataset,
     training,
     heldOut,
+    style: await promptStyleOf(training.rows()),
     targets,
     totalSteps,
     batches: planBatches(base, targets, recipe, longest + sampled, classifier),
     firstWeights: () => firstWeights({ recipe, targets, classifier }, start),
     classifier,
     reference:
-      start && isRelative(recipe) && recipe.beta > 0 ? new Map(start.hypotheses[0]) : undefined,
-    exemplars,
+      start && task.usesReference && recipe.beta > 0 ? new Map(start.hypotheses[0]) : undefined,
+    objective,
     survey,
-    warnings: [...fitted.warnings, ...templateWarnings(base, sample), ...warnings],
+    warnings: [
+      ...fitted.warnings,
+      ...warnings,
+      ...surveyWarnings(survey, training.count, recipe),
+      ...split.warnings,
+    ],
   };
-}
-
-function isRelative({ task }: Recipe): boolean {
-  return task === "dpo" || task === "grpo";
-}
-
-function checkTaskSettings(recipe: Recipe): void {
-  if (recipe.task === "grpo") rewarder(recipe);
-  if (recipe.task === "dpo" && recipe.beta === 0) {
-    throw new ChoraleError(`With beta 0, dpo learns nothing. Leave it unset, or try ${DPO_BETA}.`);
-  }
 }
 
 function automaticRate(recipe: Recipe, { hiddenSize }: ModelDescription): number {
   const supervised = Math.min(0.002, 0.5 / hiddenSize);
-  return Number((isRelative(recipe) ? supervised / 4 : supervised).toPrecision(2));
+  return Number((supervised * taskOf(recipe).defaults.learningRateFactor).toPrecision(2));
 }
 
 /** A warm-up's first step changes nothing, so the hypotheses see two batches before they part. */
 function automaticWarmup({ num_hyps, warmup_ratio }: Recipe, totalSteps: number): number {
   return num_hyps > 1 && warmup_ratio === 0 && totalSteps >= 40 ? 3 : 0;
-}
-
-async function sampleOf(
-  training: Subset,
-  base: ModelDescription,
-  recipe: Recipe,
-  random: Random,
-): Promise<TokenizedExample[]> {
-  const sample: TokenizedExample[] = [];
-  for await (const example of usableExamples(training.rows(random), base.tokenizer, recipe)) {
-    if (sample.push(example) === EXEMPLAR_CANDIDATES) break;
-  }
-  return sample;
 }

@@ -14,7 +14,7 @@ export const progressSchema = z.object({
   rows: whole.default(0),
   /** Steps in a row that were skipped for not being finite. */
   failures: whole.default(0),
-  /** The verdicts of each step that no line of metrics has yet. */
+  /** The results of each step that no line of metrics has yet. */
   unlogged: z
     .array(
       z.array(

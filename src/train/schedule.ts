@@ -1,4 +1,4 @@
-import type { SettledRecipe } from "./plan.ts";
+import type { SettledRecipe } from "../recipe/recipe.ts";
 
 type Schedule = Pick<
   SettledRecipe,

@@ -11,9 +11,9 @@ import { sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import { hash } from "../random.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import type { TaskExample } from "../tasks/examples.ts";
 import { passesOf, scoreInPasses } from "../tasks/losses.ts";
-import type { Clock, Objective, Verdict } from "../tasks/objective.ts";
+import type { Clock, ExampleResult, Objective } from "../tasks/objective.ts";
+import type { TaskExample } from "../tasks/task-example.ts";
 import type { BatchPlan } from "./memory.ts";
 
 export interface Learner {
@@ -26,15 +26,15 @@ export interface Learner {
 
 export interface QueuedStep {
   /** Settled by the device's next read at the latest. Nothing if a loss was not finite. */
-  verdicts: Promise<Verdict[] | undefined>;
+  results: Promise<ExampleResult[] | undefined>;
   /** The weights had to wait for the losses, so a step like this one reads from the device. */
   waited: boolean;
   /** Each example counts once, however many hypotheses read it. */
   tokens: number;
 }
 
-/** An example's sequences, which are judged together. */
-interface Family {
+/** An example's sequences, which are weighed together. */
+interface ExampleSequences {
   example: TaskExample;
   sequences: Sequence[];
 }
@@ -45,8 +45,9 @@ export async function accumulateGradients(
   examples: readonly TaskExample[],
   clock: Clock,
 ): Promise<QueuedStep> {
-  const { sequencesOf, judge, weighAhead } = await objective.forStep(examples, clock);
-  const families = examples.map((example, index) => ({
+  const rules = await objective.forStep(examples, clock);
+  const { sequencesOf, weighAhead } = rules;
+  const groups = examples.map((example, index) => ({
     example,
     sequences: sequencesOf(example).map((sequence, member) => ({
       ...sequence,
@@ -56,10 +57,12 @@ export async function accumulateGradients(
   const { rows: capacity, checkpointing } = batches;
   const options = { adapters, capacity, checkpointing, dropoutRate: recipe.lora_dropout };
 
-  function verdictsOn(batch: Family[], losses: TokenLosses): Verdict[] | undefined {
+  function resultsOf(batch: ExampleSequences[], losses: TokenLosses): ExampleResult[] | undefined {
     if (!Number.isFinite(sum(losses.map(sum)))) return undefined;
     const rest = [...losses];
-    return batch.map(({ example, sequences }) => judge(example, rest.splice(0, sequences.length)));
+    return batch.map(({ example, sequences }) =>
+      rules.weigh(example, rest.splice(0, sequences.length)),
+    );
   }
 
   async function queueBackward(
@@ -84,50 +87,45 @@ export async function accumulateGradients(
   }
 
   async function scoreThenLearn(
-    batch: Family[],
+    batch: ExampleSequences[],
     sequences: Sequence[],
-  ): Promise<Verdict[] | undefined> {
-    let verdicts: Verdict[] | undefined;
+  ): Promise<ExampleResult[] | undefined> {
+    let results: ExampleResult[] | undefined;
     const weigh = (losses: TokenLosses): Weight[] => {
-      verdicts = verdictsOn(batch, losses);
-      return verdicts?.flatMap(({ weights }) => weights) ?? sequences.map(() => 0);
+      results = resultsOf(batch, losses);
+      return results?.flatMap(({ weights }) => weights) ?? sequences.map(() => 0);
     };
     if (rowsIn(sequences) <= capacity) {
       await score(model, sequences, options, weigh);
-      return verdicts;
+      return results;
     }
     // Too long for one pass: score it in parts that keep nothing, then repeat those with weight.
     const weights = weigh(await scoreInPasses(model, sequences, options));
     const hasWeight = (_: unknown, index: number): boolean => weights[index] !== 0;
     await queueBackward(sequences.filter(hasWeight), weights.filter(hasWeight));
-    return verdicts;
+    return results;
   }
 
-  const results: (Promise<Verdict[] | undefined> | Verdict[] | undefined)[] = [];
+  const pending: (Promise<ExampleResult[] | undefined> | ExampleResult[] | undefined)[] = [];
   const size = recipe.per_device_train_batch_size;
-  for await (const batch of grouped(
-    families,
-    size,
-    ({ sequences }) => rowsIn(sequences),
-    capacity,
-  )) {
-    const sequences = batch.flatMap((family) => family.sequences);
+  for await (const batch of grouped(groups, size, ({ sequences }) => rowsIn(sequences), capacity)) {
+    const sequences = batch.flatMap((group) => group.sequences);
     if (weighAhead) {
       const losses = await queueBackward(
         sequences,
         batch.flatMap(({ example }) => weighAhead(example)),
       );
-      results.push(quietly(Promise.all(losses).then((parts) => verdictsOn(batch, parts.flat()))));
+      pending.push(quietly(Promise.all(losses).then((parts) => resultsOf(batch, parts.flat()))));
     } else {
-      results.push(await scoreThenLearn(batch, sequences));
-      if (!results.at(-1)) break;
+      pending.push(await scoreThenLearn(batch, sequences));
+      if (!pending.at(-1)) break;
     }
   }
-  const verdicts = Promise.all(results).then((all) =>
+  const results = Promise.all(pending).then((all) =>
     all.every((each) => !!each) ? all.flat() : undefined,
   );
-  const tokens = rowsIn(families.flatMap(({ sequences }) => sequences)) / recipe.num_hyps;
-  return { verdicts: quietly(verdicts), waited: !weighAhead, tokens };
+  const tokens = rowsIn(groups.flatMap(({ sequences }) => sequences)) / recipe.num_hyps;
+  return { results: quietly(results), waited: !weighAhead, tokens };
 }
 
 /** For a promise that may fail before anyone awaits it. Whoever does still sees the failure. */

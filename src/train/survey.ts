@@ -1,7 +1,7 @@
-import { usableExamples } from "../data/batches.ts";
 import type { Problem, Row } from "../data/entry.ts";
 import type { Tokenizer } from "../models/tokenizer.ts";
-import type { TaskSettings } from "../tasks/examples.ts";
+import { usableExamples } from "../tasks/examples.ts";
+import type { TaskSettings } from "../tasks/task.ts";
 
 export interface Survey {
   /** Rows looked at: all of them, unless the dataset is large. */

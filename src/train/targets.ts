@@ -2,11 +2,11 @@
 
 import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../errors.ts";
+import type { ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { sum } from "../numbers.ts";
-import type { ModuleShape } from "../ops/adapters.ts";
+import type { ModuleShape } from "../ops/adapter-weights.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import type { RunPlan } from "./plan.ts";
 
 type Base = Pick<ModelDescription, "name" | "modules">;
 
@@ -37,7 +37,12 @@ export function adapterParameters(targets: readonly ModuleShape[], rank: number)
   return rank * sum(targets.map(({ inputs, outputs }) => inputs + outputs));
 }
 
-type Counted = Pick<RunPlan, "base" | "targets" | "classifier"> & { recipe: Recipe };
+interface Counted {
+  base: ModelDescription;
+  targets: readonly ModuleShape[];
+  classifier?: ClassifierWeights;
+  recipe: Recipe;
+}
 
 function headParameters({ classifier }: Counted): number {
   return (classifier?.weight.length ?? 0) + (classifier?.bias?.length ?? 0);

@@ -3,22 +3,23 @@
  * pulling; to stop, leave the loop. Its state is whole between any two events, so a trainer that
  * is given that state goes on to the same bits.
  */
-import { usableExamples } from "../data/batches.ts";
+
 import { ChoraleError } from "../errors.ts";
-import { TaskMeasure } from "../evaluate/task-measure.ts";
+import { Measurement } from "../evaluate/measurement.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
 import type { Model } from "../models/model.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { AdamW, type OptimizerState } from "../ops/adamw.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { startMagnitudes } from "../ops/dora.ts";
-import { OBJECTIVES } from "../tasks/index.ts";
+import type { SettledRecipe } from "../recipe/recipe.ts";
+import { usableExamples } from "../tasks/examples.ts";
 import type { Objective } from "../tasks/objective.ts";
 import { temperatureAt } from "../tasks/sft/objective.ts";
 import { isDue, LeftOut, stepInputs } from "./inputs.ts";
 import type { BatchPlan } from "./memory.ts";
 import { averageSteps, type MetricsLine, type TrainingLine } from "./metrics.ts";
-import type { RunPlan, SettledRecipe } from "./plan.ts";
+import type { RunPlan } from "./plan.ts";
 import { type Progress, progressSchema } from "./progress.ts";
 import { applySteps, type StepInput, type Update } from "./updates.ts";
 
@@ -76,7 +77,7 @@ export class Trainer {
     const isNew = [...hypotheses[0].values()].some(({ magnitude }) => !magnitude);
     if (recipe.use_dora && isNew) startMagnitudes(model.gpu, this.adapters, model.weightOf);
     this.reference = plan.reference && new Adapters(model.gpu, targets, recipe, [plan.reference]);
-    this.objective = OBJECTIVES[recipe.task](this, plan);
+    this.objective = plan.objective(this, plan.batches.rows);
     this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
     if (resumed) this.optimizer.restore(resumed.optimizer);
   }
@@ -141,7 +142,7 @@ export class Trainer {
     Object.assign(progress, { step: clock.step + 1, epoch: clock.epoch, rows: rowsRead });
     progress.failures = outcome ? 0 : progress.failures + 1;
     if (!outcome) return undefined;
-    progress.unlogged.push(outcome.verdicts.map(({ weights: _, ...verdict }) => verdict));
+    progress.unlogged.push(outcome.results.map(({ weights: _, ...result }) => result));
     if (!isDue(recipe.logging_steps, progress.step, this.plan)) return undefined;
     const annealed = recipe.wta_training_mode === "annealed-wta";
     const line = {
@@ -163,7 +164,7 @@ export class Trainer {
     if (heldOut.count === 0 || progress.evaluatedAt === step) return;
     const left = new LeftOut();
     const examples = usableExamples(heldOut.rows(), base.tokenizer, this.recipe, left.add);
-    const measure = new TaskMeasure(this, this.recipe, this.batches.rows);
+    const measure = new Measurement(this, this.recipe, this.batches.rows);
     let done = 0;
     yield { type: "evaluating", fraction: 0 };
     for await (const _ of measure.take(examples)) {

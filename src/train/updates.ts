@@ -1,6 +1,6 @@
 import type { AdamW } from "../ops/adamw.ts";
-import type { TaskExample } from "../tasks/examples.ts";
-import type { Clock, Verdict } from "../tasks/objective.ts";
+import type { Clock, ExampleResult } from "../tasks/objective.ts";
+import type { TaskExample } from "../tasks/task-example.ts";
 import { accumulateGradients, type Learner, type QueuedStep, quietly } from "./step.ts";
 
 export interface StepInput {
@@ -15,7 +15,7 @@ export interface Update<Input> {
   input: Input;
   tokens: number;
   /** Absent if the loss or its gradient was not finite. The adapters have then not changed. */
-  outcome?: { verdicts: Verdict[]; gradientNorm: number };
+  outcome?: { results: ExampleResult[]; gradientNorm: number };
 }
 
 /**
@@ -41,7 +41,7 @@ export async function* applySteps<Input extends StepInput>(
     for (let step = await begin(); step; step = await (next ?? begin())) {
       const { input, waited, tokens } = step;
       next = undefined;
-      if (waited && !(await step.verdicts)) {
+      if (waited && !(await step.results)) {
         optimizer.discardGradients();
         yield { input, tokens };
         continue;
@@ -57,9 +57,9 @@ export async function* applySteps<Input extends StepInput>(
             () => gpu.collect(),
           );
       }
-      const [verdicts, gradientNorm] = await Promise.all([step.verdicts, norm]);
-      yield verdicts && Number.isFinite(gradientNorm)
-        ? { input, tokens, outcome: { verdicts, gradientNorm } }
+      const [results, gradientNorm] = await Promise.all([step.results, norm]);
+      yield results && Number.isFinite(gradientNorm)
+        ? { input, tokens, outcome: { results, gradientNorm } }
         : { input, tokens };
     }
   } finally {

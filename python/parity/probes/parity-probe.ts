@@ -8,7 +8,6 @@ import { createInterface } from "node:readline";
 import { nodeAdapter } from "../../../src/cli/dawn.ts";
 import { findAdapters, findModel } from "../../../src/cli/host.ts";
 import { openDataset } from "../../../src/cli/open-dataset.ts";
-import { usableExamples } from "../../../src/data/batches.ts";
 import { type Example, RowError } from "../../../src/data/example.ts";
 import { tokenizeExample } from "../../../src/data/tokenize.ts";
 import { answerAll, type Request as Question } from "../../../src/decode/generate.ts";
@@ -29,9 +28,11 @@ import { releaseMatrix } from "../../../src/ops/matrix.ts";
 import { Pass } from "../../../src/ops/pass.ts";
 import { quantizeMatrix } from "../../../src/ops/quantize.ts";
 import { parseRecipe } from "../../../src/recipe/recipe.ts";
-import { type TaskExample, tokenizeText } from "../../../src/tasks/examples.ts";
+import { tokenizeText } from "../../../src/tasks/classification/rows.ts";
+import { usableExamples } from "../../../src/tasks/examples.ts";
 import { learnFromSamples } from "../../../src/tasks/grpo/objective.ts";
 import { type Rollout, rollouts } from "../../../src/tasks/grpo/rollouts.ts";
+import type { TaskExample } from "../../../src/tasks/task-example.ts";
 import { averageSteps } from "../../../src/train/metrics.ts";
 import { planRun } from "../../../src/train/plan.ts";
 import { accumulateGradients } from "../../../src/train/step.ts";
@@ -130,14 +131,16 @@ const actions = {
     if (recipe.task === "grpo") {
       const draw = { count: recipe.num_generations, seed: recipe.seed };
       for await (const group of rollouts(trainer, examples, recipe, draw)) groups.push(group);
-      objective = { forStep: () => learnFromSamples(trainer, plan, examples, groups) };
+      objective = {
+        forStep: () => learnFromSamples(trainer, plan.recipe, plan.batches.rows, examples, groups),
+      };
     }
     const step = await accumulateGradients({ ...trainer, objective }, examples, {
       step: 0,
       epoch: 0,
     });
     const [found] = await trainer.adapters.read("gradients");
-    const line = averageSteps([(await step.verdicts) ?? []]);
+    const line = averageSteps([(await step.results) ?? []]);
     trainer.dispose();
     trainer.model.dispose();
     const gradients = [...found].flatMap(([module, { a, b }]) => [

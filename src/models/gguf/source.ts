@@ -1,15 +1,13 @@
 import { type FolderFile, textBytes } from "../../formats/folder.ts";
 import { type GgufHeader, readGgufHeader } from "../../formats/gguf.ts";
-import type { ModelSource } from "../source.ts";
+import type { ModelFiles } from "../weights/checkpoint.ts";
 import { type PlainTensor, readHeader } from "../weights/checkpoint.ts";
 import { architectureOf, ggufConfig } from "./config.ts";
 import { ggufName } from "./names.ts";
 import { ggufTokenizerFiles } from "./tokenizer.ts";
 
 /** A GGUF file, as the transformers folder that it was converted from. */
-export function ggufSource(
-  file: FolderFile,
-): Pick<ModelSource, "readSmallFiles" | "openCheckpoint"> {
+export function ggufSource(file: FolderFile): ModelFiles {
   return {
     async readSmallFiles() {
       const header = await readHeader(file, readGgufHeader);

@@ -5,9 +5,8 @@ import { BLOCK_SIZE, NESTED_BLOCK_SIZE } from "../../formats/bitsandbytes.ts";
 import { toFloat32 } from "../../formats/dtypes.ts";
 import { memoryFolder, readJson } from "../../formats/folder.ts";
 import type { FourBitMatrix } from "../../ops/quantize.ts";
-import type { QuantizedTensor } from "./checkpoint.ts";
+import type { QuantizedTensor, TensorIndex } from "./checkpoint.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "./plan.ts";
-import type { TensorIndex } from "./safetensors-checkpoint.ts";
 
 const DECODED_TYPES = { float32: "f32", float16: "f16", bfloat16: "bf16" } as const;
 

@@ -1,5 +1,6 @@
 import type { StoredType } from "../../formats/dtypes.ts";
 import type { FolderFile } from "../../formats/folder.ts";
+import type { TensorEntry } from "../../formats/safetensors.ts";
 import type { FourBitMatrix } from "../../ops/quantize.ts";
 import { ConnectionError } from "../hub/client.ts";
 import type { PlannedMatrix } from "./plan.ts";
@@ -25,7 +26,7 @@ export interface QuantizedTensor extends Place {
 }
 
 /** The weights' files. Whatever their format, tensors are asked for by transformers' names. */
-export interface Checkpoint {
+export interface ModelCheckpoint {
   files: FolderFile[];
   find(planned: PlannedMatrix): PlainTensor | QuantizedTensor | undefined;
 }
@@ -41,4 +42,14 @@ export async function readHeader<T>(
     if (!(error instanceof ConnectionError)) await file.discard?.();
     throw error;
   }
+}
+
+export type TensorIndex = Map<string, TensorEntry & { file: FolderFile }>;
+
+export type SmallFiles = Record<string, Uint8Array>;
+
+export interface ModelFiles {
+  /** config.json and the tokenizer's files. */
+  readSmallFiles(): Promise<SmallFiles>;
+  openCheckpoint(): Promise<ModelCheckpoint>;
 }

@@ -3,7 +3,7 @@ import type { Gpu } from "../../gpu/gpu.ts";
 import { uploadFourBit } from "../../ops/quantize.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { ModelSource } from "../source.ts";
-import type { Checkpoint, PlainTensor, QuantizedTensor } from "./checkpoint.ts";
+import type { ModelCheckpoint, PlainTensor, QuantizedTensor } from "./checkpoint.ts";
 import { restoreMatrix, serializeMatrix } from "./matrix-cache.ts";
 import { type PlannedMatrix, valueCount, type WeightPlan } from "./plan.ts";
 import { type Quantization, readMatrix } from "./read-matrix.ts";
@@ -70,7 +70,7 @@ export async function loadWeights(
 
 export function locate(
   planned: PlannedMatrix,
-  checkpoint: Checkpoint,
+  checkpoint: ModelCheckpoint,
   source: WeightSource,
 ): PlainTensor | QuantizedTensor {
   const stored = checkpoint.find(planned);

@@ -1,6 +1,6 @@
 import type { GpuBuffer } from "../../gpu/pool.ts";
 import { sum } from "../../numbers.ts";
-import type { ModuleShape } from "../../ops/adapters.ts";
+import type { ModuleShape } from "../../ops/adapter-weights.ts";
 import { type Matrix, releaseMatrix, type VocabularyTable } from "../../ops/matrix.ts";
 
 /** Gives a weight, once the plan has been loaded. */

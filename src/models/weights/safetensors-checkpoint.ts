@@ -1,11 +1,10 @@
 import { z } from "zod";
 import { ChoraleError } from "../../errors.ts";
 import { type Folder, type FolderFile, readJson, requireFile } from "../../formats/folder.ts";
-import { floatTypeOf, readSafetensorsIndex, type TensorEntry } from "../../formats/safetensors.ts";
+import { floatTypeOf, readSafetensorsIndex } from "../../formats/safetensors.ts";
 import { findQuantized } from "./bitsandbytes-tensor.ts";
-import { type Checkpoint, readHeader } from "./checkpoint.ts";
-
-export type TensorIndex = Map<string, TensorEntry & { file: FolderFile }>;
+import type { TensorIndex } from "./checkpoint.ts";
+import { type ModelCheckpoint, readHeader } from "./checkpoint.ts";
 
 const SINGLE_FILE = "model.safetensors";
 const SHARD_INDEX = "model.safetensors.index.json";
@@ -14,7 +13,7 @@ const shardIndexSchema = z.object({
 });
 
 /** A single or sharded checkpoint, as transformers saves it. */
-export async function openSafetensors(folder: Folder): Promise<Checkpoint> {
+export async function openSafetensors(folder: Folder): Promise<ModelCheckpoint> {
   const index: TensorIndex = new Map();
   const files: FolderFile[] = [];
   for (const path of await shardPaths(folder)) {

@@ -7,9 +7,9 @@ import { forecaster } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";
 import {
   chooseModelFolder,
+  chosenTask,
   type ModelSource,
   recipeOf,
-  taskOf,
   useSettings,
 } from "../stores/settings.ts";
 import { FileButton } from "./file-button.tsx";
@@ -19,7 +19,7 @@ export function ModelCard(): ReactNode {
   const { source, folder } = useSettings();
   const memory = useCatalogMemory();
   const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
-  const classifies = useSettings((state) => taskOf(state) === "classification");
+  const classifies = useSettings((state) => chosenTask(state) === "classification");
   const takeFiles = (files: File[]): void => chooseModelFolder(folderOf(files));
   return (
     <section className="card" aria-label="Model">

@@ -3,7 +3,8 @@ import type { DatasetManifest } from "../../data/dataset.ts";
 import { templatesOf } from "../../data/shapes/mapping.ts";
 import { trainCommandOf } from "../../recipe/command.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
-import { suggestTask, type Task } from "../../tasks/descriptions.ts";
+import type { TaskName } from "../../recipe/task-names.ts";
+import { suggestTask } from "../../tasks/descriptions.ts";
 import { download } from "../download.ts";
 import { CopyButton } from "./copy-button.tsx";
 
@@ -43,7 +44,7 @@ export function RecipeCommand({ dataset, children, ...job }: Props): ReactNode {
 function dataOf({ given, readOptions, layout, dropDuplicates }: DatasetManifest): {
   data: string[];
   dataFlags: string[];
-  suggested: Task;
+  suggested: TaskName;
 } {
   const { origin, mapping, ...options } = layout;
   const own = origin === "chosen" ? mapping : {};

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { ROUTES } from "../route.ts";
-import { attempt, history, useRuns } from "../stores/runs.ts";
+import { attempt, runService, useRuns } from "../stores/runs.ts";
 import { Notice } from "./notice.tsx";
 
 /** What concerns the runs, on whichever view is open. */
@@ -14,7 +14,11 @@ export function RunNotices(): ReactNode {
         <Notice tone="warning" title="The latest work is only in this tab.">
           {unsaved} Earlier checkpoints are safe. Keep the tab open, and{" "}
           <a href={ROUTES.storage}>free some room</a> or export the run.{" "}
-          <button type="button" className="quiet" onClick={() => attempt(() => history().flush())}>
+          <button
+            type="button"
+            className="quiet"
+            onClick={() => attempt(() => runService().flush())}
+          >
             Save again
           </button>
         </Notice>

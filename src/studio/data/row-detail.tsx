@@ -1,20 +1,15 @@
 import type { ReactNode } from "react";
 import type { TokenView } from "../../data/token-view.ts";
-import type { Task } from "../../tasks/descriptions.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { Notice } from "../components/notice.tsx";
 import type { AuditResult, RowDetail } from "../engine/inspector.ts";
 import { formatCount, plural } from "../format.ts";
-import { taskOf, useSettings } from "../stores/settings.ts";
+import { useSettings } from "../stores/settings.ts";
 import { FINDING_NAMES } from "./row-table.tsx";
-
-const LEARNED: Partial<Record<Task, string>> = {
-  grpo: "its own answers are learned from",
-  classification: "the label is learned",
-};
 
 export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditResult }): ReactNode {
   const { file, line, finding, cause, tokens, rejected, source } = row;
-  const task = useSettings(taskOf);
+  const task = useSettings(({ typed }) => describeTask(typed));
   return (
     <section className="row-detail" aria-label="The selected row">
       <div className="card-head">
@@ -40,9 +35,9 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
           <>
             <p className="muted small">
               With the rejected answer, which{" "}
-              {task === "dpo" ? "is made less likely" : "only DPO reads"}:
+              {task.readsRejected ? "is made less likely" : "only DPO reads"}:
             </p>
-            <Tokens view={rejected} untrained={task !== "dpo"} />
+            <Tokens view={rejected} untrained={!task.readsRejected} />
           </>
         )}
         {source && <pre className="tokens">{source}</pre>}
@@ -50,11 +45,11 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
       {tokens && (
         <p className="legend small">
           <span data-role="trained">
-            {LEARNED[task] ?? `${formatCount(tokens.trained)} learned`}
+            {task.learnedFrom ?? `${formatCount(tokens.trained)} learned`}
           </span>
           <span data-role="given">context</span>
           {tokens.tokens.at(-1)?.role === "cut" && <span data-role="cut">cut off</span>}
-          {audit?.hasTemplate === false && task !== "classification" && (
+          {audit?.hasTemplate === false && !task.classifies && (
             <span className="muted">With no chat template, chats are plain text.</span>
           )}
         </p>

@@ -35,13 +35,7 @@ function SavedDataset({ dataset, inUse }: { dataset: DatasetManifest; inUse: boo
           </span>
         </button>
       </RenameForm>
-      <button
-        type="button"
-        className="quiet"
-        onClick={() =>
-          confirm(`Delete ${name} from this browser? Your own files stay.`) && removeDataset(id)
-        }
-      >
+      <button type="button" className="quiet" onClick={() => removeDataset(dataset)}>
         Delete
       </button>
     </li>

@@ -1,11 +1,20 @@
-/** Which tab has which run. A claim is a Web Lock, so it ends with its tab, however that ends. */
+/** Claims on runs as Web Locks, which end with their tab, however that ends. */
+import type { Claims } from "../../service/host.ts";
 
 const PREFIX = "chorale-run-";
 
-export class Claims {
+export class LockClaims implements Claims {
   private readonly releases = new Map<string, () => void>();
+  private readonly handovers = new BroadcastChannel("chorale-handovers");
 
-  /** False if another tab still has the run after `patience` milliseconds. */
+  constructor(onHandover: (id: string) => void) {
+    this.handovers.onmessage = ({ data: id }) => onHandover(id);
+  }
+
+  requestHandover(id: string): void {
+    this.handovers.postMessage(id);
+  }
+
   take(id: string, patience: number): Promise<boolean> {
     return new Promise((resolve) => {
       const hold = (): Promise<void> =>
@@ -24,15 +33,11 @@ export class Claims {
     this.releases.delete(id);
   }
 
-  has(id: string): boolean {
-    return this.releases.has(id);
-  }
-
   own(): Set<string> {
     return new Set(this.releases.keys());
   }
 
-  /** By any tab. A page that is not served securely has no locks, and cannot train either. */
+  /** A page that is not served securely has no locks, and cannot train either. */
   async all(): Promise<Set<string | undefined>> {
     const { held = [] } = (await navigator.locks?.query()) ?? {};
     return new Set(held.map(({ name }) => name?.replace(PREFIX, "")));

@@ -7,12 +7,12 @@ import { isRow } from "../../data/entry.ts";
 import { type Gathered, gatherFromHub, pickFiles } from "../../data/gather.ts";
 import { type ImportOptions, importDataset, remapDataset, sampleOf } from "../../data/import.ts";
 import type { Fields } from "../../data/read/source.ts";
-import type { Progress } from "../../data/read-chunks.ts";
 import type { LayoutChoice } from "../../data/shapes/layout.ts";
 import { messageOf } from "../../errors.ts";
 import { blobFile } from "../../formats/folder.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
+import type { Watch } from "../../watch.ts";
 import { Forecaster } from "./forecast.ts";
 import { type Excerpt, excerptOf, Inspector } from "./inspector.ts";
 
@@ -34,7 +34,7 @@ const WRITING = "chorale-dataset-writing";
 
 const storage = indexedDbStorage();
 const cache = new Cache(storage, () => {});
-let task = new AbortController();
+let cancelling = new AbortController();
 
 async function summarize(dataset: Dataset): Promise<DatasetSummary> {
   const rows = (await dataset.entries(0)).filter(isRow).slice(0, PREVIEW_ROWS);
@@ -61,10 +61,10 @@ async function gather(
 /** Gives nothing if it was cancelled. */
 async function write(
   report: OnProgress,
-  work: (progress: Progress) => Promise<Dataset>,
+  work: (progress: Watch) => Promise<Dataset>,
 ): Promise<DatasetSummary | undefined> {
-  task = new AbortController();
-  const { signal } = task;
+  cancelling = new AbortController();
+  const { signal } = cancelling;
   let reportedAt = 0;
   function onProgress(fraction: number): void {
     if (performance.now() - reportedAt < PROGRESS_MS) return;
@@ -104,7 +104,6 @@ const engine = {
   ) {
     return summarize(await (await Dataset.open(storage, id)).with(change));
   },
-  remove: (id: string): Promise<void> => Dataset.remove(storage, id),
 
   import: (source: DataSource, options: ImportOptions, onProgress: OnProgress) =>
     write(onProgress, async (progress) => {
@@ -118,7 +117,7 @@ const engine = {
     write(onProgress, async (progress) =>
       remapDataset(await Dataset.open(storage, id), { ...choice, ...progress }),
     ),
-  cancel: (): void => task.abort(),
+  cancel: (): void => cancelling.abort(),
 
   /** The rows that the layout was settled by. */
   async sample(id: string): Promise<Fields[]> {

@@ -8,8 +8,8 @@ import type { Storage } from "../../storage/storage.ts";
 import { type Estimate, estimateRun } from "../../train/estimate.ts";
 import { planBatches } from "../../train/memory.ts";
 import { planRun } from "../../train/plan.ts";
-import { keepModel } from "./kept-model.ts";
-import { type ModelChoice, openModelFolder } from "./model-choice.ts";
+import { keepModel, type ModelChoice } from "./kept-model.ts";
+import { openModelFolder } from "./model-choice.ts";
 
 export interface ForecastRequest {
   datasetId: string;

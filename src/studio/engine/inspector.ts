@@ -1,23 +1,27 @@
 /** The worker's side of the data view. The page holds only the rows that are on the screen. */
+
 import { Audit, type AuditReport } from "../../data/audit.ts";
 import { Browser, type Finding } from "../../data/browse.ts";
 import { Dataset } from "../../data/dataset.ts";
-import { type Entry, isRow, type Origin } from "../../data/entry.ts";
+import { type Entry, isRow, type RowOrigin } from "../../data/entry.ts";
 import { promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
 import { type TokenView, viewTokens } from "../../data/token-view.ts";
-import { extentOf, type TokenizeSettings } from "../../data/tokenize.ts";
 import { describeModel } from "../../models/model.ts";
 import { inChatFormat, type Tokenizer } from "../../models/tokenizer.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
-import { type ModelChoice, openModelFolder } from "./model-choice.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
+import { tokenizeRow } from "../../tasks/examples.ts";
+import type { TaskSettings } from "../../tasks/task.ts";
+import type { ModelChoice } from "./kept-model.ts";
+import { openModelFolder } from "./model-choice.ts";
 
 export interface Excerpt {
   prompt: string;
   answer: string;
 }
 
-export interface ListedRow extends Origin, Excerpt {
+export interface ListedRow extends RowOrigin, Excerpt {
   /** Its place in the list that was last found. */
   index: number;
   finding?: Finding;
@@ -83,7 +87,7 @@ export class Inspector {
       model,
       settings,
       everything,
-    }: { model?: ModelChoice; settings: TokenizeSettings; everything: boolean },
+    }: { model?: ModelChoice; settings: TaskSettings; everything: boolean },
     onProgress: (fraction: number) => void,
   ): Promise<AuditResult | undefined> {
     this.auditing.abort();
@@ -96,12 +100,12 @@ export class Inspector {
     const { name, tokenizer: own } = await this.load(model, signal);
     const tokenizer = inChatFormat(own, settings.chat_format);
     signal.throwIfAborted();
-    const extent = extentOf(settings);
+    const { extent } = describeTask(settings);
     const audit =
       earlier?.tokenizer === tokenizer && earlier.extent === extent
         ? earlier
         : new Audit(browser.dataset, tokenizer, extent);
-    browser.model = { audit, settings };
+    browser.model = { audit, settings, tokenize: (row) => tokenizeRow(row, tokenizer, settings) };
     await audit.run({ signal, onProgress }, everything ? undefined : TOKENS_UNASKED);
     return {
       ...(await audit.report(settings)),
@@ -137,7 +141,7 @@ export class Inspector {
     if (!model || !isRow(entry)) return { ...row, source };
     const { example } = entry;
     const view = (shown: typeof example) =>
-      viewTokens(shown, model.audit.tokenizer, model.settings);
+      viewTokens(shown, model.audit.tokenizer, model.settings, model.audit.extent);
     const tokens = view(example);
     if (tokens instanceof RowError) return { ...row, cause: tokens.message, source };
     const other =

@@ -1,7 +1,19 @@
 /** A choice of model as a run remembers it, and back. Small, because the page uses it too. */
 import { hash } from "../../random.ts";
 import type { KeptModel } from "../../runs/record.ts";
-import type { LocalFolder, ModelChoice } from "./model-choice.ts";
+
+export type ModelChoice =
+  | { kind: "starter"; name: "starter" | "markov"; url: string }
+  | { kind: "hub"; id: string; revision?: string; endpoint: string; token: string }
+  | ({ kind: "folder" } & LocalFolder);
+
+/** Files from the user's device, each with its path in the folder. */
+export interface LocalFolder {
+  name: string;
+  files: [path: string, file: File][];
+  /** In place of files that an earlier visit had: where the cache keeps what was made of them. */
+  kept?: { cacheKey?: string; paths: string[] };
+}
 
 export function folderKey({ name, files, kept }: LocalFolder): string | undefined {
   if (kept) return kept.cacheKey;

@@ -1,9 +1,7 @@
-/** The worker's side of the playground, the hypothesis view and evaluation. One task at a time. */
+/** The worker's side of the playground, the hypothesis view and evaluation. One piece of work at a time. */
 
-import { usableExamples } from "../../data/batches.ts";
 import { Dataset } from "../../data/dataset.ts";
 import type { Fields } from "../../data/read/source.ts";
-import { splitDataset } from "../../data/split.ts";
 import { textsToLabel } from "../../data/unlabelled.ts";
 import { type Answer, type Ensemble, generate, routesOf } from "../../decode/generate.ts";
 import {
@@ -15,20 +13,24 @@ import {
 } from "../../decode/prompt.ts";
 import type { Decoding } from "../../decode/settings.ts";
 import { ChoraleError } from "../../errors.ts";
+import { evaluate } from "../../evaluate/evaluate.ts";
 import { ROW_FORMATS, withWinner } from "../../evaluate/files.ts";
 import { MARKOV_MODEL, type Transitions } from "../../evaluate/markov.ts";
 import { Profiler, type Profiles } from "../../evaluate/profiles.ts";
-import { type Evaluation, evaluate, type Report } from "../../evaluate/report.ts";
+import type { Evaluation, Report } from "../../evaluate/report.ts";
 import { type Rows, rowLosses } from "../../evaluate/row-losses.ts";
 import { learnedTransitions } from "../../evaluate/transitions.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
-import { parseRecipe, type Recipe } from "../../recipe/recipe.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
 import { readRun, type StoredRun } from "../../runs/run-folder.ts";
+import { heldOutRows } from "../../service/run-data.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { classifyText, labelledRows, type Prediction } from "../../tasks/classification/predict.ts";
-import { type LocalFolder, type ModelChoice, openLocalFolder } from "./model-choice.ts";
-import { ResidentModel, type Task } from "./resident-model.ts";
+import { usableExamples } from "../../tasks/examples.ts";
+import type { LocalFolder, ModelChoice } from "./kept-model.ts";
+import { openLocalFolder } from "./model-choice.ts";
+import { type Reporter, ResidentModel } from "./resident-model.ts";
 
 export interface RunStep {
   runId: string;
@@ -43,7 +45,7 @@ export interface Subject {
 
 export interface DataChoice {
   datasetId: string;
-  /** Only the rows that the adapters' recipe holds out. */
+  /** Only the rows that the adapters were not trained on. */
   heldOut: boolean;
 }
 
@@ -59,7 +61,12 @@ export interface Insight extends Profiles {
 }
 
 type Emit = (event: LabEvent) => void;
-type Work<T> = (ensemble: Ensemble, recipe: Recipe, task: Task) => Promise<T>;
+type Work<T> = (
+  ensemble: Ensemble,
+  recipe: Recipe,
+  reporter: Reporter,
+  run?: StoredRun,
+) => Promise<T>;
 
 const ROWS_PER_REPORT = 50;
 const SUGGESTIONS = 3;
@@ -91,7 +98,7 @@ export class Lab {
   /** How prompts were written in training, and a few that the data has. */
   async openings(adapters: Subject["adapters"], data?: DataChoice) {
     const run = await this.runOf(adapters);
-    const rows = data && (await this.rowsOf(data, parseRecipe(run?.recipe ?? {})).catch(() => {}));
+    const rows = data && (await this.rowsOf(data, run, () => {}).catch(() => {}));
     const prompts = new Set<string>();
     let seen = 0;
     for await (const { example } of rows?.rows() ?? []) {
@@ -143,10 +150,10 @@ export class Lab {
   }
 
   profile(subject: Subject, data: DataChoice): Promise<Insight | undefined> {
-    return this.perform(subject, async (ensemble, recipe, task) => {
-      const rows = await this.rowsOf(data, recipe);
+    return this.perform(subject, async (ensemble, recipe, reporter, run) => {
+      const rows = await this.rowsOf(data, run);
       const profiler = new Profiler(ensemble.adapters?.count ?? 0);
-      for await (const loss of this.losses(ensemble, rows, recipe, task)) profiler.add(loss);
+      for await (const loss of this.losses(ensemble, rows, recipe, reporter)) profiler.add(loss);
       const { model } = subject;
       if (model.kind !== "starter" || model.name !== MARKOV_MODEL) return profiler.result();
       const examples = usableExamples(rows.rows(), ensemble.tokenizer, recipe);
@@ -160,10 +167,10 @@ export class Lab {
     names: string[],
     format: keyof typeof ROW_FORMATS,
   ): Promise<Blob | undefined> {
-    return this.perform(subject, async (ensemble, recipe, task) => {
-      const rows = await this.rowsOf({ datasetId, heldOut: false }, recipe);
+    return this.perform(subject, async (ensemble, recipe, reporter, run) => {
+      const rows = await this.rowsOf({ datasetId, heldOut: false }, run);
       const labelled = [];
-      for await (const loss of this.losses(ensemble, rows, recipe, task)) {
+      for await (const loss of this.losses(ensemble, rows, recipe, reporter)) {
         labelled.push(withWinner(loss, names));
       }
       return new Blob([ROW_FORMATS[format](labelled)]);
@@ -175,8 +182,8 @@ export class Lab {
     data: DataChoice,
     generation: Evaluation["generation"],
   ): Promise<Report | undefined> {
-    return this.perform(subject, async (ensemble, recipe, { signal, report }) =>
-      evaluate(ensemble, await this.rowsOf(data, recipe), {
+    return this.perform(subject, async (ensemble, recipe, { signal, report }, run) =>
+      evaluate(ensemble, await this.rowsOf(data, run), {
         recipe,
         generation,
         signal,
@@ -199,15 +206,17 @@ export class Lab {
   /** Gives nothing if it was cancelled. */
   private async perform<T>(subject: Subject, work: Work<T>): Promise<T | undefined> {
     this.stopping = new AbortController();
-    const task: Task = {
+    const reporter: Reporter = {
       signal: this.stopping.signal,
       report: (activity, fraction) => this.emit({ type: "progress", activity, fraction }),
     };
     try {
       const run = await this.runOf(subject.adapters);
-      return await this.resident.use(subject.model, run, task, (...ready) => work(...ready, task));
+      return await this.resident.use(subject.model, run, reporter, (...ready) =>
+        work(...ready, reporter, run),
+      );
     } catch (error) {
-      if (task.signal.aborted) return undefined;
+      if (reporter.signal.aborted) return undefined;
       throw error;
     }
   }
@@ -219,15 +228,17 @@ export class Lab {
     );
   }
 
-  private async rowsOf({ datasetId, heldOut }: DataChoice, recipe: Recipe): Promise<Rows> {
+  private async rowsOf(
+    { datasetId, heldOut }: DataChoice,
+    run?: StoredRun,
+    onWarning = (message: string): void => this.warn(message),
+  ): Promise<Rows> {
     const dataset = await Dataset.open(this.storage, datasetId);
-    if (!heldOut) return { count: dataset.manifest.rowCount, rows: () => dataset.rows() };
-    const split = await splitDataset(dataset, recipe.eval_fraction, recipe.seed);
-    if (split.heldOut.count > 0) return split.heldOut;
-    throw new ChoraleError("This run held nothing out. Choose all of the data, or another file.");
+    if (heldOut) return heldOutRows(run, dataset, onWarning);
+    return { count: dataset.manifest.rowCount, rows: () => dataset.rows() };
   }
 
-  private losses(ensemble: Ensemble, rows: Rows, recipe: Recipe, { signal, report }: Task) {
+  private losses(ensemble: Ensemble, rows: Rows, recipe: Recipe, { signal, report }: Reporter) {
     return rowLosses(ensemble, rows, {
       recipe,
       signal,

@@ -1,21 +1,11 @@
 import { ChoraleError } from "../../errors.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
+import { describeModel } from "../../models/model.ts";
 import { GGUF_NAME, openHubModel } from "../../models/source.ts";
+import type { ModelFinder } from "../../service/base-model.ts";
 import type { Cache } from "../../storage/cache.ts";
+import type { LocalFolder, ModelChoice } from "./kept-model.ts";
 import { folderKey } from "./kept-model.ts";
-
-export type ModelChoice =
-  | { kind: "starter"; name: "starter" | "markov"; url: string }
-  | { kind: "hub"; id: string; revision?: string; endpoint: string; token: string }
-  | ({ kind: "folder" } & LocalFolder);
-
-/** Files from the user's device, each with its path in the folder. */
-export interface LocalFolder {
-  name: string;
-  files: [path: string, file: File][];
-  /** In place of files that an earlier visit had: where the cache keeps what was made of them. */
-  kept?: { cacheKey?: string; paths: string[] };
-}
 
 // Listed, because many static hosts answer a request for a missing file with a page.
 const STARTER_FILES = [
@@ -34,6 +24,23 @@ export async function openModelFolder(
 ): Promise<Folder> {
   if (choice.kind === "hub") return openHubModel(choice.id, { ...choice, cache, signal, onWait });
   return choice.kind === "folder" ? openLocalFolder(choice) : starter(choice, signal);
+}
+
+/** A commit that was chosen comes before the one that a run asks for. */
+export function modelFinder(
+  choice: ModelChoice,
+  cache: Cache,
+  signal: AbortSignal,
+  onWait?: (message: string) => void,
+): ModelFinder {
+  return {
+    name: choice.kind === "hub" ? choice.id : choice.name,
+    async find(revision) {
+      const pinned =
+        choice.kind === "hub" ? { ...choice, revision: choice.revision ?? revision } : choice;
+      return describeModel(await openModelFolder(pinned, cache, signal, onWait), cache);
+    },
+  };
 }
 
 export function openLocalFolder(folder: LocalFolder): Folder {

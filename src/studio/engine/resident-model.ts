@@ -1,42 +1,51 @@
 import type { Ensemble } from "../../decode/generate.ts";
-import { describeModel, type Model, type ModelDescription } from "../../models/model.ts";
-import { parseRecipe, type Recipe } from "../../recipe/recipe.ts";
+import type { Model, ModelDescription } from "../../models/model.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
 import type { StoredRun } from "../../runs/run-folder.ts";
-import { openEnsemble } from "../../service/open-run.ts";
+import { openRun } from "../../service/open-run.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { checkAdapters, fitToModel } from "../../train/fit-recipe.ts";
 import { openDevice } from "./device.ts";
-import { type ModelChoice, openLocalFolder, openModelFolder } from "./model-choice.ts";
+import { folderKey, type ModelChoice } from "./kept-model.ts";
+import { modelFinder } from "./model-choice.ts";
 
-export interface Task {
+export interface Reporter {
   signal: AbortSignal;
   report(activity: string, fraction?: number): void;
 }
 
+const LOADING = "Loading the model";
+
 /** Keeps the last model on the device, so that only the first prompt waits for it. */
 export class ResidentModel {
-  private loaded?: { key: string; base: ModelDescription; model: Model };
+  private loaded?: { source: string; base: ModelDescription; quantization: string; model: Model };
 
   constructor(private readonly cache: Cache) {}
 
   async use<T>(
     choice: ModelChoice,
     run: StoredRun | undefined,
-    task: Task,
+    reporter: Reporter,
     work: (ensemble: Ensemble, recipe: Recipe) => Promise<T>,
   ): Promise<T> {
-    const given = parseRecipe(run?.recipe ?? {});
-    const source =
-      choice.kind === "folder" ? openLocalFolder(choice).cacheKey : { ...choice, token: "" };
-    const key = JSON.stringify([source, given.quantization, given.double_quant]);
-    if (this.loaded?.key !== key) {
+    const { name, find } = modelFinder(choice, this.cache, reporter.signal, reporter.report);
+    let source = "";
+    const findUnlessLoaded = async (revision?: string): Promise<ModelDescription> => {
+      source = JSON.stringify([
+        choice.kind === "folder" ? folderKey(choice) : { ...choice, token: "" },
+        revision,
+      ]);
+      if (this.loaded?.source === source) return this.loaded.base;
+      reporter.report(LOADING);
+      return find(revision);
+    };
+    const { base, recipe, attach } = await openRun({ name, find: findUnlessLoaded }, run);
+    const quantization = `${recipe.quantization} ${recipe.double_quant}`;
+    if (this.loaded?.base !== base || this.loaded.quantization !== quantization) {
       this.unload();
-      this.loaded = { key, ...(await this.load(choice, given, run, task)) };
+      this.loaded = { source, base, quantization, model: await this.load(base, recipe, reporter) };
     }
-    const { base, model } = this.loaded;
-    const { recipe } = fitToModel(given, base);
-    if (run) checkAdapters(base, run);
-    const ensemble = openEnsemble(model, base, recipe, run);
+    const { model } = this.loaded;
+    const ensemble = attach(model);
     try {
       return await work(ensemble, recipe);
     } finally {
@@ -52,19 +61,14 @@ export class ResidentModel {
   }
 
   private async load(
-    choice: ModelChoice,
+    base: ModelDescription,
     recipe: Recipe,
-    run: StoredRun | undefined,
-    { signal, report }: Task,
-  ): Promise<{ base: ModelDescription; model: Model }> {
-    report("Loading the model");
-    const folder = await openModelFolder(choice, this.cache, signal, report);
-    const base = await describeModel(folder, this.cache);
-    if (run) checkAdapters(base, run);
+    { signal, report }: Reporter,
+  ): Promise<Model> {
     const gpu = await openDevice(this.cache);
     try {
-      const onProgress = (fraction: number): void => report("Loading the model", fraction);
-      return { base, model: await base.load(gpu, { ...recipe, signal, onProgress }) };
+      const onProgress = (fraction: number): void => report(LOADING, fraction);
+      return await base.load(gpu, { ...recipe, signal, onProgress });
     } catch (error) {
       gpu.destroy();
       throw error;

@@ -1,7 +1,7 @@
 /** What takes the room in this browser. */
 import { Dataset, datasetKeys } from "../../data/dataset.ts";
 import { sum } from "../../numbers.ts";
-import { Library } from "../../runs/run-store.ts";
+import { RunStore } from "../../runs/run-store.ts";
 import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { isWithin } from "../../storage/storage.ts";
 
@@ -15,11 +15,11 @@ export interface StoredItem {
 
 const UNREADABLE = "Cannot be opened by this version";
 
-export async function storedItems(disk: MeasuredStorage, library: Library): Promise<StoredItem[]> {
+export async function storedItems(disk: MeasuredStorage, store: RunStore): Promise<StoredItem[]> {
   const sizes = await disk.sizes();
   const keys = [...sizes.keys()];
   const names = new Map<string, string>();
-  for (const { id, name } of await library.list(() => {})) names.set(Library.prefixOf(id), name);
+  for (const { id, name } of await store.list(() => {})) names.set(RunStore.prefixOf(id), name);
   for (const { manifest } of await Dataset.list(disk, () => {})) {
     names.set(datasetKeys.all(manifest.id), manifest.name);
   }

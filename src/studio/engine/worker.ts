@@ -1,26 +1,24 @@
 /** The engine's side of the page: training happens here. */
+import { inheritedSettings } from "../../service/prepare-training.ts";
 import "../no-eval.ts";
 import { expose, proxy } from "comlink";
 import { ChoraleError } from "../../errors.ts";
 import { memoryFolder } from "../../formats/folder.ts";
-import type { LoraSettings } from "../../formats/peft.ts";
 import { readRun } from "../../runs/run-folder.ts";
-import type { RunEvent } from "../../service/recorded-training.ts";
-import { Queue } from "../../service/run-queue.ts";
+import type { RunEvent } from "../../service/host.ts";
 import type { DeviceReport } from "../../speed/device-report.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
-import { Claims } from "./claims.ts";
 import { deviceTuning, openDevice } from "./device.ts";
-import { History } from "./history.ts";
+import type { LocalFolder } from "./kept-model.ts";
 import { Lab } from "./lab.ts";
-import { type LocalFolder, openLocalFolder } from "./model-choice.ts";
+import { openLocalFolder } from "./model-choice.ts";
+import { openRuns } from "./runs.ts";
 
 type Listener = (event: RunEvent, id?: string) => void;
 
 const disk = indexedDbStorage();
 const cache = new Cache(disk, () => {});
-const claims = new Claims();
 const otherTabs = new BroadcastChannel("chorale-runs");
 let listener: Listener = () => {};
 
@@ -30,30 +28,26 @@ function emit(event: RunEvent, id?: string): void {
 }
 otherTabs.onmessage = () => listener({ type: "stored" });
 
-const history = new History(disk, claims, () => emit({ type: "stored" }));
-const lab = new Lab(disk, async ({ runId, step }) =>
-  memoryFolder("the checkpoint", await history.library.folder(runId, step)),
+const runs = openRuns(disk, emit, () => lab.unload());
+const lab: Lab = new Lab(disk, async ({ runId, step }) =>
+  memoryFolder("the checkpoint", await runs.store.folder(runId, step)),
 );
-const queue = new Queue(history.library, disk, claims, emit, () => lab.unload());
 
 const engine = {
   listen(given: Listener): void {
     listener = given;
   },
-  async describeAdapters(folder: LocalFolder): Promise<LoraSettings & { count: number }> {
-    const { settings, hypotheses } = await readRun(openLocalFolder(folder));
-    return { ...settings, count: hypotheses.length };
-  },
+  inheritedSettings: async (folder: LocalFolder): Promise<Record<string, unknown>> =>
+    inheritedSettings(await readRun(openLocalFolder(folder))),
   /** The FLOP/s of this device's matmul. */
   speed: async (): Promise<number> => (await deviceTuning(cache)).flops,
   async benchmark(onProgress: (fraction: number) => void): Promise<DeviceReport> {
-    if (!queue.isIdle) throw new ChoraleError("A run is using the GPU. Stop it, or wait for it.");
+    if (!runs.isIdle()) throw new ChoraleError("A run is using the GPU. Stop it, or wait for it.");
     const { measureDevice } = await import("../../speed/device-report.ts");
     const gpu = await openDevice(cache);
     return measureDevice(gpu, onProgress).finally(() => gpu.destroy());
   },
-  queue: proxy(queue),
-  history: proxy(history),
+  runs: proxy(runs),
   lab: proxy(lab),
 };
 

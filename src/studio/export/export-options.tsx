@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import { FORMATS, PRECISIONS, type Precision } from "../../export/formats.ts";
 import { range } from "../../numbers.ts";
-import type { ListedRun } from "../engine/history.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { hypothesisName } from "../format.ts";
 import { type Subject, useExport } from "./store.ts";
 
@@ -47,7 +47,7 @@ function Choose(props: {
   options: (string | number)[][];
   onChange(value: string): void;
 }): ReactNode {
-  const busy = useExport(({ task }) => !!task);
+  const busy = useExport(({ work }) => !!work);
   return (
     <label className="field">
       {props.label}

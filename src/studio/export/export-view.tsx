@@ -1,6 +1,7 @@
 import { type ReactNode, useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
 import { FORMAT_NAMES, FORMATS } from "../../export/formats.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { CopyButton } from "../components/copy-button.tsx";
 import { FileButton } from "../components/file-button.tsx";
@@ -8,7 +9,6 @@ import { HubAccess } from "../components/hub-access.tsx";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { folderOf } from "../drop.ts";
-import type { ListedRun } from "../engine/history.ts";
 import { recallModel } from "../engine/kept-model.ts";
 import { linkTo, ROUTES } from "../route.ts";
 import { useRuns } from "../stores/runs.ts";
@@ -87,13 +87,13 @@ function usePreview(subject: Subject, wanted: boolean): { preview?: Preview; obs
 function Export({ run }: { run: ListedRun }): ReactNode {
   const subject = useSubject(run);
   const { format, model } = subject;
-  const { task, check } = useExport();
+  const { work, check } = useExport();
   const { needsBase, destination } = FORMATS[format];
   const lacksFiles = needsBase && model.kind === "folder" && !!model.kept;
   const { preview, obstacle } = usePreview(subject, !lacksFiles);
   const takeFiles = (files: File[]): void =>
     useExport.setState({ folder: { runId: run.id, files: folderOf(files) } });
-  const ready = !!preview && !task;
+  const ready = !!preview && !work;
   return (
     <div className="run export">
       <div>
@@ -109,7 +109,7 @@ function Export({ run }: { run: ListedRun }): ReactNode {
               type="radio"
               name="format"
               checked={name === format}
-              disabled={!!task}
+              disabled={!!work}
               onChange={() =>
                 useExport.setState({ format: name, precision: undefined, result: undefined })
               }
@@ -147,7 +147,7 @@ function Export({ run }: { run: ListedRun }): ReactNode {
             <input
               type="checkbox"
               checked={check}
-              disabled={!!task}
+              disabled={!!work}
               onChange={({ target }) => useExport.setState({ check: target.checked })}
             />
             {CHECKS[preview.check]}

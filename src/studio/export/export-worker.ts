@@ -1,4 +1,5 @@
 /** Makes, checks and delivers an export. To cancel, the page ends the worker. */
+import { trainingDataOf } from "../../service/run-data.ts";
 import "../no-eval.ts";
 import { expose } from "comlink";
 import { Dataset } from "../../data/dataset.ts";
@@ -15,12 +16,8 @@ import { describeModel, type ModelDescription } from "../../models/model.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import { openDevice } from "../engine/device.ts";
-import {
-  type LocalFolder,
-  type ModelChoice,
-  openLocalFolder,
-  openModelFolder,
-} from "../engine/model-choice.ts";
+import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
+import { openLocalFolder, openModelFolder } from "../engine/model-choice.ts";
 import type { OnnxCheck } from "./check-onnx.ts";
 import { stage } from "./staging.ts";
 
@@ -75,18 +72,18 @@ async function prepare(request: ExportRequest, report?: Report) {
   const { format, precision, datasetId } = request;
   const run = await readExportable(openLocalFolder(request.run));
   const base = FORMATS[format].needsBase ? await describe(request.model, report) : undefined;
-  const dataset = datasetId ? await Dataset.open(disk, datasetId) : undefined;
+  const stored = base && datasetId ? await Dataset.open(disk, datasetId) : undefined;
+  const dataset = stored && (await trainingDataOf(run, stored));
   const measurable =
     base && dataset && run.facts.examples?.held_out && isMeasurable(format, base, run);
   const check: Preview["check"] = format === "onnx" ? "onnx" : measurable ? "loss" : undefined;
-  return {
-    run,
-    base,
-    dataset,
-    precision,
-    check,
-    plan: await planExport(run, request, { base, dataset }),
-  };
+  const plan = await planExport(run, request, { base, dataset: dataset ?? stored });
+  if (base && stored && !dataset && isMeasurable(format, base, run)) {
+    plan.notes.push(
+      `The held-out loss cannot be checked, because ${stored.manifest.name} has changed since the run.`,
+    );
+  }
+  return { run, base, dataset, precision, check, plan };
 }
 
 async function runCheck(

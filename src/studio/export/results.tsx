@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { Notice } from "../components/notice.tsx";
-import type { ListedRun } from "../engine/history.ts";
 import { formatLoss, formatShare, hypothesisName } from "../format.ts";
 import { stop, useExport } from "./store.ts";
 
@@ -8,14 +8,14 @@ import { stop, useExport } from "./store.ts";
 const F32_TOLERANCE = 1e-3;
 
 export function Results({ run }: { run: ListedRun }): ReactNode {
-  const { task, result } = useExport();
-  if (task) {
+  const { work, result } = useExport();
+  if (work) {
     return (
-      <div className="export-task">
+      <div className="export-work">
         <span className="muted">
-          {task.activity}… {task.fraction !== undefined && formatShare(task.fraction)}
+          {work.activity}… {work.fraction !== undefined && formatShare(work.fraction)}
         </span>
-        <progress key={task.activity} value={task.fraction} aria-label={task.activity} />
+        <progress key={work.activity} value={work.fraction} aria-label={work.activity} />
         <button type="button" onClick={stop}>
           Stop
         </button>

@@ -4,8 +4,8 @@ import { create } from "zustand";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import type { ExportChoice } from "../../export/formats.ts";
 import { download } from "../download.ts";
-import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
-import { history } from "../stores/runs.ts";
+import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
+import { runService } from "../stores/runs.ts";
 import type { Delivery, Exporter, ExportRequest, Outcome, Preview } from "./export-worker.ts";
 import { reserve } from "./staging.ts";
 
@@ -22,7 +22,7 @@ interface ExportState extends ExportChoice {
   check: boolean;
   repository: string;
   isPublic: boolean;
-  task?: { activity: string; fraction?: number };
+  work?: { activity: string; fraction?: number };
   /** Of the last export, which was of this run. */
   result?: Omit<Outcome, "zip"> & { runId: string; saved?: string; error?: string };
 }
@@ -53,8 +53,8 @@ function startWorker() {
 async function requestOf({ runId, step, ...choice }: Subject): Promise<ExportRequest> {
   return {
     ...choice,
-    run: await history().folder(runId, step),
-    datasetId: await history().datasetId(runId),
+    run: await runService().folder(runId, step),
+    datasetId: await runService().datasetId(runId),
   };
 }
 
@@ -77,11 +77,11 @@ export async function deliver(
   working = own;
   const { runId } = subject;
   const report = (activity: string, fraction?: number): void => {
-    if (working === own) useExport.setState({ task: { activity, fraction } });
+    if (working === own) useExport.setState({ work: { activity, fraction } });
   };
   const warnOnLeaving = (event: Event): void => event.preventDefault();
   window.addEventListener("beforeunload", warnOnLeaving);
-  useExport.setState({ task: { activity: "Preparing" }, result: undefined });
+  useExport.setState({ work: { activity: "Preparing" }, result: undefined });
   const staging = await reserve();
   let saved: string | undefined;
   try {
@@ -97,7 +97,7 @@ export async function deliver(
     stop();
     working = undefined;
     window.removeEventListener("beforeunload", warnOnLeaving);
-    useExport.setState({ task: undefined });
+    useExport.setState({ work: undefined });
     setTimeout(staging.release, saved ? KEEP_MS : 1000);
   }
 }

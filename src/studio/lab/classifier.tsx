@@ -6,10 +6,10 @@ import type { Prediction } from "../../tasks/classification/predict.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { download } from "../download.ts";
 import { folderOf } from "../drop.ts";
-import type { LocalFolder } from "../engine/model-choice.ts";
+import type { LocalFolder } from "../engine/kept-model.ts";
 import { formatShare, plural } from "../format.ts";
 import { lab, performOn, type Selection, useLab } from "../stores/lab.ts";
-import { TaskProgress } from "./task-progress.tsx";
+import { WorkProgress } from "./work-progress.tsx";
 
 const LABELS_SHOWN = 8;
 const ROWS_SHOWN = 5;
@@ -19,7 +19,7 @@ export function Classifier({ selection }: { selection: Selection }): ReactNode {
   return (
     <>
       <TryText key={selection.key} selection={selection} />
-      <TaskProgress />
+      <WorkProgress />
       <LabelFile selection={selection} />
     </>
   );
@@ -28,7 +28,7 @@ export function Classifier({ selection }: { selection: Selection }): ReactNode {
 function TryText({ selection }: { selection: Selection }): ReactNode {
   const [text, setText] = useState("");
   const [ranked, setRanked] = useState<Prediction[]>();
-  const ready = useLab(({ task }) => !task) && text.trim() !== "";
+  const ready = useLab(({ work }) => !work) && text.trim() !== "";
   async function classify(): Promise<void> {
     if (ready) setRanked(await performOn(selection, (subject) => lab.classify(subject, text)));
   }

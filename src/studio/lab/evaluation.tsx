@@ -5,11 +5,11 @@ import { DEFAULT_PROMPTS, resultKey, runEvaluation, useMeasures } from "../store
 import { DecodingFields } from "./decoding-fields.tsx";
 import { Empty } from "./empty.tsx";
 import { ReportCards } from "./report-cards.tsx";
-import { TaskProgress } from "./task-progress.tsx";
+import { WorkProgress } from "./work-progress.tsx";
 
 export function Evaluation({ selection }: { selection: Selection }): ReactNode {
   const { reports, generate, compare, prompts } = useMeasures();
-  const busy = useLab(({ task }) => !!task);
+  const busy = useLab(({ work }) => !!work);
   const { data, names, classifies } = selection;
   const report = reports[resultKey(selection)];
   if (!data) {
@@ -55,7 +55,7 @@ export function Evaluation({ selection }: { selection: Selection }): ReactNode {
             Evaluate
           </button>
         </div>
-        <TaskProgress />
+        <WorkProgress />
         {generate && !classifies && (
           <details>
             <summary>Settings</summary>

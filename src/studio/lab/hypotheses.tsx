@@ -8,14 +8,14 @@ import { renameHypothesis, type Selection, useLab } from "../stores/lab.ts";
 import { downloadWinners, profileHypotheses, resultKey, useMeasures } from "../stores/measures.ts";
 import { Empty } from "./empty.tsx";
 import { Matrices } from "./matrices.tsx";
-import { TaskProgress } from "./task-progress.tsx";
+import { WorkProgress } from "./work-progress.tsx";
 
 export function Hypotheses({ selection }: { selection: Selection }): ReactNode {
   const { count, data } = selection;
   const insight = useMeasures(({ insights }) => insights[resultKey(selection)]);
-  const busy = useLab(({ task }) => !!task);
+  const busy = useLab(({ work }) => !!work);
   useEffect(() => {
-    if (insight !== undefined || count < 2 || !data || busy || useLab.getState().task) return;
+    if (insight !== undefined || count < 2 || !data || busy || useLab.getState().work) return;
     void profileHypotheses(selection, data);
   });
 
@@ -30,7 +30,7 @@ export function Hypotheses({ selection }: { selection: Selection }): ReactNode {
     return <Empty title="No data yet">Drop a dataset here to see who wins its rows.</Empty>;
   if (!insight) {
     return busy ? (
-      <TaskProgress />
+      <WorkProgress />
     ) : (
       <div className="actions">
         <button
@@ -57,7 +57,7 @@ export function Hypotheses({ selection }: { selection: Selection }): ReactNode {
           </ProfileCard>
         ))}
       </div>
-      <TaskProgress />
+      <WorkProgress />
       {!busy && (
         <div className="actions">
           <span className="muted subject">

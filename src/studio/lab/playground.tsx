@@ -7,14 +7,14 @@ import { lab, type Selection, useLab } from "../stores/lab.ts";
 import { resultKey } from "../stores/measures.ts";
 import { pickAnswer, send, type Turn, usePlayground } from "../stores/playground.ts";
 import { DecodingFields } from "./decoding-fields.tsx";
-import { TaskProgress } from "./task-progress.tsx";
+import { WorkProgress } from "./work-progress.tsx";
 
 export function Playground({ selection }: { selection: Selection }): ReactNode {
   const { turns, draft, style: own } = usePlayground();
-  const task = useLab((state) => state.task);
+  const work = useLab((state) => state.work);
   const openings = useOpenings(selection);
   const style = { plain: false, ...openings?.style, ...own };
-  const ready = !task && !!openings;
+  const ready = !work && !!openings;
   const last = turns.at(-1);
   const box = useRef<HTMLTextAreaElement>(null);
 
@@ -49,8 +49,8 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
             ask(draft);
           }}
         />
-        <TaskProgress />
-        {!task && (
+        <WorkProgress />
+        {!work && (
           <div className="actions">
             <div className="actions suggestions">
               {last ? (

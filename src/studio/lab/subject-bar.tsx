@@ -14,7 +14,7 @@ interface Props {
 
 /** Chooses what is tried, and on what. */
 export function SubjectBar({ title, selection, withData }: Props): ReactNode {
-  const { opened, task } = useLab();
+  const { opened, work } = useLab();
   const { run } = selection;
   const runs =
     useRuns((state) => state.runs)?.filter(({ checkpoints }) => checkpoints.length > 0) ?? [];
@@ -26,7 +26,7 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
   return (
     <>
       <h1>{title}</h1>
-      <fieldset className="subject-bar" disabled={!!task} aria-label="What is tried">
+      <fieldset className="subject-bar" disabled={!!work} aria-label="What is tried">
         <div>
           <span className="muted">Model</span>
           <span className="subject-name">

@@ -1,9 +1,10 @@
 import { type ReactNode, useMemo, useState } from "react";
 import { range } from "../../numbers.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import type { TrainingLine } from "../../train/metrics.ts";
 import { Chart, type Curve } from "../charts/chart.tsx";
 import { ChartControls } from "../charts/chart-controls.tsx";
-import type { ListedRun } from "../engine/history.ts";
 import { hypothesisColour, hypothesisName } from "../format.ts";
 import { TaskCharts } from "./task-charts.tsx";
 import type { RunCurves } from "./use-curves.ts";
@@ -95,7 +96,7 @@ export function RunCharts({ run, curves }: { run: ListedRun; curves: RunCurves }
           </Chart>
         )}
         <TaskCharts recipe={run.recipe} curves={curves} lastStep={lastStep} />
-        {run.recipe.task !== "grpo" && (
+        {describeTask(run.recipe).heldOutMeasure !== "reward" && (
           <Chart
             title={count === 1 ? "Training and held-out loss" : `Best-of-${count} loss`}
             curves={charts.overall}

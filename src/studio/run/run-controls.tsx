@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { ListedRun } from "../engine/history.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { linkTo, navigate } from "../route.ts";
 import { downloadAdapters, pauseRun, resumeRun, stopRun } from "../stores/run-actions.ts";
 import { isUnderWay, type Phase } from "../stores/runs.ts";

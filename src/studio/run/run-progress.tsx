@@ -1,8 +1,9 @@
 import type { ReactNode } from "react";
-import type { TaskScores } from "../../evaluate/task-measure.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
+import type { TaskScores } from "../../tasks/figures.ts";
 import { formatDuration } from "../../train/pace.ts";
-import type { ListedRun } from "../engine/history.ts";
 import { formatCount, formatLoss, formatShare, plural } from "../format.ts";
 import { isUnderWay, useRuns } from "../stores/runs.ts";
 import type { RunCurves } from "./use-curves.ts";
@@ -13,7 +14,9 @@ export function hasBegun({ step, evaluations }: RunCurves): boolean {
 
 type Figure = [name: string, value: string, aside?: string];
 
-function headlines({ task, num_hyps }: Recipe, { training, evaluations }: RunCurves): Figure[] {
+function headlines(recipe: Recipe, { training, evaluations }: RunCurves): Figure[] {
+  const { num_hyps } = recipe;
+  const { heldOutMeasure, accuracy } = describeTask(recipe);
   const heldOut = (
     name: string,
     key: "eval_loss" | keyof TaskScores,
@@ -24,17 +27,13 @@ function headlines({ task, num_hyps }: Recipe, { training, evaluations }: RunCur
     evaluations.length > 1 ? `from ${format(evaluations[0][key])}` : undefined,
   ];
   const last = training.at(-1);
-  if (task === "grpo")
+  if (heldOutMeasure === "reward")
     return [["Reward", formatLoss(last?.reward)], heldOut("reward", "eval_reward")];
   const losses: Figure[] = [
     [num_hyps > 1 ? `Best-of-${num_hyps} loss` : "Loss", formatLoss(last?.best_loss)],
     heldOut("loss", "eval_loss"),
   ];
-  if (task === "sft") return losses;
-  return [
-    ...losses,
-    heldOut("accuracy", task === "dpo" ? "eval_reward_accuracy" : "eval_accuracy", formatShare),
-  ];
+  return accuracy ? [...losses, heldOut("accuracy", accuracy, formatShare)] : losses;
 }
 
 export function RunProgress({ run, curves }: { run: ListedRun; curves: RunCurves }): ReactNode {

@@ -1,11 +1,11 @@
 import type { ReactNode } from "react";
-import { LEANEST } from "../../train/memory.ts";
+import { LEANEST } from "../../recipe/presets.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { HubAccess } from "../components/hub-access.tsx";
 import { Notice } from "../components/notice.tsx";
 import { folderOf } from "../drop.ts";
-import type { ListedRun } from "../engine/history.ts";
 import { cutLoadMessage, duplicateRun, resumeRun } from "../stores/run-actions.ts";
 import type { Phase } from "../stores/runs.ts";
 import { chooseModelFolder } from "../stores/settings.ts";

@@ -1,6 +1,6 @@
 import { type ReactNode, useState } from "react";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { RecipeCommand } from "../components/recipe-command.tsx";
-import type { ListedRun } from "../engine/history.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { continueRun, deleteRun, duplicateRun, exportRun } from "../stores/run-actions.ts";
 import type { Phase } from "../stores/runs.ts";

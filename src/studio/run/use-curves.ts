@@ -1,10 +1,10 @@
 import { useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import type { Curves } from "../../train/metrics.ts";
-import type { ListedRun } from "../engine/history.ts";
-import { history, useRuns } from "../stores/runs.ts";
+import { runService, useRuns } from "../stores/runs.ts";
 
-export type RunCurves = Curves & { step: number };
+export type RunCurves = Curves & { step: number; lostLines?: number };
 
 const NOTHING: RunCurves = { step: 0, training: [], evaluations: [] };
 
@@ -24,7 +24,7 @@ export function useCurves(runs: readonly ListedRun[]): RunCurves[] {
   useEffect(() => {
     let current = true;
     for (const [id, step] of wanted ? wanted.split(",").map((entry) => entry.split(" ")) : []) {
-      history()
+      runService()
         .curves(id)
         .then(
           (curves) =>

@@ -1,7 +1,6 @@
 import type { ReactNode } from "react";
 import { PRESETS, type Preset } from "../../recipe/presets.ts";
-import { DEFAULT_RECIPE, type Recipe } from "../../recipe/recipe.ts";
-import { differingKeys } from "../../runs/origin.ts";
+import { DEFAULT_RECIPE, differingKeys, type Recipe } from "../../recipe/recipe.ts";
 import { fillForm, recipeOf, useSettings } from "../stores/settings.ts";
 
 const PRESET_KEYS = PRESETS.flatMap(({ recipe }) => Object.keys(recipe) as (keyof Recipe)[]);

@@ -9,7 +9,8 @@ import {
   parseRecipe,
   type RecipeKey,
 } from "../../recipe/recipe.ts";
-import { TASKS } from "../../tasks/descriptions.ts";
+import { SINGLE_HYPOTHESIS_REASONS } from "../../recipe/task-names.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { Notice } from "../components/notice.tsx";
 import { RecipeCommand } from "../components/recipe-command.tsx";
@@ -19,10 +20,10 @@ import { keepModel } from "../engine/kept-model.ts";
 import { hypothesisColour } from "../format.ts";
 import {
   chooseStartingAdapters,
+  chosenTask,
   fillForm,
   modelOf,
   recipeOf,
-  taskOf,
   typeSetting,
   useSettings,
 } from "../stores/settings.ts";
@@ -89,10 +90,11 @@ const MODE_FIELDS: Record<string, Labels> = {
 };
 
 export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
-  const task = useSettings(taskOf);
-  const { alone } = TASKS[task];
+  const task = useSettings(chosenTask);
+  const { ownSettings, classifies } = describeTask({ task });
+  const whySingle = SINGLE_HYPOTHESIS_REASONS[task];
   const count = useSettings(({ typed }) =>
-    alone ? 1 : Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps),
+    whySingle ? 1 : Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps),
   );
   const mode = useSettings(
     ({ typed }) => typed.wta_training_mode ?? DEFAULT_RECIPE.wta_training_mode,
@@ -101,7 +103,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
   const competition = { wta_training_mode: "Mode", ...MODE_FIELDS[mode] };
   const groups = {
     ...(count > 1 && { Competition: competition }),
-    ...((task === "dpo" || task === "grpo") && { Reference: { beta: "Beta" } }),
+    ...(ownSettings.includes("beta") && { Reference: { beta: "Beta" } }),
     ...GROUPS,
   };
   return (
@@ -118,7 +120,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
                 type="radio"
                 name="num_hyps"
                 checked={count === k + 1}
-                disabled={!!alone && k > 0}
+                disabled={!!whySingle && k > 0}
                 onChange={() => typeSetting("num_hyps", String(k + 1))}
               />
               {k + 1}
@@ -126,8 +128,8 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
           ))}
         </div>
         <p className="muted">
-          {alone
-            ? `${alone}, so this task trains one adapter.`
+          {whySingle
+            ? `${whySingle}, so this task trains one adapter.`
             : count === 1
               ? "One adapter learns every answer: ordinary fine-tuning."
               : `${count} adapters compete for each example, so each learns its own kind of answer.`}
@@ -135,7 +137,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
       </div>
       <h2>Preset</h2>
       <Presets />
-      {task !== "classification" && (
+      {!classifies && (
         <label className="tick">
           <input
             type="checkbox"

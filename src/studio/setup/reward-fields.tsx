@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
+import type { RewardName } from "../../recipe/recipe.ts";
 import { DEFAULT_RECIPE, REWARD_NAMES, valueAsText } from "../../recipe/recipe.ts";
-import type { RewardName } from "../../tasks/grpo/rewards.ts";
-import { REWARD_TITLES } from "../format.ts";
+import { REWARD_TITLES } from "../../tasks/grpo/description.ts";
 import { typeSetting, useSettings } from "../stores/settings.ts";
 import { RecipeField } from "./recipe-field.tsx";
 

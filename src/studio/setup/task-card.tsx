@@ -1,11 +1,12 @@
 import type { ReactNode } from "react";
-import { suggestTask, TASK_NAMES, TASKS } from "../../tasks/descriptions.ts";
+import { TASK_NAMES } from "../../recipe/task-names.ts";
+import { describeTask, suggestTask } from "../../tasks/descriptions.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
-import { taskOf, typeSetting, useSettings } from "../stores/settings.ts";
+import { chosenTask, typeSetting, useSettings } from "../stores/settings.ts";
 import { RewardFields } from "./reward-fields.tsx";
 
 export function TaskCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
-  const task = useSettings(taskOf);
+  const task = useSettings(chosenTask);
   const suggested = suggestTask(dataset.layout);
   return (
     <section className="card" aria-label="Task">
@@ -20,13 +21,13 @@ export function TaskCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
               checked={name === task}
               onChange={() => typeSetting("task", name)}
             />
-            <strong>{TASKS[name].title}</strong>
-            <span>{TASKS[name].summary}</span>
+            <strong>{describeTask({ task: name }).title}</strong>
+            <span>{describeTask({ task: name }).summary}</span>
             {name === suggested && <span className="muted small">Suits this data</span>}
           </label>
         ))}
       </div>
-      {task === "grpo" && <RewardFields />}
+      {describeTask({ task }).ownSettings.includes("reward_funcs") && <RewardFields />}
     </section>
   );
 }

@@ -7,6 +7,7 @@ import { messageOf } from "../../errors.ts";
 import { dataEngine, onDataEngineFailure } from "../engine/data-client.ts";
 import type { DataSource, DatasetSummary } from "../engine/data-worker.ts";
 import { navigate } from "../route.ts";
+import { runService } from "./runs.ts";
 
 const SAMPLE = "three-voices.jsonl";
 
@@ -108,7 +109,7 @@ export async function importSample(sample = SAMPLE): Promise<void> {
   showDataError("The sample did not load. Check the connection and try again.");
 }
 
-/** Replaces the dataset by its files, read with other options. */
+/** Replaces the dataset by its files, read with other options. One that a run has used stays. */
 export function readAgain(
   old: DatasetSummary,
   source: DataSource,
@@ -119,7 +120,8 @@ export function readAgain(
     const dataset = await dataEngine.import(source, { ...options, ...kept }, onProgress);
     if (!dataset) return undefined;
     useDataset.setState({ dataset, lastRead: { id: dataset.id, source, options } });
-    await dataEngine.remove(old.id);
+    if ((await runService().namesOfRunsOn(old.id)).length === 0)
+      await runService().deleteDataset(old.id);
     return dataset;
   });
 }
@@ -153,9 +155,16 @@ export function renameDataset(id: string, name: string): Promise<void> {
   });
 }
 
-export function removeDataset(id: string): Promise<void> {
+/** Asks first, and names the runs that need it. One that is under way refuses. */
+export function removeDataset({ id, name }: DatasetManifest): Promise<void> {
   return change(async () => {
-    await dataEngine.remove(id);
+    const runs = await runService().namesOfRunsOn(id);
+    const cost =
+      runs.length > 0
+        ? ` To resume ${runs.join(", ")} or see the held-out rows, you would have to add them again.`
+        : "";
+    if (confirm(`Delete ${name} from this browser? Your own files stay.${cost}`))
+      await runService().deleteDataset(id);
     return undefined;
   });
 }

@@ -31,7 +31,7 @@ export function keepSettings(): void {
     }
   }
   useSettings.subscribe(({ source, hubId, endpoint, token, keepToken, typed }) => {
-    // The two chains' settings are only on loan.
+    // The Markov sample's settings are temporary, and must not replace the user's.
     if (source === "markov") return;
     const kept = { source, hubId, endpoint, typed, token: keepToken ? token : undefined };
     try {

@@ -1,17 +1,19 @@
-/** What the playground, the hypothesis view and evaluation share: a subject, data, and one task. */
+/** What the playground, the hypothesis view and evaluation share: a subject, data, and the work under way. */
+
 import { proxy, type Remote } from "comlink";
 import { create } from "zustand";
 import { describeProblem } from "../../data/entry.ts";
 import type { Answer } from "../../decode/generate.ts";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import { unzipAdapters } from "../../formats/zip.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { kindOf } from "../drop.ts";
 import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
-import type { ListedRun } from "../engine/history.ts";
+import type { LocalFolder } from "../engine/kept-model.ts";
 import { localFolderOf, recallModel } from "../engine/kept-model.ts";
 import type { DataChoice, Lab, LabEvent, Subject } from "../engine/lab.ts";
-import type { LocalFolder } from "../engine/model-choice.ts";
 import { refreshDatasets, useDataset } from "./dataset.ts";
 import { renameRun } from "./run-actions.ts";
 import { useRuns } from "./runs.ts";
@@ -25,7 +27,7 @@ interface LabState {
   data?: DataChoice;
   /** While it is set, dropped data goes here and is not kept. */
   takeData?(files: LocalFolder): Promise<void>;
-  task?: { activity: string; fraction?: number };
+  work?: { activity: string; fraction?: number };
   /** The answers so far, while they stream. */
   streamed?: Answer[][];
   warnings: string[];
@@ -39,13 +41,13 @@ export const useLab = create<LabState>(() => ({ warnings: [] }));
 
 void lab.listen(
   proxy((event: LabEvent) =>
-    useLab.setState(({ task, warnings }) => {
+    useLab.setState(({ work, warnings }) => {
       if (event.type === "warning") {
         return { warnings: [...warnings, event.message].slice(-MOST_WARNINGS) };
       }
-      // Events have a channel of their own, so one may arrive after its task's result.
-      if (!task) return {};
-      return event.type === "answers" ? { streamed: event.answers } : { task: event };
+      // Events have a channel of their own, so one may arrive after the result.
+      if (!work) return {};
+      return event.type === "answers" ? { streamed: event.answers } : { work: event };
     }),
   ),
 );
@@ -88,7 +90,7 @@ export function useSelection(): Selection {
         id: [run.id, chosen],
         count: run.recipe.num_hyps,
         names: run.names,
-        classifies: run.recipe.task === "classification",
+        classifies: !!describeTask(run.recipe).classifies,
       }
     : chosen === "opened" && opened
       ? { ...opened, adapters: opened.folder }
@@ -121,37 +123,37 @@ export function renameHypothesis(
   } else if (run) void renameRun(run.id, { names: renamed });
 }
 
-/** Gives nothing if the work failed or was cancelled, or if another task is under way. */
-async function perform<T>(work: () => Promise<T | undefined>): Promise<T | undefined> {
-  if (useLab.getState().task) {
+/** Gives nothing if it failed or was cancelled, or if other work is under way. */
+async function perform<T>(action: () => Promise<T | undefined>): Promise<T | undefined> {
+  if (useLab.getState().work) {
     useLab.setState({ error: "Something else is under way. Wait for it, or stop it." });
     return undefined;
   }
-  const task = { activity: "Starting" };
-  useLab.setState({ task, streamed: undefined, error: undefined, warnings: [] });
+  const work = { activity: "Starting" };
+  useLab.setState({ work, streamed: undefined, error: undefined, warnings: [] });
   try {
-    return await work();
+    return await action();
   } catch (error) {
     useLab.setState({ error: messageOf(error) });
     return undefined;
   } finally {
-    useLab.setState({ task: undefined });
+    useLab.setState({ work: undefined });
   }
 }
 
 /** Holds on to the step, so that a result does not vanish when the run saves another. */
 export function performOn<T>(
   { subject, chosen }: Selection,
-  work: (subject: Subject) => Promise<T | undefined>,
+  action: (subject: Subject) => Promise<T | undefined>,
 ): Promise<T | undefined> {
   if (typeof chosen === "number") useLab.setState({ chosen });
   return perform(() => {
-    if (subject) return work(subject);
+    if (subject) return action(subject);
     throw new ChoraleError("No model is chosen. Choose one first.");
   });
 }
 
-export function stopTask(): void {
+export function stopWork(): void {
   void lab.cancel();
   void dataEngine.cancel();
 }

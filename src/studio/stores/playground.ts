@@ -38,7 +38,7 @@ export async function send(
   earlier: Turn[],
   prompt: string,
 ): Promise<void> {
-  if (useLab.getState().task) return;
+  if (useLab.getState().work) return;
   const before = usePlayground.getState();
   const { count, names, key } = selection;
   const picked = Math.min(count, earlier.at(-1)?.picked ?? 1);

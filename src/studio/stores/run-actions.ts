@@ -1,15 +1,14 @@
 /** What the user can do to a run. */
 
-import { type Recipe, valueAsText } from "../../recipe/recipe.ts";
-import { differingKeys } from "../../runs/origin.ts";
-import type { RunRequest } from "../../service/run-queue.ts";
+import { differingKeys, type Recipe, valueAsText } from "../../recipe/recipe.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { download } from "../download.ts";
-import type { ListedRun } from "../engine/history.ts";
+import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { recallModel } from "../engine/kept-model.ts";
-import type { LocalFolder } from "../engine/model-choice.ts";
+import type { RunRequest } from "../engine/runs.ts";
 import { navigate } from "../route.ts";
 import { chooseDataset, refreshDatasets } from "./dataset.ts";
-import { attempt, history, phaseOf, queue, refreshRuns, useRuns } from "./runs.ts";
+import { attempt, phaseOf, refreshRuns, runService, useRuns } from "./runs.ts";
 import { chooseKeptModel, chooseStartingAdapters, fillForm, useSettings } from "./settings.ts";
 
 /** Several are a sweep, and each is named by what sets it apart. */
@@ -27,7 +26,9 @@ export async function startRuns(
     let number = Math.max(0, ...(taken ?? []));
     for (const recipe of recipes) {
       const apart = differingKeys(recipes).map((key) => `, ${key} ${valueAsText(recipe[key])}`);
-      ids.push(await queue().add({ ...request, recipe, name: `Run ${++number}${apart.join("")}` }));
+      ids.push(
+        await runService().start({ ...request, recipe, name: `Run ${++number}${apart.join("")}` }),
+      );
     }
     await refreshRuns();
     if (ids.length === 1) navigate("run", ids[0]);
@@ -35,19 +36,11 @@ export async function startRuns(
   });
 }
 
-/** Goes on with what a reload or a crash cut off, oldest first. */
+/** Goes on with what a reload or a crash cut off. */
 export async function recoverRuns(): Promise<void> {
   await refreshRuns();
-  const unfinished = (useRuns.getState().runs ?? [])
-    .filter(({ status }) => ["queued", "preparing", "loading", "training"].includes(status))
-    .sort(
-      (a, b) =>
-        Number(a.status === "queued") - Number(b.status === "queued") || a.createdAt - b.createdAt,
-    );
-  for (const run of unfinished) {
-    // What ended the first may well end those behind it.
-    if (!(await queue().recover(run.id, recallModel(run.model, useSettings.getState())))) break;
-  }
+  const { runs = [] } = useRuns.getState();
+  await runService().recover(Object.fromEntries(runs.map((run) => [run.id, modelOfRun(run)])));
   await refreshRuns();
   const cut = useRuns
     .getState()
@@ -64,28 +57,26 @@ export function cutLoadMessage({ model }: ListedRun): string {
 
 export async function resumeRun(run: ListedRun, change?: Partial<Recipe>): Promise<void> {
   useRuns.setState({ asked: undefined });
-  await attempt(() =>
-    queue().resume(run.id, recallModel(run.model, useSettings.getState()), change),
-  );
+  await attempt(() => runService().resume(run.id, modelOfRun(run), change));
 }
 
-export function continueRun(run: ListedRun, steps: number): Promise<void> {
-  const step = run.checkpoints.at(-1) ?? 0;
-  const stoppedEarly = step < (run.plan?.totalSteps ?? 0);
-  return resumeRun(run, {
-    max_steps: step + steps,
-    ...(stoppedEarly && { early_stopping_patience: 0 }),
-  });
+export async function continueRun(run: ListedRun, steps: number): Promise<void> {
+  useRuns.setState({ asked: undefined });
+  await attempt(() => runService().continue(run.id, modelOfRun(run), steps));
+}
+
+function modelOfRun({ model }: ListedRun): ModelChoice {
+  return recallModel(model, useSettings.getState());
 }
 
 export function pauseRun({ id }: ListedRun): Promise<void> {
   useRuns.setState({ asked: { id, phase: "pausing" } });
-  return queue().pause();
+  return runService().pause();
 }
 
 export function stopRun({ id }: ListedRun): Promise<void> {
   useRuns.setState({ asked: { id, phase: "stopping" } });
-  return queue().stop(id);
+  return runService().stop(id);
 }
 
 export function renameRun(
@@ -95,13 +86,13 @@ export function renameRun(
   useRuns.setState(({ runs }) => ({
     runs: runs?.map((run) => (run.id === id ? { ...run, ...change } : run)),
   }));
-  return attempt(() => history().rename(id, change));
+  return attempt(() => runService().rename(id, change));
 }
 
 export async function deleteRun({ id, name }: ListedRun): Promise<void> {
   if (!confirm(`Delete ${name} and its checkpoints from this browser?`)) return;
   await attempt(async () => {
-    await history().remove(id);
+    await runService().deleteRun(id);
     await refreshRuns();
     navigate("runs");
   });
@@ -110,12 +101,12 @@ export async function deleteRun({ id, name }: ListedRun): Promise<void> {
 /** Fills the form as it was for this run. With a step, the new run starts from those weights. */
 export async function duplicateRun(run: ListedRun, step?: number): Promise<void> {
   await attempt(async () => {
-    const datasetId = await history().datasetId(run.id);
+    const datasetId = await runService().datasetId(run.id);
     if (datasetId) await chooseDataset(datasetId);
     chooseKeptModel(run.model);
     fillForm(run.asked);
     useSettings.setState({ start: undefined, samples: !!run.samples });
-    if (step !== undefined) await chooseStartingAdapters(await history().folder(run.id, step));
+    if (step !== undefined) await chooseStartingAdapters(await runService().folder(run.id, step));
     navigate("home");
     if (!datasetId)
       useRuns.setState({
@@ -126,13 +117,13 @@ export async function duplicateRun(run: ListedRun, step?: number): Promise<void>
 
 export async function downloadAdapters({ id }: ListedRun, step: number): Promise<void> {
   await attempt(async () =>
-    download(`chorale-adapters-step-${step}.zip`, await history().adapters(id, step)),
+    download(`chorale-adapters-step-${step}.zip`, await runService().adapters(id, step)),
   );
 }
 
 export async function exportRun({ id, name, dataset }: ListedRun): Promise<void> {
   await attempt(async () => {
-    const { zip, hasDataset } = await history().export(id);
+    const { zip, hasDataset } = await runService().export(id);
     download(`${name}.chorale.zip`, zip);
     const notice = hasDataset
       ? "The file holds the run's checkpoints and its dataset. Share it only with those who may see the data."
@@ -143,7 +134,7 @@ export async function exportRun({ id, name, dataset }: ListedRun): Promise<void>
 
 export async function importRun(folder: LocalFolder): Promise<void> {
   await attempt(async () => {
-    const id = await history().import(folder);
+    const id = await runService().import(folder);
     await Promise.all([refreshRuns(), refreshDatasets()]);
     navigate("run", id);
   });

@@ -2,12 +2,12 @@
 import { proxy, type Remote } from "comlink";
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
-import type { RunEvent } from "../../service/recorded-training.ts";
-import type { Queue } from "../../service/run-queue.ts";
+import type { RunEvent } from "../../service/host.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { type Curves, type MetricsLine, splitMetrics } from "../../train/metrics.ts";
 import { Pace } from "../../train/pace.ts";
 import { engine } from "../engine/client.ts";
-import type { History, ListedRun, Listing } from "../engine/history.ts";
+import type { Runs } from "../engine/runs.ts";
 
 export type Phase =
   | ListedRun["status"]
@@ -26,7 +26,11 @@ export interface Live {
   speed?: { tokensPerSecond: number; secondsLeft: number };
 }
 
-interface RunsState extends Omit<Listing, "runs"> {
+interface RunsState {
+  /** Why some runs cannot be opened. */
+  refused: string[];
+  /** Why some work is only in memory. */
+  unsaved?: string;
   /** Absent until storage has been read. */
   runs?: ListedRun[];
   live?: Live;
@@ -43,8 +47,7 @@ const REDRAW_MS = 200;
 
 export const useRuns = create<RunsState>(() => ({ refused: [] }));
 
-export const history = (): Remote<History> => connected().history as unknown as Remote<History>;
-export const queue = (): Remote<Queue> => connected().queue as unknown as Remote<Queue>;
+export const runService = (): Remote<Runs> => connected().runs as unknown as Remote<Runs>;
 
 export function phaseOf({ id, status, holder }: ListedRun, asked?: RunsState["asked"]): Phase {
   if (status === "finished" || status === "stopped" || status === "failed") return status;
@@ -81,7 +84,7 @@ export function refreshRuns(): Promise<void> {
   refreshing = refreshing.then(async () => {
     refreshWaits = false;
     try {
-      const listing = await history().list();
+      const listing = await runService().list();
       showLive();
       useRuns.setState(({ asked }) => ({
         ...listing,

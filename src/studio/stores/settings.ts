@@ -3,18 +3,19 @@ import { messageOf } from "../../errors.ts";
 import { CATALOG } from "../../models/catalog.ts";
 import {
   DEFAULT_RECIPE,
+  differingKeys,
   parseRecipe,
   type Recipe,
   type RecipeKey,
   valueAsText,
   valueFromText,
 } from "../../recipe/recipe.ts";
-import { differingKeys } from "../../runs/origin.ts";
+import { SINGLE_HYPOTHESIS_REASONS, type TaskName } from "../../recipe/task-names.ts";
 import type { KeptModel } from "../../runs/record.ts";
-import { TASK_NAMES, TASKS, type Task } from "../../tasks/descriptions.ts";
+import { taskNameOf } from "../../tasks/descriptions.ts";
 import { engine } from "../engine/client.ts";
+import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { builtInModel, recallModel } from "../engine/kept-model.ts";
-import type { LocalFolder, ModelChoice } from "../engine/model-choice.ts";
 
 /** A model of the catalog goes by its Hub id. */
 export type ModelSource = "starter" | "markov" | "hub" | "folder" | `${string}/${string}`;
@@ -52,8 +53,8 @@ export function typeSetting(key: RecipeKey, text: string): void {
   useSettings.setState(({ typed }) => ({ typed: { ...typed, [key]: text } }));
 }
 
-export function taskOf({ typed }: Pick<SettingsState, "typed">): Task {
-  return TASK_NAMES.find((task) => task === typed.task) ?? "sft";
+export function chosenTask({ typed }: Pick<SettingsState, "typed">): TaskName {
+  return taskNameOf(typed);
 }
 
 export function fillForm(recipe: Recipe): void {
@@ -77,14 +78,11 @@ export function chooseModelFolder(folder: LocalFolder): void {
   useSettings.setState({ source: "folder", folder });
 }
 
-/** The form then shows the adapters' own rank and scale, and how many of them there are. */
+/** The form then shows what the run takes over from them: their shape, their number, and their base's settings. */
 export async function chooseStartingAdapters(start: LocalFolder): Promise<void> {
   try {
-    const { count, ...settings } = await engine.describeAdapters(start);
-    const own = Object.entries({ ...settings, num_hyps: count }).map(([key, value]) => [
-      key,
-      String(value),
-    ]);
+    const settings = await engine.inheritedSettings(start);
+    const own = Object.entries(settings).map(([key, value]) => [key, String(value)]);
     useSettings.setState(({ typed }) => ({
       start,
       startError: undefined,
@@ -99,9 +97,9 @@ export async function chooseStartingAdapters(start: LocalFolder): Promise<void> 
 export function recipeOf(
   typed: Typed,
 ): { recipe: Recipe; error?: never } | { recipe?: never; error: string } {
-  const { alone } = TASKS[taskOf({ typed })];
+  const isSingle = SINGLE_HYPOTHESIS_REASONS[taskNameOf(typed)];
   const entries = (Object.entries(typed) as [RecipeKey, string][]).filter(
-    ([key, text]) => text.trim() && !(alone && key === "num_hyps"),
+    ([key, text]) => text.trim() && !(isSingle && key === "num_hyps"),
   );
   try {
     return {

@@ -1,5 +1,4 @@
-import { type Sample, TASK_SAMPLES } from "../../runs/samples.ts";
-import { suggestTask } from "../../tasks/descriptions.ts";
+import { suggestTask, TASK_SAMPLES } from "../../tasks/descriptions.ts";
 import { useDataset } from "./dataset.ts";
 import { useSettings } from "./settings.ts";
 
@@ -9,7 +8,7 @@ export function followSuggestedTask(): void {
     if (!dataset || !wasRestored) return;
     const task = suggestTask(dataset.layout);
     if (before?.id === dataset.id && suggestTask(before.layout) === task) return;
-    const sample = Object.values<Sample>(TASK_SAMPLES).find(({ file }) => file === dataset.name);
+    const sample = Object.values(TASK_SAMPLES).find(({ file }) => file === dataset.name);
     const texts = Object.entries({ ...sample?.recipe, task }).map(([key, value]) => [
       key,
       String(value),

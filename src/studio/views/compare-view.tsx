@@ -1,10 +1,10 @@
 import type { ReactNode } from "react";
-import { valueAsText } from "../../recipe/recipe.ts";
-import { differingKeys } from "../../runs/origin.ts";
+import { differingKeys, valueAsText } from "../../recipe/recipe.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { Chart, type Curve } from "../charts/chart.tsx";
 import { ChartControls } from "../charts/chart-controls.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
-import type { ListedRun } from "../engine/history.ts";
 import { formatLoss, hypothesisColour } from "../format.ts";
 import { linkTo, ROUTES } from "../route.ts";
 import { useCurves } from "../run/use-curves.ts";
@@ -43,7 +43,7 @@ export function CompareView({ ids }: { ids: string[] }): ReactNode {
   return (
     <div className="run">
       <h1>Compare runs</h1>
-      {runs.some(({ recipe }) => recipe.task === "grpo") && (
+      {runs.some(({ recipe }) => describeTask(recipe).heldOutMeasure === "reward") && (
         <p className="muted">For GRPO, the loss shown is the reward negated.</p>
       )}
       <ChartControls reached={Math.max(...curves.map(({ step }) => step))} />

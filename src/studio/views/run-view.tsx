@@ -1,10 +1,12 @@
 import { type ReactNode, useEffect, useMemo } from "react";
 import type { Recipe } from "../../recipe/recipe.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { adviceOn } from "../../train/advice.ts";
+import { lostLinesWarning } from "../../train/metrics.ts";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { RenameForm } from "../components/rename-form.tsx";
-import type { ListedRun } from "../engine/history.ts";
 import { describeKind } from "../format.ts";
 import { ROUTES } from "../route.ts";
 import { PHASE_NAMES } from "../run/phases.ts";
@@ -23,7 +25,7 @@ import { isUnderWay, phaseOf, useRuns } from "../stores/runs.ts";
 export function RunView({ id }: { id: string }): ReactNode {
   const runs = useRuns((state) => state.runs);
   const run = runs?.find((each) => each.id === id);
-  if (run) return <Run run={run} />;
+  if (run) return <RunPage run={run} />;
   if (!runs) return <Loading />;
   return (
     <Placeholder title="There is no such run here" level={1}>
@@ -35,7 +37,7 @@ export function RunView({ id }: { id: string }): ReactNode {
   );
 }
 
-function Run({ run }: { run: ListedRun }): ReactNode {
+function RunPage({ run }: { run: ListedRun }): ReactNode {
   const { id, name, recipe } = run;
   const phase = useRuns(({ asked }) => phaseOf(run, asked));
   const [curves] = useCurves([run]);
@@ -43,6 +45,7 @@ function Run({ run }: { run: ListedRun }): ReactNode {
     () => adviceOn(curves.training, curves.evaluations),
     [curves.training, curves.evaluations],
   );
+  const lost = curves.lostLines ? [lostLinesWarning(curves.lostLines)] : [];
   useEffect(() => useRuns.setState({ openId: id }), [id]);
   return (
     <div className="run">
@@ -59,7 +62,7 @@ function Run({ run }: { run: ListedRun }): ReactNode {
         <RunControls run={run} phase={phase} />
       </div>
       <RunTrouble run={run} phase={phase} />
-      {[...run.warnings, ...advice].map((warning) => (
+      {[...new Set([...run.warnings, ...lost, ...advice])].map((warning) => (
         <Notice key={warning} tone="warning">
           {warning}
         </Notice>
@@ -81,8 +84,9 @@ function Run({ run }: { run: ListedRun }): ReactNode {
   );
 }
 
-function NextSteps({ recipe: { num_hyps: count, task } }: { recipe: Recipe }): ReactNode {
-  if (task === "classification") {
+function NextSteps({ recipe }: { recipe: Recipe }): ReactNode {
+  const count = recipe.num_hyps;
+  if (describeTask(recipe).classifies) {
     return (
       <nav className="next-steps" aria-label="What next">
         <a href={ROUTES.playground}>Try a text, or label a file</a>

@@ -1,9 +1,9 @@
 import { type ReactNode, useState } from "react";
+import type { ListedRun } from "../../service/stored-runs.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { folderOf } from "../drop.ts";
-import type { ListedRun } from "../engine/history.ts";
 import { describeBest, describeKind, formatCount } from "../format.ts";
 import { linkTo, navigate, ROUTES } from "../route.ts";
 import { PHASE_NAMES } from "../run/phases.ts";

@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { ModelCard } from "../components/model-card.tsx";
 import { Notice } from "../components/notice.tsx";
@@ -33,10 +34,10 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
     setStarting(true);
     await startRuns(
       {
-        dataset: { id: dataset.id, name: dataset.name },
+        datasetId: dataset.id,
         model,
         start,
-        samples: samples && recipes[0].task !== "classification",
+        samples: samples && !describeTask(recipes[0]).classifies,
       },
       recipes,
     );

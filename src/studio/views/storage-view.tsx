@@ -4,7 +4,7 @@ import { formatBytes } from "../../train/pace.ts";
 import { Loading } from "../components/placeholders.tsx";
 import type { StoredItem } from "../engine/usage.ts";
 import { refreshDatasets } from "../stores/dataset.ts";
-import { attempt, history } from "../stores/runs.ts";
+import { attempt, runService } from "../stores/runs.ts";
 
 const GROUPS = [
   [
@@ -25,7 +25,7 @@ const GROUPS = [
 export function StorageView(): ReactNode {
   const [found, setFound] = useState<{ items: StoredItem[]; room?: number; lasting?: boolean }>();
   const measure = useCallback(async () => {
-    const items = await history().usage();
+    const items = await runService().usage();
     const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
     setFound({
       items,
@@ -38,10 +38,10 @@ export function StorageView(): ReactNode {
 
   const { items, room, lasting } = found;
   const total = sum(items.map(({ bytes }) => bytes));
-  async function free({ name, prefix }: StoredItem, consequence: string): Promise<void> {
-    if (!confirm(`Delete ${name} from this browser? ${consequence}`)) return;
+  async function free(item: StoredItem, consequence: string): Promise<void> {
+    if (!confirm(`Delete ${item.name} from this browser? ${consequence}`)) return;
     await attempt(async () => {
-      await history().free(prefix);
+      await runService().free(item);
       await Promise.all([refreshDatasets(), measure()]);
     });
   }

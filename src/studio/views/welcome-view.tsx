@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
-import { TASK_SAMPLES } from "../../runs/samples.ts";
+import { TASK_SAMPLES } from "../../tasks/descriptions.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { OtherSources } from "../data/other-sources.tsx";

@@ -3,7 +3,7 @@ import { classifierOf } from "../../ops/classifier.ts";
 import type { Objective } from "../objective.ts";
 
 /** The mean over the step's texts of -log p(label). */
-export function classification({ adapters }: Ensemble): Objective {
+export function labelObjective({ adapters }: Ensemble): Objective {
   const { labels } = classifierOf(adapters);
   return {
     forStep: ({ length }) => ({
@@ -11,7 +11,7 @@ export function classification({ adapters }: Ensemble): Objective {
         { tokens, supervised: [], labelId: labels.indexOf(target), adapter: 0 },
       ],
       weighAhead: () => [1 / length],
-      judge: (_, [[loss]]) => ({
+      weigh: (_, [[loss]]) => ({
         weights: [1 / length],
         loss: loss / length,
         hypothesisLosses: [loss],

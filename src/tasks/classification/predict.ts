@@ -1,23 +1,22 @@
 /** A classifier at work: on one text, or on the rows of files. */
 
+import type { Stream } from "../../data/batches.ts";
 import { grouped } from "../../data/batches.ts";
+import { withCells } from "../../data/cells.ts";
 import type { Fields } from "../../data/read/source.ts";
 import type { TokenizeSettings } from "../../data/tokenize.ts";
 import type { Ensemble } from "../../decode/generate.ts";
 import { logSoftmax } from "../../decode/scores.ts";
 import { ChoraleError } from "../../errors.ts";
-import { withCells } from "../../evaluate/files.ts";
 import { classifierLogits } from "../../models/classifier.ts";
 import { classifierOf } from "../../ops/classifier.ts";
-import { tokenizeText } from "../examples.ts";
+import { tokenizeText } from "./rows.ts";
 
 export interface Prediction {
   label: string;
   probability: number;
   logit: number;
 }
-
-type Stream<T> = AsyncIterable<T> | Iterable<T>;
 
 /** Each item with its logits, in order. One with no tokens has none. */
 export async function* withLogits<T extends { tokens: readonly number[] }>(

@@ -2,7 +2,7 @@
 
 import type { Sequence, TokenLosses } from "../../models/score.ts";
 import { sum } from "../../numbers.ts";
-import type { TaskExample } from "../examples.ts";
+import type { TaskExample } from "../task-example.ts";
 
 export const DPO_BETA = 0.1;
 
@@ -16,7 +16,7 @@ export function pairOf(example: TaskExample, adapter: number | null): Sequence[]
 }
 
 /** An answer's reward is beta times how much likelier it is than under the reference, in logs. */
-export function judgePair(own: TokenLosses, reference: TokenLosses, beta: number) {
+export function pairLoss(own: TokenLosses, reference: TokenLosses, beta: number) {
   const [chosen, rejected] = own.map((losses, side) => beta * (sum(reference[side]) - sum(losses)));
   const margin = chosen - rejected;
   return {

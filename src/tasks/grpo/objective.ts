@@ -7,24 +7,27 @@ import type { Ensemble } from "../../decode/generate.ts";
 import type { Sequence, TokenLosses } from "../../models/score.ts";
 import { mean, meansOf, sum } from "../../numbers.ts";
 import { hash } from "../../random.ts";
-import type { RunPlan } from "../../train/plan.ts";
-import type { TaskExample } from "../examples.ts";
+import type { SettledRecipe } from "../../recipe/recipe.ts";
 import { referenceLosses } from "../losses.ts";
 import type { Objective, StepRules } from "../objective.ts";
+import type { TaskExample } from "../task-example.ts";
 import { type Rollout, rollouts } from "./rollouts.ts";
 
 /** Keeps a group whose rewards are all alike from dividing by zero. */
-const STEADYING = 1e-4;
+const STD_EPSILON = 1e-4;
 const PROMPT_SHOWN = 1000;
 
-export function grpo(ensemble: Ensemble, plan: RunPlan): Objective {
-  const { recipe } = plan;
+export function grpoObjective(
+  ensemble: Ensemble,
+  recipe: SettledRecipe,
+  capacity: number,
+): Objective {
   return {
     async forStep(examples, { step }) {
       const draw = { count: recipe.num_generations, seed: hash(recipe.seed, "samples", step) };
       const groups: Rollout[][] = [];
       for await (const group of rollouts(ensemble, examples, recipe, draw)) groups.push(group);
-      return learnFromSamples(ensemble, plan, examples, groups);
+      return learnFromSamples(ensemble, recipe, capacity, examples, groups);
     },
   };
 }
@@ -32,7 +35,8 @@ export function grpo(ensemble: Ensemble, plan: RunPlan): Objective {
 /** `groups` has the answers to each example. Every token of the step weighs alike. */
 export async function learnFromSamples(
   ensemble: Ensemble,
-  { recipe: { beta }, batches }: RunPlan,
+  { beta }: SettledRecipe,
+  capacity: number,
   examples: readonly TaskExample[],
   groups: readonly Rollout[][],
 ): Promise<StepRules> {
@@ -46,7 +50,7 @@ export async function learnFromSamples(
     }));
   const references = new Map<TaskExample, TokenLosses>();
   for (const example of beta > 0 ? examples : []) {
-    references.set(example, await referenceLosses(ensemble, sequencesOf(example), batches.rows));
+    references.set(example, await referenceLosses(ensemble, sequencesOf(example), capacity));
   }
   const weighAhead = (example: TaskExample): number[] =>
     standardize(groupOf(example)).advantages.map((advantage) => advantage / stepTokens);
@@ -54,7 +58,7 @@ export async function learnFromSamples(
   return {
     sequencesOf,
     weighAhead: beta > 0 ? undefined : weighAhead,
-    judge(example, losses) {
+    weigh(example, losses) {
       const group = groupOf(example);
       const { advantages, reward, reward_std } = standardize(group);
       // log(reference / own), for each token.
@@ -95,6 +99,6 @@ function standardize(group: readonly Rollout[]) {
   return {
     reward,
     reward_std,
-    advantages: deviations.map((each) => each / (reward_std + STEADYING)),
+    advantages: deviations.map((each) => each / (reward_std + STD_EPSILON)),
   };
 }

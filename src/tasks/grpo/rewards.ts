@@ -3,9 +3,8 @@
 import { isJson } from "../../decode/validity.ts";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import { sum } from "../../numbers.ts";
-import type { Recipe } from "../../recipe/recipe.ts";
+import type { Recipe, RewardName } from "../../recipe/recipe.ts";
 
-export type RewardName = Recipe["reward_funcs"][number];
 type Settings = Pick<
   Recipe,
   "reward_funcs" | "reward_weights" | "reward_pattern" | "reward_length"

@@ -3,7 +3,7 @@
 import { answerAll, type Ensemble } from "../../decode/generate.ts";
 import { parseDecoding } from "../../decode/settings.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
-import type { TaskExample } from "../examples.ts";
+import type { TaskExample } from "../task-example.ts";
 import { type Reward, rewarder } from "./rewards.ts";
 
 export interface Rollout extends Reward {

@@ -10,8 +10,6 @@ import type { Random } from "../../random.ts";
 /** The distinct tokens of an answer. */
 export type Exemplar = ReadonlySet<number>;
 
-export const EXEMPLAR_CANDIDATES = 64;
-
 export function answerTokens({ tokens, supervised }: TokenizedExample): Exemplar {
   return new Set(supervised.map((position) => tokens[position]));
 }

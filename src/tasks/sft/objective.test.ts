@@ -14,7 +14,7 @@ const exampleOf = (...answer) => ({
 const EXAMPLE = exampleOf(7, 8);
 const ALIKE = range(3).map(() => new Set([1]));
 
-function judge(settings, means, { step = 0, exemplars = ALIKE } = {}) {
+function weigh(settings, means, { step = 0, exemplars = ALIKE } = {}) {
   const recipe = {
     ...DEFAULT_RECIPE,
     loss_normalization: "example",
@@ -24,7 +24,7 @@ function judge(settings, means, { step = 0, exemplars = ALIKE } = {}) {
   const losses = means.map((mean) => Float64Array.of(mean, mean));
   return winnerTakesAll(recipe, exemplars)
     .forStep([EXAMPLE], { step, epoch: 0 })
-    .judge(EXAMPLE, losses);
+    .weigh(EXAMPLE, losses);
 }
 
 const softmax = (values) =>
@@ -38,7 +38,7 @@ test.each([
   ["annealed-wta", 1, softmax([-4, -2, -6])],
   ["annealed-wta", 10, [0, 1, 0]],
 ])("%s at step %i", (wta_training_mode, step, shares) => {
-  const { weights, loss, winner } = judge({ wta_training_mode }, [2, 1, 3], { step });
+  const { weights, loss, winner } = weigh({ wta_training_mode }, [2, 1, 3], { step });
   expect(winner).toBe(1);
   expectClose(
     weights,
@@ -48,9 +48,9 @@ test.each([
 });
 
 test("sampled losers get the same weight on average, and the loss reported is the exact one", () => {
-  const exact = judge({}, [2, 1, 3]);
+  const exact = weigh({}, [2, 1, 3]);
   const sampled = range(4000).map((step) =>
-    judge({ wta_sample_losers: true }, [2, 1, 3], { step }),
+    weigh({ wta_sample_losers: true }, [2, 1, 3], { step }),
   );
   expect(
     new Set(sampled.map(({ weights }) => weights.map((weight) => (2 * weight).toFixed(2)).join())),
@@ -62,8 +62,8 @@ test("sampled losers get the same weight on average, and the loss reported is th
 
 test("a tie goes to the likest exemplar, and else by lot", () => {
   const exemplars = [new Set([1]), new Set([2]), new Set([8])];
-  expect(judge({}, [1, 1, 1], { exemplars }).winner).toBe(2);
-  const winners = range(300).map((step) => judge({}, [1, 1, 1], { step }).winner);
+  expect(weigh({}, [1, 1, 1], { exemplars }).winner).toBe(2);
+  const winners = range(300).map((step) => weigh({}, [1, 1, 1], { step }).winner);
   for (const k of range(3))
     expect(winners.filter((winner) => winner === k).length).toBeGreaterThan(70);
 });

@@ -2,7 +2,7 @@
 import type { TokenizedExample } from "../../data/tokenize.ts";
 import { range, sum } from "../../numbers.ts";
 import { Random } from "../../random.ts";
-import type { SettledRecipe } from "../../train/plan.ts";
+import type { SettledRecipe } from "../../recipe/recipe.ts";
 import type { Clock, Objective } from "../objective.ts";
 import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
 
@@ -19,7 +19,7 @@ export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exempl
         sequencesOf: (example) =>
           range(recipe.num_hyps).map((adapter) => ({ ...example, adapter })),
         weighAhead: recipe.num_hyps === 1 ? (example) => [1 / divisorOf(example)] : undefined,
-        judge(example, losses) {
+        weigh(example, losses) {
           const hypothesisLosses = losses.map((each) => sum(each) / each.length);
           const affinity = (k: number): number => likeness(answerTokens(example), exemplars[k]);
           const winner = pickWinner(hypothesisLosses, affinity, ties);

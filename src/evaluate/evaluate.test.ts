@@ -6,7 +6,7 @@ import { guardGpu, quickest } from "../testing/gpu.ts";
 import { datasetOf } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
-import { evaluate } from "./report.ts";
+import { evaluate } from "./evaluate.ts";
 
 guardGpu(quickest);
 

@@ -1,18 +1,18 @@
 import type { ReactNode } from "react";
 import { formatShare } from "../format.ts";
-import { stopTask, useLab } from "../stores/lab.ts";
+import { stopWork, useLab } from "../stores/lab.ts";
 
-export function TaskProgress(): ReactNode {
-  const task = useLab((state) => state.task);
-  if (!task) return null;
-  const { activity, fraction } = task;
+export function WorkProgress(): ReactNode {
+  const work = useLab((state) => state.work);
+  if (!work) return null;
+  const { activity, fraction } = work;
   return (
-    <div className="task">
+    <div className="work">
       <span className="muted">
         {activity}… {fraction !== undefined && formatShare(fraction)}
       </span>
       <progress key={String(fraction === undefined)} value={fraction} aria-label={activity} />
-      <button type="button" onClick={stopTask}>
+      <button type="button" onClick={stopWork}>
         Stop
       </button>
     </div>

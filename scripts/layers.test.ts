@@ -1,0 +1,38 @@
+import { expect, test } from "vitest";
+import { layerFaults } from "./layers.ts";
+
+const faultsOf = (sources) => layerFaults(new Map(Object.entries(sources)));
+
+test.each([
+  ["src/gpu/a.ts", 'import { b } from "../runs/b.ts";'],
+  ["src/gpu/deep/a.ts", 'import type { B } from "../../ops/b.ts";'],
+  ["src/tasks/a.ts", 'export { b } from "../evaluate/b.ts";'],
+  ["src/runs/a.ts", 'export * from "../export/b.ts";'],
+  ["src/data/a.ts", 'const note = "é"; await import("../recipe/b.ts");'],
+  ["src/errors.ts", 'import "./gpu/b.ts";'],
+  ["src/studio/a.tsx", 'import { b } from "../cli/b.ts";'],
+  ["src/service/a.ts", 'import { readFile } from "node:fs";'],
+  ["src/api/a.ts", 'import { useState } from "react";'],
+  ["src/cli/a.ts", 'import { b } from "../testing/b.ts";'],
+  ["src/cli/a.ts", 'import { b } from "../../scripts/b.ts";'],
+])("%s may not have %s", (path, text) => {
+  expect(faultsOf({ [path]: text })).toEqual([expect.stringContaining(`${path} may not import`)]);
+});
+
+test("imports that point down pass, and a new folder must be given a place", () => {
+  const text = 'import "../gpu/b.ts"; import "../errors.ts"; import "./c.ts"; import "zod";';
+  expect(faultsOf({ "src/runs/a.ts": text, "src/cli/a.ts": 'import "node:fs";' })).toEqual([]);
+  expect(faultsOf({ "src/new/a.ts": "" })).toEqual([expect.stringContaining("no place")]);
+});
+
+test("a cycle is found, even within a folder and through types", () => {
+  expect(
+    faultsOf({
+      "src/ops/a.ts": 'import "./b.ts";',
+      "src/ops/b.ts": 'import "./c.ts";',
+      "src/ops/c.ts": 'import type { A } from "./a.ts";',
+    }),
+  ).toEqual([
+    "These import each other: src/ops/a.ts > src/ops/b.ts > src/ops/c.ts > src/ops/a.ts.",
+  ]);
+});

@@ -1,0 +1,11 @@
+/** The tasks that a recipe may name. src/tasks has a folder for each. */
+export const TASK_NAMES = ["sft", "dpo", "grpo", "classification"] as const;
+export type TaskName = (typeof TASK_NAMES)[number];
+
+/** Why a task trains only one hypothesis, if it does. */
+export const SINGLE_HYPOTHESIS_REASONS: Readonly<Record<TaskName, string | undefined>> = {
+  sft: undefined,
+  dpo: "A pair already says which answer is better",
+  grpo: "All hypotheses would chase the same reward",
+  classification: "A text has one right label",
+};

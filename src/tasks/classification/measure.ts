@@ -1,0 +1,33 @@
+import type { Ensemble } from "../../decode/generate.ts";
+import { highest, logSoftmax } from "../../decode/scores.ts";
+import { classifierOf } from "../../ops/classifier.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
+import type { TaskMeasure } from "../task.ts";
+import { accuracyOf, emptyConfusion, macroF1Of } from "./confusion.ts";
+import { withLogits } from "./predict.ts";
+
+export function measureLabels(ensemble: Ensemble, _: Recipe, capacity?: number): TaskMeasure {
+  const { labels } = classifierOf(ensemble.adapters);
+  const confusion = emptyConfusion(labels);
+  const unknown = new Set<string>();
+  return {
+    async *losses(examples) {
+      for await (const [{ target = "" }, logits] of withLogits(ensemble, examples, capacity)) {
+        const id = labels.indexOf(target);
+        if (id < 0) unknown.add(target);
+        if (id < 0 || !logits) continue;
+        confusion.counts[id][highest(logits, 1)[0]]++;
+        yield { tokens: 1, nll: [-logSoftmax(logits)[id]] };
+      }
+    },
+    findings() {
+      const [example] = unknown;
+      const leftOut = `Left out: the examples of ${unknown.size} labels that the classifier lacks, such as "${example}".`;
+      return {
+        confusion,
+        scores: { eval_accuracy: accuracyOf(confusion), eval_macro_f1: macroF1Of(confusion) },
+        warnings: unknown.size > 0 ? [leftOut] : [],
+      };
+    },
+  };
+}

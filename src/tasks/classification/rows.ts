@@ -1,0 +1,27 @@
+import { RowError } from "../../data/example.ts";
+import type { TokenizedExample, TokenizeSettings } from "../../data/tokenize.ts";
+import type { Tokenizer } from "../../models/tokenizer.ts";
+import type { TaskRow, TaskSettings } from "../task.ts";
+import type { TaskExample } from "../task-example.ts";
+
+export function tokenizeLabelled(
+  { example }: TaskRow,
+  tokenizer: Tokenizer,
+  settings: TaskSettings,
+): TaskExample | RowError {
+  if (!("label" in example)) return new RowError("it has no label, which classification needs");
+  return { ...tokenizeText(example.text, tokenizer, settings), target: example.label };
+}
+
+/** A text that is cut keeps the tokens that close it, as in transformers. */
+export function tokenizeText(
+  text: string,
+  tokenizer: Tokenizer,
+  { max_length }: TokenizeSettings,
+): TokenizedExample {
+  const { startIds, endIds, encode } = tokenizer;
+  const opened = [...startIds, ...encode(text)];
+  const tokens = [...opened.slice(0, max_length - endIds.length), ...endIds];
+  const length = opened.length + endIds.length;
+  return { tokens, supervised: [], truncated: length > max_length, length };
+}

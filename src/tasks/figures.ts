@@ -1,0 +1,22 @@
+/** The names of the figures that tasks add to metrics and reports. Each is there only for its task. */
+import type { RewardName } from "../recipe/recipe.ts";
+
+/** In a training line: means over the examples. */
+export type TaskFigure =
+  | `reward_${"chosen" | "rejected" | "margin" | "accuracy" | "std" | RewardName}`
+  | "reward"
+  | "completion_length"
+  | "kl";
+
+/** In an evaluation line. Shares are from 0 to 1. */
+export type TaskScores = Partial<
+  Record<`eval_${"reward" | "reward_margin" | "reward_accuracy" | "accuracy" | "macro_f1"}`, number>
+>;
+
+/** In a report's column. Shares are percentages. */
+export type ReportScores = Partial<
+  Record<
+    "loss" | "accuracy" | "dpo_loss" | "reward_margin" | "reward_accuracy" | "reward" | "macro_f1",
+    number
+  >
+>;

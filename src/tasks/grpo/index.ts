@@ -1,0 +1,24 @@
+import type { Task } from "../task.ts";
+import { grpoDescription } from "./description.ts";
+import { measureRewards } from "./measure.ts";
+import { grpoObjective } from "./objective.ts";
+import { rewarder } from "./rewards.ts";
+import { tokenizePrompt } from "./rows.ts";
+
+export const grpo: Task = {
+  ...grpoDescription,
+  defaults: { beta: 0, learningRateFactor: 1 / 4 },
+  usesReference: true,
+  trainsInPython: false,
+  remedy: "Choose rewards that some answers earn and others do not",
+  check: (recipe) => void rewarder(recipe),
+  sequencesPerExample: ({ num_generations }) => num_generations,
+  sampledTokens: ({ max_completion_length }) => max_completion_length,
+  tokenize: tokenizePrompt,
+  prepare: async ({ recipe }) => ({
+    warnings: [],
+    objective: (ensemble, capacity) => grpoObjective(ensemble, recipe, capacity),
+  }),
+  measure: measureRewards,
+  report: { scores: ({ eval_reward }) => ({ reward: eval_reward }), includesBase: true },
+};

@@ -1,0 +1,37 @@
+import { promptAndAnswer, RowError } from "../../data/example.ts";
+import { compileTemplate, placeholder } from "../../data/shapes/template.ts";
+import { asText } from "../../data/shapes/values.ts";
+import { encodeExample } from "../../data/tokenize.ts";
+import type { Tokenizer } from "../../models/tokenizer.ts";
+import { inChatFormat } from "../../models/tokenizer.ts";
+import type { TaskRow, TaskSettings } from "../task.ts";
+import type { TaskExample } from "../task-example.ts";
+
+export function tokenizePrompt(
+  { example, fields }: TaskRow,
+  tokenizer: Tokenizer,
+  settings: TaskSettings,
+): TaskExample | RowError {
+  const { max_length, reward_column, reward_funcs = [] } = settings;
+  const encoded = encodeExample(example, inChatFormat(tokenizer, settings.chat_format), "prompt");
+  if (encoded instanceof RowError) return encoded;
+  const { length } = encoded.ids;
+  if (length === 0) return new RowError("its prompt is empty");
+  if (length >= max_length)
+    return new RowError(`its prompt alone fills max_length (${max_length} tokens)`);
+
+  const isBareText = "text" in example && !("label" in example);
+  const { prompt, answer } = isBareText
+    ? { prompt: example.text, answer: "" }
+    : promptAndAnswer(example);
+  const target = reward_column
+    ? asText(compileTemplate(placeholder(reward_column), Object.keys(fields)).fill(fields))
+    : answer;
+  const matching = reward_funcs.find((name) => name.endsWith("_match"));
+  if (matching && !target.trim()) {
+    return new RowError(
+      `it has no ${reward_column ? `"${reward_column}"` : "answer"} for the reward ${matching}`,
+    );
+  }
+  return { tokens: encoded.ids, supervised: [], truncated: false, length, prompt, target };
+}

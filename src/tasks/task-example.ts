@@ -1,0 +1,10 @@
+import type { TokenizedExample } from "../data/tokenize.ts";
+/** A task that learns from labels or rewards has no supervised token. */
+export interface TaskExample extends TokenizedExample {
+  /** The prompt with the other answer of a pair. */
+  rejected?: TokenizedExample;
+  /** The prompt that answers are sampled for, for people to read. */
+  prompt?: string;
+  /** The label, or what sampled answers are matched with. */
+  target?: string;
+}
