@@ -80,3 +80,12 @@ export function streamOf(content: Pick<Content, "chunks">): ReadableStream<Uint8
     { highWaterMark: 0 },
   );
 }
+
+export async function blobOf(bytes: ReadableStream<Uint8Array>, type?: string): Promise<Blob> {
+  // A blob for each chunk, so that the browser can move them out of memory as they come.
+  const parts: Blob[] = [];
+  await bytes.pipeTo(
+    new WritableStream({ write: (chunk) => void parts.push(new Blob([chunk as BlobPart])) }),
+  );
+  return new Blob(parts, { type });
+}

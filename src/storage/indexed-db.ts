@@ -1,5 +1,6 @@
 import { createStore, delMany, get, promisifyRequest, setMany } from "idb-keyval";
 import { ChoraleError } from "../errors.ts";
+import { exactBytes } from "../formats/dtypes.ts";
 import { isWithin, type Storage } from "./storage.ts";
 
 export interface MeasuredStorage extends Storage {
@@ -39,8 +40,7 @@ export function indexedDbStorage(database = "chorale"): MeasuredStorage {
       return value instanceof Blob ? bytesIn(value) : value;
     },
     // IndexedDB would store the whole buffer behind a view.
-    set: (key, value) =>
-      put(key, value.byteLength === value.buffer.byteLength ? value : value.slice()),
+    set: (key, value) => put(key, exactBytes(value)),
     // Some browsers take no blobs in a private window.
     setBlob: (key, value) => put(key, value).catch(async () => put(key, await bytesIn(value))),
     remove: async (prefix) =>

@@ -3,6 +3,8 @@
  * lock marks each folder there that a tab still needs, and the others are removed.
  */
 import { ChoraleError } from "../../errors.ts";
+import { exactBytes } from "../../formats/dtypes.ts";
+import { blobOf } from "../../formats/output.ts";
 
 const PREFIX = "chorale-export-";
 
@@ -34,17 +36,12 @@ export function reserve(): Promise<{ name: string; release(): void }> {
 
 export async function stage(folderName: string, bytes: ReadableStream<Uint8Array>): Promise<Blob> {
   const folder = await (await root())?.getDirectoryHandle(folderName, { create: true });
-  if (!folder) {
-    const parts: Blob[] = [];
-    await bytes.pipeTo(
-      new WritableStream({ write: (chunk) => void parts.push(new Blob([chunk as BlobPart])) }),
-    );
-    return new Blob(parts);
-  }
+  if (!folder) return blobOf(bytes);
   try {
-    const file = await folder.getFileHandle(crypto.randomUUID(), { create: true });
-    await bytes.pipeTo(await file.createWritable());
-    return await file.getFile();
+    return await writeFile(
+      await folder.getFileHandle(crypto.randomUUID(), { create: true }),
+      bytes,
+    );
   } catch (cause) {
     if ((cause as Error | null)?.name !== "QuotaExceededError") throw cause;
     throw new ChoraleError(
@@ -52,4 +49,26 @@ export async function stage(folderName: string, bytes: ReadableStream<Uint8Array
       { cause },
     );
   }
+}
+
+async function writeFile(
+  handle: FileSystemFileHandle,
+  bytes: ReadableStream<Uint8Array>,
+): Promise<File> {
+  let written = 0;
+  const exact = new TransformStream<Uint8Array, Uint8Array<ArrayBuffer>>({
+    transform(chunk, controller) {
+      written += chunk.length;
+      // Safari writes the whole buffer behind a view.
+      controller.enqueue(exactBytes(chunk));
+    },
+  });
+  const writable = await handle.createWritable();
+  await bytes.pipeThrough(exact).pipeTo(writable);
+  const file = await handle.getFile();
+  if (file.size === written) return file;
+  throw new ChoraleError(
+    `The browser stored ${file.size} bytes of a file that has ${written}, so the export would be ` +
+      "damaged. Free some disk space and try again, or export from another browser or the command line.",
+  );
 }
