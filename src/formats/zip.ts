@@ -1,22 +1,30 @@
-import { unzipSync, zipSync } from "fflate";
+import { unzipSync } from "fflate";
 import { ChoraleError } from "../errors.ts";
 import { sum } from "../numbers.ts";
+import { blobOf, outputFiles } from "./output.ts";
+import { zipStream } from "./zip-stream.ts";
 
 type Files = Record<string, Uint8Array>;
 
 /** It has to fit in one array. */
 const MOST_BYTES = 2e9;
+/** A zip under 4 GB counts its files in 16 bits, and any more would be lost on reading. */
+const MOST_FILES = 0xffff;
 const ADAPTER_CONFIG = /(lora\d+\/)?adapter_config\.json$/;
 
-export function zipOf(files: Files): Blob {
+/** Refuses what `unzipAdapters` could not read back. */
+export async function zipOf(files: Files): Promise<Blob> {
   if (sum(Object.values(files).map(({ length }) => length)) > MOST_BYTES) {
     throw new ChoraleError(
       "This is over 2 GB, too much for one file. Download the adapters alone.",
     );
   }
-  // Trained weights do not compress.
-  const archive = zipSync(files, { level: 0 }) as Uint8Array<ArrayBuffer>;
-  return new Blob([archive], { type: "application/zip" });
+  if (Object.keys(files).length > MOST_FILES) {
+    throw new ChoraleError(
+      `This has over ${MOST_FILES} files, too many for one zip. Download the adapters alone.`,
+    );
+  }
+  return blobOf(zipStream(outputFiles(files)), "application/zip");
 }
 
 /** The files of zipped adapters. A folder that was zipped whole loses its own name. */
