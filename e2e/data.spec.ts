@@ -142,6 +142,7 @@ test("pasted text, a folder and a Hub dataset are kept, renamed and deleted", as
   await page.getByLabel("Dataset id").fill("tests/words");
   await button(page, "Add").click();
   await expect(page.getByText("tests/words · 2 examples")).toBeVisible();
+  expect(hub.referrers).toEqual([]);
   await hub.close();
 
   await link(page, "Change").click();

@@ -88,6 +88,7 @@ test("a run leaves the studio for the web, the Hub, the CLI and an API", async (
     expect(facts.private).toBe(true);
     expect(Object.keys(files)).toContain("model.safetensors");
     expect(Buffer.concat(Object.values(files)).includes(WRITER.token)).toBe(false);
+    expect(hub.referrers).toEqual([]);
   });
 
   await choose(page, "More GPUs");

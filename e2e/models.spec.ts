@@ -27,6 +27,8 @@ test("a gated, sharded model needs its token, and then loads from the cache", as
   const first = await downloadRun(page);
   expect(Buffer.concat(Object.values(first)).includes(TOKEN)).toBe(false);
   expect(Buffer.from(first["lora0/adapter_config.json"]).toString()).toContain("tests/tiny");
+  expect(hub.requests).toContainEqual(expect.stringContaining("/cdn/"));
+  expect(hub.referrers).toEqual([]);
 
   await hub.close();
   await button(page, "New run").click();

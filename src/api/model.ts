@@ -163,9 +163,10 @@ function webFolder(url: URL, signal?: AbortSignal): Folder {
   const root = new URL(url.pathname.replace(/\/?$/, "/"), url);
   const fetched = new Map<string, Blob | undefined>();
   async function download(path: string): Promise<Blob | undefined> {
-    const response = await fetch(new URL(path, root), { signal }).catch(() =>
-      signal?.throwIfAborted(),
-    );
+    const response = await fetch(new URL(path, root), {
+      signal,
+      referrerPolicy: "no-referrer",
+    }).catch(() => signal?.throwIfAborted());
     // Many hosts answer a request for a missing file with a page.
     if (response?.status === 404 || response?.headers.get("Content-Type")?.startsWith("text/html"))
       return undefined;

@@ -106,6 +106,14 @@ test.each([
   await expectToLoad({ token: TOKEN });
 });
 
+test("a gated model that is cached loads without its token, and then offline", async () => {
+  const { hub, expectToLoad } = await setUp({ token: TOKEN });
+  await expectToLoad({ token: TOKEN });
+  await expectToLoad();
+  await hub.close();
+  await expectToLoad();
+});
+
 test("with no connection, the message says so", async () => {
   const { hub, load } = await setUp();
   await hub.close();

@@ -7,7 +7,7 @@ import { hubWrites } from "./hub-writes.ts";
 
 export interface HubRepository {
   files: Record<string, Uint8Array>;
-  /** Makes it gated: files are served only with this token. */
+  /** Makes it gated: files are served, and large ones' hashes listed, only with this token. */
   token?: string;
   /** Hides it from everyone without the token. */
   private?: boolean;
@@ -19,15 +19,18 @@ export interface HubServer {
   url: string;
   /** The path of each request so far. */
   requests: string[];
+  /** Each Referer header so far, those of preflights included. */
+  referrers: string[];
   /** Sees each request first, and returns true if it has answered it. */
   intercept?: (request: IncomingMessage, response: ServerResponse) => boolean;
   close(): Promise<void>;
 }
 
 export const REVOKED_TOKEN = "hf_revoked";
+export const MASKED_HASH = "*".repeat(64);
 
 const digests = new WeakMap<Uint8Array, string>();
-const isLarge = (path: string): boolean => /\.(safetensors|gguf)$/.test(path);
+const isLarge = (path: string): boolean => /\.(safetensors|gguf|parquet)$/.test(path);
 
 /** A large file's SHA-256, or a small one's git blob id. */
 function oidOf(path: string, bytes: Uint8Array): string {
@@ -70,21 +73,23 @@ export async function startHubServer(
     if (![sha, "main", "HEAD"].includes(revision)) return refuse(404, "RevisionNotFound");
     if (action === "revision")
       return json({ id, sha, private: !!repository.private, gated: !!repository.token });
+    const barred = !!repository.token && authorization !== `Bearer ${repository.token}`;
     if (action === "tree") {
       return json(
         Object.entries(repository.files).map(([path, bytes]) => {
           const facts = { size: bytes.length, oid: oidOf(path, bytes) };
-          return { type: "file", path, ...facts, ...(isLarge(path) && { lfs: facts }) };
+          const lfs = barred ? { ...facts, oid: MASKED_HASH } : facts;
+          return { type: "file", path, ...facts, ...(isLarge(path) && { lfs }) };
         }),
       );
     }
-    if (repository.token && authorization !== `Bearer ${repository.token}`) {
-      return refuse(authorization ? 403 : 401, "GatedRepo");
-    }
+    if (barred) return refuse(authorization ? 403 : 401, "GatedRepo");
     const bytes = repository.files[file];
     if (!bytes) return refuse(404, "EntryNotFound");
     if (action === "resolve" && isLarge(file)) {
-      return response.writeHead(302, { Location: `/${id}/cdn/${sha}/${file}` }).end();
+      // A redirect may set a policy of its own, which must not bring the referrer back.
+      const headers = { Location: `/${id}/cdn/${sha}/${file}`, "Referrer-Policy": "unsafe-url" };
+      return response.writeHead(302, headers).end();
     }
     response.setHeader("ETag", `"${oidOf(file, bytes)}"`);
     const range = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? "");
@@ -103,6 +108,7 @@ export async function startHubServer(
     );
     response.setHeader("Access-Control-Allow-Methods", "GET, POST, PUT");
     response.setHeader("Access-Control-Expose-Headers", "ETag, Content-Range, Link, X-Error-Code");
+    if (request.headers.referer) hub.referrers.push(request.headers.referer);
     if (request.method === "OPTIONS") return void response.end();
     const path = decodeURIComponent(new URL(request.url ?? "/", "http://localhost").pathname);
     hub.requests.push(path);
@@ -114,6 +120,7 @@ export async function startHubServer(
   const hub: HubServer = {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     requests: [],
+    referrers: [],
     async close() {
       if (!server.listening) return;
       server.close().closeAllConnections();

@@ -60,6 +60,8 @@ export class HubClient {
       const response = await fetch(input, {
         ...init,
         headers,
+        // The Hub refuses the pages of some hosts by their referrer.
+        referrerPolicy: "no-referrer",
         signal: AbortSignal.any(signals),
       }).catch((error) => Promise.reject(this.connectionError(error)));
       const busy = response.status === 429 || response.status >= 500;

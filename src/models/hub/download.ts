@@ -24,6 +24,20 @@ export interface Downloads {
 
 const RECENT_CHUNKS = 3;
 
+/** A file that is listed without its hash. It fails only when read: the cache may make it needless. */
+export function unverifiable(file: RemoteFile, { stream }: Downloads): FolderFile {
+  async function refuse(): Promise<never> {
+    // The Hub's own refusal says best what is missing: a token, or access.
+    await stream.read(file, 0, Math.min(1, file.size));
+    stream.close();
+    throw new ChoraleError(
+      `The Hub lists no usable hash for ${file.path}, so a download could not be checked. If the ` +
+        "repository is gated, try again with a token that has access; if not, use another endpoint.",
+    );
+  }
+  return { name: file.path, size: file.size, read: refuse, verify: refuse };
+}
+
 export class Download implements FolderFile {
   readonly name: string;
   readonly size: number;
