@@ -24,6 +24,7 @@ from safetensors.torch import load_file, save_file
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tokenizers import Regex, Tokenizer, models, pre_tokenizers, trainers
 from transformers import AutoModelForCausalLM, AutoTokenizer, PreTrainedTokenizerFast
+from transformers.utils.chat_template_utils import render_jinja_template
 
 from chorale.__main__ import main
 from chorale.model import load_base
@@ -316,6 +317,21 @@ def ollama_prompt(modelfile, chat):
     return gotpl.render(fields["TEMPLATE"], {"System": system, "Messages": messages})
 
 
+def gguf_prompt(file, chat):
+    """What llama.cpp's chat mode gives the model, and Ollama if it prefers the file's template."""
+    fields = gguf.GGUFReader(file).fields
+    tokens = fields["tokenizer.ggml.tokens"]
+    bos, eos = (
+        tokens.contents(fields[f"tokenizer.ggml.{name}_token_id"].contents())
+        for name in ("bos", "eos")
+    )
+    template = fields["tokenizer.chat_template"].contents()
+    (text,), _ = render_jinja_template(
+        [chat], chat_template=template, add_generation_prompt=True, bos_token=bos, eos_token=eos
+    )
+    return text.removeprefix(bos) if fields["tokenizer.ggml.add_bos_token"].contents() else text
+
+
 def turns(*roles):
     return [{"role": role, "content": f"Turn {at}, café."} for at, role in enumerate(roles)]
 
@@ -359,6 +375,44 @@ def test_the_modelfile_has_the_system_prompt_and_stops(export, run, tmp_path, sy
     commands = [line.split()[0] for line in modelfile.read_text().splitlines()]
     assert commands.count("FROM") == 1
     assert 'PARAMETER stop "<|end|>"' in modelfile.read_text()
+
+
+@pytest.mark.parametrize(
+    ("style", "chat_format", "expected"),
+    [
+        ({"plain": True}, "template", "Turn 0, café."),
+        ({"plain": False}, "template", "<|user|>Turn 0, café.<|end|><|assistant|>"),
+        ({"plain": False}, "plain", "User: Turn 0, café.\nAssistant:"),
+        *[
+            ({"plain": False, "system": system}, chat_format, shape.format(system))
+            for system in (SYSTEM, 'Quote """\r\n\\n %} and\u00a0more.')
+            for chat_format, shape in [
+                ("template", "<|system|>{}<|end|><|user|>Turn 0, café.<|end|><|assistant|>"),
+                ("plain", "System: {}\nUser: Turn 0, café.\nAssistant:"),
+            ]
+        ],
+    ],
+)
+def test_ollama_gives_the_prompt_of_training_by_either_template(
+    export, run, tmp_path, style, chat_format, expected
+):
+    # Ollama prefers a template that mentions tools. This one also opens an answer by thinking.
+    model = shutil.copytree(STARTER, tmp_path / "model")
+    own = (model / "chat_template.jinja").read_text()
+    (model / "chat_template.jinja").write_text(
+        "{% if tools %}{{ tools }}{% endif %}"
+        + own
+        + "{% if add_generation_prompt %}<think>{% endif %}\n"
+    )
+    changed = shutil.copytree(run, tmp_path / "run")
+    changes = {"run.json": {"prompt_style": style}, "recipe.json": {"chat_format": chat_format}}
+    for name, change in changes.items():
+        (changed / name).write_text(json.dumps(json.loads((run / name).read_text()) | change))
+    out = export(changed, "gguf", hypothesis=1, model=model)
+    modelfile, file = out / "Modelfile", out / "model-F16.gguf"
+    assert ollama_prompt(modelfile, turns("user")) == expected
+    for chat in (turns("user"), turns("user", "assistant", "user"), turns("system", "user")):
+        assert gguf_prompt(file, chat) == ollama_prompt(modelfile, chat)
 
 
 def test_the_usage_lines_run_and_answer_alike(ask, export, run, monkeypatch, capsys):

@@ -100,7 +100,7 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
       return lines(
         "sh",
         `# base.gguf is any GGUF file of ${shellWord(model)}`,
-        `llama-cli -m base.gguf --lora ${inside("adapter.gguf")}`,
+        `llama-cli -m base.gguf --lora ${inside("adapter.gguf")} --jinja --chat-template-file ${inside("chat_template.jinja")}`,
       );
     case "onnx":
       return lines(

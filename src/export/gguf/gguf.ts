@@ -12,6 +12,7 @@ import type { Precision } from "../formats.ts";
 import { ggufFileName } from "../usage.ts";
 import { changed, encoded, moduleOf, type Weight } from "../weights.ts";
 import { ggufArchitecture } from "./architecture.ts";
+import { trainingTemplate } from "./chat-template.ts";
 import { modelfile } from "./modelfile.ts";
 import { reorder, rowOrders } from "./row-order.ts";
 import { ggufVocabulary } from "./vocabulary.ts";
@@ -74,6 +75,8 @@ export const ggufLora: Exporter = (job) => {
     // llama.cpp knows only alpha / r, so rsLoRA's scale is folded in.
     "adapter.lora.alpha": { f32: loraScale(settings) * r },
   };
+  // llama.cpp would chat by the base's template, which knows nothing of the run.
+  const small = outputFiles({ "chat_template.jinja": trainingTemplate(job) });
   return (adapter) => {
     const tensors = [...adapter].flatMap(([module, { a, b }]) => {
       const name = ggufName(`${module}.weight`, architecture);
@@ -83,7 +86,7 @@ export const ggufLora: Exporter = (job) => {
         floats(`${name}.lora_b`, order ? reorder(b, order) : b, b.length / r, r),
       ];
     });
-    return [{ path: "adapter.gguf", ...writeGguf(metadata, tensors) }];
+    return [{ path: "adapter.gguf", ...writeGguf(metadata, tensors) }, ...small];
   };
 };
 

@@ -8,7 +8,8 @@ import type { Job } from "../exporter.ts";
 import { startToken } from "./vocabulary.ts";
 
 const MARK = "\ue001";
-const PLAIN_TEMPLATE = "{{ .Prompt }}";
+/** The messages run on, as in the GGUF file's own template. */
+const PLAIN_TEMPLATE = "{{ range .Messages }}{{ .Content }}{{ end }}";
 
 export function modelfile(job: Job, file: string): string {
   const { tokenizer, run } = job;

@@ -4,7 +4,8 @@ import type { GgufMetadata } from "../../formats/gguf-writer.ts";
 import { PRE_TOKENIZERS } from "../../models/gguf/tokenizer.ts";
 import { range } from "../../numbers.ts";
 import { cannot, type Job } from "../exporter.ts";
-import { chatTemplate, jsonOf } from "../model-files.ts";
+import { jsonOf } from "../model-files.ts";
+import { trainingTemplate } from "./chat-template.ts";
 
 interface Stage {
   type: string;
@@ -92,7 +93,7 @@ export function ggufVocabulary(job: Job): GgufMetadata {
     ...Object.fromEntries(
       Object.entries(fields).map(([key, value]) => [`tokenizer.ggml.${key}`, value]),
     ),
-    "tokenizer.chat_template": chatTemplate(job),
+    "tokenizer.chat_template": trainingTemplate(job),
   };
 }
 

@@ -1,0 +1,77 @@
+import { describe, expect, test } from "vitest";
+import { conversation, encodePrompt } from "../../decode/prompt.ts";
+import { joinBytes } from "../../formats/dtypes.ts";
+import { jsonBytes, memoryFolder } from "../../formats/folder.ts";
+import { describeModel } from "../../models/model.ts";
+import { inChatFormat, loadTokenizer } from "../../models/tokenizer.ts";
+import { runFiles } from "../../runs/run-folder.ts";
+import { collect } from "../../testing/memory.ts";
+import {
+  CHAT_TEMPLATE,
+  randomAdapter,
+  tinyLlama,
+  tinyTokenizerFiles,
+} from "../../testing/tiny-model.ts";
+import { pairs, tinyPlan } from "../../testing/training.ts";
+import { readExportable } from "../exportable.ts";
+import { planExport } from "../plan-export.ts";
+
+const plan = await tinyPlan(pairs(4), { num_hyps: 1 });
+const hypotheses = [randomAdapter(plan.targets, 3, 0)];
+const trained = await readExportable(
+  memoryFolder("run", await runFiles(plan, { step: 1, hypotheses }, [])),
+);
+const text = (bytes) => new TextDecoder().decode(bytes);
+
+/** Ollama prefers such a template to the Modelfile's. */
+const WITH_TOOLS = `{% if tools %}{{ tools }}{% endif %}${CHAT_TEMPLATE}`;
+const THINKING = `${WITH_TOOLS}{% if add_generation_prompt %}<think>{% endif %}\n`;
+const SYSTEM = `It's "Pip" \\n {{ 1 }} %}\r\n\u00a0.`;
+
+async function exported(format, { style, chat_format, chat_template = WITH_TOOLS }) {
+  const files = { ...tinyLlama().files, ...tinyTokenizerFiles({ chat_template }) };
+  // GGUF can hold this kind of tokenizer.
+  const definition = JSON.parse(text(files["tokenizer.json"]));
+  definition.model.byte_fallback = true;
+  files["tokenizer.json"] = jsonBytes(definition);
+  const base = await describeModel(memoryFolder("tiny", files));
+  const run = { ...trained, style, recipe: { ...trained.recipe, chat_format } };
+  const out = {};
+  for (const file of (await planExport(run, { format }, { base })).files) {
+    out[file.path] = joinBytes(await collect(file.chunks()));
+  }
+  const consumer =
+    format === "gguf"
+      ? (await describeModel({ ...memoryFolder("export", out), paths: Object.keys(out) })).tokenizer
+      : await loadTokenizer(memoryFolder("export", { ...files, ...out }));
+  return { consumer, tokenizer: inChatFormat(base.tokenizer, chat_format) };
+}
+
+describe.each(["gguf", "gguf-lora"])("the template of a %s export", (format) => {
+  test.each([
+    ["chats", { style: { plain: false } }],
+    ["plain prompts", { style: { plain: true } }],
+    ["a system prompt", { style: { plain: false, system: SYSTEM } }],
+    ["the plain chat format", { style: { plain: false, system: SYSTEM }, chat_format: "plain" }],
+    [
+      "a template that starts to think",
+      { style: { plain: false, system: SYSTEM }, chat_template: THINKING },
+    ],
+  ])("gives the prompts of a run with %s", async (_, run) => {
+    const { consumer, tokenizer } = await exported(format, run);
+    for (const turns of [["One?"], ["One?", "Yes.", "Two?"]]) {
+      const { messages } = conversation(turns, { plain: false });
+      expect(tokenizer.encode(consumer.renderChat(messages, true))).toEqual(
+        encodePrompt(conversation(turns, run.style), tokenizer),
+      );
+    }
+  });
+
+  test("keeps the run's system prompt to the letter, unless the chat has its own", async () => {
+    const { consumer } = await exported(format, { style: { plain: false, system: SYSTEM } });
+    const rendered = (system) =>
+      consumer.renderChat(conversation(["Hi"], { plain: false, system }).messages, true);
+    expect(rendered()).toBe(`<s><system>${SYSTEM}</s>\n<user>Hi</s>\n<assistant>`);
+    expect(rendered("Own")).toBe("<s><system>Own</s>\n<user>Hi</s>\n<assistant>");
+  });
+});
