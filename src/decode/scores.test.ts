@@ -14,6 +14,7 @@ test.each([
   [{ top_k: 9 }, [1, 4, 2, 3]],
   [{ top_p: 0.75 }, [0, 4, 2, 3]],
   [{ top_p: 0.01 }, [0, 1, 0, 0]],
+  [{ top_p: 0 }, [0, 1, 0, 0]],
   // The nucleus is taken from what top-k leaves.
   [{ top_k: 3, top_p: 0.75 }, [0, 4, 0, 3]],
 ])("%o draws tokens at odds of %j", (settings, odds) => {
@@ -33,4 +34,8 @@ test("a repeat is penalized once, whatever its sign", () => {
 test("of equal scores the first is the highest", () => {
   expect(highest(Float32Array.of(1, 3, 2, 3), 3)).toEqual([1, 3, 2]);
   expect(highest(Float32Array.of(1, 3), 5)).toEqual([1, 0]);
+});
+
+test("top_p 0 takes the token that greedy decoding takes, even of equals", () => {
+  expect([...chances(Float32Array.of(1, 3, 3), parseDecoding({ top_p: 0 }))]).toEqual([0, 1, 0]);
 });

@@ -41,7 +41,9 @@ type Sampling = Pick<Decoding, "temperature" | "top_k" | "top_p">;
 /** Each token's chance of being drawn. */
 export function chances(logits: Float32Array, sampling: Sampling): Float64Array {
   const { temperature, top_k, top_p } = sampling;
-  const peak = logits[highest(logits, 1)[0]];
+  const [likeliest] = highest(logits, 1);
+  if (top_p === 0) return Float64Array.from(logits, (_, token) => Number(token === likeliest));
+  const peak = logits[likeliest];
   const floor =
     top_k > 0 && top_k < logits.length
       ? logits.toSorted()[logits.length - top_k]

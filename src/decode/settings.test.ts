@@ -12,7 +12,7 @@ test("decoding is greedy until a setting asks for samples", () => {
 });
 
 test.each([
-  [{ top_p: "0" }, "top_p cannot be 0"],
+  [{ top_p: "-0.1" }, "top_p cannot be -0.1"],
   [{ max_new_tokens: "many" }, 'max_new_tokens cannot be "many"'],
   [{ num_beams: "3", num_beam_groups: "2" }, "Make num_beams a multiple"],
   [{ num_beams: "2", temperature: "1" }, "Beam search does not sample"],

@@ -15,10 +15,12 @@ export const decodingSchema = z.strictObject({
   top_k: z.int().min(0).default(0).describe("Sample from this many tokens; 0 for all."),
   top_p: z
     .number()
-    .positive()
+    .min(0)
     .max(1)
     .default(1)
-    .describe("Sample from the likeliest tokens that make up this share."),
+    .describe(
+      "Sample from the likeliest tokens that make up this share; 0 for the likeliest only.",
+    ),
   repetition_penalty: z
     .number()
     .positive()

@@ -112,6 +112,73 @@ test("completions take several prompts, stop strings and a seed", async () => {
   expect(await textsOf({ temperature: 1, n: 2, seed: 7 })).toEqual(sampled);
 });
 
+test("top_p 0 gives the likeliest tokens, at any temperature", async () => {
+  const { client, direct } = await serve();
+  const request = { model: "lora0", messages, max_tokens: 5, top_p: 0, temperature: 2, n: 2 };
+  const { choices } = await client.chat.completions.create(request);
+  const [expected] = await direct({ messages }, [0]);
+  expect(choices.map(({ message }) => message.content)).toEqual([expected, expected]);
+});
+
+test("null, and the ends of OpenAI's ranges, are taken", async () => {
+  const { client, direct, tokenizer } = await serve();
+  const complete = (more) =>
+    client.completions.create({ model: "lora0", prompt: "One", ...greedy, ...more });
+  const textsOf = async (more) => (await complete(more)).choices.map(({ text }) => text);
+  const [one] = await direct("One", [0]);
+  const nullable =
+    "n top_p seed stop stream stream_options frequency_penalty presence_penalty logprobs logit_bias echo best_of suffix";
+  const ids = encodePrompt("One", tokenizer);
+  for (const more of [
+    Object.fromEntries(nullable.split(" ").map((key) => [key, null])),
+    { seed: 2 ** 63, top_p: 1, stop: [], suffix: "", logit_bias: { 5: 0 } },
+    { seed: -(2 ** 63), prompt: ids },
+  ]) {
+    expect(await textsOf(more)).toEqual([one]);
+  }
+  expect(await textsOf({ prompt: [ids, ids] })).toEqual([one, one]);
+  expect(await textsOf({ n: 2, best_of: 2 })).toEqual([one, one]);
+  expect(await textsOf({ prompt: null })).toEqual(await direct("", [0]));
+  const nothing = { text: "", finish_reason: "length" };
+  expect(await complete({ max_tokens: 0 })).toMatchObject({
+    choices: [nothing],
+    usage: { completion_tokens: 0 },
+  });
+  expect(await collect(await complete({ max_tokens: 0, stream: true }))).toMatchObject([
+    { choices: [nothing] },
+  ]);
+  for (const more of [
+    { top_p: -0.1 },
+    { max_tokens: -1 },
+    { seed: 0.5 },
+    { best_of: 2 },
+    { suffix: "a" },
+    { logit_bias: { 5: 1 } },
+    { prompt: [83] },
+    { prompt: [] },
+    { prompt: undefined },
+  ]) {
+    const param = expect.stringContaining(Object.keys(more)[0]);
+    await expect(complete(more)).rejects.toMatchObject({ status: 400, param });
+  }
+
+  const chatWith = (content) => [...messages, { role: "assistant", content }, ...messages];
+  for (const [content, text] of [
+    [null, ""],
+    [[{ type: "refusal", refusal: "No" }], "No"],
+  ]) {
+    const { choices } = await client.chat.completions.create({
+      model: "lora0",
+      messages: chatWith(content),
+      ...greedy,
+    });
+    expect([choices[0].message.content]).toEqual(await direct({ messages: chatWith(text) }, [0]));
+  }
+
+  tokenizer.startIds = [];
+  expect(await textsOf({ prompt: "" })).toEqual(await direct("</s>", [0]));
+});
+
 test("a chat with no system prompt gets the run's", async () => {
   const { client, direct } = await serve({}, { style: { plain: false, system: "Be brief." } });
   const { choices } = await client.chat.completions.create({ model: "lora0", messages, ...greedy });
@@ -134,6 +201,8 @@ test("what cannot be served is refused in OpenAI's shape", async () => {
     [{ tools: [{ type: "function" }] }, 400, /tools.*not supported/],
     [{ logprobs: true }, 400, /logprobs.*not supported/],
     [saying([{ type: "image_url" }]), 400, /only text/],
+    [saying(null), 400, /messages.0.content/],
+    [{ messages: [{ role: "assistant", function_call: {} }] }, 400, /function_call.*not supported/],
     [saying("a <s> b"), 400, /control token/],
     [{ ...saying("a".repeat(50)), stream: true }, 400, /may have 40/],
     [saying("a".repeat(1000)), 413, /1000 bytes/],

@@ -19,7 +19,8 @@ export interface Served {
 export interface Work {
   model: string;
   requests: Request[];
-  decoding: Decoding;
+  /** Absent if no token is asked for. */
+  decoding?: Decoding;
   /** For each choice: the request that answers it, and which of that one's answers it is. */
   choices: { request: number; answer: number; model: string }[];
   promptTokens: number;
@@ -39,46 +40,69 @@ const none = z.array(z.unknown()).max(0, "it is not supported").nullish();
 const shared = z.object({
   model: z.string(),
   n: z.int().min(1).max(MOST_CHOICES).nullish(),
-  max_tokens: z.int().min(1).nullish(),
-  max_completion_tokens: z.int().min(1).nullish(),
+  max_tokens: z.int().min(0).nullish(),
+  max_completion_tokens: z.int().min(0).nullish(),
   temperature: z.number().min(0).nullish(),
-  top_p: z.number().positive().max(1).nullish(),
+  top_p: z.number().min(0).max(1).nullish(),
   top_k: z.int().min(0).nullish(),
   repetition_penalty: z.number().positive().nullish(),
-  seed: z.int().nullish(),
+  // OpenAI's seeds have 64 bits, which is more than `z.int` takes.
+  seed: z.number().refine(Number.isInteger, "give a whole number").nullish(),
   stop: z.union([z.string(), z.array(z.string()).max(16)]).nullish(),
   stream: z.boolean().nullish(),
   stream_options: z.object({ include_usage: z.boolean().nullish() }).nullish(),
   frequency_penalty: only(0),
   presence_penalty: only(0),
   logprobs: only(false),
-  logit_bias: z.strictObject({}, "it is not supported").nullish(),
+  logit_bias: z.record(z.string(), only(0)).nullish(),
 });
 
+const part = z.union([
+  z.object({ type: z.literal("text"), text: z.string() }).transform(({ text }) => text),
+  z.object({ type: z.literal("refusal"), refusal: z.string() }).transform(({ refusal }) => refusal),
+]);
 const text = z.union(
-  [
-    z.string(),
-    z
-      .array(z.object({ type: z.literal("text"), text: z.string() }))
-      .transform((parts) => parts.map((part) => part.text).join("")),
-  ],
+  [z.string(), z.array(part).transform((parts) => parts.join(""))],
   "only text is supported",
 );
 const role = z
   .enum(["system", "developer", "user", "assistant"])
   .transform((name) => (name === "developer" ? "system" : name));
+const message = z
+  .object({ role, content: text.nullish(), tool_calls: none, function_call: absent })
+  .refine(({ role, content }) => role === "assistant" || typeof content === "string", {
+    path: ["content"],
+    error: "only an assistant's message may have none",
+  });
 const chatSchema = shared.extend({
-  messages: z.array(z.object({ role, content: text, tool_calls: none })).min(1),
+  messages: z.array(message).min(1),
   tools: none,
   functions: none,
   response_format: z.object({ type: only("text") }).nullish(),
 });
-const completionSchema = shared.extend({
-  prompt: z.union([z.string(), z.array(z.string()).min(1)], "give text, or a list of texts"),
-  echo: only(false),
-  best_of: only(1),
-  suffix: absent,
-});
+
+const tokenIds = z.array(z.int().min(0)).min(1);
+const completionSchema = shared
+  .extend({
+    prompt: z.union(
+      [
+        z
+          .union([z.string(), tokenIds])
+          .nullable()
+          .transform((one) => [one ?? ""]),
+        z.array(z.union([z.string(), tokenIds])).min(1),
+      ],
+      "give text or token ids, or a list of either",
+    ),
+    echo: only(false),
+    best_of: z.int().nullish(),
+    suffix: only(""),
+  })
+  // The best n of n are all of them.
+  .refine(({ best_of, n }) => [1, n].includes(best_of ?? 1), {
+    path: ["best_of"],
+    error: "it is not supported",
+  });
 
 export function modelsOf({ ensemble, names = [] }: Served): Map<string, number | null> {
   const hypotheses = range(ensemble.adapters?.count ?? 0);
@@ -102,7 +126,7 @@ export function findRoute(served: Served, name: string): number | null {
 
 export function chatWork(served: Served, body: unknown): Work {
   const { messages: given, ...fields } = parse(chatSchema, body);
-  const messages = given.map(({ role, content }) => ({ role, content }));
+  const messages = given.map(({ role, content }) => ({ role, content: content ?? "" }));
   const { style = { plain: false } } = served;
   if (style.system && !messages.some(({ role }) => role === "system")) {
     messages.unshift({ role: "system", content: style.system });
@@ -118,13 +142,13 @@ export function chatWork(served: Served, body: unknown): Work {
 
 export function completionWork(served: Served, body: unknown): Work {
   const { prompt, ...fields } = parse(completionSchema, body);
-  return workOf(served, fields, [prompt].flat(), "prompt");
+  return workOf(served, fields, prompt, "prompt");
 }
 
 function workOf(
   served: Served,
   fields: z.output<typeof shared>,
-  given: Prompt[],
+  given: (Prompt | number[])[],
   param: string,
 ): Work {
   const { model, ...rest } = fields;
@@ -145,11 +169,9 @@ function workOf(
   // Greedy answers from one hypothesis are all the same, so one is made.
   const samples = oneEach || temperature === 0 ? 1 : n;
   const room = served.maxContext - Math.max(...prompts.map(({ length }) => length));
-  const decoding = parseDecoding({
-    max_new_tokens: Math.min(
-      room,
-      rest.max_completion_tokens ?? rest.max_tokens ?? DEFAULT_MAX_TOKENS,
-    ),
+  const wanted = rest.max_completion_tokens ?? rest.max_tokens ?? DEFAULT_MAX_TOKENS;
+  const settings = {
+    max_new_tokens: Math.min(room, wanted),
     num_return_sequences: samples,
     temperature,
     top_p: rest.top_p ?? undefined,
@@ -157,11 +179,11 @@ function workOf(
     repetition_penalty: rest.repetition_penalty ?? undefined,
     stop: [rest.stop ?? []].flat().filter(Boolean),
     seed: (rest.seed ?? crypto.getRandomValues(new Uint32Array(1))[0]) >>> 0,
-  });
+  };
   return {
     model,
     requests: prompts.flatMap((prompt) => routes.map((adapter) => ({ prompt, adapter }))),
-    decoding,
+    decoding: wanted > 0 ? parseDecoding(settings) : undefined,
     choices: range(prompts.length * n).map((index) => ({
       request: oneEach ? index : Math.floor(index / n),
       answer: index % samples,
@@ -177,10 +199,27 @@ function modelName(route: number | null): string {
   return route === null ? "base" : `lora${route}`;
 }
 
-function tokensOf({ ensemble, maxContext }: Served, prompt: Prompt, param: string): number[] {
+function encode({ model, tokenizer }: Ensemble, prompt: Prompt | number[]): number[] {
+  if (Array.isArray(prompt)) {
+    const unknown = prompt.find((id) => id >= model.vocabularySize);
+    if (unknown === undefined) return prompt;
+    throw new ChoraleError(
+      `The model has no token ${unknown}. Use the ids of its own tokenizer, or send text.`,
+    );
+  }
+  // No prompt means a new document, which for a model with no start token follows an end token.
+  const needsOpening = prompt === "" && tokenizer.startIds.length === 0;
+  return encodePrompt(needsOpening ? tokenizer.endToken : prompt, tokenizer);
+}
+
+function tokensOf(
+  { ensemble, maxContext }: Served,
+  prompt: Prompt | number[],
+  param: string,
+): number[] {
   let tokens: number[];
   try {
-    tokens = encodePrompt(prompt, ensemble.tokenizer);
+    tokens = encode(ensemble, prompt);
   } catch (error) {
     throw error instanceof ChoraleError
       ? new Refusal(400, "invalid_value", error.message, param)

@@ -71,6 +71,10 @@ export class Responder {
 
   private async *steps(): AsyncGenerator<Answer[]> {
     const { requests, decoding, choices } = this.work;
+    if (!decoding) {
+      yield choices.map(() => ({ text: "", tokens: [], finish: "length" }));
+      return;
+    }
     for await (const answers of generate(this.ensemble, requests, decoding)) {
       this.signal.throwIfAborted();
       yield choices.map(({ request, answer }) => answers[request][answer]);
