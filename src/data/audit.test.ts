@@ -122,9 +122,11 @@ describe("the audit", () => {
       fileOf(pair(5, 5), pair(5, 100), pair(200, 4), exchange("say </s>", "a")),
     );
     const browser = new Browser(dataset);
+    const settings = { ...SETTINGS, max_length: 64 };
     browser.model = {
       audit: new Audit(dataset, tokenizer),
-      settings: { ...SETTINGS, max_length: 64 },
+      settings,
+      tokenize: ({ example }) => tokenizeExample(example, tokenizer, settings),
     };
     await browser.model.audit.run();
     expect(await findings(browser, "truncated")).toEqual([

@@ -166,7 +166,7 @@ test("a run stops early, stays stopped, and goes on when it is told to", async (
   expect(stopped.step).toBe(stopped.best.step + 4);
   expect(stopped.step).toBeLessThan(14);
   expect(await again({ early_stopping_patience: 2 })).toEqual(stopped);
-  expect((await again({ max_steps: 16 })).step).toBe(16);
+  expect((await again({ max_steps: 16, early_stopping_patience: 0 })).step).toBe(16);
 });
 
 test("a run is resumed only with what it had, and each difference is named", async () => {

@@ -39,7 +39,13 @@ export async function memoryHost({ storage = memoryStorage(), rows = pairs(10), 
     model,
     dataset,
     start(settings, more = {}) {
-      const recipe = parseRecipe({ ...SMALL, max_steps: 4, save_steps: 2, ...settings });
+      const recipe = parseRecipe({
+        ...SMALL,
+        max_steps: 4,
+        save_steps: 2,
+        eval_fraction: 0,
+        ...settings,
+      });
       return queue.start({ name: "Mine", datasetId: dataset.manifest.id, model, recipe, ...more });
     },
     async ended(id) {

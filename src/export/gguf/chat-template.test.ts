@@ -4,7 +4,7 @@ import { joinBytes } from "../../formats/dtypes.ts";
 import { jsonBytes, memoryFolder } from "../../formats/folder.ts";
 import { describeModel } from "../../models/model.ts";
 import { inChatFormat, loadTokenizer } from "../../models/tokenizer.ts";
-import { runFiles } from "../../runs/run-folder.ts";
+import { runFiles } from "../../runs/write-run.ts";
 import { collect } from "../../testing/memory.ts";
 import {
   CHAT_TEMPLATE,
