@@ -1,14 +1,12 @@
 import react from "@vitejs/plugin-react";
 import { defineConfig } from "vite";
 import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
-import { tokenizersOnly } from "./scripts/tokenizers-only.ts";
 
 /** `vite build` makes the static site, and `vite build --ssr` bundles the CLI. */
 export default defineConfig(({ isSsrBuild }) =>
   isSsrBuild
     ? {
         publicDir: false,
-        plugins: [tokenizersOnly()],
         ssr: { noExternal: true, external: ["webgpu"] },
         build: {
           outDir: "dist/cli",

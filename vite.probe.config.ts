@@ -1,10 +1,8 @@
 import { defineConfig } from "vite";
-import { tokenizersOnly } from "./scripts/tokenizers-only.ts";
 
 /** The programs that the parity suite asks. */
 export default defineConfig({
   publicDir: false,
-  plugins: [tokenizersOnly()],
   build: {
     ssr: true,
     outDir: "dist/probe",

@@ -1,4 +1,4 @@
-/** Changes to a tokenizer.json after which Transformers.js gives the ids that transformers gives. */
+/** Changes to a tokenizer.json after which Tokenizers.js gives the ids that transformers gives. */
 
 type Json = Record<string, unknown>;
 
@@ -17,7 +17,7 @@ export function asInPython(definition: Json, config: Json, modelType: unknown): 
   return { ...mended, normalizer: null, pre_tokenizer };
 }
 
-/** To Python a digit is any numeral, such as ½ or ३. To Transformers.js it is 0 to 9. */
+/** To Python a digit is any numeral, such as ½ or ३. To Tokenizers.js it is 0 to 9. */
 function mendDigits(stage: unknown): unknown {
   const { type, pretokenizers, individual_digits } = (stage ?? {}) as Json;
   if (type === "Sequence")

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { type Folder, readJson, readText } from "../formats/folder.ts";
 import { asInPython } from "./tokenizer-definition.ts";
+import { chatRenderer } from "./tokenizer-template.ts";
 
 export interface Message {
   role: string;
@@ -68,31 +69,31 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
   const template = await folder.open("chat_template.jinja");
   if (template) config.chat_template = await readText(template);
 
-  const { PreTrainedTokenizer } = await import("@huggingface/transformers");
-  let tokenizer: InstanceType<typeof PreTrainedTokenizer>;
+  const library = await import("./tokenizer-library.ts");
+  let tokenizer: InstanceType<typeof library.Tokenizer>;
+  let renderChat: Tokenizer["renderChat"];
   try {
-    tokenizer = new PreTrainedTokenizer(asInPython(definition, config, model.model_type), config);
+    tokenizer = new library.Tokenizer(asInPython(definition, config, model.model_type), config);
+    renderChat = chatRenderer(config, (source) => new library.Template(source));
   } catch (error) {
     throw new ChoraleError(
       `The tokenizer of ${folder.name} cannot be used (${messageOf(error)}). Choose another model.`,
     );
   }
-  if (!tokenizer.eos_token) {
+  const endToken = config.eos_token;
+  if (!endToken || typeof endToken !== "string") {
     throw new ChoraleError(
       `${folder.name} names no end token, so it could not learn to stop. Set eos_token in its ` +
         "tokenizer_config.json.",
     );
   }
 
-  const encode = (text: string): number[] => tokenizer.encode(text, { add_special_tokens: false });
-  const framed = tokenizer.encode("a");
+  const encode = (text: string): number[] =>
+    tokenizer.encode(text, { add_special_tokens: false }).ids;
+  const framed = tokenizer.encode("a").ids;
   const startLength = Math.max(0, framed.indexOf(encode("a")[0]));
   const addsSpace = encode("\na").at(-1) !== encode("a").at(-1);
-  const stops = [
-    encode(tokenizer.eos_token).at(-1),
-    model.eos_token_id,
-    generation.eos_token_id,
-  ].flat();
+  const stops = [encode(endToken).at(-1), model.eos_token_id, generation.eos_token_id].flat();
   return {
     encode,
     encodeRest: (text) =>
@@ -102,15 +103,10 @@ export async function loadTokenizer(folder: Folder): Promise<Tokenizer> {
       ids.length ? tokenizer.decode([...ids], { clean_up_tokenization_spaces: false }) : "",
     startIds: framed.slice(0, startLength),
     endIds: framed.slice(startLength + encode("a").length),
-    endToken: tokenizer.eos_token,
-    specialTokens: tokenizer.all_special_tokens,
-    renderChat: tokenizer.chat_template
-      ? (messages, add_generation_prompt, tools) =>
-          tokenizer.apply_chat_template([...messages], {
-            tokenize: false,
-            add_generation_prompt,
-            tools,
-          })
-      : undefined,
+    endToken,
+    specialTokens: [...tokenizer.get_added_tokens_decoder().values()]
+      .filter(({ special }) => special)
+      .map(({ content }) => content),
+    renderChat,
   };
 }

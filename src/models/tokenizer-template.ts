@@ -1,0 +1,52 @@
+/** Chooses a chat template and fills it in, as transformers' `apply_chat_template` does. */
+import type { Template } from "@huggingface/jinja";
+import { z } from "zod";
+import { ChoraleError } from "../errors.ts";
+
+const TOKEN_KEYS = ["bos", "eos", "unk", "sep", "pad", "cls", "mask"].map((key) => `${key}_token`);
+
+/** One template, or several by name. */
+const templatesSchema = z.union(
+  [
+    z.string().transform((template) => ({ default: template })),
+    z
+      .array(z.object({ name: z.string(), template: z.string() }))
+      .transform((list) => Object.fromEntries(list.map(({ name, template }) => [name, template]))),
+    z.record(z.string(), z.string()),
+  ],
+  "its chat_template is neither a text nor a list of names and templates",
+);
+
+/** From a tokenizer's config. Gives nothing when that has no template. */
+export function chatRenderer(
+  config: Record<string, unknown>,
+  compile: (source: string) => Template,
+) {
+  if (!config.chat_template) return undefined;
+  const parsed = templatesSchema.safeParse(config.chat_template);
+  if (!parsed.success) throw new Error(parsed.error.issues[0].message);
+  const sources: Record<string, string | undefined> = parsed.data;
+  const tokens = Object.fromEntries(
+    TOKEN_KEYS.filter((key) => config[key]).map((key) => [key, config[key]]),
+  );
+  const compiled = new Map<string, Template>();
+
+  return (messages: readonly object[], add_generation_prompt: boolean, tools?: object[]) => {
+    const source = (tools && sources.tool_use) ?? sources.default;
+    if (source === undefined) {
+      throw new ChoraleError(
+        `None of the model's chat templates (${Object.keys(sources).join(", ")}) is named ` +
+          '"default". Give one that name in its tokenizer_config.json, or set chat_format to plain.',
+      );
+    }
+    const template = compiled.get(source) ?? compile(source);
+    compiled.set(source, template);
+    return template.render({
+      messages,
+      add_generation_prompt,
+      tools: tools ?? null,
+      documents: null,
+      ...tokens,
+    });
+  };
+}
