@@ -1,30 +1,75 @@
 import react from "@vitejs/plugin-react";
-import { defineConfig } from "vite";
+import { defineConfig, type UserConfig } from "vite";
 import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
 
-/** `vite build` makes the static site, and `vite build --ssr` bundles the CLI. */
-export default defineConfig(({ isSsrBuild }) =>
-  isSsrBuild
-    ? {
-        publicDir: false,
-        ssr: { noExternal: true, external: ["webgpu"] },
-        build: {
-          outDir: "dist/cli",
-          target: "node20",
-          rolldownOptions: { input: "src/cli/main.ts" },
-        },
-      }
-    : {
-        // Relative URLs let the site live under any path.
-        base: "./",
-        plugins: [react(), securityPolicy(), serviceWorker("src/studio/service-worker.ts")],
-        // Not the studio's port, where its service worker would answer with the last build.
-        server: { port: 5174 },
-        worker: { format: "es" },
-        build: {
-          outDir: "dist/site",
-          chunkSizeWarningLimit: 1024,
-          rolldownOptions: { checks: { bundlerTimings: false } },
-        },
+function site(): UserConfig {
+  return {
+    // Relative URLs let the site live under any path.
+    base: "./",
+    plugins: [react(), securityPolicy(), serviceWorker("src/studio/service-worker.ts")],
+    // Not the studio's port, where its service worker would answer with the last build.
+    server: { port: 5174 },
+    worker: { format: "es" },
+    build: {
+      outDir: "dist/site",
+      chunkSizeWarningLimit: 1024,
+      rolldownOptions: { checks: { bundlerTimings: false } },
+    },
+  };
+}
+
+/** With `--ssr FILE --outDir FOLDER`, it bundles another program for Node in the same way. */
+function cli(): UserConfig {
+  return {
+    publicDir: false,
+    ssr: { noExternal: true, external: ["webgpu"] },
+    build: {
+      ssr: true,
+      outDir: "dist/cli",
+      target: "node20",
+      rolldownOptions: { input: "src/cli/main.ts" },
+    },
+  };
+}
+
+/** What `import "chorale"` gives. scripts/tsconfig.library.json makes its types. */
+function library(): UserConfig {
+  return {
+    publicDir: false,
+    build: {
+      outDir: "dist/library",
+      lib: { entry: "src/api/index.ts", formats: ["es"], fileName: "index" },
+    },
+  };
+}
+
+/** The programs that the parity suite asks. */
+function probe(): UserConfig {
+  return {
+    publicDir: false,
+    build: {
+      ssr: true,
+      outDir: "dist/probe",
+      rolldownOptions: {
+        input: ["python/parity/probes/parity-probe.ts", "python/parity/probes/export-probe.ts"],
+        // The CLI's code finds the starter model by where its own file lies.
+        output: { chunkFileNames: "[name]-[hash].js" },
       },
-);
+    },
+  };
+}
+
+const MODES: Record<string, (() => UserConfig) | undefined> = {
+  development: site,
+  production: site,
+  cli,
+  library,
+  probe,
+};
+
+export default defineConfig(({ mode }) => {
+  const config = MODES[mode];
+  if (!config)
+    throw new Error(`No mode is named ${mode}. Use one of: ${Object.keys(MODES).join(", ")}.`);
+  return config();
+});

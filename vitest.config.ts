@@ -1,13 +1,42 @@
 import { defineConfig } from "vitest/config";
+import { firefox } from "./src/testing/firefox.ts";
 
-export default defineConfig({
+const FIREFOX_ONLY = "src/**/*.firefox.test.ts";
+const IN_FIREFOX = ["src/ops/*.test.ts", FIREFOX_ONLY];
+
+const shared = {
+  // One process and one device, so each pipeline compiles once; the adapter uses every core.
+  isolate: false,
+  fileParallelism: false,
+  testTimeout: 180_000,
+  hookTimeout: 180_000,
+};
+
+const inNode = defineConfig({
   test: {
+    ...shared,
     include: ["src/**/*.test.ts", "scripts/**/*.test.ts"],
-    exclude: ["**/*.firefox.test.ts"],
-    // One process and one device, so each pipeline compiles once; the adapter uses every core.
-    isolate: false,
-    fileParallelism: false,
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
+    exclude: [FIREFOX_ONLY],
   },
 });
+
+/** The kernel tests again, for a second WGSL compiler, and for f16, which SwiftShader lacks. */
+const inFirefox = defineConfig({
+  // Found late, a dependency would reload the page in the middle of a test.
+  optimizeDeps: { entries: IN_FIREFOX, exclude: ["webgpu"] },
+  test: {
+    ...shared,
+    include: IN_FIREFOX,
+    browser: {
+      enabled: true,
+      headless: true,
+      ui: false,
+      screenshotFailures: false,
+      api: { host: "127.0.0.1" },
+      provider: firefox,
+      instances: [{ browser: "firefox" }],
+    },
+  },
+});
+
+export default defineConfig(({ mode }) => (mode === "firefox" ? inFirefox : inNode));

@@ -10,7 +10,7 @@ const holding = (folder, text) =>
 
 test("the workers share one tokenizer library, and only the ONNX check has Transformers.js", () => {
   const ofTokenizers = "Unknown PreTokenizer type";
-  const ofTransformers = "allowRemoteModels";
+  const ofTransformers = "transformers-cache";
   // Transformers.js is published with a tokenizer library built in.
   expect(holding("dist/site", ofTokenizers)).toEqual(["check-onnx", "tokenizer-library"]);
   expect(holding("dist/site", ofTransformers)).toEqual(["check-onnx"]);
