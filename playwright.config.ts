@@ -1,6 +1,11 @@
 import { defineConfig } from "@playwright/test";
 import { launchOptions } from "./e2e/browser.ts";
 
+// The CLI's tests inherit the environment, and must not see a developer's token, Hub or kernels.
+for (const name of Object.keys(process.env)) {
+  if (/^(HF|CHORALE)_/.test(name)) delete process.env[name];
+}
+
 export default defineConfig({
   testDir: "e2e",
   // Compiling kernels, which takes much of the time, uses only one core.
@@ -9,6 +14,12 @@ export default defineConfig({
   expect: { timeout: 60_000 },
   forbidOnly: !!process.env.CI,
   reporter: "list",
-  // Or every test would fetch the whole site. The offline test allows them.
-  use: { launchOptions: launchOptions(), serviceWorkers: "block", actionTimeout: 150_000 },
+  use: {
+    launchOptions: launchOptions(),
+    // Or every test would fetch the whole site. The offline test allows them.
+    serviceWorkers: "block",
+    actionTimeout: 150_000,
+    locale: "en-US",
+    timezoneId: "UTC",
+  },
 });

@@ -14,6 +14,12 @@ os.environ["HF_HUB_OFFLINE"] = "1"
 mend_cpu_decoding()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def empty_engine_cache(tmp_path_factory):
+    """Or the CLI would use the user's, with whatever an earlier build left in it."""
+    os.environ["CHORALE_CACHE"] = str(tmp_path_factory.mktemp("engine-cache"))
+
+
 def flags(**settings):
     texts = {
         key: json.dumps(value) if isinstance(value, bool) else str(value)

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 from functools import cache
@@ -479,7 +480,9 @@ def test_two_processes_give_the_losses_of_one(export, run, monkeypatch):
 
     monkeypatch.chdir(out)
     main(launch("one", "echo").split()[2:])
-    two = ["--nproc_per_node=2", "--master_addr=127.0.0.1"]
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    two = ["--nproc_per_node=2", "--master_addr=127.0.0.1", f"--master_port={port}"]
     launch("two", sys.executable, "-m", "torch.distributed.run", *two)
     for key in ("loss", "grad_norm", "eval_loss"):
         one, both = (curves(out / name, key) for name in ("one", "two"))

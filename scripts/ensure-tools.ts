@@ -1,0 +1,24 @@
+/** What `.ci/run` needs besides Node and Chromium: installed on Debian as root, or else named. */
+import { spawnSync } from "node:child_process";
+import { installDebianPackages } from "./debian.ts";
+import { hasPython } from "./python-environment.ts";
+
+const runs = (command: string): boolean => !spawnSync(command, ["--version"]).error;
+
+const TOOLS = [
+  { name: "git", found: () => runs("git"), packages: ["git"] },
+  { name: "Python 3.11 or later, with venv", found: hasPython, packages: ["python3-venv"] },
+  {
+    name: "Firefox (or FIREFOX_PATH)",
+    found: () => [process.env.FIREFOX_PATH || "firefox-esr", "firefox"].some(runs),
+    packages: ["firefox-esr", "mesa-vulkan-drivers"],
+  },
+];
+
+const missing = () => TOOLS.filter(({ found }) => !found());
+
+installDebianPackages(...missing().flatMap(({ packages }) => packages));
+for (const { name, packages } of missing()) {
+  console.error(`${name} is needed. Install it; on Debian: apt-get install ${packages.join(" ")}`);
+  process.exitCode = 1;
+}
