@@ -1,19 +1,29 @@
 import react from "@vitejs/plugin-react";
 import { defineConfig, type UserConfig } from "vite";
+import { thirdPartyNotices } from "./scripts/notices/plugin.ts";
 import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
 
 function site(): UserConfig {
+  const notices = thirdPartyNotices();
+  const rolldownOptions = { checks: { bundlerTimings: false } };
   return {
     // Relative URLs let the site live under any path.
     base: "./",
-    plugins: [react(), securityPolicy(), serviceWorker("src/studio/service-worker.ts")],
+    plugins: [
+      react(),
+      securityPolicy(),
+      notices.write(),
+      serviceWorker("src/studio/service-worker.ts", [notices.collect()]),
+    ],
     // Not the studio's port, where its service worker would answer with the last build.
     server: { port: 5174 },
-    worker: { format: "es" },
+    worker: { format: "es", plugins: () => [notices.collect()], rolldownOptions },
     build: {
       outDir: "dist/site",
       chunkSizeWarningLimit: 1024,
-      rolldownOptions: { checks: { bundlerTimings: false } },
+      // The policy allows no font from a data: URL, and the notices find assets by their files.
+      assetsInlineLimit: 0,
+      rolldownOptions,
     },
   };
 }
@@ -22,6 +32,7 @@ function site(): UserConfig {
 function cli(): UserConfig {
   return {
     publicDir: false,
+    plugins: [thirdPartyNotices().write()],
     ssr: { noExternal: true, external: ["webgpu"] },
     build: {
       ssr: true,
@@ -36,6 +47,7 @@ function cli(): UserConfig {
 function library(): UserConfig {
   return {
     publicDir: false,
+    plugins: [thirdPartyNotices().write()],
     build: {
       outDir: "dist/library",
       lib: { entry: "src/api/index.ts", formats: ["es"], fileName: "index" },
@@ -67,9 +79,11 @@ const MODES: Record<string, (() => UserConfig) | undefined> = {
   probe,
 };
 
-export default defineConfig(({ mode }) => {
+export default defineConfig(({ command, mode }) => {
   const config = MODES[mode];
   if (!config)
     throw new Error(`No mode is named ${mode}. Use one of: ${Object.keys(MODES).join(", ")}.`);
+  // A shell's own NODE_ENV would give React's development build, and no service worker.
+  if (command === "build") process.env.NODE_ENV = "production";
   return config();
 });

@@ -17,3 +17,35 @@ test("the workers share one tokenizer library, and only the ONNX check has Trans
   expect(holding("dist/cli", ofTokenizers)).toEqual(["tokenizer-library"]);
   expect(holding("dist/cli", ofTransformers)).toEqual([]);
 });
+
+test("the notices name what the page, its workers and the CLI really bundle", () => {
+  const [site, cli] = ["site", "cli"].map((name) =>
+    readFileSync(`dist/${name}/third-party-notices.txt`, "utf8"),
+  );
+  const listed = (notices) =>
+    notices
+      .split("\n\n")[1]
+      .split("\n")
+      .map((line) => line.split(" ")[0]);
+  expect(listed(site)).toEqual(
+    expect.arrayContaining([
+      "react",
+      "hyparquet",
+      "workbox-precaching",
+      "@fontsource-variable/inter",
+      "@fontsource-variable/jetbrains-mono",
+      "onnxruntime-web",
+    ]),
+  );
+  expect(site).toContain("SIL OPEN FONT LICENSE");
+  expect(site).toMatch(/Microsoft Corporation.*ThirdPartyNotices.*Permission is hereby granted/s);
+  expect(listed(cli)).toEqual(expect.arrayContaining(["commander", "@huggingface/tokenizers"]));
+  expect(listed(cli)).not.toContain("react");
+});
+
+test("ONNX Runtime is pinned to the version that Transformers.js uses", () => {
+  const manifest = (folder) => JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+  expect(manifest(".").devDependencies["onnxruntime-web"]).toBe(
+    manifest("node_modules/@huggingface/transformers").dependencies["onnxruntime-web"],
+  );
+});

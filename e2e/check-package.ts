@@ -66,6 +66,10 @@ async function pack(): Promise<string> {
 }
 
 async function checkCommands(project: string, browser: Browser): Promise<void> {
+  for (const build of ["site", "cli", "library"]) {
+    const notices = join(project, "node_modules/chorale/dist", build, "third-party-notices.txt");
+    assert.match(readFileSync(notices, "utf8"), /^@huggingface\/tokenizers .*Apache License/ms);
+  }
   const chorale = join(project, "node_modules/.bin/chorale");
   const studio = spawn(chorale, ["studio", "--port", "0"], {
     cwd: project,

@@ -5,6 +5,7 @@ import { inCodePage, parquet, xlsx } from "../src/testing/data-files.ts";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chat, chats, test } from "./fixtures.ts";
+import { audit } from "./runs.ts";
 import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const link = (page, name) => page.getByRole("link", { name });
@@ -42,6 +43,8 @@ test("the data view shows the tokens that are learned, and lists each kind of fa
   await expect.poll(() => tokens(page, "trained")).toBe("No!<|end|>");
   expect(await tokens(page, "given")).toBe("<|user|>Day 0?<|end|><|assistant|>");
   await expect(rows(page)).toHaveCount(12);
+
+  await audit(page, "data");
 
   await page.getByRole("grid").press("End");
   await expect(rows(page).last()).toContainText("3006");
@@ -97,6 +100,7 @@ test("a workbook's unknown columns are guessed, mapped with a preview, and train
   await prompt.fill("Sell {dish} for ");
   await button(page, "{Price}").click();
   await expect(page.getByRole("table", { name: "Preview" })).toContainText("Sell plum pie for 4");
+  await audit(page, "columns");
   await button(page, "Use these columns").click();
   await expect.poll(() => tokens(page, "given")).toContain("Sell pea soup for 3");
 
@@ -140,6 +144,7 @@ test("pasted text, a folder and a Hub dataset are kept, renamed and deleted", as
   await page.getByText("Token and endpoint").click();
   await page.getByLabel("Hub endpoint").fill(hub.url);
   await page.getByLabel("Dataset id").fill("tests/words");
+  await audit(page, "datasets");
   await button(page, "Add").click();
   await expect(page.getByText("tests/words · 2 examples")).toBeVisible();
   expect(hub.referrers).toEqual([]);

@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { expect } from "@playwright/test";
 import { button, chat, figure, test } from "./fixtures.ts";
+import { audit } from "./runs.ts";
 import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const NAME = "=<b>Curt</b>";
@@ -83,6 +84,7 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     await button(page, "Stop").click();
     await expect(page.getByRole("article", { name: "Base" })).toContainText("Stopped");
     await expect(answers).toHaveText(["No!", /./, /./, /./]);
+    await audit(page, "answers");
   });
 
   await test.step("evaluation", async () => {
@@ -103,6 +105,7 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     const { scores, sets } = JSON.parse(await downloaded(page, "Download JSON"));
     expect(scores.mixture.loss).toBeLessThan(0.2 * scores.base.loss);
     expect(sets).toMatchObject([{ name: "hypotheses", size: 2, mbleu4: 0 }]);
+    await audit(page, "scores");
   });
 
   await test.step("a dropped PEFT adapter", async () => {
@@ -133,6 +136,7 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     await open(page, "Hypotheses");
     await expect(page.getByText(/^From 3\d examples/)).toBeVisible();
     await expect(page.getByRole("table", { name: "Learned" })).toHaveCount(2);
+    await audit(page, "matrices");
     const cells = (chain) =>
       page.getByRole("table", { name: `True chain ${chain}` }).locator("tbody td");
     await expect(cells("A")).toHaveText(["0.80", "0.20", "0.90", "0.10"]);

@@ -3,6 +3,7 @@ import AxeBuilder from "@axe-core/playwright";
 import { expect } from "@playwright/test";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chats, figure } from "./fixtures.ts";
+import { expectFitInAnyFont } from "./layout.ts";
 import { downloadRun, dropFiles, fillRecipe } from "./studio-driver.ts";
 
 /** A model so small that a test can afford several runs. */
@@ -50,13 +51,7 @@ export async function audit(page, view) {
       ({ id, nodes }) => `${id}: ${nodes.map(({ html }) => html).join(" ")}`,
     );
     expect.soft(found, `${view}, ${colorScheme}`).toEqual([]);
-    expect.soft(await page.evaluate(() => document.documentElement.scrollWidth), view).toBe(width);
-    if (process.env.SCREENSHOTS) {
-      await page.screenshot({
-        path: `${process.env.SCREENSHOTS}/${view}-${colorScheme}.png`,
-        fullPage: true,
-      });
-    }
+    await expectFitInAnyFont(page, `${view}-${colorScheme}`);
   }
 }
 

@@ -1,8 +1,8 @@
 /** What the build adds to the static site. */
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { build, type Plugin } from "vite";
+import { build, type Plugin, type Rolldown } from "vite";
 import { SECURITY_POLICY } from "../src/cli/site.ts";
 
 export function securityPolicy(): Plugin {
@@ -15,15 +15,28 @@ export function securityPolicy(): Plugin {
   };
 }
 
-/** Builds the service worker last, with a list of the site's files and their hashes. */
-export function serviceWorker(entry: string): Plugin {
+/** Built first, so that `plugins` see what it bundles. The list of the site's files is added last. */
+export function serviceWorker(entry: string, plugins: Plugin[]): Plugin {
+  let code = "";
   return {
     name: "service-worker",
     apply: "build",
-    async writeBundle({ dir: outDir = "" }) {
+    async buildStart() {
+      const [{ output }] = (await build({
+        configFile: false,
+        publicDir: false,
+        logLevel: "warn",
+        plugins,
+        define: { "process.env.NODE_ENV": '"production"' },
+        build: { write: false, lib: { entry: resolve(entry), name: "worker", formats: ["iife"] } },
+      })) as Rolldown.RolldownOutput[];
+      code = output[0].code;
+    },
+    writeBundle({ dir: outDir = "" }) {
       const files = readdirSync(outDir, { recursive: true, encoding: "utf8" })
         // ONNX Runtime's is larger than all the rest, and only checks an export.
         .filter((path) => statSync(join(outDir, path)).isFile() && !path.endsWith(".wasm"))
+        .sort()
         .map((path) => ({
           url: path.replaceAll("\\", "/"),
           revision: createHash("sha256")
@@ -31,22 +44,8 @@ export function serviceWorker(entry: string): Plugin {
             .digest("hex")
             .slice(0, 16),
         }));
-      await build({
-        configFile: false,
-        publicDir: false,
-        logLevel: "warn",
-        define: { SITE_FILES: JSON.stringify(files), "process.env.NODE_ENV": '"production"' },
-        build: {
-          outDir,
-          emptyOutDir: false,
-          lib: {
-            entry: resolve(entry),
-            name: "worker",
-            formats: ["iife"],
-            fileName: () => "service-worker.js",
-          },
-        },
-      });
+      const list = `const SITE_FILES = ${JSON.stringify(files)};`;
+      writeFileSync(join(outDir, "service-worker.js"), `${list}\n${code}`);
     },
   };
 }

@@ -84,6 +84,10 @@ export function App(): ReactNode {
         <span>Training runs on this device. Your data never leaves it.</span>
         <a href={ROUTES.storage}>Storage</a>
         <a href={ROUTES.benchmark}>Benchmark this device</a>
+        {/* In a tab of its own, since this one may be training. */}
+        <a href="third-party-notices.txt" target="_blank" rel="noopener">
+          Licences
+        </a>
       </footer>
     </div>
   );

@@ -11,6 +11,8 @@ import { recoverRuns } from "./stores/run-actions.ts";
 import { useRuns } from "./stores/runs.ts";
 import { followSuggestedTask } from "./stores/suggested-task.ts";
 import { guardTheTab, workOffline } from "./tab-life.ts";
+import "@fontsource-variable/inter/wght.css";
+import "@fontsource-variable/jetbrains-mono/wght.css";
 import "./styles/base.css";
 import "./styles/shell.css";
 import "./styles/setup.css";

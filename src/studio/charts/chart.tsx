@@ -74,7 +74,11 @@ export function Chart({
     );
     resizing.observe(element);
     plot.current = chart;
+    // A canvas keeps the font that it was drawn in, and the page's own may come later.
+    const redraw = (): void => chart.redraw(false, true);
+    document.fonts.addEventListener("loadingdone", redraw);
     return () => {
+      document.fonts.removeEventListener("loadingdone", redraw);
       resizing.disconnect();
       chart.destroy();
     };

@@ -118,7 +118,7 @@ function Exchange(props: { turn: Turn; latest: boolean; selection: Selection }):
   const names = turn.key === selection.key ? selection.names : turn.names;
   return (
     <>
-      <div className="asked">{turn.prompt}</div>
+      <h2 className="asked">{turn.prompt}</h2>
       <div className="answers">
         {(latest ? range(count) : [turn.picked]).map((at) => {
           const { text = "", finish } = answers?.[at][0] ?? {};
