@@ -30,12 +30,6 @@ export function bytesOf(view: ArrayBufferView): Uint8Array<ArrayBuffer> {
   return new Uint8Array(view.buffer as ArrayBuffer, view.byteOffset, view.byteLength);
 }
 
-/** The same bytes in a buffer that holds nothing else, for what takes the whole buffer of a view. */
-export function exactBytes(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
-  // Not `slice`, which in Node's Buffer makes another view.
-  return bytes.byteLength === bytes.buffer.byteLength ? bytesOf(bytes) : new Uint8Array(bytes);
-}
-
 export function joinBytes(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   const joined = new Uint8Array(parts.reduce((total, { length }) => total + length, 0));
   let at = 0;

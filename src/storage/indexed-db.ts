@@ -1,6 +1,6 @@
 import { createStore, delMany, get, promisifyRequest, setMany } from "idb-keyval";
+import { exactBytes } from "../bytes.ts";
 import { ChoraleError } from "../errors.ts";
-import { exactBytes } from "../formats/dtypes.ts";
 import { isWithin, type Storage } from "./storage.ts";
 
 export interface MeasuredStorage extends Storage {

@@ -13,9 +13,8 @@ describe.each([
   { type: "dataset", repository: `datasets/${ID}`, path: "train.parquet" },
 ])("a gated $type", ({ type, repository, path }) => {
   async function setUp() {
-    const hub = await startHubServer({
-      [repository]: { files: { [path]: textBytes("large") }, token },
-    });
+    const served = { files: { [path]: textBytes("large") }, token };
+    const hub = await startHubServer({ [repository]: served });
     onTestFinished(() => hub.close());
     const cache = new Cache(memoryStorage(), () => {});
     const key = ["hub", new URL(hub.url).host, `${type} listings`, encodeURIComponent(ID)];
@@ -26,7 +25,7 @@ describe.each([
     const { revision } = await open({ cache: undefined });
     const cacheAsReleased = () =>
       cache.setJson(key, { commit: revision, files: { [path]: { size: 5, oid: MASKED_HASH } } });
-    return { hub, revision, open, read, cachedHash, cacheAsReleased };
+    return { hub, served, revision, open, read, cachedHash, cacheAsReleased };
   }
 
   test("asks for a token, caches no masked hash, and then downloads at that commit", async () => {
@@ -56,6 +55,16 @@ describe.each([
     await hub.close();
     expect(await open({ revision })).toMatchObject({ revision, paths: [path] });
     await expect(open({ revision: "0".repeat(40) })).rejects.toThrow(/connection to .* failed/);
+  });
+
+  test("opens offline at an earlier commit, as a run of that commit needs", async () => {
+    const { hub, served, revision, open } = await setUp();
+    await open({ token });
+    served.files = { other: textBytes("later") };
+    await open({ token });
+    await hub.close();
+    expect(await open({ revision })).toMatchObject({ revision, paths: [path] });
+    expect(await open()).toMatchObject({ paths: ["other"] });
   });
 
   test.each([MASKED_HASH, "abc", "", null, undefined])(

@@ -29,17 +29,27 @@ export async function findListing(
   cache?: Cache,
   revision?: string,
 ): Promise<Listing> {
-  const key = ["hub", client.host, `${type} listings`, encodeURIComponent(client.id)];
+  const keyOf = (commit?: string): string[] => {
+    const name = commit ? `${client.id}@${commit}` : client.id;
+    return ["hub", client.host, `${type} listings`, encodeURIComponent(name)];
+  };
   // Parsed, because version 0.1.0 cached masked hashes.
-  const cached = listingSchema.safeParse(await cache?.getJson(...key)).data;
-  const known = !revision || cached?.commit === revision ? cached : undefined;
+  const cached = async (commit?: string): Promise<Listing | undefined> =>
+    listingSchema.safeParse(await cache?.getJson(...keyOf(commit))).data;
+  const latest = await cached();
+  const isLatest = !revision || latest?.commit === revision;
+  const known = isLatest ? latest : await cached(revision);
   if (known && revision && hasEveryHash(known)) return known;
   for (let attempt = 0; ; attempt++) {
     try {
       const listing = await fetchListing(client, type, revision);
-      // The cache has one place, for the latest commit, and a visit without the token must not spoil it.
-      const replaces = known ? hasEveryHash(listing) || !hasEveryHash(known) : !revision;
-      if (replaces) await cache?.setJson(key, listing);
+      // A visit without the token must not spoil what is known.
+      if (!known || hasEveryHash(listing) || !hasEveryHash(known)) {
+        // Runs stay at the commit that they began with, and must still work offline.
+        if (known && known.commit !== listing.commit)
+          await cache?.setJson(keyOf(known.commit), known);
+        await cache?.setJson(keyOf(isLatest ? undefined : revision), listing);
+      }
       return listing;
     } catch (error) {
       // Offline, the commit that was last seen may be all in the cache.

@@ -2,8 +2,9 @@
  * Exports are written to the origin's private file system, so that they need not fit in memory. A
  * lock marks each folder there that a tab still needs, and the others are removed.
  */
+
+import { exactBytes } from "../../bytes.ts";
 import { ChoraleError } from "../../errors.ts";
-import { exactBytes } from "../../formats/dtypes.ts";
 import { blobOf } from "../../formats/output.ts";
 
 const PREFIX = "chorale-export-";
