@@ -7,7 +7,7 @@ var<storage, read_write> gradients: array<vec4f>;
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 64u);
   let quad = thread % params.quads;
-  let span_index = thread / params.quads;
+  let span_index = params.first_span + thread / params.quads;
   if (span_index >= params.span_count || batch.spans[span_index].adapter == NO_ADAPTER) {
     return;
   }
@@ -16,5 +16,5 @@ fn main(invocation: Invocation) {
   for (var row = span.start; row < span.end; row++) {
     sum += upstream[row * params.quads + quad] * input[row * params.quads + quad];
   }
-  gradients[magnitude_index(span.adapter, quad)] += sum / norms[span.adapter * params.quads + quad];
+  gradients[magnitude_index(span.adapter, quad)] += sum / norms[span.adapter * params.norm_stride + quad];
 }

@@ -5,15 +5,20 @@ struct Params {
   adapters: u32,
   rank: u32,
   scale: f32,
-  a_offset: u32, // these three in quads, within one adapter
-  b_offset: u32,
+  shared_rank: u32,
+  shared_a: u32, // this and the rest in quads
+  shared_b: u32,
+  own_a: u32,
+  own_b: u32,
   magnitude_offset: u32,
+  magnitude_stride: u32,
   adapter_quads: u32,
   set_magnitudes: u32, // 1 to make the norms the magnitudes as well
 }
 
 #include lib/grid
 #include lib/weights
+#include lib/factor_rows
 var<storage, read_write> factors: array<vec4f>;
 var<storage, read_write> norms: array<vec4f>;
 
@@ -27,7 +32,6 @@ fn main(invocation: Invocation) {
   if (adapter >= params.adapters) {
     return;
   }
-  let own = adapter * params.adapter_quads;
 
   var squares = vec4f();
   for (var column = 0u; column < input_quads; column += 2u) {
@@ -36,9 +40,9 @@ fn main(invocation: Invocation) {
     #end
     let has_second = column + 1u < input_quads;
     for (var j = 0u; j < params.rank; j++) {
-      let at = own + params.a_offset + j * input_quads + column;
+      let at = factor_row(params.shared_a, params.own_a, adapter, j, input_quads) + column;
       let a = mat2x4f(factors[at], select(vec4f(), factors[at + 1u], has_second));
-      let b = params.scale * factors[own + params.b_offset + j * output_quads + quad];
+      let b = params.scale * factors[factor_row(params.shared_b, params.own_b, adapter, j, output_quads) + quad];
       #for r in 4
       octet{{r}} += b[{{r}}] * a;
       #end
@@ -52,7 +56,7 @@ fn main(invocation: Invocation) {
   let empty = squares == vec4f();
   let found = sqrt(select(squares, vec4f(1.0), empty));
   norms[thread] = found;
-  if (params.set_magnitudes == 1u) {
-    factors[own + params.magnitude_offset + quad] = select(found, vec4f(), empty);
+  if (params.set_magnitudes == 1u && (adapter == 0u || params.magnitude_stride > 0u)) {
+    factors[adapter * params.magnitude_stride + params.magnitude_offset + quad] = select(found, vec4f(), empty);
   }
 }

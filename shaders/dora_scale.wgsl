@@ -14,7 +14,7 @@ fn main(invocation: Invocation) {
   let adapter = find_tile(row, 1u, params.span_count).adapter;
   var value = input[at];
   if (adapter != NO_ADAPTER) {
-    value *= factors[magnitude_index(adapter, quad)] / norms[adapter * params.quads + quad];
+    value *= factors[magnitude_index(adapter, quad)] / norms[adapter * params.norm_stride + quad];
   }
   output[at] = value;
 }

@@ -14,7 +14,7 @@ fn main(invocation: Invocation) {
   let rank_groups = ceil_div(rank_quads, {{RANK_QUADS}}u);
   let first_quad = (thread % column_groups) * {{WIDTH_QUADS}}u;
   let first_rank_quad = (thread / column_groups % rank_groups) * {{RANK_QUADS}}u;
-  let span_index = thread / (column_groups * rank_groups);
+  let span_index = params.first_span + thread / (column_groups * rank_groups);
   if (span_index >= params.span_count || batch.spans[span_index].adapter == NO_ADAPTER) {
     return;
   }
@@ -53,6 +53,6 @@ fn add_block(adapter: u32, rank_quad: u32, quad: u32, block: mat4x4f) {
     return;
   }
   for (var j = 0u; j < 4u && 4u * rank_quad + j < params.rank; j++) {
-    gradients[factor_index(adapter, 4u * rank_quad + j, quad)] += block[j];
+    gradients[row_start(adapter, 4u * rank_quad + j) + quad] += block[j];
   }
 }

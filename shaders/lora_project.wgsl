@@ -19,6 +19,11 @@ fn main(invocation: Invocation) {
   var sum{{r}}_{{q}} = vec4f();
   #end
   #end
+  #for q in RANK_QUADS
+  #for j in 4
+  let start{{q}}_{{j}} = row_start(tile.adapter, min(4u * (first_quad + {{q}}u) + {{j}}u, params.rank - 1u));
+  #end
+  #end
   for (var quad = 0u; 4u * quad < params.width; quad++) {
     #for r in ROWS
     let value{{r}} = input_quad(min(tile.start + {{r}}u, tile.end - 1u), quad);
@@ -26,7 +31,7 @@ fn main(invocation: Invocation) {
     #for q in RANK_QUADS
     let block{{q}} = mat4x4f(
       #for j in 4
-      factors[factor_index(tile.adapter, min(4u * (first_quad + {{q}}u) + {{j}}u, params.rank - 1u), quad)],
+      factors[start{{q}}_{{j}} + quad],
       #end
     );
     #for r in ROWS

@@ -3,9 +3,11 @@
 struct Params {
   rows: u32,
   quads: u32,
+  first_span: u32, // of the gradient
   span_count: u32,
-  magnitude_offset: u32, // in quads, within one adapter
-  adapter_quads: u32,
+  magnitude_offset: u32,
+  magnitude_stride: u32, // these two in quads from one adapter to the next, and 0 if they share
+  norm_stride: u32,
 }
 
 #include lib/grid
@@ -14,5 +16,5 @@ var<storage> norms: array<vec4f>;
 var<storage> input: array<vec4f>;
 
 fn magnitude_index(adapter: u32, quad: u32) -> u32 {
-  return adapter * params.adapter_quads + params.magnitude_offset + quad;
+  return adapter * params.magnitude_stride + params.magnitude_offset + quad;
 }

@@ -1,9 +1,12 @@
 // Shared by the two thin products of LoRA. `input` is [rows, width]; a factor is [rank, width].
 struct Params {
   width: u32,
+  first_span: u32, // of the gradient
   span_count: u32,
   rank: u32,
-  factor_offset: u32, // in quads, within one adapter
+  shared_rank: u32,
+  shared_offset: u32,
+  own_offset: u32,
   adapter_quads: u32,
   scale: f32,
   dropout_site: u32,
@@ -12,6 +15,7 @@ struct Params {
 
 #include lib/grid
 #include lib/batch
+#include lib/factor_rows
 #if DROPOUT
 #include lib/dropout
 #end
@@ -27,7 +31,7 @@ fn input_quad(row: u32, quad: u32) -> vec4f {
   #end
 }
 
-fn factor_index(adapter: u32, rank_index: u32, quad: u32) -> u32 {
-  let first = adapter * params.adapter_quads + params.factor_offset;
-  return first + rank_index * ((params.width + 3u) >> 2u) + quad;
+fn row_start(adapter: u32, rank_index: u32) -> u32 {
+  let quads = (params.width + 3u) >> 2u;
+  return factor_row(params.shared_offset, params.own_offset, adapter, rank_index, quads);
 }

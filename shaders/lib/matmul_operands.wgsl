@@ -13,7 +13,9 @@ struct Params {
   row_tiles: u32,
   span_count: u32,
   rank: u32,
-  factor_offset: u32, // in quads, within one adapter
+  shared_rank: u32,
+  shared_offset: u32,
+  own_offset: u32,
   adapter_quads: u32,
   dropout_site: u32,
   dropout_rate: f32,
@@ -26,6 +28,7 @@ var<storage> input: array<vec4f>;
 var<storage, read_write> output: array<vec4f>;
 
 #if LORA
+#include lib/factor_rows
 var<storage> low_rank: array<vec4f>;
 var<storage> factors: array<vec4f>;
 
@@ -34,7 +37,7 @@ fn factor_quad(adapter: u32, rank_index: u32, quad: u32) -> vec4f {
   if (rank_index >= params.rank || quad >= quads) {
     return vec4f();
   }
-  return factors[adapter * params.adapter_quads + params.factor_offset + rank_index * quads + quad];
+  return factors[factor_row(params.shared_offset, params.own_offset, adapter, rank_index, quads) + quad];
 }
 #end
 

@@ -5,7 +5,6 @@
 export type { DecodingInput as DecodingSettings } from "../decode/settings.ts";
 export { ChoraleError } from "../errors.ts";
 export type { ExportChoice, Format, Precision } from "../export/formats.ts";
-export type { Recipe } from "../recipe/recipe.ts";
 export type { Prediction } from "../tasks/classification/predict.ts";
 export type { EvaluationLine, MetricsLine, TrainingLine } from "../train/metrics.ts";
 export { type Dataset, type DatasetOptions, openDataset } from "./dataset.ts";
@@ -13,6 +12,7 @@ export {
   type LoadOptions,
   loadModel,
   type Model,
+  type Recipe,
   type TrainingProgress,
   type TrainOptions,
 } from "./model.ts";

@@ -4,7 +4,7 @@ import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
 import { requestAdapter } from "../gpu/adapter.ts";
 import { describeModel } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
-import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
+import { parseRecipe, type Recipe as WholeRecipe } from "../recipe/recipe.ts";
 import { foundModel } from "../service/base-model.ts";
 import { prepareTraining } from "../service/prepare-training.ts";
 import type { StepEvent } from "../service/training.ts";
@@ -23,6 +23,10 @@ import {
   runOf,
 } from "./run.ts";
 import { storage } from "./storage.ts";
+
+/** A recipe that was written out whole before these keys existed is still a recipe. */
+type LaterKey = "hypothesis_layers" | "hypothesis_rank";
+export type Recipe = Omit<WholeRecipe, LaterKey> & Partial<Pick<WholeRecipe, LaterKey>>;
 
 type QuantizationKey = "quantization" | "double_quant";
 

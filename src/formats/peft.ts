@@ -85,6 +85,27 @@ export function classifierTensors({ module, labels: { length }, weight, bias }: 
   ];
 }
 
+/** The names of a module's tensors. */
+export function loraNames(module: string): Record<keyof LoraFactors, string> {
+  const prefix = `${module}.lora_`;
+  return { a: `${prefix}A.weight`, b: `${prefix}B.weight`, magnitude: `${prefix}magnitude_vector` };
+}
+
+/** Every tensor of an adapter of rank `r`, as PEFT names and shapes it. */
+export function adapterTensors(weights: AdapterWeights, r: number) {
+  const tensors = [...weights].flatMap(([module, { a, b, magnitude }]) => {
+    const names = loraNames(module);
+    return [
+      { name: names.a, shape: [r, a.length / r], values: a },
+      { name: names.b, shape: [b.length / r, r], values: b },
+      ...(magnitude
+        ? [{ name: names.magnitude, shape: [magnitude.length], values: magnitude }]
+        : []),
+    ];
+  });
+  return weights.classifier ? [...tensors, ...classifierTensors(weights.classifier)] : tensors;
+}
+
 export function writePeftAdapter(
   weights: AdapterWeights,
   settings: LoraSettings & {
@@ -96,14 +117,6 @@ export function writePeftAdapter(
 ): Record<string, Uint8Array> {
   const { r, lora_alpha, lora_dropout, use_rslora, use_dora = false } = settings;
   const { classifier } = weights;
-  const tensors = [...weights].flatMap(([module, { a, b, magnitude }]) => [
-    { name: `${module}.lora_A.weight`, shape: [r, a.length / r], values: a },
-    { name: `${module}.lora_B.weight`, shape: [b.length / r, r], values: b },
-    ...(magnitude
-      ? [{ name: `${module}.lora_magnitude_vector`, shape: [magnitude.length], values: magnitude }]
-      : []),
-  ]);
-  if (classifier) tensors.push(...classifierTensors(classifier));
   return {
     [PEFT_CONFIG_FILE]: jsonBytes({
       peft_type: "LORA",
@@ -122,7 +135,7 @@ export function writePeftAdapter(
       inference_mode: true,
     }),
     [PEFT_WEIGHTS_FILE]: writeSafetensors(
-      tensors.map(({ name, shape, values }) => ({
+      adapterTensors(weights, r).map(({ name, shape, values }) => ({
         name: `base_model.model.${name}`,
         shape,
         dtype: "F32",

@@ -15,6 +15,11 @@ export interface Network {
   isEncoder?: boolean;
   /** The batch's last hidden states, ready for the head. */
   forward(pass: Pass): Tensor;
+  /** A decoder's `forward` in two parts: the layers below `layer`, and the rest. */
+  split?: {
+    below(pass: Pass, layer: number): Tensor;
+    from(pass: Pass, layer: number, input: Tensor): Tensor;
+  };
   head: Loaded<Head>;
   form: NetworkForm;
 }

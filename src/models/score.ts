@@ -8,6 +8,7 @@ import { Pass, type PassOptions } from "../ops/pass.ts";
 import { gatherRows } from "../ops/rows.ts";
 import type { Tensor } from "../ops/tensor.ts";
 import type { Model } from "./model.ts";
+import { hiddenStates } from "./shared-layers.ts";
 
 export interface Sequence extends Segment {
   tokens: readonly number[];
@@ -63,7 +64,11 @@ export function backpropagate(
 }
 
 function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
-  const hidden = model.forward(pass);
+  const { hidden, backward: throughLayers } = hiddenStates(
+    pass,
+    model,
+    sequences.map(({ tokens }) => tokens),
+  );
   const head =
     sequences[0].labelId === undefined ? model.head() : classifierOf(pass.options.adapters).head;
   const asked = sequences.map(({ tokens, supervised, labelId }) =>
@@ -120,7 +125,7 @@ function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
       return gather(pass, gradient, targetOfRow);
     });
     pass.arena.discard(hidden);
-    pass.backward(hidden, upstream, selection);
+    throughLayers(upstream, selection, kept);
   }
   return { losses, backward };
 }

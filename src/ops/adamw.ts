@@ -3,7 +3,7 @@ import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Adapters } from "./adapters.ts";
-import type { AdapterPage } from "./parameters.ts";
+import type { ParameterPage } from "./parameters.ts";
 import { runOverRows } from "./row-reduce.ts";
 import { quadsIn } from "./tensor.ts";
 
@@ -21,7 +21,7 @@ export interface OptimizerState {
 
 /** A page, or the same stretch of every hypothesis in one, and its moments. */
 interface Part {
-  page: AdapterPage;
+  page: ParameterPage;
   moments: GpuBuffer;
   layout: Record<string, number>;
   /** Set when the moments are 8-bit. */
@@ -52,7 +52,7 @@ export class AdamW {
   ) {
     this.parts = settings.optim.endsWith("8bit")
       ? this.eightBitParts()
-      : adapters.pages.map((page) =>
+      : adapters.parameters.pages.map((page) =>
           this.part(page, {
             first_quad: 0,
             quads: page.values.bytes / 16,
@@ -72,7 +72,7 @@ export class AdamW {
    */
   async step(learningRate: number): Promise<number> {
     const shared = { partial_sums: this.partialSums, squared_norm: this.squaredNorm };
-    for (const { values, gradients } of this.adapters.pages) {
+    for (const { values, gradients } of this.adapters.parameters.pages) {
       const quads = values.bytes / 16;
       this.gpu.run({
         shader: "gradient_norm",
@@ -129,44 +129,24 @@ export class AdamW {
     for (const buffer of [this.partialSums, this.squaredNorm, this.maps]) buffer.release();
   }
 
-  private part(page: AdapterPage, layout: Record<string, number>, blocks?: number): Part {
+  private part(page: ParameterPage, layout: Record<string, number>, blocks?: number): Part {
     const bytes = blocks ? blocks * BLOCK_BYTES : 32 * layout.copies * layout.quads;
     return { page, layout, blocks, moments: this.gpu.allocate("moments", bytes, "lasting") };
   }
 
-  /** Each tensor has blocks of its own, which follow its values in PEFT's order. */
+  /** Each parameter has blocks of its own, which follow its values in PEFT's order. */
   private eightBitParts(): Part[] {
-    const { count: copies, rank, modules, classifier } = this.adapters;
-    const tensor = (
-      page: AdapterPage,
-      rows: number,
-      width: number,
-      place: Record<string, number>,
-    ): Part => {
-      const count = rows * width;
-      const order = { columns: width, row_stride: 4 * quadsIn(width), column_stride: 1 };
-      const layout = { ...order, ...place, count, copies, quads: rows * quadsIn(width) };
-      const large = count >= SMALLEST_8BIT_TENSOR;
-      return this.part(page, layout, large ? copies * Math.ceil(count / BLOCK_VALUES) : undefined);
-    };
-    const ofModules = [...modules.values()].flatMap((module) => {
-      const { page, inputs, outputs, bOffset, magnitudeOffset } = module;
-      const at = (offset: number) => ({
-        first_quad: module.offset + offset,
-        copy_quads: module.adapterQuads,
-      });
-      // PEFT's B is [outputs, rank], and ours is transposed.
-      const transposed = { columns: rank, row_stride: 1, column_stride: 4 * quadsIn(outputs) };
-      return [
-        tensor(page, rank, inputs, at(0)),
-        tensor(page, rank, outputs, { ...at(bOffset), ...transposed }),
-        ...(module.norms ? [tensor(page, 1, outputs, at(magnitudeOffset))] : []),
-      ];
+    return this.adapters.parameters.entries.map((parameter) => {
+      const { page, rows, columns, transposed, offset, stride, copies } = parameter;
+      const [count, padded] = [rows * columns, 4 * quadsIn(columns)];
+      const order = transposed
+        ? { columns: rows, row_stride: 1, column_stride: padded }
+        : { columns, row_stride: padded, column_stride: 1 };
+      const place = { first_quad: offset, copy_quads: stride, quads: (rows * padded) / 4 };
+      const blocks =
+        count >= SMALLEST_8BIT_TENSOR ? copies * Math.ceil(count / BLOCK_VALUES) : undefined;
+      return this.part(page, { ...order, ...place, count, copies }, blocks);
     });
-    const ofHead = (classifier?.tensors ?? []).map(({ page, count }) =>
-      tensor(page, 1, count, { first_quad: 0, copy_quads: 0 }),
-    );
-    return [...ofModules, ...ofHead];
   }
 
   private update(learningRate: number, discard: boolean): void {

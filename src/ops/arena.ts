@@ -9,6 +9,7 @@ import { quadsIn, type Tensor } from "./tensor.ts";
 export class Arena {
   private readonly holds = new Map<GpuBuffer, number>();
   private readonly constants = new Map<object, GpuBuffer>();
+  private readonly children: Arena[] = [];
   private readonly scopes: Set<GpuBuffer>[] = [new Set()];
 
   /** With a `capacity`, every pass of up to that many rows takes the very same buffers. */
@@ -16,6 +17,13 @@ export class Arena {
     private readonly gpu: Gpu,
     readonly capacity = 0,
   ) {}
+
+  /** An arena of another capacity, which ends with this one. */
+  child(capacity?: number): Arena {
+    const child = new Arena(this.gpu, capacity);
+    this.children.push(child);
+    return child;
+  }
 
   tensor(label: string, rows: number, columns: number): Tensor {
     const rowBytes = quadsIn(columns) * 16;
@@ -79,6 +87,7 @@ export class Arena {
   }
 
   dispose(): void {
+    for (const child of this.children) child.dispose();
     for (const [buffer, holds] of this.holds) if (Number.isFinite(holds)) buffer.release();
     this.holds.clear();
   }

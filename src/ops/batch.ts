@@ -62,6 +62,14 @@ export class Batch {
     );
   }
 
+  /** Spans that add to the same parameter take turns, since there are no atomics. */
+  gradientDispatches(shared: boolean): { first_span: number; span_count: number; spans: number }[] {
+    const { length } = this.spans;
+    return shared
+      ? range(length).map((at) => ({ first_span: at, span_count: at + 1, spans: 1 }))
+      : [{ first_span: 0, span_count: length, spans: length }];
+  }
+
   /** How many tiles `find_tile` cuts the spans into. */
   tileCount(height: number): number {
     return sum(this.spans.map(({ start, end }) => Math.ceil((end - start) / height)));

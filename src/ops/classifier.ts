@@ -1,30 +1,28 @@
 import { ChoraleError } from "../errors.ts";
 import type { ClassifierWeights } from "../formats/peft.ts";
+import { classifierTensors } from "../formats/peft.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { Head } from "./matrix.ts";
-import type { AdapterPage } from "./parameters.ts";
+import type { NamedTensors, Parameters } from "./parameters.ts";
 
-/** A trained head on the device. Its pages belong to the adapters that it comes with. */
+/** A trained head on the device. Its parameters belong to the adapters that it comes with. */
 export class Classifier {
   readonly labels: readonly string[];
   readonly head: Head;
-  /** The weight, and then the bias if there is one. */
-  readonly tensors: { page: AdapterPage; count: number }[];
   private readonly module: string;
 
-  constructor(
-    private readonly gpu: Gpu,
-    { module, labels, weight, bias }: ClassifierWeights,
-    newPage: (bytes: number) => AdapterPage,
-  ) {
+  constructor(gpu: Gpu, given: ClassifierWeights, parameters: Parameters) {
+    const { module, labels, weight } = given;
     this.module = module;
     this.labels = labels;
-    this.tensors = (bias ? [weight, bias] : [weight]).map((values) => {
-      const page = newPage(values.byteLength);
+    // The matmul takes whole buffers, so each tensor has a page to itself.
+    const [weights, biases] = classifierTensors(given).map(({ name, values }) => {
+      const [[{ page }]] = parameters.add([
+        [{ name, rows: 1, columns: values.length, shared: true }],
+      ]);
       gpu.write(page.values, values);
-      return { page, count: values.length };
+      return page;
     });
-    const [weights, biases] = this.tensors.map(({ page }) => page);
     const shape = { rows: labels.length, columns: weight.length / labels.length };
     this.head = {
       table: [
@@ -38,12 +36,10 @@ export class Classifier {
     };
   }
 
-  async read(part: keyof AdapterPage): Promise<ClassifierWeights> {
-    const found: Float32Array[] = [];
-    for (const { page, count } of this.tensors) {
-      found.push(new Float32Array(await this.gpu.read(page[part] ?? page.values), 0, count));
-    }
-    return { module: this.module, labels: this.labels, weight: found[0], bias: found[1] };
+  weightsIn(tensors: NamedTensors): ClassifierWeights {
+    const { module, labels } = this;
+    const weight = tensors.get(`${module}.weight`) as Float32Array;
+    return { module, labels, weight, bias: tensors.get(`${module}.bias`) };
   }
 }
 

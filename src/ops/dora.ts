@@ -9,6 +9,11 @@ import { type Matrix, matrixDefines } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
+function doraOf({ name, dora }: AdapterModule): NonNullable<AdapterModule["dora"]> {
+  if (!dora) throw new Error(`${name} has no magnitudes.`);
+  return dora;
+}
+
 function measureNorms(
   gpu: Gpu,
   adapters: Adapters,
@@ -16,26 +21,31 @@ function measureNorms(
   weight: Matrix,
   setMagnitudes: boolean,
 ): void {
-  const { inputs, outputs, offset } = module;
-  const { count, rank, scale } = adapters;
+  const { inputs, outputs, a, b } = module;
+  const { magnitude, norms, normSets } = doraOf(module);
+  const { rank, scale } = adapters;
   gpu.run({
     shader: "dora_norms",
     defines: { ...matrixDefines(weight), THREADS: gpu.variant.shape === "panel" ? 8 : 64 },
-    buffers: { ...weight.buffers, factors: module.page.values, norms: module.norms },
+    buffers: { ...weight.buffers, factors: module.page.values, norms },
     params: {
       inputs,
       outputs,
-      adapters: count,
+      adapters: normSets,
       rank,
       scale,
-      a_offset: offset,
-      b_offset: offset + module.bOffset,
-      magnitude_offset: offset + module.magnitudeOffset,
-      adapter_quads: module.adapterQuads,
+      shared_rank: a.shared.rows,
+      shared_a: a.shared.offset,
+      shared_b: b.shared.offset,
+      own_a: a.own.offset,
+      own_b: b.own.offset,
+      adapter_quads: a.own.stride,
+      magnitude_offset: magnitude.offset,
+      magnitude_stride: magnitude.stride,
       set_magnitudes: setMagnitudes ? 1 : 0,
     },
-    threads: count * quadsIn(outputs),
-    flops: 2 * count * rank * inputs * outputs,
+    threads: normSets * quadsIn(outputs),
+    flops: 2 * normSets * rank * inputs * outputs,
   });
   adapters.measured.add(module);
 }
@@ -61,14 +71,17 @@ export function rescale(
 ): Tensor {
   if (!adapters.measured.has(module)) measureNorms(pass.gpu, adapters, module, weight, false);
   const quads = quadsIn(module.outputs);
+  const { magnitude, norms, normSets } = doraOf(module);
   const operands = ({ batch }: Pass, source: Tensor) => ({
-    buffers: { batch: batch.buffer, norms: module.norms, input: source.buffer },
+    buffers: { batch: batch.buffer, norms, input: source.buffer },
     params: {
       rows: source.rows,
       quads,
+      first_span: 0,
       span_count: batch.spans.length,
-      magnitude_offset: module.offset + module.magnitudeOffset,
-      adapter_quads: module.adapterQuads,
+      magnitude_offset: magnitude.offset,
+      magnitude_stride: magnitude.stride,
+      norm_stride: normSets > 1 ? quads : 0,
     },
   });
   function scale(pass: Pass, source: Tensor): Tensor {
@@ -87,12 +100,14 @@ export function rescale(
     saved: [input],
     backward({ pass, upstream, saved: [unscaled], gradients }) {
       const { buffers, params } = operands(pass, unscaled);
-      pass.gpu.run({
-        shader: "dora_gradient",
-        buffers: { ...buffers, upstream: upstream.buffer, gradients: module.page.gradients },
-        params,
-        threads: pass.batch.spans.length * quads,
-      });
+      for (const { spans, ...range } of pass.batch.gradientDispatches(magnitude.shared)) {
+        pass.gpu.run({
+          shader: "dora_gradient",
+          buffers: { ...buffers, upstream: upstream.buffer, gradients: module.page.gradients },
+          params: { ...params, ...range },
+          threads: spans * quads,
+        });
+      }
       gradients.add(input, scale(pass, upstream));
     },
   });

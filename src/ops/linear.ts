@@ -20,7 +20,7 @@ export function linear(pass: Pass, input: Tensor, layer: Linear): Tensor {
   const { name, weight, bias } = layer;
   const { adapters, dropoutRate } = pass.options;
   const module = adapters?.modules.get(name);
-  if (!adapters || !module?.norms) return fused(pass, input, layer, factorsOf(pass, name));
+  if (!adapters || !module?.dora) return fused(pass, input, layer, factorsOf(pass, name));
 
   // DoRA, as in PEFT: what dropout holds back goes through the frozen layer alone.
   const [kept, rest] = dropoutRate ? splitByDropout(pass, input, name) : [input];

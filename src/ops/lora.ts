@@ -1,7 +1,9 @@
 /** The thin products of LoRA, on either side of the fused matmul. */
+
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import { hash } from "../random.ts";
+import type { FactorParts } from "./adapters.ts";
 import type { Pass } from "./pass.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
@@ -12,7 +14,9 @@ export interface Factor {
   params: {
     rank: number;
     scale: number;
-    factor_offset: number;
+    shared_rank: number;
+    shared_offset: number;
+    own_offset: number;
     adapter_quads: number;
     dropout_site: number;
     /** Dropout acts on the wide side of A, in both directions. It is zero for B. */
@@ -33,16 +37,20 @@ export function factorsOf(
   const module = options.adapters?.modules.get(name);
   if (!module || !options.adapters) return undefined;
   const { rank, scale } = options.adapters;
-  const shared = { rank, scale, adapter_quads: module.adapterQuads, dropout_site: hash(name) };
-  const factor = (factor_offset: number, dropout_rate: number): Factor => ({
-    values: module.page.values,
-    gradients: module.page.gradients,
-    params: { ...shared, factor_offset, dropout_rate },
+  const factor = ({ shared, own }: FactorParts, dropout_rate: number): Factor => ({
+    ...module.page,
+    params: {
+      rank,
+      scale,
+      shared_rank: shared.rows,
+      shared_offset: shared.offset,
+      own_offset: own.offset,
+      adapter_quads: own.stride,
+      dropout_site: hash(name),
+      dropout_rate,
+    },
   });
-  return {
-    a: factor(module.offset, dropoutRate ?? 0),
-    b: factor(module.offset + module.bOffset, 0),
-  };
+  return { a: factor(module.a, dropoutRate ?? 0), b: factor(module.b, 0) };
 }
 
 /** Quads of the rank that one thread of a software adapter takes at a time. */
@@ -70,7 +78,12 @@ export function project({ gpu, arena, batch }: Pass, input: Tensor, factor: Fact
       factors: factor.values,
       low_rank: output.buffer,
     },
-    params: { ...factor.params, width: input.columns, span_count: batch.spans.length },
+    params: {
+      ...factor.params,
+      width: input.columns,
+      first_span: 0,
+      span_count: batch.spans.length,
+    },
     threads: batch.tileCount(shape.ROWS) * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
   });
   return output;
@@ -83,19 +96,21 @@ export function accumulateGradient(
   input: Tensor,
   factor: Factor,
 ): void {
-  const { rank, dropout_rate } = factor.params;
+  const { rank, shared_rank, dropout_rate } = factor.params;
   const shape = threadShape(gpu, rank);
   const columnGroups = Math.ceil(quadsIn(input.columns) / shape.WIDTH_QUADS);
-  gpu.run({
-    shader: "lora_gradient",
-    defines: { ...shape, DROPOUT: dropout_rate > 0 },
-    buffers: {
-      batch: batch.buffer,
-      input: input.buffer,
-      low_rank: lowRank.buffer,
-      gradients: factor.gradients,
-    },
-    params: { ...factor.params, width: input.columns, span_count: batch.spans.length },
-    threads: batch.spans.length * columnGroups * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
-  });
+  for (const { spans, ...range } of batch.gradientDispatches(shared_rank > 0)) {
+    gpu.run({
+      shader: "lora_gradient",
+      defines: { ...shape, DROPOUT: dropout_rate > 0 },
+      buffers: {
+        batch: batch.buffer,
+        input: input.buffer,
+        low_rank: lowRank.buffer,
+        gradients: factor.gradients,
+      },
+      params: { ...factor.params, ...range, width: input.columns },
+      threads: spans * columnGroups * Math.ceil(quadsIn(rank) / shape.RANK_QUADS),
+    });
+  }
 }

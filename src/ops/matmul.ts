@@ -22,7 +22,15 @@ interface Plan {
 }
 
 const MOST_VECTOR_ROWS = { tiled: 12, panel: 4 };
-const NO_LORA = { rank: 0, factor_offset: 0, adapter_quads: 0, dropout_site: 0, dropout_rate: 0 };
+const NO_LORA = {
+  rank: 0,
+  shared_rank: 0,
+  shared_offset: 0,
+  own_offset: 0,
+  adapter_quads: 0,
+  dropout_site: 0,
+  dropout_rate: 0,
+};
 
 /** The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. */
 export function matmul(

@@ -1,8 +1,172 @@
+/**
+ * The registry of trained parameters: what each is called in PEFT, whether the hypotheses share it,
+ * and where it lies on the device. The optimizer, checkpoints and exports all walk it.
+ */
+import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
+import { range, sum } from "../numbers.ts";
+import { padRows, quadsIn, transpose, unpadRows } from "./tensor.ts";
 
-/** A buffer that holds the factors of many modules, so that the optimizer needs few dispatches. */
-export interface AdapterPage {
+/** Some rows of a tensor. The entries of one name follow each other, and make up the whole. */
+export interface ParameterShape {
+  name: string;
+  rows: number;
+  columns: number;
+  /** PEFT holds the tensor as [columns, rows]. */
+  transposed?: boolean;
+  /** There is one for all the hypotheses, and not one for each. */
+  shared: boolean;
+}
+
+export interface Parameter extends ParameterShape {
+  page: ParameterPage;
+  /** In quads: where it starts in its page, and how far on the next hypothesis's is. */
+  offset: number;
+  stride: number;
+  copies: number;
+}
+
+/** A buffer that holds many parameters, so that the optimizer needs few dispatches. */
+export interface ParameterPage {
   values: GpuBuffer;
-  /** Laid out like `values`. Absent when the adapters are only run. */
+  /** Laid out like `values`. Absent when the parameters are only used. */
   gradients?: GpuBuffer;
+}
+
+/** One hypothesis's tensors in PEFT's layout, by name. */
+export type NamedTensors = ReadonlyMap<string, Float32Array>;
+
+/** 32 MiB. A page's two moments, and the copy that reads it back, stay well within the limits. */
+const PAGE_QUADS = 2 ** 21;
+
+const quadsOf = (shapes: readonly ParameterShape[]): number =>
+  sum(shapes.map(({ rows, columns }) => rows * quadsIn(columns)));
+
+export function countValues(shapes: readonly ParameterShape[], hypotheses: number): number {
+  return sum(shapes.map(({ rows, columns, shared }) => rows * columns * (shared ? 1 : hypotheses)));
+}
+
+/** Checkpoints hold the optimizer's state in this layout, which makes it a stored format. */
+export class Parameters {
+  readonly entries: Parameter[] = [];
+  readonly pages: ParameterPage[] = [];
+
+  constructor(
+    private readonly gpu: Gpu,
+    private readonly hypotheses: number,
+    private readonly trainable: boolean,
+  ) {}
+
+  /**
+   * Starts a new page, and fills as many as it takes with zeros. A group lies in one page: first
+   * what is shared, and then each hypothesis's own.
+   */
+  add(groups: readonly (readonly ParameterShape[])[]): Parameter[][] {
+    const sizeOf = (group: readonly ParameterShape[]): number =>
+      sum(group.map((shape) => quadsOf([shape]) * this.copiesOf(shape)));
+    const pages: (typeof groups)[number][][] = [];
+    let room = 0;
+    for (const group of groups) {
+      if (pages.length === 0 || sizeOf(group) > room) {
+        pages.push([]);
+        room = PAGE_QUADS;
+      }
+      pages[pages.length - 1].push(group);
+      room -= sizeOf(group);
+    }
+    return pages.flatMap((own) => {
+      const page = this.newPage(16 * sum(own.map(sizeOf)));
+      let end = 0;
+      return own.map((group) => {
+        end += sizeOf(group);
+        return this.place(group, page, end - sizeOf(group));
+      });
+    });
+  }
+
+  /** What is shared is taken from the first hypothesis. A tensor that is not given stays as it is. */
+  write(hypotheses: readonly NamedTensors[]): void {
+    for (const [name, parts] of this.byName(this.entries)) {
+      const { columns, transposed } = parts[0];
+      hypotheses.slice(0, Math.max(...parts.map(({ copies }) => copies))).forEach((tensors, k) => {
+        const given = tensors.get(name);
+        let rest = given && transposed ? transpose(given, given.length / columns) : given;
+        for (const { page, offset, stride, copies, rows } of parts) {
+          const values = rest?.subarray(0, rows * columns);
+          if (values && k < copies)
+            this.gpu.write(page.values, padRows(values, columns), 16 * (offset + k * stride));
+          rest = rest?.subarray(rows * columns);
+        }
+      });
+    }
+  }
+
+  /** Each hypothesis gets its tensors whole, with a copy of what is shared. */
+  async read(part: keyof ParameterPage): Promise<NamedTensors[]> {
+    const hypotheses = range(this.hypotheses).map(() => new Map<string, Float32Array>());
+    for (const page of this.pages) {
+      const buffer = page[part];
+      if (!buffer) throw new Error("These parameters are not trainable.");
+      const all = new Float32Array(await this.gpu.read(buffer));
+      for (const [name, parts] of this.byName(this.entries.filter((each) => each.page === page))) {
+        const { columns, transposed } = parts[0];
+        hypotheses.forEach((tensors, k) => {
+          const padded = new Float32Array(4 * quadsOf(parts));
+          let at = 0;
+          for (const each of parts) {
+            const start = 4 * (each.offset + k * each.stride);
+            padded.set(all.subarray(start, start + 4 * quadsOf([each])), at);
+            at += 4 * quadsOf([each]);
+          }
+          const whole = unpadRows(padded, columns);
+          tensors.set(name, transposed ? transpose(whole, columns) : whole);
+        });
+      }
+    }
+    return hypotheses;
+  }
+
+  dispose(): void {
+    for (const { values, gradients } of this.pages.splice(0)) {
+      values.release();
+      gradients?.release();
+    }
+    this.entries.length = 0;
+  }
+
+  private copiesOf({ shared }: ParameterShape): number {
+    return shared ? 1 : this.hypotheses;
+  }
+
+  private place(group: readonly ParameterShape[], page: ParameterPage, start: number): Parameter[] {
+    const [shared, own] = [true, false].map((kind) =>
+      group.filter((shape) => shape.shared === kind),
+    );
+    const order = [...shared, ...own];
+    const placed = group.map((shape) => ({
+      ...shape,
+      page,
+      offset: start + quadsOf(order.slice(0, order.indexOf(shape))),
+      stride: shape.shared ? 0 : quadsOf(own),
+      copies: this.copiesOf(shape),
+    }));
+    this.entries.push(...placed.filter(({ rows }) => rows > 0));
+    return placed;
+  }
+
+  private newPage(bytes: number): ParameterPage {
+    const make = (label: string): GpuBuffer => this.gpu.allocate(label, bytes, "lasting");
+    const page = {
+      values: make("adapters"),
+      gradients: this.trainable ? make("gradients") : undefined,
+    };
+    this.pages.push(page);
+    return page;
+  }
+
+  private byName(entries: readonly Parameter[]): Map<string, Parameter[]> {
+    const groups = new Map<string, Parameter[]>();
+    for (const entry of entries) groups.set(entry.name, [...(groups.get(entry.name) ?? []), entry]);
+    return groups;
+  }
 }

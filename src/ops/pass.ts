@@ -23,6 +23,8 @@ export interface PassOptions {
   dropoutRate?: number;
   /** The most rows that passes like this one have. */
   capacity?: number;
+  /** The same for the layers that the hypotheses share. By default it is a Kth of `capacity`. */
+  sharedCapacity?: number;
   /** In decoding: attention also sees the tokens of earlier passes. */
   cache?: KeyValueCache;
 }
@@ -83,6 +85,12 @@ export class Pass implements BatchContext {
     } finally {
       arena.dispose();
     }
+  }
+
+  /** A pass over other segments, with a tape of its own. It ends with this one. */
+  beside(segments: readonly Segment[], capacity?: number): Pass {
+    const arena = this.arena.child(capacity);
+    return new Pass(this.gpu, arena, new Batch(arena, segments), this.options);
   }
 
   record(output: Tensor, operation: Operation): Tensor {

@@ -1,4 +1,4 @@
-import { DEFAULT_RECIPE, differingKeys, parseRecipe, type Recipe, valueAsText } from "./recipe.ts";
+import { DEFAULT_RECIPE, keysToSet, type Recipe, valueAsText } from "./recipe.ts";
 import type { TaskName } from "./task-names.ts";
 
 export interface TrainCommand {
@@ -22,17 +22,15 @@ export function trainCommandOf(command: TrainCommand): string {
     recipe,
     suggested = DEFAULT_RECIPE.task,
   } = command;
-  const usual = {
-    ...parseRecipe({ task: recipe.task }),
-    // The task is left out only if it is both the default and what the data suggests.
-    task: suggested === recipe.task ? DEFAULT_RECIPE.task : suggested,
-  };
+  // The task is left out only if it is both the default and what the data suggests.
+  const isImplied = recipe.task === suggested && suggested === DEFAULT_RECIPE.task;
+  const keys = [...(isImplied ? [] : (["task"] as const)), ...keysToSet(recipe)];
   // A file's name must not be read as a flag.
   const path = (name: string): string => (name.startsWith("-") ? `./${name}` : name);
   const words = [
     ...["chorale", "train", "--model", path(model), "--data", ...data.map(path), ...dataFlags],
     ...(adapters ? ["--adapters", path(adapters)] : []),
-    ...differingKeys([usual, recipe]).flatMap((key) => [`--${key}`, valueAsText(recipe[key])]),
+    ...keys.flatMap((key) => [`--${key}`, valueAsText(recipe[key])]),
     ...["--out", "run"],
   ];
   return words.map(quoted).join(" ");

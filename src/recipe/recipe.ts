@@ -65,9 +65,17 @@ export const recipeSchema = z.object({
     "How many adapters train at once. One is ordinary QLoRA. Every task but sft takes one.",
   ),
   wta_training_mode: setting(
-    z.enum(["wta", "relaxed-wta", "annealed-wta"]),
-    "relaxed-wta",
-    "How each example's loss is shared among the hypotheses.",
+    z.enum(["balanced-wta", "wta", "relaxed-wta", "annealed-wta"]),
+    "balanced-wta",
+    "How the hypotheses compete. balanced-wta shares most of their weights; the others keep them separate. Left out beside a setting of one of those, it is relaxed-wta.",
+  ),
+  hypothesis_layers: automatic(
+    count,
+    "balanced-wta: the top layers in which the hypotheses differ. Auto: a fifth of the layers.",
+  ),
+  hypothesis_rank: automatic(
+    count.max(512),
+    "balanced-wta: how many of the r ranks are each hypothesis's own there. Auto: an eighth of r.",
   ),
   wta_params_epsilon: setting(share, 0.05, "relaxed-wta: the share that goes to the losers."),
   wta_sample_losers: setting(
@@ -243,7 +251,7 @@ export function parseRecipe(
       `"${unknown}" is not a recipe key. Did you mean "${closest(unknown, RECIPE_KEYS)}"?`,
     );
   }
-  const result = recipeSchema.safeParse(input);
+  const result = recipeSchema.safeParse({ ...input, wta_training_mode: modeOf(input) });
   if (result.success) {
     const several = Number(input.num_hyps) > 1;
     const task = input.task === undefined && !several ? suggested : result.data.task;
@@ -258,6 +266,27 @@ export function parseRecipe(
   const { path, message } = result.error.issues[0];
   const key = path[0] as RecipeKey;
   throw new ChoraleError(`${key} cannot be ${JSON.stringify(input[key])}. ${message}.`);
+}
+
+/** The mode of separate adapters, when none is named. */
+export const SEPARATE_MODE = "relaxed-wta";
+
+/** A recipe from before balanced-wta may give a setting of the other modes without naming one. */
+function modeOf(input: Readonly<Record<string, unknown>>): unknown {
+  if (input.wta_training_mode !== undefined) return input.wta_training_mode;
+  const tunesSeparate = RECIPE_KEYS.some(
+    (key) => key.startsWith("wta_") && input[key] !== undefined,
+  );
+  return tunesSeparate ? SEPARATE_MODE : undefined;
+}
+
+/** The fewest keys that give this recipe again, beside its task. */
+export function keysToSet(recipe: Recipe): RecipeKey[] {
+  const needed = new Set(differingKeys([parseRecipe({ task: recipe.task }), recipe]));
+  // Some keys change the defaults of others.
+  const given = Object.fromEntries([...needed, "task" as const].map((key) => [key, recipe[key]]));
+  for (const key of differingKeys([parseRecipe(given), recipe])) needed.add(key);
+  return RECIPE_KEYS.filter((key) => needed.has(key));
 }
 
 /** Reads a value as someone typed it, in a flag or a field. `parseRecipe` then judges it. */

@@ -5,6 +5,7 @@ import type { Folder } from "../formats/folder.ts";
 import type { Model, ModelDescription } from "../models/model.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { Adapters } from "../ops/adapters.ts";
+import { findSharing } from "../ops/sharing.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import type { StoredRun } from "../runs/run-folder.ts";
@@ -37,7 +38,8 @@ export async function openRun(
   const tokenizer = inChatFormat(base.tokenizer, recipe.chat_format);
   function attach(model: Model): Ensemble & { dispose(): void } {
     const { gpu, modules } = model;
-    const adapters = run && new Adapters(gpu, modules, run.settings, run.hypotheses);
+    const sharing = run && findSharing(run.hypotheses, run.settings.r);
+    const adapters = run && new Adapters(gpu, modules, run.settings, run.hypotheses, { sharing });
     const reference = run?.reference && new Adapters(gpu, modules, run.settings, [run.reference]);
     function dispose(): void {
       adapters?.dispose();

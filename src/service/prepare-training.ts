@@ -4,8 +4,9 @@ import type { Dataset } from "../data/dataset.ts";
 import { shapeName } from "../data/describe.ts";
 import { ChoraleError } from "../errors.ts";
 import { memoryFolder } from "../formats/folder.ts";
+import { findSharing } from "../ops/sharing.ts";
 import type { RecipeKey } from "../recipe/recipe.ts";
-import { parseRecipe } from "../recipe/recipe.ts";
+import { parseRecipe, SEPARATE_MODE } from "../recipe/recipe.ts";
 import type { Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
 import { checkSameRun, originOf } from "../runs/origin.ts";
 import type { StoredRun } from "../runs/run-folder.ts";
@@ -53,7 +54,10 @@ export async function prepareTraining(request: TrainingRequest): Promise<Prepare
 
 /** What a run takes over from the adapters that it starts from, unless the user says otherwise. */
 export function inheritedSettings(start: StoredRun): Record<string, unknown> {
-  return { ...baseSettingsOf(start), ...start.settings, num_hyps: start.hypotheses.length };
+  const { settings, hypotheses } = start;
+  const areSeparate = hypotheses.length > 1 && !findSharing(hypotheses, settings.r);
+  const mode = areSeparate && { wta_training_mode: SEPARATE_MODE };
+  return { ...baseSettingsOf(start), ...settings, ...mode, num_hyps: hypotheses.length };
 }
 
 async function planFresh(request: TrainingRequest): Promise<RunPlan> {

@@ -1,4 +1,5 @@
 /** What the benchmarks time: the engine's own ops and its own training loop. */
+
 import { bytesOf } from "../formats/dtypes.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import { CATALOG } from "../models/catalog.ts";
@@ -15,6 +16,7 @@ import type { SettledRecipe } from "../recipe/recipe.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { winnerTakesAll } from "../tasks/sft/objective.ts";
 import { type BatchPlan, planBatches } from "../train/memory.ts";
+import { sharingFor } from "../train/shared-ranks.ts";
 import { adapterParameters } from "../train/targets.ts";
 import { applySteps } from "../train/updates.ts";
 
@@ -133,7 +135,10 @@ export function stepWork(
   const hypotheses = range(recipe.num_hyps).map((k) =>
     initialWeights(modules, recipe.r, "adapter", k),
   );
-  const adapters = new Adapters(gpu, modules, recipe, hypotheses, { trainable: true });
+  const adapters = new Adapters(gpu, modules, recipe, hypotheses, {
+    trainable: true,
+    sharing: sharingFor(recipe, modules),
+  });
   const optimizer = new AdamW(gpu, adapters, recipe);
   const batches = planBatches(outlineModel(config, "generated"), modules, recipe, longest);
   const objective = winnerTakesAll(

@@ -13,11 +13,12 @@ const withOptionalFields: Migration = (older) => older;
 /** The step at index i takes version i + 1 to the next. */
 const MIGRATIONS = {
   cache: [],
-  checkpoint: [],
+  /** Version 2 may have the objective's memory, and an optimizer of shared parameters. */
+  checkpoint: [withOptionalFields],
   dataset: [],
   evaluation: [],
   export: [],
-  /** A run folder's run.json. Version 2 says which data the run had, and how it was read. */
+  /** A run folder's run.json. Version 2 says which data the run had, and how it was read; its recipe may be balanced-wta. */
   run: [withOptionalFields],
   /** What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read. */
   "run record": [withOptionalFields],

@@ -35,6 +35,13 @@ export interface Objective {
    * the model, to sample from it or to score a reference.
    */
   forStep(examples: readonly TaskExample[], clock: Clock): StepRules | Promise<StepRules>;
+  /** What it carries from step to step, which checkpoints keep. It then cannot `weighAhead`. */
+  memory?: {
+    /** Takes a step's results before the next is weighed. */
+    update(results: readonly ExampleResult[]): void;
+    read(): number[];
+    restore(values: readonly number[]): void;
+  };
 }
 
 export interface StepRules {

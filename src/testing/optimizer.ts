@@ -29,8 +29,11 @@ export function optimizerOver(modules, lora, count, start, settings) {
       return norm;
     },
     async give(gradient) {
-      for (const [index, { values }] of adaptersOf(gradient).pages.entries()) {
-        gpu.write(adapters.pages[index].gradients, new Uint8Array(await gpu.read(values)));
+      for (const [index, { values }] of adaptersOf(gradient).parameters.pages.entries()) {
+        gpu.write(
+          adapters.parameters.pages[index].gradients,
+          new Uint8Array(await gpu.read(values)),
+        );
       }
     },
     read: async (part) => flatten(await adapters.read(part)),

@@ -129,3 +129,18 @@ export function randomAdapter(modules, rank, seed) {
     ]),
   );
 }
+
+/** Hypotheses that differ only in the last `rank` ranks of the modules that match `own`. */
+export function sharingAdapters(modules, r, count, own, rank) {
+  const common = randomAdapter(modules, r, "shared");
+  return Array.from({ length: count }, (_, k) => {
+    const weights = randomAdapter(modules, r, k);
+    for (const { name, inputs } of modules) {
+      const shared = own.test(name) ? r - rank : r;
+      const [{ a, b }, from] = [weights.get(name), common.get(name)];
+      a.set(from.a.subarray(0, shared * inputs));
+      b.set(b.map((value, at) => (at % r < shared ? from.b[at] : value)));
+    }
+    return weights;
+  });
+}

@@ -1,6 +1,8 @@
 /** What a run will cost, from its plan alone. */
 
 import { sum } from "../numbers.ts";
+import type { ModuleShape } from "../ops/adapter-weights.ts";
+import { firstOwnLayer, layerOf } from "../ops/sharing.ts";
 import { taskOf } from "../tasks/index.ts";
 import type { RunPlan } from "./plan.ts";
 import { trainedParameters } from "./targets.ts";
@@ -18,7 +20,7 @@ export interface Estimate {
 export const STEP_EFFICIENCY = 0.7;
 
 export function estimateRun(plan: RunPlan): Estimate {
-  const { recipe, base, survey, batches, totalSteps, training, heldOut } = plan;
+  const { recipe, base, survey, batches, totalSteps, training, heldOut, targets, sharing } = plan;
   const count = recipe.num_hyps;
   const usable = Math.max(1, survey.checked - survey.unusable);
   // Sampled answers are taken to be as long as is allowed.
@@ -27,22 +29,28 @@ export function estimateRun(plan: RunPlan): Estimate {
   const copies = sampled > 0 ? task.sequencesPerExample(recipe) : 1;
   const tokens = copies * (survey.tokens / usable + sampled);
   const supervised = copies * (survey.supervised / usable + sampled);
-  const layers = 2 * sum(base.modules.map(({ inputs, outputs }) => inputs * outputs)) * tokens;
+  const flopsOf = (modules: readonly ModuleShape[]): number =>
+    2 * sum(modules.map(({ inputs, outputs }) => inputs * outputs)) * tokens;
+  const split = sharing ? firstOwnLayer(targets, sharing) : 0;
+  const layers = flopsOf(base.modules);
+  const sharedLayers = flopsOf(base.modules.filter(({ name }) => layerOf(name) < split));
   const head = 2 * base.hiddenSize * base.vocabularySize * supervised;
   // The reference and the sampling each go forward once more.
   const readers = count + Number(recipe.beta > 0) + Number(sampled > 0);
-  const forward = readers * (layers + head);
+  const forward = readers * (layers + head) - (count - 1) * sharedLayers;
   // Backward, the head's logits are made again, and with checkpointing so is every layer.
   const backward = learners(plan) * ((batches.checkpointing ? 2 : 1) * layers + 2 * head);
 
   const perStep = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
   const examples = (totalSteps * training.count) / Math.ceil(training.count / perStep);
   const evaluations = 1 + Math.ceil(totalSteps / (recipe.eval_steps || totalSteps));
-  const bytesPerParameter = recipe.optim.endsWith("8bit") ? 6 : 12;
+  // Each hypothesis is saved whole, and the optimizer has what they share once.
+  const weightBytes = 4 * trainedParameters({ ...plan, sharing: undefined });
+  const optimizerBytes = (recipe.optim.endsWith("8bit") ? 2 : 8) * trainedParameters(plan);
   return {
     steps: totalSteps,
     gpuBytes: batches.peakBytes,
-    checkpointBytes: (recipe.save_total_limit + 2) * trainedParameters(plan) * bytesPerParameter,
+    checkpointBytes: (recipe.save_total_limit + 2) * (weightBytes + optimizerBytes),
     flops:
       examples * (forward + backward) +
       (evaluations * heldOut.count * forward) / (copies > 1 ? copies * readers : 1),
@@ -50,8 +58,8 @@ export function estimateRun(plan: RunPlan): Estimate {
 }
 
 /** How many hypotheses learn from an example, on average. */
-function learners({ recipe }: RunPlan): number {
-  if (recipe.num_hyps === 1 || recipe.wta_training_mode === "wta") return 1;
+function learners({ recipe, sharing }: RunPlan): number {
+  if (recipe.num_hyps === 1 || sharing || recipe.wta_training_mode === "wta") return 1;
   return recipe.wta_sample_losers && recipe.wta_training_mode === "relaxed-wta"
     ? 1.5
     : recipe.num_hyps;

@@ -6,7 +6,9 @@ import { checkClassifierFit } from "../models/classifier.ts";
 import type { ModelDescription } from "../models/model.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { checkFit } from "../ops/adapter-weights.ts";
+import { findSharing, layersOf } from "../ops/sharing.ts";
 import type { Recipe } from "../recipe/recipe.ts";
+import { SEPARATE_MODE } from "../recipe/recipe.ts";
 import { SINGLE_HYPOTHESIS_REASONS } from "../recipe/task-names.ts";
 import { taskOf } from "../tasks/index.ts";
 import { namesOf, targetModules } from "./targets.ts";
@@ -51,7 +53,7 @@ export function checkAdapters(
 
 /** The adapters decide which modules are trained. A single one is the start of every hypothesis. */
 export function fitToAdapters(
-  given: Recipe,
+  wanted: Recipe,
   base: ModelDescription,
   start: StartingAdapters,
 ): Recipe {
@@ -63,21 +65,47 @@ export function fitToAdapters(
     );
   for (const key of ["r", "lora_alpha", "use_rslora", "use_dora"] as const) {
     const theirs = settings[key] ?? false;
-    if (given[key] !== theirs) throw differs(key, theirs);
+    if (wanted[key] !== theirs) throw differs(key, theirs);
   }
-  if (hypotheses.length > 1 && SINGLE_HYPOTHESIS_REASONS[given.task]) {
+  if (hypotheses.length > 1 && SINGLE_HYPOTHESIS_REASONS[wanted.task]) {
     throw new ChoraleError(
-      `${given.task} trains one hypothesis, and there are ${hypotheses.length} to start from. Start from one of the lora folders.`,
+      `${wanted.task} trains one hypothesis, and there are ${hypotheses.length} to start from. Start from one of the lora folders.`,
     );
   }
-  if (hypotheses.length > 1 && hypotheses.length !== given.num_hyps) {
+  if (hypotheses.length > 1 && hypotheses.length !== wanted.num_hyps) {
     throw differs("num_hyps", hypotheses.length);
   }
   const targets = checkAdapters(base, start);
+  const given = fitSharing(wanted, targets, start);
   const names = namesOf(targets, base);
   const asked = targetModules(given.target_modules, base);
   if (asked.length === targets.length && asked.every((each) => targets.includes(each)))
     return given;
   if (given.target_modules !== "all-linear") throw differs("target_modules", names);
   return { ...given, target_modules: names };
+}
+
+/** Hypotheses can share only what the adapters to start from have alike. */
+function fitSharing(
+  recipe: Recipe,
+  targets: readonly ModuleShape[],
+  { hypotheses }: StartingAdapters,
+): Recipe {
+  if (hypotheses.length === 1 || recipe.wta_training_mode !== "balanced-wta") return recipe;
+  const found = findSharing(hypotheses, recipe.r);
+  const { layers, rank } = found ?? { layers: layersOf(targets).length, rank: recipe.r };
+  const hypothesis_layers = recipe.hypothesis_layers ?? (layers || null);
+  const hypothesis_rank = recipe.hypothesis_rank ?? (rank || null);
+  if (!found && recipe.use_dora) {
+    throw new ChoraleError(
+      `balanced-wta shares DoRA's magnitudes, and the adapters to start from are separate. Use ${SEPARATE_MODE}, or start from one of the lora folders.`,
+    );
+  }
+  if ((hypothesis_layers ?? 0) < layers || (hypothesis_rank ?? 0) < rank) {
+    throw new ChoraleError(
+      `The adapters to start from differ in ${rank} ranks of ${layers} layers, which cannot be shared. ` +
+        "Leave hypothesis_layers and hypothesis_rank unset, or start from one of the lora folders.",
+    );
+  }
+  return { ...recipe, hypothesis_layers, hypothesis_rank };
 }

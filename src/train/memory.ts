@@ -15,10 +15,13 @@ import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { Adapters } from "../ops/adapters.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import { taskOf } from "../tasks/index.ts";
+import { sharingFor } from "./shared-ranks.ts";
 
 export interface BatchPlan {
   /** The most rows in one pass. An example has a row for each token under each hypothesis. */
   rows: number;
+  /** The most in the layers that the hypotheses share, where an example has one for each token. */
+  sharedRows: number;
   checkpointing: boolean;
   /** The most tokens in an example. */
   longest: number;
@@ -58,7 +61,11 @@ export function planBatches(
         (rows) =>
           checkpointing || asked === false || rows >= Math.min(most, FEWEST_UNCHECKPOINTED_ROWS),
       )
-      .map((rows) => ({ rows, checkpointing })),
+      .map((rows) => ({
+        rows,
+        sharedRows: Math.max(longest, Math.ceil(rows / recipe.num_hyps)),
+        checkpointing,
+      })),
   );
   for (let index = 0; ; index++) {
     const { largestBuffer, ...plan } = countMemory(
@@ -78,27 +85,30 @@ function countMemory(
   base: ModelOutline,
   targets: readonly ModuleShape[],
   recipe: Recipe,
-  choice: Pick<BatchPlan, "rows" | "checkpointing">,
+  choice: Pick<BatchPlan, "rows" | "sharedRows" | "checkpointing">,
   classifier?: ClassifierWeights,
 ): Omit<BatchPlan, "longest"> & { largestBuffer: number } {
+  const { rows: capacity, sharedRows: sharedCapacity, checkpointing } = choice;
   const gpu = new DryGpu();
   const model = base.allocate(gpu, recipe);
   const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, {
     trainable: true,
     classifier,
+    sharing: sharingFor(recipe, targets),
   });
   new AdamW(gpu, adapters, recipe);
   const lasting = gpu.pool.allocatedBytes;
 
   // Every tensor is reserved for the full number of rows, so two short sequences stand for any.
+  const tokens = [0, 0];
   const sequences = range(2).map(() => ({
-    tokens: [0, 0],
+    tokens,
     supervised: [1],
     labelId: classifier && 0,
     adapter: 0,
   }));
-  const options = { adapters, checkpointing: choice.checkpointing, capacity: choice.rows };
-  void backpropagate(model, sequences, options, [1, 1]);
+  const options = { adapters, checkpointing, capacity, sharedCapacity };
+  if (!adapters.sharing) void backpropagate(model, sequences, options, [1, 1]);
   const everyLoserLearns = recipe.wta_training_mode === "relaxed-wta" && !recipe.wta_sample_losers;
   if (recipe.num_hyps > 1 && !everyLoserLearns)
     void backpropagate(model, sequences, options, [1, 0]);

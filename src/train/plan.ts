@@ -9,6 +9,7 @@ import { ChoraleError } from "../errors.ts";
 import type { AdapterWeights, ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
+import type { Sharing } from "../ops/sharing.ts";
 import type { Recipe, SettledRecipe } from "../recipe/recipe.ts";
 import { taskOf } from "../tasks/index.ts";
 import type { Preparation } from "../tasks/task.ts";
@@ -16,6 +17,7 @@ import { surveyWarnings } from "./data-warnings.ts";
 import { firstWeights } from "./first-weights.ts";
 import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
 import { type BatchPlan, planBatches } from "./memory.ts";
+import { sharingFor, unusedSharingWarnings } from "./shared-ranks.ts";
 import { type Survey, surveyRows } from "./survey.ts";
 import { targetModules } from "./targets.ts";
 
@@ -28,6 +30,7 @@ export interface RunPlan {
   /** How its prompts are written. */
   style: PromptStyle;
   targets: ModuleShape[];
+  sharing?: Sharing;
   totalSteps: number;
   batches: BatchPlan;
   /** Each hypothesis's weights before the first step. */
@@ -53,6 +56,7 @@ export async function planRun(
   const task = taskOf(given);
   task.check?.(given);
   const targets = targetModules(given.target_modules, base);
+  const sharing = sharingFor(given, targets);
   const split = await splitDataset(dataset, given.eval_fraction, given.seed);
   const { training, heldOut, fraction: eval_fraction } = split;
   const survey = await surveyRows(training.rows(), base.tokenizer, given);
@@ -73,6 +77,7 @@ export async function planRun(
 
   const recipe: SettledRecipe = {
     ...given,
+    ...(sharing && { hypothesis_layers: sharing.layers, hypothesis_rank: sharing.rank }),
     eval_fraction,
     num_train_epochs: epochs,
     warmup_steps: given.warmup_steps ?? automaticWarmup(given, totalSteps),
@@ -94,6 +99,7 @@ export async function planRun(
     heldOut,
     style: await promptStyleOf(training.rows()),
     targets,
+    sharing,
     totalSteps,
     batches: planBatches(base, targets, recipe, longest + sampled, classifier),
     firstWeights: () => firstWeights({ recipe, targets, classifier }, start),
@@ -104,6 +110,7 @@ export async function planRun(
     survey,
     warnings: [
       ...fitted.warnings,
+      ...unusedSharingWarnings(recipe),
       ...warnings,
       ...surveyWarnings(survey, training.count, recipe),
       ...split.warnings,

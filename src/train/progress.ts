@@ -28,6 +28,8 @@ export const progressSchema = z.object({
       ),
     )
     .default(() => []),
+  /** What the objective remembers, such as the hypotheses' handicaps. */
+  objective: z.array(z.number()).optional(),
   evaluatedAt: whole.optional(),
   /** The lowest held-out loss after a step. */
   best: z.object({ step: whole, loss: z.number() }).optional(),

@@ -51,11 +51,18 @@ export async function accumulateGradients(
     example,
     sequences: sequencesOf(example).map((sequence, member) => ({
       ...sequence,
-      dropoutSeed: hash(recipe.seed, "dropout", clock.step, index, member),
+      // Layers that run once for all the hypotheses have one mask.
+      dropoutSeed: hash(recipe.seed, "dropout", clock.step, index, adapters.sharing ? 0 : member),
     })),
   }));
-  const { rows: capacity, checkpointing } = batches;
-  const options = { adapters, capacity, checkpointing, dropoutRate: recipe.lora_dropout };
+  const { rows: capacity, sharedRows: sharedCapacity, checkpointing } = batches;
+  const options = {
+    adapters,
+    capacity,
+    sharedCapacity,
+    checkpointing,
+    dropoutRate: recipe.lora_dropout,
+  };
 
   function resultsOf(batch: ExampleSequences[], losses: TokenLosses): ExampleResult[] | undefined {
     if (!Number.isFinite(sum(losses.map(sum)))) return undefined;

@@ -6,6 +6,9 @@ import type { ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
+import { adapterShapes } from "../ops/adapters.ts";
+import { countValues } from "../ops/parameters.ts";
+import type { Sharing } from "../ops/sharing.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 
 type Base = Pick<ModelDescription, "name" | "modules">;
@@ -41,6 +44,7 @@ interface Counted {
   base: ModelDescription;
   targets: readonly ModuleShape[];
   classifier?: ClassifierWeights;
+  sharing?: Sharing;
   recipe: Recipe;
 }
 
@@ -48,12 +52,12 @@ function headParameters({ classifier }: Counted): number {
   return (classifier?.weight.length ?? 0) + (classifier?.bias?.length ?? 0);
 }
 
-/** Over all the hypotheses. */
+/** Over all the hypotheses. What they share counts once. */
 export function trainedParameters(plan: Counted): number {
-  const { targets, recipe } = plan;
-  const magnitudes = recipe.use_dora ? sum(targets.map(({ outputs }) => outputs)) : 0;
+  const { targets, recipe, sharing } = plan;
   return (
-    recipe.num_hyps * (adapterParameters(targets, recipe.r) + magnitudes) + headParameters(plan)
+    countValues(adapterShapes(targets, recipe, sharing).flat(), recipe.num_hyps) +
+    headParameters(plan)
   );
 }
 

@@ -76,7 +76,7 @@ test("two hypotheses take one kind of answer each, and the held-out loss falls",
 
 test("a gradient that is not finite skips its step, and three in a row stop the run", async () => {
   const { trainer } = await tinyTrainer(pairs(4), { max_steps: 9, num_hyps: 1 });
-  const [{ gradients }] = trainer.adapters.pages;
+  const [{ gradients }] = trainer.adapters.parameters.pages;
   const warnings = [];
   let good = null;
   const running = async () => {

@@ -66,18 +66,22 @@ export class Trainer {
     readonly plan: RunPlan,
     resumed?: TrainerState,
   ) {
-    const { recipe, targets } = plan;
+    const { recipe, targets, sharing } = plan;
     const hypotheses = plan.firstWeights();
     this.recipe = recipe;
     this.batches = plan.batches;
     this.metrics = [...(resumed?.metrics ?? [])];
     this.progress = progressSchema.parse(resumed?.progress ?? {});
     this.tokenizer = inChatFormat(plan.base.tokenizer, recipe.chat_format);
-    this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, { trainable: true });
+    this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, {
+      trainable: true,
+      sharing,
+    });
     const isNew = [...hypotheses[0].values()].some(({ magnitude }) => !magnitude);
     if (recipe.use_dora && isNew) startMagnitudes(model.gpu, this.adapters, model.weightOf);
     this.reference = plan.reference && new Adapters(model.gpu, targets, recipe, [plan.reference]);
     this.objective = plan.objective(this, plan.batches.rows);
+    if (this.progress.objective) this.objective.memory?.restore(this.progress.objective);
     this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
     if (resumed) this.optimizer.restore(resumed.optimizer);
   }
@@ -140,6 +144,7 @@ export class Trainer {
   }: Update<StepInput & { rowsRead: number }>): TrainingLine | undefined {
     const { recipe, progress } = this;
     Object.assign(progress, { step: clock.step + 1, epoch: clock.epoch, rows: rowsRead });
+    progress.objective = this.objective.memory?.read();
     progress.failures = outcome ? 0 : progress.failures + 1;
     if (!outcome) return undefined;
     progress.unlogged.push(outcome.results.map(({ weights: _, ...result }) => result));

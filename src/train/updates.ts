@@ -41,7 +41,9 @@ export async function* applySteps<Input extends StepInput>(
     for (let step = await begin(); step; step = await (next ?? begin())) {
       const { input, waited, tokens } = step;
       next = undefined;
-      if (waited && !(await step.results)) {
+      const known = waited ? await step.results : undefined;
+      if (known) learner.objective.memory?.update(known);
+      if (waited && !known) {
         optimizer.discardGradients();
         yield { input, tokens };
         continue;

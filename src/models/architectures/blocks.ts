@@ -168,6 +168,17 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
   const layers = range(config.num_hidden_layers).map(parts.layer);
   const table = config.tie_word_embeddings ? embedding : tableOf(head, vocab_size);
   const bias = parts.headBias ? weights.vector(`${head}.bias`, vocab_size) : undefined;
+  const through = (pass: Pass, some: Layer[], input: Tensor): Tensor =>
+    some.reduce((x, layer) => pass.block(x, layer), input);
+  function below(pass: Pass, layer: number): Tensor {
+    const embedded = pass.arena.scoped(() => {
+      const tokens = embed(pass, embedding(), { scale });
+      return positions ? add(pass, tokens, embed(pass, positions(), { by: "position" })) : tokens;
+    });
+    return through(pass, layers.slice(0, layer), embedded);
+  }
+  const from = (pass: Pass, layer: number, input: Tensor): Tensor =>
+    through(pass, [...layers.slice(layer), parts.finalNorm], input);
   return {
     hiddenSize: hidden_size,
     vocabularySize: vocab_size,
@@ -183,13 +194,7 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
       softCap,
     },
     head: () => ({ table: table(), bias: bias?.(), softCap }),
-    forward(pass) {
-      let x = pass.arena.scoped(() => {
-        const tokens = embed(pass, embedding(), { scale });
-        return positions ? add(pass, tokens, embed(pass, positions(), { by: "position" })) : tokens;
-      });
-      for (const layer of layers) x = pass.block(x, layer);
-      return pass.block(x, parts.finalNorm);
-    },
+    forward: (pass) => from(pass, 0, below(pass, 0)),
+    split: { below, from },
   };
 }

@@ -80,6 +80,10 @@ const GROUPS: Record<string, Labels> = {
 };
 
 const MODE_FIELDS: Record<string, Labels> = {
+  "balanced-wta": {
+    hypothesis_layers: "Layers of their own",
+    hypothesis_rank: "Ranks of their own",
+  },
   "relaxed-wta": { wta_params_epsilon: "Losers' share", wta_sample_losers: "Sample the losers" },
   "annealed-wta": {
     wta_params_ini_temp: "First temperature",

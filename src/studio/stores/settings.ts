@@ -3,7 +3,7 @@ import { messageOf } from "../../errors.ts";
 import { CATALOG } from "../../models/catalog.ts";
 import {
   DEFAULT_RECIPE,
-  differingKeys,
+  keysToSet,
   parseRecipe,
   type Recipe,
   type RecipeKey,
@@ -58,8 +58,11 @@ export function chosenTask({ typed }: Pick<SettingsState, "typed">): TaskName {
 }
 
 export function fillForm(recipe: Recipe): void {
-  const usual = { ...parseRecipe({ task: recipe.task }), task: DEFAULT_RECIPE.task };
-  const own = differingKeys([usual, recipe]).map((key) => [key, valueAsText(recipe[key])]);
+  const keys = [
+    ...(recipe.task === DEFAULT_RECIPE.task ? [] : (["task"] as const)),
+    ...keysToSet(recipe),
+  ];
+  const own = keys.map((key) => [key, valueAsText(recipe[key])]);
   useSettings.setState({ typed: Object.fromEntries(own) });
 }
 

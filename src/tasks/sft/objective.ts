@@ -5,10 +5,15 @@ import { Random } from "../../random.ts";
 import type { SettledRecipe } from "../../recipe/recipe.ts";
 import type { Clock, Objective } from "../objective.ts";
 import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
+import { Handicaps } from "./handicaps.ts";
 
 export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exemplar[]): Objective {
+  const isBalanced = recipe.wta_training_mode === "balanced-wta" && recipe.num_hyps > 1;
+  const memory = isBalanced ? new Handicaps(recipe.num_hyps) : undefined;
   return {
+    memory,
     forStep(examples, clock) {
+      const handicaps = memory?.read();
       const stepTokens = sum(examples.map(({ supervised }) => supervised.length));
       const ties = new Random(recipe.seed, "ties", clock.step);
       const losers = new Random(recipe.seed, "losers", clock.step);
@@ -22,7 +27,9 @@ export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exempl
         weigh(example, losses) {
           const hypothesisLosses = losses.map((each) => sum(each) / each.length);
           const affinity = (k: number): number => likeness(answerTokens(example), exemplars[k]);
-          const winner = pickWinner(hypothesisLosses, affinity, ties);
+          const scores =
+            handicaps?.map((handicap, k) => sum(losses[k]) + handicap) ?? hypothesisLosses;
+          const winner = pickWinner(scores, affinity, ties);
           const exact = shares(hypothesisLosses, winner, recipe, clock);
           const used = sampling ? sampleLosers(exact, winner, losers) : exact;
           const divisor = divisorOf(example);
