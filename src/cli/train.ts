@@ -12,6 +12,7 @@ import { Training } from "../service/training.ts";
 import { adviceOn } from "../train/advice.ts";
 import { isEvaluation, type MetricsLine, metricsText, splitMetrics } from "../train/metrics.ts";
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
+import { describeRecommendation, recommend } from "../train/recommendation.ts";
 import { describeParameters } from "../train/targets.ts";
 import type { DataFlags } from "./data-flags.ts";
 import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
@@ -62,8 +63,11 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
   const { metrics, progress } = run.trainer;
   const { training, evaluations } = splitMetrics(metrics);
   adviceOn(training, evaluations).forEach(warn);
+  const last = evaluations.at(-1);
+  const advised = last && last.step > 0 ? recommend(last) : undefined;
+  if (advised) note(describeRecommendation(advised, `lora${advised.hypothesis}`));
   const best = progress.best && join(out, CHECKPOINTS_FOLDER, String(progress.best.step));
-  await printResult({ out, ...evaluations.at(-1), step: progress.step, best });
+  await printResult({ out, ...last, step: progress.step, best, recommended: advised?.hypothesis });
 }
 
 /** Leaves the folder locked. It is made only for a run that can start. */

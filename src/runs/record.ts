@@ -54,6 +54,14 @@ export const runRecordSchema = z.object({
   samples: z
     .array(z.object({ step: z.int(), prompt: z.string(), answers: z.array(z.string()) }))
     .optional(),
+  /** A held-out prompt, as the base and each hypothesis answered it when the run finished. */
+  result: z
+    .object({
+      step: z.int(),
+      prompt: z.string(),
+      answers: z.array(z.object({ text: z.string(), cut: z.boolean() })),
+    })
+    .optional(),
   warnings: z.array(z.string()).default([]),
   failure: z
     .object({

@@ -21,7 +21,7 @@ import type { RunEvent, RunHost, RunModel } from "./host.ts";
 import type { PreparedTraining } from "./prepare-training.ts";
 import { prepareTraining } from "./prepare-training.ts";
 import { asTrainedOn, recordOfDataset, storedDatasetOf } from "./run-data.ts";
-import { sampleAnswers } from "./sample-answers.ts";
+import { resultOf, sampleAnswers } from "./sample-answers.ts";
 import type { TrainingObserver } from "./training.ts";
 import { Training } from "./training.ts";
 
@@ -123,7 +123,9 @@ export class RecordedTraining {
       });
       this.preparing("Compiling the kernels");
       this.hasBegun = true;
-      return await this.training.run();
+      const ending = await this.training.run();
+      if (ending === "finished") await this.keepResult(this.training);
+      return ending;
     } finally {
       this.training?.dispose();
       this.training = undefined;
@@ -221,20 +223,30 @@ export class RecordedTraining {
     };
   }
 
-  /** Samples are an extra, so their failure must not end the run. Says whether they worked. */
-  private async keepSamples({ trainer }: Training, step: number): Promise<boolean> {
-    this.emit({ type: "preparing", activity: "Writing sample answers" });
-    try {
-      const latest = {
-        step,
-        ...(await sampleAnswers(trainer, trainer.plan, this.stopping.signal)),
-      };
+  private keepSamples({ trainer }: Training, step: number): Promise<boolean> {
+    return this.whileAnswering(async (signal) => {
+      const latest = { step, ...(await sampleAnswers(trainer, trainer.plan, signal)) };
       await this.note(({ samples = [] }) => ({
         samples: [...samples.filter((earlier) => earlier.step < step), latest],
       }));
+    });
+  }
+
+  private keepResult({ trainer }: Training): Promise<boolean> {
+    return this.whileAnswering(async (signal) =>
+      this.note({ result: await resultOf(trainer, signal) }),
+    );
+  }
+
+  /** Answers are an extra, so their failure must not end the run. Says whether they worked. */
+  private async whileAnswering(work: (signal: AbortSignal) => Promise<void>): Promise<boolean> {
+    const { signal } = this.stopping;
+    this.emit({ type: "preparing", activity: "Writing sample answers" });
+    try {
+      await work(signal);
       return true;
     } catch (error) {
-      if (!this.stopping.signal.aborted) await this.warn(`No sample answers: ${messageOf(error)}`);
+      if (!signal.aborted) await this.warn(`No sample answers: ${messageOf(error)}`);
       return false;
     }
   }

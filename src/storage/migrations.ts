@@ -20,7 +20,7 @@ const MIGRATIONS = {
   export: [],
   /** A run folder's run.json. Version 2 says which data the run had, and how it was read; its recipe may be balanced-wta. */
   run: [withOptionalFields],
-  /** What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read. */
+  /** What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read, and has its result. */
   "run record": [withOptionalFields],
   settings: [],
 } satisfies Record<string, Migration[]>;

@@ -9,6 +9,7 @@ import { keepSettings } from "./stores/kept-settings.ts";
 import { followMarkovSample } from "./stores/markov-sample.ts";
 import { recoverRuns } from "./stores/run-actions.ts";
 import { useRuns } from "./stores/runs.ts";
+import { followSuggestedModel } from "./stores/suggested-model.ts";
 import { followSuggestedTask } from "./stores/suggested-task.ts";
 import { guardTheTab, workOffline } from "./tab-life.ts";
 import "@fontsource-variable/inter/wght.css";
@@ -41,6 +42,7 @@ async function restore(): Promise<void> {
 keepSettings();
 followMarkovSample();
 followSuggestedTask();
+followSuggestedModel();
 guardTheTab();
 void checkDevice();
 void restore();

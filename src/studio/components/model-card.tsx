@@ -1,17 +1,12 @@
 import { type ReactNode, useEffect, useState } from "react";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import { CATALOG } from "../../models/catalog.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { folderOf } from "../drop.ts";
 import { forecaster } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";
-import {
-  chooseModelFolder,
-  chosenTask,
-  type ModelSource,
-  recipeOf,
-  useSettings,
-} from "../stores/settings.ts";
+import { chooseModelFolder, type ModelSource, recipeOf, useSettings } from "../stores/settings.ts";
 import { FileButton } from "./file-button.tsx";
 import { HubAccess, TextField } from "./hub-access.tsx";
 
@@ -19,7 +14,7 @@ export function ModelCard(): ReactNode {
   const { source, folder } = useSettings();
   const memory = useCatalogMemory();
   const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
-  const classifies = useSettings((state) => chosenTask(state) === "classification");
+  const classifies = useSettings((state) => !!describeTask(state.typed).classifies);
   const takeFiles = (files: File[]): void => chooseModelFolder(folderOf(files));
   return (
     <section className="card" aria-label="Model">
@@ -96,7 +91,7 @@ function Choice(props: {
         type="radio"
         name="model"
         checked={checked}
-        onChange={() => useSettings.setState({ source: props.value })}
+        onChange={() => useSettings.setState({ source: props.value, isModelChosen: true })}
       />
       <strong>{props.title}</strong>
       <span>{props.note}</span>

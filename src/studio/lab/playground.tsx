@@ -34,6 +34,10 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
             {selection.count > 0
               ? "The base and every hypothesis answer side by side."
               : "Only the base answers. Train, or drop an adapter here, to compare."}
+            {!!openings?.prompts.length &&
+              selection.count > 0 &&
+              selection.data?.heldOut &&
+              " The prompts below were held out of training."}
           </p>
         )}
         <textarea

@@ -21,6 +21,7 @@ import { hypothesisColour } from "../format.ts";
 import {
   chooseStartingAdapters,
   chosenTask,
+  defaultText,
   fillForm,
   modelOf,
   recipeOf,
@@ -101,7 +102,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
     whySingle ? 1 : Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps),
   );
   const mode = useSettings(
-    ({ typed }) => typed.wta_training_mode ?? DEFAULT_RECIPE.wta_training_mode,
+    ({ typed }) => typed.wta_training_mode ?? defaultText("wta_training_mode", typed),
   );
   const { start, startError, samples } = useSettings();
   const competition = { wta_training_mode: "Mode", ...MODE_FIELDS[mode] };

@@ -1,7 +1,7 @@
 import { type ReactNode, useId } from "react";
 import { z } from "zod";
-import { DEFAULT_RECIPE, type RecipeKey, recipeSchema, valueAsText } from "../../recipe/recipe.ts";
-import { recipeOf, typeSetting, useSettings } from "../stores/settings.ts";
+import { type RecipeKey, recipeSchema } from "../../recipe/recipe.ts";
+import { defaultText, recipeOf, typeSetting, useSettings } from "../stores/settings.ts";
 
 const OPTION_NAMES: Record<string, string> = { true: "on", false: "off" };
 
@@ -9,7 +9,7 @@ const OPTION_NAMES: Record<string, string> = { true: "on", false: "off" };
 export function RecipeField({ name, label }: { name: RecipeKey; label: string }): ReactNode {
   const id = useId();
   const text = useSettings((state) => state.typed[name]);
-  const fallback = valueAsText(DEFAULT_RECIPE[name]);
+  const fallback = useSettings(({ typed }) => defaultText(name, typed));
   const schema = recipeSchema.shape[name];
   const options = optionsOf(schema.unwrap());
   const { error } = recipeOf({ [name]: text ?? "" });

@@ -4,12 +4,20 @@ import type { DatasetManifest } from "../../data/dataset.ts";
 import type { ReadOptions } from "../../data/read/source.ts";
 import type { LayoutChoice } from "../../data/shapes/layout.ts";
 import { messageOf } from "../../errors.ts";
+import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
+import { TASK_SAMPLES } from "../../tasks/descriptions.ts";
 import { dataEngine, onDataEngineFailure } from "../engine/data-client.ts";
 import type { DataSource, DatasetSummary } from "../engine/data-worker.ts";
 import { navigate } from "../route.ts";
 import { runService } from "./runs.ts";
 
 const SAMPLE = "three-voices.jsonl";
+
+export function isSample(name: string): boolean {
+  return [SAMPLE, MARKOV_SAMPLE, ...Object.values(TASK_SAMPLES).map(({ file }) => file)].includes(
+    name,
+  );
+}
 
 interface DatasetState {
   /** Absent until storage has been read. */

@@ -23,6 +23,8 @@ type Typed = Partial<Record<RecipeKey, string>>;
 
 export interface SettingsState {
   source: ModelSource;
+  /** The user picked it on this visit, so other data does not bring another. */
+  isModelChosen?: boolean;
   hubId: string;
   endpoint: string;
   /** Held in memory only, unless `keepToken` is set. */
@@ -68,6 +70,7 @@ export function fillForm(recipe: Recipe): void {
 
 export function chooseKeptModel(kept: KeptModel): void {
   const model = recallModel(kept, useSettings.getState());
+  useSettings.setState({ isModelChosen: true });
   if (model.kind === "folder") chooseModelFolder(model);
   else if (model.kind === "starter") useSettings.setState({ source: model.name });
   else
@@ -113,6 +116,12 @@ export function recipeOf(
   } catch (error) {
     return { error: messageOf(error) };
   }
+}
+
+/** What a setting is when it is left empty, which may depend on the others. */
+export function defaultText(key: RecipeKey, typed: Typed): string {
+  const { recipe = DEFAULT_RECIPE } = recipeOf({ ...typed, [key]: "" });
+  return valueAsText(recipe[key]);
 }
 
 export function modelOf({

@@ -13,6 +13,7 @@ import { PHASE_NAMES } from "../run/phases.ts";
 import { RunCharts } from "../run/run-charts.tsx";
 import { RunControls } from "../run/run-controls.tsx";
 import { hasBegun, RunProgress } from "../run/run-progress.tsx";
+import { RunResult } from "../run/run-result.tsx";
 import { RunTrouble } from "../run/run-trouble.tsx";
 import { RunUpkeep } from "../run/run-upkeep.tsx";
 import { SampleAnswers } from "../run/sample-answers.tsx";
@@ -67,7 +68,11 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
           {warning}
         </Notice>
       ))}
-      {phase === "finished" && run.checkpoints.length > 0 && <NextSteps recipe={recipe} />}
+      {phase === "finished" && run.checkpoints.length > 0 && (
+        <RunResult run={run} curves={curves}>
+          <NextSteps recipe={recipe} />
+        </RunResult>
+      )}
       {(hasBegun(curves) || isUnderWay(run)) && <RunProgress run={run} curves={curves} />}
       {hasBegun(curves) && (
         <>

@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import { TASK_SAMPLES } from "../../tasks/descriptions.ts";
 import { FileButton } from "../components/file-button.tsx";
+import { SampleResult } from "../components/sample-result.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { OtherSources } from "../data/other-sources.tsx";
 import { SavedDatasets } from "../data/saved-datasets.tsx";
@@ -47,21 +48,25 @@ export function WelcomeView(): ReactNode {
             Try the sample
           </button>
         </div>
-        <button type="button" className="quiet" onClick={() => importSample(MARKOV_SAMPLE)}>
-          Or untangle two Markov chains
-        </button>
-        <p className="actions more-samples">
-          <span className="muted">More samples:</span>
-          {Object.values(TASK_SAMPLES).map(({ file, title }) => (
-            <button key={file} type="button" className="quiet" onClick={() => importSample(file)}>
-              {title}
-            </button>
-          ))}
-        </p>
-        <OtherSources />
+        <details className="more-ways" open={hasDataset}>
+          <summary>More ways to begin</summary>
+          <OtherSources />
+          <p className="actions more-samples">
+            <span className="muted">More samples:</span>
+            {[
+              ...Object.values(TASK_SAMPLES),
+              { file: MARKOV_SAMPLE, title: "two Markov chains" },
+            ].map(({ file, title }) => (
+              <button key={file} type="button" className="quiet" onClick={() => importSample(file)}>
+                {title}
+              </button>
+            ))}
+          </p>
+        </details>
         {folder && <p className="muted">The model {folder.name} is chosen. Now add the data.</p>}
         <ImportStatus />
       </section>
+      {!hasDataset && <SampleResult />}
       <SavedDatasets />
     </div>
   );

@@ -1,0 +1,50 @@
+import type { ReactNode } from "react";
+import { range } from "../../numbers.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { describeRecommendation, recommend } from "../../train/recommendation.ts";
+import { AnswerCard } from "../components/answer-card.tsx";
+import { hypothesisName } from "../format.ts";
+import type { RunCurves } from "./use-curves.ts";
+
+/** What came of a finished run, before any curve. `children` are the ways on from there. */
+export function RunResult({
+  run,
+  curves,
+  children,
+}: {
+  run: ListedRun;
+  curves: RunCurves;
+  children: ReactNode;
+}): ReactNode {
+  const { names, checkpoints } = run;
+  const result = run.result?.step === checkpoints.at(-1) ? run.result : undefined;
+  const last = curves.evaluations.at(-1);
+  const advised = last && recommend(last);
+  if (!result && !advised) return children;
+  return (
+    <section className="card result" aria-label="Result">
+      <h2>{result ? "On a prompt that it was not trained on" : "Result"}</h2>
+      {result && (
+        <>
+          <div className="asked">{result.prompt}</div>
+          <div className="answers">
+            {range(result.answers.length).map((at) => (
+              <AnswerCard
+                key={at}
+                k={at ? at - 1 : null}
+                names={names}
+                text={result.answers[at].text}
+              >
+                {result.answers[at].cut && <small className="muted">Cut at the token limit</small>}
+              </AnswerCard>
+            ))}
+          </div>
+        </>
+      )}
+      {advised && (
+        <p>{describeRecommendation(advised, hypothesisName(advised.hypothesis, names))}</p>
+      )}
+      {children}
+    </section>
+  );
+}
