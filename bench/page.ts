@@ -1,6 +1,7 @@
 import { requestAdapter, summarizeAdapter } from "../src/gpu/adapter.ts";
 import { variantName } from "../src/gpu/variant.ts";
 import { prepareGpu } from "../src/train/prepare-gpu.ts";
+import { compareHypotheses, type HypothesesResult } from "./hypotheses.ts";
 import { compareMatmuls, type MatmulResult } from "./matmul.ts";
 import { compareSteps, type StepResult } from "./step.ts";
 
@@ -9,6 +10,7 @@ export interface PageReport {
   variant: string;
   matmuls: MatmulResult[];
   step: StepResult;
+  hypotheses: HypothesesResult;
 }
 
 declare global {
@@ -24,5 +26,6 @@ globalThis.benchmark = async () => {
     variant: variantName(gpu.variant),
     step: await compareSteps(gpu),
     matmuls: await compareMatmuls(gpu),
+    hypotheses: await compareHypotheses(gpu),
   };
 };

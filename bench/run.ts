@@ -43,11 +43,12 @@ function pytorchTokensPerSecond(): number | null {
 
 const report = await inChromium();
 const pytorch = pytorchTokensPerSecond();
-const { matmuls, step } = report;
+const { matmuls, step, hypotheses } = report;
 const ratios = {
   matmul: Math.min(...matmuls.map(({ ratio }) => ratio)),
   step: step.milliseconds.jax / step.milliseconds.chorale,
   hypotheses: (4 * step.milliseconds.checkpointed) / step.milliseconds.fourHypotheses,
+  shared: hypotheses.three / hypotheses.one,
   useful: step.gflops.step / step.gflops.matmul,
 };
 
@@ -78,6 +79,7 @@ if (process.argv.includes("--json")) {
     })),
   );
   table("Training step (median ms)", [step.milliseconds]);
+  table("A step of the whole SmolLM2-135M, by hypotheses (median ms)", [hypotheses]);
   table("Tokens a second (PyTorch is native CPU code, and faster than a software GPU)", [
     { ...step.tokensPerSecond, pytorch },
   ]);

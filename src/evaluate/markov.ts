@@ -22,8 +22,6 @@ export const MARKOV_RECIPE = {
   num_hyps: 2,
   r: 4,
   lora_alpha: 8,
-  // Any share for the loser pulls each matrix towards the other chain.
-  wta_training_mode: "wta",
   learning_rate: 0.005,
   per_device_train_batch_size: 32,
   max_steps: 100,
