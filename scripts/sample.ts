@@ -51,8 +51,9 @@ export const KINDS: Record<string, { write: Writer; pattern: RegExp }> = {
   },
   record: {
     pattern: /^\{/,
+    // After a space a word has the tokens that it has in the prompt, so the starter can copy it.
     write: (creature, place, random) =>
-      JSON.stringify({ who: creature, where: place, when: random.pick(TIMES) }),
+      JSON.stringify({ who: `the ${creature}`, where: `the ${place}`, when: random.pick(TIMES) }),
   },
   question: {
     pattern: /\?$/,
