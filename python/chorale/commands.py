@@ -12,8 +12,9 @@ from accelerate import Accelerator
 from . import ChoraleError
 from .data import labels_of, read_examples, suggested_task
 from .model import describe_model, fit_to_model, load_adapters, load_base, new_adapters
-from .plan import plan_run, tokenize_all
-from .recipe import SETTINGS, Recipe, parse_recipe, value_from_text
+from .parameters import layers_alike, trained_parameters
+from .plan import plan_run, shared_layers, tokenize_all
+from .recipe import SETTINGS, Recipe, parse_recipe, shares_weights, value_from_text
 from .run_folder import (
     ADAPTER_CONFIG,
     adapter_folders,
@@ -21,6 +22,7 @@ from .run_folder import (
     read_json,
     save_run,
     stored_labels,
+    stored_sharing,
 )
 from .scoring import Scorer
 from .tokens import Encode, Encoder, LabelEncoder
@@ -62,6 +64,8 @@ def train(flags: Namespace) -> None:
     examples = read_examples(flags.data)
     inherited = shape | ({"num_hyps": len(folders)} if folders else {})
     given = _recipe(flags, inherited, suggested_task(examples))
+    if len(folders) > 1 and shares_weights(given):
+        given = _recipe(flags, inherited | stored_sharing(flags.adapters), given["task"])
     if given["task"] in ("dpo", "grpo"):
         raise ChoraleError(f"This package does not train {given['task']}. Use TRL, or --task sft.")
     for key, value in (shape | ({"num_hyps": len(folders)} if len(folders) > 1 else {})).items():
@@ -85,7 +89,14 @@ def train(flags: Namespace) -> None:
     model = (
         load_adapters(base, starts, given["lora_dropout"]) if starts else new_adapters(base, given)
     )
-    trainer = Trainer(Scorer(model, accelerator, given["per_device_train_batch_size"]), plan)
+    if starts and not all(each.holders_agree() for each in trained_parameters(model, plan.recipe)):
+        raise ChoraleError(
+            "The adapters to start from differ in weights that this recipe would share. "
+            "Leave wta_training_mode, hypothesis_layers and hypothesis_rank unset."
+        )
+    batch_size = given["per_device_train_batch_size"]
+    scorer = Scorer(model, accelerator, batch_size, shared_layers(plan.recipe, config))
+    trainer = Trainer(scorer, plan)
 
     flags.out.mkdir(parents=True, exist_ok=True)
     facts = {
@@ -125,7 +136,8 @@ def evaluate(flags: Namespace) -> None:
         raise ChoraleError("No row could be scored. The warnings above say why.")
     base = load_base(flags.model, recipe, accelerator.device, flags.dtype, labels=labels)
     model = load_adapters(base, folders) if folders else base
-    scorer = Scorer(model, accelerator, recipe["per_device_train_batch_size"])
+    alike = layers_alike(model) if len(folders) > 1 else 0
+    scorer = Scorer(model, accelerator, recipe["per_device_train_batch_size"], alike)
     if not flags.per_example:
         tokens = sum(len(example.supervised) for example in examples)
         accelerator.print(

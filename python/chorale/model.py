@@ -152,18 +152,27 @@ def label_logits(model: Any, examples: Sequence[Tokenized]) -> Tensor:
     return logits.float()
 
 
+def padded_tokens(examples: Sequence[Tokenized], device: torch.device) -> Tensor:
+    """Padding comes last, where causal attention never looks."""
+    rows = [torch.tensor(example.tokens, device=device) for example in examples]
+    return pad_sequence(rows, batch_first=True)
+
+
 def token_losses(model: Any, examples: Sequence[Tokenized]) -> list[Tensor]:
     """-log p of each supervised token, or of the label, under the active adapter."""
     if examples[0].label_id is not None:
         truths = torch.tensor([example.label_id for example in examples], device=model.device)
         return list(cross_entropy(label_logits(model, examples), truths, reduction="none")[:, None])
-    rows = [torch.tensor(example.tokens, device=model.device) for example in examples]
-    # Padding comes last, where causal attention never looks.
-    logits = model(input_ids=pad_sequence(rows, batch_first=True), use_cache=False).logits
-    losses = []
-    for row, scores, example in zip(rows, logits, examples, strict=True):
-        positions = torch.tensor(example.supervised, device=model.device)
-        losses.append(
-            cross_entropy(scores[positions - 1].float(), row[positions], reduction="none")
-        )
-    return losses
+    tokens = padded_tokens(examples, model.device)
+    places = [(row, at) for row, example in enumerate(examples) for at in example.supervised]
+    rows, positions = torch.tensor(places, device=model.device).T
+    # The head is given only the rows whose predictions count.
+    hook = model.get_output_embeddings().register_forward_pre_hook(
+        lambda _, inputs: inputs[0][rows, positions - 1][None]
+    )
+    try:
+        logits = model(input_ids=tokens, use_cache=False).logits[0]
+    finally:
+        hook.remove()
+    losses = cross_entropy(logits.float(), tokens[rows, positions], reduction="none")
+    return list(torch.split(losses, [len(example.supervised) for example in examples]))

@@ -9,7 +9,7 @@ from typing import Any
 
 from . import ChoraleError
 from .data import Example, split
-from .recipe import Recipe
+from .recipe import Recipe, shares_weights
 from .seeded import Random
 from .tokens import Encode, Tokenized, Unusable
 
@@ -77,15 +77,27 @@ def plan_run(
 
     settle("num_train_epochs", min(3, max(1, math.floor(100 / per_epoch + 0.5))))
     steps = max(0, recipe["max_steps"]) or math.ceil(recipe["num_train_epochs"] * per_epoch)
-    several = recipe["num_hyps"] > 1
+    separate = recipe["num_hyps"] > 1 and not shares_weights(recipe)
     ticks = steps / (1 if recipe["wta_params_schedule_mode"] == "global_step" else per_epoch)
     cooling = min(1, recipe["wta_params_fin_temp"] / recipe["wta_params_ini_temp"])
-    settle("warmup_steps", 3 if several and recipe["warmup_ratio"] == 0 and steps >= 40 else 0)
+    settle("warmup_steps", 3 if separate and recipe["warmup_ratio"] == 0 and steps >= 40 else 0)
     settle("eval_steps", math.ceil(steps / 4))
-    settle("learning_rate", float(f"{min(0.002, 0.5 / config.hidden_size):.2g}"))
+    rate = min(0.004, 1 / config.hidden_size) / (1 if recipe["task"] == "sft" else 2)
+    settle("learning_rate", float(f"{rate:.2g}"))
     settle("beta", 0)
-    settle("loss_normalization", "example" if several else "token")
+    if shares_weights(recipe):
+        settle("hypothesis_layers", max(1, config.num_hidden_layers // 5))
+        settle("hypothesis_rank", math.ceil(recipe["r"] / 16))
+        recipe["hypothesis_layers"] = min(recipe["hypothesis_layers"], config.num_hidden_layers)
+        recipe["hypothesis_rank"] = min(recipe["hypothesis_rank"], recipe["r"])
+    settle("loss_normalization", "example" if separate else "token")
     settle("wta_params_decay_rate", cooling ** (1 / max(1, 0.8 * ticks)))
     return Plan(
         recipe, training, [each for each in tokenize_all(held_out, encode, warn) if each], steps
     )
+
+
+def shared_layers(recipe: Recipe, config: Any) -> int:
+    """How many layers lie below those in which the hypotheses differ, by a settled recipe."""
+    sharing = shares_weights(recipe)
+    return int(config.num_hidden_layers - recipe["hypothesis_layers"]) if sharing else 0

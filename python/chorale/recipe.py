@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,14 @@ Recipe = dict[str, Any]
 
 SCHEMA = json.loads(Path(__file__).with_name("recipe.schema.json").read_text("utf-8"))
 SETTINGS: dict[str, dict[str, Any]] = SCHEMA["properties"]
+# Whichever of r and lora_alpha is left unset follows the other, to give this scale.
+SCALE = 2
+# For a recipe that implies separate adapters, and names no mode.
+SEPARATE_MODE = "relaxed-wta"
+
+
+def shares_weights(recipe: Recipe) -> bool:
+    return bool(recipe["wta_training_mode"] == "balanced-wta" and recipe["num_hyps"] > 1)
 
 
 def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
@@ -24,7 +33,13 @@ def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
             raise ChoraleError(f'"{key}" is not a recipe key. Did you mean "{nearest}"?')
         for error in Draft202012Validator(SETTINGS[key]).iter_errors(value):
             raise ChoraleError(f"{key} cannot be {json.dumps(value)}: {error.message}.")
-    recipe = {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
+    recipe: Recipe = {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
+    if "wta_training_mode" not in given and any(key.startswith("wta_") for key in given):
+        recipe["wta_training_mode"] = SEPARATE_MODE
+    if recipe["lora_alpha"] is None:
+        recipe["lora_alpha"] = SCALE * recipe["r"] ** (0.5 if recipe["use_rslora"] else 1)
+    elif "r" not in given and not recipe["use_rslora"]:
+        recipe["r"] = min(math.ceil(recipe["lora_alpha"] / SCALE), SETTINGS["r"]["maximum"])
     if "task" not in given and given.get("num_hyps", 1) == 1:
         recipe["task"] = suggested
     if recipe["task"] == "sft":

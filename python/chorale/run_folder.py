@@ -9,6 +9,7 @@ from typing import Any
 from . import ChoraleError
 from .model import adapter_name
 from .plan import Plan
+from .recipe import SEPARATE_MODE
 
 FORMAT_VERSION = 2
 ADAPTER_CONFIG = "adapter_config.json"
@@ -40,6 +41,14 @@ def stored_labels(folders: Sequence[Path]) -> list[str] | None:
         return None
     names = read_json(folders[0] / "config.json").get("id2label", {})
     return [names[str(index)] for index in range(len(names))] or None
+
+
+def stored_sharing(start: Path) -> dict[str, object]:
+    """The settings under which several hypotheses go on sharing what they do now, if anything."""
+    recipe = read_json(start / "recipe.json") if (start / "recipe.json").exists() else {}
+    if recipe.get("wta_training_mode") != "balanced-wta":
+        return {"wta_training_mode": SEPARATE_MODE}
+    return {key: recipe.get(key) for key in ("hypothesis_layers", "hypothesis_rank")}
 
 
 def inherited_facts(start: Path) -> dict[str, object]:

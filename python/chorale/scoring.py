@@ -1,55 +1,93 @@
 """Losses of examples under every hypothesis, with the work shared among the processes."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import torch
 from accelerate import Accelerator
+from peft.tuners.tuners_utils import BaseTunerLayer
 from torch import Tensor
 
+from .layers import LowerLayers, find_layers
 from .model import label_logits, token_losses
 from .tokens import Tokenized
 
 
 class Scorer:
-    def __init__(self, model: Any, accelerator: Accelerator, batch_size: int) -> None:
+    def __init__(
+        self, model: Any, accelerator: Accelerator, batch_size: int, shared_layers: int = 0
+    ) -> None:
+        """In the first `shared_layers`, every hypothesis must have the same weights."""
         self.model = model
         self.accelerator = accelerator
         self.batch_size = batch_size
         self.adapters: list[str | None] = list(getattr(model, "peft_config", [None]))
+        self.lower = LowerLayers(model, shared_layers) if shared_layers else None
+        differing = find_layers(model)[1][shared_layers:] if shared_layers else model
+        self.switched: list[Any] = [
+            each for each in differing.modules() if isinstance(each, BaseTunerLayer)
+        ]
 
-    def batches(
-        self, examples: Sequence[Tokenized], wanted: Tensor
-    ) -> Iterator[tuple[list[int], int, Tensor]]:
-        """This process's part of the wanted [example, hypothesis] pairs: rows, k, summed losses."""
-        own = range(self.accelerator.process_index, len(examples), self.accelerator.num_processes)
-        for k, adapter in enumerate(self.adapters):
-            if adapter:
-                self.model.set_adapter(adapter)
-            rows = [row for row in own if wanted[row, k]]
-            for start in range(0, len(rows), self.batch_size):
-                batch = rows[start : start + self.batch_size]
-                losses = token_losses(self.model, [examples[row] for row in batch])
-                yield batch, k, torch.stack([each.sum() for each in losses])
+    def rounds(self, count: int) -> Iterator[tuple[slice, list[int]]]:
+        """Runs of rows with a batch for each process, and this process's rows among them."""
+        processes = self.accelerator.num_processes
+        for start in range(0, count, self.batch_size * processes):
+            end = min(count, start + self.batch_size * processes)
+            yield (
+                slice(start, end),
+                list(range(end - start))[self.accelerator.process_index :: processes],
+            )
+
+    def run_lower(self, batch: Sequence[Tokenized]) -> Tensor | None:
+        return self.lower.run(batch) if self.lower and batch else None
+
+    def run_upper(
+        self, batch: Sequence[Tokenized], hidden: Tensor | None, rows: list[int], k: int
+    ) -> Tensor:
+        """The summed losses of some rows of a batch under hypothesis k, given `run_lower`'s."""
+        if len(self.adapters) > 1:
+            for module in self.switched:
+                module.set_adapter(self.adapters[k])
+        examples = [batch[row] for row in rows]
+        width = max(len(example.tokens) for example in examples)
+        with (
+            self.lower.replaced_by(hidden[rows, :width])
+            if self.lower and hidden is not None
+            else nullcontext()
+        ):
+            return torch.stack([each.sum() for each in token_losses(self.model, examples)])
+
+    @torch.no_grad()
+    def score(self, batch: Sequence[Tokenized], hidden: Tensor | None) -> Tensor:
+        """[example, hypothesis]"""
+        table = torch.zeros(len(batch), len(self.adapters))
+        for k in range(len(self.adapters) if batch else 0):
+            table[:, k] = self.run_upper(batch, hidden, list(range(len(batch))), k).cpu()
+        return table
 
     def total(self, own: Tensor) -> Tensor:
         """The sum over all processes."""
         summed: Tensor = self.accelerator.reduce(own.to(self.accelerator.device), "sum")
         return summed.to(own.device)
 
+    @torch.no_grad()
     def summed_losses(self, examples: Sequence[Tokenized]) -> Tensor:
         """[example, hypothesis]"""
         table = torch.zeros(len(examples), len(self.adapters))
-        with torch.no_grad():
-            for rows, k, losses in self.batches(examples, torch.ones_like(table)):
-                table[rows, k] = losses.cpu()
+        # Batches of like lengths have little padding.
+        order = sorted(range(len(examples)), key=lambda row: len(examples[row].tokens))
+        for span, own in self.rounds(len(order)):
+            rows = [order[span][row] for row in own]
+            batch = [examples[row] for row in rows]
+            table[rows] = self.score(batch, self.run_lower(batch))
         return self.total(table).double()
 
     def summary(self, examples: Sequence[Tokenized]) -> dict[str, object]:
         """An evaluation line of metrics.jsonl, less its step."""
         if examples[0].label_id is not None:
             return self._label_summary(examples)
-        return self._loss_summary(examples, self.summed_losses(examples))
+        return loss_summary(examples, self.summed_losses(examples))
 
     def _label_summary(self, examples: Sequence[Tokenized]) -> dict[str, object]:
         count = self.model.config.num_labels
@@ -65,19 +103,20 @@ class Scorer:
         confusion = torch.bincount(pairs, minlength=count**2).view(count, count).double()
         f1 = 2 * confusion.diag() / (confusion.sum(dim=0) + confusion.sum(dim=1))
         losses = torch.nn.functional.cross_entropy(logits, truths, reduction="none")
-        return self._loss_summary(examples, losses[:, None]) | {
+        return loss_summary(examples, losses[:, None]) | {
             "eval_accuracy": confusion.trace().item() / len(examples),
             "eval_macro_f1": f1.nanmean().item(),
         }
 
-    def _loss_summary(self, examples: Sequence[Tokenized], losses: Tensor) -> dict[str, object]:
-        tokens = sum(len(example.supervised) for example in examples)
-        best = losses.amin(dim=1, keepdim=True)
-        mixture = best[:, 0] - (best - losses).exp().mean(dim=1).log()
-        tied = (losses == best).double()
-        return {
-            "eval_loss": best.sum().item() / tokens,
-            "eval_mixture_loss": mixture.sum().item() / tokens,
-            "eval_hyp_loss": (losses.sum(dim=0) / tokens).tolist(),
-            "eval_hyp_wins": (tied / tied.sum(dim=1, keepdim=True)).sum(dim=0).tolist(),
-        }
+
+def loss_summary(examples: Sequence[Tokenized], losses: Tensor) -> dict[str, object]:
+    tokens = sum(len(example.supervised) for example in examples)
+    best = losses.amin(dim=1, keepdim=True)
+    mixture = best[:, 0] - (best - losses).exp().mean(dim=1).log()
+    tied = (losses == best).double()
+    return {
+        "eval_loss": best.sum().item() / tokens,
+        "eval_mixture_loss": mixture.sum().item() / tokens,
+        "eval_hyp_loss": (losses.sum(dim=0) / tokens).tolist(),
+        "eval_hyp_wins": (tied / tied.sum(dim=1, keepdim=True)).sum(dim=0).tolist(),
+    }

@@ -13,11 +13,13 @@ from transformers import get_scheduler
 
 from . import ChoraleError
 from .model import set_training
+from .parameters import trained_parameters
 from .plan import Plan
+from .recipe import shares_weights
 from .scoring import Scorer
 from .seeded import Random
 from .tokens import Tokenized
-from .winner import choose_exemplars, pick_winners, sample_losers, shares, temperature_at
+from .winner import Balance, choose_exemplars, pick_winners, sample_losers, shares, temperature_at
 
 Line = dict[str, Any]
 
@@ -37,11 +39,11 @@ class Trainer:
         self.best_loss = math.inf
         self.stale = 0
         self.exemplars = choose_exemplars(plan)
-        self.parameters = [
-            each
-            for name, each in scorer.model.named_parameters()
-            if ".lora_" in name or ".modules_to_save." in name
-        ]
+        self.balance = Balance(self.exemplars) if shares_weights(recipe) else None
+        self.trained = trained_parameters(scorer.model, recipe)
+        self.parameters = [each.values for each in self.trained]
+        for each in self.trained:
+            each.publish()
         kind = AdamW8bit if recipe["optim"].endswith("8bit") else torch.optim.AdamW
         self.optimizer = kind(
             self.parameters, lr=recipe["learning_rate"], weight_decay=recipe["weight_decay"]
@@ -97,31 +99,60 @@ class Trainer:
         recipe, scorer = self.recipe, self.scorer
         set_training(scorer.model, True)
         tokens = torch.tensor([[len(each.supervised)] for each in examples], dtype=torch.float64)
-        several = recipe["num_hyps"] > 1
-        losses = scorer.summed_losses(examples) if several else torch.zeros_like(tokens)
-        _require_finite(losses, step + 1)
-        lots = Random(recipe["seed"], "ties", step)
-        winners = pick_winners(losses / tokens, examples, self.exemplars, lots)
         divisor = (
-            tokens.sum() if recipe["loss_normalization"] == "token" else tokens * len(examples)
+            tokens.sum().expand_as(tokens)
+            if recipe["loss_normalization"] == "token"
+            else tokens * len(examples)
         )
-        exact = used = shares(losses / tokens, winners, recipe, temperature)
-        if recipe["wta_sample_losers"] and recipe["wta_training_mode"] == "relaxed-wta":
-            used = sample_losers(exact, winners, Random(recipe["seed"], "losers", step))
-        weights = used / divisor
-
-        seen = torch.zeros(losses.shape)
-        for rows, k, summed in scorer.batches(examples, weights != 0):
-            scorer.accelerator.backward((summed * weights[rows, k].to(summed)).sum())
-            seen[rows, k] = summed.detach().cpu()
-        losses = losses if several else scorer.total(seen).double()
+        several = recipe["num_hyps"] > 1
+        losses = torch.zeros(len(examples), recipe["num_hyps"], dtype=torch.float64)
+        exact = torch.zeros_like(losses)
+        winners = torch.zeros(len(examples), dtype=torch.int64)
+        ties, losers = (Random(recipe["seed"], purpose, step) for purpose in ("ties", "losers"))
+        for span, own in scorer.rounds(len(examples)):
+            batch = [examples[span][row] for row in own]
+            below = scorer.run_lower(batch)
+            # The winners' gradients gather here, and then go through the lower layers together.
+            hidden = None if below is None else below.detach().requires_grad_()
+            if several:
+                losses[span][own] = scorer.score(batch, hidden).double()
+                losses[span] = scorer.total(losses[span].float())
+                _require_finite(losses, step + 1)
+            means = losses[span] / tokens[span]
+            ranked = self.balance.adjusted(losses[span], examples[span]) if self.balance else means
+            winners[span] = pick_winners(ranked, examples[span], self.exemplars, ties)
+            exact[span] = used = shares(means, winners[span], recipe, temperature)
+            if (
+                several
+                and recipe["wta_sample_losers"]
+                and recipe["wta_training_mode"] == "relaxed-wta"
+            ):
+                used = sample_losers(used, winners[span], losers)
+            seen = self._backward(batch, hidden, (used / divisor[span])[own])
+            if below is not None and hidden is not None and below.requires_grad:
+                torch.autograd.backward(below, hidden.grad)
+            if not several:
+                losses[span][own] = seen
+        if not several:
+            losses = scorer.total(losses.float()).double()
+        if self.balance:
+            self.balance.record(winners)
         return Verdicts((exact * losses / divisor).sum().item(), losses / tokens, winners)
 
+    def _backward(
+        self, batch: Sequence[Tokenized], hidden: Tensor | None, weights: Tensor
+    ) -> Tensor:
+        """Of the [example, hypothesis] pairs that have a weight. Gives their summed losses."""
+        seen = torch.zeros_like(weights)
+        for k, column in enumerate(weights.T):
+            if rows := column.nonzero().flatten().tolist():
+                summed = self.scorer.run_upper(batch, hidden, rows, k)
+                self.scorer.accelerator.backward((summed * column[rows].to(summed)).sum())
+                seen[rows, k] = summed.detach().cpu().double()
+        return seen
+
     def _update(self, step: int) -> float:
-        # A hypothesis that won nothing still moves by its momentum.
-        own = [
-            torch.zeros_like(each) if each.grad is None else each.grad for each in self.parameters
-        ]
+        own = [each.take_gradient() for each in self.trained]
         summed = self.scorer.total(torch.cat([each.flatten() for each in own]))
         for each, gradient in zip(
             self.parameters, torch.split(summed, [each.numel() for each in own]), strict=True
@@ -134,6 +165,8 @@ class Trainer:
         self.optimizer.step()
         self.schedule.step()
         self.optimizer.zero_grad()
+        for trained in self.trained:
+            trained.publish()
         return norm.item()
 
 

@@ -6,11 +6,17 @@ import torch
 from torch import Tensor
 
 from .plan import Plan
-from .recipe import Recipe
+from .recipe import Recipe, shares_weights
 from .seeded import Random
 from .tokens import Tokenized
 
 EXEMPLAR_CANDIDATES = 64
+# By plain distances, a common kind would get a second exemplar before a rare kind got its first.
+DISTANCE_POWER = 8
+# These three are in nats of an example's summed loss.
+LIKENESS_BONUS = 20
+HANDICAP_RATE = 2
+HANDICAP_LIMIT = 1
 
 
 def _answer(example: Tokenized) -> set[int]:
@@ -26,6 +32,8 @@ def choose_exemplars(plan: Plan) -> list[set[int]]:
     random = Random(plan.recipe["seed"], "exemplars")
     answers = [_answer(example) for example in plan.shuffled(random)[:EXEMPLAR_CANDIDATES]]
     table = [[_likeness(a, b) for b in answers] for a in answers]
+    if shares_weights(plan.recipe):
+        table = [[1 - (1 - each) ** DISTANCE_POWER for each in row] for row in table]
     nearest = [0.0] * len(answers)
     chosen = []
     for _ in range(plan.recipe["num_hyps"]):
@@ -34,6 +42,25 @@ def choose_exemplars(plan: Plan) -> list[set[int]]:
         chosen.append(answers[best])
         nearest = options[best]
     return random.shuffled(chosen)
+
+
+class Balance:
+    """What `balanced-wta` adds to the summed losses before it picks the winners."""
+
+    def __init__(self, exemplars: Sequence[set[int]]) -> None:
+        self.exemplars = exemplars
+        self.handicaps = torch.zeros(len(exemplars), dtype=torch.float64)
+
+    def adjusted(self, losses: Tensor, examples: Sequence[Tokenized]) -> Tensor:
+        """Between distinct kinds the bonus outweighs the handicaps, so a common one stays whole."""
+        likeness = [[_likeness(_answer(row), each) for each in self.exemplars] for row in examples]
+        return losses + self.handicaps - LIKENESS_BONUS * losses.new_tensor(likeness)
+
+    def record(self, winners: Tensor) -> None:
+        count = len(self.handicaps)
+        won = winners.bincount(minlength=count).double() / len(winners)
+        self.handicaps += HANDICAP_RATE * (won - 1 / count)
+        self.handicaps.clamp_(-HANDICAP_LIMIT, HANDICAP_LIMIT)
 
 
 def pick_winners(

@@ -1,0 +1,36 @@
+"""Base models, made quick for a CPU: 4-bit weights are decoded once, and products are bfloat16."""
+
+from functools import cache
+from typing import Any
+
+import torch
+from bitsandbytes.functional import dequantize_4bit
+
+from chorale.model import describe_model, load_base
+from chorale.recipe import parse_recipe
+from corpora import ROOT
+from parity.real_models import model_folder
+
+
+def is_rounded(name: str) -> bool:
+    """The Markov model is too small to gain from it, and its losses are read to four places."""
+    return name != "markov"
+
+
+@cache
+def open_base(name: str) -> tuple[Any, Any]:
+    """The model, quantized as the default recipe says, and its tokenizer."""
+    folder = str(model_folder(name) if name == "smollm2" else ROOT / "public/models" / name)
+    model = load_base(folder, parse_recipe({}))
+    for path, module in list(model.named_modules()):
+        if isinstance(module, torch.nn.Linear):
+            weight = module.weight.data
+            if state := getattr(module.weight, "quant_state", None):
+                weight = dequantize_4bit(weight, state).view(state.shape)
+            plain = torch.nn.Linear(module.in_features, module.out_features, False, "meta")
+            kind = torch.bfloat16 if is_rounded(name) else torch.float32
+            plain.weight = torch.nn.Parameter(weight.to(kind), requires_grad=False)
+            model.set_submodule(path, plain)
+    model.is_loaded_in_4bit = model.is_quantized = False
+    del model.quantization_method, model.hf_quantizer, model.config.quantization_config
+    return model, describe_model(folder)[1]

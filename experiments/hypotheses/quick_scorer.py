@@ -1,0 +1,137 @@
+"""`Scorer` for a Llama on a CPU: examples lie end to end, and products are bfloat16."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import torch
+from accelerate import Accelerator
+from torch import Tensor
+from torch.nn.functional import cross_entropy, pad, scaled_dot_product_attention, silu
+
+from chorale.scoring import Scorer
+from chorale.tokens import Tokenized
+
+# oneDNN compiles a kernel for each shape, so row counts are rounded up to a multiple of this.
+ROW_MULTIPLE = 32
+
+
+def _filled(rows: Tensor) -> Tensor:
+    return pad(rows, (0, 0, 0, -len(rows) % ROW_MULTIPLE))
+
+
+def _attend(heads: list[Tensor], sizes: list[int]) -> Tensor:
+    """Within each example. The last of `sizes` counts the rows that only fill up."""
+    queries, keys, values = (
+        [piece.transpose(1, 2) for piece in torch.split(each.float()[None], sizes, 1)]
+        for each in heads
+    )
+    mixed = [
+        scaled_dot_product_attention(query, key, value, is_causal=True, enable_gqa=True)
+        for query, key, value in zip(queries[:-1], keys, values, strict=False)
+    ]
+    rows = [each.transpose(1, 2) for each in (*mixed, queries[-1].detach())]
+    return torch.cat(rows, 1).view(sum(sizes), -1)
+
+
+class _Adapted(torch.autograd.Function):
+    """x (W + BA)^T for each W, A and B of `matrices`, summed in place."""
+
+    @staticmethod
+    def forward(context: Any, x: Tensor, scale: float, *matrices: Tensor) -> tuple[Tensor, ...]:
+        context.x, context.scale, context.parts, outputs = x, scale, [], []
+        for at in range(0, len(matrices), 3):
+            w, a, b = (each.to(x.dtype) for each in matrices[at : at + 3])
+            low = x @ a.T
+            context.parts.append((w, a, b, low))
+            outputs.append((x @ w.T).addmm_(low, b.T, alpha=scale))
+        return tuple(outputs)
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        of_x = torch.zeros_like(context.x)
+        of_matrices: list[Tensor | None] = []
+        for gradient, (w, a, b, low) in zip(gradients, context.parts, strict=True):
+            of_low = (gradient @ b).mul_(context.scale)
+            if context.needs_input_grad[0]:
+                of_x.addmm_(gradient, w).addmm_(of_low, a)
+            of_b = (low.T.contiguous() @ gradient).T.float().mul_(context.scale)
+            of_matrices += [None, (of_low.T.contiguous() @ context.x).float(), of_b]
+        return of_x, None, *of_matrices
+
+
+class QuickScorer(Scorer):
+    def __init__(self, model: Any, batch_size: int, shared_layers: int) -> None:
+        super().__init__(model, Accelerator(cpu=True), batch_size, shared_layers)
+        self.decoder = model.get_base_model().model
+        self.head = model.get_output_embeddings().weight
+        self.split = shared_layers
+        self.turns = self.decoder.rotary_emb(torch.zeros(1), torch.arange(1024)[None])
+        for name, each in model.named_parameters():
+            each.requires_grad = ".lora_" in name
+
+    def _project(self, x: Tensor, k: int, *modules: Any) -> Sequence[Tensor]:
+        name = self.adapters[k]
+        matrices = [
+            part.weight
+            for each in modules
+            for part in (each.base_layer, each.lora_A[name], each.lora_B[name])
+        ]
+        apply: Any = _Adapted.apply
+        outputs: Sequence[Tensor] = apply(x, modules[0].scaling[name], *matrices)
+        return outputs
+
+    def _normed(self, hidden: Tensor, norm: Any) -> Tensor:
+        scales = (hidden.square().mean(-1, keepdim=True) + norm.variance_epsilon).rsqrt()
+        normed: Tensor = (hidden * scales).to(self.head.dtype) * norm.weight.to(self.head.dtype)
+        return normed
+
+    def _layers(
+        self, layers: Any, hidden: Tensor, lengths: list[int], k: int, kept: Tensor | None = None
+    ) -> Tensor:
+        """With `kept`, the last layer puts out only those rows."""
+        sizes = [*lengths, len(hidden) - sum(lengths)]
+        positions = torch.cat([torch.arange(size) for size in sizes])
+        cos, sin = (each[0, positions, None].to(self.head.dtype) for each in self.turns)
+        half = cos.shape[-1] // 2
+        sin = torch.cat([-sin[..., :half], sin[..., half:]], -1)
+        for layer in layers:
+            attention, mlp = layer.self_attn, layer.mlp
+            x = self._normed(hidden, layer.input_layernorm)
+            projected = self._project(x, k, attention.q_proj, attention.k_proj, attention.v_proj)
+            heads = [each.view(len(x), -1, 2 * half) for each in projected]
+            heads[:2] = [torch.addcmul(each * cos, each.roll(half, -1), sin) for each in heads[:2]]
+            x = _attend(heads, sizes).to(x.dtype)
+            if kept is not None and layer is layers[-1]:
+                x, hidden = (_filled(each.index_select(0, kept)) for each in (x, hidden))
+            hidden = hidden + self._project(x, k, attention.o_proj)[0].float()
+            x = self._normed(hidden, layer.post_attention_layernorm)
+            gate, up = self._project(x, k, mlp.gate_proj, mlp.up_proj)
+            hidden = hidden + self._project(silu(gate) * up, k, mlp.down_proj)[0].float()
+        return hidden
+
+    def run_lower(self, batch: Sequence[Tokenized]) -> Tensor:
+        tokens = torch.tensor([token for each in batch for token in each.tokens])
+        hidden = _filled(self.decoder.embed_tokens(tokens))
+        lengths = [len(each.tokens) for each in batch]
+        return self._layers(self.decoder.layers[: self.split], hidden, lengths, 0)
+
+    def run_upper(
+        self, batch: Sequence[Tokenized], hidden: Tensor | None, rows: list[int], k: int
+    ) -> Tensor:
+        assert hidden is not None
+        edges = [0, *accumulate(len(each.tokens) for each in batch)]
+        hidden = _filled(torch.cat([hidden[edges[row] : edges[row + 1]] for row in rows]))
+        examples = [batch[row] for row in rows]
+        lengths = [len(each.tokens) for each in examples]
+        kept, truths, owners = torch.tensor(
+            [
+                (start + at - 1, examples[row].tokens[at], row)
+                for row, start in enumerate(accumulate([0, *lengths[:-1]]))
+                for at in examples[row].supervised
+            ]
+        ).T
+        hidden = self._layers(self.decoder.layers[self.split :], hidden, lengths, k, kept)
+        logits = self._normed(hidden, self.decoder.norm) @ self.head.T
+        losses = cross_entropy(logits[: len(kept)].float(), truths, reduction="none")
+        return torch.zeros(len(rows)).index_add(0, owners, losses)

@@ -1,0 +1,99 @@
+"""One training run through `python/chorale`, and what it loses on held-out data."""
+
+import copy
+import hashlib
+import json
+import time
+from dataclasses import asdict, dataclass, replace
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from bases import open_base
+from chorale.data import Example
+from chorale.model import new_adapters
+from chorale.plan import Plan, plan_run, shared_layers
+from chorale.recipe import Recipe, parse_recipe
+from chorale.scoring import loss_summary
+from chorale.tokens import Encode, Encoder, Tokenized
+from chorale.train import Trainer
+from corpora import Corpus, read_corpus
+from quick_scorer import QuickScorer
+
+Result = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: str
+    data: str
+    examples: int
+    seed: int
+    recipe: Recipe
+
+
+def _symbols(example: Example) -> Tokenized:
+    """The Markov model has no end token, which `Encoder` needs."""
+    tokens = [0, *(2 + int(each) for each in example["prompt"] + example["completion"])]
+    return Tokenized(tokens, list(range(2, len(tokens))))
+
+
+def _purity(losses: Tensor, kinds: list[int]) -> Result:
+    """Which hypothesis takes which kind is arbitrary, so the best one-to-one pairing counts."""
+    count = losses.shape[1]
+    table = torch.zeros(count, count, dtype=torch.int64)
+    for kind, winner in zip(kinds, losses.argmin(dim=1).tolist(), strict=True):
+        table[kind, winner] += 1
+    matched = max(table[range(count), each].sum().item() for each in permutations(range(count)))
+    return {"purity": matched / len(kinds), "wins_by_kind": table.tolist()}
+
+
+def settled(trial: Trial, corpus: Corpus) -> Plan:
+    base, tokenizer = open_base(trial.model)
+    given = parse_recipe({**trial.recipe, "seed": trial.seed})
+    encode: Encode = _symbols if trial.model == "markov" else Encoder(tokenizer, given)
+    training = corpus.training[: trial.examples]
+    return plan_run(given, base.config, encode, training, corpus.held_out, print)
+
+
+def name_of(trial: Trial, recipe: Recipe) -> str:
+    """By the settled recipe, so that a change of defaults never finds a stale result."""
+    facts = json.dumps([trial.examples, recipe], sort_keys=True).encode()
+    return f"{trial.model}-{trial.data.replace(' ', '-')}-{hashlib.sha256(facts).hexdigest()[:10]}"
+
+
+def train(trial: Trial, corpus: Corpus) -> tuple[Any, Result]:
+    base, _ = open_base(trial.model)
+    plan = settled(trial, corpus)
+    weights = {id(each): each for each in base.parameters()}
+    model = new_adapters(copy.deepcopy(base, weights), plan.recipe)
+    batch_size = plan.recipe["per_device_train_batch_size"]
+    scorer = QuickScorer(model, batch_size, shared_layers(plan.recipe, base.config))
+    trainer = Trainer(scorer, replace(plan, held_out=[]))
+    started = time.process_time()
+    log = [line for _, lines in trainer.run() for line in lines]
+    losses = scorer.summed_losses(plan.held_out)
+    result = {
+        **loss_summary(plan.held_out, losses),
+        "recipe": plan.recipe,
+        "weights": sum(each.numel() for each in trainer.parameters),
+        "wins_by_step": [line["hyp_wins"] for line in log],
+        "seconds": time.process_time() - started,
+    }
+    if "kind" in corpus.held_out[0] and losses.shape[1] > 1:
+        result |= _purity(losses, [each["kind"] for each in corpus.held_out])
+    return model, result
+
+
+def measured(trial: Trial, data: Path, out: Path) -> Result:
+    """A trial that `out` holds already is not run again."""
+    corpus = read_corpus(trial.data, data, trial.seed)
+    path = out / f"{name_of(trial, settled(trial, corpus).recipe)}.json"
+    if not path.exists():
+        _, result = train(trial, corpus)
+        out.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps({"trial": asdict(trial), **result}))
+    return dict(json.loads(path.read_text()))

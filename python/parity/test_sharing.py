@@ -1,0 +1,104 @@
+"""Shared hypotheses in the Python package: what they share, and that sharing work is exact."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from accelerate import Accelerator
+from safetensors.torch import load_file
+
+from chorale.scoring import Scorer
+from chorale.tokens import Tokenized
+
+from .conftest import ROOT, STARTER, flags, pytorch, read_lines, write_lines
+from .tiny import CONFIGS, tiny_model
+
+SAMPLE = read_lines(ROOT / "public/samples/three-voices.jsonl")
+RANK, OWN = 4, 1
+SHORT = {"model": STARTER, "quantization": "none", "max_steps": 3, "eval_fraction": 0}
+SHAPE = {"r": RANK, "hypothesis_rank": OWN, "hypothesis_layers": 2}
+
+
+@pytest.fixture
+def settings(tmp_path):
+    return {**SHORT, "data": write_lines(tmp_path / "data.jsonl", SAMPLE[:9])}
+
+
+def adapters(run):
+    return [load_file(run / f"lora{k}/adapter_model.safetensors") for k in range(3)]
+
+
+def assert_shared(run):
+    first, *others = adapters(run)
+    for other in others:
+        for name, values in first.items():
+            differs = values != other[name]
+            if "magnitude" in name or ".layers.0." in name or ".layers.1." in name:
+                assert not differs.any(), name
+            else:
+                by_rank = differs.any(dim=1 if "lora_A" in name else 0)
+                assert by_rank.tolist() == [False] * (RANK - OWN) + [True] * OWN, name
+
+
+def assert_same_course(run, other):
+    for ours, theirs in zip(
+        *(read_lines(each / "metrics.jsonl") for each in (run, other)), strict=True
+    ):
+        for key in ("hyp_loss", "hyp_wins", "grad_norm"):
+            np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-3, err_msg=key)
+
+
+def test_only_the_last_ranks_of_the_top_layers_differ(tmp_path, settings):
+    options = {"use_dora": True, "lora_dropout": 0.1, "gradient_checkpointing": True}
+    pytorch("train", out=tmp_path / "first", **settings, **SHAPE, **options)
+    assert_shared(tmp_path / "first")
+    pytorch("train", out=tmp_path / "next", adapters=tmp_path / "first", **settings)
+    assert_shared(tmp_path / "next")
+    with pytest.raises(SystemExit, match="differ in weights that this recipe would share"):
+        pytorch(
+            "train",
+            out=tmp_path / "less",
+            adapters=tmp_path / "first",
+            hypothesis_layers=1,
+            **settings,
+        )
+
+
+def test_separate_adapters_stay_separate(tmp_path, settings):
+    settings["max_steps"] = 1
+    pytorch("train", out=tmp_path / "first", wta_params_epsilon=0.1, r=RANK, **settings)
+    pytorch("train", out=tmp_path / "next", adapters=tmp_path / "first", **settings)
+    first, second, _ = adapters(tmp_path / "next")
+    assert not any(torch.equal(first[name], second[name]) for name in first)
+
+
+def test_running_the_lower_layers_once_changes_nothing(tmp_path, settings, monkeypatch):
+    pytorch("train", out=tmp_path / "once", gradient_checkpointing=True, **settings, **SHAPE)
+    monkeypatch.setattr("chorale.commands.shared_layers", lambda *_: 0)
+    pytorch("train", out=tmp_path / "each", **settings, **SHAPE)
+    assert_same_course(tmp_path / "once", tmp_path / "each")
+
+
+def test_two_processes_train_as_one_does(tmp_path, settings):
+    # torchrun would read --r as short for one of its own flags.
+    recipe = write_lines(tmp_path / "recipe.json", [SHAPE])
+    settings |= {
+        "recipe": recipe,
+        "per_device_train_batch_size": 2,
+        "gradient_accumulation_steps": 4,
+    }
+    pytorch("train", out=tmp_path / "one", **settings)
+    launch = "-m torch.distributed.run --standalone --local-addr=127.0.0.1 --nproc-per-node=2"
+    command = ["-m", "chorale", "train", "--cpu", *flags(out=tmp_path / "two", **settings)]
+    subprocess.run([sys.executable, *launch.split(), *command], check=True)
+    assert_same_course(tmp_path / "one", tmp_path / "two")
+
+
+@pytest.mark.parametrize("name", CONFIGS)
+def test_every_architecture_can_be_run_in_two_parts(name):
+    model = tiny_model(CONFIGS[name])
+    examples = [Tokenized(list(range(2, end)), [2, 3]) for end in (7, 12, 9)]
+    whole, parted = (Scorer(model, Accelerator(cpu=True), 2, lower) for lower in (0, 1))
+    torch.testing.assert_close(parted.summed_losses(examples), whole.summed_losses(examples))
