@@ -18,7 +18,7 @@ test("the shipped sample is the generator's, and each answer is of exactly one k
   const counts = Object.values(KINDS).map(
     ({ pattern }) => answers.filter((each) => pattern.test(each)).length,
   );
-  expect(counts).toEqual([200, 200, 200]);
+  expect(counts).toEqual([160, 160, 160]);
 });
 
 test.each(Object.entries(TASK_SAMPLES))(

@@ -77,8 +77,11 @@ export function scenes<T>(
 
 export function sampleText(): string {
   const random = new Random("sample");
+  // A fifth of the scenes is left out, to be tried afterwards. The rest make two passes by default.
+  const isLeftOut = (creature: string, place: string): boolean =>
+    (CREATURES.indexOf(creature) + PLACES.indexOf(place)) % 5 === 1;
   const rows = scenes(random, (prompt, creature, place) =>
-    Object.values(KINDS).map(({ write }) => ({
+    (isLeftOut(creature, place) ? [] : Object.values(KINDS)).map(({ write }) => ({
       messages: [
         { role: "user", content: prompt },
         { role: "assistant", content: write(creature, place, random) },

@@ -18,10 +18,12 @@ from .recipe import SETTINGS, Recipe, parse_recipe, shares_weights, value_from_t
 from .run_folder import (
     ADAPTER_CONFIG,
     adapter_folders,
+    base_settings,
     inherited_facts,
     read_json,
     save_run,
     stored_labels,
+    stored_revision,
     stored_sharing,
 )
 from .scoring import Scorer
@@ -62,7 +64,10 @@ def train(flags: Namespace) -> None:
         key: saved[key] for key in ("r", "lora_alpha", "use_rslora", "use_dora") if key in saved
     }
     examples = read_examples(flags.data)
-    inherited = shape | ({"num_hyps": len(folders)} if folders else {})
+    inherited = shape | (
+        base_settings(flags.adapters) | {"num_hyps": len(folders)} if folders else {}
+    )
+    revision = flags.revision or stored_revision(flags.adapters, flags.model)
     given = _recipe(flags, inherited, suggested_task(examples))
     if len(folders) > 1 and shares_weights(given):
         given = _recipe(flags, inherited | stored_sharing(flags.adapters), given["task"])
@@ -75,7 +80,7 @@ def train(flags: Namespace) -> None:
         raise ChoraleError(f"{flags.out} is not empty, and a run never overwrites. Choose another.")
     accelerator.wait_for_everyone()
 
-    config, tokenizer = describe_model(flags.model, flags.revision)
+    config, tokenizer = describe_model(flags.model, revision)
     given = fit_to_model(given, config)
     held_out = read_examples(flags.eval_data) if flags.eval_data else None
     labels = None
@@ -84,7 +89,7 @@ def train(flags: Namespace) -> None:
         if not labels:
             raise ChoraleError("The adapter to start from names no labels. Leave --adapters out.")
     plan = plan_run(given, config, _encoder(tokenizer, given, labels), examples, held_out, _warn)
-    base = load_base(flags.model, given, accelerator.device, flags.dtype, flags.revision, labels)
+    base = load_base(flags.model, given, accelerator.device, flags.dtype, revision, labels)
     starts = folders * given["num_hyps"] if len(folders) == 1 else folders
     model = (
         load_adapters(base, starts, given["lora_dropout"]) if starts else new_adapters(base, given)
@@ -102,7 +107,7 @@ def train(flags: Namespace) -> None:
     facts = {
         **(inherited_facts(flags.adapters) if flags.adapters else {}),
         "model": flags.model_name or flags.model,
-        "model_revision": flags.revision,
+        "model_revision": revision,
         "data": ", ".join(path.name for path in flags.data),
         "examples": {"training": len(plan.training), "held_out": len(plan.held_out)},
     }
@@ -126,7 +131,8 @@ def evaluate(flags: Namespace) -> None:
     accelerator = _accelerator(flags)
     folders = adapter_folders(flags.adapters) if flags.adapters else []
     stored = flags.adapters / "recipe.json" if flags.adapters else None
-    config, tokenizer = describe_model(flags.model)
+    revision = stored_revision(flags.adapters, flags.model)
+    config, tokenizer = describe_model(flags.model, revision)
     inherited = read_json(stored) if stored and stored.exists() else {}
     recipe = fit_to_model(_recipe(flags, inherited, "sft"), config)
     labels = stored_labels(folders)
@@ -134,7 +140,7 @@ def evaluate(flags: Namespace) -> None:
     examples = [row for row in rows if row]
     if not examples:
         raise ChoraleError("No row could be scored. The warnings above say why.")
-    base = load_base(flags.model, recipe, accelerator.device, flags.dtype, labels=labels)
+    base = load_base(flags.model, recipe, accelerator.device, flags.dtype, revision, labels)
     model = load_adapters(base, folders) if folders else base
     alike = layers_alike(model) if len(folders) > 1 else 0
     scorer = Scorer(model, accelerator, recipe["per_device_train_batch_size"], alike)

@@ -9,7 +9,7 @@ from typing import Any
 
 from . import ChoraleError
 from .data import Example, split
-from .recipe import Recipe, shares_weights
+from .recipe import Recipe, has_swept_defaults, shares_weights
 from .seeded import Random
 from .tokens import Encode, Tokenized, Unusable
 
@@ -82,14 +82,16 @@ def plan_run(
     cooling = min(1, recipe["wta_params_fin_temp"] / recipe["wta_params_ini_temp"])
     settle("warmup_steps", 3 if separate and recipe["warmup_ratio"] == 0 and steps >= 40 else 0)
     settle("eval_steps", math.ceil(steps / 4))
-    rate = min(0.004, 1 / config.hidden_size) / (1 if recipe["task"] == "sft" else 2)
+    rate = min(0.004, 1 / config.hidden_size) / (1 if has_swept_defaults(recipe) else 2)
     settle("learning_rate", float(f"{rate:.2g}"))
     settle("beta", 0)
     if shares_weights(recipe):
         settle("hypothesis_layers", max(1, config.num_hidden_layers // 5))
         settle("hypothesis_rank", math.ceil(recipe["r"] / 16))
-        recipe["hypothesis_layers"] = min(recipe["hypothesis_layers"], config.num_hidden_layers)
-        recipe["hypothesis_rank"] = min(recipe["hypothesis_rank"], recipe["r"])
+        limits = {"hypothesis_layers": config.num_hidden_layers, "hypothesis_rank": recipe["r"]}
+        for key, most in limits.items():
+            if recipe[key] > most:
+                raise ChoraleError(f"{key} can be at most {most}. Lower it, or leave it unset.")
     settle("loss_normalization", "example" if separate else "token")
     settle("wta_params_decay_rate", cooling ** (1 / max(1, 0.8 * ticks)))
     return Plan(

@@ -2,7 +2,6 @@
 
 import difflib
 import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,20 @@ Recipe = dict[str, Any]
 
 SCHEMA = json.loads(Path(__file__).with_name("recipe.schema.json").read_text("utf-8"))
 SETTINGS: dict[str, dict[str, Any]] = SCHEMA["properties"]
-# Whichever of r and lora_alpha is left unset follows the other, to give this scale.
-SCALE = 2
+# An alpha that is left unset gives this scale.
+SCALE = SETTINGS["lora_alpha"]["default"] / SETTINGS["r"]["default"]
+UNSWEPT = {"r": 8, "lora_alpha": 16}
 # For a recipe that implies separate adapters, and names no mode.
 SEPARATE_MODE = "relaxed-wta"
 
 
 def shares_weights(recipe: Recipe) -> bool:
     return bool(recipe["wta_training_mode"] == "balanced-wta" and recipe["num_hyps"] > 1)
+
+
+def has_swept_defaults(recipe: Recipe) -> bool:
+    """The defaults were chosen for these runs. Others have lower ones."""
+    return all(recipe[key] == SETTINGS[key]["default"] for key in ("task", "wta_training_mode"))
 
 
 def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
@@ -36,12 +41,12 @@ def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
     recipe: Recipe = {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
     if "wta_training_mode" not in given and any(key.startswith("wta_") for key in given):
         recipe["wta_training_mode"] = SEPARATE_MODE
-    if recipe["lora_alpha"] is None:
-        recipe["lora_alpha"] = SCALE * recipe["r"] ** (0.5 if recipe["use_rslora"] else 1)
-    elif "r" not in given and not recipe["use_rslora"]:
-        recipe["r"] = min(math.ceil(recipe["lora_alpha"] / SCALE), SETTINGS["r"]["maximum"])
     if "task" not in given and given.get("num_hyps", 1) == 1:
         recipe["task"] = suggested
+    if not has_swept_defaults(recipe):
+        recipe |= {key: value for key, value in UNSWEPT.items() if key not in given}
+    elif "lora_alpha" not in given:
+        recipe["lora_alpha"] = round(SCALE * recipe["r"] ** (0.5 if recipe["use_rslora"] else 1))
     if recipe["task"] == "sft":
         return recipe
     if given.get("num_hyps", 1) != 1:

@@ -51,6 +51,19 @@ def stored_sharing(start: Path) -> dict[str, object]:
     return {key: recipe.get(key) for key in ("hypothesis_layers", "hypothesis_rank")}
 
 
+def base_settings(start: Path) -> dict[str, object]:
+    """How a run's base was held and prompted, which its adapters depend on."""
+    recipe = read_json(start / "recipe.json") if (start / "recipe.json").exists() else {}
+    keys = ("quantization", "double_quant", "chat_format")
+    return {key: recipe[key] for key in keys if key in recipe}
+
+
+def stored_revision(start: Path | None, model: str) -> str | None:
+    """The Hub commit that a run was trained on, if `model` is its repository."""
+    facts = read_json(start / "run.json") if start and (start / "run.json").exists() else {}
+    return facts.get("model_revision") if str(facts.get("model")).lower() == model.lower() else None
+
+
 def inherited_facts(start: Path) -> dict[str, object]:
     """What a run keeps from the one that it goes on from."""
     facts = read_json(start / "run.json") if (start / "run.json").exists() else {}

@@ -124,6 +124,16 @@ def test_one_hypothesis_follows_sft_trainer(base, tmp_path):
             "gradient_checkpointing": True,
         },
         {"wta_training_mode": "annealed-wta", "warmup_ratio": 0.1, "lr_scheduler_type": "constant"},
+        {"wta_training_mode": "balanced-wta"},
+        {
+            "wta_training_mode": "balanced-wta",
+            "r": 6,
+            "hypothesis_layers": 2,
+            "hypothesis_rank": 3,
+            "use_dora": True,
+            "gradient_checkpointing": True,
+            "learning_rate": 0.002,
+        },
     ],
     ids=lambda settings: settings["wta_training_mode"],
 )

@@ -125,7 +125,7 @@ export class Profiler {
       .map(
         (k) =>
           `Hypothesis ${k} starves: it wins ${this.won[k].examples} of ${examples} examples. ` +
-          "Use relaxed-wta with a higher wta_params_epsilon, or annealed-wta, or lower num_hyps.",
+          "Lower num_hyps. If the adapters are separate, balanced-wta shares the examples out better.",
       );
     const alike = range(count).flatMap((k) =>
       range(k)
@@ -133,7 +133,7 @@ export class Profiler {
         .map(
           (j) =>
             `Hypotheses ${j} and ${k} are alike: they score the examples almost the same. ` +
-            "Train for longer, or lower wta_params_epsilon, or lower num_hyps.",
+            "Train for longer, or lower num_hyps; or raise hypothesis_rank, or under relaxed-wta lower wta_params_epsilon.",
         ),
     );
     return [...starving, ...alike];

@@ -15,10 +15,8 @@ export const PRESETS: readonly Preset[] = [
   { name: "Balanced", help: "The defaults, which suit most data.", recipe: {} },
   {
     name: "Thorough",
-    help: "Larger adapters and up to five passes. It stops when it no longer improves.",
+    help: "Up to five passes, with dropout. It stops when it no longer improves.",
     recipe: {
-      r: 16,
-      lora_alpha: 32,
       lora_dropout: 0.05,
       lr_scheduler_type: "cosine",
       num_train_epochs: 5,

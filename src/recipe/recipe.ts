@@ -43,10 +43,14 @@ export const recipeSchema = z.object({
   double_quant: setting(z.boolean(), true, "Store the 4-bit blocks' scales in 8 bits."),
   r: setting(
     count.max(512),
-    8,
-    "Rank of each adapter. Higher can learn more and takes more memory.",
+    32,
+    "Rank of each adapter. Higher can learn more and takes more memory. Outside sft with balanced-wta, the default is 8.",
   ),
-  lora_alpha: setting(positive, 16, "An adapter's output is scaled by alpha over rank."),
+  lora_alpha: setting(
+    positive,
+    64,
+    "An adapter's output is scaled by alpha over rank. Left out, it gives a scale of 2; outside sft with balanced-wta, it is 16.",
+  ),
   lora_dropout: setting(share, 0, "Share of an adapter's inputs dropped in training."),
   target_modules: setting(
     z.union([z.literal("all-linear"), z.array(z.string().min(1)).min(1)]),
@@ -71,11 +75,11 @@ export const recipeSchema = z.object({
   ),
   hypothesis_layers: automatic(
     count,
-    "balanced-wta: the top layers in which the hypotheses differ. Auto: a fifth of the layers.",
+    "balanced-wta: the top layers in which the hypotheses differ. Auto: a fifth of them, rounded down, and one at least.",
   ),
   hypothesis_rank: automatic(
     count.max(512),
-    "balanced-wta: how many of the r ranks are each hypothesis's own there. Auto: an eighth of r.",
+    "balanced-wta: how many of the r ranks are each hypothesis's own there. Auto: a sixteenth of r, rounded up.",
   ),
   wta_params_epsilon: setting(share, 0.05, "relaxed-wta: the share that goes to the losers."),
   wta_sample_losers: setting(
@@ -122,11 +126,11 @@ export const recipeSchema = z.object({
   reward_length: setting(count, 32, "grpo: the number of tokens that the length reward aims at."),
   loss_normalization: automatic(
     z.enum(["token", "example"]),
-    "Weigh every token alike, or every example. Auto: token for one hypothesis, else example.",
+    "Weigh every token alike, or every example. Auto: example for separate hypotheses, else token.",
   ),
   learning_rate: automatic(
     z.number().nonnegative(),
-    "Size of the updates. Auto: 0.5 over the model's hidden size, at most 0.002; a quarter of that for dpo and grpo.",
+    "Size of the updates. Auto: 1 over the model's hidden size, at most 0.004. Outside sft with balanced-wta it is half of that, and an eighth for dpo and grpo.",
   ),
   lr_scheduler_type: setting(
     z.enum(["linear", "cosine", "constant", "constant_with_warmup"]),
@@ -135,7 +139,7 @@ export const recipeSchema = z.object({
   ),
   warmup_steps: automatic(
     steps,
-    "Steps over which the learning rate rises from zero. Auto: 3 for several hypotheses and 40 steps or more, else 0.",
+    "Steps over which the learning rate rises from zero. Auto: 3 for separate hypotheses and 40 steps or more, else 0.",
   ),
   warmup_ratio: setting(
     z.number().min(0).max(1),
@@ -261,11 +265,36 @@ export function parseRecipe(
         `${reason}, so ${task} trains one hypothesis, not ${input.num_hyps}. Leave num_hyps unset, and start from one adapter at most.`,
       );
     }
-    return { ...result.data, task, num_hyps: reason ? 1 : result.data.num_hyps };
+    const recipe = { ...result.data, task, num_hyps: reason ? 1 : result.data.num_hyps };
+    return { ...recipe, ...rankAndAlpha(recipe, input) };
   }
   const { path, message } = result.error.issues[0];
   const key = path[0] as RecipeKey;
   throw new ChoraleError(`${key} cannot be ${JSON.stringify(input[key])}. ${message}.`);
+}
+
+/** The defaults were chosen for these runs; docs/experiments.md has the sweep. Others have lower ones. */
+export function hasSweptDefaults({ task, wta_training_mode }: Recipe): boolean {
+  return task === DEFAULT_RECIPE.task && wta_training_mode === DEFAULT_RECIPE.wta_training_mode;
+}
+
+const UNSWEPT = { r: 8, lora_alpha: 16 };
+const SCALE = DEFAULT_RECIPE.lora_alpha / DEFAULT_RECIPE.r;
+
+function rankAndAlpha(
+  recipe: Recipe,
+  input: Readonly<Record<string, unknown>>,
+): Pick<Recipe, "r" | "lora_alpha"> {
+  const isSwept = hasSweptDefaults(recipe);
+  const r = isSwept || input.r !== undefined ? recipe.r : UNSWEPT.r;
+  const alpha = isSwept
+    ? Math.round(SCALE * (recipe.use_rslora ? Math.sqrt(r) : r))
+    : UNSWEPT.lora_alpha;
+  return { r, lora_alpha: input.lora_alpha === undefined ? alpha : recipe.lora_alpha };
+}
+
+export function sharesWeights({ wta_training_mode, num_hyps }: Recipe): boolean {
+  return wta_training_mode === "balanced-wta" && num_hyps > 1;
 }
 
 /** The mode of separate adapters, when none is named. */
@@ -280,13 +309,17 @@ function modeOf(input: Readonly<Record<string, unknown>>): unknown {
   return tunesSeparate ? SEPARATE_MODE : undefined;
 }
 
-/** The fewest keys that give this recipe again, beside its task. */
+/** The keys that give this recipe again, beside its task. Some change the defaults of others. */
 export function keysToSet(recipe: Recipe): RecipeKey[] {
-  const needed = new Set(differingKeys([parseRecipe({ task: recipe.task }), recipe]));
-  // Some keys change the defaults of others.
-  const given = Object.fromEntries([...needed, "task" as const].map((key) => [key, recipe[key]]));
-  for (const key of differingKeys([parseRecipe(given), recipe])) needed.add(key);
-  return RECIPE_KEYS.filter((key) => needed.has(key));
+  const givesRecipe = (keys: readonly RecipeKey[]): boolean => {
+    const given = Object.fromEntries([...keys, "task" as const].map((key) => [key, recipe[key]]));
+    return differingKeys([parseRecipe(given), recipe]).length === 0;
+  };
+  // From the last, so that a mode outlasts its settings, and the rank outlasts alpha.
+  return RECIPE_KEYS.reduceRight((keys, key) => {
+    const others = keys.filter((each) => each !== key);
+    return givesRecipe(others) ? others : keys;
+  }, RECIPE_KEYS);
 }
 
 /** Reads a value as someone typed it, in a flag or a field. `parseRecipe` then judges it. */

@@ -151,7 +151,7 @@ export class Training {
     }
     const warnings = untrained.map(
       (k) =>
-        `Hypothesis ${k} got no update, so it is the same as the base. Train longer, or use relaxed-wta.`,
+        `Hypothesis ${k} got no update, so it is the same as the base. Train longer, or use balanced-wta.`,
     );
     if (!stoppedEarly) return warnings;
     const patience = recipe.early_stopping_patience;

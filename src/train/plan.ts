@@ -11,6 +11,7 @@ import type { ModelDescription } from "../models/model.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import type { Sharing } from "../ops/sharing.ts";
 import type { Recipe, SettledRecipe } from "../recipe/recipe.ts";
+import { hasSweptDefaults } from "../recipe/recipe.ts";
 import { taskOf } from "../tasks/index.ts";
 import type { Preparation } from "../tasks/task.ts";
 import { surveyWarnings } from "./data-warnings.ts";
@@ -57,6 +58,7 @@ export async function planRun(
   task.check?.(given);
   const targets = targetModules(given.target_modules, base);
   const sharing = sharingFor(given, targets);
+  const areSeparate = given.num_hyps > 1 && !sharing;
   const split = await splitDataset(dataset, given.eval_fraction, given.seed);
   const { training, heldOut, fraction: eval_fraction } = split;
   const survey = await surveyRows(training.rows(), base.tokenizer, given);
@@ -80,11 +82,11 @@ export async function planRun(
     ...(sharing && { hypothesis_layers: sharing.layers, hypothesis_rank: sharing.rank }),
     eval_fraction,
     num_train_epochs: epochs,
-    warmup_steps: given.warmup_steps ?? automaticWarmup(given, totalSteps),
+    warmup_steps: given.warmup_steps ?? (areSeparate ? automaticWarmup(given, totalSteps) : 0),
     eval_steps: given.eval_steps ?? Math.ceil(totalSteps / 4),
     learning_rate: given.learning_rate ?? automaticRate(given, base),
     beta: given.beta ?? task.defaults.beta,
-    loss_normalization: given.loss_normalization ?? (given.num_hyps === 1 ? "token" : "example"),
+    loss_normalization: given.loss_normalization ?? (areSeparate ? "example" : "token"),
     wta_params_decay_rate: given.wta_params_decay_rate ?? cooling ** (1 / Math.max(1, 0.8 * ticks)),
   };
   const context = { recipe, base, dataset, training, start: start?.hypotheses[0] };
@@ -119,11 +121,11 @@ export async function planRun(
 }
 
 function automaticRate(recipe: Recipe, { hiddenSize }: ModelDescription): number {
-  const supervised = Math.min(0.002, 0.5 / hiddenSize);
+  const supervised = Math.min(0.004, 1 / hiddenSize) / (hasSweptDefaults(recipe) ? 1 : 2);
   return Number((supervised * taskOf(recipe).defaults.learningRateFactor).toPrecision(2));
 }
 
-/** A warm-up's first step changes nothing, so the hypotheses see two batches before they part. */
-function automaticWarmup({ num_hyps, warmup_ratio }: Recipe, totalSteps: number): number {
-  return num_hyps > 1 && warmup_ratio === 0 && totalSteps >= 40 ? 3 : 0;
+/** A warm-up's first step changes nothing, so separate hypotheses see two batches before they part. */
+function automaticWarmup({ warmup_ratio }: Recipe, totalSteps: number): number {
+  return warmup_ratio === 0 && totalSteps >= 40 ? 3 : 0;
 }

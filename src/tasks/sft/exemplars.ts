@@ -1,7 +1,7 @@
 /**
  * B starts at zero, so at first every hypothesis ties on every example, and the first updates
  * decide who learns what. Left to chance, one hypothesis often takes two kinds of answer and
- * another starves. So each is dealt one typical answer, and wins ties on the answers like it.
+ * another starves. So each is given one typical answer, and wins ties on the answers like it.
  */
 import type { TokenizedExample } from "../../data/tokenize.ts";
 import { sum } from "../../numbers.ts";
@@ -20,14 +20,20 @@ export function likeness(a: Exemplar, b: Exemplar): number {
   return shared / (a.size + b.size - shared);
 }
 
+/** With this power of the distance, a rare kind of answer counts for more than a common one's spread. */
+export const RARE_KIND_POWER = 8;
+
 /** Greedy k-medoids: each pick is the answer that most raises the sample's likeness to its nearest. */
 export function chooseExemplars(
   sample: readonly TokenizedExample[],
   count: number,
   random: Random,
+  distancePower?: number,
 ): Exemplar[] {
   const answers = sample.map(answerTokens);
-  const table = answers.map((a) => answers.map((b) => likeness(a, b)));
+  const nearness = (value: number): number =>
+    distancePower ? 1 - (1 - value) ** distancePower : value;
+  const table = answers.map((a) => answers.map((b) => nearness(likeness(a, b))));
   const chosen: Exemplar[] = [];
   let nearest = answers.map(() => 0);
   while (chosen.length < count) {

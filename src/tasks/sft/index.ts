@@ -1,10 +1,11 @@
 import { tokenizeExample } from "../../data/tokenize.ts";
 import { Random } from "../../random.ts";
+import { sharesWeights } from "../../recipe/recipe.ts";
 import { sampleExamples, templateWarnings } from "../answer-sample.ts";
 import { exampleLosses } from "../losses.ts";
 import type { Task } from "../task.ts";
 import { sftDescription } from "./description.ts";
-import { chooseExemplars } from "./exemplars.ts";
+import { chooseExemplars, RARE_KIND_POWER } from "./exemplars.ts";
 import { winnerTakesAll } from "./objective.ts";
 
 export const sft: Task = {
@@ -18,7 +19,8 @@ export const sft: Task = {
     const { recipe, base } = context;
     const random = new Random(recipe.seed, "exemplars");
     const sample = await sampleExamples(context, sft.tokenize, random);
-    const exemplars = chooseExemplars(sample, recipe.num_hyps, random);
+    const power = sharesWeights(recipe) ? RARE_KIND_POWER : undefined;
+    const exemplars = chooseExemplars(sample, recipe.num_hyps, random, power);
     return {
       warnings: templateWarnings(base, sample),
       objective: () => winnerTakesAll(recipe, exemplars),

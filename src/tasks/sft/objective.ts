@@ -1,15 +1,16 @@
 /** Multiple choice learning. With one hypothesis it is ordinary supervised fine-tuning. */
+
 import type { TokenizedExample } from "../../data/tokenize.ts";
 import { range, sum } from "../../numbers.ts";
 import { Random } from "../../random.ts";
 import type { SettledRecipe } from "../../recipe/recipe.ts";
+import { sharesWeights } from "../../recipe/recipe.ts";
 import type { Clock, Objective } from "../objective.ts";
+import { balancedScore, Handicaps } from "./balance.ts";
 import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
-import { Handicaps } from "./handicaps.ts";
 
 export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exemplar[]): Objective {
-  const isBalanced = recipe.wta_training_mode === "balanced-wta" && recipe.num_hyps > 1;
-  const memory = isBalanced ? new Handicaps(recipe.num_hyps) : undefined;
+  const memory = sharesWeights(recipe) ? new Handicaps(recipe.num_hyps) : undefined;
   return {
     memory,
     forStep(examples, clock) {
@@ -28,7 +29,8 @@ export function winnerTakesAll(recipe: SettledRecipe, exemplars: readonly Exempl
           const hypothesisLosses = losses.map((each) => sum(each) / each.length);
           const affinity = (k: number): number => likeness(answerTokens(example), exemplars[k]);
           const scores =
-            handicaps?.map((handicap, k) => sum(losses[k]) + handicap) ?? hypothesisLosses;
+            handicaps?.map((handicap, k) => balancedScore(sum(losses[k]), handicap, affinity(k))) ??
+            hypothesisLosses;
           const winner = pickWinner(scores, affinity, ties);
           const exact = shares(hypothesisLosses, winner, recipe, clock);
           const used = sampling ? sampleLosers(exact, winner, losers) : exact;
