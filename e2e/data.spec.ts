@@ -116,6 +116,7 @@ test("a workbook's unknown columns are guessed, mapped with a preview, and train
 test("pasted text, a folder and a Hub dataset are kept, renamed and deleted", async ({
   page,
 }, testInfo) => {
+  await page.getByText("More ways to begin").click();
   await button(page, "Paste text").click();
   await page.getByLabel("Text to add").fill("Question\tAnswer\nBond?\t007");
   await button(page, "Add").click();

@@ -26,6 +26,7 @@ async function ask(page, message) {
 
 test("train, then talk to the hypotheses, name one and measure them", async ({ page, site }) => {
   const answers = page.getByRole("article").getByRole("paragraph");
+  const samples = page.getByRole("region", { name: "Sample answers" }).locator(answers);
   await page.goto(site);
   await dropFiles(page, { "days.jsonl": ROWS.join("\n") });
   await fillRecipe(page, {
@@ -40,7 +41,7 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
   await page.getByLabel("Show answers while training").check();
   await trainToEnd(page);
   await expect(page.getByRole("heading", { name: "Answers at step 12" })).toBeVisible();
-  const learned = await answers.allInnerTexts();
+  const learned = await samples.allInnerTexts();
   expect(learned.toSorted()).toEqual(["It was cold.", "No!"]);
   const curt = learned.indexOf("No!");
 
@@ -129,7 +130,7 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
   // In the same page, which has already tuned and compiled the kernels.
   await test.step("the Markov sample", async () => {
     await page.goto(`${site}#/datasets`);
-    await button(page, "Or untangle two Markov chains").click();
+    await button(page, "two Markov chains").click();
     await expect(page.getByRole("radio", { name: "Two symbols" })).toBeChecked();
     await fillRecipe(page, { max_steps: 20, per_device_train_batch_size: 8, eval_fraction: 0.01 });
     await trainToEnd(page);

@@ -61,3 +61,28 @@ test("a bad setting is explained and holds Start back", async ({ page, site }) =
   await fillRecipe(page, { r: "4" });
   await expect(button(page, /^Start$/)).toBeEnabled();
 });
+
+test("with a GPU, one's own data brings a real model, and a sample the starter, until one is chosen", async ({
+  page,
+  site,
+}) => {
+  await page.addInitScript(() =>
+    Object.assign(GPU.prototype, { requestAdapter: async () => ({ info: { vendor: "any" } }) }),
+  );
+  const model = (name) => page.getByRole("radio", { name });
+  await page.goto(site);
+  await expect(page.getByRole("region", { name: "An example" }).getByRole("article")).toHaveCount(
+    3,
+  );
+  await dropFiles(page, { "days.jsonl": chats(4).join("\n") });
+  await expect(model("SmolLM2-135M")).toBeChecked();
+  await page.goto(`${site}#/datasets`);
+  await button(page, "Try the sample").click();
+  await expect(model("Starter")).toBeChecked();
+
+  await model("SmolLM2-135M").check();
+  await model("Starter").check();
+  await dropFiles(page, { "nights.jsonl": chats(5).join("\n") });
+  await expect(page.getByText("nights.jsonl · 5 examples")).toBeVisible();
+  await expect(model("Starter")).toBeChecked();
+});

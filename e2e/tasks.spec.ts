@@ -21,6 +21,7 @@ test("each shape of data brings its task, which trains and can be tried", async 
   await dropFiles(page, tinyLlama({ num_hidden_layers: 1 }).files);
 
   await test.step("preferences", async () => {
+    await page.getByText("More ways to begin").click();
     await button(page, "preferences").click();
     await expect(task(/Learn preferences/)).toBeChecked();
     await expect(page.getByText("so this task trains one adapter")).toBeVisible();

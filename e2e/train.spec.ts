@@ -58,6 +58,12 @@ test("drop a file, start, watch three curves, download the adapters", async ({ p
 
   await trainToEnd(page);
   await expect(page.getByRole("heading", { name: "Finished" })).toBeVisible();
+  const result = page.getByRole("region", { name: "Result" });
+  await expect(result).toContainText(/Day \d+\?.*Too few examples.*take Hypothesis \d/s);
+  await expect(result.getByRole("article")).toHaveText([
+    /^Base\s*\S/,
+    ...Array(3).fill(/^Hypothesis \d(No!|It was cold\.)$/),
+  ]);
   await expect(figure(page, "Step")).toHaveText("9 of 9");
   await expect(figure(page, "Tokens a second")).toHaveText(/\d/);
   await expect(
@@ -69,8 +75,8 @@ test("drop a file, start, watch three curves, download the adapters", async ({ p
   const files = await downloadRun(page);
   const shapes = [0, 1, 2, 3].flatMap((layer) =>
     Object.entries(STARTER_MODULES).flatMap(([module, [inputs, outputs]]) => [
-      [`base_model.model.model.layers.${layer}.${module}.lora_A.weight`, "F32", [8, inputs]],
-      [`base_model.model.model.layers.${layer}.${module}.lora_B.weight`, "F32", [outputs, 8]],
+      [`base_model.model.model.layers.${layer}.${module}.lora_A.weight`, "F32", [32, inputs]],
+      [`base_model.model.model.layers.${layer}.${module}.lora_B.weight`, "F32", [outputs, 32]],
     ]),
   );
   const adapters = [0, 1, 2].map((k) => tensorsOf(files[`lora${k}/adapter_model.safetensors`]));
@@ -83,11 +89,13 @@ test("drop a file, start, watch three curves, download the adapters", async ({ p
     expect(config).toMatchObject({
       peft_type: "LORA",
       task_type: "CAUSAL_LM",
-      r: 8,
-      lora_alpha: 16,
+      r: 32,
+      lora_alpha: 64,
     });
   }
-  expect(new Set(adapters.map((tensors) => tensors[1].values[0])).size).toBe(3);
+  // They are alike in the lowest layer, and differ in the last rank of the highest.
+  const distinct = (at) => new Set(adapters.map((tensors) => tensors.at(at).values.at(-1))).size;
+  expect([distinct(1), distinct(-1)]).toEqual([1, 3]);
   expect(Object.keys(files)).toEqual(
     expect.arrayContaining(["recipe.json", "run.json", "README.md"]),
   );
@@ -126,7 +134,7 @@ test.describe("with the kernels for real GPUs", () => {
     const files = await downloadRun(page);
     expect(JSON.parse(Buffer.from(files["run.json"]).toString())).toMatchObject({
       step: await step(),
-      total_steps: 600,
+      total_steps: 480,
     });
   });
 });

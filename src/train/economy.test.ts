@@ -97,7 +97,7 @@ test("work that would trip the watchdog is cut into short submissions", async ()
   expect(new Float32Array(await gpu.read(output)).every((value) => value === 2)).toBe(true);
 });
 
-test.each(["wta", "relaxed-wta"])(
+test.each(["balanced-wta", "wta", "relaxed-wta"])(
   "%s learns the same when an example is too long for one pass",
   async (wta_training_mode) => {
     const settings = {
@@ -115,6 +115,7 @@ test.each(["wta", "relaxed-wta"])(
 
 test.each([
   { num_hyps: 1, gradient_checkpointing: false },
+  { num_hyps: 3, gradient_checkpointing: false },
   { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
 ])("the dry run is within a twentieth of what %j allocates", async (settings) => {
   gpu.pool.trim();

@@ -17,6 +17,7 @@ const ALIKE = range(3).map(() => new Set([1]));
 function weigh(settings, means, { step = 0, exemplars = ALIKE } = {}) {
   const recipe = {
     ...DEFAULT_RECIPE,
+    wta_training_mode: "relaxed-wta",
     loss_normalization: "example",
     wta_params_decay_rate: 0.5,
     ...settings,
