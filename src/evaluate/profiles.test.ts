@@ -34,7 +34,7 @@ test("each hypothesis gets its share, its clearest wins and the words that only 
 });
 
 test.each([
-  [times(20, "a", [1, 3]), /^Hypothesis 1 starves: it wins 0 of 20.*wta_params_epsilon/],
+  [times(20, "a", [1, 3]), /^Hypothesis 1 starves: it wins 0 of 20.*num_hyps/],
   [
     [...times(9, "a", [1, 3, 1.01]), ...times(9, "b", [1.01, 3, 1]), ...times(9, "c", [3, 1, 3])],
     /^Hypotheses 0 and 2 are alike.*Train for longer/,

@@ -46,7 +46,7 @@ test.each([
     step: 1,
     ...(choice.precision && { merged_into: "original" }),
   });
-  expect(text(files["README.md"])).toMatch(/4 training[\s\S]*## Use[\s\S]*\| lora_alpha \| 16 \|/);
+  expect(text(files["README.md"])).toMatch(/4 training[\s\S]*## Use[\s\S]*\| lora_alpha \| 6 \|/);
 });
 
 test("one hypothesis lies at the top and opens as a run, without the path of its data", async () => {

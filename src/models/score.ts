@@ -8,7 +8,7 @@ import { Pass, type PassOptions } from "../ops/pass.ts";
 import { gatherRows } from "../ops/rows.ts";
 import type { Tensor } from "../ops/tensor.ts";
 import type { Model } from "./model.ts";
-import { hiddenStates } from "./shared-layers.ts";
+import { hasSharedLayers, hiddenStates, SharedLayers } from "./shared-layers.ts";
 
 export interface Sequence extends Segment {
   tokens: readonly number[];
@@ -63,12 +63,62 @@ export function backpropagate(
   });
 }
 
-function forward(pass: Pass, model: Model, sequences: readonly Sequence[]) {
-  const { hidden, backward: throughLayers } = hiddenStates(
+/** Whether they are one text, under hypotheses that share their lower layers. */
+export function areCopies(sequences: readonly Sequence[], options: ScoreOptions): boolean {
+  const [{ tokens, supervised, dropoutSeed }] = sequences;
+  const isCopy = (each: Sequence): boolean =>
+    each.tokens === tokens &&
+    each.supervised === supervised &&
+    each.dropoutSeed === dropoutSeed &&
+    each.adapter !== null;
+  return hasSharedLayers(options) && sequences.every(isCopy);
+}
+
+/**
+ * Like `score`, for copies that are too many rows for one pass. The shared layers still run once.
+ * Above them each copy is scored by itself, and those that have weight go again, to go backward.
+ */
+export function scoreCopiesInTurn(
+  model: Model,
+  copies: readonly Sequence[],
+  options: ScoreOptions,
+  weigh?: (losses: TokenLosses) => readonly Weight[],
+): Promise<TokenLosses> {
+  const { gpu } = model;
+  const { capacity, sharedCapacity = capacity } = options;
+  const lower = { ...options, capacity: sharedCapacity, recording: !!weigh };
+  return Pass.run(gpu, [toSegment(copies[0], model)], lower, async (pass) => {
+    const shared = new SharedLayers(pass, model);
+    function above(copy: Sequence, weight?: Weight): Promise<TokenLosses> {
+      const upper = { ...options, recording: weight !== undefined };
+      return Pass.queue(gpu, [toSegment(copy, model)], upper, (own) => {
+        const { losses, backward } = forward(own, model, [copy], shared.above(own, [0]));
+        if (weight !== undefined) backward([weight]);
+        return losses;
+      });
+    }
+    const pending = copies.map((copy) => above(copy));
+    gpu.collect();
+    const losses = (await Promise.all(pending)).flat();
+    for (const [at, weight] of (weigh?.(losses) ?? []).entries()) {
+      // These losses are known, and a fault of the device shows at its next read.
+      if (weight !== 0) above(copies[at], weight).catch(() => {});
+    }
+    shared.backward();
+    return losses;
+  });
+}
+
+function forward(
+  pass: Pass,
+  model: Model,
+  sequences: readonly Sequence[],
+  { hidden, backward: throughLayers } = hiddenStates(
     pass,
     model,
     sequences.map(({ tokens }) => tokens),
-  );
+  ),
+) {
   const head =
     sequences[0].labelId === undefined ? model.head() : classifierOf(pass.options.adapters).head;
   const asked = sequences.map(({ tokens, supervised, labelId }) =>

@@ -6,10 +6,11 @@ import { findSharing } from "../ops/sharing.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import { describeVariants, disposeLater, gpu, later, plainVariants } from "../testing/gpu.ts";
+import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { randomAdapter, sharingAdapters, tinyLlama } from "../testing/tiny-model.ts";
 import { describeModel } from "./model.ts";
-import { score } from "./score.ts";
+import { score, scoreCopiesInTurn } from "./score.ts";
 
 const R = 3;
 const SHARING = { layers: 1, rank: 1 };
@@ -33,12 +34,12 @@ async function setUp(use_dora = false) {
     const magnitude = new Random(name).floats(outputs, 0.3).map((value) => 1 + value);
     for (const weights of hypotheses) weights.get(name).magnitude = magnitude;
   }
-  async function run(sharing, options) {
+  async function run(sharing, options, sequences = SEQUENCES, weights = WEIGHTS, how = score) {
     const settings = { r: R, lora_alpha: 2 * R, use_rslora: false, use_dora };
     const adapters = disposeLater(
       new Adapters(gpu, model.modules, settings, hypotheses, { trainable: true, sharing }),
     );
-    const losses = await score(model, SEQUENCES, { adapters, ...options }, () => WEIGHTS);
+    const losses = await how(model, sequences, { adapters, ...options }, () => weights);
     return {
       adapters,
       losses: losses.flatMap((each) => [...each]),
@@ -113,7 +114,7 @@ describeVariants(
       }
     });
 
-    test("the lower layer reads each text once, and only what has weight goes backward", async () => {
+    test("the lower layer reads each text once, and only what has weight goes backward above it", async () => {
       const { run } = await setUp();
       const dispatch = vi.spyOn(gpu, "run");
       later(() => vi.restoreAllMocks());
@@ -121,7 +122,24 @@ describeVariants(
       const rowsOf = (name) =>
         dispatch.mock.calls.flatMap(([{ shader, params }]) => (shader === name ? params.rows : []));
       expect(rowsOf("attention_forward")).toEqual([6 + 3 + 5, 3 * (6 + 3 + 5)]);
-      expect(rowsOf("attention_backward_keys")).toEqual([6 + 5 + 5, 6 + 5]);
+      expect(rowsOf("attention_backward_keys")).toEqual([6 + 5 + 5, 6 + 3 + 5]);
+    });
+
+    test("copies that take turns have the same losses and gradients, and still one lower pass", async () => {
+      const { run } = await setUp();
+      const options = { dropoutRate: 0.2, checkpointing: true };
+      const last = [SEQUENCES.slice(6), WEIGHTS.slice(6)];
+      const together = await run(SHARING, options, ...last);
+      const inTurn = await run(SHARING, options, ...last, scoreCopiesInTurn);
+      expectClose(inTurn.losses, together.losses);
+      expectClose(flatten(inTurn.gradients), flatten(together.gradients));
+      const dispatch = vi.spyOn(gpu, "run");
+      later(() => vi.restoreAllMocks());
+      await run(SHARING, {}, ...last, scoreCopiesInTurn);
+      const attentions = dispatch.mock.calls.filter(
+        ([{ shader }]) => shader === "attention_forward",
+      );
+      expect(attentions).toHaveLength(1 + 3 + 2);
     });
   },
   plainVariants,

@@ -2,9 +2,10 @@
  * Hypotheses that share their lower layers go through those once, together. The result is copied to
  * each for the layers above, and on the way back the copies' gradients are summed.
  */
+
 import { range } from "../numbers.ts";
 import type { Batch, Segment } from "../ops/batch.ts";
-import type { Pass } from "../ops/pass.ts";
+import type { Pass, PassOptions } from "../ops/pass.ts";
 import { addRows, gatherRows } from "../ops/rows.ts";
 import type { Tensor } from "../ops/tensor.ts";
 import type { Network } from "./network.ts";
@@ -15,10 +16,14 @@ export interface HiddenStates {
   backward(upstream: Tensor, selection: Pass, kept: readonly number[]): void;
 }
 
+export function hasSharedLayers({ adapters }: PassOptions): boolean {
+  return !!adapters?.firstOwnLayer;
+}
+
 /** Segments are copies of one text if they have the same `texts` entry, length and dropout. */
 export function hiddenStates(pass: Pass, network: Network, texts: readonly object[]): HiddenStates {
   const { adapters, capacity, sharedCapacity } = pass.options;
-  if (!adapters?.firstOwnLayer || !network.split) {
+  if (!adapters || !hasSharedLayers(pass.options)) {
     const hidden = network.forward(pass);
     return {
       hidden,
@@ -26,42 +31,81 @@ export function hiddenStates(pass: Pass, network: Network, texts: readonly objec
     };
   }
   const { distinct, sources } = withoutCopies(pass.batch.segments, texts);
-  const lower = pass.beside(
-    distinct,
-    sharedCapacity ?? (capacity && Math.ceil(capacity / adapters.count)),
-  );
-  const common = network.split.below(lower, adapters.firstOwnLayer);
-  const copies = copySegments(pass, common, lower.batch, sources);
-  copies.needsGradient = common.needsGradient;
-  lower.arena.discard(common);
-  const hidden = network.split.from(pass, adapters.firstOwnLayer, copies);
+  const rows = sharedCapacity ?? (capacity && Math.ceil(capacity / adapters.count));
+  const shared = new SharedLayers(pass.beside(distinct, rows), network);
+  const { hidden, backward } = shared.above(pass, sources);
+  return {
+    hidden,
+    backward(...given) {
+      backward(...given);
+      shared.backward();
+    },
+  };
+}
 
-  function backward(upstream: Tensor, selection: Pass, kept: readonly number[]): void {
-    const gradient = pass.backward(hidden, upstream, selection).take(copies);
-    if (!gradient) return;
-    const learning = [...new Set(kept.map((index) => sources[index]))].sort((a, b) => a - b);
-    const copiesOf = learning.map((source) =>
-      range(kept.length).filter((at) => sources[kept[at]] === source),
-    );
-    const lowerSelection = lower.select(learning);
-    // Where the winner takes all, there is one term.
-    const terms = range(Math.max(...copiesOf.map(({ length }) => length)));
-    const total = lower.arena.scoped(() =>
-      terms
-        .map((term) =>
-          copySegments(
-            lowerSelection,
-            gradient,
-            selection.batch,
-            copiesOf.map((own) => own[term]),
-          ),
-        )
-        .reduce((left, right) => addRows(lower, left, right)),
-    );
-    pass.arena.release(gradient);
-    lower.backward(common, total, lowerSelection);
+/** The lower layers' result for the segments of a pass, and its gradient as the copies return it. */
+export class SharedLayers {
+  private readonly layer: number;
+  private readonly split: NonNullable<Network["split"]>;
+  private readonly output: Tensor;
+  private gradient?: Tensor;
+
+  constructor(
+    private readonly lower: Pass,
+    { split }: Network,
+  ) {
+    if (!split) throw new Error("Only a decoder's layers can be shared.");
+    this.split = split;
+    this.layer = lower.options.adapters?.firstOwnLayer ?? 0;
+    this.output = split.below(lower, this.layer);
   }
-  return { hidden, backward };
+
+  /** Each segment of `pass` goes on from the lower segment that `sources` names. */
+  above(pass: Pass, sources: readonly number[]): HiddenStates {
+    const copies = copySegments(pass, this.output, this.lower.batch, sources);
+    copies.needsGradient = this.output.needsGradient;
+    const hidden = this.split.from(pass, this.layer, copies);
+    return {
+      hidden,
+      backward: (upstream, selection, kept) => {
+        const gradient = pass.backward(hidden, upstream, selection).take(copies);
+        if (!gradient) return;
+        this.addGradient(
+          gradient,
+          selection.batch,
+          kept.map((index) => sources[index]),
+        );
+        pass.arena.release(gradient);
+      },
+    };
+  }
+
+  /** Comes once, after every pass above has gone backward. */
+  backward(): void {
+    this.lower.arena.discard(this.output);
+    if (this.gradient) this.lower.backward(this.output, this.gradient);
+  }
+
+  private addGradient(gradient: Tensor, from: Batch, sources: readonly number[]): void {
+    const { lower } = this;
+    const copiesOf = lower.batch.segments.map((_, source) =>
+      range(sources.length).filter((at) => sources[at] === source),
+    );
+    // Where the winner takes all, there is one term.
+    for (const term of range(Math.max(...copiesOf.map(({ length }) => length)))) {
+      const earlier = this.gradient;
+      this.gradient = lower.arena.scoped(() => {
+        const part = copySegments(
+          lower,
+          gradient,
+          from,
+          copiesOf.map((own) => own[term]),
+        );
+        return earlier ? addRows(lower, earlier, part) : part;
+      });
+      if (earlier) lower.arena.discard(earlier);
+    }
+  }
 }
 
 /** `sources` has each segment's place among the `distinct` ones. */

@@ -1,8 +1,15 @@
-import { grouped } from "../data/batches.ts";
+import { grouped, ROWS_PER_PASS } from "../data/batches.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import type { Model } from "../models/model.ts";
-import { type ScoreOptions, type Sequence, score, type TokenLosses } from "../models/score.ts";
+import {
+  areCopies,
+  type ScoreOptions,
+  type Sequence,
+  score,
+  scoreCopiesInTurn,
+  type TokenLosses,
+} from "../models/score.ts";
 import { range, sum } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 
@@ -39,6 +46,10 @@ export async function scoreInPasses(
   sequences: readonly Sequence[],
   options: ScoreOptions,
 ): Promise<TokenLosses> {
+  const rows = sum(sequences.map(({ tokens }) => tokens.length));
+  if (rows > (options.capacity ?? ROWS_PER_PASS) && areCopies(sequences, options)) {
+    return scoreCopiesInTurn(model, sequences, options);
+  }
   const losses: TokenLosses = [];
   for await (const part of passesOf(sequences, options.capacity))
     losses.push(...(await score(model, part, options)));

@@ -116,6 +116,7 @@ test.each(["balanced-wta", "wta", "relaxed-wta"])(
 test.each([
   { num_hyps: 1, gradient_checkpointing: false },
   { num_hyps: 3, gradient_checkpointing: false },
+  { num_hyps: 3, gradient_checkpointing: true, max_tokens_per_pass: 1 },
   { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
 ])("the dry run is within a twentieth of what %j allocates", async (settings) => {
   gpu.pool.trim();
@@ -138,7 +139,12 @@ test("the planner checkpoints a large model, and leaves a small one whole batche
     rows: 480,
     checkpointing: false,
   });
-  const plan = planBatches(large, large.modules, recipe, 1024);
-  expect(plan).toMatchObject({ rows: 1536, checkpointing: true });
-  expect(plan.peakBytes).toBeLessThan(2 ** 31);
+  for (const [wta_training_mode, rows] of [
+    ["relaxed-wta", 1536],
+    ["balanced-wta", 1024],
+  ]) {
+    const plan = planBatches(large, large.modules, { ...recipe, wta_training_mode }, 1024);
+    expect(plan).toMatchObject({ rows, checkpointing: true });
+    expect(plan.peakBytes).toBeLessThan(2 ** 31);
+  }
 });

@@ -1,9 +1,11 @@
 import { grouped } from "../data/batches.ts";
 import type { Model } from "../models/model.ts";
 import {
+  areCopies,
   backpropagate,
   type Sequence,
   score,
+  scoreCopiesInTurn,
   type TokenLosses,
   type Weight,
 } from "../models/score.ts";
@@ -104,6 +106,10 @@ export async function accumulateGradients(
     };
     if (rowsIn(sequences) <= capacity) {
       await score(model, sequences, options, weigh);
+      return results;
+    }
+    if (areCopies(sequences, options)) {
+      await scoreCopiesInTurn(model, sequences, options, weigh);
       return results;
     }
     // Too long for one pass: score it in parts that keep nothing, then repeat those with weight.

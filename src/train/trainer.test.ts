@@ -120,7 +120,7 @@ test("a run starts from a given adapter, on that adapter's modules", async () =>
   const { base } = await tinyPlan(pairs(2));
   const modules = base.modules.filter(({ name }) => name.endsWith("1.mlp.up_proj"));
   const weights = randomAdapter(modules, 3, 0);
-  const start = { settings: { r: 3, lora_alpha: 16, use_rslora: false }, hypotheses: [weights] };
+  const start = { settings: { r: 3, lora_alpha: 6, use_rslora: false }, hypotheses: [weights] };
   const { plan, snapshot } = await tinyRun(
     pairs(2),
     { num_hyps: 2, max_steps: 1, learning_rate: 0 },
