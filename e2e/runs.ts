@@ -12,7 +12,7 @@ export async function setUpTinyRun(page, site, recipe) {
   await dropFiles(page, { "days.jsonl": chats(12).join("\n") });
   await dropFiles(page, tinyLlama({ num_hidden_layers: 1 }).files);
   const small = { num_hyps: 2, r: 2, target_modules: "down_proj", per_device_train_batch_size: 1 };
-  await fillRecipe(page, { ...small, learning_rate: 0.01, ...recipe });
+  await fillRecipe(page, { ...small, lora_alpha: 16, learning_rate: 0.01, ...recipe });
 }
 
 export const heading = (page, name) => page.getByRole("heading", { name, level: 1, exact: true });

@@ -69,8 +69,9 @@ test("drop a file, start, watch three curves, download the adapters", async ({ p
   await expect(
     page.getByRole("table", { name: "Share of wins" }).getByRole("rowheader"),
   ).toHaveCount(3);
-  await page.getByLabel("Examples counted").selectOption("hyp_loss");
   await expect.poll(async () => Math.min(...(await curvePixels(page, 3)))).toBeGreaterThan(50);
+  await page.getByLabel("Examples counted").selectOption("hyp_loss");
+  await expect(page.getByText("These rise as the hypotheses specialise.")).toBeVisible();
 
   const files = await downloadRun(page);
   const shapes = [0, 1, 2, 3].flatMap((layer) =>

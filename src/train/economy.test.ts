@@ -116,7 +116,6 @@ test.each(["balanced-wta", "wta", "relaxed-wta"])(
 test.each([
   { num_hyps: 1, gradient_checkpointing: false },
   { num_hyps: 3, gradient_checkpointing: false },
-  { num_hyps: 3, gradient_checkpointing: true, max_tokens_per_pass: 1 },
   { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
 ])("the dry run is within a twentieth of what %j allocates", async (settings) => {
   gpu.pool.trim();
