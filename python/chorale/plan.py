@@ -87,7 +87,8 @@ def plan_run(
     settle("beta", 0)
     if shares_weights(recipe):
         settle("hypothesis_layers", max(1, config.num_hidden_layers // 5))
-        settle("hypothesis_rank", math.ceil(recipe["r"] / 16))
+        ranks_per_own_rank = 16 if recipe["hypothesis_layers"] > 1 else 12
+        settle("hypothesis_rank", math.ceil(recipe["r"] / ranks_per_own_rank))
         limits = {"hypothesis_layers": config.num_hidden_layers, "hypothesis_rank": recipe["r"]}
         for key, most in limits.items():
             if recipe[key] > most:

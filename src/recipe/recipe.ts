@@ -79,7 +79,7 @@ export const recipeSchema = z.object({
   ),
   hypothesis_rank: automatic(
     count.max(512),
-    "balanced-wta: how many of the r ranks are each hypothesis's own there. Auto: a sixteenth of r, rounded up.",
+    "balanced-wta: how many of the r ranks are each hypothesis's own there. Auto: a sixteenth of r, or a twelfth if that is one layer, rounded up.",
   ),
   wta_params_epsilon: setting(share, 0.05, "relaxed-wta: the share that goes to the losers."),
   wta_sample_losers: setting(

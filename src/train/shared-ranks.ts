@@ -8,7 +8,7 @@ import { sharesWeights } from "../recipe/recipe.ts";
 
 /** docs/experiments.md has the evidence for these. */
 const LAYERS_PER_OWN_LAYER = 5;
-const RANKS_PER_OWN_RANK = 16;
+const RANKS_PER_OWN_RANK = { inOneLayer: 12, inSeveral: 16 };
 
 /** Nothing for separate adapters, or for one. */
 export function sharingFor(recipe: Recipe, targets: readonly ModuleShape[]): Sharing | undefined {
@@ -16,7 +16,8 @@ export function sharingFor(recipe: Recipe, targets: readonly ModuleShape[]): Sha
   if (!sharesWeights(recipe)) return undefined;
   const { length } = layersOf(targets);
   const layers = hypothesis_layers ?? Math.max(1, Math.floor(length / LAYERS_PER_OWN_LAYER));
-  const rank = hypothesis_rank ?? Math.ceil(r / RANKS_PER_OWN_RANK);
+  const { inOneLayer, inSeveral } = RANKS_PER_OWN_RANK;
+  const rank = hypothesis_rank ?? Math.ceil(r / (layers > 1 ? inSeveral : inOneLayer));
   if (layers > length) {
     throw new ChoraleError(
       `hypothesis_layers is ${layers}, and only ${length} of the model's layers have adapters. Lower it, or leave it unset.`,
