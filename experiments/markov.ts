@@ -24,7 +24,8 @@ const HELD_OUT = 10_000;
 const FOR_MATRICES = 1000;
 const { r, lora_alpha } = MARKOV_RECIPE;
 const ARMS = {
-  best: { max_steps: 200 },
+  shared: { max_steps: 200 },
+  separate: { max_steps: 200, wta_training_mode: "wta" },
   // It has to learn to infer the chain from the symbols so far, which takes longer.
   single: { max_steps: 600, num_hyps: 1, r: 2 * r, lora_alpha: 2 * lora_alpha },
 };
@@ -54,15 +55,21 @@ function run(name: keyof typeof ARMS) {
   );
 }
 
-const [best, single] = [await run("best"), await run("single")];
-const nearest = best.matrices.map(nearestChain);
+const pairs = { shared: await run("shared"), separate: await run("separate") };
+const single = await run("single");
 const checks = {
-  best_reached: Math.abs(best.loss.eval_loss - OPTIMUM.best) <= LOSS_TOLERANCE,
+  best_reached: Object.values(pairs).every(
+    ({ loss }) => Math.abs(loss.eval_loss - OPTIMUM.best) <= LOSS_TOLERANCE,
+  ),
   single_reached: Math.abs(single.loss.eval_loss - OPTIMUM.single) <= LOSS_TOLERANCE,
   single_falls_short: single.loss.eval_loss > OPTIMUM.best + LOSS_TOLERANCE,
-  chains_recovered:
-    nearest[0].chain !== nearest[1].chain &&
-    nearest.every(({ error }) => error <= MATRIX_TOLERANCE),
+  chains_recovered: Object.values(pairs).every(({ matrices }) => {
+    const nearest = matrices.map(nearestChain);
+    return (
+      nearest[0].chain !== nearest[1].chain &&
+      nearest.every(({ error }) => error <= MATRIX_TOLERANCE)
+    );
+  }),
 };
 
 const ideal = idealLosses(sequences);
@@ -74,8 +81,10 @@ const pair = (matrix: Transitions): string =>
     .join(", ");
 const losses = table([
   ["Nats per predicted symbol", "Measured", "Exact optimum", "True chains on this set"],
-  [`Best of two, rank ${r}`, ...nats(best.loss.eval_loss, OPTIMUM.best, ideal.best)],
-  ["Equal mixture of the two", ...nats(best.loss.eval_mixture_loss), "", ""],
+  ...Object.entries(pairs).flatMap(([name, { loss }]) => [
+    [`Best of two ${name}, rank ${r}`, ...nats(loss.eval_loss, OPTIMUM.best, ideal.best)],
+    ["Their equal mixture", ...nats(loss.eval_mixture_loss), "", ""],
+  ]),
   [`One adapter, rank ${2 * r}`, ...nats(single.loss.eval_loss, OPTIMUM.single, ideal.single)],
 ]);
 const matrixRow = (name: string, learned: Transitions): string[] => {
@@ -84,13 +93,18 @@ const matrixRow = (name: string, learned: Transitions): string[] => {
 };
 const matrices = table([
   ["Adapter", "Learned p, q", "Nearest true p, q", "Largest error"],
-  ...best.matrices.map((learned, k) => matrixRow(`Hypothesis ${k}`, learned)),
+  ...Object.entries(pairs).flatMap(([name, { matrices }]) =>
+    matrices.map((learned, k) => matrixRow(`Hypothesis ${k}, ${name}`, learned)),
+  ),
   matrixRow("One adapter", single.matrices[0]),
 ]);
 const chance = (label: string) => ({ label, from: 0, to: 1 });
 const alt = "Learned and true chances of switching symbol";
 const svg = scatterPlot(alt, chance("p: from 0 to 1"), chance("q: from 1 to 0"), [
-  { name: "Two hypotheses", points: best.matrices.map(switching) },
+  ...Object.entries(pairs).map(([name, { matrices }]) => ({
+    name: `Two ${name}`,
+    points: matrices.map(switching),
+  })),
   { name: "True chains", points: CHAINS.map(switching) },
   { name: "One adapter", points: single.matrices.map(switching) },
 ]);

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { Audit } from "../data/audit.ts";
-import { Browser, FINDINGS, type Finding } from "../data/browse.ts";
+import { EntryBrowser, FINDINGS, type Finding } from "../data/browse.ts";
 import type { Dataset } from "../data/dataset.ts";
 import { shapeName } from "../data/describe.ts";
 import { describeProblem } from "../data/entry.ts";
@@ -52,7 +52,7 @@ async function inspect(files: string[], flags: InspectFlags): Promise<void> {
   const tokenizer = flags.model ? (await findModel(flags.model)).tokenizer : undefined;
   if (flags.rows) return printRows(dataset, recipe, tokenizer);
 
-  const browser = new Browser(dataset);
+  const browser = new EntryBrowser(dataset);
   if (tokenizer) {
     browser.model = {
       audit: new Audit(
@@ -79,7 +79,7 @@ async function printRows(dataset: Dataset, recipe: Recipe, tokenizer?: Tokenizer
   }
 }
 
-async function report(browser: Browser, recipe: Recipe): Promise<object> {
+async function report(browser: EntryBrowser, recipe: Recipe): Promise<object> {
   const { dataset, model } = browser;
   const { sources, layout, counts, rowCount } = dataset.manifest;
   const split = await splitDataset(dataset, recipe.eval_fraction, recipe.seed);
@@ -117,7 +117,7 @@ async function report(browser: Browser, recipe: Recipe): Promise<object> {
   };
 }
 
-async function findingAt(browser: Browser, position: number, kind: Finding): Promise<object> {
+async function findingAt(browser: EntryBrowser, position: number, kind: Finding): Promise<object> {
   const { entry, cause } = await browser.describe(position);
   return { kind, file: entry.file, line: entry.line, cause };
 }

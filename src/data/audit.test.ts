@@ -11,7 +11,7 @@ import {
 } from "../testing/data-files.ts";
 import { jsonl } from "../testing/memory.ts";
 import { Audit } from "./audit.ts";
-import { Browser } from "./browse.ts";
+import { EntryBrowser } from "./browse.ts";
 import { RowError } from "./example.ts";
 import { viewTokens } from "./token-view.ts";
 import { tokenizeExample } from "./tokenize.ts";
@@ -121,7 +121,7 @@ describe("the audit", () => {
     const dataset = await importOf(
       fileOf(pair(5, 5), pair(5, 100), pair(200, 4), exchange("say </s>", "a")),
     );
-    const browser = new Browser(dataset);
+    const browser = new EntryBrowser(dataset);
     const settings = { ...SETTINGS, max_length: 64 };
     browser.model = {
       audit: new Audit(dataset, tokenizer),

@@ -21,7 +21,7 @@ export interface Listed {
 
 const CHUNKS_KEPT = 8;
 
-export class Browser {
+export class EntryBrowser {
   private readonly starts: number[];
   private readonly recent = new Map<number, Promise<Entry[]>>();
   /** Without a model, only what the files themselves show is found. */

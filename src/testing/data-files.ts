@@ -1,7 +1,7 @@
 /** Dataset files in the formats that people bring, and what importing them gives. */
 import { zipSync } from "fflate";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { Browser } from "../data/browse.ts";
+import { EntryBrowser } from "../data/browse.ts";
 import { importDataset } from "../data/import.ts";
 import { bytesFile, memoryFolder, textBytes } from "../formats/folder.ts";
 import { loadTokenizer } from "../models/tokenizer.ts";
@@ -24,7 +24,7 @@ export const examplesOf = (files, options) => examplesIn(importOf(files, options
 
 /** Each finding of that kind as "file:line cause". */
 export async function findings(source, kind) {
-  const browser = source instanceof Browser ? source : new Browser(await source);
+  const browser = source instanceof EntryBrowser ? source : new EntryBrowser(await source);
   const listed = await Promise.all(
     [...(await browser.find(kind))].map((at) => browser.describe(at)),
   );

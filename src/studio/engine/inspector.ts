@@ -1,7 +1,7 @@
 /** The worker's side of the data view. The page holds only the rows that are on the screen. */
 
 import { Audit, type AuditReport } from "../../data/audit.ts";
-import { Browser, type Finding } from "../../data/browse.ts";
+import { EntryBrowser, type Finding } from "../../data/browse.ts";
 import { Dataset } from "../../data/dataset.ts";
 import { type Entry, isRow, type RowOrigin } from "../../data/entry.ts";
 import { promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
@@ -58,7 +58,7 @@ export function excerptOf(entry: Entry): Excerpt {
 }
 
 export class Inspector {
-  private current?: { version: string; browser: Promise<Browser> };
+  private current?: { version: string; browser: Promise<EntryBrowser> };
   private model?: { key: string; name: string; tokenizer: Tokenizer };
   private found: Uint32Array = new Uint32Array();
   private auditing = new AbortController();
@@ -73,7 +73,7 @@ export class Inspector {
   open(id: string, version: string): void {
     if (this.current?.version === version) return;
     this.stop();
-    const browser = Dataset.open(this.storage, id).then((dataset) => new Browser(dataset));
+    const browser = Dataset.open(this.storage, id).then((dataset) => new EntryBrowser(dataset));
     this.current = { version, browser };
   }
 
@@ -157,7 +157,7 @@ export class Inspector {
     };
   }
 
-  private browser(): Promise<Browser> {
+  private browser(): Promise<EntryBrowser> {
     if (!this.current) throw new Error("No dataset is open.");
     return this.current.browser;
   }
