@@ -1,8 +1,11 @@
 import { Dataset } from "../data/dataset.ts";
 import { indexedDbStorage } from "../storage/indexed-db.ts";
 import type { Storage } from "../storage/storage.ts";
-import type { TemporaryStorage } from "../storage/temporary.ts";
-import { sweepTemporaryStorage, temporaryStorage } from "../storage/temporary.ts";
+import {
+  sweepTemporaryStorage,
+  type TemporaryStorage,
+  temporaryStorage,
+} from "../storage/temporary.ts";
 
 /** Version 1 held no lock on its rows, so they count as abandoned only at this age. */
 const UNLOCKED_ROWS_MS = 24 * 3600_000;

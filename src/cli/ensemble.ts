@@ -1,6 +1,5 @@
 import type { Ensemble } from "../decode/generate.ts";
-import type { OpenedRun } from "../service/open-run.ts";
-import { openRun } from "../service/open-run.ts";
+import { type OpenedRun, openRun } from "../service/open-run.ts";
 import { findAdapters, loadModel, modelFinder } from "./host.ts";
 import { type RecipeFlags, settingsFromFlags } from "./recipe-flags.ts";
 import { warn } from "./report.ts";

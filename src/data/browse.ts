@@ -2,8 +2,7 @@
 
 import type { Audit } from "./audit.ts";
 import type { Dataset } from "./dataset.ts";
-import type { Row } from "./entry.ts";
-import { type Entry, isRow } from "./entry.ts";
+import { type Entry, isRow, type Row } from "./entry.ts";
 import { Status } from "./entry-index.ts";
 import { RowError, textsOf } from "./example.ts";
 import type { TokenizedExample, TokenizeSettings } from "./tokenize.ts";

@@ -10,8 +10,8 @@ import { splitsOf } from "./file-splits.ts";
 import type { IndexedLines, LinesToIndex } from "./index-lines.ts";
 import type { Fields, ReadOptions, SourceRow } from "./read/source.ts";
 import { readChunks } from "./read-chunks.ts";
-import type { ExampleMaker } from "./shapes/layout.ts";
 import {
+  type ExampleMaker,
   exampleMaker,
   type Layout,
   type LayoutChoice,

@@ -2,8 +2,7 @@
 
 import type { Tokenizer } from "../models/tokenizer.ts";
 import { type Example, RowError } from "./example.ts";
-import type { Extent } from "./tokenize.ts";
-import { encodeExample, fitExample, type TokenizeSettings } from "./tokenize.ts";
+import { type Extent, encodeExample, fitExample, type TokenizeSettings } from "./tokenize.ts";
 
 export interface ShownToken {
   text: string;

@@ -2,8 +2,7 @@
 
 import { grouped } from "../data/batches.ts";
 import { describeProblem } from "../data/entry.ts";
-import type { Example } from "../data/example.ts";
-import { promptAndAnswer } from "../data/example.ts";
+import { type Example, promptAndAnswer } from "../data/example.ts";
 import { type Ensemble, routesOf } from "../decode/generate.ts";
 import { parseDecoding } from "../decode/settings.ts";
 import { mean, range, sum } from "../numbers.ts";
@@ -13,8 +12,7 @@ import { answerPrompts, rivalDecodings, type SetScores, scoreSet } from "./answe
 import { type Case, gatherCases, NO_PROMPTS } from "./cases.ts";
 import { encodeQuestion, letterScores, questionOf } from "./choices.ts";
 import { Profiler } from "./profiles.ts";
-import type { Evaluation, Report, Scores } from "./report.ts";
-import { columnOf } from "./report.ts";
+import { columnOf, type Evaluation, type Report, type Scores } from "./report.ts";
 import { type Rows, rowLosses } from "./row-losses.ts";
 import { taskReport } from "./task-report.ts";
 import { scoreAnswers } from "./text/scores.ts";

@@ -1,8 +1,7 @@
 /** An evaluation as files to keep. */
 
 import Papa from "papaparse";
-import type { RowCells } from "../data/cells.ts";
-import { withCells } from "../data/cells.ts";
+import { type RowCells, withCells } from "../data/cells.ts";
 import { ChoraleError } from "../errors.ts";
 import { stamp } from "../storage/migrations.ts";
 import { qualityDiversityPlot } from "./plot.ts";

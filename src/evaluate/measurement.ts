@@ -5,8 +5,7 @@ import { meansOf } from "../numbers.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import type { TaskScores } from "../tasks/figures.ts";
 import { taskOf } from "../tasks/index.ts";
-import type { ExampleLoss, LossSummary } from "../tasks/losses.ts";
-import { LossTally } from "../tasks/losses.ts";
+import { type ExampleLoss, type LossSummary, LossTally } from "../tasks/losses.ts";
 import type { Findings, TaskMeasure } from "../tasks/task.ts";
 import type { TaskExample } from "../tasks/task-example.ts";
 

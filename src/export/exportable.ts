@@ -4,8 +4,7 @@ import { ChoraleError } from "../errors.ts";
 import type { Folder } from "../formats/folder.ts";
 import { PEFT_CONFIG_FILE } from "../formats/peft.ts";
 import { METRICS_FILE, readRun, type StoredRun } from "../runs/run-folder.ts";
-import type { ReadMetrics } from "../train/metrics.ts";
-import { soundMetrics } from "../train/metrics.ts";
+import { type ReadMetrics, soundMetrics } from "../train/metrics.ts";
 
 export interface Exportable extends StoredRun, ReadMetrics {
   folder: Folder;

@@ -2,8 +2,7 @@
 
 import { stopTokens } from "../decode/prompt.ts";
 import { textBytes } from "../formats/folder.ts";
-import type { JsonObject } from "../models/config-files.ts";
-import { CLASSES, classifierConfig, editJson } from "../models/config-files.ts";
+import { CLASSES, classifierConfig, editJson, type JsonObject } from "../models/config-files.ts";
 import type { SmallFiles } from "../models/weights/checkpoint.ts";
 import type { Job } from "./exporter.ts";
 

@@ -153,6 +153,9 @@ test("what hypotheses share is found from their weights", () => {
   expect(found(/./, 0)).toEqual({ layers: 0, rank: 0 });
   expect(found(/./, 4)).toBeUndefined();
   expect(findSharing([randomAdapter(modules, 4, 0)], 4)).toBeUndefined();
+  const onlyMagnitudes = sharingAdapters(modules, 4, 2, /./, 4);
+  for (const weights of onlyMagnitudes) weights.get("h.0.up").magnitude = Float32Array.of(1, 2);
+  expect(findSharing(onlyMagnitudes, 4)).toEqual({ layers: 4, rank: 4 });
   const onlyB = sharingAdapters(modules, 4, 2, /./, 0);
   onlyB[1].get("h.3.up").b[4 + 2] = 9;
   expect(findSharing(onlyB, 4)).toEqual({ layers: 1, rank: 2 });

@@ -1,19 +1,23 @@
-import type { AdapterWeights, ClassifierWeights, LoraSettings } from "../formats/peft.ts";
-import { adapterTensors, loraNames, loraScale } from "../formats/peft.ts";
+import {
+  type AdapterWeights,
+  adapterTensors,
+  type ClassifierWeights,
+  type LoraSettings,
+  loraNames,
+  loraScale,
+} from "../formats/peft.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
-import type { ModuleShape } from "./adapter-weights.ts";
-import { checkFit } from "./adapter-weights.ts";
+import { checkFit, type ModuleShape } from "./adapter-weights.ts";
 import { Classifier } from "./classifier.ts";
-import type { NamedTensors } from "./parameters.ts";
 import {
+  type NamedTensors,
   type Parameter,
   type ParameterPage,
   type ParameterShape,
   Parameters,
 } from "./parameters.ts";
-import type { Sharing } from "./sharing.ts";
-import { firstOwnLayer, layerOf } from "./sharing.ts";
+import { firstOwnLayer, layerOf, type Sharing } from "./sharing.ts";
 import { quadsIn } from "./tensor.ts";
 
 /** A factor is [rank, width]: A as it is, and B transposed. Either part may have no rows. */

@@ -1,5 +1,4 @@
-import type { AttentionSettings } from "./attention-settings.ts";
-import { NO_WINDOW } from "./attention-settings.ts";
+import { type AttentionSettings, NO_WINDOW } from "./attention-settings.ts";
 import type { Pass } from "./pass.ts";
 import type { Tensor } from "./tensor.ts";
 

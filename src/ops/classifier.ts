@@ -1,6 +1,5 @@
 import { ChoraleError } from "../errors.ts";
-import type { ClassifierWeights } from "../formats/peft.ts";
-import { classifierTensors } from "../formats/peft.ts";
+import { type ClassifierWeights, classifierTensors } from "../formats/peft.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { Head } from "./matrix.ts";
 import type { NamedTensors, Parameters } from "./parameters.ts";

@@ -10,8 +10,7 @@ import { Arena } from "./arena.ts";
 import { Batch, type Segment } from "./batch.ts";
 import { Gradients } from "./gradients.ts";
 import type { KeyValueCache } from "./key-value-cache.ts";
-import type { BatchContext } from "./rows.ts";
-import { gatherRows } from "./rows.ts";
+import { type BatchContext, gatherRows } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";
 
 export interface PassOptions {

@@ -36,7 +36,8 @@ export function findSharing(hypotheses: readonly AdapterWeights[], r: number): S
   }
   const all = layersOf([...first.keys()].map((name) => ({ name })));
   const layers = all.filter((layer) => layer >= lowest).length;
-  return rank === r && layers === all.length ? undefined : { layers, rank };
+  const hasMagnitudes = [...first.values()].some(({ magnitude }) => magnitude);
+  return rank === r && layers === all.length && !hasMagnitudes ? undefined : { layers, rank };
 }
 
 /** How many of the first ranks are equal. A rank is a row of A and a column of B. */

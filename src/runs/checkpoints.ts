@@ -12,14 +12,23 @@ import { textBytes } from "../formats/folder.ts";
 import { NewerFormatError } from "../storage/migrations.ts";
 import { readRecord, writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
-import type { MetricsLine, ReadMetrics } from "../train/metrics.ts";
-import { lostLinesWarning, metricsText } from "../train/metrics.ts";
+import {
+  lostLinesWarning,
+  type MetricsLine,
+  metricsText,
+  type ReadMetrics,
+} from "../train/metrics.ts";
 import { type Progress, progressSchema } from "../train/progress.ts";
 import type { TrainerState } from "../train/trainer.ts";
 import { appendMetrics, METRICS_LOG_FOLDER, readMetrics } from "./metrics-log.ts";
 import { type Origin, originSchema } from "./origin.ts";
-import type { RunFiles } from "./run-folder.ts";
-import { CARD_FILE, CHECKPOINT_FILE, CHECKPOINTS_FOLDER, METRICS_FILE } from "./run-folder.ts";
+import {
+  CARD_FILE,
+  CHECKPOINT_FILE,
+  CHECKPOINTS_FOLDER,
+  METRICS_FILE,
+  type RunFiles,
+} from "./run-folder.ts";
 
 export const CHECKPOINT_FOLDERS = [CHECKPOINTS_FOLDER, METRICS_LOG_FOLDER];
 const OPTIMIZER = "optimizer.safetensors";

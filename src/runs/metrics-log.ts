@@ -5,8 +5,7 @@
 
 import { textBytes } from "../formats/folder.ts";
 import type { Storage } from "../storage/storage.ts";
-import type { MetricsLine, ReadMetrics } from "../train/metrics.ts";
-import { metricsText, parseMetrics } from "../train/metrics.ts";
+import { type MetricsLine, metricsText, parseMetrics, type ReadMetrics } from "../train/metrics.ts";
 import { METRICS_FILE } from "./run-folder.ts";
 
 export const METRICS_LOG_FOLDER = "history";

@@ -5,8 +5,14 @@ import { readingSchema } from "../data/reading.ts";
 import type { PromptStyle } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, parseAs, readJson } from "../formats/folder.ts";
-import type { AdapterWeights, LoraSettings, PeftAdapter } from "../formats/peft.ts";
-import { loraScale, PEFT_CONFIG_FILE, readPeftAdapter } from "../formats/peft.ts";
+import {
+  type AdapterWeights,
+  type LoraSettings,
+  loraScale,
+  PEFT_CONFIG_FILE,
+  type PeftAdapter,
+  readPeftAdapter,
+} from "../formats/peft.ts";
 import { migrate } from "../storage/migrations.ts";
 import type { StartingAdapters } from "../train/fit-recipe.ts";
 

@@ -3,17 +3,26 @@
 import { readingOf } from "../data/reading.ts";
 import { ChoraleError } from "../errors.ts";
 import { jsonBytes, memoryFolder, textBytes } from "../formats/folder.ts";
-import type { AdapterWeights } from "../formats/peft.ts";
-import { LABELS_FILE, readPeftAdapter, writePeftAdapter } from "../formats/peft.ts";
+import {
+  type AdapterWeights,
+  LABELS_FILE,
+  readPeftAdapter,
+  writePeftAdapter,
+} from "../formats/peft.ts";
 import { classifierConfig } from "../models/config-files.ts";
 import { stamp } from "../storage/migrations.ts";
-import type { MetricsLine } from "../train/metrics.ts";
-import { metricsText } from "../train/metrics.ts";
+import { type MetricsLine, metricsText } from "../train/metrics.ts";
 import type { RunPlan } from "../train/plan.ts";
 import { namesOf } from "../train/targets.ts";
 import type { Snapshot } from "../train/trainer.ts";
-import type { RunFacts, RunFiles } from "./run-folder.ts";
-import { METRICS_FILE, RECIPE_FILE, REFERENCE_FOLDER, RUN_FILE } from "./run-folder.ts";
+import {
+  METRICS_FILE,
+  RECIPE_FILE,
+  REFERENCE_FOLDER,
+  RUN_FILE,
+  type RunFacts,
+  type RunFiles,
+} from "./run-folder.ts";
 
 export function factsOf(
   { base, dataset, training, heldOut, totalSteps }: RunPlan,

@@ -6,13 +6,10 @@ import type { Model, ModelDescription } from "../models/model.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { findSharing } from "../ops/sharing.ts";
-import type { Recipe } from "../recipe/recipe.ts";
-import { parseRecipe } from "../recipe/recipe.ts";
-import type { StoredRun } from "../runs/run-folder.ts";
-import { describeRunFolder, readRun } from "../runs/run-folder.ts";
+import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
+import { describeRunFolder, readRun, type StoredRun } from "../runs/run-folder.ts";
 import { checkAdapters, fitToModel } from "../train/fit-recipe.ts";
-import type { ModelFinder } from "./base-model.ts";
-import { baseSettingsOf, findBase } from "./base-model.ts";
+import { baseSettingsOf, findBase, type ModelFinder } from "./base-model.ts";
 
 export interface OpenedRun {
   run?: StoredRun;

@@ -5,18 +5,14 @@ import { shapeName } from "../data/describe.ts";
 import { ChoraleError } from "../errors.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { findSharing } from "../ops/sharing.ts";
-import type { RecipeKey } from "../recipe/recipe.ts";
-import { parseRecipe, SEPARATE_MODE } from "../recipe/recipe.ts";
+import { parseRecipe, type RecipeKey, SEPARATE_MODE } from "../recipe/recipe.ts";
 import type { Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
 import { checkSameRun, originOf } from "../runs/origin.ts";
-import type { StoredRun } from "../runs/run-folder.ts";
-import { readRun } from "../runs/run-folder.ts";
+import { readRun, type StoredRun } from "../runs/run-folder.ts";
 import { suggestTask } from "../tasks/descriptions.ts";
 import { fitToModel } from "../train/fit-recipe.ts";
-import type { RunPlan } from "../train/plan.ts";
-import { planRun } from "../train/plan.ts";
-import type { ModelFinder } from "./base-model.ts";
-import { baseSettingsOf, findBase } from "./base-model.ts";
+import { planRun, type RunPlan } from "../train/plan.ts";
+import { baseSettingsOf, findBase, type ModelFinder } from "./base-model.ts";
 
 type Settings = Readonly<Record<string, unknown>>;
 

@@ -8,8 +8,7 @@ import { LEANEST } from "../recipe/presets.ts";
 import { DamagedCheckpointError } from "../runs/checkpoints.ts";
 import { ChangedError } from "../runs/origin.ts";
 import type { RunRecord } from "../runs/record.ts";
-import type { StoredRun } from "../runs/run-folder.ts";
-import { readRun } from "../runs/run-folder.ts";
+import { readRun, type StoredRun } from "../runs/run-folder.ts";
 import { START_KEY } from "../runs/run-store.ts";
 import { planBatches } from "../train/memory.ts";
 import { isEvaluation } from "../train/metrics.ts";
@@ -18,12 +17,10 @@ import type { RunPlan } from "../train/plan.ts";
 import { describeParameters } from "../train/targets.ts";
 import { NotFiniteError } from "../train/trainer.ts";
 import type { RunEvent, RunHost, RunModel } from "./host.ts";
-import type { PreparedTraining } from "./prepare-training.ts";
-import { prepareTraining } from "./prepare-training.ts";
+import { type PreparedTraining, prepareTraining } from "./prepare-training.ts";
 import { asTrainedOn, recordOfDataset, storedDatasetOf } from "./run-data.ts";
 import { resultOf, sampleAnswers } from "./sample-answers.ts";
-import type { TrainingObserver } from "./training.ts";
-import { Training } from "./training.ts";
+import { Training, type TrainingObserver } from "./training.ts";
 
 /** Without a new checkpoint in between, a further try would only fail again. */
 export const MOST_RESTARTS = 2;

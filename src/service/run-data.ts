@@ -2,10 +2,8 @@
 
 import { Dataset } from "../data/dataset.ts";
 import { remapDataset } from "../data/import.ts";
-import type { DataReading } from "../data/reading.ts";
-import { readingOf } from "../data/reading.ts";
-import type { DatasetSplit } from "../data/split.ts";
-import { type Subset, splitDataset } from "../data/split.ts";
+import { type DataReading, readingOf } from "../data/reading.ts";
+import { type DatasetSplit, type Subset, splitDataset } from "../data/split.ts";
 import { ChoraleError } from "../errors.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import type { RunRecord } from "../runs/record.ts";

@@ -1,13 +1,10 @@
 import { Dataset } from "../data/dataset.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { packFiles } from "../formats/bundle.ts";
-import type { Folder } from "../formats/folder.ts";
-import { readFiles } from "../formats/folder.ts";
+import { type Folder, readFiles } from "../formats/folder.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import type { RunRecord } from "../runs/record.ts";
-import { runRecordSchema } from "../runs/record.ts";
-import type { RunSummary } from "../runs/run-store.ts";
-import { START_KEY } from "../runs/run-store.ts";
+import { type RunRecord, runRecordSchema } from "../runs/record.ts";
+import { type RunSummary, START_KEY } from "../runs/run-store.ts";
 import type { RunHost, RunModel } from "./host.ts";
 import { MOST_RESTARTS, RecordedTraining } from "./recorded-training.ts";
 import { recordOfDataset } from "./run-data.ts";

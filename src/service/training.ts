@@ -7,12 +7,10 @@ import { variantName } from "../gpu/variant.ts";
 import type { Model } from "../models/model.ts";
 import type { Checkpoint } from "../runs/checkpoints.ts";
 import { originOf } from "../runs/origin.ts";
-import type { RunFiles } from "../runs/run-folder.ts";
-import { CARD_FILE } from "../runs/run-folder.ts";
+import { CARD_FILE, type RunFiles } from "../runs/run-folder.ts";
 import { factsOf, runFiles, untrainedHypotheses } from "../runs/write-run.ts";
 import { taskOf } from "../tasks/index.ts";
-import type { Snapshot } from "../train/trainer.ts";
-import { Trainer, type TrainingEvent } from "../train/trainer.ts";
+import { type Snapshot, Trainer, type TrainingEvent } from "../train/trainer.ts";
 import type { PreparedTraining } from "./prepare-training.ts";
 
 export type StepEvent = Exclude<TrainingEvent, { type: "save" | "warning" }>;

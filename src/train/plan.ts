@@ -3,15 +3,13 @@
 import type { Dataset } from "../data/dataset.ts";
 import { describeProblem } from "../data/entry.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
-import type { PromptStyle } from "../decode/prompt.ts";
-import { promptStyleOf } from "../decode/prompt.ts";
+import { type PromptStyle, promptStyleOf } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import type { AdapterWeights, ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "../models/model.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import type { Sharing } from "../ops/sharing.ts";
-import type { Recipe, SettledRecipe } from "../recipe/recipe.ts";
-import { hasSweptDefaults } from "../recipe/recipe.ts";
+import { hasSweptDefaults, type Recipe, type SettledRecipe } from "../recipe/recipe.ts";
 import { taskOf } from "../tasks/index.ts";
 import type { Preparation } from "../tasks/task.ts";
 import { surveyWarnings } from "./data-warnings.ts";

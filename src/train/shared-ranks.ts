@@ -3,8 +3,7 @@
 import { ChoraleError } from "../errors.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { layersOf, type Sharing } from "../ops/sharing.ts";
-import type { Recipe } from "../recipe/recipe.ts";
-import { sharesWeights } from "../recipe/recipe.ts";
+import { type Recipe, sharesWeights } from "../recipe/recipe.ts";
 
 /** docs/experiments.md has the evidence for these. */
 const LAYERS_PER_OWN_LAYER = 5;

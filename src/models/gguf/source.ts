@@ -1,7 +1,6 @@
 import { type FolderFile, textBytes } from "../../formats/folder.ts";
 import { type GgufHeader, readGgufHeader } from "../../formats/gguf.ts";
-import type { ModelFiles } from "../weights/checkpoint.ts";
-import { type PlainTensor, readHeader } from "../weights/checkpoint.ts";
+import { type ModelFiles, type PlainTensor, readHeader } from "../weights/checkpoint.ts";
 import { architectureOf, ggufConfig } from "./config.ts";
 import { ggufName } from "./names.ts";
 import { ggufTokenizerFiles } from "./tokenizer.ts";

@@ -3,8 +3,7 @@ import { ChoraleError } from "../../errors.ts";
 import { type Folder, type FolderFile, readJson, requireFile } from "../../formats/folder.ts";
 import { floatTypeOf, readSafetensorsIndex } from "../../formats/safetensors.ts";
 import { findQuantized } from "./bitsandbytes-tensor.ts";
-import type { TensorIndex } from "./checkpoint.ts";
-import { type ModelCheckpoint, readHeader } from "./checkpoint.ts";
+import { type ModelCheckpoint, readHeader, type TensorIndex } from "./checkpoint.ts";
 
 const SINGLE_FILE = "model.safetensors";
 const SHARD_INDEX = "model.safetensors.index.json";

@@ -4,8 +4,7 @@ import { describeModel } from "../../models/model.ts";
 import { GGUF_NAME, openHubModel } from "../../models/source.ts";
 import type { ModelFinder } from "../../service/base-model.ts";
 import type { Cache } from "../../storage/cache.ts";
-import type { LocalFolder, ModelChoice } from "./kept-model.ts";
-import { folderKey } from "./kept-model.ts";
+import { folderKey, type LocalFolder, type ModelChoice } from "./kept-model.ts";
 
 // Listed, because many static hosts answer a request for a missing file with a page.
 const STARTER_FILES = [

@@ -9,10 +9,14 @@ import { RunStore } from "../../runs/run-store.ts";
 import { packRun, unpackRun } from "../../service/archive.ts";
 import type { RunHost, RunModel } from "../../service/host.ts";
 import { storedDatasetOf } from "../../service/run-data.ts";
-import type { NewRun } from "../../service/run-queue.ts";
-import { RunQueue } from "../../service/run-queue.ts";
-import type { RunListing } from "../../service/stored-runs.ts";
-import { deleteDataset, deleteRun, listRuns, runsOnDataset } from "../../service/stored-runs.ts";
+import { type NewRun, RunQueue } from "../../service/run-queue.ts";
+import {
+  deleteDataset,
+  deleteRun,
+  listRuns,
+  type RunListing,
+  runsOnDataset,
+} from "../../service/stored-runs.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { OverflowStorage } from "../../storage/overflow.ts";

@@ -1,6 +1,5 @@
 import type { ReactNode } from "react";
-import type { RewardName } from "../../recipe/recipe.ts";
-import { DEFAULT_RECIPE, REWARD_NAMES, valueAsText } from "../../recipe/recipe.ts";
+import { DEFAULT_RECIPE, REWARD_NAMES, type RewardName, valueAsText } from "../../recipe/recipe.ts";
 import { REWARD_TITLES } from "../../tasks/grpo/description.ts";
 import { typeSetting, useSettings } from "../stores/settings.ts";
 import { RecipeField } from "./recipe-field.tsx";

@@ -3,8 +3,7 @@
 import { differingKeys, type Recipe, valueAsText } from "../../recipe/recipe.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { download } from "../download.ts";
-import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
-import { recallModel } from "../engine/kept-model.ts";
+import { type LocalFolder, type ModelChoice, recallModel } from "../engine/kept-model.ts";
 import type { RunRequest } from "../engine/runs.ts";
 import { navigate } from "../route.ts";
 import { chooseDataset, refreshDatasets } from "./dataset.ts";

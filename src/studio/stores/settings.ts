@@ -14,8 +14,12 @@ import { SINGLE_HYPOTHESIS_REASONS, type TaskName } from "../../recipe/task-name
 import type { KeptModel } from "../../runs/record.ts";
 import { taskNameOf } from "../../tasks/descriptions.ts";
 import { engine } from "../engine/client.ts";
-import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
-import { builtInModel, recallModel } from "../engine/kept-model.ts";
+import {
+  builtInModel,
+  type LocalFolder,
+  type ModelChoice,
+  recallModel,
+} from "../engine/kept-model.ts";
 
 /** A model of the catalog goes by its Hub id. */
 export type ModelSource = "starter" | "markov" | "hub" | "folder" | `${string}/${string}`;

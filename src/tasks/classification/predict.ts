@@ -1,7 +1,6 @@
 /** A classifier at work: on one text, or on the rows of files. */
 
-import type { Stream } from "../../data/batches.ts";
-import { grouped } from "../../data/batches.ts";
+import { grouped, type Stream } from "../../data/batches.ts";
 import { withCells } from "../../data/cells.ts";
 import type { Fields } from "../../data/read/source.ts";
 import type { TokenizeSettings } from "../../data/tokenize.ts";

@@ -2,8 +2,7 @@ import { promptAndAnswer, RowError } from "../../data/example.ts";
 import { compileTemplate, placeholder } from "../../data/shapes/template.ts";
 import { asText } from "../../data/shapes/values.ts";
 import { encodeExample } from "../../data/tokenize.ts";
-import type { Tokenizer } from "../../models/tokenizer.ts";
-import { inChatFormat } from "../../models/tokenizer.ts";
+import { inChatFormat, type Tokenizer } from "../../models/tokenizer.ts";
 import type { TaskRow, TaskSettings } from "../task.ts";
 import type { TaskExample } from "../task-example.ts";
 

@@ -3,8 +3,7 @@
 import type { TokenizedExample } from "../../data/tokenize.ts";
 import { range, sum } from "../../numbers.ts";
 import { Random } from "../../random.ts";
-import type { SettledRecipe } from "../../recipe/recipe.ts";
-import { sharesWeights } from "../../recipe/recipe.ts";
+import { type SettledRecipe, sharesWeights } from "../../recipe/recipe.ts";
 import type { Clock, Objective } from "../objective.ts";
 import { balancedScore, Handicaps } from "./balance.ts";
 import { answerTokens, type Exemplar, likeness } from "./exemplars.ts";
