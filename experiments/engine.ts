@@ -19,7 +19,11 @@ import { exampleLosses, type LossSummary, LossTally } from "../src/tasks/losses.
 import type { StartingAdapters } from "../src/train/fit-recipe.ts";
 import { planRun } from "../src/train/plan.ts";
 import { Trainer } from "../src/train/trainer.ts";
-import type { Stage } from "./comparison.ts";
+
+interface Stage {
+  examples: Example[];
+  recipe: Record<string, unknown>;
+}
 
 /** Loads one of the studio's own models. The function that it gives trains a stage at a time. */
 export async function openEngine(name: string) {

@@ -12,15 +12,14 @@ from corpora import ROOT
 from parity.real_models import model_folder
 
 
-def is_rounded(name: str) -> bool:
-    """The Markov model is too small to gain from it, and its losses are read to four places."""
-    return name != "markov"
+def folder_of(name: str) -> str:
+    return str(model_folder(name) if name == "smollm2" else ROOT / "public/models" / name)
 
 
 @cache
 def open_base(name: str) -> tuple[Any, Any]:
     """The model, quantized as the default recipe says, and its tokenizer."""
-    folder = str(model_folder(name) if name == "smollm2" else ROOT / "public/models" / name)
+    folder = folder_of(name)
     model = load_base(folder, parse_recipe({}))
     for path, module in list(model.named_modules()):
         if isinstance(module, torch.nn.Linear):
@@ -28,8 +27,7 @@ def open_base(name: str) -> tuple[Any, Any]:
             if state := getattr(module.weight, "quant_state", None):
                 weight = dequantize_4bit(weight, state).view(state.shape)
             plain = torch.nn.Linear(module.in_features, module.out_features, False, "meta")
-            kind = torch.bfloat16 if is_rounded(name) else torch.float32
-            plain.weight = torch.nn.Parameter(weight.to(kind), requires_grad=False)
+            plain.weight = torch.nn.Parameter(weight.bfloat16(), requires_grad=False)
             model.set_submodule(path, plain)
     model.is_loaded_in_4bit = model.is_quantized = False
     del model.quantization_method, model.hf_quantizer, model.config.quantization_config

@@ -19,7 +19,6 @@ ROOT = Path(__file__).parents[2]
 TEST_INPUTS = 100
 SCORED_PER_INPUT = 2
 MOST_WORDS = 20
-CHAINS = [(0.2, 0.9), (0.8, 0.25)]
 
 # Each prompt's references.
 Inputs = dict[str, list[str]]
@@ -98,19 +97,6 @@ def _uneven(largest: int, random: Random) -> Corpus:
     return Corpus(*sides, {})
 
 
-def _markov(random: Random) -> Corpus:
-    def draw() -> Example:
-        kind = random.below(len(CHAINS))
-        p, q = CHAINS[kind]
-        symbols, chance_of_one = "", p / (p + q)
-        for lot in random.floats(32) / 2 + 0.5:
-            symbols += str(int(lot < chance_of_one))
-            chance_of_one = p if symbols[-1] == "0" else 1 - q
-        return {"prompt": symbols[0], "completion": symbols[1:], "kind": kind}
-
-    return Corpus([draw() for _ in range(6400)], [draw() for _ in range(2000)], {})
-
-
 def read_corpus(name: str, folder: Path, seed: int) -> Corpus:
     random = Random(seed, name)
     readers: dict[str, Callable[[], Corpus]] = {
@@ -120,6 +106,5 @@ def read_corpus(name: str, folder: Path, seed: int) -> Corpus:
         "mostly stories": lambda: _uneven(0, random),
         "mostly records": lambda: _uneven(1, random),
         "mostly questions": lambda: _uneven(2, random),
-        "markov": lambda: _markov(random),
     }
     return readers[name]()

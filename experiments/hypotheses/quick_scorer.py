@@ -16,8 +16,26 @@ from chorale.tokens import Tokenized
 ROW_MULTIPLE = 32
 
 
-def _filled(rows: Tensor) -> Tensor:
+def filled(rows: Tensor) -> Tensor:
     return pad(rows, (0, 0, 0, -len(rows) % ROW_MULTIPLE))
+
+
+def normed(hidden: Tensor, norm: Any, kind: torch.dtype) -> Tensor:
+    scales = (hidden.square().mean(-1, keepdim=True) + norm.variance_epsilon).rsqrt()
+    result: Tensor = (hidden * scales).to(kind) * norm.weight.to(kind)
+    return result
+
+
+def turns_at(decoder: Any, positions: Tensor, kind: torch.dtype) -> tuple[Tensor, Tensor]:
+    """The cosines and signed sines that `rotated` takes."""
+    turns = decoder.rotary_emb(torch.zeros(1), positions[None])
+    cos, sin = (each[0, :, None].to(kind) for each in turns)
+    first, second = sin.chunk(2, -1)
+    return cos, torch.cat([-first, second], -1)
+
+
+def rotated(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
+    return torch.addcmul(heads * cos, heads.roll(heads.shape[-1] // 2, -1), sin)
 
 
 def _attend(heads: list[Tensor], sizes: list[int]) -> Tensor:
@@ -66,7 +84,6 @@ class QuickScorer(Scorer):
         self.decoder = model.get_base_model().model
         self.head = model.get_output_embeddings().weight
         self.split = shared_layers
-        self.turns = self.decoder.rotary_emb(torch.zeros(1), torch.arange(1024)[None])
         for name, each in model.named_parameters():
             each.requires_grad = ".lora_" in name
 
@@ -81,38 +98,31 @@ class QuickScorer(Scorer):
         outputs: Sequence[Tensor] = apply(x, modules[0].scaling[name], *matrices)
         return outputs
 
-    def _normed(self, hidden: Tensor, norm: Any) -> Tensor:
-        scales = (hidden.square().mean(-1, keepdim=True) + norm.variance_epsilon).rsqrt()
-        normed: Tensor = (hidden * scales).to(self.head.dtype) * norm.weight.to(self.head.dtype)
-        return normed
-
     def _layers(
         self, layers: Any, hidden: Tensor, lengths: list[int], k: int, kept: Tensor | None = None
     ) -> Tensor:
         """With `kept`, the last layer puts out only those rows."""
         sizes = [*lengths, len(hidden) - sum(lengths)]
         positions = torch.cat([torch.arange(size) for size in sizes])
-        cos, sin = (each[0, positions, None].to(self.head.dtype) for each in self.turns)
-        half = cos.shape[-1] // 2
-        sin = torch.cat([-sin[..., :half], sin[..., half:]], -1)
+        cos, sin = turns_at(self.decoder, positions, self.head.dtype)
         for layer in layers:
             attention, mlp = layer.self_attn, layer.mlp
-            x = self._normed(hidden, layer.input_layernorm)
+            x = normed(hidden, layer.input_layernorm, self.head.dtype)
             projected = self._project(x, k, attention.q_proj, attention.k_proj, attention.v_proj)
-            heads = [each.view(len(x), -1, 2 * half) for each in projected]
-            heads[:2] = [torch.addcmul(each * cos, each.roll(half, -1), sin) for each in heads[:2]]
+            heads = [each.view(len(x), -1, cos.shape[-1]) for each in projected]
+            heads[:2] = [rotated(each, cos, sin) for each in heads[:2]]
             x = _attend(heads, sizes).to(x.dtype)
             if kept is not None and layer is layers[-1]:
-                x, hidden = (_filled(each.index_select(0, kept)) for each in (x, hidden))
+                x, hidden = (filled(each.index_select(0, kept)) for each in (x, hidden))
             hidden = hidden + self._project(x, k, attention.o_proj)[0].float()
-            x = self._normed(hidden, layer.post_attention_layernorm)
+            x = normed(hidden, layer.post_attention_layernorm, self.head.dtype)
             gate, up = self._project(x, k, mlp.gate_proj, mlp.up_proj)
             hidden = hidden + self._project(silu(gate) * up, k, mlp.down_proj)[0].float()
         return hidden
 
     def run_lower(self, batch: Sequence[Tokenized]) -> Tensor:
         tokens = torch.tensor([token for each in batch for token in each.tokens])
-        hidden = _filled(self.decoder.embed_tokens(tokens))
+        hidden = filled(self.decoder.embed_tokens(tokens))
         lengths = [len(each.tokens) for each in batch]
         return self._layers(self.decoder.layers[: self.split], hidden, lengths, 0)
 
@@ -121,7 +131,7 @@ class QuickScorer(Scorer):
     ) -> Tensor:
         assert hidden is not None
         edges = [0, *accumulate(len(each.tokens) for each in batch)]
-        hidden = _filled(torch.cat([hidden[edges[row] : edges[row + 1]] for row in rows]))
+        hidden = filled(torch.cat([hidden[edges[row] : edges[row + 1]] for row in rows]))
         examples = [batch[row] for row in rows]
         lengths = [len(each.tokens) for each in examples]
         kept, truths, owners = torch.tensor(
@@ -132,6 +142,6 @@ class QuickScorer(Scorer):
             ]
         ).T
         hidden = self._layers(self.decoder.layers[self.split :], hidden, lengths, k, kept)
-        logits = self._normed(hidden, self.decoder.norm) @ self.head.T
+        logits = normed(hidden, self.decoder.norm, self.head.dtype) @ self.head.T
         losses = cross_entropy(logits[: len(kept)].float(), truths, reduction="none")
         return torch.zeros(len(rows)).index_add(0, owners, losses)

@@ -1,85 +1,76 @@
-"""The runs that the defaults were chosen by. Each changes one thing, and prints a row of a table.
+"""The runs that the defaults were chosen by. Each changes one setting."""
 
-`npm run python -- experiments/hypotheses/sweep.py FOLDER [--only PART ...]`
-"""
-
-from argparse import ArgumentParser
 from dataclasses import replace
 from pathlib import Path
 
-from chorale.recipe import Recipe
-from corpora import ROOT
+from answers import answered
+from command import parser_for, print_head, print_row
+from compare import STARTER_E2E
+from corpora import read_corpus
+from one_answer import WIKISQL
+from parity.text_metrics import measure
 from trial import Result, Trial, measured
 
-CENTRE = {"r": 32, "learning_rate": 0.004, "num_train_epochs": 1}
-E2E = Trial("starter", "e2e", 800, 1, CENTRE)
-WIKISQL = Trial("starter", "wikisql", 400, 1, CENTRE)
-SMOLLM2 = Trial("smollm2", "e2e", 320, 1, {"r": 32, "num_train_epochs": 1})
-MARKOV = {"num_hyps": 2, "r": 4, "learning_rate": 0.005, "per_device_train_batch_size": 32}
-KINDS = ["mostly stories", "mostly questions", "mostly records"]
-
-RANKS: list[Recipe] = [{"r": r} for r in (8, 16, 24, 32)]
-SCALES: list[Recipe] = [{"lora_alpha": alpha} for alpha in (32, 128)]
-RATES: list[Recipe] = [{"learning_rate": rate} for rate in (0.002, 0.008)]
-SHARINGS: list[Recipe] = [
+CENTRE = {"num_hyps": 1, "num_train_epochs": 1, "learning_rate": 0.004}
+COLUMNS = {
+    "WikiSQL": Trial("starter", "wikisql", 400, 1, CENTRE),
+    "E2E": Trial("starter", "e2e", 800, 1, CENTRE),
+}
+CHANGES: list[dict[str, float]] = [
     {},
-    {"loss_normalization": "example"},
-    {"hypothesis_rank": 1},
-    {"hypothesis_rank": 4},
-    {"hypothesis_layers": 2},
+    {"r": 8},
+    {"r": 16},
+    {"lora_alpha": 32},
+    {"lora_alpha": 128},
+    {"learning_rate": 0.002},
+    {"learning_rate": 0.008},
 ]
+SMOLLM2 = Trial("smollm2", "e2e", 320, 1, CENTRE)
 
 
-def _varied(trial: Trial, changes: list[Recipe], **common: object) -> list[Trial]:
-    return [replace(trial, recipe={**trial.recipe, **common, **each}) for each in changes]
+def _with(trial: Trial, **change: float) -> Trial:
+    return replace(trial, recipe={**trial.recipe, **change})
 
 
-PARTS = {
-    "e2e": _varied(E2E, RANKS + SCALES + RATES, num_hyps=1),
-    "wikisql": _varied(WIKISQL, RANKS + SCALES + RATES, num_hyps=1),
-    "smollm2": _varied(
-        SMOLLM2, [{"learning_rate": rate} for rate in (0.00087, 0.0017)], num_hyps=1
-    ),
-    "sharing": _varied(E2E, SHARINGS) + _varied(WIKISQL, SHARINGS),
-    "kinds": [Trial("starter", data, 540, seed, {}) for seed, data in enumerate(KINDS, 1)],
-    "markov": [Trial("markov", "markov", 6400, 1, MARKOV)],
-}
-SHOWN = {
-    "K": "num_hyps",
-    "r": "r",
-    "Alpha": "lora_alpha",
-    "Rate": "learning_rate",
-    "Mean by": "loss_normalization",
-    "Top layers": "hypothesis_layers",
-    "Own ranks": "hypothesis_rank",
-}
-MEASURES = ["Mixture", "Best of K", "Best alone", "Least share", "Purity"]
+def _loss(result: Result) -> str:
+    return f"{result['eval_mixture_loss']:.3f}"
 
 
-def _cells(trial: Trial, result: Result) -> list[object]:
-    losses = [result["eval_mixture_loss"], result["eval_loss"], min(result["eval_hyp_loss"])]
-    wins = result["eval_hyp_wins"]
-    return [
-        trial.model,
-        trial.data,
-        *(result["recipe"][key] or "" for key in SHOWN.values()),
-        *(f"{each:.4f}" for each in losses),
-        f"{min(wins) / sum(wins):.0%}",
-        f"{result['purity']:.0%}" if "purity" in result else "",
-    ]
+def sweep_starter(data: Path, out: Path) -> None:
+    print_head("r", "Alpha", "Rate", *COLUMNS)
+    for change in CHANGES:
+        results = [measured(_with(trial, **change), data, out) for trial in COLUMNS.values()]
+        settings = [results[0]["recipe"][key] for key in ("r", "lora_alpha", "learning_rate")]
+        print_row([*settings, *map(_loss, results)])
+
+
+def sweep_smollm2(data: Path, out: Path) -> None:
+    print_head("Rate", "SmolLM2 on E2E")
+    for rate in (0.00087, 0.0017):
+        print_row([rate, _loss(measured(_with(SMOLLM2, learning_rate=rate), data, out))])
+
+
+def sweep_own_ranks(data: Path, out: Path) -> None:
+    """Without the default of 3, which the other experiments report."""
+    print_head("Own ranks", "E2E: mixture", "E2E: greedy mBLEU-4", "WikiSQL: best alone")
+    for rank in (2, 4):
+        e2e = STARTER_E2E.trial(seed=1, hypothesis_rank=rank)
+        references = list(read_corpus(e2e.data, data, e2e.seed).test.values())
+        mbleu = measure(answered(e2e, data, out)["greedy"], references)["diversity"]["mbleu4"]
+        alone = min(measured(_with(WIKISQL, hypothesis_rank=rank), data, out)["eval_hyp_loss"])
+        print_row([rank, _loss(measured(e2e, data, out)), f"{mbleu:.1f}", f"{alone:.3f}"])
+
+
+PARTS = {"starter": sweep_starter, "smollm2": sweep_smollm2, "own-ranks": sweep_own_ranks}
 
 
 def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds e2e/devset.csv and mlx-wikisql/train.jsonl")
-    parser.add_argument("--out", type=Path, default=ROOT / "dist/results", help="finished runs")
+    parser = parser_for(__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     flags = parser.parse_args()
-    head = ["Model", "Data", *SHOWN, *MEASURES]
-    print(f"| {' | '.join(head)} |\n{'| --- ' * len(head)}|")
-    for trial in (trial for part in flags.only for trial in PARTS[part]):
-        cells = _cells(trial, measured(trial, flags.data, flags.out))
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    for part in flags.only:
+        PARTS[part](flags.data, flags.out)
+        print()
 
 
 if __name__ == "__main__":

@@ -13,14 +13,14 @@ import torch
 from torch import Tensor
 
 from bases import open_base
-from chorale.data import Example
 from chorale.model import new_adapters
 from chorale.plan import Plan, plan_run, shared_layers
 from chorale.recipe import Recipe, parse_recipe
 from chorale.scoring import loss_summary
-from chorale.tokens import Encode, Encoder, Tokenized
+from chorale.tokens import Encoder
 from chorale.train import Trainer
 from corpora import Corpus, read_corpus
+from experts import RoutedScorer, add_routers
 from quick_scorer import QuickScorer
 
 Result = dict[str, Any]
@@ -33,12 +33,8 @@ class Trial:
     examples: int
     seed: int
     recipe: Recipe
-
-
-def _symbols(example: Example) -> Tokenized:
-    """The Markov model has no end token, which `Encoder` needs."""
-    tokens = [0, *(2 + int(each) for each in example["prompt"] + example["completion"])]
-    return Tokenized(tokens, list(range(2, len(tokens))))
+    # With more than one, the adapter's ranks are divided among the experts of a LoRA-MoE.
+    experts: int = 1
 
 
 def _purity(losses: Tensor, kinds: list[int]) -> Result:
@@ -54,7 +50,7 @@ def _purity(losses: Tensor, kinds: list[int]) -> Result:
 def settled(trial: Trial, corpus: Corpus) -> Plan:
     base, tokenizer = open_base(trial.model)
     given = parse_recipe({**trial.recipe, "seed": trial.seed})
-    encode: Encode = _symbols if trial.model == "markov" else Encoder(tokenizer, given)
+    encode = Encoder(tokenizer, given)
     training = corpus.training[: trial.examples]
     return plan_run(given, base.config, encode, training, corpus.held_out, print)
 
@@ -62,16 +58,26 @@ def settled(trial: Trial, corpus: Corpus) -> Plan:
 def name_of(trial: Trial, recipe: Recipe) -> str:
     """By the settled recipe, so that a change of defaults never finds a stale result."""
     facts = json.dumps([trial.examples, recipe], sort_keys=True).encode()
-    return f"{trial.model}-{trial.data.replace(' ', '-')}-{hashlib.sha256(facts).hexdigest()[:10]}"
+    words = [trial.model, *trial.data.split(), *["moe"] * (trial.experts > 1)]
+    return "-".join([*words, hashlib.sha256(facts).hexdigest()[:10]])
+
+
+def _adapted(trial: Trial, recipe: Recipe) -> Any:
+    base, _ = open_base(trial.model)
+    weights = {id(each): each for each in base.parameters()}
+    model = new_adapters(copy.deepcopy(base, weights), recipe)
+    if trial.experts > 1:
+        add_routers(model, trial.experts, trial.seed)
+    return model
 
 
 def train(trial: Trial, corpus: Corpus) -> tuple[Any, Result]:
     base, _ = open_base(trial.model)
     plan = settled(trial, corpus)
-    weights = {id(each): each for each in base.parameters()}
-    model = new_adapters(copy.deepcopy(base, weights), plan.recipe)
+    model = _adapted(trial, plan.recipe)
     batch_size = plan.recipe["per_device_train_batch_size"]
-    scorer = QuickScorer(model, batch_size, shared_layers(plan.recipe, base.config))
+    kind = RoutedScorer if trial.experts > 1 else QuickScorer
+    scorer = kind(model, batch_size, shared_layers(plan.recipe, base.config))
     trainer = Trainer(scorer, replace(plan, held_out=[]))
     started = time.process_time()
     log = [line for _, lines in trainer.run() for line in lines]
@@ -88,12 +94,25 @@ def train(trial: Trial, corpus: Corpus) -> tuple[Any, Result]:
     return model, result
 
 
+def path_of(trial: Trial, data: Path, out: Path) -> Path:
+    """Of its result. Its weights and answers lie beside that."""
+    corpus = read_corpus(trial.data, data, trial.seed)
+    return out / f"{name_of(trial, settled(trial, corpus).recipe)}.json"
+
+
 def measured(trial: Trial, data: Path, out: Path) -> Result:
     """A trial that `out` holds already is not run again."""
-    corpus = read_corpus(trial.data, data, trial.seed)
-    path = out / f"{name_of(trial, settled(trial, corpus).recipe)}.json"
+    path = path_of(trial, data, out)
     if not path.exists():
-        _, result = train(trial, corpus)
+        model, result = train(trial, read_corpus(trial.data, data, trial.seed))
         out.mkdir(parents=True, exist_ok=True)
+        weights = {name: each for name, each in model.state_dict().items() if ".lora_" in name}
+        torch.save(weights, path.with_suffix(".pt"))
         path.write_text(json.dumps({"trial": asdict(trial), **result}))
     return dict(json.loads(path.read_text()))
+
+
+def trained_model(trial: Trial, data: Path, out: Path) -> Any:
+    model = _adapted(trial, measured(trial, data, out)["recipe"])
+    model.load_state_dict(torch.load(path_of(trial, data, out).with_suffix(".pt")), strict=False)
+    return model
