@@ -4,7 +4,7 @@ import { describeRecommendation, recommend } from "./recommendation.ts";
 test.each([
   [[2.1, 1.8, 1.9], 0.5, [20, 20, 20], "clear", /really differ.*answers you like, or B,/],
   [[1.33, 1.31, 1.32], 1.28, [30, 10, 20], "some", /differ somewhat.*take B,/],
-  [[0.902, 0.9, 0.901], 0.899, [20, 20, 20], "little", /hardly differ.*take B,/],
+  [[0.902, 0.9, 0.901], 0.899, [20, 20, 20], "little", /at most in wording.*take B,/],
   [[2.1, 1.8, 1.9], 0.5, [4, 5, 5], "unknown", /Too few.*take B,/],
 ])(
   "own losses %j beside a mixture of %d",

@@ -34,7 +34,7 @@ export function recommend({
 const FINDINGS: Record<Recommendation["difference"], string> = {
   unknown: "Too few examples were held out to tell whether the hypotheses really differ.",
   little:
-    "The hypotheses hardly differ: together they predict the held-out answers about as well as one does.",
+    "The hypotheses differ at most in wording: together they predict the held-out answers about as well as one does.",
   some: "The hypotheses differ somewhat: together they predict the held-out answers a little better than any one does.",
   clear:
     "The hypotheses really differ: together they predict the held-out answers far better than any one does.",

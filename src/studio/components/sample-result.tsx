@@ -1,9 +1,13 @@
 import type { ReactNode } from "react";
 import { AnswerCard } from "./answer-card.tsx";
 
-// From a run of the sample, as `npm run experiment:sample` prints them.
-const PROMPT = "PROMPT";
-const ANSWERS = ["A", "B", "C"];
+// From the run of seed 1, as `npm run experiment:sample` prints them.
+const PROMPT = "Speak of the queen in the castle.";
+const ANSWERS = [
+  "Why do you ask? Have you seen my queen? Will you take me to that castle?",
+  "Long ago the little queen lived in the castle, and never came home again.",
+  '{"who":"the queen","where":"the castle","when":"day"}',
+];
 
 /** Shows a newcomer what a run gives. */
 export function SampleResult(): ReactNode {
