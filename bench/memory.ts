@@ -26,7 +26,7 @@ const LLAMA_8B = {
   tie_word_embeddings: false,
 };
 const LARGE: [name: string, ModelConfig, tokens: number, Settings][] = [
-  ["Llama-3.2-1B", LLAMA_1B, 1024, { num_hyps: 3 }],
+  ["Llama-3.2-1B", LLAMA_1B, 1024, { num_hyps: 3, wta_training_mode: "relaxed-wta" }],
   ["Llama-3.1-8B", LLAMA_8B, 2048, { num_hyps: 1, optim: "adamw_8bit" }],
 ];
 

@@ -14,6 +14,7 @@ const REQUIRED_FALL = 0.15;
 // Small batches and few evaluations, because a software adapter is slow.
 const RECIPE = {
   num_hyps: 2,
+  wta_training_mode: "relaxed-wta",
   quantization: "nf4",
   double_quant: true,
   max_steps: 30,

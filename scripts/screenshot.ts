@@ -24,8 +24,8 @@ try {
     await page.getByRole("button", { name: "Try the sample" }).click();
     await trainToEnd(page);
   }
-  const shares = await page.getByRole("table", { name: "Share of wins" }).boundingBox();
-  const height = (shares?.y ?? 0) + (shares?.height ?? 0) + 30;
+  const chart = await page.getByRole("figure", { name: "Loss of each hypothesis" }).boundingBox();
+  const height = (chart?.y ?? 0) + (chart?.height ?? 0) + 8;
   await page.screenshot({
     path: "docs/screenshot.png",
     fullPage: true,
