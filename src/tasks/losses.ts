@@ -1,4 +1,4 @@
-import { grouped, ROWS_PER_PASS } from "../data/batches.ts";
+import { grouped, ROWS_PER_PASS, type Stream } from "../data/batches.ts";
 import type { TokenizedExample } from "../data/tokenize.ts";
 import type { Ensemble } from "../decode/generate.ts";
 import type { Model } from "../models/model.ts";
@@ -34,7 +34,7 @@ export interface LossSummary {
 }
 
 export function passesOf<T extends { tokens: readonly number[] }>(
-  items: readonly T[],
+  items: Stream<T>,
   capacity?: number,
 ): AsyncIterable<T[]> {
   return grouped(items, Number.POSITIVE_INFINITY, ({ tokens }) => tokens.length, capacity);

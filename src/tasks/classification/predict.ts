@@ -1,6 +1,6 @@
 /** A classifier at work: on one text, or on the rows of files. */
 
-import { grouped, type Stream } from "../../data/batches.ts";
+import type { Stream } from "../../data/batches.ts";
 import { withCells } from "../../data/cells.ts";
 import type { Fields } from "../../data/read/source.ts";
 import type { TokenizeSettings } from "../../data/tokenize.ts";
@@ -9,6 +9,7 @@ import { logSoftmax } from "../../decode/scores.ts";
 import { ChoraleError } from "../../errors.ts";
 import { classifierLogits } from "../../models/classifier.ts";
 import { classifierOf } from "../../ops/classifier.ts";
+import { passesOf } from "../losses.ts";
 import { tokenizeText } from "./rows.ts";
 
 export interface Prediction {
@@ -23,12 +24,7 @@ export async function* withLogits<T extends { tokens: readonly number[] }>(
   items: Stream<T>,
   capacity?: number,
 ): AsyncGenerator<[T, Float32Array | undefined]> {
-  for await (const group of grouped(
-    items,
-    Number.POSITIVE_INFINITY,
-    ({ tokens }) => tokens.length,
-    capacity,
-  )) {
+  for await (const group of passesOf(items, capacity)) {
     const texts = group.map(({ tokens }) => tokens).filter(({ length }) => length > 0);
     const logits = texts.length > 0 ? await classifierLogits(model, adapters, texts, capacity) : [];
     for (const item of group) yield [item, item.tokens.length > 0 ? logits.shift() : undefined];
