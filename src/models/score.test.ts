@@ -8,7 +8,7 @@ import { describeVariants, disposeLater, gpu, plainVariants } from "../testing/g
 import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { nf4RoundTrip } from "../testing/reference-nf4.ts";
-import { randomAdapter, tinyLlama } from "../testing/tiny-model.ts";
+import { inFloat64, randomAdapter, tinyLlama } from "../testing/tiny-model.ts";
 import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 
@@ -63,15 +63,7 @@ describeVariants(
       );
       const { losses, gradients } = await run({ checkpointing: given.checkpointing });
 
-      const exact = hypotheses.map(
-        (weights) =>
-          new Map(
-            [...weights].map(([name, { a, b }]) => [
-              name,
-              { a: Float64Array.from(a), b: Float64Array.from(b) },
-            ]),
-          ),
-      );
+      const exact = hypotheses.map(inFloat64);
       const expected = (sequence) => llamaLosses(tiny, sequence, exact[sequence.adapter], 2);
       expectClose(
         losses.flatMap((each) => [...each]),

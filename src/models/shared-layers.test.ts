@@ -8,7 +8,7 @@ import { expectClose, finiteDifferences } from "../testing/close.ts";
 import { describeVariants, disposeLater, gpu, later, plainVariants } from "../testing/gpu.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
-import { randomAdapter, sharingAdapters, tinyLlama } from "../testing/tiny-model.ts";
+import { inFloat64, randomAdapter, sharingAdapters, tinyLlama } from "../testing/tiny-model.ts";
 import { describeModel } from "./model.ts";
 import { score, scoreCopiesInTurn } from "./score.ts";
 
@@ -61,15 +61,7 @@ describeVariants(
       const { tiny, hypotheses, run } = await setUp();
       const { adapters, losses, gradients } = await run(SHARING);
       expect(await adapters.read()).toEqual(hypotheses);
-      const exact = hypotheses.map(
-        (weights) =>
-          new Map(
-            [...weights].map(([name, { a, b }]) => [
-              name,
-              { a: Float64Array.from(a), b: Float64Array.from(b) },
-            ]),
-          ),
-      );
+      const exact = hypotheses.map(inFloat64);
       const expected = (sequence) => llamaLosses(tiny, sequence, exact[sequence.adapter], 2);
       expectClose(losses, SEQUENCES.flatMap(expected));
 

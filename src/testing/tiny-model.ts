@@ -130,6 +130,16 @@ export function randomAdapter(modules, rank, seed) {
   );
 }
 
+/** A copy that finite differences can nudge without rounding. */
+export function inFloat64(adapter) {
+  return new Map(
+    [...adapter].map(([name, { a, b }]) => [
+      name,
+      { a: Float64Array.from(a), b: Float64Array.from(b) },
+    ]),
+  );
+}
+
 /** Hypotheses that differ only in the last `rank` ranks of the modules that match `own`. */
 export function sharingAdapters(modules, r, count, own, rank) {
   const common = randomAdapter(modules, r, "shared");
