@@ -248,8 +248,11 @@ test.each([true, false])(
         { signal },
       );
     const until = (state) => expect.poll(health, { timeout: 10_000 }).toMatchObject(state);
+    // Node cancels a response that is garbage collected unread, as if its client had left.
+    const responses = [];
+    later(() => Promise.all(responses));
     for (const [waiting, { signal }] of leavers.entries()) {
-      ask(signal).catch(() => {});
+      responses.push(ask(signal).catch(() => {}));
       await until({ running: 1, waiting });
     }
     await expect(ask()).rejects.toMatchObject({ status: 429, code: "queue_full" });
