@@ -1,8 +1,12 @@
 import { requestAdapter, summarizeAdapter } from "../src/gpu/adapter.ts";
+import type { Gpu } from "../src/gpu/gpu.ts";
 import { variantName } from "../src/gpu/variant.ts";
+import { CATALOG } from "../src/models/catalog.ts";
 import { prepareGpu } from "../src/train/prepare-gpu.ts";
+import { compareDecoding, type DecodingResult } from "./decoding.ts";
 import { compareHypotheses, type HypothesesResult } from "./hypotheses.ts";
 import { compareMatmuls, type MatmulResult } from "./matmul.ts";
+import { transformersJsDecoder } from "./peers/transformers-js.ts";
 import { compareSteps, type StepResult } from "./step.ts";
 
 export interface PageReport {
@@ -10,22 +14,33 @@ export interface PageReport {
   variant: string;
   matmuls: MatmulResult[];
   step: StepResult;
+  decoding: DecodingResult;
   hypotheses: HypothesesResult;
 }
 
+const DECODED_TOKENS = 4;
+const PARTS = {
+  step: compareSteps,
+  matmuls: compareMatmuls,
+  decoding: (gpu: Gpu) =>
+    compareDecoding(gpu, CATALOG[0].config, DECODED_TOKENS, () =>
+      transformersJsDecoder(CATALOG[0].config, DECODED_TOKENS),
+    ),
+  hypotheses: compareHypotheses,
+};
+
 declare global {
-  var benchmark: () => Promise<PageReport>;
+  /** With `only`, the report has just those parts. */
+  var benchmark: (only?: string[]) => Promise<PageReport>;
 }
 
-globalThis.benchmark = async () => {
+globalThis.benchmark = async (only) => {
   const adapter = await requestAdapter(navigator.gpu);
   if (!adapter) throw new Error("This Chromium offers no WebGPU adapter.");
   const gpu = await prepareGpu(adapter);
-  return {
-    adapter: summarizeAdapter(adapter).name,
-    variant: variantName(gpu.variant),
-    step: await compareSteps(gpu),
-    matmuls: await compareMatmuls(gpu),
-    hypotheses: await compareHypotheses(gpu),
-  };
+  const report = { adapter: summarizeAdapter(adapter).name, variant: variantName(gpu.variant) };
+  for (const [name, part] of Object.entries(PARTS)) {
+    if (only?.includes(name) ?? true) Object.assign(report, { [name]: await part(gpu) });
+  }
+  return report as PageReport;
 };

@@ -1,30 +1,26 @@
-/** Runs bench/page.ts in Chromium, then PyTorch. `--json` prints one object, `--no-pytorch` omits it. */
+/**
+ * Runs bench/page.ts in Chromium, then PyTorch. `--json` prints one object, `--no-pytorch` omits it,
+ * and `--only=step,matmuls` prints the raw figures of those parts.
+ */
 import { fileURLToPath } from "node:url";
 import { chromium } from "@playwright/test";
-import { createServer } from "vite";
 import { launchOptions } from "../e2e/browser.ts";
 import { runPython } from "../scripts/python-environment.ts";
 import type { PageReport } from "./page.ts";
+import { serveBenchmark } from "./server.ts";
 
-async function inChromium(): Promise<PageReport & { chromium: string }> {
-  const server = await createServer({
-    configFile: false,
-    logLevel: "error",
-    server: { port: 0, hmr: false, watch: null },
-    // Pre-bundling would part onnxruntime-web from its .wasm file.
-    optimizeDeps: {
-      entries: ["bench/index.html"],
-      exclude: ["onnxruntime-web", "@huggingface/transformers"],
-    },
-  });
-  await server.listen();
+async function inChromium(only?: string[]): Promise<PageReport & { chromium: string }> {
+  const server = await serveBenchmark("bench/index.html");
   const browser = await chromium.launch(launchOptions());
   try {
     const page = await browser.newPage();
     page.on("pageerror", (error) => console.error(error.message));
     page.on("console", (message) => message.type() === "info" && console.error(message.text()));
     await page.goto(`${server.resolvedUrls?.local[0]}bench/`);
-    return { chromium: browser.version(), ...(await page.evaluate(() => globalThis.benchmark())) };
+    return {
+      chromium: browser.version(),
+      ...(await page.evaluate((parts) => globalThis.benchmark(parts), only)),
+    };
   } finally {
     await browser.close();
     await server.close();
@@ -41,12 +37,21 @@ function pytorchTokensPerSecond(): number | null {
   }
 }
 
-const report = await inChromium();
+const only = process.argv
+  .find((flag) => flag.startsWith("--only="))
+  ?.slice("--only=".length)
+  .split(",");
+const report = await inChromium(only);
+if (only) {
+  console.log(JSON.stringify(report));
+  process.exit();
+}
 const pytorch = pytorchTokensPerSecond();
-const { matmuls, step, hypotheses } = report;
+const { matmuls, step, decoding, hypotheses } = report;
 const ratios = {
   matmul: Math.min(...matmuls.map(({ ratio }) => ratio)),
   step: step.milliseconds.jax / step.milliseconds.chorale,
+  decoding: decoding.tokensPerSecond.chorale / decoding.tokensPerSecond.peer,
   hypotheses: (4 * step.milliseconds.checkpointed) / step.milliseconds.fourHypotheses,
   shared: hypotheses.three / hypotheses.one,
   useful: step.gflops.step / step.gflops.matmul,
@@ -83,6 +88,7 @@ if (process.argv.includes("--json")) {
   table("Tokens a second (PyTorch is native CPU code, and faster than a software GPU)", [
     { ...step.tokensPerSecond, pytorch },
   ]);
+  table("Decoded tokens a second (the peer is Transformers.js)", [decoding.tokensPerSecond]);
   table(`Kernels of one step (${step.dispatchesPerLayer} dispatches a layer)`, step.kernels ?? []);
   table("GFLOP/s", [step.gflops]);
   table("Ratios (on a software adapter they do not predict a real GPU)", [ratios]);

@@ -12,7 +12,7 @@ import {
   stepWork,
   usefulFlops,
 } from "../src/speed/workloads.ts";
-import { jaxStep } from "./peers/jax.ts";
+import { jaxStep } from "./peers/jax-step.ts";
 import { progress } from "./progress.ts";
 
 const ROUNDS = 5;
@@ -33,7 +33,7 @@ export async function compareSteps(gpu: Gpu): Promise<StepResult> {
     { gradient_checkpointing: true },
     { gradient_checkpointing: true, num_hyps: 4, wta_training_mode: "wta" },
   ].map((settings) => stepWork(model, STEP_CONFIG, settings));
-  const peer = await jaxStep(model);
+  const peer = await jaxStep(model, STEP_CONFIG, ROWS);
   const problem = matmulProblem(576, 1536);
   const product = await matmulWork(gpu, problem);
 
@@ -49,11 +49,7 @@ export async function compareSteps(gpu: Gpu): Promise<StepResult> {
     ROUNDS,
     progress("Training steps"),
   );
-  // They differ only in that our weights were rounded to 4 bits.
-  const apart = Math.max(...losses.chorale.map((loss, step) => Math.abs(loss - losses.jax[step])));
-  if (!(apart < 0.1 * (losses.jax[0] - losses.jax[ROUNDS]))) {
-    throw new Error(`The two trainers do not learn alike: ${JSON.stringify(losses)}`);
-  }
+  checkAlike(losses);
 
   const layers = STEP_CONFIG.num_hidden_layers;
   const kernels = await profile(gpu, plain.run);
@@ -68,4 +64,12 @@ export async function compareSteps(gpu: Gpu): Promise<StepResult> {
     kernels,
     dispatchesPerLayer: kernels && sum(kernels.map(({ dispatches }) => dispatches)) / layers,
   };
+}
+
+export function checkAlike(losses: StepResult["losses"]): void {
+  // They differ only in that our weights were rounded to 4 bits.
+  const apart = Math.max(...losses.chorale.map((loss, step) => Math.abs(loss - losses.jax[step])));
+  if (!(apart < 0.1 * (losses.jax[0] - losses.jax[losses.jax.length - 1]))) {
+    throw new Error(`The two trainers do not learn alike: ${JSON.stringify(losses)}`);
+  }
 }

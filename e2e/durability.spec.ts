@@ -12,14 +12,18 @@ async function holdAfter(page, steps) {
   const engine = await engineOf(page);
   await engine.evaluate((count) => {
     const { mapAsync } = GPUBuffer.prototype;
-    const { createBindGroup } = GPUDevice.prototype;
+    const { createCommandEncoder } = GPUDevice.prototype;
+    const { setBindGroup } = GPUComputePassEncoder.prototype;
     const gate = Promise.withResolvers();
     let updates = 0;
     globalThis.release = gate.resolve;
-    GPUDevice.prototype.createBindGroup = function (descriptor) {
+    GPUDevice.prototype.createCommandEncoder = function (descriptor) {
       globalThis.device = this;
-      if (descriptor.label === "adamw") updates++;
-      return createBindGroup.call(this, descriptor);
+      return createCommandEncoder.call(this, descriptor);
+    };
+    GPUComputePassEncoder.prototype.setBindGroup = function (index, group, offsets) {
+      if (group.label === "adamw") updates++;
+      return setBindGroup.call(this, index, group, offsets);
     };
     GPUBuffer.prototype.mapAsync = async function (...given) {
       if (updates > count) await gate.promise;
@@ -146,14 +150,22 @@ test("a failed allocation, a full disk and a loss that is not finite each have a
   await fillRecipe(page, { save_steps: 1 });
   await (await engineOf(page)).evaluate(() => {
     const { createBindGroup } = GPUDevice.prototype;
-    let steps = 0;
+    const { setBindGroup } = GPUComputePassEncoder.prototype;
+    let [steps, spoil] = [0, () => {}];
     GPUDevice.prototype.createBindGroup = function (descriptor) {
       const { resource } =
         descriptor.entries.find((entry) => entry.resource.buffer.label === "gradients") ?? {};
-      if (descriptor.label === "gradient_norm" && resource && ++steps > 1) {
-        this.queue.writeBuffer(resource.buffer, 0, Float32Array.of(Number.POSITIVE_INFINITY));
+      const group = createBindGroup.call(this, descriptor);
+      if (descriptor.label === "gradient_norm" && resource) {
+        group.readsGradients = true;
+        spoil = () =>
+          this.queue.writeBuffer(resource.buffer, 0, Float32Array.of(Number.POSITIVE_INFINITY));
       }
-      return createBindGroup.call(this, descriptor);
+      return group;
+    };
+    GPUComputePassEncoder.prototype.setBindGroup = function (index, group, offsets) {
+      if (group.readsGradients && ++steps > 1) spoil();
+      return setBindGroup.call(this, index, group, offsets);
     };
   });
   await button(page, /^Start$/).click();

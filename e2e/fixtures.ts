@@ -3,10 +3,11 @@ import { serveSite } from "./studio-driver.ts";
 
 function rememberTuning(variant) {
   if (!isSecureContext) return;
-  const tuning = new TextEncoder().encode(JSON.stringify({ variant, flops: 8e9 }));
+  const rates = { matmul: 8e9, attention: 3e9, lora: 3e9, bytes: 1e9 };
+  const tuning = new TextEncoder().encode(JSON.stringify({ variant, rates, faults: {} }));
   const opening = indexedDB.open("chorale");
   opening.onupgradeneeded = () =>
-    opening.result.createObjectStore("records").put(tuning, "cache/v1/tuning/google swiftshader");
+    opening.result.createObjectStore("records").put(tuning, "cache/v1/kernels/google swiftshader");
   opening.onsuccess = () => opening.result.close();
 }
 

@@ -1,5 +1,6 @@
 /** What `.ci/run` needs besides Node and Chromium: installed on Debian as root, or else named. */
 import { spawnSync } from "node:child_process";
+import { hasRadeonTools, RADEON_PACKAGES } from "../bench/registers/compile.ts";
 import { installDebianPackages } from "./debian.ts";
 import { hasPython } from "./python-environment.ts";
 
@@ -12,6 +13,11 @@ const TOOLS = [
     name: "Firefox (or FIREFOX_PATH)",
     found: () => [process.env.FIREFOX_PATH || "firefox-esr", "firefox"].some(runs),
     packages: ["firefox-esr", "mesa-vulkan-drivers"],
+  },
+  {
+    name: "Mesa's AMD driver, with Vulkan's headers and tools and gcc",
+    found: hasRadeonTools,
+    packages: RADEON_PACKAGES,
   },
 ];
 

@@ -40,6 +40,12 @@ fn combine(a: vec2f, b: vec2f) -> vec2f {
   return max(a, b);
 }
 
+#if SUBGROUPS
+fn combine_subgroup(own: vec2f) -> vec2f {
+  return subgroupMax(own);
+}
+#end
+
 struct Quad {
   places: vec4u,
   inside: vec4<bool>,

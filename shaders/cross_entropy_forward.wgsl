@@ -18,6 +18,13 @@ fn combine(a: vec2f, b: vec2f) -> vec2f {
   return vec2f(peak, a.y * exp(a.x - peak) + b.y * exp(b.x - peak));
 }
 
+#if SUBGROUPS
+fn combine_subgroup(own: vec2f) -> vec2f {
+  let peak = subgroupMax(own.x);
+  return vec2f(peak, subgroupAdd(own.y * exp(own.x - peak)));
+}
+#end
+
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 64u);

@@ -22,6 +22,14 @@ struct Params {
 var<storage, read_write> factors: array<vec4f>;
 var<storage, read_write> norms: array<vec4f>;
 
+fn rows_of_a() -> FactorRows {
+  return FactorRows(params.shared_rank, params.shared_a, params.own_a, params.adapter_quads);
+}
+
+fn rows_of_b() -> FactorRows {
+  return FactorRows(params.shared_rank, params.shared_b, params.own_b, params.adapter_quads);
+}
+
 @compute @workgroup_size({{THREADS}})
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, {{THREADS}}u);
@@ -40,9 +48,9 @@ fn main(invocation: Invocation) {
     #end
     let has_second = column + 1u < input_quads;
     for (var j = 0u; j < params.rank; j++) {
-      let at = factor_row(params.shared_a, params.own_a, adapter, j, input_quads) + column;
+      let at = factor_row(rows_of_a(), adapter, j, input_quads) + column;
       let a = mat2x4f(factors[at], select(vec4f(), factors[at + 1u], has_second));
-      let b = params.scale * factors[factor_row(params.shared_b, params.own_b, adapter, j, output_quads) + quad];
+      let b = params.scale * factors[factor_row(rows_of_b(), adapter, j, output_quads) + quad];
       #for r in 4
       octet{{r}} += b[{{r}}] * a;
       #end

@@ -20,6 +20,6 @@ fn main(invocation: Invocation) {
   if (row >= params.rows) {
     return;
   }
-  let mask = dropout_mask(dropout_key(row), at - row * params.quads);
+  let mask = dropout_mask(dropout_key(row, params.dropout_site), at - row * params.quads);
   output[at] = input[at] * select(mask, 1.0 - mask, params.rest == 1u);
 }

@@ -4,22 +4,26 @@
 #include lib/matmul_operands
 
 const LANES = {{LANES}}u;
-var<workgroup> partials: array<mat4x4f, {{THREADS}}>;
+#if WIDE
+var<workgroup> partials: array<vec4f, 4 * {{THREADS}}>; // [row][thread]
+#end
 
 @compute @workgroup_size({{THREADS}})
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, {{THREADS}}u);
   let lane = thread % LANES;
-  let input_quads = (params.depth + 3u) >> 2u;
-  let output_quads = (params.width + 3u) >> 2u;
-  let quad = (thread / LANES) % output_quads;
-  let first_row = 4u * (thread / (LANES * output_quads));
-  let depth = select(0u, params.depth, first_row < params.rows);
+  let strips = output_strips(4u);
+  let strip = find_output_strip(thread / LANES % strips, 4u);
+  let part = open_part(strip.x);
+  let quad = strip.y >> 2u;
+  let input_quads = quads_in(params.columns);
+  let first_row = 4u * (thread / (LANES * strips));
+  let depth = select(0u, params.columns, first_row < params.rows);
 
   var sums = mat4x4f(); // [row][column]
   for (var step = 8u * lane; step < depth; step += 8u * LANES) {
     #for c in 4
-    let octet{{c}} = weight_octet(4u * quad + {{c}}u, step, params.width, params.depth);
+    let octet{{c}} = weight_octet(4u * quad + {{c}}u, step, part.width, params.columns);
     #end
     let low = mat4x4f(octet0[0], octet1[0], octet2[0], octet3[0]);
     let high = mat4x4f(octet0[1], octet1[1], octet2[1], octet3[1]);
@@ -28,31 +32,40 @@ fn main(invocation: Invocation) {
       let at = (first_row + {{r}}u) * input_quads;
       // Past the row's end the weights are zero, so any finite value will do.
       let next = min((step >> 2u) + 1u, input_quads - 1u);
-      sums[{{r}}] += input[at + (step >> 2u)] * low + input[at + next] * high;
+      sums[{{r}}] += input0[at + (step >> 2u)] * low + input0[at + next] * high;
     }
     #end
   }
 
-  #if WIDE
-  partials[invocation.local] = sums;
-  workgroupBarrier();
-  for (var i = 1u; lane == 0u && i < LANES; i++) {
-    sums += partials[invocation.local + i];
+  let rows = min(4u, params.rows - min(first_row, params.rows));
+  #if LORA
+  for (var r = 0u; r < rows; r++) {
+    let adapter = find_tile(first_row + r, 1u, params.span_count).adapter;
+    let at = low_rank_at(part.index, first_row + r);
+    var term = vec4f();
+    for (var j = lane; adapter != NO_ADAPTER && j < params.rank; j += LANES) {
+      term += factor_quad(part, adapter, j, quad) * low_rank[at + (j >> 2u)][j & 3u];
+    }
+    sums[r] += term;
   }
   #end
 
-  for (var row = first_row; lane == 0u && row < min(first_row + 4u, params.rows); row++) {
-    var sum = sums[row - first_row];
-    #if LORA
-    let adapter = find_tile(row, 1u, params.span_count).adapter;
-    let rank_quads = (params.rank + 3u) >> 2u;
-    for (var j = 0u; adapter != NO_ADAPTER && j < params.rank; j++) {
-      sum += factor_quad(adapter, j, quad) * low_rank[row * rank_quads + (j >> 2u)][j & 3u];
+  #if WIDE
+  #for r in 4
+  partials[{{r}}u * {{THREADS}}u + invocation.local] = sums[{{r}}];
+  #end
+  workgroupBarrier();
+  #end
+  for (var r = lane; r < rows; r += LANES) {
+    #if WIDE
+    var sum = vec4f();
+    for (var i = 0u; i < LANES; i++) {
+      sum += partials[r * {{THREADS}}u + invocation.local - lane + i];
     }
+    #else
+    let sum = sums[r];
     #end
-    if (params.accumulate == 1u) {
-      sum += output[row * output_quads + quad];
-    }
-    output[row * output_quads + quad] = sum;
+    let at = (first_row + r) * quads_in(part.width) + quad;
+    store_output(part.index, at, sum, params.accumulate == 1u);
   }
 }

@@ -6,6 +6,7 @@ struct Params {
   columns: u32,
   epsilon: f32,
   weight_offset: f32, // added to the stored weight
+  adds: u32, // BACKWARD: the result is added to `earlier`, the input's gradient so far
 }
 
 #include lib/grid
@@ -14,6 +15,7 @@ var<storage> input: array<vec4f>;
 var<storage> weight: array<vec4f>;
 #if BACKWARD
 var<storage> upstream: array<vec4f>;
+var<storage> earlier: array<vec4f>;
 #end
 #if BIAS
 var<storage> bias: array<vec4f>;
@@ -23,6 +25,12 @@ var<storage, read_write> output: array<vec4f>;
 fn combine(a: vec2f, b: vec2f) -> vec2f {
   return a + b;
 }
+
+#if SUBGROUPS
+fn combine_subgroup(own: vec2f) -> vec2f {
+  return subgroupAdd(own);
+}
+#end
 
 // Leaves the padding at the end of a row zero.
 fn less(value: vec4f, mean: f32, quad: u32) -> vec4f {
@@ -72,6 +80,9 @@ fn main(invocation: Invocation) {
     #if BACKWARD
     let g = less(weighted(upstream[first + q], q), centres.y, q);
     var result = (g - x * (means.y * inverse * inverse)) * inverse;
+    if (params.adds == 1u) {
+      result += earlier[first + q];
+    }
     #else
     var result = weighted(x * inverse, q);
     #end

@@ -1,8 +1,9 @@
-// Rotates the pairs (i, i + half) of each head by the row's position, and copies what lies beyond
-// them. The backward pass is the same rotation with direction -1.
+// Rotates the pairs (i, i + half) of each head of the queries and keys by the row's position, and
+// copies what lies beyond them. The backward pass is the same rotation with direction -1.
 struct Params {
   rows: u32,
-  heads: u32,
+  heads0: u32,
+  heads1: u32,
   head_pairs: u32,
   half: u32, // pairs that turn
   direction: f32,
@@ -12,9 +13,11 @@ struct Params {
 
 #include lib/grid
 #include lib/batch
-var<storage> input: array<f32>;
 var<storage> angles: array<vec2f>; // [position][set][pair]: cos, sin
-var<storage, read_write> output: array<f32>;
+#for t in 2
+var<storage> input{{t}}: array<f32>;
+var<storage, read_write> output{{t}}: array<f32>;
+#end
 
 // A thread takes one pair in every head of a row.
 @compute @workgroup_size(64)
@@ -34,11 +37,13 @@ fn main(invocation: Invocation) {
     turn = angles[(position * params.sets + chosen) * params.half + pair] * vec2f(1.0, params.direction);
     places = vec2u(pair, pair + params.half);
   }
-  for (var head = row * params.heads; head < (row + 1u) * params.heads; head++) {
+  #for t in 2
+  for (var head = row * params.heads{{t}}; head < (row + 1u) * params.heads{{t}}; head++) {
     let at = places + 2u * head * params.head_pairs;
-    let low = input[at.x];
-    let high = input[at.y];
-    output[at.x] = low * turn.x - high * turn.y;
-    output[at.y] = high * turn.x + low * turn.y;
+    let low = input{{t}}[at.x];
+    let high = input{{t}}[at.y];
+    output{{t}}[at.x] = low * turn.x - high * turn.y;
+    output{{t}}[at.y] = high * turn.x + low * turn.y;
   }
+  #end
 }

@@ -1,18 +1,14 @@
 /** jax-js consumes an array when it is used; `.ref` keeps it for another use. */
-import { defaultDevice, init, jit, nn, numpy as np, tree, vjp } from "@jax-js/jax";
+import { defaultDevice, init, jit, nn, numpy as np } from "@jax-js/jax";
 import { toFloat32 } from "../../src/formats/dtypes.ts";
-import type { Model } from "../../src/models/model.ts";
 import { range } from "../../src/numbers.ts";
-import { initialWeights } from "../../src/ops/adapter-weights.ts";
 import { transpose } from "../../src/ops/tensor.ts";
 import { generatedBytes } from "../../src/speed/generated.ts";
-import { LEARNING_RATE, RANK, ROWS, STEP_CONFIG, stepTokens } from "../../src/speed/workloads.ts";
 import type { Contender, Product } from "./product.ts";
 
-type Arrays = np.Array[];
-const [HEADS, KEY_HEADS, HEAD] = [9, 3, 64];
+export type Arrays = np.Array[];
 
-async function start(): Promise<void> {
+export async function start(): Promise<void> {
   await init("webgpu");
   defaultDevice("webgpu");
 }
@@ -33,185 +29,68 @@ export async function jaxMatmul(
 
 // Each piece is jitted by itself. In one jit over the whole step, jax-js fuses norms, RoPE and
 // softmax into the matmuls' inner loops, which is many times slower.
-const rmsNorm = jit((x: np.Array) =>
+export const rmsNorm = jit((x: np.Array) =>
   x.ref.div(np.sqrt(np.square(x).mean(-1, { keepdims: true }).add(1e-6))),
 );
-const linear = jit((x: np.Array, w: np.Array, low: np.Array, b: np.Array) =>
+export const linear = jit((x: np.Array, w: np.Array, low: np.Array, b: np.Array) =>
   np.matmul(x, w).add(np.matmul(low, b)),
 );
-const turn = jit((x: np.Array) => x.transpose().mul(1));
-const product = jit((x: np.Array, y: np.Array) => np.matmul(x, y));
-const similarity = jit((q: np.Array, k: np.Array) => np.matmul(q, k.transpose([0, 2, 1])));
-const swiglu = jit((gate: np.Array, up: np.Array) => nn.silu(gate).mul(up));
-const masked = jit((scores: np.Array, mask: np.Array) =>
-  nn.softmax(scores.mul(HEAD ** -0.5).add(mask), -1),
-);
-const meanLoss = jit((logits: np.Array, labels: np.Array) =>
-  nn
-    .logSoftmax(logits, -1)
-    .mul(labels)
-    .sum()
-    .mul(-1 / ROWS),
-);
+export const turn = jit((x: np.Array) => x.transpose().mul(1));
+export const product = jit((x: np.Array, y: np.Array) => np.matmul(x, y));
+export const similarity = jit((q: np.Array, k: np.Array) => np.matmul(q, k.transpose([0, 2, 1])));
+export const swiglu = jit((gate: np.Array, up: np.Array) => nn.silu(gate).mul(up));
 
-/** [key head, the rows of each of its query heads, head size], so that no key is repeated. */
-const byKeyHead = (x: np.Array): np.Array =>
-  x.reshape([ROWS, -1, HEAD]).transpose([1, 0, 2]).reshape([KEY_HEADS, -1, HEAD]);
-const splitHeads = jit(byKeyHead);
-const joinHeads = jit((x: np.Array) =>
-  x.reshape([HEADS, ROWS, HEAD]).transpose([1, 0, 2]).reshape([ROWS, -1]),
-);
-const rope = jit((x: np.Array, cos: np.Array, sin: np.Array) => {
-  const [low, high] = np.split(x.reshape([ROWS, -1, HEAD]), 2, -1);
-  return byKeyHead(
-    np.concatenate(
-      [low.ref.mul(cos.ref).sub(high.ref.mul(sin.ref)), high.mul(cos).add(low.mul(sin))],
-      -1,
-    ),
-  );
-});
+export const arrayOf = (values: Float32Array, ...shape: number[]): np.Array =>
+  np.array(values as Float32Array<ArrayBuffer>, { shape });
 
-/** Frozen weights as [inputs, outputs] and as [outputs, inputs]. */
-type BothWays = [forward: np.Array, backward: np.Array];
-type Step = [output: np.Array, back: (gradient: np.Array) => Arrays];
-
-const differentiated = (piece: (...inputs: Arrays) => np.Array, ...inputs: Arrays): Step =>
-  vjp(piece, inputs) as Step;
-
-/**
- * The mean token loss, and the factors' gradients. jax-js differentiates each small piece. Its own
- * backward of a matmul reads the weights across their rows, at a third of the speed; so the
- * projections go backward by hand, through a second copy of the weights.
- */
-function lossAndGradients(
-  factors: Arrays,
-  frozen: BothWays[],
-  [embedded, labels, cos, sin, mask]: Arrays,
-): [np.Array, Arrays] {
-  const gradients: Arrays = [];
-  function project(x: np.Array, module: number): Step {
-    const [[w, turned], a, b] = [frozen[module], factors[2 * module], factors[2 * module + 1]];
-    const low = product(x.ref, a.ref);
-    const back = (dy: np.Array): Arrays => {
-      const dLow = product(dy.ref, turn(b.ref));
-      gradients[2 * module] = product(turn(x), dLow.ref);
-      gradients[2 * module + 1] = product(turn(low), dy.ref);
-      // Nothing below the first layer's q, k and v learns.
-      if (module >= 3) return [linear(dy, turned.ref, dLow, turn(a.ref))];
-      tree.dispose([dy, dLow]);
-      return [];
-    };
-    return [linear(x.ref, w.ref, low.ref, b.ref), back];
-  }
-  const total = (parts: Arrays): np.Array => parts.reduce((a, b) => a.add(b));
-  const rotated = (x: np.Array): np.Array => rope(x, cos.ref, sin.ref);
-  const attend = (q: np.Array, k: np.Array, v: np.Array): np.Array =>
-    joinHeads(product(masked(similarity(rotated(q), rotated(k)), mask.ref), splitHeads(v)));
-
-  /** x + out(mix(each of `modules` of norm(x))), where `out` is the module after them. */
-  function block(x: np.Array, modules: number[], mix: (...inputs: Arrays) => np.Array): Step {
-    const [h, backNorm] = differentiated(rmsNorm, x.ref);
-    const inner = modules.map((module) => project(h.ref, module));
-    const [mixed, backMix] = differentiated(mix, ...inner.map(([output]) => output));
-    const [y, backOut] = project(mixed, modules[modules.length - 1] + 1);
-    h.dispose();
-    const back = (dy: np.Array): Arrays => {
-      const parts = backMix(backOut(dy.ref)[0]).flatMap((part, index) => inner[index][1](part));
-      return [parts.length > 0 ? dy.add(backNorm(total(parts))[0]) : dy];
-    };
-    return [x.add(y), back];
-  }
-
-  const steps: Step[] = [[embedded.ref, (dy) => [dy]]];
-  const last = (): np.Array => steps[steps.length - 1][0];
-  const [head, headTurned] = frozen[frozen.length - 1];
-  for (let first = 0; first < frozen.length - 1; first += 7) {
-    steps.push(block(last(), [first, first + 1, first + 2], attend));
-    steps.push(block(last(), [first + 4, first + 5], swiglu));
-  }
-  steps.push(differentiated(rmsNorm, last()));
-  steps.push([product(last(), head.ref), (dy) => [product(dy, headTurned.ref)]]);
-  steps.push(differentiated((logits) => meanLoss(logits, labels.ref), last()));
-  steps.reduceRight((dy, [, back]) => back(dy)[0], np.array(1)).dispose();
-  return [last(), gradients];
+export function filled(
+  rows: number,
+  width: number,
+  value: (row: number, column: number) => number,
+): Float32Array {
+  return Float32Array.from(range(rows * width), (at) => value(Math.floor(at / width), at % width));
 }
 
-const update = jit(([values, firsts, seconds]: Arrays[], gradients: Arrays, size: np.Array) => {
-  const norm = np.sqrt(
-    gradients.map((each) => np.square(each.ref).sum()).reduce((a, b) => a.add(b)),
-  );
-  const clip = np.minimum(1, np.reciprocal(norm.add(1e-6)));
-  const clipped = gradients.map((each) => each.mul(clip.ref));
-  const m = clipped.map((g, i) => firsts[i].mul(0.9).add(g.ref.mul(0.1)));
-  const v = clipped.map((g, i) => seconds[i].mul(0.999).add(np.square(g).mul(0.001)));
-  const updated = values.map((value, i) =>
-    value.sub(m[i].ref.mul(size.ref).div(np.sqrt(v[i].ref).add(1e-10))),
-  );
-  tree.dispose([clip, size]);
-  return [updated, m, v];
-});
+export const weightsOf = (module: string, count: number): Float32Array =>
+  toFloat32(generatedBytes(`${module}.weight`, count), "bf16");
 
-/** The same step as ours (clipping and AdamW too), on the same weights in f32. */
-export async function jaxStep({
-  modules,
-  hiddenSize,
-  vocabularySize,
-}: Model): Promise<() => Promise<number>> {
-  await start();
-  const array = (values: Float32Array, ...shape: number[]): np.Array =>
-    np.array(values as Float32Array<ArrayBuffer>, { shape });
-  const weightsOf = (name: string, count: number): Float32Array =>
-    toFloat32(generatedBytes(`${name}.weight`, count), "bf16");
-  const head = { name: "model.embed_tokens", inputs: hiddenSize, outputs: vocabularySize };
-  const frozen = [...modules, head].map(({ name, inputs, outputs }): BothWays => {
-    const values = weightsOf(name, inputs * outputs);
-    return [array(transpose(values, inputs), inputs, outputs), array(values, outputs, inputs)];
-  });
-  const first = initialWeights(modules, RANK, "adapter", 0);
-  const factors = [...first.values()].flatMap(({ a, b }) => [
-    array(transpose(a, a.length / RANK), a.length / RANK, RANK),
-    array(b, RANK, b.length / RANK),
-  ]);
+export interface Heads {
+  num_attention_heads: number;
+  num_key_value_heads: number;
+  head_dim: number;
+}
 
-  // It is also spared the embedding, the one-hot labels and RoPE's angles, which are made once,
-  // and the norms' weights, which are all one.
-  const tokens = stepTokens(ROWS, STEP_CONFIG.vocab_size);
-  const table = weightsOf(head.name, vocabularySize * hiddenSize);
-  const rowsOf = (width: number, value: (row: number, column: number) => number): Float32Array =>
-    Float32Array.from(range(ROWS * width), (at) => value(Math.floor(at / width), at % width));
-  const angles = rowsOf(HEAD / 2, (row, pair) => row * 10_000 ** ((-2 * pair) / HEAD));
-  const constants = [
-    array(
-      rowsOf(hiddenSize, (row, column) => table[tokens[row] * hiddenSize + column]),
-      ROWS,
-      hiddenSize,
+/** Attention's pieces, for a pass of this many rows. */
+export function attentionPieces(config: Heads, rows: number) {
+  const { num_attention_heads: heads, num_key_value_heads: keyHeads, head_dim: size } = config;
+  /** [key head, the rows of each of its query heads, head size], so that no key is repeated. */
+  const byKeyHead = (x: np.Array): np.Array =>
+    x.reshape([rows, -1, size]).transpose([1, 0, 2]).reshape([keyHeads, -1, size]);
+  return {
+    masked: jit((scores: np.Array, mask: np.Array) =>
+      nn.softmax(scores.mul(size ** -0.5).add(mask), -1),
     ),
-    array(
-      rowsOf(vocabularySize, (row, token) => +(token === tokens[row + 1])),
-      ROWS,
-      vocabularySize,
+    splitHeads: jit(byKeyHead),
+    joinHeads: jit((x: np.Array) =>
+      x.reshape([heads, rows, size]).transpose([1, 0, 2]).reshape([rows, -1]),
     ),
-    array(angles.map(Math.cos), ROWS, 1, HEAD / 2),
-    array(angles.map(Math.sin), ROWS, 1, HEAD / 2),
-    array(
-      Float32Array.from(range((HEADS / KEY_HEADS) * ROWS * ROWS), (at) =>
-        at % ROWS > Math.floor(at / ROWS) % ROWS ? -1e30 : 0,
-      ),
-      (HEADS / KEY_HEADS) * ROWS,
-      ROWS,
-    ),
-  ];
-
-  const zeros = (): Arrays => factors.map(({ shape }) => np.zeros(shape));
-  let state = [factors, zeros(), zeros()];
-  let time = 0;
-  return async () => {
-    time++;
-    const size = np.array((LEARNING_RATE * Math.sqrt(1 - 0.999 ** time)) / (1 - 0.9 ** time));
-    const [mean, gradients] = lossAndGradients(state[0], frozen, constants);
-    state = update(state, gradients, size);
-    // Work is lazy: reading the last factor as well makes the update happen within the step.
-    await state[0][state[0].length - 1].ref.data();
-    return (await mean.data())[0];
+    rope: jit((x: np.Array, cos: np.Array, sin: np.Array) => {
+      const [low, high] = np.split(x.reshape([rows, -1, size]), 2, -1);
+      return byKeyHead(
+        np.concatenate(
+          [low.ref.mul(cos.ref).sub(high.ref.mul(sin.ref)), high.mul(cos).add(low.mul(sin))],
+          -1,
+        ),
+      );
+    }),
+    /** The cosines and sines of the rows from this position on. */
+    turnsFrom(first: number): Arrays {
+      const angles = filled(
+        rows,
+        size / 2,
+        (row, pair) => (first + row) * 10_000 ** ((-2 * pair) / size),
+      );
+      return [Math.cos, Math.sin].map((turn) => arrayOf(angles.map(turn), rows, 1, size / 2));
+    },
   };
 }

@@ -9,3 +9,6 @@ export interface Product {
 
 /** Multiplies operands that are already on the GPU, and reads the result back. */
 export type Contender = () => Promise<Float32Array>;
+
+/** Decodes greedily from one token. Gives that and those that it chose. */
+export type Decoder = (first: number) => Promise<number[]>;

@@ -88,12 +88,19 @@ export async function restoreStorage(page: Page, site: string, files: Files): Pr
 
 /** Spares the page from timing the kernels, and has it take those that every device has. */
 export function chooseTiledKernels(page: Page, site: string): Promise<void> {
-  const key = "cache/v1/tuning/google swiftshader";
-  const tuning = JSON.stringify({ variant: "tiled", flops: 8e9 });
-  const records: Entry[] = [
-    { key, kind: "bytes", value: btoa(tuning) },
-    { key: [key], kind: "json", value: tuning.length },
-  ];
+  const rates = { matmul: 8e9, attention: 3e9, lora: 3e9, bytes: 1e9 };
+  // The first release looks for the first of these.
+  const tunings = {
+    tuning: { variant: "tiled", flops: rates.matmul },
+    kernels: { variant: "tiled", rates, faults: {} },
+  };
+  const records = Object.entries(tunings).flatMap(([name, tuning]): Entry[] => {
+    const [key, text] = [`cache/v1/${name}/google swiftshader`, JSON.stringify(tuning)];
+    return [
+      { key, kind: "bytes", value: btoa(text) },
+      { key: [key], kind: "json", value: text.length },
+    ];
+  });
   const stored: Stored = {
     local: {},
     databases: [{ name: "chorale", version: 1, stores: { records } }],

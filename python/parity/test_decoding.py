@@ -43,8 +43,13 @@ def test_sampling_draws_from_the_distribution_of_transformers(probe, top_k, top_
     steps += [TopKLogitsWarper(top_k or 300), TopPLogitsWarper(top_p)]
     theirs = LogitsProcessorList(steps)(torch.tensor([seen]), logits.clone()).softmax(dim=1)[0]
     settings = {"repetition_penalty": 1.4, "temperature": 0.7, "top_k": top_k, "top_p": top_p}
-    ours = probe("chances", logits=logits[0].tolist(), tokens=seen, decoding=settings)["chances"]
-    np.testing.assert_allclose(ours, theirs.numpy(), rtol=1e-4, atol=0)
+    # Just inside both ends of each token's stretch of [0, 1), as near as float32 allows.
+    chances = theirs.double().numpy()
+    tokens = np.flatnonzero(chances > 1e-5)
+    ends = np.cumsum(chances)[tokens]
+    draws = [*(ends - chances[tokens] + 2e-6), *(ends - 2e-6)]
+    ours = probe("draw", logits=logits[0].tolist(), tokens=seen, draws=draws, decoding=settings)
+    assert ours["tokens"] == 2 * tokens.tolist()
 
 
 def test_smollm2_answers_a_chat_as_in_transformers():

@@ -1,5 +1,4 @@
-// Grouped-query attention within segments. A thread takes ROWS neighbouring rows of one
-// head, so that each row that it loads from the other side is used ROWS times.
+// Grouped-query attention within segments.
 struct Params {
   rows: u32,
   heads: u32,
@@ -8,6 +7,7 @@ struct Params {
   window: u32, // a row sees this many rows, itself among them
   looks_ahead: u32, // 1 if a row also sees the rest of its segment
   cap: f32, // with CAPPED, a score s becomes cap * tanh(s / cap)
+  splits: u32, // in decoding: the workgroups that share one query's keys
 }
 
 #include lib/grid
@@ -27,26 +27,6 @@ fn query_at(row: u32, head: u32) -> u32 {
 
 fn key_at(row: u32, key_head: u32) -> u32 {
   return (row * params.key_heads + key_head) * HEAD_QUADS;
-}
-
-// The first row that `row` sees.
-fn visible_from(row: u32) -> u32 {
-  return row - min(batch.rows[row].position, params.window - 1u);
-}
-
-// The last row that `row` sees.
-fn visible_to(row: u32) -> u32 {
-  return select(row, batch.rows[row].segment_end - 1u, params.looks_ahead == 1u);
-}
-
-// The first row that sees `row`.
-fn seen_from(row: u32) -> u32 {
-  return row - params.looks_ahead * batch.rows[row].position;
-}
-
-// The end of the rows that see `row`.
-fn seen_until(row: u32) -> u32 {
-  return min(batch.rows[row].segment_end, row + params.window);
 }
 
 // A score, and its slope with respect to the product of query and key.

@@ -10,6 +10,7 @@ struct Row {
   position: u32,
   segment_end: u32,
   dropout_key: u32,
+  tile_start: u32, // of attention's tile with this row's number, if there are that many
 }
 
 struct Batch {

@@ -1,13 +1,13 @@
 // The mask is a hash of (row's key, site, column), so the backward pass finds it again
-// wherever the row has moved to. Needs lib/batch and the params dropout_site and dropout_rate.
+// wherever the row has moved to. Needs lib/batch and the param dropout_rate.
 fn mix_bits(value: vec2u) -> vec2u {
   var bits = (value ^ (value >> vec2u(16u))) * 0x85ebca6bu;
   bits = (bits ^ (bits >> vec2u(13u))) * 0xc2b2ae35u;
   return bits ^ (bits >> vec2u(16u));
 }
 
-fn dropout_key(row: u32) -> u32 {
-  return mix_bits(vec2u(batch.rows[row].dropout_key ^ params.dropout_site)).x;
+fn dropout_key(row: u32, site: u32) -> u32 {
+  return mix_bits(vec2u(batch.rows[row].dropout_key ^ site)).x;
 }
 
 // 0 or 1 / (1 - rate) for each of the four columns of a quad.

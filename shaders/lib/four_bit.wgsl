@@ -1,14 +1,36 @@
 // bitsandbytes' 4-bit layout. NF4 and FP4 differ only in the map.
-#include lib/quant_tables
+#if JOINED
+fn absmax_word(index: u32) -> u32 {
+  return weights[starts.y + index];
+}
+
+fn table_value(index: u32) -> f32 {
+  return bitcast<f32>(weights[starts.z + index]);
+}
+#else
 var<storage> absmax: array<u32>;
-var<storage> tables: Tables;
+var<storage> tables: array<f32>;
+
+fn absmax_word(index: u32) -> u32 {
+  return absmax[index];
+}
+
+fn table_value(index: u32) -> f32 {
+  return tables[index];
+}
+#end
+
+// Where the fields of lib/quant_tables start. The first is the 4-bit map.
+const NESTED_MAP = 16u;
+const OFFSET = 272u;
+const NESTED_ABSMAX = 273u;
 
 fn block_scale(block: u32) -> f32 {
   #if DOUBLE_QUANT
-  let code = (absmax[block >> 2u] >> (8u * (block & 3u))) & 255u;
-  return tables.nested_map[code] * tables.nested_absmax[block >> 8u] + tables.offset;
+  let code = (absmax_word(block >> 2u) >> (8u * (block & 3u))) & 255u;
+  return table_value(NESTED_MAP + code) * table_value(NESTED_ABSMAX + (block >> 8u)) + table_value(OFFSET);
   #else
-  return bitcast<f32>(absmax[block]);
+  return bitcast<f32>(absmax_word(block));
   #end
 }
 
@@ -35,15 +57,15 @@ fn as_decoded(value: vec4f) -> vec4f {
 
 fn weight_at(index: u32) -> f32 {
   // The even element of a byte is its high nibble.
-  let code = (weights[index >> 3u] >> (4u * ((index & 7u) ^ 1u))) & 15u;
-  return as_decoded(vec4f(tables.quant_map[code] * block_scale(index >> 6u))).x;
+  let code = (weight_word(index >> 3u) >> (4u * ((index & 7u) ^ 1u))) & 15u;
+  return as_decoded(vec4f(table_value(code) * block_scale(index >> 6u))).x;
 }
 
 fn aligned_octet(index: u32) -> mat2x4f {
-  let word = weights[index >> 3u];
+  let word = weight_word(index >> 3u);
   let scale = block_scale(index >> 6u);
   #for i in 8
-  let value{{i}} = tables.quant_map[(word >> (4u * ({{i}}u ^ 1u))) & 15u];
+  let value{{i}} = table_value((word >> (4u * ({{i}}u ^ 1u))) & 15u);
   #end
   return mat2x4f(
     as_decoded(scale * vec4f(value0, value1, value2, value3)),

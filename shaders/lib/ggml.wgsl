@@ -1,16 +1,16 @@
 // ggml's block formats, read in place. Each defines `block_quad`: the four weights from index `i`
 // (a multiple of 4) of the block that starts at byte `at`. Blocks are only 2-byte aligned.
 fn half_at(at: u32) -> f32 {
-  return unpack2x16float(weights[at >> 2u] >> (8u * (at & 2u))).x;
+  return unpack2x16float(weight_word(at >> 2u) >> (8u * (at & 2u))).x;
 }
 
 fn byte_at(at: u32) -> u32 {
-  return (weights[at >> 2u] >> (8u * (at & 3u))) & 255u;
+  return (weight_word(at >> 2u) >> (8u * (at & 3u))) & 255u;
 }
 
 fn word_at(at: u32) -> u32 {
-  let low = weights[at >> 2u];
-  return select((low >> 16u) | (weights[(at + 2u) >> 2u] << 16u), low, (at & 2u) == 0u);
+  let low = weight_word(at >> 2u);
+  return select((low >> 16u) | (weight_word((at + 2u) >> 2u) << 16u), low, (at & 2u) == 0u);
 }
 
 // `width` bits, from bit `shift` up, of each of four bytes.

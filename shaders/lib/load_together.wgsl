@@ -1,14 +1,6 @@
-// let NAME = FROM, a quad that four neighbouring threads all want at this point. With SUBGROUPS
-// each loads a quarter and they swap, which on a software adapter costs far less than the loads.
+// let NAME = FROM, in this thread's order. The whole team must want it here; see lib/team.
 #if SUBGROUPS
-enable subgroups;
-diagnostic(off, subgroup_uniformity);
-let {{NAME}}_own = {{FROM}}[lane];
-let {{NAME}} = vec4f(
-  #for part in 4
-  quadBroadcast({{NAME}}_own, {{part}}),
-  #end
-);
+let {{NAME}} = swapped({{FROM}}[member]);
 #else
 let {{NAME}} = {{FROM}};
 #end

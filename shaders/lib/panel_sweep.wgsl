@@ -1,7 +1,7 @@
 // output[rows, this thread's columns] (+)= SOURCE[rows, STEP_QUADS quads from first_step] * panel
 fn {{NAME}}(start: u32, end: u32, first_step: u32, depth: u32, first_column: u32, add: bool) {
-  let source_quads = (depth + 3u) >> 2u;
-  let output_quads = (params.width + 3u) >> 2u;
+  let source_quads = quads_in(depth);
+  let output_quads = quads_in(output_columns(part_of(0u)));
   for (var row = start; row < end; row++) {
     #for q in STEP_QUADS
     // Past the row's end the panel is zero, so any finite value will do.
@@ -30,12 +30,11 @@ fn {{NAME}}(start: u32, end: u32, first_step: u32, depth: u32, first_column: u32
       let quad = (first_column >> 2u) + {{c}}u;
       #if DROPOUT
       #if MASKED == yes
-      sum *= dropout_mask(dropout_key(row), quad);
+      sum *= dropout_mask(dropout_key(row, params.dropout_site0), quad);
       #end
       #end
       if (quad < output_quads) {
-        let result = &output[row * output_quads + quad];
-        *result = sum + select(vec4f(), *result, add);
+        store_output(0u, row * output_quads + quad, sum, add);
       }
     }
     #end

@@ -2,6 +2,20 @@
 // flat and row-major, with no padding. ALIGNED says that its rows are a multiple of 8 long.
 var<storage> weights: array<u32>;
 
+#if JOINED
+// `weights` holds all the buffers of several matrices. Here are the words at which one's weights,
+// absmax and tables start.
+var<private> starts: vec3u;
+#end
+
+fn weight_word(index: u32) -> u32 {
+  #if JOINED
+  return weights[starts.x + index];
+  #else
+  return weights[index];
+  #end
+}
+
 #if FAMILY == four_bit
 #include lib/four_bit
 #end
@@ -26,13 +40,13 @@ fn unpack_pair(word: u32) -> vec2f {
 }
 
 fn weight_at(index: u32) -> f32 {
-  let pair = unpack_pair(weights[index >> 1u]);
+  let pair = unpack_pair(weight_word(index >> 1u));
   return select(pair.x, pair.y, (index & 1u) == 1u);
 }
 
 fn aligned_octet(index: u32) -> mat2x4f {
   #for i in 4
-  let pair{{i}} = unpack_pair(weights[(index >> 1u) + {{i}}u]);
+  let pair{{i}} = unpack_pair(weight_word((index >> 1u) + {{i}}u));
   #end
   return mat2x4f(vec4f(pair0, pair1), vec4f(pair2, pair3));
 }
@@ -40,7 +54,7 @@ fn aligned_octet(index: u32) -> mat2x4f {
 
 #if FAMILY == single
 fn weight_at(index: u32) -> f32 {
-  return bitcast<f32>(weights[index]);
+  return bitcast<f32>(weight_word(index));
 }
 
 fn aligned_octet(index: u32) -> mat2x4f {

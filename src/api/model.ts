@@ -82,6 +82,7 @@ export async function loadModel(
   const cache = new Cache(storage(), onWarning);
   const base = await describeModel(await folderOf(source, options, cache), cache);
   const gpu = await prepareGpu(adapter, cache);
+  for (const message of gpu.warnings) onWarning(message);
   const model = await base.load(gpu, { ...recipe, signal, onProgress }).catch((error) => {
     gpu.destroy();
     throw error;

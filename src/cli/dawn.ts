@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import { requestAdapter } from "../gpu/adapter.ts";
 import { findSwiftShader, QUICK_COMPILES, SWIFTSHADER_MANIFEST } from "./chromium.ts";
+import { sleepWhileWaiting } from "./dawn-waits.ts";
 
 const RTLD_NODELETE = 0x1000;
 
@@ -16,6 +17,7 @@ export async function nodeAdapter(): Promise<GPUAdapter> {
     if (process.platform === "linux") offerSwiftShader();
     const { create, globals } = await import("webgpu");
     Object.assign(globalThis, globals);
+    sleepWhileWaiting();
     entry = create([QUICK_COMPILES]);
   }
   const adapter = await requestAdapter(entry);

@@ -84,7 +84,10 @@ export async function openDevice(): Promise<Gpu> {
   note(
     software ? `No GPU found: using a software adapter (${name}), which is slow.` : `GPU: ${name}`,
   );
-  return prepareGpu(adapter, cache, process.env.CHORALE_KERNELS);
+  const gpu = await prepareGpu(adapter, cache, process.env.CHORALE_KERNELS);
+  for (const message of gpu.warnings) warn(message);
+  gpu.onCompiling = progressReporter("Compiling the kernels");
+  return gpu;
 }
 
 export async function loadModel(base: ModelDescription, recipe: Recipe): Promise<Model> {

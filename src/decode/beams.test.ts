@@ -17,7 +17,9 @@ function twoTokens(settings) {
     0,
   );
   while (search.open().length > 0) {
-    search.advance(({ tokens }) => Float32Array.from(CHANCES[tokens.at(-1)], Math.log));
+    const after = ({ tokens }) =>
+      CHANCES[tokens.at(-1)].map((chance, token) => ({ token, score: Math.log(chance) }));
+    search.advance(search.open().map(after));
   }
   return search.drafts().map(({ path, score }) => [path.tokens.slice(1), Math.exp(2 * score)]);
 }

@@ -4,7 +4,7 @@
  * pays for choosing a token that an earlier group chose at the same step.
  */
 import { range } from "../numbers.ts";
-import { highest, logSoftmax, penalizeRepeats } from "./scores.ts";
+import type { Candidate } from "../ops/choose-tokens.ts";
 import { type Draft, type Ending, extend, type Path, type Search } from "./search.ts";
 import type { Decoding } from "./settings.ts";
 
@@ -17,6 +17,17 @@ interface Group {
 
 const byScore = (a: Scored, b: Scored): number => b.score - a.score;
 
+/** Enough that a full set goes on even if every beam's likeliest tokens end it. */
+function consideredBy({ num_beams, num_beam_groups }: Decoding, stopTokenCount: number): number {
+  return (num_beams / num_beam_groups) * Math.max(2, 1 + stopTokenCount);
+}
+
+/** How many tokens each beam must be told of: each beam of another group may penalize one. */
+export function candidatesNeeded(settings: Decoding, stopTokenCount: number): number {
+  const { num_beams, num_beam_groups } = settings;
+  return consideredBy(settings, stopTokenCount) + num_beams - num_beams / num_beam_groups;
+}
+
 export function beamSearch(
   prompt: Path,
   settings: Decoding,
@@ -25,26 +36,28 @@ export function beamSearch(
 ): Search {
   const { num_beams, num_beam_groups, repetition_penalty, diversity_penalty } = settings;
   const width = num_beams / num_beam_groups;
-  // Enough that a full set goes on even if every beam's likeliest tokens end it.
-  const considered = width * Math.max(2, 1 + stopTokenCount);
+  const considered = consideredBy(settings, stopTokenCount);
   const groups = range(num_beam_groups).map(
     (): Group => ({ running: [{ path: prompt, total: 0 }], finished: [] }),
   );
   const scoreOf = ({ path, total }: Group["running"][number]): number =>
     total / Math.max(1, path.tokens.length - prompt.tokens.length) ** settings.length_penalty;
 
-  function step(group: Group, logitsOf: (path: Path) => Float32Array, taken: number[]): void {
+  /** As in transformers, the repetition penalty multiplies this one too. */
+  function diversityCost({ tokens }: Path, token: number, taken: number[]): number {
+    const times = taken.filter((each) => each === token).length;
+    return times && times * diversity_penalty * (tokens.includes(token) ? repetition_penalty : 1);
+  }
+
+  function step(group: Group, next: Candidate[][], taken: number[]): void {
     const candidates = group.running
-      .flatMap(({ path, total }) => {
-        const scores = logSoftmax(logitsOf(path));
-        for (const token of taken) scores[token] -= diversity_penalty;
-        const penalized = penalizeRepeats(scores, path.tokens, repetition_penalty);
-        return highest(penalized, considered).map((token) => ({
+      .flatMap(({ path, total }, beam) =>
+        next[beam].map(({ token, score }) => ({
           path,
           token,
-          total: total + penalized[token],
-        }));
-      })
+          total: total + score - diversityCost(path, token, taken),
+        })),
+      )
       .sort((a, b) => b.total - a.total)
       .slice(0, considered)
       .map(({ path, token, total }) => {
@@ -67,10 +80,12 @@ export function beamSearch(
   }
 
   return {
+    // Read again, each beam would have its own copy of what they share.
+    reserved: prompt.tokens.length + num_beams * settings.max_new_tokens,
     open: () => groups.flatMap(({ running }) => running.map(({ path }) => path)),
-    advance(logitsOf) {
-      const taken: number[] = [];
-      for (const group of groups) step(group, logitsOf, taken);
+    advance(next) {
+      const [rest, taken] = [[...next], [] as number[]];
+      for (const group of groups) step(group, rest.splice(0, group.running.length), taken);
     },
     drafts: () =>
       groups

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { jsonBytes } from "../formats/folder.ts";
 import { readPeftAdapter } from "../formats/peft.ts";
 import { describeModel } from "../models/model.ts";
@@ -6,14 +6,15 @@ import { Adapters } from "../ops/adapters.ts";
 import { KeyValueCache } from "../ops/key-value-cache.ts";
 import { ARCHITECTURE_CASES } from "../testing/architecture-cases.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { toRows } from "../testing/reference.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
 import { tinyTokenizerFiles } from "../testing/tiny-model.ts";
 import { readVector } from "../testing/vectors.ts";
+import { cacheBytesPerToken } from "./cache-bound.ts";
 import { answerAll, generate, routesOf } from "./generate.ts";
-import { nextLogits } from "./next-logits.ts";
+import { nextLogits } from "./next-tokens.ts";
 import { extend } from "./search.ts";
 import { parseDecoding } from "./settings.ts";
 
@@ -48,7 +49,7 @@ test.each(ARCHITECTURE_CASES)("%s gives transformers' logits, a token at a time"
   const cache = disposeLater(new KeyValueCache(gpu));
   let path = { adapter: 0, tokens: tokens.slice(0, 7), slots: [] };
   for (let length = 7; length < tokens.length; length++) {
-    const found = (await nextLogits(model, adapters, cache, [path])).get(path);
+    const [found] = await nextLogits({ model, adapters, cache }, [path]);
     // Phi-3 turns to its long rotations at the ninth token, and the vector has only those.
     if (name !== "phi3" || length > 8) expectClose(found, expected[length - 1], 1e-4);
     path = extend(path, tokens[length]);
@@ -91,6 +92,30 @@ test("text streams up to a stop string, and never shows a part of it", async () 
   );
   expect(steps.at(-1)[0][0].finish).toBe("stop");
 });
+
+test.each([{ num_return_sequences: 3 }, { num_beams: 3, num_return_sequences: 3 }])(
+  "with %o, answers that do not fit in the cache take turns, and stay the same",
+  async (given) => {
+    const ensemble = await tinyEnsemble();
+    const settings = parseDecoding({ max_new_tokens: 6, ...given });
+    const allocate = vi.spyOn(gpu, "allocate");
+    later(() => allocate.mockRestore());
+    async function run(room) {
+      allocate.mockClear();
+      const steps = await collect(generate(ensemble, everyRoute(ensemble), settings, room));
+      const sizes = allocate.mock.calls
+        .filter(([label]) => label === "KV cache")
+        .map(([, bytes]) => bytes);
+      // Two layers, each with keys and values.
+      const slots = (4 * Math.max(...sizes)) / cacheBytesPerToken(ensemble.model.form);
+      return { tokens: tokensOf(steps.at(-1)), slots };
+    }
+    const [free, bounded] = [await run(1000), await run(26)];
+    expect(bounded.tokens).toEqual(free.tokens);
+    expect(free.slots).toBeGreaterThan(26);
+    expect(bounded.slots).toBeLessThanOrEqual(26);
+  },
+);
 
 test("leaving the stream frees the cache", async () => {
   const ensemble = await tinyEnsemble();

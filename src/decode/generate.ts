@@ -11,8 +11,9 @@ import { range } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import { KeyValueCache } from "../ops/key-value-cache.ts";
 import { beforeStop, settledPart, textAfter } from "./answer-text.ts";
-import { beamSearch } from "./beams.ts";
-import { nextLogits } from "./next-logits.ts";
+import { beamSearch, candidatesNeeded } from "./beams.ts";
+import { admit, mostCachedTokens } from "./cache-bound.ts";
+import { nextTokens } from "./next-tokens.ts";
 import { stopTokens } from "./prompt.ts";
 import { type Draft, type Ending, type Finish, type Search, tokenByToken } from "./search.ts";
 import type { Decoding } from "./settings.ts";
@@ -41,9 +42,8 @@ export interface Answer {
   score?: number;
 }
 
-/** Bound the logits that a step reads back, and the cache. */
+/** With this many rows in a step, the GPU is busy. */
 const MOST_PATHS = 96;
-const MOST_CACHED_TOKENS = 12_288;
 
 /** The base, and then each hypothesis. */
 export function routesOf({ adapters }: { adapters?: { count: number } }): (number | null)[] {
@@ -55,22 +55,37 @@ export function checkWrites(adapters?: { classifier?: object }): void {
   throw new ChoraleError("These adapters label texts and write none. Use them to classify.");
 }
 
-/** After each step, every request's answers so far. The last yield is the result. */
+/**
+ * After each step, every request's answers so far. The last yield is the result. Answers that
+ * together have more than `room` tokens take turns.
+ */
 export async function* generate(
   ensemble: Ensemble,
   requests: readonly Request[],
   settings: Decoding,
+  room = mostCachedTokens(ensemble.model.form),
 ): AsyncGenerator<Answer[][]> {
   const { model, adapters, tokenizer } = ensemble;
   const stops = stopTokens(tokenizer);
   const jobs = requests.map((request) => startJob(ensemble, request, settings, stops));
-  const open = () => jobs.flatMap(({ search }) => search.open());
-  const cache = new KeyValueCache(model.gpu);
+  const all = jobs.flatMap(({ searches }) => searches);
+  const candidates = settings.num_beams > 1 ? candidatesNeeded(settings, stops.length) : undefined;
+  const cache = new KeyValueCache(model.gpu, room);
   try {
-    for (let paths = open(); paths.length > 0; paths = open()) {
-      const logits = await nextLogits(model, adapters, cache, paths);
-      for (const { search } of jobs) search.advance((path) => logits.get(path) as Float32Array);
-      yield jobs.map(({ search, answerOf }) => search.drafts().map(answerOf));
+    for (;;) {
+      const { admitted, slots } = admit(all, room);
+      if (admitted.length === 0) return;
+      cache.keepOnly(slots);
+      const asked = admitted.map((search) =>
+        search.open().map((path) => ({ path, draw: search.draw?.() })),
+      );
+      const rule = { ...settings, candidates };
+      const next = await nextTokens({ model, adapters, cache }, asked.flat(), rule);
+      for (const [at, search] of admitted.entries())
+        search.advance(next.splice(0, asked[at].length));
+      yield jobs.map(({ searches, answerOf }) =>
+        searches.flatMap((search) => search.drafts()).map(answerOf),
+      );
     }
   } finally {
     cache.dispose();
@@ -91,8 +106,9 @@ export async function* answerAll(
   const paths = Math.max(settings.num_beams, settings.num_return_sequences);
   const tokensOf = ({ prompt }: Request): number => prompt.length + paths * settings.max_new_tokens;
   const most = Math.ceil(MOST_PATHS / paths);
+  const room = mostCachedTokens(ensemble.model.form);
   let done = 0;
-  for await (const batch of grouped(requests, most, tokensOf, MOST_CACHED_TOKENS)) {
+  for await (const batch of grouped(requests, most, tokensOf, room)) {
     let answers: Answer[][] = [];
     for await (answers of generate(ensemble, batch, settings)) {
       onStep?.(done + answers.filter((own) => own.every(({ finish }) => finish)).length);
@@ -107,7 +123,7 @@ function startJob(
   { prompt, adapter }: Request,
   settings: Decoding,
   stops: readonly number[],
-): { search: Search; answerOf(draft: Draft): Answer } {
+): { searches: Search[]; answerOf(draft: Draft): Answer } {
   if (adapter !== null && !range(adapters?.count ?? 0).includes(adapter)) {
     throw new ChoraleError(`There is no hypothesis ${adapter}. Choose one that the run has.`);
   }
@@ -133,10 +149,12 @@ function startJob(
   };
   const start = { adapter, tokens: [...prompt], slots: [] };
   return {
-    search:
+    searches:
       settings.num_beams > 1
-        ? beamSearch(start, settings, ending, stops.length)
-        : tokenByToken(start, settings, ending),
+        ? [beamSearch(start, settings, ending, stops.length)]
+        : range(settings.num_return_sequences).map((index) =>
+            tokenByToken(start, settings.seed, index, ending),
+          ),
     answerOf: ({ path: { tokens }, finish, score }) => ({
       // Only those who stream pay for text at every step.
       get text() {

@@ -1,8 +1,6 @@
-/** A search turns logits into answers to one prompt. It knows nothing of the model. */
-import { range } from "../numbers.ts";
+/** A search turns chosen tokens into answers to one prompt. It knows nothing of the model. */
+import type { Candidate } from "../ops/choose-tokens.ts";
 import { Random } from "../random.ts";
-import { penalizeRepeats, pickToken } from "./scores.ts";
-import type { Decoding } from "./settings.ts";
 
 /** A prompt and the part of an answer that follows it. */
 export interface Path {
@@ -24,7 +22,12 @@ export interface Draft {
 export interface Search {
   /** The paths that need a next token. None, once the search is over. */
   open(): Path[];
-  advance(logitsOf: (path: Path) => Float32Array): void;
+  /** The most tokens that it can come to hold, if it must not be put aside once it has begun. */
+  reserved?: number;
+  /** For a search that samples: the random number that picks its next token. */
+  draw?(): number;
+  /** Takes what follows each open path. */
+  advance(next: readonly Candidate[][]): void;
   /** The answers so far. */
   drafts(): Draft[];
 }
@@ -36,23 +39,17 @@ export function extend({ adapter, tokens, slots }: Path, token: number): Path {
   return { adapter, tokens: [...tokens, token], slots: [...slots] };
 }
 
-/** Greedy decoding and sampling. An answer's draws do not depend on what else is in the batch. */
-export function tokenByToken(prompt: Path, settings: Decoding, ending: Ending): Search {
-  const { seed, num_return_sequences, repetition_penalty } = settings;
-  const drafts = range(num_return_sequences).map((): Draft => ({ path: prompt }));
-  const randoms = drafts.map(
-    (_, index) => new Random(seed, "sample", prompt.adapter ?? -1, index, prompt.tokens.join()),
-  );
+/** One greedy or sampled answer. Its draws do not depend on what else is in the batch. */
+export function tokenByToken(prompt: Path, seed: number, index: number, ending: Ending): Search {
+  const random = new Random(seed, "sample", prompt.adapter ?? -1, index, prompt.tokens.join());
+  let draft: Draft = { path: prompt };
   return {
-    open: () => drafts.filter(({ finish }) => !finish).map(({ path }) => path),
-    advance(logitsOf) {
-      drafts.forEach(({ path, finish }, index) => {
-        if (finish) return;
-        const logits = penalizeRepeats(logitsOf(path), path.tokens, repetition_penalty);
-        const longer = extend(path, pickToken(logits, settings, randoms[index]));
-        drafts[index] = { path: longer, finish: ending(longer) };
-      });
+    open: () => (draft.finish ? [] : [draft.path]),
+    draw: () => random.next(),
+    advance([[{ token }]]) {
+      const path = extend(draft.path, token);
+      draft = { path, finish: ending(path) };
     },
-    drafts: () => drafts,
+    drafts: () => [draft],
   };
 }

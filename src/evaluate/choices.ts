@@ -1,10 +1,14 @@
 /** Multiple choice by likelihood, with the prompt that lm-evaluation-harness uses for MMLU. */
+
+import { grouped } from "../data/batches.ts";
 import type { Fields } from "../data/read/source.ts";
 import { isBareQuestion } from "../data/shapes/guess.ts";
 import { asText, isBlank, unpacked } from "../data/shapes/values.ts";
+import { mostCachedTokens } from "../decode/cache-bound.ts";
 import { type Ensemble, routesOf } from "../decode/generate.ts";
-import { nextLogits } from "../decode/next-logits.ts";
+import { nextLogits } from "../decode/next-tokens.ts";
 import { logSoftmax } from "../decode/scores.ts";
+import type { Path } from "../decode/search.ts";
 import { ChoraleError } from "../errors.ts";
 import { KeyValueCache } from "../ops/key-value-cache.ts";
 
@@ -71,12 +75,18 @@ export async function letterScores(
   const paths = questions.map(({ prompt }) =>
     routesOf(ensemble).map((adapter) => ({ adapter, tokens: prompt, slots: [] })),
   );
-  const cache = new KeyValueCache(model.gpu);
+  const room = mostCachedTokens(model.form);
+  const cache = new KeyValueCache(model.gpu, room);
   try {
-    const logits = await nextLogits(model, adapters, cache, paths.flat());
+    const logits: Float32Array[] = [];
+    const tokensOf = ({ tokens }: Path): number => tokens.length;
+    for await (const some of grouped(paths.flat(), Number.POSITIVE_INFINITY, tokensOf, room)) {
+      cache.keepOnly(new Set());
+      logits.push(...(await nextLogits({ model, adapters, cache }, some)));
+    }
     return questions.map(({ letters }, index) =>
-      paths[index].map((path) => {
-        const scores = logSoftmax(logits.get(path) as Float32Array);
+      logits.splice(0, paths[index].length).map((row) => {
+        const scores = logSoftmax(row);
         return letters.map((letter) => scores[letter]);
       }),
     );

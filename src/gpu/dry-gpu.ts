@@ -1,11 +1,12 @@
-import { Gpu, MAILBOX_BYTES } from "./gpu.ts";
+import { type Dispatch, Gpu, MAILBOX_BYTES } from "./gpu.ts";
 import type { GpuBuffer } from "./pool.ts";
 
 /** A Gpu that computes nothing. Its pool is the real one, so it counts the memory that work takes. */
 export class DryGpu extends Gpu {
   largestBuffer = 0;
 
-  constructor() {
+  /** With 2 `mailboxes`, one is on its way back while the next is filled. */
+  constructor(mailboxes = 1) {
     const unlimited = Number.POSITIVE_INFINITY;
     const device = {
       limits: { maxBufferSize: unlimited, maxStorageBufferBindingSize: unlimited },
@@ -15,8 +16,7 @@ export class DryGpu extends Gpu {
       createBuffer: (descriptor: GPUBufferDescriptor) => ({ ...descriptor, destroy() {} }),
     };
     super(device as unknown as GPUDevice);
-    // One is on its way back while the next is filled.
-    this.allocate("readback", 2 * MAILBOX_BYTES, "readback");
+    this.allocate("readback", mailboxes * MAILBOX_BYTES, "readback");
   }
 
   override allocate(...request: Parameters<Gpu["allocate"]>): GpuBuffer {
@@ -28,7 +28,9 @@ export class DryGpu extends Gpu {
 
   override write(): void {}
 
-  override run(): void {}
+  override copy(): void {}
+
+  override run(_: Dispatch): void {}
 
   override runNeeded(work: () => unknown): void {
     work();

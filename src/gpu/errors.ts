@@ -6,6 +6,7 @@ export class DeviceLostError extends ChoraleError {}
 /** Catches everything that goes wrong on a device, so that no wrong number gets through. */
 export class ErrorWatch {
   private lost?: GPUDeviceLostInfo;
+  private failure?: unknown;
   /** A buffer that was refused stays in the pool, so nothing that follows can be trusted. */
   private outOfMemory: Promise<boolean> = Promise.resolve(false);
 
@@ -16,8 +17,15 @@ export class ErrorWatch {
     this.open();
   }
 
+  /** For work that could not even be recorded. The next check throws it. */
+  fail(error: unknown): void {
+    this.failure ??= error;
+  }
+
   /** Throws if any of the work since the last check failed, or if `waiting` does. */
   async check(waiting: Promise<unknown>): Promise<void> {
+    const { failure } = this;
+    this.failure = undefined;
     const popped = [0, 1, 2].map(() => this.device.popErrorScope().catch(() => null));
     this.open();
     const outOfMemory = this.outOfMemory.then(async (before) => before || !!(await popped[0]));
@@ -30,6 +38,7 @@ export class ErrorWatch {
           "max_length or the number of hypotheses, or choose a smaller model.",
       );
     }
+    if (failure && !this.lost) throw failure;
     const error = internal ?? validation;
     if (error && !this.lost) throw new Error(`WebGPU error: ${error.message}`);
     if (!this.lost && waited.status === "fulfilled") return;

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { gpu, guardGpu, later, newGpu } from "../testing/gpu.ts";
 
 guardGpu();
@@ -24,6 +24,30 @@ test("a write does not overtake work that was recorded before it", async () => {
   addInto(output, input, input, 1);
   gpu.write(input, new Float32Array(4));
   expect([...new Float32Array(await gpu.read(output))]).toEqual([2, 4, 6, 8]);
+});
+
+test("kernels compile side by side, while the work that needs them keeps its order", async () => {
+  const fresh = await newGpu();
+  later(() => fresh.destroy());
+  const compile = vi.spyOn(fresh.device, "createComputePipelineAsync");
+  const fractions = [];
+  fresh.onCompiling = (fraction) => fractions.push(fraction);
+  const values = Float32Array.of(1, 2, 3, 4);
+  const [input, doubled, output] = [0, 1, 2].map(() => fresh.upload("test", values));
+  fresh.run({
+    shader: "add",
+    buffers: { left: input, right: input, output: doubled },
+    params: { quads: 1 },
+    threads: 1,
+  });
+  fresh.write(input, values.fill(9));
+  values.fill(7);
+  const params = { rows: 1, quads: 1, first_quad: 0 };
+  fresh.run({ shader: "repeat_row", buffers: { vector: input, output }, params, threads: 1 });
+  expect(compile).toHaveBeenCalledTimes(2);
+  const found = await fresh.readAll([doubled, output]);
+  expect(found.flatMap((bytes) => [...new Float32Array(bytes)])).toEqual([2, 4, 6, 8, 9, 9, 9, 9]);
+  expect(fractions).toEqual([0.5, 1]);
 });
 
 test("work of more than 65,535 workgroups is cut up and covered", async () => {

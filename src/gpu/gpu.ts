@@ -2,11 +2,15 @@
  * One device and its queue. `run` only records a dispatch; recorded work is submitted in short
  * batches. Only `read` and `finish` wait for it, and they report what went wrong.
  */
+import { sum } from "../numbers.ts";
+import { Backlog } from "./backlog.ts";
 import { ErrorWatch } from "./errors.ts";
 import { Mailbox } from "./mailbox.ts";
-import { type Kernel, Pipelines } from "./pipelines.ts";
-import { type BufferKind, BufferPool, type GpuBuffer, USAGE } from "./pool.ts";
+import { Pipelines } from "./pipelines.ts";
+import { type BufferKind, BufferPool, type GpuBuffer } from "./pool.ts";
 import type { Defines } from "./preprocess.ts";
+import { ASSUMED_RATES, type KernelFamily, SECONDS_PER_SUBMIT } from "./rates.ts";
+import { Recorder } from "./recorder.ts";
 import { type Variant, variantName, variantsFor } from "./variant.ts";
 
 export interface Dispatch {
@@ -16,43 +20,43 @@ export interface Dispatch {
   buffers: Readonly<Record<string, GpuBuffer | undefined>>;
   params: Readonly<Record<string, number>>;
   threads: number;
-  flops?: number;
+  work?: { family: KernelFamily; flops: number };
 }
 
-const UNIFORM_SLOT_BYTES = 256;
-const DISPATCHES_PER_SUBMIT = 64;
-/** Windows resets a GPU that is busy for 2 s. This much takes that long only at 10 GFLOP/s. */
-export const FLOPS_PER_SUBMIT = 2e10;
 export const MAILBOX_BYTES = 2 ** 18;
+/** Fewer would leave much of a GPU idle, and end no sooner. */
+const FEWEST_WORKGROUPS_IN_A_SLICE = 64;
+/** Uploads wait in the driver's memory until the device takes them. */
+export const MOST_BYTES_UNDER_WAY = 2 ** 27;
 
 export class Gpu {
   readonly pool: BufferPool;
-  readonly variants: Variant[];
+  variants: Variant[];
   variant: Variant = { shape: "tiled" };
+  rates = ASSUMED_RATES;
+  /** What tuning found wrong with this device, for its user. */
+  warnings: string[] = [];
   /** While this is set, each dispatch has a pass of its own, which is timed. */
   timestampsFor?: (dispatch: Dispatch) => GPUComputePassTimestampWrites;
+  /** Hears what share of the kernels that work is waiting for has been compiled. */
+  onCompiling?: (fraction: number) => void;
   private readonly pipelines: Pipelines;
   private readonly errors: ErrorWatch;
-  private readonly uniforms: GPUBuffer;
-  private readonly uniformData = new DataView(
-    new ArrayBuffer(UNIFORM_SLOT_BYTES * DISPATCHES_PER_SUBMIT),
-  );
-  private recording?: { encoder: GPUCommandEncoder; pass: GPUComputePassEncoder };
+  private readonly recorder: Recorder;
+  private readonly backlog = new Backlog((error) => this.errors.fail(error));
   private held?: Dispatch[];
   private mailbox?: Mailbox;
-  private dispatches = 0;
-  private flops = 0;
+  private bytesUnderWay = 0;
 
   constructor(
     readonly device: GPUDevice,
     isSwiftShader = false,
   ) {
-    this.pool = new BufferPool(device, () => this.submit());
-    this.variants = variantsFor(device.features, isSwiftShader);
-    this.pipelines = new Pipelines(device);
     this.errors = new ErrorWatch(device);
-    const size = this.uniformData.byteLength;
-    this.uniforms = device.createBuffer({ label: "uniforms", size, usage: USAGE.uniform });
+    this.recorder = new Recorder(device);
+    this.pool = new BufferPool(device, (raw) => this.backlog.run(() => this.recorder.destroy(raw)));
+    this.variants = variantsFor(device.features, isSwiftShader);
+    this.pipelines = new Pipelines(device, (fraction) => this.onCompiling?.(fraction));
   }
 
   /** False, and nothing changes, if the device cannot run it. */
@@ -85,34 +89,66 @@ export class Gpu {
 
   write(buffer: GpuBuffer, data: ArrayBufferView, offset = 0): void {
     if (this.held) throw new Error("A write would overtake the work that is being held.");
-    // A write jumps ahead of work that is recorded but not submitted, which may use this buffer.
-    this.submit();
     let bytes = new Uint8Array(data.buffer as ArrayBuffer, data.byteOffset, data.byteLength);
-    if (bytes.length % 4 !== 0) {
+    // The caller may change its data before a delayed write has happened.
+    if (bytes.length % 4 !== 0 || !this.backlog.isEmpty) {
       const padded = new Uint8Array(Math.ceil(bytes.length / 4) * 4);
       padded.set(bytes);
       bytes = padded;
     }
-    this.device.queue.writeBuffer(buffer.raw, offset, bytes);
+    this.bytesUnderWay += bytes.length;
+    this.afterRecorded((queue) =>
+      queue.writeBuffer(buffer.raw, (buffer.offset ?? 0) + offset, bytes),
+    );
+  }
+
+  /** Copies the first `bytes`, a multiple of 4, to `offset` in the target. */
+  copy(source: GpuBuffer, target: GpuBuffer, offset = 0, bytes = source.bytes): void {
+    this.afterRecorded((queue) => {
+      const encoder = this.device.createCommandEncoder({ label: "copy" });
+      const to = (target.offset ?? 0) + offset;
+      encoder.copyBufferToBuffer(source.raw, source.offset ?? 0, target.raw, to, bytes);
+      queue.submit([encoder.finish()]);
+    });
   }
 
   /** Work that is too much for one dispatch or one submission is cut into slices. */
   run(dispatch: Dispatch): void {
     if (this.held) return void this.held.push(dispatch);
-    const { shader, defines = {}, threads, flops = 0 } = dispatch;
+    const { shader, defines = {}, threads, work } = dispatch;
     if (threads === 0) return;
     const kernel = this.pipelines.get(shader, defines);
-    const workgroups = Math.ceil(threads / kernel.workgroupSize);
-    const affordable = Math.max(1, Math.floor((workgroups * FLOPS_PER_SUBMIT) / flops));
-    const most = Math.min(affordable, this.device.limits.maxComputeWorkgroupsPerDimension);
-    const slice = Math.ceil(workgroups / Math.ceil(workgroups / most));
-    for (let first = 0; first < workgroups; first += slice) {
-      const count = Math.min(slice, workgroups - first);
-      const cost = (flops * count) / workgroups;
-      if (this.flops + cost > FLOPS_PER_SUBMIT) this.submit();
-      this.encode(kernel, dispatch, first, count);
-      this.flops += cost;
-      if (++this.dispatches === DISPATCHES_PER_SUBMIT || this.timestampsFor) this.submit();
+    const given = <T>(kind: string, name: string, value?: T): T => {
+      if (value === undefined) throw new Error(`${shader} was given no ${kind} ${name}.`);
+      return value;
+    };
+    const buffers = kernel.buffers.map((name) => given("buffer", name, dispatch.buffers[name]));
+    const total = Math.ceil(threads / kernel.workgroupSize);
+    const seconds = Math.max(
+      work ? work.flops / this.rates[work.family] : 0,
+      sum(buffers.map(({ bytes }) => bytes)) / this.rates.bytes,
+    );
+    const slices = Math.max(
+      Math.ceil(total / this.device.limits.maxComputeWorkgroupsPerDimension),
+      Math.min(
+        Math.ceil(seconds / SECONDS_PER_SUBMIT),
+        Math.floor(total / FEWEST_WORKGROUPS_IN_A_SLICE),
+      ),
+    );
+    const slice = Math.ceil(total / slices);
+    for (let first = 0; first < total; first += slice) {
+      const workgroups = Math.min(slice, total - first);
+      const launch = {
+        kernel,
+        buffers,
+        params: kernel.params.map(({ name }) =>
+          name === "first_workgroup" ? first : given("parameter", name, dispatch.params[name]),
+        ),
+        workgroups,
+        seconds: (seconds * workgroups) / total,
+        timestampWrites: this.timestampsFor?.(dispatch),
+      };
+      this.backlog.run(() => this.recorder.record(launch), kernel.compiling);
     }
   }
 
@@ -135,16 +171,12 @@ export class Gpu {
     for (const dispatch of useful.reverse()) this.run(dispatch);
   }
 
-  submit(): void {
-    if (!this.recording) return;
-    const { encoder, pass } = this.recording;
-    const used = this.dispatches * UNIFORM_SLOT_BYTES;
-    this.recording = undefined;
-    this.dispatches = 0;
-    this.flops = 0;
-    pass.end();
-    this.device.queue.writeBuffer(this.uniforms, 0, this.uniformData.buffer, 0, used);
-    this.device.queue.submit([encoder.finish()]);
+  /** Hands `action` the device's queue, once all the work so far is on it. */
+  afterRecorded(action: (queue: GPUQueue) => void): void {
+    this.backlog.run(() => {
+      this.recorder.submit();
+      action(this.device.queue);
+    });
   }
 
   /** Waits for all work so far. Throws if any of it failed. */
@@ -154,70 +186,53 @@ export class Gpu {
     return result;
   }
 
+  /** Like `read`, in one wait. */
+  readAll(buffers: readonly GpuBuffer[]): Promise<ArrayBuffer[]> {
+    this.makeRoom(sum(buffers.map(({ bytes }) => bytes)));
+    const results = buffers.map((buffer) => this.readLater(buffer));
+    this.collect();
+    return Promise.all(results);
+  }
+
   /** What the buffer holds now. It comes back with the next `read`, `collect` or `finish`. */
   readLater(buffer: GpuBuffer, bytes = buffer.bytes): Promise<ArrayBuffer> {
-    this.submit();
-    if (!this.mailbox?.hasRoomFor(bytes)) this.collect();
-    this.mailbox ??= new Mailbox(
-      this.device,
-      this.allocate("readback", Math.max(bytes, MAILBOX_BYTES), "readback"),
-    );
-    return this.mailbox.post(buffer, bytes);
+    const mailbox = this.makeRoom(bytes);
+    const { offset, size, contents } = mailbox.reserve(bytes);
+    this.copy(buffer, mailbox.staging, offset, size);
+    return contents;
   }
 
   collect(): void {
-    this.mailbox?.collect(this.errors);
+    const { mailbox } = this;
     this.mailbox = undefined;
+    if (!mailbox) return;
+    this.bytesUnderWay = 0;
+    this.afterRecorded(() => mailbox.collect(this.errors));
   }
 
   /** Like `read`, for work whose result stays on the device. */
   finish(): Promise<void> {
-    this.submit();
     this.collect();
-    return this.errors.check(this.device.queue.onSubmittedWorkDone());
+    this.bytesUnderWay = 0;
+    return new Promise((resolve) =>
+      this.afterRecorded((queue) => resolve(this.errors.check(queue.onSubmittedWorkDone()))),
+    );
+  }
+
+  /** For loops that upload much: waits only if the device has fallen far behind. */
+  async limitUploads(): Promise<void> {
+    if (this.bytesUnderWay >= MOST_BYTES_UNDER_WAY) await this.finish();
   }
 
   destroy(): void {
     this.device.destroy();
   }
 
-  private encode(
-    kernel: Kernel,
-    dispatch: Dispatch,
-    first_workgroup: number,
-    workgroups: number,
-  ): void {
-    const { shader, buffers } = dispatch;
-    const params: Dispatch["params"] = { ...dispatch.params, first_workgroup };
-    const offset = this.dispatches * UNIFORM_SLOT_BYTES;
-    kernel.params.forEach(({ name, type }, index) => {
-      const value = params[name];
-      if (value === undefined) throw new Error(`${shader} was given no parameter ${name}.`);
-      if (type === "f32") this.uniformData.setFloat32(offset + 4 * index, value, true);
-      else this.uniformData.setUint32(offset + 4 * index, value, true);
-    });
-    const resources: GPUBufferBinding[] = kernel.buffers.map((name) => {
-      const buffer = buffers[name];
-      if (!buffer) throw new Error(`${shader} was given no buffer ${name}.`);
-      return { buffer: buffer.raw, size: buffer.bytes };
-    });
-    resources.push({ buffer: this.uniforms, offset, size: UNIFORM_SLOT_BYTES });
-    const entries = resources.map((resource, binding) => ({ binding, resource }));
-
-    if (!this.recording) {
-      const encoder = this.device.createCommandEncoder({ label: "kernels" });
-      const timestampWrites = this.timestampsFor?.(dispatch);
-      this.recording = {
-        encoder,
-        pass: encoder.beginComputePass({ label: "kernels", timestampWrites }),
-      };
-    }
-    const { pass } = this.recording;
-    pass.setPipeline(kernel.pipeline);
-    pass.setBindGroup(
-      0,
-      this.device.createBindGroup({ label: shader, layout: kernel.layout, entries }),
+  private makeRoom(bytes: number): Mailbox {
+    if (!this.mailbox?.hasRoomFor(bytes)) this.collect();
+    this.mailbox ??= new Mailbox(
+      this.allocate("readback", Math.max(bytes, MAILBOX_BYTES), "readback"),
     );
-    pass.dispatchWorkgroups(workgroups);
+    return this.mailbox;
   }
 }

@@ -10,26 +10,21 @@ export class Mailbox {
   });
 
   /** Takes over `staging`, and releases it when it has been collected. */
-  constructor(
-    private readonly device: GPUDevice,
-    private readonly staging: GpuBuffer,
-  ) {}
+  constructor(readonly staging: GpuBuffer) {}
 
   hasRoomFor(bytes: number): boolean {
     return this.used + bytes <= this.staging.bytes;
   }
 
-  /** Copies now. The result comes once the mailbox has been collected. */
-  post(source: GpuBuffer, bytes: number): Promise<ArrayBuffer> {
-    const start = this.used;
+  /** Where to copy a result to. Its `contents` come once the mailbox has been collected. */
+  reserve(bytes: number): { offset: number; size: number; contents: Promise<ArrayBuffer> } {
+    const offset = this.used;
     const size = Math.ceil(bytes / 16) * 16;
-    const encoder = this.device.createCommandEncoder({ label: "readback" });
-    encoder.copyBufferToBuffer(source.raw, 0, this.staging.raw, start, size);
-    this.device.queue.submit([encoder.finish()]);
     this.used += size;
-    return this.contents.then((all) =>
-      all.byteLength === bytes ? all : all.slice(start, start + bytes),
+    const contents = this.contents.then((all) =>
+      all.byteLength === bytes ? all : all.slice(offset, offset + bytes),
     );
+    return { offset, size, contents };
   }
 
   collect(errors: ErrorWatch): void {

@@ -1,77 +1,68 @@
-import { type Defines, preprocess } from "./preprocess.ts";
+import { ChoraleError, messageOf } from "../errors.ts";
+import { type Assembled, assemble, type ShaderInterface } from "./assemble.ts";
+import type { Defines } from "./preprocess.ts";
 
-const files = import.meta.glob<string>("../../shaders/**/*.wgsl", {
-  query: "?raw",
-  import: "default",
-  eager: true,
-});
-const SOURCES = Object.fromEntries(
-  Object.entries(files).map(([path, text]) => [path.replace(/^.*shaders\/|\.wgsl$/g, ""), text]),
-);
-
-/** A compiled shader, with its bindings and its `Params` struct as the WGSL declares them. */
-export interface Kernel {
-  pipeline: GPUComputePipeline;
+export interface Kernel extends ShaderInterface {
+  shader: string;
+  /** The shader and its defines. */
+  label: string;
+  /** Present until there is a `pipeline` or a `failure`. It never rejects. */
+  compiling?: Promise<void>;
+  pipeline?: GPUComputePipeline;
+  failure?: Error;
   layout: GPUBindGroupLayout;
-  /** Storage buffers in binding order. The uniform `params` follows them. */
-  buffers: string[];
-  /** Those that it may write to. */
-  outputs: string[];
-  params: { name: string; type: string }[];
-  workgroupSize: number;
 }
 
 export class Pipelines {
   private readonly kernels = new Map<string, Kernel>();
+  /** Since the last time that none was compiling. */
+  private readonly counts = { begun: 0, ended: 0 };
 
-  constructor(private readonly device: GPUDevice) {}
+  constructor(
+    private readonly device: GPUDevice,
+    private readonly onProgress: (fraction: number) => void,
+  ) {}
 
+  /** Starts to compile it, if that is still to do. */
   get(shader: string, defines: Defines): Kernel {
     const label = `${shader} ${JSON.stringify(defines)}`;
     let kernel = this.kernels.get(label);
     if (!kernel) {
-      kernel = this.compile(label, preprocess(shader, defines, SOURCES));
+      kernel = this.compile(shader, label, assemble(shader, defines));
       this.kernels.set(label, kernel);
     }
     return kernel;
   }
 
-  /** Bindings are numbered here because includes and conditions decide which ones exist. */
-  private compile(label: string, expanded: string): Kernel {
-    // Directives stand beside the code that needs them, but WGSL wants them first.
-    const directive = /^(enable |diagnostic\().*/gm;
-    const body = expanded
-      .replace(directive, "")
-      .replace("struct Params {", "$& first_workgroup: u32,");
-    const source = [...new Set(expanded.match(directive)), body].join("\n");
-    const buffers: string[] = [];
-    const outputs: string[] = [];
-    const entries: GPUBindGroupLayoutEntry[] = [];
-    const bind = (type: GPUBufferBindingType): string => {
-      const binding = entries.length;
-      entries.push({ binding, visibility: GPUShaderStage.COMPUTE, buffer: { type } });
-      return `@group(0) @binding(${binding})`;
-    };
-    let code = source.replace(/^var<storage(, read_write)?> (\w+)/gm, (text, writable, name) => {
-      buffers.push(name);
-      if (writable) outputs.push(name);
-      return `${bind(writable ? "storage" : "read-only-storage")} ${text}`;
-    });
-    code += `\n${bind("uniform")} var<uniform> params: Params;`;
-
-    const fields = /struct Params \{([^}]*)\}/.exec(source.replace(/\/\/.*/g, ""))?.[1] ?? "";
-    const params = [...fields.matchAll(/(\w+): (\w+)/g)].map(([, name, type]) => {
-      if (type !== "u32" && type !== "f32") throw new Error(`${label}: ${name} is not u32 or f32.`);
-      return { name, type };
-    });
-
-    const layout = this.device.createBindGroupLayout({ label, entries });
-    const pipeline = this.device.createComputePipeline({
+  private compile(shader: string, label: string, { code, entries, ...facts }: Assembled): Kernel {
+    const { device, counts } = this;
+    const layout = device.createBindGroupLayout({ label, entries });
+    const kernel: Kernel = { ...facts, shader, label, layout };
+    const pipeline = device.createComputePipelineAsync({
       label,
-      layout: this.device.createPipelineLayout({ label, bindGroupLayouts: [layout] }),
-      compute: { module: this.device.createShaderModule({ label, code }) },
+      layout: device.createPipelineLayout({ label, bindGroupLayouts: [layout] }),
+      compute: { module: device.createShaderModule({ label, code }) },
     });
-    const workgroupSize = Number(/@workgroup_size\((\d+)\)/.exec(source)?.[1]);
-    return { pipeline, layout, buffers, outputs, params, workgroupSize };
+    const end = (result: Partial<Kernel>): void => {
+      Object.assign(kernel, result, { compiling: undefined });
+      const fraction = ++counts.ended / counts.begun;
+      if (fraction === 1) Object.assign(counts, { begun: 0, ended: 0 });
+      // A listener that throws must not hold up the work.
+      queueMicrotask(() => this.onProgress(fraction));
+    };
+    counts.begun++;
+    kernel.compiling = pipeline.then(
+      (made) => end({ pipeline: made }),
+      (cause) => end({ failure: compileFailure(shader, cause) }),
+    );
+    return kernel;
   }
+}
+
+function compileFailure(shader: string, cause: unknown): ChoraleError {
+  return new ChoraleError(
+    `The GPU's driver could not compile the kernel ${shader}. Update the driver or the browser. ` +
+      `It said: ${messageOf(cause)}`,
+    { cause },
+  );
 }

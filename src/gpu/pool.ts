@@ -1,9 +1,12 @@
 import { ChoraleError } from "../errors.ts";
+import { range } from "../numbers.ts";
 
 /** A buffer from the pool. Whoever asked for it calls `release`, once. */
 export interface GpuBuffer {
   readonly raw: GPUBuffer;
   readonly bytes: number;
+  /** Only for a part of a buffer: where it starts. */
+  readonly offset?: number;
   release(): void;
 }
 
@@ -21,6 +24,23 @@ export const USAGE = {
   uniform: UNIFORM | COPY_DST,
 };
 
+/** A part of a buffer that is bound by itself starts at a multiple of this. */
+export const PART_ALIGNMENT = 256;
+/** Every device can bind a buffer of this size. */
+export const DEFAULT_BINDING_LIMIT = 2 ** 27;
+
+const serials = new WeakMap<GPUBuffer, number>();
+let serialCount = 0;
+
+export function serialOf(raw: GPUBuffer): number {
+  if (!serials.has(raw)) serials.set(raw, serialCount++);
+  return serials.get(raw) as number;
+}
+
+/** Never by the order of release, so that like steps take like buffers and reuse bind groups. */
+const byPreference = (a: GPUBuffer, b: GPUBuffer): number =>
+  a.size - b.size || serialOf(a) - serialOf(b);
+
 export class BufferPool {
   /** Bytes that the device holds for us, lent or idle. */
   allocatedBytes = 0;
@@ -28,10 +48,10 @@ export class BufferPool {
   private readonly lent = new Map<GPUBuffer, string>();
   private idle: GPUBuffer[] = [];
 
-  /** `beforeDestroy` must submit recorded work, which may still name the buffer. */
+  /** `destroyInOrder` must first submit the work that names the buffer. */
   constructor(
     private readonly device: GPUDevice,
-    private readonly beforeDestroy: () => void,
+    private readonly destroyInOrder: (raw: GPUBuffer) => void,
   ) {}
 
   acquire(label: string, size: number, kind: BufferKind, reserve = 0): GpuBuffer {
@@ -69,6 +89,18 @@ export class BufferPool {
     return [...this.lent.values()];
   }
 
+  /** Whether the device grants this much more. A refusal here spoils no other work. */
+  async hasRoomFor(bytes: number): Promise<boolean> {
+    const { device } = this;
+    device.pushErrorScope("out-of-memory");
+    const trials = range(Math.ceil(bytes / DEFAULT_BINDING_LIMIT)).map(() =>
+      device.createBuffer({ label: "trial", size: DEFAULT_BINDING_LIMIT, usage: USAGE.storage }),
+    );
+    const refusal = await device.popErrorScope().catch(() => true);
+    for (const trial of trials) trial.destroy();
+    return !refusal;
+  }
+
   /** Gives idle buffers back to the device. */
   trim(): void {
     for (const raw of this.idle) this.destroy(raw);
@@ -79,7 +111,7 @@ export class BufferPool {
     let best = -1;
     this.idle.forEach((raw, index) => {
       const fits = raw.usage === usage && raw.size >= least && raw.size <= most;
-      if (fits && (best < 0 || raw.size < this.idle[best].size)) best = index;
+      if (fits && (best < 0 || byPreference(raw, this.idle[best]) < 0)) best = index;
     });
     return best < 0 ? undefined : this.idle.splice(best, 1)[0];
   }
@@ -91,9 +123,8 @@ export class BufferPool {
   }
 
   private destroy(raw: GPUBuffer): void {
-    this.beforeDestroy();
     this.allocatedBytes -= raw.size;
-    raw.destroy();
+    this.destroyInOrder(raw);
   }
 }
 

@@ -30,10 +30,11 @@ export async function profile(
       return { querySet, beginningOfPassWriteIndex: end - 1, endOfPassWriteIndex: end };
     };
     await work();
-    gpu.submit();
-    const encoder = device.createCommandEncoder({ label: "profile" });
-    encoder.resolveQuerySet(querySet, 0, 2 * names.length, raw, 0);
-    device.queue.submit([encoder.finish()]);
+    gpu.afterRecorded((queue) => {
+      const encoder = device.createCommandEncoder({ label: "profile" });
+      encoder.resolveQuerySet(querySet, 0, 2 * names.length, raw, 0);
+      queue.submit([encoder.finish()]);
+    });
     const stamps = new BigUint64Array(await gpu.read({ raw, bytes: raw.size, release() {} }));
 
     const times = new Map<string, KernelTime>();

@@ -37,7 +37,7 @@ export function checkClassifierFit(base: Base, head?: ClassifierWeights): void {
 }
 
 /** For each text, a logit for each label. */
-export function classifierLogits(
+export async function classifierLogits(
   model: Model,
   adapters: Adapters | undefined,
   texts: readonly (readonly number[])[],
@@ -45,7 +45,7 @@ export function classifierLogits(
 ): Promise<Float32Array[]> {
   const { head } = classifierOf(adapters);
   for (const tokens of texts) checkVocabulary(tokens, model);
-  const segments = texts.map((tokens) => ({ tokens, adapter: 0 }));
+  const segments = await model.lookUp(texts.map((tokens) => ({ tokens, adapter: 0 })));
   return Pass.run(model.gpu, segments, { adapters, capacity }, (pass) => {
     const rows = Int32Array.from(
       texts,

@@ -23,7 +23,7 @@ test("tests run at WebGPU's default limits, and a device with no extras has kern
     maxComputeWorkgroupStorageSize,
     maxStorageBufferBindingSize,
   ]).toEqual([8, 2 ** 14, 2 ** 27]);
-  expect(variantsFor(new Set(), false).map(variantName)).toEqual(["tiled"]);
+  expect(variantsFor(new Set(), false).map(variantName)).toEqual(["tiled", "tiled+large"]);
 });
 
 test("150,000 tokens by 256 positions, too much for one binding, give the reference's losses", async () => {

@@ -1,23 +1,37 @@
 import { sum } from "../numbers.ts";
+import type { Segment } from "../ops/batch.ts";
 import { chunkLogits } from "../ops/head.ts";
 import type { Head } from "../ops/matrix.ts";
-import type { Pass } from "../ops/pass.ts";
-import { readTensor, type Tensor } from "../ops/tensor.ts";
+import { Pass, type PassOptions } from "../ops/pass.ts";
+import { quadsIn, type Tensor } from "../ops/tensor.ts";
+import type { Model } from "./model.ts";
 
-/** The logits of each row of `hidden`, on the host. Training never needs them; see score.ts. */
+/** The logits of each row of `hidden`, on the host. Neither training nor decoding needs them. */
 export async function readLogits(pass: Pass, head: Head, hidden: Tensor): Promise<Float32Array[]> {
   const width = sum(head.table.map(({ matrix }) => matrix.rows));
   const rows = Array.from({ length: hidden.rows }, () => new Float32Array(width));
-  for (const chunk of head.table) {
+  const reads = head.table.map(async (chunk) => {
     const logits = chunkLogits(pass, hidden, head, chunk);
-    const values = await readTensor(pass.gpu, logits);
+    const pending = pass.gpu.readLater(logits.buffer);
     pass.arena.discard(logits);
+    const values = new Float32Array(await pending);
     for (const [index, row] of rows.entries()) {
-      row.set(
-        values.subarray(index * logits.columns, (index + 1) * logits.columns),
-        chunk.firstToken,
-      );
+      const start = 4 * index * quadsIn(logits.columns);
+      row.set(values.subarray(start, start + logits.columns), chunk.firstToken);
     }
-  }
+  });
+  pass.gpu.collect();
+  await Promise.all(reads);
   return rows;
+}
+
+/** The logits after every token of the segments, in the order of the batch's rows. */
+export async function allLogits(
+  model: Model,
+  segments: readonly Segment[],
+  options: PassOptions,
+): Promise<Float32Array[]> {
+  return Pass.run(model.gpu, await model.lookUp(segments), options, (pass) =>
+    readLogits(pass, model.head(), model.forward(pass)),
+  );
 }

@@ -4,6 +4,7 @@ import { packFiles, unpackFiles } from "../formats/bundle.ts";
 import { type Folder, memoryFolder, readJson } from "../formats/folder.ts";
 import type { Gpu } from "../gpu/gpu.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
+import type { Segment } from "../ops/batch.ts";
 import type { Matrix } from "../ops/matrix.ts";
 import type { Cache } from "../storage/cache.ts";
 import { ARCHITECTURES } from "./architectures/index.ts";
@@ -11,6 +12,7 @@ import type { Network } from "./network.ts";
 import { type ModelSource, openSource, sampledHash } from "./source.ts";
 import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
 import type { SmallFiles } from "./weights/checkpoint.ts";
+import { lookUp } from "./weights/host-table.ts";
 import { type LoadOptions, loadWeights, type WeightSource } from "./weights/load.ts";
 import { type PlannedMatrix, WeightPlan } from "./weights/plan.ts";
 import { emptyMatrix, type Quantization } from "./weights/read-matrix.ts";
@@ -48,6 +50,8 @@ export interface Model extends Network {
   gpu: Gpu;
   modules: readonly ModuleShape[];
   weightOf(module: string): Matrix;
+  /** Segments go through this before a pass, in case the embedding table is not on the device. */
+  lookUp<T extends Segment>(segments: readonly T[]): Promise<readonly T[]>;
   dispose(): void;
 }
 
@@ -88,6 +92,7 @@ function modelOf(gpu: Gpu, { network, plan }: ReturnType<typeof defineNetwork>):
     gpu,
     modules: plan.modules,
     weightOf: (name) => plan.weightOf(name),
+    lookUp: (segments) => lookUp(plan.hostChunks(), segments),
     dispose,
   };
 }
@@ -108,7 +113,7 @@ export function outlineModel(config: ModelConfig, name: string): ModelOutline {
     allocate(gpu, quantization) {
       const defined = defineNetwork(config, name);
       for (const planned of defined.plan.matrices)
-        planned.matrix = emptyMatrix(gpu, planned, type, quantization);
+        defined.plan.fill(gpu, planned, emptyMatrix(gpu, planned, type, quantization));
       return modelOf(gpu, defined);
     },
   };

@@ -30,13 +30,13 @@ export type ScoreOptions = Omit<PassOptions, "recording">;
  * With `weigh`, the gradient of the weighted sum of the losses is added to the adapters'
  * gradients. Sequences of weight zero take no part in the backward pass.
  */
-export function score(
+export async function score(
   model: Model,
   sequences: readonly Sequence[],
   options: ScoreOptions,
   weigh?: (losses: TokenLosses) => readonly Weight[],
 ): Promise<TokenLosses> {
-  const segments = sequences.map((sequence) => toSegment(sequence, model));
+  const segments = await model.lookUp(sequences.map((sequence) => toSegment(sequence, model)));
   return Pass.run(model.gpu, segments, { ...options, recording: !!weigh }, async (pass) => {
     const { losses, backward } = forward(pass, model, sequences);
     model.gpu.collect();
@@ -47,7 +47,7 @@ export function score(
 
 /**
  * Like `score`, for weights that are known beforehand, so that nothing has to wait for the device.
- * The losses come back with its next read.
+ * The losses come back with its next read. The sequences come from `lookUpSequences`.
  */
 export function backpropagate(
   model: Model,
@@ -61,6 +61,14 @@ export function backpropagate(
     backward(weights);
     return losses;
   });
+}
+
+export function lookUpSequences<T extends Sequence>(
+  model: Model,
+  sequences: readonly T[],
+): Promise<readonly T[]> {
+  for (const { tokens } of sequences) checkVocabulary(tokens, model);
+  return model.lookUp(sequences);
 }
 
 /** Whether they are one text, under hypotheses that share their lower layers. */
@@ -78,7 +86,7 @@ export function areCopies(sequences: readonly Sequence[], options: ScoreOptions)
  * Like `score`, for copies that are too many rows for one pass. The shared layers still run once.
  * Above them each copy is scored by itself, and those that have weight go again, to go backward.
  */
-export function scoreCopiesInTurn(
+export async function scoreCopiesInTurn(
   model: Model,
   copies: readonly Sequence[],
   options: ScoreOptions,
@@ -87,7 +95,8 @@ export function scoreCopiesInTurn(
   const { gpu } = model;
   const { capacity, sharedCapacity = capacity } = options;
   const lower = { ...options, capacity: sharedCapacity, recording: !!weigh };
-  return Pass.run(gpu, [toSegment(copies[0], model)], lower, async (pass) => {
+  const text = await model.lookUp([toSegment(copies[0], model)]);
+  return Pass.run(gpu, text, lower, async (pass) => {
     const shared = new SharedLayers(pass, model);
     function above(copy: Sequence, weight?: Weight): Promise<TokenLosses> {
       const upper = { ...options, recording: weight !== undefined };

@@ -112,7 +112,9 @@ describeVariants(
       later(() => vi.restoreAllMocks());
       await run(SHARING);
       const rowsOf = (name) =>
-        dispatch.mock.calls.flatMap(([{ shader, params }]) => (shader === name ? params.rows : []));
+        dispatch.mock.calls.flatMap(([{ shader, params }]) =>
+          shader.startsWith(name) ? params.rows : [],
+        );
       expect(rowsOf("attention_forward")).toEqual([6 + 3 + 5, 3 * (6 + 3 + 5)]);
       expect(rowsOf("attention_backward_keys")).toEqual([6 + 5 + 5, 6 + 3 + 5]);
     });
@@ -128,8 +130,8 @@ describeVariants(
       const dispatch = vi.spyOn(gpu, "run");
       later(() => vi.restoreAllMocks());
       await run(SHARING, {}, ...last, scoreCopiesInTurn);
-      const attentions = dispatch.mock.calls.filter(
-        ([{ shader }]) => shader === "attention_forward",
+      const attentions = dispatch.mock.calls.filter(([{ shader }]) =>
+        shader.startsWith("attention_forward"),
       );
       expect(attentions).toHaveLength(1 + 3 + 2);
     });

@@ -35,7 +35,7 @@ export class Arena {
 
   /** For lists with a few words to a row. */
   upload(label: string, data: ArrayBufferView): GpuBuffer {
-    const reserve = this.capacity && 16 * this.capacity + 256;
+    const reserve = this.capacity && 32 * this.capacity + 256;
     return this.own(this.gpu.upload(label, data, "scratch", reserve));
   }
 

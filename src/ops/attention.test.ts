@@ -1,8 +1,19 @@
-import { test } from "vitest";
+import { expect, test } from "vitest";
+import { range } from "../numbers.ts";
+import { Random } from "../random.ts";
 import { checkOp } from "../testing/check-op.ts";
-import { describeVariants, plainVariants } from "../testing/gpu.ts";
+import {
+  backwardFrom,
+  describeVariants,
+  gpu,
+  plainVariants,
+  segmentsOf,
+  tensorOf,
+  valuesOf,
+} from "../testing/gpu.ts";
 import * as reference from "../testing/reference.ts";
 import { attention } from "./attention.ts";
+import { Pass } from "./pass.ts";
 
 function check({ heads, keyHeads, size, lengths, settings, ...rest }) {
   return checkOp({
@@ -19,7 +30,7 @@ function check({ heads, keyHeads, size, lengths, settings, ...rest }) {
 
 describeVariants(
   "attention",
-  () => {
+  ({ shape }) => {
     test.each([
       { heads: 6, keyHeads: 2, size: 8, lengths: [5, 1, 1, 14, 2] },
       { heads: 1, keyHeads: 1, size: 8, lengths: [70] },
@@ -35,6 +46,32 @@ describeVariants(
       check({ heads: 4, keyHeads: 2, size: 8, lengths: [13, 2, 6], settings }),
     );
 
+    test.each([{ window: 20, softCap: 3 }, { bidirectional: true }])(
+      "over several tiles, with %o",
+      (settings) =>
+        check({ heads: 2, keyHeads: 1, size: 8, lengths: [33, 75], settings, slopesChecked: 30 }),
+    );
+
+    // Tiles take a head in pieces. The panels have one form for every size, and are slow to compile.
+    test.each(shape === "tiled" ? [72, 512] : [24])("with heads of %i", (size) =>
+      check({ heads: 2, keyHeads: 1, size, lengths: [2, 35], slopesChecked: 6 }),
+    );
+
+    test("a segment gives the same bits wherever it lies", async () => {
+      const values = new Random("bits").floats(40 * 8);
+      const lastOf = (lengths) =>
+        Pass.run(gpu, segmentsOf(lengths), { recording: true }, async (pass) => {
+          const all = [...new Array((pass.batch.rows - 40) * 8).fill(1), ...values];
+          const inputs = range(3).map(() => tensorOf(pass, all, 8));
+          const output = attention(pass, ...inputs, { headSize: 8 });
+          const found = [await valuesOf(output)];
+          const gradients = backwardFrom(pass, [output], [all]);
+          for (const each of inputs) found.push(await valuesOf(gradients.take(each)));
+          return found.map((each) => each.slice(-values.length));
+        });
+      expect(await lastOf([13, 40])).toEqual(await lastOf([40]));
+    });
+
     test("scores far beyond what exp can hold", () =>
       check({
         heads: 2,
@@ -46,5 +83,5 @@ describeVariants(
         tolerance: 1e-4,
       }));
   },
-  plainVariants,
+  (variant) => variant.shape === "panel" || plainVariants(variant),
 );

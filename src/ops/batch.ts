@@ -12,12 +12,15 @@ export interface Segment {
   dropoutSeed?: number;
   /** In decoding: how many tokens came before these, and are in the cache. */
   past?: number;
+  /** For a model whose embedding table is not on the device: each token's row, from `lookUp`. */
+  storedRows?: Uint8Array;
 }
 
 // As declared in shaders/lib/batch.wgsl.
 const MAX_SPANS = 12;
 const WORDS_PER_SPAN = 3;
-const WORDS_PER_ROW = 4;
+const WORDS_PER_ROW = 5;
+export const ATTENTION_TILE_ROWS = 32;
 const NO_ADAPTER = 0xffffffff;
 
 /** Segments laid end to end with no padding. Those of one adapter lie together, as a span. */
@@ -27,6 +30,8 @@ export class Batch {
   readonly starts: number[] = [];
   readonly spans: { start: number; end: number; adapter: number }[] = [];
   readonly buffer: GpuBuffer;
+  /** How many tiles attention cuts the segments into. */
+  readonly attentionTiles: number;
 
   constructor(
     arena: Arena,
@@ -35,7 +40,8 @@ export class Batch {
     this.rows = sum(segments.map(({ tokens }) => tokens.length));
     const words = new Uint32Array(MAX_SPANS * WORDS_PER_SPAN + this.rows * WORDS_PER_ROW);
     const adapterOf = (index: number): number => segments[index].adapter ?? NO_ADAPTER;
-    let start = 0;
+    const wordOf = (row: number): number => MAX_SPANS * WORDS_PER_SPAN + row * WORDS_PER_ROW;
+    let [start, tiles] = [0, 0];
     for (const index of range(segments.length).sort((a, b) => adapterOf(a) - adapterOf(b))) {
       const { tokens, dropoutSeed = 0, past = 0 } = segments[index];
       const end = start + tokens.length;
@@ -43,8 +49,12 @@ export class Batch {
       if (span?.adapter === adapterOf(index)) span.end = end;
       else this.spans.push({ start, end, adapter: adapterOf(index) });
       for (let position = 0; position < tokens.length; position++) {
-        const at = MAX_SPANS * WORDS_PER_SPAN + (start + position) * WORDS_PER_ROW;
-        words.set([tokens[position], past + position, end, hash(dropoutSeed, position)], at);
+        const row = start + position;
+        words.set(
+          [tokens[position], past + position, end, hash(dropoutSeed, position)],
+          wordOf(row),
+        );
+        if (position % ATTENTION_TILE_ROWS === 0) words[wordOf(tiles++) + 4] = row;
       }
       this.starts[index] = start;
       start = end;
@@ -52,6 +62,7 @@ export class Batch {
     if (this.spans.length > MAX_SPANS)
       throw new Error(`A batch holds at most ${MAX_SPANS} adapters.`);
     words.set(this.spans.flatMap((span) => [span.start, span.end, span.adapter]));
+    this.attentionTiles = tiles;
     this.buffer = arena.upload("batch", words);
   }
 

@@ -72,7 +72,8 @@ export function crossEntropyGradient(
       threads: rows * quadsIn(logits.columns),
     });
     accumulateHeadGradient(pass, hidden, head, logits);
-    gradient = matmul(pass, logits, chunk.matrix, { backward: true, into: gradient });
+    const into = gradient && [gradient];
+    [gradient] = matmul(pass, [logits], [chunk.matrix], { backward: true, into });
     arena.discard(logits);
   }
   if (!gradient) throw new Error("The output head is empty.");

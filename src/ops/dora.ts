@@ -45,7 +45,7 @@ function measureNorms(
       set_magnitudes: setMagnitudes ? 1 : 0,
     },
     threads: normSets * quadsIn(outputs),
-    flops: 2 * normSets * rank * inputs * outputs,
+    work: { family: "lora", flops: 2 * normSets * rank * inputs * outputs },
   });
   adapters.measured.add(module);
 }

@@ -1,5 +1,8 @@
+import { byteLength, type StoredType } from "../formats/dtypes.ts";
+import { range } from "../numbers.ts";
 import { matrixDefines, type VocabularyTable } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
+import { dequantize } from "./quantize.ts";
 import type { Tensor } from "./tensor.ts";
 
 /** Each row of the batch looks up its token, or its position. */
@@ -9,9 +12,13 @@ export function embed(
   { by = "token", scale = 1 }: { by?: "token" | "position"; scale?: number } = {},
 ): Tensor {
   const { rows } = batch;
-  const { columns } = table[0].matrix;
+  const { columns, rows: chunkRows } = table[0].matrix;
   const output = arena.tensor("embedded", rows, columns);
-  for (const { firstToken, matrix } of table) {
+  const wanted = batch.segments.flatMap(({ tokens, past = 0 }) =>
+    range(tokens.length).map((at) => (by === "token" ? tokens[at] : past + at)),
+  );
+  const chunks = new Set(wanted.map((row) => Math.floor(row / chunkRows)));
+  for (const { firstToken, matrix } of table.filter((_, chunk) => chunks.has(chunk))) {
     gpu.run({
       shader: "dequantize",
       defines: { ...matrixDefines(matrix), LOOK_UP: by },
@@ -21,4 +28,22 @@ export function embed(
     });
   }
   return output;
+}
+
+/** For a table that is not on the device: decodes the rows that the segments have brought. */
+export function embedStored(
+  pass: Pass,
+  { format, columns }: { format: StoredType; columns: number },
+  scale = 1,
+): Tensor {
+  const { rows, segments, starts } = pass.batch;
+  const rowBytes = byteLength(format, columns);
+  const bytes = new Uint8Array(rows * rowBytes);
+  segments.forEach(({ tokens, storedRows }, at) => {
+    if (!storedRows) throw new Error("A segment's tokens were not looked up.");
+    bytes.set(storedRows.subarray(0, tokens.length * rowBytes), starts[at] * rowBytes);
+  });
+  const { buffer: weights } = pass.arena.tensor("stored rows", rows, Math.ceil(rowBytes / 4));
+  pass.gpu.write(weights, bytes);
+  return dequantize(pass, { rows, columns, format, buffers: { weights } }, scale);
 }

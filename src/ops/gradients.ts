@@ -8,9 +8,16 @@ export class Gradients {
   constructor(private readonly context: Context) {}
 
   add(tensor: Tensor, gradient: Tensor): void {
+    this.update(tensor, (earlier) =>
+      earlier ? addRows(this.context, earlier, gradient) : gradient,
+    );
+  }
+
+  /** For a kernel that adds the gradient so far to its own as it goes, and gives the total. */
+  update(tensor: Tensor, totalWith: (earlier?: Tensor) => Tensor): void {
     if (!tensor.needsGradient) return;
     const earlier = this.held.get(tensor);
-    const total = earlier ? addRows(this.context, earlier, gradient) : gradient;
+    const total = totalWith(earlier);
     this.context.arena.retain(total);
     if (earlier) this.context.arena.release(earlier);
     this.held.set(tensor, total);

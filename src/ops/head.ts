@@ -12,9 +12,10 @@ export function chunkLogits(
   hidden: Tensor,
   { bias, softCap }: Head,
   { firstToken, matrix }: VocabularyTable[number],
+  logits = pass.arena.tensor("logits", hidden.rows, matrix.rows),
 ): Tensor {
-  const into = bias && repeatRow(pass, bias, hidden.rows, matrix.rows, firstToken);
-  const logits = matmul(pass, hidden, matrix, { into });
+  if (bias) repeatRow(pass, bias, hidden.rows, matrix.rows, firstToken, logits);
+  matmul(pass, [hidden], [matrix], { into: [logits], overwrite: !bias });
   if (softCap) {
     const quads = logits.rows * quadsIn(logits.columns);
     pass.gpu.run({

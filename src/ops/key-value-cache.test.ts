@@ -39,7 +39,15 @@ const STEPS = [
   ],
 ];
 
-async function check({ heads = 4, keyHeads = 2, size = 8, gain = 1, tolerance, ...more }) {
+async function check({
+  heads = 4,
+  keyHeads = 2,
+  size = 8,
+  gain = 1,
+  steps = STEPS,
+  tolerance,
+  ...more
+}) {
   const settings = { headSize: size, ...more };
   const widths = [heads * size, keyHeads * size, keyHeads * size];
   const random = new Random("cache");
@@ -50,7 +58,7 @@ async function check({ heads = 4, keyHeads = 2, size = 8, gain = 1, tolerance, .
   const parts = (tokens) => range(3).map((part) => tokens.map((each) => each[part]));
 
   let sequences = [{ tokens: [], slots: [] }];
-  for (const step of STEPS) {
+  for (const step of steps) {
     sequences = step.map(([parent, count]) => {
       const { tokens, slots } = sequences[parent];
       return { tokens: [...tokens, ...range(count).map(token)], slots: [...slots], count };
@@ -87,6 +95,24 @@ describeVariants(
       // An f32 score near 200 is itself only good to 2e-5.
       { gain: 64, tolerance: 1e-4 },
     ])("equals attention over the whole sequence, with %o", check);
+
+    test.each([{}, { window: 150 }])("a long past is shared out, with %o", (settings) =>
+      check({
+        ...settings,
+        steps: [
+          [
+            [0, 270],
+            [0, 2],
+          ],
+          [
+            [0, 1],
+            [1, 1],
+          ],
+        ],
+      }),
+    );
+
+    test("with heads of 136", () => check({ heads: 2, keyHeads: 1, size: 136 }));
   },
   plainVariants,
 );

@@ -7,7 +7,8 @@
 import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import { range, sum } from "../numbers.ts";
-import { type AttentionSettings, NO_WINDOW } from "./attention-settings.ts";
+import type { AttentionSettings } from "./attention-settings.ts";
+import { cacheAttention } from "./cache-attention.ts";
 import type { BatchContext } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
@@ -17,7 +18,8 @@ interface LayerCache {
   slots: number;
 }
 
-const GROWTH = 1.5;
+export const CACHE_GROWTH = 1.5;
+const SPARE_SLOTS = 256;
 
 /** Whoever makes it calls `dispose`. */
 export class KeyValueCache {
@@ -25,9 +27,19 @@ export class KeyValueCache {
   staleAt = Number.POSITIVE_INFINITY;
   private readonly layers = new Map<object, LayerCache>();
   private used = 0;
+  private free: number[] = [];
   private table?: GpuBuffer;
 
-  constructor(private readonly gpu: Gpu) {}
+  /** It grows past `mostSlots` only if more tokens than that are in it at once. */
+  constructor(
+    private readonly gpu: Gpu,
+    private readonly mostSlots = Number.POSITIVE_INFINITY,
+  ) {}
+
+  /** Lets new tokens take every other slot. */
+  keepOnly(slots: ReadonlySet<number>): void {
+    this.free = range(this.used).filter((slot) => !slots.has(slot));
+  }
 
   /**
    * Comes before a pass's layers. `lists` has the slots of each segment's past, and each is
@@ -36,7 +48,8 @@ export class KeyValueCache {
   begin({ batch, arena }: BatchContext, lists: readonly number[][]): void {
     const { segments, starts, rows } = batch;
     lists.forEach((list, index) => {
-      for (let i = 0; i < segments[index].tokens.length; i++) list.push(this.used++);
+      for (let i = 0; i < segments[index].tokens.length; i++)
+        list.push(this.free.pop() ?? this.used++);
     });
     const words = new Uint32Array(rows + sum(lists.map(({ length }) => length)));
     let at = rows;
@@ -55,12 +68,12 @@ export class KeyValueCache {
     queries: Tensor,
     newKeys: Tensor,
     newValues: Tensor,
-    { headSize, scale = headSize ** -0.5, window = NO_WINDOW, softCap = 0 }: AttentionSettings,
+    settings: AttentionSettings,
   ): Tensor {
-    const { gpu, arena, batch } = pass;
-    const { rows, columns } = queries;
+    const { gpu, batch } = pass;
+    const { rows } = queries;
     const quads = quadsIn(newKeys.columns);
-    const { keys, values } = this.roomFor(pass, layer, quads);
+    const { keys, values } = this.roomFor(layer, quads);
     const cached = { keys, values, slots: this.table, batch: batch.buffer };
     gpu.run({
       shader: "cache_store",
@@ -68,28 +81,7 @@ export class KeyValueCache {
       params: { rows, quads },
       threads: rows * quads,
     });
-
-    const output = arena.tensor("attended", rows, columns);
-    const heads = columns / headSize;
-    const WIDE = gpu.variant.shape === "tiled";
-    const [THREADS, LANES] = WIDE ? [64, 16] : [8, 1];
-    gpu.run({
-      shader: "cache_attention",
-      defines: { WIDE, THREADS, LANES, HEAD_QUADS: headSize / 4, CAPPED: softCap > 0 },
-      buffers: { ...cached, queries: queries.buffer, output: output.buffer },
-      params: {
-        rows,
-        heads,
-        key_heads: newKeys.columns / headSize,
-        window: Math.min(window, NO_WINDOW),
-        scale,
-        looks_ahead: 0,
-        cap: softCap,
-      },
-      threads: rows * heads * LANES,
-      flops: 4 * rows * batch.longestSegment * columns,
-    });
-    return output;
+    return cacheAttention(pass, queries, newKeys, cached, settings);
   }
 
   dispose(): void {
@@ -101,22 +93,18 @@ export class KeyValueCache {
   }
 
   /** Grows as answers do, since most end long before their limit. */
-  private roomFor({ arena }: BatchContext, layer: object, quads: number): LayerCache {
+  private roomFor(layer: object, quads: number): LayerCache {
     const old = this.layers.get(layer);
     if (old && old.slots >= this.used) return old;
-    const slots = Math.ceil(GROWTH * this.used);
+    // Past the bound, only enough to spare it growing with each token.
+    const most = this.used <= this.mostSlots ? this.mostSlots : this.used + SPARE_SLOTS;
+    const slots = Math.min(Math.ceil(CACHE_GROWTH * this.used), most);
     const make = (): GpuBuffer => this.gpu.allocate("KV cache", 16 * quads * slots, "lasting");
     const grown = { keys: make(), values: make(), slots };
     this.layers.set(layer, grown);
     if (!old) return grown;
-    const sources = arena.upload("old slots", Int32Array.from(range(old.slots)));
     for (const part of ["keys", "values"] as const) {
-      this.gpu.run({
-        shader: "gather_rows",
-        buffers: { input: old[part], sources, output: grown[part] },
-        params: { rows: old.slots, quads },
-        threads: old.slots * quads,
-      });
+      this.gpu.copy(old[part], grown[part]);
       old[part].release();
     }
     return grown;

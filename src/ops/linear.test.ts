@@ -3,10 +3,12 @@ import { range, sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import {
+  backwardFrom,
   describeVariants,
   disposeLater,
   gpu,
-  matrixOf,
+  later,
+  newMatrix,
   segmentsOf,
   tensorOf,
   valuesOf,
@@ -22,14 +24,15 @@ import {
 } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { Adapters } from "./adapters.ts";
-import { linear } from "./linear.ts";
+import { joinMatrices } from "./joined-matrices.ts";
+import { linears } from "./linear.ts";
 import { factorsOf, project } from "./lora.ts";
+import { releaseMatrix } from "./matrix.ts";
 import { Pass } from "./pass.ts";
-
-const name = "layer";
+import { unpadRows } from "./tensor.ts";
 
 /** The mask that the kernels use, seen by sending ones through an identity adapter. */
-async function dropoutMask(segments, inputs, dropoutRate) {
+async function dropoutMask(segments, inputs, dropoutRate, name = "layer") {
   const a = Float32Array.from(range(inputs * inputs), (i) => +(i % (inputs + 1) === 0));
   const identity = new Map([[name, { a, b: new Float32Array(inputs) }]]);
   const settings = { r: inputs, lora_alpha: inputs, use_rslora: false };
@@ -39,90 +42,129 @@ async function dropoutMask(segments, inputs, dropoutRate) {
   const routed = segments.map((segment) => ({ ...segment, adapter: 0 }));
   return Pass.run(gpu, routed, { adapters, dropoutRate }, async (pass) => {
     const ones = tensorOf(pass, new Array(pass.batch.rows * inputs).fill(1), inputs);
-    return toRows(await valuesOf(project(pass, ones, factorsOf(pass, name).a)), inputs);
+    const padded = await valuesOf(project(pass, [ones], [factorsOf(pass, name).a]));
+    return toRows(unpadRows(padded, inputs), inputs);
   });
+}
+
+/** In the order in which a batch lays them out; hypothesis 1 is never used. */
+const ROUTES = [0, 0, 2, null];
+const CASES = [
+  ["nf4-double", 123, [123], 5, 0, [1, 1, 2, 1]],
+  ["nf4-double", 192, [192, 384], 16, 0, [30, 7, 33, 3]],
+  ["nf4", 72, [139, 20, 66], 19, 0.3, [9, 26, 5, 2]],
+  ["f16", 27, [5, 9], 1, 0.1, [3, 700, 400, 6]],
+  ["bf16", 128, [70], 8, 0, [2, 2, 35, 9]],
+  ["bf16", 136, [70, 6, 33], 8, 0, [1, 1, 1, 1]],
+  ["f32", 40, [33], 3, 0, [4, 1, 1, 40]],
+].map(([format, inputs, outputs, r, dropoutRate, lengths]) => ({
+  format,
+  inputs,
+  outputs,
+  r,
+  dropoutRate,
+  lengths,
+}));
+
+/** One layer's output, its share of the input's gradient, and its factors' gradients. */
+function reference({ x, dy, w, mask, lengths, r }, hypotheses) {
+  const expected = { y: timesTransposed(x, w), dx: times(dy, w), factors: [] };
+  const routeOfRow = lengths.flatMap((length, index) => new Array(length).fill(ROUTES[index]));
+  for (const k of [0, 2]) {
+    const own = (m) => m.map((row, i) => row.map((value) => (routeOfRow[i] === k ? value : 0)));
+    const masked = (m) => zip(m, mask, (value, keep) => value * keep);
+    const a = toRows(hypotheses[k].a, x[0].length);
+    const b = scaled(toRows(hypotheses[k].b, r), 1.5);
+    const low = timesTransposed(masked(own(x)), a);
+    const dLow = times(own(dy), b);
+    expected.y = plus(expected.y, timesTransposed(low, b));
+    expected.dx = plus(expected.dx, masked(times(dLow, a)));
+    expected.factors[k] = {
+      a: times(transpose(dLow), masked(x)),
+      b: scaled(times(transpose(dy), low), 1.5),
+    };
+  }
+  return expected;
+}
+
+/** With several `outputs`, the layers are joined and run as one. */
+async function check({ format, inputs, outputs, r, dropoutRate, lengths }, tolerance) {
+  const random = new Random(inputs);
+  const modules = outputs.map((width, at) => ({ name: `layer${at}`, inputs, outputs: width }));
+  const hypotheses = range(3).map((k) => randomAdapter(modules, r, k));
+  const settings = { r, lora_alpha: 1.5 * r, use_rslora: false };
+  const adapters = disposeLater(
+    new Adapters(gpu, modules, settings, hypotheses, { trainable: true }),
+  );
+  const segments = segmentsOf(lengths, ROUTES);
+  const x = toRows(random.floats(sum(lengths) * inputs), inputs);
+  const parts = [];
+  for (const { name, outputs: width } of modules) {
+    // Each has a spread of its own, so that another's scales would show.
+    const values = random.floats(inputs * width, 0.2 / (1 + parts.length));
+    const { matrix, exact } = await newMatrix(values, inputs, format);
+    const dy = toRows(random.floats(sum(lengths) * width), width);
+    const mask = dropoutRate
+      ? await dropoutMask(segments, inputs, dropoutRate, name)
+      : x.map((row) => row.map(() => 1));
+    const given = { x, dy, w: toRows(exact, inputs), mask, lengths, r };
+    parts.push({
+      name,
+      matrix,
+      dy,
+      ...reference(
+        given,
+        hypotheses.map((each) => each.get(name)),
+      ),
+    });
+  }
+  const weights = joinMatrices(
+    gpu,
+    "test",
+    parts.map(({ matrix }) => matrix),
+  );
+  later(() => weights.map(releaseMatrix));
+
+  await Pass.run(gpu, segments, { adapters, dropoutRate, recording: true }, async (pass) => {
+    const input = tensorOf(pass, x.flat(), inputs);
+    const found = linears(
+      pass,
+      input,
+      parts.map(({ name }, at) => ({ name, weight: weights[at] })),
+    );
+    for (const [at, { y }] of parts.entries())
+      expectClose(await valuesOf(found[at]), y.flat(), tolerance);
+    const gradients = backwardFrom(
+      pass,
+      found,
+      parts.map(({ dy }) => dy.flat()),
+    );
+    const expected = parts.map(({ dx }) => dx).reduce(plus);
+    expectClose(await valuesOf(gradients.take(input)), expected.flat(), tolerance);
+  });
+  const read = await adapters.read("gradients");
+  for (const { name, factors } of parts) {
+    const found = read.map((each) => each.get(name));
+    for (const k of [0, 2]) {
+      expectClose(found[k].a, factors[k].a.flat());
+      expectClose(found[k].b, factors[k].b.flat());
+    }
+    expect([...found[1].a, ...found[1].b].every((value) => value === 0)).toBe(true);
+  }
 }
 
 describeVariants(
   "fused LoRA matmul",
-  ({ f16 }) => {
+  ({ shape, f16, large }) => {
     // Staged as f16, each weight is good to 2^-11.
     const tolerance = f16 ? 5e-4 : 1e-5;
-    // Routes are in the order in which a batch lays them out; hypothesis 1 is never used.
-    const routes = [0, 0, 2, null];
-    test.each([
-      {
-        format: "nf4-double",
-        inputs: 123,
-        outputs: 123,
-        r: 5,
-        dropoutRate: 0,
-        lengths: [1, 1, 2, 1],
-      },
-      {
-        format: "nf4-double",
-        inputs: 192,
-        outputs: 192,
-        r: 16,
-        dropoutRate: 0,
-        lengths: [30, 7, 33, 3],
-      },
-      { format: "nf4", inputs: 72, outputs: 139, r: 19, dropoutRate: 0.3, lengths: [9, 26, 5, 2] },
-      { format: "f16", inputs: 27, outputs: 5, r: 1, dropoutRate: 0.1, lengths: [3, 700, 400, 6] },
-      { format: "bf16", inputs: 136, outputs: 70, r: 8, dropoutRate: 0, lengths: [2, 2, 35, 9] },
-      { format: "bf16", inputs: 136, outputs: 70, r: 8, dropoutRate: 0, lengths: [1, 1, 1, 1] },
-      { format: "f32", inputs: 40, outputs: 33, r: 3, dropoutRate: 0, lengths: [4, 1, 1, 40] },
-    ])("$format, $inputs to $outputs, rank $r, dropout $dropoutRate", async (given) => {
-      const { format, inputs, outputs, r, dropoutRate, lengths } = given;
-      const random = new Random(inputs);
-      const { matrix, exact } = await matrixOf(
-        random.floats(inputs * outputs, 0.2),
-        inputs,
-        format,
-      );
-      const modules = [{ name, inputs, outputs }];
-      const hypotheses = range(3).map((k) => randomAdapter(modules, r, k));
-      const settings = { r, lora_alpha: 1.5 * r, use_rslora: false };
-      const adapters = disposeLater(
-        new Adapters(gpu, modules, settings, hypotheses, { trainable: true }),
-      );
-      const segments = segmentsOf(lengths, routes);
-      const x = toRows(random.floats(sum(lengths) * inputs), inputs);
-      const dy = toRows(random.floats(sum(lengths) * outputs), outputs);
-      const mask = await dropoutMask(segments, inputs, dropoutRate);
-
-      const w = toRows(exact, inputs);
-      const expected = { y: timesTransposed(x, w), dx: times(dy, w), factors: [] };
-      const routeOfRow = lengths.flatMap((length, index) => new Array(length).fill(routes[index]));
-      for (const k of [0, 2]) {
-        const own = (m) => m.map((row, i) => row.map((value) => (routeOfRow[i] === k ? value : 0)));
-        const masked = (m) => zip(m, mask, (value, keep) => value * keep);
-        const a = toRows(hypotheses[k].get(name).a, inputs);
-        const b = scaled(toRows(hypotheses[k].get(name).b, r), 1.5);
-        const low = timesTransposed(masked(own(x)), a);
-        const dLow = times(own(dy), b);
-        expected.y = plus(expected.y, timesTransposed(low, b));
-        expected.dx = plus(expected.dx, masked(times(dLow, a)));
-        expected.factors[k] = {
-          a: times(transpose(dLow), masked(x)),
-          b: scaled(times(transpose(dy), low), 1.5),
-        };
-      }
-
-      await Pass.run(gpu, segments, { adapters, dropoutRate, recording: true }, async (pass) => {
-        const input = tensorOf(pass, x.flat(), inputs);
-        const output = linear(pass, input, { name, weight: matrix });
-        expectClose(await valuesOf(output), expected.y.flat(), tolerance);
-        const gradients = pass.backward(output, tensorOf(pass, dy.flat(), outputs));
-        expectClose(await valuesOf(gradients.take(input)), expected.dx.flat(), tolerance);
-      });
-      const found = (await adapters.read("gradients")).map((weights) => weights.get(name));
-      for (const k of [0, 2]) {
-        expectClose(found[k].a, expected.factors[k].a.flat());
-        expectClose(found[k].b, expected.factors[k].b.flat());
-      }
-      expect([...found[1].a, ...found[1].b].every((value) => value === 0)).toBe(true);
-    });
+    // Only passes of many rows take the large tile.
+    test.each(CASES.filter(({ lengths }) => !large || sum(lengths) >= 256))(
+      "$format, $inputs to $outputs, rank $r, dropout $dropoutRate, rows $lengths",
+      // Panels take one layer at a time.
+      ({ outputs, ...given }) =>
+        check({ ...given, outputs: shape === "panel" ? outputs.slice(0, 1) : outputs }, tolerance),
+    );
 
     test("dropout drops the stated share, scales the rest, and follows its segment", async () => {
       const segments = segmentsOf([200, 200]);
@@ -137,5 +179,5 @@ describeVariants(
       expect(await dropoutMask([segments[1]], 50, 0.25)).toEqual(mask.slice(200));
     });
   },
-  ({ shape, subgroups }) => shape === "panel" || !subgroups,
+  ({ shape, subgroups, f16, large }) => shape === "panel" || !(subgroups || (f16 && large)),
 );

@@ -1,6 +1,7 @@
 import type { GpuBuffer } from "../gpu/pool.ts";
 import { add } from "./add.ts";
 import { rescale, splitByDropout } from "./dora.ts";
+import { areJoined } from "./joined-matrices.ts";
 import { accumulateGradient, type Factors, factorsOf, project } from "./lora.ts";
 import { matmul } from "./matmul.ts";
 import type { Matrix } from "./matrix.ts";
@@ -20,37 +21,72 @@ export function linear(pass: Pass, input: Tensor, layer: Linear): Tensor {
   const { name, weight, bias } = layer;
   const { adapters, dropoutRate } = pass.options;
   const module = adapters?.modules.get(name);
-  if (!adapters || !module?.dora) return fused(pass, input, layer, factorsOf(pass, name));
+  if (!adapters || !module?.dora) return single(pass, input, layer, factorsOf(pass, name));
 
   // DoRA, as in PEFT: what dropout holds back goes through the frozen layer alone.
   const [kept, rest] = dropoutRate ? splitByDropout(pass, input, name) : [input];
-  const adapted = fused(pass, kept, { name, weight }, factorsOf(pass, name, 0));
+  const adapted = single(pass, kept, { name, weight }, factorsOf(pass, name, 0));
   const output = rescale(pass, adapted, adapters, module, weight);
   const frozen = rest
-    ? fused(pass, rest, layer)
+    ? single(pass, rest, layer)
     : bias && repeatRow(pass, bias, input.rows, weight.rows);
   return frozen ? add(pass, output, frozen) : output;
 }
 
-/** y = x * W^T + b + s * (dropout(x) * A_k^T) * B_k^T */
-function fused(pass: Pass, input: Tensor, { weight, bias }: Linear, factors?: Factors): Tensor {
-  const lora = factors && { lowRank: project(pass, input, factors.a), factor: factors.b };
-  const biases = bias && repeatRow(pass, bias, input.rows, weight.rows);
-  return pass.record(matmul(pass, input, weight, { lora, into: biases }), {
+/** Layers that read the same input. Where they are alike, each kernel serves them all at once. */
+export function linears(pass: Pass, input: Tensor, layers: readonly Linear[]): readonly Tensor[] {
+  const modules = layers.map(({ name }) => pass.options.adapters?.modules.get(name));
+  const runAsOne =
+    // A software adapter gains nothing from fewer dispatches, and pays for every branch.
+    pass.gpu.variant.shape === "tiled" &&
+    areJoined(layers.map(({ weight }) => weight)) &&
+    layers.every(({ bias }) => !bias === !layers[0].bias) &&
+    modules.every((module) => module?.page === modules[0]?.page && !module?.dora);
+  if (!runAsOne) return layers.map((layer) => pass.arena.scoped(() => linear(pass, input, layer)));
+  return fused(
+    pass,
+    input,
+    layers,
+    layers.flatMap(({ name }) => factorsOf(pass, name) ?? []),
+  );
+}
+
+function single(pass: Pass, input: Tensor, layer: Linear, factors?: Factors): Tensor {
+  return fused(pass, input, [layer], factors ? [factors] : [])[0];
+}
+
+/** y = x * W^T + b + s * (dropout(x) * A_k^T) * B_k^T. All the layers have `factors`, or none. */
+function fused(
+  pass: Pass,
+  input: Tensor,
+  layers: readonly Linear[],
+  factors: readonly Factors[],
+): readonly Tensor[] {
+  const weights = layers.map(({ weight }) => weight);
+  const [a, b] = [factors.map((each) => each.a), factors.map((each) => each.b)];
+  const lora = a.length > 0 ? { lowRank: project(pass, [input], a), factors: b } : undefined;
+  const biases = layers.flatMap(({ bias, weight }) =>
+    bias ? repeatRow(pass, bias, input.rows, weight.rows) : [],
+  );
+  const into = biases.length > 0 ? biases : undefined;
+  const outputs = pass.recordAll(matmul(pass, [input], weights, { lora, into }), {
     inputs: [input],
     trainable: !!lora,
     // The frozen weight needs no gradient, so without an adapter nothing is kept.
     saved: lora ? [input, lora.lowRank] : [],
-    backward({ pass, upstream, saved: [x, lowRank], gradients }) {
-      const back = factors && { lowRank: project(pass, upstream, factors.b), factor: factors.a };
-      if (factors && back) {
-        accumulateGradient(pass, back.lowRank, x, factors.a);
-        accumulateGradient(pass, lowRank, upstream, factors.b);
+    backward({ pass, upstreams, saved: [x, lowRank], gradients }) {
+      const back = lora && { lowRank: project(pass, upstreams, b), factors: a };
+      if (back) {
+        accumulateGradient(pass, back.lowRank, [x], a);
+        accumulateGradient(pass, lowRank, upstreams, b);
       }
       if (!input.needsGradient) return;
-      const into = gradients.writable(input);
-      const gradient = matmul(pass, upstream, weight, { backward: true, lora: back, into });
-      if (!into) gradients.add(input, gradient);
+      const earlier = gradients.writable(input);
+      const options = { backward: true, lora: back, into: earlier && [earlier] };
+      const [gradient] = matmul(pass, upstreams, weights, options);
+      if (!earlier) gradients.add(input, gradient);
     },
   });
+  if (lora) pass.arena.discard(lora.lowRank);
+  return outputs;
 }

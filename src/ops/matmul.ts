@@ -1,17 +1,22 @@
 import type { Defines } from "../gpu/preprocess.ts";
 import type { Variant } from "../gpu/variant.ts";
+import { sum } from "../numbers.ts";
+import { joinedOperands } from "./joined-matrices.ts";
 import { type Factor, rankStep } from "./lora.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
-import type { BatchContext } from "./rows.ts";
+import { numbered, numberedBuffers, stripCount } from "./parts.ts";
+import { type BatchContext, hasFewRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 export interface MatmulOptions {
-  /** Multiply by the matrix instead of its transpose. */
+  /** Multiply each input by its matrix instead of the transpose, and sum the products. */
   backward?: boolean;
   /** Adds lowRank * factor, by each row's adapter, in the same kernel. */
-  lora?: { lowRank: Tensor; factor: Factor };
-  /** Add to this tensor instead of making one. */
-  into?: Tensor;
+  lora?: { lowRank: Tensor; factors: readonly Factor[] };
+  /** Add to these tensors instead of making new ones. */
+  into?: readonly Tensor[];
+  /** Replace what they hold. */
+  overwrite?: boolean;
 }
 
 interface Plan {
@@ -21,78 +26,97 @@ interface Plan {
   rowTiles: number;
 }
 
-const MOST_VECTOR_ROWS = { tiled: 12, panel: 4 };
-const NO_LORA = {
-  rank: 0,
-  shared_rank: 0,
-  shared_offset: 0,
-  own_offset: 0,
-  adapter_quads: 0,
-  dropout_site: 0,
-  dropout_rate: 0,
+const NO_FACTOR: Pick<Factor, "settings" | "place"> = {
+  settings: { rank: 0, scale: 0, dropout_rate: 0 },
+  place: { shared_rank: 0, shared_offset: 0, own_offset: 0, adapter_quads: 0, dropout_site: 0 },
 };
 
-/** The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. */
+/**
+ * The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. Several
+ * matrices, which only the tiled shape takes, must be joined: forward they share one input, and backward one output.
+ */
 export function matmul(
-  { gpu, arena, batch }: BatchContext,
-  input: Tensor,
-  matrix: Matrix,
-  { backward = false, lora, into }: MatmulOptions = {},
-): Tensor {
-  const { rows, columns: depth } = input;
-  const width = backward ? matrix.columns : matrix.rows;
-  const output = into ?? arena.tensor("product", rows, width);
-  const loraParams = lora?.factor.params ?? NO_LORA;
+  context: BatchContext,
+  inputs: readonly Tensor[],
+  matrices: readonly Matrix[],
+  { backward = false, lora, into, overwrite }: MatmulOptions = {},
+): readonly Tensor[] {
+  const { gpu, arena, batch } = context;
+  const [[{ rows }], [{ columns }]] = [inputs, matrices];
+  const heights = matrices.map((matrix) => matrix.rows);
+  const [depths, widths] = backward ? [heights, [columns]] : [[columns], heights];
+  const outputs = into ?? widths.map((width) => arena.tensor("product", rows, width));
+  const factors = lora?.factors ?? matrices.map(() => NO_FACTOR);
+  const [{ settings }] = factors;
   const { variant } = gpu;
-  // A training run keeps to one kernel: another would round otherwise, and hypotheses would no longer tie.
+  const rowTilesOf = (height: number): number =>
+    lora ? batch.tileCount(height) : Math.ceil(rows / height);
   const plan =
-    Math.max(rows, arena.capacity) <= MOST_VECTOR_ROWS[variant.shape] && !backward
-      ? vectorPlan(variant, rows, width)
+    hasFewRows(context, rows) && !backward
+      ? vectorPlan(variant, rows, widths)
       : variant.shape === "panel"
-        ? panelPlan(variant, rows, depth, width, loraParams.rank)
-        : tiledPlan(variant, lora ? batch.tileCount(32) : Math.ceil(rows / 32), width);
+        ? panelPlan(variant, rows, depths[0], widths[0], settings.rank)
+        : tiledPlan(variant, Math.max(rows, arena.capacity), rowTilesOf, widths);
+  const joined = matrices.length > 1 ? joinedOperands(matrices) : undefined;
   gpu.run({
     shader: plan.shader,
     defines: {
       ...plan.defines,
-      ...matrixDefines(matrix),
+      ...matrixDefines(matrices[0]),
+      JOINED: !!joined,
+      PARTS: matrices.length,
+      INPUTS: inputs.length,
+      OUTPUTS: outputs.length,
       BACKWARD: backward,
       LORA: !!lora,
-      DROPOUT: loraParams.dropout_rate > 0,
+      DROPOUT: settings.dropout_rate > 0,
     },
     buffers: {
-      ...matrix.buffers,
+      ...(joined?.buffers ?? matrices[0].buffers),
+      ...numberedBuffers("input", inputs),
+      ...numberedBuffers("output", outputs),
       batch: batch.buffer,
-      input: input.buffer,
-      output: output.buffer,
       low_rank: lora?.lowRank.buffer,
-      factors: lora?.factor.values,
+      factors: lora?.factors[0].values,
     },
     params: {
-      ...loraParams,
+      ...settings,
+      ...numbered(factors.map(({ place }, at) => ({ ...place, width: heights[at] }))),
+      ...joined?.params,
       rows,
-      depth,
-      width,
-      accumulate: into ? 1 : 0,
+      columns,
+      accumulate: into && !overwrite ? 1 : 0,
       row_tiles: plan.rowTiles,
       span_count: batch.spans.length,
     },
     threads: plan.threads,
-    flops: 2 * rows * depth * width,
+    work: { family: "matmul", flops: 2 * rows * columns * sum(heights) },
   });
-  return output;
+  return outputs;
 }
 
-function vectorPlan({ shape }: Variant, rows: number, width: number): Plan {
+function vectorPlan({ shape }: Variant, rows: number, widths: number[]): Plan {
   const WIDE = shape === "tiled";
   const [THREADS, LANES] = WIDE ? [64, 16] : [4, 1];
-  const threads = LANES * quadsIn(width) * quadsIn(rows);
+  const threads = LANES * stripCount(widths, 4) * quadsIn(rows);
   return { shader: "matmul_vector", defines: { WIDE, THREADS, LANES }, threads, rowTiles: 1 };
 }
 
-function tiledPlan({ f16 = false }: Variant, rowTiles: number, width: number): Plan {
-  const threads = 128 * rowTiles * Math.ceil(width / 64);
-  return { shader: "matmul_tiled", defines: { F16: f16 }, threads, rowTiles };
+/** Every height sums in the same order, so the choice changes no bit. */
+function tiledPlan(
+  { f16 = false, large }: Variant,
+  mostRows: number,
+  rowTilesOf: (height: number) => number,
+  widths: number[],
+): Plan {
+  const height = mostRows <= 32 ? 32 : large && mostRows >= 256 ? 128 : 64;
+  const rowTiles = rowTilesOf(height);
+  return {
+    shader: "matmul_tiled",
+    defines: { F16: f16, ROWS: height / 8, ROW_QUADS: height / 32 },
+    threads: 128 * rowTiles * stripCount(widths, 64),
+    rowTiles,
+  };
 }
 
 /** Software adapters run four threads to a core, so panels are shaped to come in eights. */
@@ -104,17 +128,18 @@ function panelPlan(
   rank: number,
 ): Plan {
   const narrow = width % 192 === 0 && depth % 96 === 0;
+  const deep = depth % 128 === 0;
   // A large panel takes seconds to compile, which a matrix this small never earns back.
   const small = width * depth < 64 * 64;
-  const [WIDTH, DEPTH] = small ? [8, 16] : narrow ? [24, 96] : [32, 64];
-  const panels = 4 * Math.ceil(width / (4 * WIDTH));
+  const [WIDTH, DEPTH] = small ? [8, 16] : narrow ? [24, 96] : deep ? [16, 128] : [32, 64];
+  const strips = Math.ceil(width / (4 * WIDTH));
   // Every row tile decodes the matrix again, so there are as few as keep the cores busy.
-  const rowTiles = Math.max(1, Math.floor(rows / 512)) * (panels === 4 ? 2 : 1);
+  const rowTiles = Math.max(1, Math.floor(rows / 512)) * (strips === 1 ? 2 : 1);
   const defines = { WIDTH, DEPTH, WIDTH_QUADS: WIDTH / 4, DEPTH_QUADS: DEPTH / 4 };
   return {
     shader: "matmul_panel",
     defines: { ...defines, RANK_QUADS: rankStep(rank), SUBGROUPS: subgroups },
-    threads: panels * rowTiles,
+    threads: 4 * strips * rowTiles,
     rowTiles,
   };
 }

@@ -20,13 +20,14 @@ export type VocabularyTable = readonly { firstToken: number; matrix: Matrix }[];
 
 export function matrixDefines(matrix: Omit<Matrix, "rows" | "buffers">): Defines {
   const { format: FORMAT, doubleQuant = false, decodesTo = "f32", columns } = matrix;
-  const ALIGNED = columns % 8 === 0;
+  const layout = { ALIGNED: columns % 8 === 0, JOINED: false };
   if (FORMAT === "nf4" || FORMAT === "fp4") {
-    return { FAMILY: "four_bit", DOUBLE_QUANT: doubleQuant, DECODES_TO: decodesTo, ALIGNED };
+    return { FAMILY: "four_bit", DOUBLE_QUANT: doubleQuant, DECODES_TO: decodesTo, ...layout };
   }
-  if (isFloatType(FORMAT)) return { FAMILY: FORMAT === "f32" ? "single" : "half", FORMAT, ALIGNED };
+  if (isFloatType(FORMAT))
+    return { FAMILY: FORMAT === "f32" ? "single" : "half", FORMAT, ...layout };
   const { values: BLOCK_VALUES, bytes: BLOCK_BYTES } = BLOCKS[FORMAT];
-  return { FAMILY: "ggml", FORMAT, BLOCK_VALUES, BLOCK_BYTES, ALIGNED };
+  return { FAMILY: "ggml", FORMAT, BLOCK_VALUES, BLOCK_BYTES, ...layout };
 }
 
 export function releaseMatrix({ buffers }: Matrix): void {

@@ -16,14 +16,21 @@ export interface Norm {
 
 export function norm(pass: Pass, input: Tensor, settings: Norm): Tensor {
   const { weight, epsilon, bias, weightOffset = 0, width = input.columns } = settings;
-  function run({ gpu, arena }: Pass, x: Tensor, upstream?: Tensor): Tensor {
+  function run({ gpu, arena }: Pass, x: Tensor, upstream?: Tensor, earlier?: Tensor): Tensor {
     const output = arena.tensor("norm", x.rows, x.columns);
     const rows = (x.rows * x.columns) / width;
     runOverRows(gpu, rows, {
       shader: "norm",
       defines: { BACKWARD: !!upstream, CENTERED: !!bias, BIAS: !!bias && !upstream },
-      buffers: { input: x.buffer, weight, bias, upstream: upstream?.buffer, output: output.buffer },
-      params: { rows, columns: width, epsilon, weight_offset: weightOffset },
+      buffers: {
+        input: x.buffer,
+        weight,
+        bias,
+        upstream: upstream?.buffer,
+        earlier: (earlier ?? x).buffer,
+        output: output.buffer,
+      },
+      params: { rows, columns: width, epsilon, weight_offset: weightOffset, adds: earlier ? 1 : 0 },
     });
     return output;
   }
@@ -31,6 +38,6 @@ export function norm(pass: Pass, input: Tensor, settings: Norm): Tensor {
     inputs: [input],
     saved: [input],
     backward: ({ pass, upstream, saved: [x], gradients }) =>
-      gradients.add(input, run(pass, x, upstream)),
+      gradients.update(input, (earlier) => run(pass, x, upstream, earlier)),
   });
 }

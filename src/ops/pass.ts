@@ -19,6 +19,8 @@ export interface PassOptions {
   recording?: boolean;
   /** Keep only each block's input, and compute the block again on the way back. */
   checkpointing?: boolean;
+  /** With `checkpointing`: this many of the top layers keep all the same. No bit depends on it. */
+  keptLayers?: number;
   dropoutRate?: number;
   /** The most rows that passes like this one have. */
   capacity?: number;
@@ -32,6 +34,8 @@ export interface BackwardStep {
   /** Its batch holds only the segments that go backward; `upstream` and `saved` match it. */
   pass: Pass;
   upstream: Tensor;
+  /** For an op with several outputs. `upstream` is the first. */
+  upstreams: Tensor[];
   saved: Tensor[];
   gradients: Gradients;
 }
@@ -45,7 +49,7 @@ export interface Operation {
 }
 
 export class Pass implements BatchContext {
-  private tape: { output: Tensor; operation: Operation }[] = [];
+  private tape: { outputs: readonly Tensor[]; operation: Operation }[] = [];
 
   private constructor(
     readonly gpu: Gpu,
@@ -93,18 +97,25 @@ export class Pass implements BatchContext {
   }
 
   record(output: Tensor, operation: Operation): Tensor {
-    output.needsGradient =
+    return this.recordAll([output], operation)[0];
+  }
+
+  /** For an op with several outputs. Either all of them get a gradient, or none. */
+  recordAll(outputs: readonly Tensor[], operation: Operation): readonly Tensor[] {
+    const needsGradient =
       !!operation.trainable || operation.inputs.some((input) => input.needsGradient);
-    if (output.needsGradient && this.options.recording) {
+    for (const output of outputs) output.needsGradient = needsGradient;
+    if (needsGradient && this.options.recording) {
       for (const tensor of operation.saved ?? []) this.arena.retain(tensor);
-      this.tape.push({ output, operation });
+      this.tape.push({ outputs, operation });
     }
-    return output;
+    return outputs;
   }
 
   /** A layer: the unit of checkpointing. It uses up `input`, and frees its intermediates. */
-  block(input: Tensor, body: (pass: Pass, input: Tensor) => Tensor): Tensor {
-    const checkpointed = this.options.recording && this.options.checkpointing;
+  block(input: Tensor, body: (pass: Pass, input: Tensor) => Tensor, layersAbove = 0): Tensor {
+    const { recording, checkpointing, keptLayers = 0 } = this.options;
+    const checkpointed = recording && checkpointing && layersAbove >= keptLayers;
     const pass = checkpointed ? this.with({ recording: false }) : this;
     const output = this.arena.scoped(() => body(pass, input));
     if (checkpointed) {
@@ -157,16 +168,17 @@ export class Pass implements BatchContext {
     const gradients = new Gradients(this);
     gradients.add(output, upstream);
     this.arena.discard(upstream);
-    for (const { output, operation } of this.tape.reverse()) {
-      const upstream = gradients.take(output);
+    for (const { outputs, operation } of this.tape.reverse()) {
+      const upstreams = outputs.flatMap((each) => gradients.take(each) ?? []);
       const saved = operation.saved ?? [];
-      if (upstream) {
+      if (upstreams.length > 0) {
+        if (upstreams.length < outputs.length) throw new Error("An output has no gradient.");
+        const step = { pass: selection, upstream: upstreams[0], upstreams, gradients };
         this.arena.scoped(() => {
-          const selected = saved.map((tensor) => selection.selectRows(tensor));
-          operation.backward({ pass: selection, upstream, saved: selected, gradients });
+          operation.backward({ ...step, saved: saved.map((each) => selection.selectRows(each)) });
           return undefined;
         });
-        this.arena.release(upstream);
+        for (const each of upstreams) this.arena.release(each);
       }
       for (const tensor of saved) this.arena.release(tensor);
     }

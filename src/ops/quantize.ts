@@ -32,8 +32,8 @@ export async function uploadMatrix(gpu: Gpu, label: string, source: MatrixStream
     for await (const piece of source.pieces) {
       gpu.write(weights, piece, offset);
       offset += piece.length;
+      await gpu.limitUploads();
     }
-    await gpu.finish();
   } catch (error) {
     weights.release();
     throw error;
@@ -113,8 +113,7 @@ export async function quantizeMatrix(
 
     let firstBlock = 0;
     for await (const piece of source.pieces) {
-      // Or pieces would pile up in the queue, faster than they are used.
-      if (firstBlock > 0) await gpu.finish();
+      await gpu.limitUploads();
       const count = (piece.length / BLOCKS[type].bytes) * BLOCKS[type].values;
       const weights = gpu.upload(label, piece);
       gpu.run({
@@ -138,7 +137,6 @@ export async function quantizeMatrix(
         threads: MEAN ? 1 : nestedBlocks,
       });
     }
-    await gpu.finish();
     const buffers = { weights: codes, absmax, tables };
     for (const kept of Object.values(buffers)) owned.delete(kept);
     return { rows, columns, format, doubleQuant, buffers };
@@ -147,14 +145,14 @@ export async function quantizeMatrix(
   }
 }
 
-export function dequantize({ gpu, arena }: Context, matrix: Matrix): Tensor {
+export function dequantize({ gpu, arena }: Context, matrix: Matrix, scale = 1): Tensor {
   const { rows, columns } = matrix;
   const output = arena.tensor("dequantized", rows, columns);
   gpu.run({
     shader: "dequantize",
     defines: { ...matrixDefines(matrix), LOOK_UP: false },
     buffers: { ...matrix.buffers, output: output.buffer },
-    params: { rows, matrix_rows: rows, columns, first_row: 0, scale: 1 },
+    params: { rows, matrix_rows: rows, columns, first_row: 0, scale },
     threads: rows * Math.ceil(columns / 8),
   });
   return output;

@@ -18,11 +18,13 @@ test.each([
   const long = longFrom && { from: longFrom, frequencies: slower };
   return checkOp({
     lengths,
-    widths: [heads * headSize],
-    op: (pass, x) => rope(pass, x, { headSize, frequencies, gain, long }),
-    reference: (x) =>
-      reference.bySegment(lengths, [x], (rows) =>
-        reference.rope(rows, rows.length >= longFrom ? slower : frequencies, headSize, gain),
+    widths: [heads * headSize, headSize],
+    op: (pass, ...inputs) => rope(pass, inputs, { headSize, frequencies, gain, long }),
+    reference: (...inputs) =>
+      inputs.flatMap((x) =>
+        reference.bySegment(lengths, [x], (rows) =>
+          reference.rope(rows, rows.length >= longFrom ? slower : frequencies, headSize, gain),
+        ),
       ),
   });
 });

@@ -1,3 +1,4 @@
+import { numbered, numberedBuffers } from "./parts.ts";
 import type { Pass } from "./pass.ts";
 import type { Tensor } from "./tensor.ts";
 
@@ -11,7 +12,8 @@ export interface Rotation {
   long?: { from: number; frequencies: Float32Array };
 }
 
-export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
+/** Turns the queries and the keys. */
+export function rope(pass: Pass, inputs: [Tensor, Tensor], rotation: Rotation): readonly Tensor[] {
   const { headSize, frequencies, long } = rotation;
   const positions = pass.batch.longestSegment;
   const sets = long ? 2 : 1;
@@ -23,15 +25,20 @@ export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
     angleTable(rotation, positions),
   );
 
-  function rotate({ gpu, arena, batch }: Pass, source: Tensor, direction: 1 | -1): Tensor {
-    const { rows, columns } = source;
-    const output = arena.tensor("rotated", rows, columns);
+  function rotate({ gpu, arena, batch }: Pass, sources: Tensor[], direction: 1 | -1): Tensor[] {
+    const [{ rows }] = sources;
+    const outputs = sources.map(({ columns }) => arena.tensor("rotated", rows, columns));
     gpu.run({
       shader: "rope",
-      buffers: { batch: batch.buffer, input: source.buffer, angles, output: output.buffer },
+      buffers: {
+        batch: batch.buffer,
+        angles,
+        ...numberedBuffers("input", sources),
+        ...numberedBuffers("output", outputs),
+      },
       params: {
         rows,
-        heads: columns / headSize,
+        ...numbered(sources.map(({ columns }) => ({ heads: columns / headSize }))),
         head_pairs: headSize / 2,
         half: frequencies.length,
         direction,
@@ -40,20 +47,29 @@ export function rope(pass: Pass, input: Tensor, rotation: Rotation): Tensor {
       },
       threads: (rows * headSize) / 2,
     });
-    return output;
+    return outputs;
   }
-  return pass.record(rotate(pass, input, 1), {
-    inputs: [input],
-    backward: ({ pass, upstream, gradients }) => gradients.add(input, rotate(pass, upstream, -1)),
+  return pass.recordAll(rotate(pass, inputs, 1), {
+    inputs,
+    backward({ pass, upstreams, gradients }) {
+      for (const [at, each] of rotate(pass, upstreams, -1).entries())
+        gradients.add(inputs[at], each);
+    },
   });
 }
 
+/** Decoding asks for one more position each time, so the tables are kept and grow by doubling. */
+const angleTables = new WeakMap<Rotation, Float32Array>();
+
 /** Built on the CPU: WGSL promises only 11 bits of sin and cos. Angles are f32, as in PyTorch. */
-function angleTable({ frequencies, long, gain = 1 }: Rotation, positions: number): Float32Array {
+function angleTable(rotation: Rotation, positions: number): Float32Array {
+  const { frequencies, long, gain = 1 } = rotation;
   const sets = long ? [frequencies, long.frequencies] : [frequencies];
-  const table = new Float32Array(2 * sets.length * positions * frequencies.length);
-  let at = 0;
-  for (let position = 0; position < positions; position++) {
+  const length = 2 * sets.length * positions * frequencies.length;
+  const known = angleTables.get(rotation);
+  if (known && known.length >= length) return known.subarray(0, length);
+  const table = new Float32Array(2 * length);
+  for (let [position, at] = [0, 0]; at < table.length; position++) {
     for (const set of sets) {
       for (const frequency of set) {
         const angle = Math.fround(position * frequency);
@@ -62,5 +78,6 @@ function angleTable({ frequencies, long, gain = 1 }: Rotation, positions: number
       }
     }
   }
-  return table;
+  angleTables.set(rotation, table);
+  return table.subarray(0, length);
 }

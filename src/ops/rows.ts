@@ -14,6 +14,16 @@ export interface BatchContext extends Context {
   readonly batch: Batch;
 }
 
+const MOST_FEW_ROWS = { tiled: 12, panel: 4 };
+
+/**
+ * Whether the kernels for decoding apply. A training run keeps to one kernel, whatever its batch:
+ * another would round otherwise, and hypotheses would no longer tie.
+ */
+export function hasFewRows({ gpu, arena }: Context, rows: number): boolean {
+  return Math.max(rows, arena.capacity) <= MOST_FEW_ROWS[gpu.variant.shape];
+}
+
 /** `sources` holds an i32 for each of `rows`: a row of `input`, or -1 for zeros. */
 export function gatherRows(
   { gpu, arena }: Context,
@@ -39,8 +49,8 @@ export function repeatRow(
   rows: number,
   columns: number,
   firstColumn = 0,
+  output = arena.tensor("repeated row", rows, columns),
 ): Tensor {
-  const output = arena.tensor("repeated row", rows, columns);
   const quads = quadsIn(columns);
   gpu.run({
     shader: "repeat_row",

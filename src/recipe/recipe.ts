@@ -174,7 +174,7 @@ export const recipeSchema = z.object({
   gradient_accumulation_steps: setting(count, 1, "Batches in each update."),
   gradient_checkpointing: automatic(
     z.boolean(),
-    "Save memory by computing layers twice. Auto: when a pass would take over 512 MiB without.",
+    "Save memory by computing layers twice. Auto: past 512 MiB a pass, the layers that the GPU has no room for.",
   ),
   max_tokens_per_pass: automatic(
     count,

@@ -25,6 +25,7 @@ import { Training, type TrainingObserver } from "./training.ts";
 /** Without a new checkpoint in between, a further try would only fail again. */
 export const MOST_RESTARTS = 2;
 const MOST_WARNINGS = 8;
+const COMPILING = "Compiling the kernels";
 
 /** Takes one stored run from its last checkpoint to its end, and keeps its record up to date. */
 export class RecordedTraining {
@@ -102,6 +103,7 @@ export class RecordedTraining {
     const gpu = await this.host.openDevice();
     let model: Model | undefined;
     try {
+      for (const message of gpu.warnings) await this.warn(message);
       const { recipe, totalSteps } = plan;
       const activity =
         recipe.quantization === "none" ? "Loading the model" : "Loading and quantizing the model";
@@ -118,12 +120,15 @@ export class RecordedTraining {
         totalSteps,
         metrics: from?.metrics ?? [],
       });
-      this.preparing("Compiling the kernels");
+      this.preparing(COMPILING);
+      gpu.onCompiling = (fraction) =>
+        this.emit({ type: "preparing", activity: COMPILING, fraction });
       this.hasBegun = true;
       const ending = await this.training.run();
       if (ending === "finished") await this.keepResult(this.training);
       return ending;
     } finally {
+      gpu.onCompiling = undefined;
       this.training?.dispose();
       this.training = undefined;
       model?.dispose();

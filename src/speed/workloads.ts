@@ -22,8 +22,14 @@ import { applySteps } from "../train/updates.ts";
 export const ROWS = 256;
 export const RANK = 16;
 export const LEARNING_RATE = 0.001;
+const SMOLLM2_HEADS = { num_attention_heads: 9, num_key_value_heads: 3, head_dim: 64 };
 /** SmolLM2-135M's layers. */
-export const STEP_CONFIG = { ...CATALOG[0].config, num_hidden_layers: 4, vocab_size: 2048 };
+export const STEP_CONFIG = {
+  ...CATALOG[0].config,
+  ...SMOLLM2_HEADS,
+  num_hidden_layers: 4,
+  vocab_size: 2048,
+};
 /** Its projections, as inputs and outputs. */
 export const MATMUL_SHAPES = [
   [576, 576],

@@ -2,14 +2,23 @@ import { sum } from "../numbers.ts";
 import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "./close.ts";
-import { gpu, segmentsOf, tensorOf, valuesOf } from "./gpu.ts";
+import { backwardFrom, gpu, segmentsOf, tensorOf, valuesOf } from "./gpu.ts";
 import { dot, toRows } from "./reference.ts";
 
 /**
  * Runs an op forward against `reference`, and backward, with a random upstream gradient, against
  * finite differences of it. `widths` has the columns of each input; `adjust` may edit their values.
+ * For an op with several outputs, `reference` gives the rows of each in turn.
  */
-export async function checkOp({ lengths, widths, op, reference, adjust, tolerance = 1e-5 }) {
+export async function checkOp({
+  lengths,
+  widths,
+  op,
+  reference,
+  adjust,
+  tolerance = 1e-5,
+  slopesChecked = 120,
+}) {
   const random = new Random(...widths);
   const inputs = widths.map((width) => Float64Array.from(random.floats(sum(lengths) * width, 2)));
   adjust?.(...inputs);
@@ -18,9 +27,19 @@ export async function checkOp({ lengths, widths, op, reference, adjust, toleranc
 
   await Pass.run(gpu, segmentsOf(lengths), { recording: true }, async (pass) => {
     const tensors = inputs.map((flat, i) => tensorOf(pass, flat, widths[i]));
-    const output = op(pass, ...tensors);
-    expectClose(await valuesOf(output), expected(), tolerance);
-    const gradients = pass.backward(output, tensorOf(pass, upstream, output.columns));
+    const outputs = [op(pass, ...tensors)].flat();
+    const values = await Promise.all(outputs.map(valuesOf));
+    expectClose(
+      values.flatMap((each) => [...each]),
+      expected(),
+      tolerance,
+    );
+    const rest = [...upstream];
+    const gradients = backwardFrom(
+      pass,
+      outputs,
+      values.map(({ length }) => rest.splice(0, length)),
+    );
     for (const [i, flat] of inputs.entries()) {
       const found = await valuesOf(gradients.take(tensors[i]));
       const picked = [
@@ -29,7 +48,7 @@ export async function checkOp({ lengths, widths, op, reference, adjust, toleranc
         2,
         3,
         flat.length - 1,
-        ...random.shuffle([...flat.keys()]).slice(0, 120),
+        ...random.shuffle([...flat.keys()]).slice(0, slopesChecked),
       ];
       const slopes = finiteDifferences(() => dot(expected(), upstream), flat, picked);
       expectClose(

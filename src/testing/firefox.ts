@@ -1,5 +1,5 @@
 /** Lets Vitest run tests in Firefox. Playwright drives only its own build, which has no WebGPU. */
-import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -28,27 +28,34 @@ function findFirefox(): string {
   throw new Error("No Firefox was found. Install one, or set FIREFOX_PATH to where it is.");
 }
 
-function provider(): BrowserProvider {
+/** Opens the page in a new headless Firefox that has WebGPU. Gives the way to close it. */
+export async function openInFirefox(url: string): Promise<() => Promise<void>> {
   const executable = findFirefox();
   const profile = mkdtempSync(join(tmpdir(), "chorale-firefox-"));
   const lines = Object.entries(PREFERENCES).map(([key, value]) => `user_pref("${key}", ${value});`);
   writeFileSync(join(profile, "user.js"), lines.join("\n"));
-  let browser: ChildProcess | undefined;
+  const page = url.replace("//localhost:", "//127.0.0.1:");
+  const browser = spawn(executable, ["--headless", "--no-remote", "--profile", profile, page], {
+    stdio: "ignore",
+  });
+  await once(browser, "spawn");
+  return async () => {
+    if (browser.kill()) await once(browser, "exit");
+    rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
+  };
+}
+
+function provider(): BrowserProvider {
+  findFirefox();
+  let close = async (): Promise<void> => {};
   return {
     name: "firefox",
     supportsParallelism: false,
     getCommandsContext: () => ({}),
     async openPage(_, url) {
-      const page = url.replace("//localhost:", "//127.0.0.1:");
-      browser = spawn(executable, ["--headless", "--no-remote", "--profile", profile, page], {
-        stdio: "ignore",
-      });
-      await once(browser, "spawn");
+      close = await openInFirefox(url);
     },
-    async close() {
-      if (browser?.kill()) await once(browser, "exit");
-      rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
-    },
+    close: () => close(),
   };
 }
 

@@ -20,8 +20,8 @@ const allocate = gpu.allocate.bind(gpu);
 gpu.allocate = (label, bytes, kind = "scratch", reserve = undefined) => {
   const buffer = allocate(label, bytes, kind, reserve);
   if (kind !== "scratch") return buffer;
-  gpu.submit();
-  gpu.device.queue.writeBuffer(buffer.raw, 0, new Float32Array(buffer.bytes / 4).fill(Number.NaN));
+  const stale = new Float32Array(buffer.bytes / 4).fill(Number.NaN);
+  gpu.afterRecorded((queue) => queue.writeBuffer(buffer.raw, 0, stale));
   return buffer;
 };
 
@@ -67,13 +67,25 @@ export function describeVariants(name, body, wanted = () => true) {
 }
 
 /** For kernels that the extras do not change. */
-export const plainVariants = ({ subgroups, f16 }) => !subgroups && !f16;
+export const plainVariants = ({ subgroups, f16, large }) => !subgroups && !f16 && !large;
 
 export function tensorOf(pass, values, columns, needsGradient = true) {
   const tensor = pass.arena.tensor("test", values.length / columns, columns);
   gpu.write(tensor.buffer, padRows(Float32Array.from(values), columns));
   tensor.needsGradient = needsGradient;
   return tensor;
+}
+
+/** Goes backward from several outputs, each with these values as its gradient. */
+export function backwardFrom(pass, outputs, upstreams) {
+  const last = pass.record(tensorOf(pass, [0], 1), {
+    inputs: outputs,
+    backward({ gradients }) {
+      for (const [at, each] of outputs.entries())
+        gradients.add(each, tensorOf(pass, upstreams[at], each.columns));
+    },
+  });
+  return pass.backward(last, tensorOf(pass, [0], 1));
 }
 
 /** Also checks that the padding of each row is zero, which every kernel relies on. */
@@ -88,8 +100,15 @@ export async function valuesOf(tensor) {
   return values;
 }
 
-/** A frozen matrix on the device, and the values that it should stand for. */
+/** Like `newMatrix`, and released when the test ends. */
 export async function matrixOf(values, columns, format) {
+  const made = await newMatrix(values, columns, format);
+  later(() => releaseMatrix(made.matrix));
+  return made;
+}
+
+/** A frozen matrix on the device, and the values that it should stand for. */
+export async function newMatrix(values, columns, format) {
   const shape = { rows: values.length / columns, columns };
   const quantized = format.startsWith("nf4");
   const double = format === "nf4-double";
@@ -98,7 +117,6 @@ export async function matrixOf(values, columns, format) {
   const source = { ...shape, type, pieces: [encoded.bytes] };
   const matrix = await (quantized ? quantizeMatrix : uploadMatrix)(gpu, "test", source, double);
   const exact = quantized ? nf4RoundTrip(values, double) : encoded.exact;
-  later(() => releaseMatrix(matrix));
   return { matrix, exact };
 }
 

@@ -1,5 +1,7 @@
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
+import { range } from "../numbers.ts";
+import { Random } from "../random.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { planRun } from "../train/plan.ts";
 import { Trainer } from "../train/trainer.ts";
@@ -37,3 +39,9 @@ export async function tinyRun(rows, settings, start) {
     snapshot: await trainer.snapshot(),
   };
 }
+
+const random = new Random("lengths");
+export const UNEVEN_ROWS = range(24).map((i) => ({
+  prompt: `Q${i}: and then?`,
+  completion: "ab ".repeat(1 + random.below(12)),
+}));

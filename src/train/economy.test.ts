@@ -1,25 +1,31 @@
-/** What a real GPU needs of the training loop, checked by counting its calls to the device. */
+/** What a real GPU needs of training, decoding and loading, checked by counting its calls to the device. */
 import { expect, test, vi } from "vitest";
-import { FLOPS_PER_SUBMIT } from "../gpu/gpu.ts";
-import { CATALOG } from "../models/catalog.ts";
-import { outlineModel } from "../models/model.ts";
-import { range } from "../numbers.ts";
-import { Random } from "../random.ts";
-import { parseRecipe } from "../recipe/recipe.ts";
+import { generate } from "../decode/generate.ts";
+import { parseDecoding } from "../decode/settings.ts";
+import { SECONDS_PER_SUBMIT } from "../gpu/rates.ts";
+import { score } from "../models/score.ts";
+import { range, sum } from "../numbers.ts";
+import { generateModel } from "../speed/generated.ts";
+import { Cache } from "../storage/cache.ts";
+import { memoryStorage } from "../storage/memory.ts";
 import { expectClose } from "../testing/close.ts";
-import { gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
+import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
-import { tinyRun, tinyTrainer } from "../testing/training.ts";
-import { planBatches } from "./memory.ts";
+import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
+import { tinyLlama } from "../testing/tiny-model.ts";
+import { UNEVEN_ROWS as ROWS, tinyRun, tinyTrainer } from "../testing/training.ts";
 
 guardGpu(quickest);
 
-const random = new Random("lengths");
-const ROWS = range(24).map((i) => ({
-  prompt: `Q${i}: and then?`,
-  completion: "ab ".repeat(1 + random.below(12)),
-}));
+/** Gives the number of waits for the device since. */
+function spyOnWaits() {
+  const spies = [
+    spyOn(GPUBuffer.prototype, "mapAsync"),
+    spyOn(gpu.device.queue, "onSubmittedWorkDone"),
+  ];
+  return () => sum(spies.map((spy) => spy.mock.calls.length));
+}
 
 function spyOn(target, method) {
   later(() => vi.restoreAllMocks());
@@ -40,14 +46,15 @@ test.each([
     });
     const spies = [
       spyOn(gpu.device, "createBuffer"),
-      spyOn(gpu.device, "createComputePipeline"),
+      spyOn(gpu.device, "createComputePipelineAsync"),
+      spyOn(gpu.device, "createBindGroup"),
       spyOn(GPUBuffer.prototype, "mapAsync"),
     ];
     const counts = [];
     for await (const { type } of trainer.run()) {
       if (type === "step") counts.push(spies.map((spy) => spy.mock.calls.length));
     }
-    expect(counts[8].map((count, index) => count - counts[2][index])).toEqual([0, 0, 6 * reads]);
+    expect(counts[8].map((count, index) => count - counts[2][index])).toEqual([0, 0, 0, 6 * reads]);
   },
 );
 
@@ -59,43 +66,46 @@ test("with one hypothesis, the whole step is queued before anything is read", as
   expect(map.mock.invocationCallOrder[0]).toBeGreaterThan(run.mock.invocationCallOrder.at(-1));
 });
 
-test("a layer takes 60 dispatches, and none goes backward below the lowest adapter", async () => {
+test("on a real GPU a layer takes 38 dispatches, and none goes backward below the lowest adapter", async () => {
+  gpu.variant = { shape: "tiled" };
   async function shaders(settings) {
     const { trainer } = await tinyTrainer(ROWS, { num_hyps: 1, max_steps: 1, ...settings });
-    const encode = spyOn(gpu, "encode");
+    const encode = spyOn(GPUComputePassEncoder.prototype, "setBindGroup");
     await collect(trainer.run());
-    const names = encode.mock.calls.map(([, { shader }]) => shader);
+    const names = encode.mock.calls.map(([, { label }]) => label);
     encode.mockRestore();
     return names;
   }
   const all = await shaders({});
-  expect(all.length).toBeLessThanOrEqual(2 * 60 + 12);
+  expect(all.length).toBeLessThanOrEqual(2 * 38 + 12);
   const top = await shaders({ target_modules: ["model.layers.1.self_attn.o_proj"] });
   expect(top.filter((name) => name.startsWith("attention_backward"))).toEqual([]);
-  // Checkpointing repeats each layer's matmuls, all but the last of its seven.
+  // Checkpointing repeats each layer's matmuls, all but the last of its four.
   const matmuls = (names) => names.filter((name) => name.startsWith("matmul")).length;
-  expect(matmuls(await shaders({ gradient_checkpointing: true })) - matmuls(all)).toBe(2 * 6);
+  expect(matmuls(await shaders({ gradient_checkpointing: true })) - matmuls(all)).toBe(2 * 3);
 });
 
-test("work that would trip the watchdog is cut into short submissions", async () => {
-  const quads = 64 * 100;
-  const [input, output] = range(2).map(() =>
-    gpu.upload("test", new Float32Array(4 * quads).fill(1)),
-  );
-  later(() => [input.release(), output.release()]);
-  const submit = spyOn(gpu.device.queue, "submit");
-  const buffers = { left: input, right: input, output };
-  gpu.run({
-    shader: "add",
-    buffers,
-    params: { quads },
-    threads: quads,
-    flops: 9.5 * FLOPS_PER_SUBMIT,
-  });
-  gpu.submit();
-  expect(submit).toHaveBeenCalledTimes(10);
-  expect(new Float32Array(await gpu.read(output)).every((value) => value === 2)).toBe(true);
-});
+test.each([
+  ["its arithmetic", { matmul: 1 }, { family: "matmul", flops: 9.5 * SECONDS_PER_SUBMIT }],
+  ["its bytes", { bytes: (3 * 16 * 64_000) / (9.5 * SECONDS_PER_SUBMIT) }, undefined],
+])(
+  "work that would trip the watchdog by %s is cut into short submissions",
+  async (_, slower, work) => {
+    const quads = 64_000;
+    const [input, output] = range(2).map(() =>
+      gpu.upload("test", new Float32Array(4 * quads).fill(1)),
+    );
+    const { rates } = gpu;
+    later(() => [input.release(), output.release(), Object.assign(gpu, { rates })]);
+    gpu.rates = { ...rates, ...slower };
+    const submit = spyOn(gpu.device.queue, "submit");
+    const buffers = { left: input, right: input, output };
+    gpu.run({ shader: "add", buffers, params: { quads }, threads: quads, work });
+    await gpu.finish();
+    expect(submit).toHaveBeenCalledTimes(10);
+    expect(new Float32Array(await gpu.read(output)).every((value) => value === 2)).toBe(true);
+  },
+);
 
 test.each(["balanced-wta", "wta", "relaxed-wta"])(
   "%s learns the same when an example is too long for one pass",
@@ -113,37 +123,34 @@ test.each(["balanced-wta", "wta", "relaxed-wta"])(
   },
 );
 
-test.each([
-  { num_hyps: 1, gradient_checkpointing: false },
-  { num_hyps: 3, gradient_checkpointing: false },
-  { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
-])("the dry run is within a twentieth of what %j allocates", async (settings) => {
-  gpu.pool.trim();
-  const before = gpu.pool.allocatedBytes;
-  const { plan, trainer } = await tinyTrainer(ROWS, {
-    max_steps: 3,
-    per_device_train_batch_size: 24,
-    ...settings,
-  });
-  await collect(trainer.run());
-  expectClose([plan.batches.peakBytes], [gpu.pool.allocatedBytes - before], 0.05);
+test("decoding waits once for each token, and looks up one chunk of a wide table", async () => {
+  const config = { ...tinyLlama().config, vocab_size: 152_000, tie_word_embeddings: true };
+  const model = disposeLater(await generateModel(gpu, config, { quantization: "nf4" }));
+  const ensemble = { model, tokenizer: (await tinyEnsemble()).tokenizer };
+  const [waits, run] = [spyOnWaits(), spyOn(gpu, "run")];
+  for (const given of [{}, { top_p: 0.9, repetition_penalty: 1.2 }, { num_beams: 2 }]) {
+    const [before, settings] = [waits(), parseDecoding({ max_new_tokens: 2, ...given })];
+    run.mockClear();
+    expect(
+      await collect(generate(ensemble, [{ prompt: [5, 6], adapter: null }], settings)),
+    ).toHaveLength(2);
+    expect(waits() - before).toBe(2);
+    expect(
+      run.mock.calls.filter(([{ shader }]) => shader === "dequantize").length,
+    ).toBeLessThanOrEqual(3);
+  }
 });
 
-test("the planner checkpoints a large model, and leaves a small one whole batches", () => {
-  const [small, large] = [CATALOG[0], CATALOG.find(({ id }) => id.includes("Llama-3.2-1B"))].map(
-    ({ config }) => outlineModel(config, "model"),
-  );
-  const recipe = parseRecipe({ num_hyps: 3, r: 16 });
-  expect(planBatches(small, small.modules, recipe, 20)).toMatchObject({
-    rows: 480,
-    checkpointing: false,
-  });
-  for (const [wta_training_mode, rows] of [
-    ["relaxed-wta", 1536],
-    ["balanced-wta", 1024],
-  ]) {
-    const plan = planBatches(large, large.modules, { ...recipe, wta_training_mode }, 1024);
-    expect(plan).toMatchObject({ rows, checkpointing: true });
-    expect(plan.peakBytes).toBeLessThan(2 ** 31);
+test("a model of 75 tensors loads in two waits, and from the cache in one", async () => {
+  const config = { ...tinyLlama().config, num_hidden_layers: 8, tie_word_embeddings: false };
+  const options = { quantization: "nf4", cache: new Cache(memoryStorage(), expect.unreachable) };
+  const waits = spyOnWaits();
+  const losses = [];
+  for (const expected of [2, 1]) {
+    const before = waits();
+    const model = disposeLater(await generateModel(gpu, config, options));
+    expect(waits() - before).toBe(expected);
+    losses.push(await score(model, [{ tokens: [1, 2, 3], supervised: [1, 2], adapter: null }], {}));
   }
+  expect(losses[1]).toEqual(losses[0]);
 });

@@ -1,5 +1,7 @@
 /** What a run will cost, from its plan alone. */
 
+import type { Rates } from "../gpu/rates.ts";
+import { partsOf, widthsOf } from "../models/form.ts";
 import { sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { firstOwnLayer, layerOf } from "../ops/sharing.ts";
@@ -12,12 +14,16 @@ export interface Estimate {
   gpuBytes: number;
   /** For the checkpoints that are kept, and one more while it is written. */
   checkpointBytes: number;
-  /** Of matmuls, in training and evaluation. */
-  flops: number;
+  /** In training and evaluation. */
+  flops: Pick<Rates, "matmul" | "attention">;
 }
 
-/** The share of a matmul's speed that whole steps reach; see docs/speed.md. */
-export const STEP_EFFICIENCY = 0.7;
+/** The share of a matmul's speed that steps reach apart from attention; see docs/speed.md. */
+const STEP_EFFICIENCY = 0.8;
+
+export function secondsFor({ flops }: Estimate, rates: Rates): number {
+  return flops.matmul / (STEP_EFFICIENCY * rates.matmul) + flops.attention / rates.attention;
+}
 
 export function estimateRun(plan: RunPlan): Estimate {
   const { recipe, base, survey, batches, totalSteps, training, heldOut, targets, sharing } = plan;
@@ -37,13 +43,20 @@ export function estimateRun(plan: RunPlan): Estimate {
   const head = 2 * base.hiddenSize * base.vocabularySize * supervised;
   // The reference and the sampling each go forward once more.
   const readers = count + Number(recipe.beta > 0) + Number(sampled > 0);
-  const forward = readers * (layers + head) - (count - 1) * sharedLayers;
-  // Backward, the head's logits are made again, and with checkpointing so is every layer.
-  const backward = learners(plan) * ((batches.checkpointing ? 2 : 1) * layers + 2 * head);
+  const attention = attentionFlops(plan, tokens / copies).map((each) => copies * each);
 
   const perStep = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
   const examples = (totalSteps * training.count) / Math.ceil(training.count / perStep);
   const evaluations = 1 + Math.ceil(totalSteps / (recipe.eval_steps || totalSteps));
+  /** From what one forward pass takes in all the layers, in the shared ones, and in the head. */
+  function total(all: number, shared: number, top: number, backwardFactor: number): number {
+    const forward = readers * (all + top) - (count - 1) * shared;
+    // Backward, the head's logits are made again, and with checkpointing so is every layer.
+    const backward =
+      learners(plan) * ((backwardFactor + Number(batches.checkpointing)) * all + 2 * top);
+    const evaluated = (evaluations * heldOut.count) / (copies > 1 ? copies * readers : 1);
+    return examples * (forward + backward) + evaluated * forward;
+  }
   // Each hypothesis is saved whole, and the optimizer has what they share once.
   const weightBytes = 4 * trainedParameters({ ...plan, sharing: undefined });
   const optimizerBytes = (recipe.optim.endsWith("8bit") ? 2 : 8) * trainedParameters(plan);
@@ -51,10 +64,21 @@ export function estimateRun(plan: RunPlan): Estimate {
     steps: totalSteps,
     gpuBytes: batches.peakBytes,
     checkpointBytes: (recipe.save_total_limit + 2) * (weightBytes + optimizerBytes),
-    flops:
-      examples * (forward + backward) +
-      (evaluations * heldOut.count * forward) / (copies > 1 ? copies * readers : 1),
+    flops: {
+      matmul: total(layers, sharedLayers, head, 1),
+      // Attention has two products forward, and seven backward.
+      attention: total(sum(attention), sum(attention.slice(0, split)), 0, 3.5),
+    },
   };
+}
+
+/** Of each layer, forward, for one sequence. */
+function attentionFlops({ base }: RunPlan, tokens: number): number[] {
+  return partsOf("attention", ...base.form.layers).map(({ input, settings }) => {
+    const window = Math.min(tokens, settings.window ?? tokens);
+    const pairs = tokens * window - (settings.bidirectional ? 0 : window ** 2 / 2);
+    return 4 * pairs * widthsOf(input)[0];
+  });
 }
 
 /** How many hypotheses learn from an example, on average. */

@@ -4,8 +4,11 @@
  */
 
 import { ROWS_PER_PASS } from "../data/batches.ts";
+import { cacheBytesPerToken, mostCachedTokens } from "../decode/cache-bound.ts";
 import type { ClassifierWeights } from "../formats/peft.ts";
 import { DryGpu } from "../gpu/dry-gpu.ts";
+import type { Gpu } from "../gpu/gpu.ts";
+import { DEFAULT_BINDING_LIMIT } from "../gpu/pool.ts";
 import { newClassifier } from "../models/classifier.ts";
 import type { ModelOutline } from "../models/model.ts";
 import { backpropagate } from "../models/score.ts";
@@ -13,6 +16,7 @@ import { range } from "../numbers.ts";
 import { AdamW } from "../ops/adamw.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { Adapters } from "../ops/adapters.ts";
+import { CACHE_GROWTH } from "../ops/key-value-cache.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import { taskOf } from "../tasks/index.ts";
 import { sharingFor } from "./shared-ranks.ts";
@@ -23,6 +27,8 @@ export interface BatchPlan {
   /** The most in the layers that the hypotheses share, where an example has one for each token. */
   sharedRows: number;
   checkpointing: boolean;
+  /** With `checkpointing`: the top layers that are not computed again, since there is room. */
+  keptLayers: number;
   /** The most tokens in an example. */
   longest: number;
   /** All that the run holds on the GPU. */
@@ -31,9 +37,20 @@ export interface BatchPlan {
   activationBytes: number;
 }
 
-/** WebGPU does not say how much memory there is, so passes keep to what any laptop can spare. */
+interface PlannedRun {
+  base: ModelOutline;
+  targets: readonly ModuleShape[];
+  recipe: Recipe;
+  batches: BatchPlan;
+  classifier?: ClassifierWeights;
+}
+
+/** WebGPU does not say how much memory there is, so a plan keeps to what any laptop can spare. */
 const ACTIVATION_ALLOWANCE = 2 ** 29;
-const DEFAULT_BINDING_LIMIT = 2 ** 27;
+const MOST_PEAK_BYTES = 2 ** 32;
+const LEAST_ROOM_BYTES = 2 ** 25;
+/** Leaves some for evaluation, and for other programs. */
+const TRIAL_MARGIN = 1.25;
 /** With fewer rows than this, decoding the weights costs more than checkpointing would. */
 const FEWEST_UNCHECKPOINTED_ROWS = 256;
 
@@ -65,6 +82,8 @@ export function planBatches(
         rows,
         sharedRows: Math.max(longest, Math.ceil(rows / recipe.num_hyps)),
         checkpointing,
+        keptLayers: 0,
+        longest,
       })),
   );
   for (let index = 0; ; index++) {
@@ -77,19 +96,54 @@ export function planBatches(
     );
     const fits =
       plan.activationBytes <= ACTIVATION_ALLOWANCE && largestBuffer <= DEFAULT_BINDING_LIMIT;
-    if (fits || index === choices.length - 1) return { ...plan, longest };
+    if (fits || index === choices.length - 1) return plan;
   }
+}
+
+/**
+ * Spares as many layers their second forward pass as the device has room for. That changes no bit,
+ * so a run may resume with another number. A device's largest buffer is the only hint of its memory;
+ * the room is then tried, and halved for as long as the device refuses it.
+ */
+export async function keepMoreLayers(gpu: Gpu, plan: PlannedRun): Promise<BatchPlan> {
+  const { base, targets, recipe, batches, classifier } = plan;
+  if (!batches.checkpointing || recipe.gradient_checkpointing) return batches;
+  const most = Math.min(gpu.device.limits.maxBufferSize, MOST_PEAK_BYTES);
+  for (let room = most - batches.peakBytes; room >= LEAST_ROOM_BYTES; room /= 2) {
+    let best = batches;
+    for (let tooMany = base.form.layers.length + 1; tooMany > best.keptLayers + 1; ) {
+      const keptLayers = (best.keptLayers + tooMany) >> 1;
+      const tried = countMemory(base, targets, recipe, { ...batches, keptLayers }, classifier);
+      if (tried.peakBytes <= batches.peakBytes + room) best = tried;
+      else tooMany = keptLayers;
+    }
+    if (best === batches) break;
+    if (await gpu.pool.hasRoomFor(TRIAL_MARGIN * best.activationBytes)) return best;
+  }
+  return batches;
+}
+
+/** The keys and values of the answers that a step samples. */
+function samplingCacheBytes({ form }: ModelOutline, recipe: Recipe, longest: number): number {
+  const task = taskOf(recipe);
+  const sampled = task.sampledTokens?.(recipe);
+  if (!sampled) return 0;
+  const perPrompt = longest + (task.sequencesPerExample(recipe) - 1) * sampled;
+  const prompts = recipe.per_device_train_batch_size * recipe.gradient_accumulation_steps;
+  const tokens = Math.min(CACHE_GROWTH * prompts * perPrompt, mostCachedTokens(form));
+  return Math.max(longest, tokens) * cacheBytesPerToken(form);
 }
 
 function countMemory(
   base: ModelOutline,
   targets: readonly ModuleShape[],
   recipe: Recipe,
-  choice: Pick<BatchPlan, "rows" | "sharedRows" | "checkpointing">,
+  choice: Pick<BatchPlan, "rows" | "sharedRows" | "checkpointing" | "keptLayers" | "longest">,
   classifier?: ClassifierWeights,
-): Omit<BatchPlan, "longest"> & { largestBuffer: number } {
-  const { rows: capacity, sharedRows: sharedCapacity, checkpointing } = choice;
-  const gpu = new DryGpu();
+): BatchPlan & { largestBuffer: number } {
+  const { rows: capacity, sharedRows: sharedCapacity, checkpointing, keptLayers } = choice;
+  // Several hypotheses wait for each read before they go on.
+  const gpu = new DryGpu(recipe.num_hyps > 1 ? 1 : 2);
   const model = base.allocate(gpu, recipe);
   const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, {
     trainable: true,
@@ -97,6 +151,10 @@ function countMemory(
     sharing: sharingFor(recipe, targets),
   });
   new AdamW(gpu, adapters, recipe);
+  const task = taskOf(recipe);
+  // The reference, in case the run starts from adapters: the page estimates before it reads them.
+  if (task.usesReference && (recipe.beta ?? task.defaults.beta) > 0)
+    new Adapters(gpu, targets, recipe, 1);
   const lasting = gpu.pool.allocatedBytes;
 
   // Every tensor is reserved for the full number of rows, so two short sequences stand for any.
@@ -106,8 +164,9 @@ function countMemory(
     supervised: [1],
     labelId: classifier && 0,
     adapter: 0,
+    storedRows: new Uint8Array(),
   }));
-  const options = { adapters, checkpointing, capacity, sharedCapacity };
+  const options = { adapters, checkpointing, keptLayers, capacity, sharedCapacity };
   if (!adapters.sharing) void backpropagate(model, sequences, options, [1, 1]);
   const everyLoserLearns = recipe.wta_training_mode === "relaxed-wta" && !recipe.wta_sample_losers;
   if (recipe.num_hyps > 1 && !everyLoserLearns)
@@ -115,7 +174,7 @@ function countMemory(
   const { peakBytes } = gpu.pool;
   return {
     ...choice,
-    peakBytes,
+    peakBytes: peakBytes + samplingCacheBytes(base, recipe, choice.longest),
     activationBytes: peakBytes - lasting,
     largestBuffer: gpu.largestBuffer,
   };

@@ -3,6 +3,7 @@ import type { Model } from "../models/model.ts";
 import {
   areCopies,
   backpropagate,
+  lookUpSequences,
   type Sequence,
   score,
   scoreCopiesInTurn,
@@ -57,12 +58,13 @@ export async function accumulateGradients(
       dropoutSeed: hash(recipe.seed, "dropout", clock.step, index, adapters.sharing ? 0 : member),
     })),
   }));
-  const { rows: capacity, sharedRows: sharedCapacity, checkpointing } = batches;
+  const { rows: capacity, sharedRows: sharedCapacity, checkpointing, keptLayers } = batches;
   const options = {
     adapters,
     capacity,
     sharedCapacity,
     checkpointing,
+    keptLayers,
     dropoutRate: recipe.lora_dropout,
   };
 
@@ -85,7 +87,7 @@ export async function accumulateGradients(
         quietly(
           backpropagate(
             model,
-            part,
+            await lookUpSequences(model, part),
             options,
             part.map(({ weight }) => weight),
           ),

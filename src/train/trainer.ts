@@ -17,7 +17,7 @@ import { usableExamples } from "../tasks/examples.ts";
 import type { Objective } from "../tasks/objective.ts";
 import { temperatureAt } from "../tasks/sft/objective.ts";
 import { isDue, LeftOut, stepInputs } from "./inputs.ts";
-import type { BatchPlan } from "./memory.ts";
+import { type BatchPlan, keepMoreLayers } from "./memory.ts";
 import { averageSteps, type MetricsLine, type TrainingLine } from "./metrics.ts";
 import type { RunPlan } from "./plan.ts";
 import { type Progress, progressSchema } from "./progress.ts";
@@ -55,7 +55,7 @@ export class Trainer {
   readonly tokenizer: Tokenizer;
   readonly recipe: SettledRecipe;
   readonly objective: Objective;
-  readonly batches: BatchPlan;
+  batches: BatchPlan;
   /** Every line since the first step. */
   readonly metrics: MetricsLine[];
   readonly progress: Progress;
@@ -98,6 +98,7 @@ export class Trainer {
       yield* this.evaluate();
     if (this.stoppedEarly) return;
 
+    this.batches = await keepMoreLayers(this.model.gpu, plan);
     let started = performance.now();
     const inputs = stepInputs(plan, { ...progress }, left.add);
     for await (const update of applySteps(this, this.optimizer, inputs)) {

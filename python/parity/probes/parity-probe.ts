@@ -11,7 +11,6 @@ import { openDataset } from "../../../src/cli/open-dataset.ts";
 import { type Example, RowError } from "../../../src/data/example.ts";
 import { tokenizeExample } from "../../../src/data/tokenize.ts";
 import { answerAll, type Request as Question } from "../../../src/decode/generate.ts";
-import { chances, penalizeRepeats } from "../../../src/decode/scores.ts";
 import { parseDecoding } from "../../../src/decode/settings.ts";
 import { pythonChecker } from "../../../src/decode/validity.ts";
 import { messageOf } from "../../../src/errors.ts";
@@ -19,20 +18,20 @@ import { diversityOf } from "../../../src/evaluate/text/diversity.ts";
 import { scoreAnswers, scoreOracle } from "../../../src/evaluate/text/scores.ts";
 import { openGpu } from "../../../src/gpu/adapter.ts";
 import { classifierLogits } from "../../../src/models/classifier.ts";
-import { readLogits } from "../../../src/models/logits.ts";
+import { allLogits } from "../../../src/models/logits.ts";
 import { score } from "../../../src/models/score.ts";
 import { range, sum } from "../../../src/numbers.ts";
 import { Adapters } from "../../../src/ops/adapters.ts";
-import { chooseVariant } from "../../../src/ops/choose-variant.ts";
 import { releaseMatrix } from "../../../src/ops/matrix.ts";
-import { Pass } from "../../../src/ops/pass.ts";
 import { quantizeMatrix } from "../../../src/ops/quantize.ts";
+import { chooseVariant } from "../../../src/ops/tuning/choose-variant.ts";
 import { parseRecipe } from "../../../src/recipe/recipe.ts";
 import { tokenizeText } from "../../../src/tasks/classification/rows.ts";
 import { usableExamples } from "../../../src/tasks/examples.ts";
 import { learnFromSamples } from "../../../src/tasks/grpo/objective.ts";
 import { type Rollout, rollouts } from "../../../src/tasks/grpo/rollouts.ts";
 import type { TaskExample } from "../../../src/tasks/task-example.ts";
+import { chooseFromLogits } from "../../../src/testing/given-logits.ts";
 import { averageSteps } from "../../../src/train/metrics.ts";
 import { planRun } from "../../../src/train/plan.ts";
 import { accumulateGradients } from "../../../src/train/step.ts";
@@ -50,6 +49,7 @@ interface Request {
   tokens: number[];
   withLogits?: boolean;
   logits: number[];
+  draws: number[];
   requests: Question[];
   decoding?: Record<string, unknown>;
   sets: string[][];
@@ -93,11 +93,7 @@ const actions = {
     };
     const [losses] = await score(model, [sequence], { adapters });
     const inputs = [{ ...sequence, tokens: tokens.slice(0, -1) }];
-    const logits = request.withLogits
-      ? await Pass.run(gpu, inputs, { adapters }, (pass) =>
-          readLogits(pass, model.head(), model.forward(pass)),
-        )
-      : [];
+    const logits = request.withLogits ? await allLogits(model, inputs, { adapters }) : [];
     adapters?.dispose();
     model.dispose();
     return { losses: [...losses], logits: logits.map((row) => [...row]) };
@@ -170,10 +166,11 @@ const actions = {
     return { answers };
   },
 
-  async chances({ logits, tokens, decoding }: Request): Promise<unknown> {
-    const settings = parseDecoding(decoding);
-    const scores = penalizeRepeats(Float32Array.from(logits), tokens, settings.repetition_penalty);
-    return { chances: [...chances(scores, settings)] };
+  async draw({ logits, tokens: seen, draws, decoding }: Request): Promise<unknown> {
+    const questions = draws.map((draw) => ({ seen, draw }));
+    const rule = parseDecoding(decoding);
+    const found = await chooseFromLogits(gpu, Float32Array.from(logits), rule, questions);
+    return { tokens: found.map(([{ token }]) => token) };
   },
 
   async measure({ sets, references }: Request): Promise<unknown> {

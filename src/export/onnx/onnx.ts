@@ -65,7 +65,7 @@ export const onnx: Exporter = (job) => {
 };
 
 /** The graph, and then its weights. */
-function onnxFiles(
+export function onnxFiles(
   model: ModelOutline,
   weights: Weight[],
   fourBit: boolean,

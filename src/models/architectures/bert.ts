@@ -3,7 +3,7 @@ import { z } from "zod";
 import { ChoraleError } from "../../errors.ts";
 import { range } from "../../numbers.ts";
 import { add } from "../../ops/add.ts";
-import { embed } from "../../ops/embedding.ts";
+import { embed, embedStored } from "../../ops/embedding.ts";
 import { dequantize } from "../../ops/quantize.ts";
 import { repeatRow } from "../../ops/rows.ts";
 import { architecture } from "../network.ts";
@@ -17,6 +17,7 @@ import {
   mlp,
   residual,
   selfAttention,
+  throughLayers,
 } from "./blocks.ts";
 import { activation, decoderFields, headsOf, positive, size } from "./config.ts";
 
@@ -61,7 +62,11 @@ export const bert = architecture(
       );
     }
 
-    const words = table("word", config.vocab_size);
+    const words = weights.hostTable(
+      "bert.embeddings.word_embeddings.weight",
+      config.vocab_size,
+      hidden,
+    );
     const positions = table("position", config.max_position_embeddings);
     const types = table("token_type", config.type_vocab_size);
     const layers = [norm("embeddings"), ...range(config.num_hidden_layers).map(layer)];
@@ -92,10 +97,10 @@ export const bert = architecture(
             pass.batch.rows,
             hidden,
           );
-          const typed = add(pass, embed(pass, words()), type);
+          const typed = add(pass, embedStored(pass, words()), type);
           return add(pass, typed, embed(pass, positions(), { by: "position" }));
         });
-        return [...layers, pooler].reduce((x, next) => pass.block(x, next), embedded);
+        return pass.block(throughLayers(pass, layers, embedded), pooler);
       },
     };
   },

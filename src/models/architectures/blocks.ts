@@ -2,29 +2,36 @@
  * The parts that architectures are made of. Each declares its weights, and gives a function
  * that carries its own description.
  */
-import { range } from "../../numbers.ts";
 import { type Activation, activate } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
 import { attention } from "../../ops/attention.ts";
 import { splitColumns } from "../../ops/columns.ts";
-import { embed } from "../../ops/embedding.ts";
-import { linear } from "../../ops/linear.ts";
+import { type Linear, linear, linears } from "../../ops/linear.ts";
 import { norm } from "../../ops/norm.ts";
+import { MOST_PARTS } from "../../ops/parts.ts";
 import type { Pass } from "../../ops/pass.ts";
 import { rope } from "../../ops/rope.ts";
 import type { Tensor } from "../../ops/tensor.ts";
 import type { Attending, ForkForm, LayerForm } from "../form.ts";
-import type { Network } from "../network.ts";
-import type { WeightPlan } from "../weights/plan.ts";
+import type { Loaded, WeightPlan } from "../weights/plan.ts";
 
 type Step<Result> = (pass: Pass, input: Tensor) => Result;
-export type Layer = Step<Tensor> & { form: LayerForm };
+export type Layer = Step<Tensor> & { form: LayerForm; opening?: Opening };
+/** The dense layer that a layer starts with, and what follows it. */
+interface Opening {
+  weights: WeightPlan;
+  name: string;
+  linear: Loaded<Linear>;
+  rest: Layer[];
+}
 /** Several results from one input, such as queries, keys and values. */
-export type Fork = Step<Tensor[]> & { form: ForkForm };
+export type Fork = Step<readonly Tensor[]> & { form: ForkForm };
 
-const layerOf = (form: LayerForm, step: Step<Tensor>): Layer => Object.assign(step, { form });
-const forkOf = (form: ForkForm, step: Step<Tensor[]>): Fork => Object.assign(step, { form });
-const formsOf = (layers: Layer[]): LayerForm[] => layers.map(({ form }) => form);
+const layerOf = (form: LayerForm, step: Step<Tensor>, opening?: Opening): Layer =>
+  Object.assign(step, { form, opening });
+const forkOf = (form: ForkForm, step: Step<readonly Tensor[]>): Fork =>
+  Object.assign(step, { form });
+export const formsOf = (layers: Layer[]): LayerForm[] => layers.map(({ form }) => form);
 
 export function dense(
   weights: WeightPlan,
@@ -35,8 +42,11 @@ export function dense(
 ): Layer {
   const weight = weights.linear({ name, inputs, outputs, transposed: options.transposed });
   const bias = options.bias ? weights.vector(`${name}.bias`, outputs) : undefined;
-  return layerOf({ kind: "dense", name, inputs, outputs, bias: !!bias }, (pass, x) =>
-    linear(pass, x, { name, weight: weight(), bias: bias?.() }),
+  const loaded = (): Linear => ({ name, weight: weight(), bias: bias?.() });
+  return layerOf(
+    { kind: "dense", name, inputs, outputs, bias: !!bias },
+    (pass, x) => linear(pass, x, loaded()),
+    { weights, name, linear: loaded, rest: [] },
   );
 }
 
@@ -67,21 +77,39 @@ export function layerNorm(
   );
 }
 
+/** Whatever the tape does not keep is freed as soon as the next layer has read it. */
+function inOrder(pass: Pass, layers: readonly Layer[], input: Tensor, keepsInput: boolean): Tensor {
+  return layers.reduce((x, layer) => {
+    const y = pass.arena.scoped(() => layer(pass, x));
+    if (x !== input || !keepsInput) pass.arena.discard(x);
+    return y;
+  }, input);
+}
+
 export function chain(...layers: (Layer | undefined)[]): Layer {
   const present = layers.filter((layer) => !!layer);
-  // Whatever the tape does not keep is freed as soon as the next layer has read it.
-  return layerOf({ kind: "chain", layers: formsOf(present) }, (pass, input) =>
-    present.reduce((x, layer) => {
-      const y = pass.arena.scoped(() => layer(pass, x));
-      if (x !== input) pass.arena.discard(x);
-      return y;
-    }, input),
+  const [{ opening }, ...others] = present;
+  return layerOf(
+    { kind: "chain", layers: formsOf(present) },
+    (pass, x) => inOrder(pass, present, x, true),
+    opening && { ...opening, rest: [...opening.rest, ...others] },
   );
 }
 
+/** If every branch starts with a dense layer, those run as one. */
 export function fork(...branches: Layer[]): Fork {
-  return forkOf({ kind: "fork", branches: formsOf(branches) }, (pass, x) =>
-    branches.map((branch) => branch(pass, x)),
+  const form: ForkForm = { kind: "fork", branches: formsOf(branches) };
+  const openings = branches.flatMap(({ opening }) => opening ?? []);
+  if (openings.length < Math.max(2, branches.length) || openings.length > MOST_PARTS) {
+    return forkOf(form, (pass, x) => branches.map((branch) => branch(pass, x)));
+  }
+  openings[0].weights.join(openings.map(({ name }) => name));
+  return forkOf(form, (pass, x) =>
+    linears(
+      pass,
+      x,
+      openings.map((each) => each.linear()),
+    ).map((y, at) => inOrder(pass, openings[at].rest, y, false)),
   );
 }
 
@@ -131,7 +159,7 @@ export function selfAttention(project: Fork, settings: Attending, output: Layer)
   const { rotation } = settings;
   const attended = layerOf({ kind: "attention", input: project.form, settings }, (pass, x) => {
     const [queries, keys, values] = project(pass, x);
-    const [q, k] = [queries, keys].map((each) => (rotation ? rope(pass, each, rotation) : each));
+    const [q, k] = rotation ? rope(pass, [queries, keys], rotation) : [queries, keys];
     const { cache } = pass.options;
     return cache
       ? cache.attend(pass, project, q, k, values, settings)
@@ -140,61 +168,15 @@ export function selfAttention(project: Fork, settings: Attending, output: Layer)
   return chain(attended, output);
 }
 
-export interface Decoder {
-  embedding: string;
-  embeddingScale?: number;
-  positions?: { name: string; count: number };
-  layer(index: number): Layer;
-  finalNorm: Layer;
-  head?: string;
-  headBias?: boolean;
-  softCap?: number;
-}
-
-export interface DecoderConfig {
-  vocab_size: number;
-  hidden_size: number;
-  num_hidden_layers: number;
-  tie_word_embeddings: boolean;
-}
-
-export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decoder): Network {
-  const { vocab_size, hidden_size } = config;
-  const { head = "lm_head", embeddingScale: scale, softCap } = parts;
-  const tableOf = (name: string, rows: number) =>
-    weights.table(`${name}.weight`, rows, hidden_size);
-  const embedding = tableOf(parts.embedding, vocab_size);
-  const positions = parts.positions && tableOf(parts.positions.name, parts.positions.count);
-  const layers = range(config.num_hidden_layers).map(parts.layer);
-  const table = config.tie_word_embeddings ? embedding : tableOf(head, vocab_size);
-  const bias = parts.headBias ? weights.vector(`${head}.bias`, vocab_size) : undefined;
-  const through = (pass: Pass, some: Layer[], input: Tensor): Tensor =>
-    some.reduce((x, layer) => pass.block(x, layer), input);
-  function below(pass: Pass, layer: number): Tensor {
-    const embedded = pass.arena.scoped(() => {
-      const tokens = embed(pass, embedding(), { scale });
-      return positions ? add(pass, tokens, embed(pass, positions(), { by: "position" })) : tokens;
-    });
-    return through(pass, layers.slice(0, layer), embedded);
-  }
-  const from = (pass: Pass, layer: number, input: Tensor): Tensor =>
-    through(pass, [...layers.slice(layer), parts.finalNorm], input);
-  return {
-    hiddenSize: hidden_size,
-    vocabularySize: vocab_size,
-    maxPositions: parts.positions?.count,
-    form: {
-      embedding: parts.embedding,
-      embeddingScale: scale,
-      positions: parts.positions?.name,
-      layers: formsOf(layers),
-      finalNorm: parts.finalNorm.form,
-      head: config.tie_word_embeddings ? parts.embedding : head,
-      headBias: bias && `${head}.bias`,
-      softCap,
-    },
-    head: () => ({ table: table(), bias: bias?.(), softCap }),
-    forward: (pass) => from(pass, 0, below(pass, 0)),
-    split: { below, from },
-  };
+/** Each layer is a block of the pass. `above` more layers follow them. */
+export function throughLayers(
+  pass: Pass,
+  layers: readonly Layer[],
+  input: Tensor,
+  above = 0,
+): Tensor {
+  return layers.reduce(
+    (x, layer, at) => pass.block(x, layer, above + layers.length - 1 - at),
+    input,
+  );
 }

@@ -3,7 +3,6 @@ import { z } from "zod";
 import { architecture } from "../network.ts";
 import {
   chain,
-  decoder,
   dense,
   fork,
   inTurn,
@@ -17,6 +16,7 @@ import {
   sumOf,
 } from "./blocks.ts";
 import { activation, decoderFields, flag, headsOf, positive, size, unsupported } from "./config.ts";
+import { decoder } from "./decoder.ts";
 import { ropeFields, rotationOf } from "./rope-config.ts";
 
 export const falcon = architecture(

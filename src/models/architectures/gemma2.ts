@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { architecture, type Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
-import { decoder, inTurn, type Layer, rmsNorm } from "./blocks.ts";
+import { inTurn, type Layer, rmsNorm } from "./blocks.ts";
 import {
   activation,
   decoderFields,
@@ -12,6 +12,7 @@ import {
   positive,
   size,
 } from "./config.ts";
+import { decoder } from "./decoder.ts";
 import { type AttentionVariation, llamaAttention, llamaMlp } from "./llama.ts";
 import { type ConfiguredRotation, ropeFields, rotationOf } from "./rope-config.ts";
 

@@ -2,7 +2,6 @@
 import { z } from "zod";
 import { architecture } from "../network.ts";
 import {
-  decoder,
   dense,
   fork,
   inTurn,
@@ -14,6 +13,7 @@ import {
   split,
 } from "./blocks.ts";
 import { activation, decoderFields, flag, headsOf, positive, size } from "./config.ts";
+import { decoder } from "./decoder.ts";
 import { ropeFields, rotationOf } from "./rope-config.ts";
 
 export const gptNeox = architecture(

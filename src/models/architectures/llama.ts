@@ -4,17 +4,7 @@ import type { Activation } from "../../ops/activation.ts";
 import type { AttentionSettings } from "../../ops/attention-settings.ts";
 import { architecture, type Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
-import {
-  chain,
-  decoder,
-  dense,
-  fork,
-  inTurn,
-  type Layer,
-  mlp,
-  rmsNorm,
-  selfAttention,
-} from "./blocks.ts";
+import { chain, dense, fork, inTurn, type Layer, mlp, rmsNorm, selfAttention } from "./blocks.ts";
 import {
   activation,
   decoderFields,
@@ -24,6 +14,7 @@ import {
   positive,
   size,
 } from "./config.ts";
+import { decoder } from "./decoder.ts";
 import { type ConfiguredRotation, ropeFields, rotationOf } from "./rope-config.ts";
 
 export const llamaFields = {

@@ -2,14 +2,13 @@ import { describe, expect, test } from "vitest";
 import { jsonBytes } from "../../formats/folder.ts";
 import { readPeftAdapter } from "../../formats/peft.ts";
 import { Adapters } from "../../ops/adapters.ts";
-import { Pass } from "../../ops/pass.ts";
 import { ARCHITECTURE_CASES } from "../../testing/architecture-cases.ts";
 import { expectClose } from "../../testing/close.ts";
 import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
 import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
 import { readVector, sequencesOf } from "../../testing/vectors.ts";
 import { describeParameters } from "../../train/targets.ts";
-import { readLogits } from "../logits.ts";
+import { allLogits } from "../logits.ts";
 import { describeModel } from "../model.ts";
 import { score } from "../score.ts";
 import { ARCHITECTURES } from "./index.ts";
@@ -47,9 +46,7 @@ describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
 
     const sequences = sequencesOf(vector, 0);
     const inputs = sequences.map((each) => ({ ...each, tokens: each.tokens.slice(0, -1) }));
-    const found = await Pass.run(gpu, inputs, { adapters }, (pass) =>
-      readLogits(pass, model.head(), model.forward(pass)),
-    );
+    const found = await allLogits(model, inputs, { adapters });
     expectClose(spread(found), logits, TOLERANCE);
     const mean = () => sequences.map(() => 1 / losses.length);
     expectClose(

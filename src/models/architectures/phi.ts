@@ -3,7 +3,6 @@ import { z } from "zod";
 import { architecture } from "../network.ts";
 import {
   chain,
-  decoder,
   dense,
   fork,
   type Layer,
@@ -14,6 +13,7 @@ import {
   sumOf,
 } from "./blocks.ts";
 import { activation, decoderFields, flag, headsOf, positive, size } from "./config.ts";
+import { decoder } from "./decoder.ts";
 import { ropeFields, rotationOf } from "./rope-config.ts";
 
 export const phi = architecture(

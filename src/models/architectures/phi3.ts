@@ -1,17 +1,9 @@
 /** Phi-3: Llama with q, k and v in one projection, and gate and up in another. */
 import { z } from "zod";
 import { architecture } from "../network.ts";
-import {
-  decoder,
-  dense,
-  inTurn,
-  type Layer,
-  mlp,
-  rmsNorm,
-  selfAttention,
-  split,
-} from "./blocks.ts";
+import { dense, inTurn, type Layer, mlp, rmsNorm, selfAttention, split } from "./blocks.ts";
 import { headsOf, positive, size } from "./config.ts";
+import { decoder } from "./decoder.ts";
 import { llamaFields } from "./llama.ts";
 import { ropeParameters, rotationOf } from "./rope-config.ts";
 

@@ -1,10 +1,11 @@
 import { ChoraleError } from "../../errors.ts";
 import type { Gpu } from "../../gpu/gpu.ts";
+import { sum } from "../../numbers.ts";
 import { uploadFourBit } from "../../ops/quantize.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { ModelSource } from "../source.ts";
 import type { ModelCheckpoint, PlainTensor, QuantizedTensor } from "./checkpoint.ts";
-import { restoreMatrix, serializeMatrix } from "./matrix-cache.ts";
+import { restoreMatrix, serializeMatrices } from "./matrix-cache.ts";
 import { type PlannedMatrix, valueCount, type WeightPlan } from "./plan.ts";
 import { type Quantization, readMatrix } from "./read-matrix.ts";
 
@@ -17,7 +18,16 @@ export interface LoadOptions extends Quantization {
   onProgress?: (fraction: number) => void;
 }
 
-/** Fills the plan one tensor at a time: first from the cache, then from the checkpoint. */
+/** This much is read back for the cache in one wait. */
+const MOST_UNSAVED_BYTES = 2 ** 25;
+
+const bytesOnDevice = ({ matrix }: PlannedMatrix): number =>
+  sum(Object.values(matrix?.buffers ?? {}).map(({ bytes }) => bytes));
+
+/**
+ * Fills the plan one tensor at a time: first from the cache, then from the checkpoint. It waits for
+ * the device by bytes and not by tensors, because Firefox ends each wait on a 100 ms tick.
+ */
 export async function loadWeights(
   gpu: Gpu,
   source: WeightSource,
@@ -40,13 +50,21 @@ export async function loadWeights(
   // Matrices are cached as they come, but count only once the files behind them were verified.
   for (const planned of (await cache?.getJson(...keyOf("verified"))) ? plan.matrices : []) {
     const entry = await cache?.get(...keyOf(nameOf(planned)));
-    planned.matrix = entry && (await restoreMatrix(gpu, planned.tensor, entry));
-    if (!planned.matrix) continue;
-    await gpu.finish();
+    const restored = entry && (await restoreMatrix(gpu, planned, entry));
+    if (!restored) continue;
+    plan.fill(gpu, planned, restored);
+    await gpu.limitUploads();
     advance(planned);
   }
-  const missing = plan.matrices.filter(({ matrix }) => !matrix);
-  if (missing.length === 0) return;
+  const missing = plan.matrices.filter(({ matrix, hostRows }) => !matrix && !hostRows);
+  if (missing.length === 0) return gpu.finish();
+
+  const unsaved: PlannedMatrix[] = [];
+  async function save(): Promise<void> {
+    for await (const [planned, entry] of serializeMatrices(gpu, unsaved.splice(0))) {
+      await cache?.set(keyOf(nameOf(planned)), entry);
+    }
+  }
 
   const checkpoint = await source.openCheckpoint();
   const work = missing.map((planned) => ({ planned, stored: locate(planned, checkpoint, source) }));
@@ -54,16 +72,20 @@ export async function loadWeights(
   for (const file of checkpoint.files) {
     const own = work.filter(({ stored }) => stored.file === file);
     for (const { planned, stored } of own.sort((a, b) => a.stored.start - b.stored.start)) {
-      planned.matrix =
+      const loaded =
         "read" in stored
           ? uploadFourBit(gpu, planned.tensor, await stored.read())
           : await readMatrix(gpu, planned, stored, options);
-      await gpu.finish();
-      await cache?.set(keyOf(nameOf(planned)), await serializeMatrix(gpu, planned.matrix));
+      plan.fill(gpu, planned, loaded);
+      if (sum([...unsaved, planned].map(bytesOnDevice)) > MOST_UNSAVED_BYTES) await save();
+      if (cache) unsaved.push(planned);
+      await gpu.limitUploads();
       advance(planned);
     }
     await file.verify?.();
   }
+  await save();
+  await gpu.finish();
   await cache?.setJson(keyOf("verified"), true);
   for (const file of checkpoint.files) await file.discard?.();
 }

@@ -1,7 +1,10 @@
+import type { Gpu } from "../../gpu/gpu.ts";
 import type { GpuBuffer } from "../../gpu/pool.ts";
-import { sum } from "../../numbers.ts";
+import { range, sum } from "../../numbers.ts";
 import type { ModuleShape } from "../../ops/adapter-weights.ts";
+import { joinMatrices } from "../../ops/joined-matrices.ts";
 import { type Matrix, releaseMatrix, type VocabularyTable } from "../../ops/matrix.ts";
+import type { HostRows } from "./host-table.ts";
 
 /** Gives a weight, once the plan has been loaded. */
 export type Loaded<T> = () => T;
@@ -17,7 +20,10 @@ export interface PlannedMatrix {
   role: "linear" | "table" | "vector";
   /** transformers saves it as [inputs, outputs]. */
   transposed?: boolean;
+  /** Its rows stay off the device, in `hostRows`. */
+  onHost?: boolean;
   matrix?: Matrix;
+  hostRows?: HostRows;
 }
 
 const TOKENS_PER_CHUNK = 2048;
@@ -30,6 +36,14 @@ export function valueCount(planned: PlannedMatrix): number {
   return planned.rows * columnsOf(planned);
 }
 
+function chunksOf(tensor: string, tokens: number, width: number): PlannedMatrix[] {
+  return range(Math.ceil(tokens / TOKENS_PER_CHUNK)).map((chunk) => {
+    const firstRow = chunk * TOKENS_PER_CHUNK;
+    const rows = Math.min(TOKENS_PER_CHUNK, tokens - firstRow);
+    return { role: "table", tensor, shape: [tokens, width], firstRow, rows };
+  });
+}
+
 /**
  * An architecture declares its weights here before any is fetched. The loader then fills them in
  * file order, whatever order they were declared in.
@@ -38,6 +52,7 @@ export class WeightPlan {
   readonly matrices: PlannedMatrix[] = [];
   /** The modules that can take an adapter. */
   readonly modules: ModuleShape[] = [];
+  private readonly siblings = new Map<PlannedMatrix, PlannedMatrix[]>();
 
   get parameterCount(): number {
     return sum(this.matrices.map(valueCount));
@@ -51,7 +66,7 @@ export class WeightPlan {
   }
 
   weightOf(module: string): Matrix {
-    const matrix = this.matrices.find(({ tensor }) => tensor === `${module}.weight`)?.matrix;
+    const matrix = this.plannedFor(module)?.matrix;
     if (!matrix) throw new Error(`${module} is not loaded.`);
     return matrix;
   }
@@ -62,26 +77,57 @@ export class WeightPlan {
   }
 
   table(tensor: string, tokens: number, width: number): Loaded<VocabularyTable> {
-    const chunks: { firstToken: number; matrix: Loaded<Matrix> }[] = [];
-    for (let firstRow = 0; firstRow < tokens; firstRow += TOKENS_PER_CHUNK) {
-      const rows = Math.min(TOKENS_PER_CHUNK, tokens - firstRow);
-      const matrix = this.declare({
-        role: "table",
-        tensor,
-        shape: [tokens, width],
-        firstRow,
-        rows,
-      });
-      chunks.push({ firstToken: firstRow, matrix });
-    }
+    const chunks = chunksOf(tensor, tokens, width).map((planned) => ({
+      firstToken: planned.firstRow,
+      matrix: this.declare(planned),
+    }));
     return () => chunks.map(({ firstToken, matrix }) => ({ firstToken, matrix: matrix() }));
+  }
+
+  /** The input embedding, if it is not also the head. Only its format is needed in a pass. */
+  hostTable(tensor: string, tokens: number, width: number): Loaded<HostRows> {
+    const chunks = chunksOf(tensor, tokens, width).map(
+      (planned): PlannedMatrix => ({ ...planned, onHost: true }),
+    );
+    this.matrices.push(...chunks);
+    return () => {
+      if (!chunks[0].hostRows) throw new Error(`${tensor} is not loaded.`);
+      return chunks[0].hostRows;
+    };
+  }
+
+  hostChunks(): HostRows[] {
+    return this.matrices.flatMap(({ hostRows }) => hostRows ?? []);
+  }
+
+  /** These modules multiply the same input, so their matrices are joined as they are loaded. */
+  join(modules: readonly string[]): void {
+    const group = modules.flatMap((module) => this.plannedFor(module) ?? []);
+    for (const planned of group) this.siblings.set(planned, group);
+  }
+
+  /** Takes over what was loaded for one of its matrices. */
+  fill(gpu: Gpu, planned: PlannedMatrix, loaded: Matrix | HostRows): void {
+    if ("blob" in loaded) planned.hostRows = loaded;
+    else planned.matrix = loaded;
+    const group = this.siblings.get(planned);
+    const matrices = group?.flatMap(({ matrix }) => matrix ?? []) ?? [];
+    if (matrices.length !== group?.length) return;
+    for (const [at, matrix] of joinMatrices(gpu, group[0].tensor, matrices).entries()) {
+      group[at].matrix = matrix;
+    }
   }
 
   release(): void {
     for (const planned of this.matrices) {
       if (planned.matrix) releaseMatrix(planned.matrix);
       planned.matrix = undefined;
+      planned.hostRows = undefined;
     }
+  }
+
+  private plannedFor(module: string): PlannedMatrix | undefined {
+    return this.matrices.findLast(({ tensor }) => tensor === `${module}.weight`);
   }
 
   private declare(planned: PlannedMatrix): Loaded<Matrix> {

@@ -12,6 +12,7 @@ import type { Matrix } from "../../ops/matrix.ts";
 import { fourBitBytes, quantizeMatrix, uploadMatrix } from "../../ops/quantize.ts";
 import { padRows, transpose } from "../../ops/tensor.ts";
 import type { PlainTensor } from "./checkpoint.ts";
+import type { HostRows } from "./host-table.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "./plan.ts";
 
 export interface Quantization {
@@ -21,13 +22,13 @@ export interface Quantization {
 
 const PIECE_VALUES = 2 ** 22;
 
-/** Brings the planned rows of a tensor to the device. */
+/** Brings the planned rows of a tensor to the device, or to the host's storage. */
 export async function readMatrix(
   gpu: Gpu,
   planned: PlannedMatrix,
   stored: PlainTensor,
   { quantization, double_quant }: Quantization,
-): Promise<Matrix> {
+): Promise<Matrix | HostRows> {
   const { tensor, rows, role } = planned;
   const { file, type, shift = 0 } = stored;
   const columns = columnsOf(planned);
@@ -42,6 +43,11 @@ export async function readMatrix(
     const values = toFloat32(bytes, type).map((value) => value - shift);
     const pieces = [bytesOf(padRows(values, columns))];
     return uploadMatrix(gpu, tensor, { rows, columns, type: "f32", pieces });
+  }
+
+  if (planned.onHost) {
+    const blob = new Blob([(await file.read(start, end)) as Uint8Array<ArrayBuffer>]);
+    return { rows, columns, format: type, blob };
   }
 
   async function* pieces(): AsyncGenerator<Uint8Array> {
@@ -65,8 +71,9 @@ export function emptyMatrix(
   planned: PlannedMatrix,
   type: FloatType,
   given: Quantization,
-): Matrix {
+): Matrix | HostRows {
   const shape = { rows: planned.rows, columns: columnsOf(planned) };
+  if (planned.onHost) return { ...shape, format: type, blob: new Blob() };
   const allocate = (bytes: number) => gpu.allocate(planned.tensor, bytes, "lasting");
   if (planned.role !== "linear" || given.quantization === "none") {
     const format = planned.role === "vector" ? "f32" : type;

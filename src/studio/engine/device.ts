@@ -1,8 +1,9 @@
 import { ChoraleError } from "../../errors.ts";
 import { openGpu, requestAdapter } from "../../gpu/adapter.ts";
 import type { Gpu } from "../../gpu/gpu.ts";
+import { applyTuning, type Tuning } from "../../ops/tuning/choose-variant.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { knownTuning, type Tuning, tune } from "../../train/prepare-gpu.ts";
+import { knownTuning, tune } from "../../train/prepare-gpu.ts";
 
 let tuning: Promise<Tuning> | undefined;
 /** It holds no memory, only its compiled kernels, which would take seconds to make again. */
@@ -34,7 +35,7 @@ async function measure(cache: Cache): Promise<Tuning> {
 
 /** The caller has it alone, and then returns or destroys it. */
 export async function openDevice(cache: Cache): Promise<Gpu> {
-  const { variant } = await deviceTuning(cache);
+  const known = await deviceTuning(cache);
   const kept = spare;
   spare = undefined;
   const isSound = await kept?.finish().then(
@@ -42,7 +43,7 @@ export async function openDevice(cache: Cache): Promise<Gpu> {
     () => kept.destroy(),
   );
   const gpu = kept && isSound ? kept : await openGpu(await findAdapter());
-  gpu.switchVariant(variant);
+  applyTuning(gpu, known);
   return gpu;
 }
 

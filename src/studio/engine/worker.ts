@@ -4,6 +4,7 @@ import "../no-eval.ts";
 import { expose, proxy } from "comlink";
 import { ChoraleError } from "../../errors.ts";
 import { memoryFolder } from "../../formats/folder.ts";
+import type { Rates } from "../../gpu/rates.ts";
 import { readRun } from "../../runs/run-folder.ts";
 import type { RunEvent } from "../../service/host.ts";
 import type { DeviceReport } from "../../speed/device-report.ts";
@@ -40,7 +41,7 @@ const engine = {
   inheritedSettings: async (folder: LocalFolder): Promise<Record<string, unknown>> =>
     inheritedSettings(await readRun(openLocalFolder(folder))),
   /** The FLOP/s of this device's matmul. */
-  speed: async (): Promise<number> => (await deviceTuning(cache)).flops,
+  rates: async (): Promise<Rates> => (await deviceTuning(cache)).rates,
   async benchmark(onProgress: (fraction: number) => void): Promise<DeviceReport> {
     if (!runs.isIdle()) throw new ChoraleError("A run is using the GPU. Stop it, or wait for it.");
     const { measureDevice } = await import("../../speed/device-report.ts");

@@ -8,12 +8,11 @@ import { onnxTypes } from "../../export/onnx/onnx.ts";
 import type { ExportPlan } from "../../export/plan-export.ts";
 import { QUESTION } from "../../export/usage.ts";
 import type { Gpu } from "../../gpu/gpu.ts";
-import { readLogits } from "../../models/logits.ts";
+import { allLogits } from "../../models/logits.ts";
 import type { ModelDescription } from "../../models/model.ts";
 import { inChatFormat } from "../../models/tokenizer.ts";
 import { mean, sum } from "../../numbers.ts";
 import { Adapters } from "../../ops/adapters.ts";
-import { Pass } from "../../ops/pass.ts";
 import { parseRecipe } from "../../recipe/recipe.ts";
 
 export interface OnnxCheck {
@@ -56,9 +55,7 @@ export async function checkOnnx(
       const tokens = Array.from((generated as Tensor).data as BigInt64Array, Number);
       const theirs: number[][] = (await exported(inputsOf(tokens))).logits.tolist()[0];
       await exported.dispose();
-      const ours = await Pass.run(gpu, [{ tokens, adapter: hypothesis }], { adapters }, (pass) =>
-        readLogits(pass, model.head(), model.forward(pass)),
-      );
+      const ours = await allLogits(model, [{ tokens, adapter: hypothesis }], { adapters });
       const said = tokens.slice(prompt.length).filter((id) => !stopTokens(tokenizer).includes(id));
       checks.push({
         hypothesis,

@@ -2,7 +2,7 @@ import type { Remote } from "comlink";
 import { useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
-import { STEP_EFFICIENCY } from "../../train/estimate.ts";
+import { secondsFor } from "../../train/estimate.ts";
 import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
@@ -59,8 +59,8 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
       const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
       const outlook = { forecast, room: quota && quota - usage };
       show(outlook);
-      const speed = current && hasGpu && (await engine.speed().catch(() => 0));
-      if (speed) show({ ...outlook, seconds: forecast.flops / (STEP_EFFICIENCY * speed) });
+      const rates = current && hasGpu && (await engine.rates().catch(() => undefined));
+      if (rates) show({ ...outlook, seconds: secondsFor(forecast, rates) });
     }
     const timer = setTimeout(
       () => request && look(request).catch((error) => show({ error: messageOf(error) })),

@@ -1,6 +1,6 @@
 // output = softmax(scale * q * k^T) * v with a running maximum, so no score is ever stored.
 // The log of each softmax's denominator is kept for the backward pass.
-#include lib/attention_operands
+#include lib/attention_panel
 var<storage, read_write> output: array<vec4f>;
 var<storage, read_write> log_sums: array<f32>; // [row][head], rows padded to quads
 
@@ -12,11 +12,11 @@ fn main(invocation: Invocation) {
   var denominator{{r}} = 0.0;
   #end
 
-  for (var other = start0; other <= farthest; other++) {
+  for (var other = nearest; other <= farthest; other++) {
     let at = key_at(other, key_head);
     #for d in HEAD_QUADS
-    let key{{d}} = keys[at + {{d}}u];
-    let value{{d}} = values[at + {{d}}u];
+    #include lib/load_together NAME=key{{d}} FROM=keys[at+{{d}}u]
+    #include lib/load_together NAME=value{{d}} FROM=values[at+{{d}}u]
     #end
     #for r in ROWS
     {
@@ -43,7 +43,7 @@ fn main(invocation: Invocation) {
     log_sums[row{{r}} * ((params.heads + 3u) & ~3u) + head] = peak{{r}} + log(denominator{{r}});
     let reciprocal = 1.0 / denominator{{r}};
     #for d in HEAD_QUADS
-    output[query_at(row{{r}}, head) + {{d}}u] = sum{{r}}_{{d}} * reciprocal;
+    output[query_at(row{{r}}, head) + {{d}}u] = in_own_order(sum{{r}}_{{d}}) * reciprocal;
     #end
   }
   #end

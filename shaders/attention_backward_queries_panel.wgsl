@@ -1,5 +1,5 @@
 // dq_i = scale * sum_j p_ij * (dy_i . v_j - dy_i . y_i) * k_j, with p recomputed from its log sum.
-#include lib/attention_operands
+#include lib/attention_panel
 var<storage> upstream: array<vec4f>;
 var<storage> statistics: array<vec2f>;
 var<storage, read_write> query_gradient: array<vec4f>;
@@ -10,15 +10,15 @@ fn main(invocation: Invocation) {
   #for r in ROWS
   let statistic{{r}} = statistics[row{{r}} * params.heads + head];
   #for d in HEAD_QUADS
-  let dy{{r}}_{{d}} = upstream[query_at(row{{r}}, head) + {{d}}u];
+  let dy{{r}}_{{d}} = in_own_order(upstream[query_at(row{{r}}, head) + {{d}}u]);
   #end
   #end
 
-  for (var other = start0; other <= farthest; other++) {
+  for (var other = nearest; other <= farthest; other++) {
     let at = key_at(other, key_head);
     #for d in HEAD_QUADS
-    let key{{d}} = keys[at + {{d}}u];
-    let value{{d}} = values[at + {{d}}u];
+    #include lib/load_together NAME=key{{d}} FROM=keys[at+{{d}}u]
+    #include lib/load_together NAME=value{{d}} FROM=values[at+{{d}}u]
     #end
     #for r in ROWS
     {
@@ -42,7 +42,7 @@ fn main(invocation: Invocation) {
   #for r in ROWS
   if (first + {{r}}u <= last) {
     #for d in HEAD_QUADS
-    query_gradient[query_at(row{{r}}, head) + {{d}}u] = sum{{r}}_{{d}} * params.scale;
+    query_gradient[query_at(row{{r}}, head) + {{d}}u] = in_own_order(sum{{r}}_{{d}}) * params.scale;
     #end
   }
   #end

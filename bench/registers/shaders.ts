@@ -1,0 +1,114 @@
+/** Every shader of the real-GPU family, as the engine itself asks for them in dry runs. */
+import { nextTokens } from "../../src/decode/next-tokens.ts";
+import { BLOCKS, type StoredType } from "../../src/formats/dtypes.ts";
+import { DryGpu } from "../../src/gpu/dry-gpu.ts";
+import type { Dispatch } from "../../src/gpu/gpu.ts";
+import type { Defines } from "../../src/gpu/preprocess.ts";
+import type { Variant } from "../../src/gpu/variant.ts";
+import { newClassifier } from "../../src/models/classifier.ts";
+import { type Model, outlineModel } from "../../src/models/model.ts";
+import { backpropagate } from "../../src/models/score.ts";
+import { range } from "../../src/numbers.ts";
+import { AdamW } from "../../src/ops/adamw.ts";
+import { Adapters } from "../../src/ops/adapters.ts";
+import { KeyValueCache } from "../../src/ops/key-value-cache.ts";
+import { matmul } from "../../src/ops/matmul.ts";
+import { Pass } from "../../src/ops/pass.ts";
+import { quantizeMatrix } from "../../src/ops/quantize.ts";
+import { parseRecipe } from "../../src/recipe/recipe.ts";
+
+export interface Shader {
+  shader: string;
+  defines: Defines;
+}
+
+const HEAD_SIZES = [64, 80, 96, 128, 192, 256, 384, 512];
+const RANKS = [8, 16, 32, 64];
+/** SwiftShader, through which Dawn makes the SPIR-V, has no f16. */
+const VARIANTS: Variant[] = [{ shape: "tiled" }, { shape: "tiled", subgroups: true, large: true }];
+const SMALL = { hidden_size: 256, intermediate_size: 512, num_hidden_layers: 2, vocab_size: 4096 };
+const HEADS = { num_attention_heads: 4, num_key_value_heads: 2 };
+
+class ListingGpu extends DryGpu {
+  readonly shaders = new Map<string, Shader>();
+
+  override run({ shader, defines = {} }: Dispatch): void {
+    this.shaders.set(shader + JSON.stringify(defines), { shader, defines });
+  }
+}
+
+async function trainAndDecode(
+  gpu: ListingGpu,
+  config: { model_type: string } & Record<string, unknown>,
+  settings: Record<string, unknown> = {},
+): Promise<void> {
+  const recipe = parseRecipe(settings);
+  const base = outlineModel({ ...SMALL, ...HEADS, ...config }, "listed");
+  const model = base.allocate(gpu, recipe);
+  const classifier = base.isEncoder ? newClassifier(base, ["no", "yes"], 0) : undefined;
+  const adapters = new Adapters(gpu, model.modules, recipe, 1, { trainable: true, classifier });
+  const sequences = range(2).map(() => ({
+    tokens: [0, 0],
+    supervised: [1],
+    labelId: classifier && 0,
+    adapter: 0,
+    storedRows: new Uint8Array(),
+  }));
+  const options = { adapters, capacity: 512, dropoutRate: recipe.lora_dropout };
+  await backpropagate(model, sequences, options, [1, 0]);
+  await new AdamW(gpu, adapters, recipe).step(0);
+  if (!base.isEncoder) await decode(model, adapters);
+}
+
+async function decode(model: Model, adapters: Adapters): Promise<void> {
+  const rule = { repetition_penalty: 1, temperature: 0, top_k: 0, top_p: 1 };
+  const reader = { model, adapters, cache: new KeyValueCache(model.gpu) };
+  for (const [length, more] of [
+    [1, {}],
+    [1, { temperature: 1 }],
+    [20, { candidates: 4 }],
+  ] as const) {
+    const path = { adapter: 0, tokens: new Array(length).fill(0), slots: [] };
+    await nextTokens(reader, [{ path }], { ...rule, ...more });
+  }
+}
+
+/** Each type that a checkpoint can store is quantized, and multiplied as it is. */
+async function readEveryType(gpu: ListingGpu): Promise<void> {
+  for (const type of Object.keys(BLOCKS) as StoredType[]) {
+    const pieces = [new Uint8Array(BLOCKS[type].bytes)];
+    const { buffers } = await quantizeMatrix(
+      gpu,
+      type,
+      { rows: 8, columns: 256, type, pieces },
+      true,
+    );
+    Pass.queue(gpu, [{ tokens: [0], adapter: null }], {}, (pass) => {
+      const matrix = { rows: 256, columns: 256, format: type, buffers };
+      for (const [rows, backward] of [
+        [1, false],
+        [512, false],
+        [512, true],
+      ] as const) {
+        matmul(pass, [pass.arena.tensor("input", rows, 256)], [matrix], { backward });
+      }
+    });
+  }
+}
+
+export async function listShaders(): Promise<Shader[]> {
+  const gpu = new ListingGpu();
+  for (const variant of VARIANTS) {
+    gpu.variant = variant;
+    for (const head_dim of HEAD_SIZES) await trainAndDecode(gpu, { model_type: "qwen3", head_dim });
+    for (const head_dim of [128, 256, 512])
+      await trainAndDecode(gpu, { model_type: "gemma2", head_dim });
+    for (const r of RANKS)
+      await trainAndDecode(gpu, { model_type: "llama" }, { r, lora_dropout: 0.1 });
+    const dora = { use_dora: true, lora_dropout: 0.1, optim: "adamw_8bit" };
+    await trainAndDecode(gpu, { model_type: "phi3" }, dora);
+    await trainAndDecode(gpu, { model_type: "bert" });
+  }
+  await readEveryType(gpu);
+  return [...gpu.shaders.values()];
+}

@@ -1,0 +1,104 @@
+/** One step of the model: it reads what is new of each path into the cache, and says what follows. */
+import { grouped } from "../data/batches.ts";
+import { readLogits } from "../models/logits.ts";
+import type { Model } from "../models/model.ts";
+import type { Adapters } from "../ops/adapters.ts";
+import {
+  type Candidate,
+  chooseTokens,
+  mostQuestions,
+  notFiniteError,
+  type TokenRule,
+} from "../ops/choose-tokens.ts";
+import type { KeyValueCache } from "../ops/key-value-cache.ts";
+import { Pass } from "../ops/pass.ts";
+import { gatherRows } from "../ops/rows.ts";
+import type { Tensor } from "../ops/tensor.ts";
+import type { Path } from "./search.ts";
+
+export interface Reader {
+  model: Model;
+  adapters?: Adapters;
+  cache: KeyValueCache;
+}
+
+/** Several may ask about one path, which is then read once. */
+export interface Question {
+  path: Path;
+  draw?: number;
+}
+
+/** For each question. It waits for the device once. */
+export function nextTokens(
+  reader: Reader,
+  questions: readonly Question[],
+  rule: TokenRule,
+): Promise<Candidate[][]> {
+  const head = reader.model.head();
+  return answer(reader, questions, (pass, hidden, some) => {
+    const asked = some.map(({ path, draw }) => ({ seen: path.tokens, draw }));
+    return chooseTokens(pass, head, hidden, rule, asked);
+  });
+}
+
+/** For each path. */
+export async function nextLogits(reader: Reader, paths: readonly Path[]): Promise<Float32Array[]> {
+  const questions = paths.map((path) => ({ path }));
+  const rows = await answer(reader, questions, (pass, hidden) =>
+    readLogits(pass, reader.model.head(), hidden),
+  );
+  if (!rows.every((logits) => logits.every(Number.isFinite))) throw notFiniteError();
+  return rows;
+}
+
+/** `fromHidden` gets a last hidden state for each of some questions, and queues its work at once. */
+async function answer<T>(
+  { model, adapters, cache }: Reader,
+  questions: readonly Question[],
+  fromHidden: (pass: Pass, hidden: Tensor, some: readonly Question[]) => Promise<T[]>,
+): Promise<T[]> {
+  const paths = new Set(questions.map(({ path }) => path));
+  for (const path of paths) {
+    if (path.slots.length < cache.staleAt && path.tokens.length >= cache.staleAt) path.slots = [];
+  }
+  const found = new Map<Question, T>();
+  const pending: Promise<unknown>[] = [];
+  const most = mostQuestions(model.head());
+  const unread = ({ tokens, slots }: Path): number => tokens.length - slots.length;
+  try {
+    for await (const group of grouped(paths, Number.POSITIVE_INFINITY, unread)) {
+      const segments = await model.lookUp(
+        group.map(({ adapter, tokens, slots }) => ({
+          adapter,
+          tokens: tokens.slice(slots.length),
+          past: slots.length,
+        })),
+      );
+      Pass.queue(model.gpu, segments, { adapters, cache }, (pass) => {
+        cache.begin(
+          pass,
+          group.map(({ slots }) => slots),
+        );
+        const hidden = model.forward(pass);
+        const lastRow = (at: number): number =>
+          pass.batch.starts[at] + segments[at].tokens.length - 1;
+        const own = questions.filter(({ path }) => group.includes(path));
+        for (let start = 0; start < own.length; start += most) {
+          const some = own.slice(start, start + most);
+          const lasts = Int32Array.from(some, ({ path }) => lastRow(group.indexOf(path)));
+          const rows = gatherRows(pass, hidden, pass.arena.upload("last rows", lasts), some.length);
+          const stored = fromHidden(pass, rows, some).then((results) => {
+            for (const [at, question] of some.entries()) found.set(question, results[at]);
+          });
+          // It may fail before anything awaits it.
+          stored.catch(() => {});
+          pending.push(stored);
+        }
+      });
+    }
+  } finally {
+    model.gpu.collect();
+  }
+  await Promise.all(pending);
+  return questions.map((question) => found.get(question) as T);
+}

@@ -1,0 +1,69 @@
+/** What every decoder has around its layers: the embedding, the final norm and the head. */
+import { range } from "../../numbers.ts";
+import { add } from "../../ops/add.ts";
+import { embed, embedStored } from "../../ops/embedding.ts";
+import type { Pass } from "../../ops/pass.ts";
+import type { Tensor } from "../../ops/tensor.ts";
+import type { Network } from "../network.ts";
+import type { WeightPlan } from "../weights/plan.ts";
+import { formsOf, type Layer, throughLayers } from "./blocks.ts";
+
+export interface Decoder {
+  embedding: string;
+  embeddingScale?: number;
+  positions?: { name: string; count: number };
+  layer(index: number): Layer;
+  finalNorm: Layer;
+  head?: string;
+  headBias?: boolean;
+  softCap?: number;
+}
+
+export interface DecoderConfig {
+  vocab_size: number;
+  hidden_size: number;
+  num_hidden_layers: number;
+  tie_word_embeddings: boolean;
+}
+
+export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decoder): Network {
+  const { vocab_size, hidden_size } = config;
+  const { head = "lm_head", embeddingScale: scale, softCap } = parts;
+  const tableOf = (name: string, rows: number) =>
+    weights.table(`${name}.weight`, rows, hidden_size);
+  const tied = config.tie_word_embeddings ? tableOf(parts.embedding, vocab_size) : undefined;
+  const stored = tied
+    ? undefined
+    : weights.hostTable(`${parts.embedding}.weight`, vocab_size, hidden_size);
+  const positions = parts.positions && tableOf(parts.positions.name, parts.positions.count);
+  const layers = range(config.num_hidden_layers).map(parts.layer);
+  const table = tied ?? tableOf(head, vocab_size);
+  const bias = parts.headBias ? weights.vector(`${head}.bias`, vocab_size) : undefined;
+  function below(pass: Pass, layer: number): Tensor {
+    const embedded = pass.arena.scoped(() => {
+      const tokens = stored ? embedStored(pass, stored(), scale) : embed(pass, table(), { scale });
+      return positions ? add(pass, tokens, embed(pass, positions(), { by: "position" })) : tokens;
+    });
+    return throughLayers(pass, layers.slice(0, layer), embedded, layers.length - layer);
+  }
+  const from = (pass: Pass, layer: number, input: Tensor): Tensor =>
+    pass.block(throughLayers(pass, layers.slice(layer), input), parts.finalNorm);
+  return {
+    hiddenSize: hidden_size,
+    vocabularySize: vocab_size,
+    maxPositions: parts.positions?.count,
+    form: {
+      embedding: parts.embedding,
+      embeddingScale: scale,
+      positions: parts.positions?.name,
+      layers: formsOf(layers),
+      finalNorm: parts.finalNorm.form,
+      head: config.tie_word_embeddings ? parts.embedding : head,
+      headBias: bias && `${head}.bias`,
+      softCap,
+    },
+    head: () => ({ table: table(), bias: bias?.(), softCap }),
+    forward: (pass) => from(pass, 0, below(pass, 0)),
+    split: { below, from },
+  };
+}

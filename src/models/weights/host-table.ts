@@ -1,0 +1,48 @@
+/**
+ * An input embedding that is not also the head stays off the device. Its chunks are blobs, which a
+ * browser keeps in its own storage and pages to disk, and each pass gathers the rows that it needs.
+ */
+import { ChoraleError } from "../../errors.ts";
+import { byteLength, type StoredType } from "../../formats/dtypes.ts";
+import type { Segment } from "../../ops/batch.ts";
+
+/** One chunk of the table, as the checkpoint stores it. */
+export interface HostRows {
+  rows: number;
+  columns: number;
+  format: StoredType;
+  blob: Blob;
+}
+
+/** Gives each segment its `storedRows`. With no chunks, the table is on the device. */
+export async function lookUp<T extends Segment>(
+  chunks: readonly HostRows[],
+  segments: readonly T[],
+): Promise<readonly T[]> {
+  if (chunks.length === 0) return segments;
+  const [{ rows, columns, format }] = chunks;
+  const rowBytes = byteLength(format, columns);
+  const distinct = [...new Set(segments.flatMap(({ tokens }) => Array.from(tokens)))];
+  const slices = distinct.map((token) => {
+    const start = (token % rows) * rowBytes;
+    return chunks[Math.floor(token / rows)].blob.slice(start, start + rowBytes);
+  });
+  const found = new Uint8Array(await new Blob(slices).arrayBuffer().catch(explain));
+  const starts = new Map(distinct.map((token, at) => [token, at * rowBytes]));
+  return segments.map((segment) => {
+    const storedRows = new Uint8Array(segment.tokens.length * rowBytes);
+    Array.from(segment.tokens).forEach((token, at) => {
+      const start = starts.get(token) as number;
+      storedRows.set(found.subarray(start, start + rowBytes), at * rowBytes);
+    });
+    return { ...segment, storedRows };
+  });
+}
+
+function explain(cause: unknown): never {
+  throw new ChoraleError(
+    "The browser could not keep the model's embedding table. Free some disk space, leave any " +
+      "private window, or choose a smaller model.",
+    { cause },
+  );
+}

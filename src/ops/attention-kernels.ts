@@ -1,0 +1,84 @@
+/** How attention's kernels are shaped and dispatched, for whole segments and over the cache. */
+import type { Dispatch } from "../gpu/gpu.ts";
+import { type AttentionSettings, NO_WINDOW } from "./attention-settings.ts";
+import { ATTENTION_TILE_ROWS } from "./batch.ts";
+import type { BatchContext } from "./rows.ts";
+import type { Tensor } from "./tensor.ts";
+
+export type AttentionKernel = "forward" | "backward_queries" | "backward_keys";
+export type AttentionOperands = ReturnType<typeof attentionOperands>;
+
+/** The products of a head's length that each kernel makes for one pair of rows. */
+const PRODUCTS = { forward: 2, backward_queries: 3, backward_keys: 4 };
+
+/** What every kernel built on shaders/lib/attention_operands.wgsl takes. */
+export function attentionOperands(
+  { batch }: BatchContext,
+  queries: Tensor,
+  keys: Tensor,
+  settings: AttentionSettings,
+) {
+  const { headSize, scale = headSize ** -0.5, window = NO_WINDOW, softCap = 0 } = settings;
+  return {
+    defines: { HEAD_QUADS: headSize / 4, CHUNKS: Math.ceil(headSize / 32), CAPPED: softCap > 0 },
+    params: {
+      rows: batch.rows,
+      heads: queries.columns / headSize,
+      key_heads: keys.columns / headSize,
+      scale,
+      window: Math.min(window, NO_WINDOW),
+      looks_ahead: settings.bidirectional ? 1 : 0,
+      cap: softCap,
+      splits: 1,
+    },
+    /** Of one product. Every row counts as the costliest, so that no slice of the work is longer. */
+    flops: 2 * batch.rows * Math.min(window, batch.longestSegment) * queries.columns,
+  };
+}
+
+export function attentionWork(kernel: AttentionKernel, { flops }: AttentionOperands) {
+  return { family: "attention", flops: PRODUCTS[kernel] * flops } as const;
+}
+
+/** With `cached`, which only the tiled forward kernel takes, keys and values are the cache's. */
+export function runAttention(
+  { gpu, batch }: BatchContext,
+  kernel: AttentionKernel,
+  operands: AttentionOperands,
+  buffers: Dispatch["buffers"],
+  cached = false,
+): void {
+  const { defines, params } = operands;
+  const { shape, subgroups = false } = gpu.variant;
+  const headSize = 4 * defines.HEAD_QUADS;
+  const ownsKeys = kernel === "backward_keys";
+  const plan =
+    shape === "panel"
+      ? panelPlan(batch.rows, headSize, subgroups)
+      : tiledPlan(batch.attentionTiles, headSize, ownsKeys);
+  gpu.run({
+    shader: `attention_${kernel}_${shape}`,
+    defines: { ...defines, ...plan.defines, CACHED: cached },
+    buffers: { ...buffers, batch: batch.buffer },
+    params,
+    threads: plan.threadsPerHead * (ownsKeys ? params.key_heads : params.heads),
+    work: attentionWork(kernel, operands),
+  });
+}
+
+/** The kernels are unrolled over rows and head, so wide heads take fewer rows. */
+function panelPlan(rows: number, headSize: number, SUBGROUPS: boolean) {
+  const ROWS = Math.min(4, Math.max(1, Math.floor(256 / headSize)));
+  const team = SUBGROUPS ? 4 : 1;
+  return {
+    defines: { THREADS: 8, ROWS, SUBGROUPS },
+    threadsPerHead: team * Math.ceil(rows / (team * ROWS)),
+  };
+}
+
+/** A thread holds an eighth of each of its sums, and a key has two. Wide heads take fewer rows. */
+function tiledPlan(tiles: number, headSize: number, ownsKeys: boolean) {
+  const ROWS = headSize * (ownsKeys ? 2 : 1) <= 256 ? 2 : 1;
+  const workgroups = (tiles * ATTENTION_TILE_ROWS) / (16 * ROWS);
+  return { defines: { ROWS }, threadsPerHead: 128 * workgroups };
+}

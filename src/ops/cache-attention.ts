@@ -1,0 +1,69 @@
+import type { GpuBuffer } from "../gpu/pool.ts";
+import { attentionOperands, attentionWork, runAttention } from "./attention-kernels.ts";
+import type { AttentionSettings } from "./attention-settings.ts";
+import type { BatchContext } from "./rows.ts";
+import type { Tensor } from "./tensor.ts";
+
+/** Segments with fewer new rows than this, on average, would leave most of a tile empty. */
+const FEWEST_ROWS_FOR_TILES = 4;
+const FEWEST_KEYS_IN_A_SPLIT = 128;
+const MOST_SPLITS = 16;
+/** With this many workgroups a GPU is busy, and more splits would only cost memory. */
+const ENOUGH_WORKGROUPS = 1024;
+/** As in shaders/cache_attention_split.wgsl. */
+const TEAMS = 8;
+
+/** Attention of the batch's rows over the cache, which already holds their own `newKeys`. */
+export function cacheAttention(
+  pass: BatchContext,
+  queries: Tensor,
+  newKeys: Tensor,
+  cached: Record<"keys" | "values" | "slots", GpuBuffer | undefined>,
+  settings: AttentionSettings,
+): Tensor {
+  const { gpu, arena, batch } = pass;
+  const output = arena.tensor("attended", queries.rows, queries.columns);
+  const operands = attentionOperands(pass, queries, newKeys, settings);
+  const { defines, params } = operands;
+  const buffers = {
+    ...cached,
+    batch: batch.buffer,
+    queries: queries.buffer,
+    output: output.buffer,
+  };
+  const work = attentionWork("forward", operands);
+  const threads = params.rows * params.heads;
+  if (gpu.variant.shape === "panel") {
+    const shader = "cache_attention_panel";
+    gpu.run({ shader, defines: { ...defines, THREADS: 8 }, buffers, params, threads, work });
+    return output;
+  }
+  if (batch.rows >= FEWEST_ROWS_FOR_TILES * batch.segments.length) {
+    runAttention(pass, "forward", operands, buffers, true);
+    return output;
+  }
+
+  const splits = Math.min(
+    Math.ceil(Math.min(params.window, batch.longestSegment) / FEWEST_KEYS_IN_A_SPLIT),
+    Math.ceil(ENOUGH_WORKGROUPS / threads),
+    MOST_SPLITS,
+  );
+  const [count, head_quads] = [TEAMS * splits, defines.HEAD_QUADS];
+  const partials = arena.tensor("partial softmaxes", threads, 4 * count * (head_quads + 1));
+  gpu.run({
+    shader: "cache_attention_split",
+    defines,
+    buffers: { ...buffers, partials: partials.buffer },
+    params: { ...params, splits },
+    threads: 64 * splits * threads,
+    work,
+  });
+  gpu.run({
+    shader: "cache_attention_merge",
+    buffers: { partials: partials.buffer, output: output.buffer },
+    params: { quads: threads * head_quads, head_quads, count },
+    threads: threads * head_quads,
+  });
+  arena.discard(partials);
+  return output;
+}

@@ -1,0 +1,83 @@
+import { expect, test, vi } from "vitest";
+import { variantName } from "../../gpu/variant.ts";
+import { gpu, guardGpu, later } from "../../testing/gpu.ts";
+import { chooseVariant } from "./choose-variant.ts";
+
+guardGpu();
+
+/** Offers only these variants, and hands each dispatch to `alter` first. */
+function device(names, alter = (dispatch) => dispatch) {
+  const { variants, rates, warnings } = gpu;
+  gpu.variants = names.map((name) => {
+    const [shape, ...extras] = name.split("+");
+    return { shape, ...Object.fromEntries(extras.map((extra) => [extra, true])) };
+  });
+  const run = gpu.run.bind(gpu);
+  vi.spyOn(gpu, "run").mockImplementation((dispatch) => {
+    // The timed work is not needed under a made-up clock.
+    if (!(dispatch.params.rows >= 256 || dispatch.params.width0 > 256)) run(alter(dispatch));
+  });
+  later(() => {
+    vi.restoreAllMocks();
+    Object.assign(gpu, { variants, rates, warnings });
+  });
+}
+
+/** Each dispatch takes this many milliseconds, by variant. */
+function clock(costs = {}) {
+  let [now, counted] = [0, 0];
+  vi.spyOn(performance, "now").mockImplementation(() => {
+    now += (gpu.run.mock.calls.length - counted) * (costs[variantName(gpu.variant)] ?? 200);
+    counted = gpu.run.mock.calls.length;
+    return now;
+  });
+}
+
+const inLargeTile = ({ shader, defines }) => shader === "matmul_tiled" && defines.ROWS === 16;
+
+test.each([
+  [{ tiled: 200, "tiled+large": 150 }, "tiled+large", 150],
+  [{ tiled: 200, "tiled+large": 250 }, "tiled", 200],
+])("when dispatches take %o ms, it picks %s", async (costs, best, milliseconds) => {
+  device(["tiled", "tiled+large"]);
+  clock(costs);
+  const tuning = await chooseVariant(gpu);
+  expect(tuning).toMatchObject({ variant: best, faults: {} });
+  expect(variantName(gpu.variant)).toBe(best);
+  expect(gpu.rates.matmul).toBeCloseTo((2 * 256 * 1024 * 1024) / (milliseconds / 1000), -3);
+  expect(gpu.warnings).toEqual([]);
+});
+
+test.each([
+  [
+    "results are wrong",
+    (d) => (d.defines.BACKWARD ? d : { ...d, params: { ...d.params, rank: 12 } }),
+  ],
+  [
+    "gradients are wrong",
+    (d) => (d.defines.BACKWARD ? { ...d, params: { ...d.params, rank: 12 } } : d),
+  ],
+  [
+    "could not compile the kernel matmul_tiled",
+    (d) => ({ ...d, defines: { ...d.defines, ROWS: "?" } }),
+  ],
+])("a faster variant is left out, with a message, if: %s", async (fault, spoil) => {
+  device(["tiled", "tiled+large"], (dispatch) =>
+    inLargeTile(dispatch) ? spoil(dispatch) : dispatch,
+  );
+  clock({ "tiled+large": 1 });
+  expect(await chooseVariant(gpu)).toMatchObject({ variant: "tiled" });
+  expect(gpu.warnings).toEqual([expect.stringContaining(fault)]);
+  expect(gpu.switchVariant("tiled+large")).toBe(false);
+});
+
+test("a device on which no variant is right is refused", async () => {
+  device(["tiled"], (dispatch) =>
+    dispatch.shader === "cache_attention_split"
+      ? { ...dispatch, params: { ...dispatch.params, window: 1 } }
+      : dispatch,
+  );
+  await expect(chooseVariant(gpu)).rejects.toThrow(
+    /No kernels work.*in decoding are wrong. Update/,
+  );
+});

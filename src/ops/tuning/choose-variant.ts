@@ -1,0 +1,86 @@
+import { ChoraleError, messageOf } from "../../errors.ts";
+import { DeviceLostError, OutOfMemoryError } from "../../gpu/errors.ts";
+import type { Gpu } from "../../gpu/gpu.ts";
+import type { Rates } from "../../gpu/rates.ts";
+import { type Variant, variantName } from "../../gpu/variant.ts";
+import { kernelCheck } from "./check-kernels.ts";
+import { TIMED_WIDTH, timeKernels } from "./time-kernels.ts";
+import { loadTrialLayer, trialWeights } from "./trial-layer.ts";
+
+/** The kernels that are right and fastest on a device, and how fast they are. */
+export interface Tuning {
+  variant: string;
+  rates: Rates;
+  /** What was the matter with each variant that must not be used. */
+  faults: Record<string, string>;
+}
+
+/** f16 rounds the weights a little, so it must earn its place. */
+const GAIN_NEEDED = { subgroups: 1, large: 1, f16: 1.1 };
+
+/** Takes the first variant that works, and then each extra that is right and makes it faster. */
+export async function chooseVariant(gpu: Gpu): Promise<Tuning> {
+  const check = kernelCheck(gpu);
+  const faults: Tuning["faults"] = {};
+  async function works(variant: Variant): Promise<boolean> {
+    const name = variantName(variant);
+    if (name in faults) return false;
+    gpu.variant = variant;
+    const fault = await check().catch((error) => {
+      if (error instanceof DeviceLostError || error instanceof OutOfMemoryError) throw error;
+      return `they failed (${messageOf(error)})`;
+    });
+    if (fault) faults[name] = fault;
+    return !fault;
+  }
+
+  let best: Variant | undefined;
+  // Panels are offered only on SwiftShader, where the last is the fastest and each is slow to compile.
+  const panels = gpu.variants.filter(({ shape }) => shape === "panel").reverse();
+  for (const variant of [...panels, ...gpu.variants]) {
+    if (!best && (await works(variant))) best = variant;
+  }
+  if (!best) {
+    const [[name, fault]] = Object.entries(faults);
+    throw new ChoraleError(
+      `No kernels work on this GPU: with "${name}", ${fault}. Update its driver, or try another browser.`,
+    );
+  }
+
+  const layer = await loadTrialLayer(gpu, trialWeights(TIMED_WIDTH));
+  try {
+    const time = (family: keyof Rates): Promise<number> => timeKernels(gpu, layer, family);
+    const rates = {
+      matmul: await time("matmul"),
+      attention: await time("attention"),
+      lora: await time("lora"),
+      bytes: await time("bytes"),
+    };
+    for (const extra of ["subgroups", "large", "f16"] as const) {
+      const variant: Variant = { ...best, [extra]: true };
+      const isOffered = gpu.variants.map(variantName).includes(variantName(variant));
+      if (best[extra] || !isOffered || !(await works(variant))) continue;
+      const family = extra === "subgroups" && variant.shape === "tiled" ? "bytes" : "matmul";
+      const rate = await time(family);
+      if (rate > GAIN_NEEDED[extra] * rates[family]) [best, rates[family]] = [variant, rate];
+    }
+    const tuning = { variant: variantName(best), rates, faults };
+    applyTuning(gpu, tuning);
+    return tuning;
+  } finally {
+    layer.dispose();
+    gpu.pool.trim();
+  }
+}
+
+/** False, and nothing changes, if the device no longer offers its variant. */
+export function applyTuning(gpu: Gpu, { variant, rates, faults }: Tuning): boolean {
+  if (!gpu.switchVariant(variant)) return false;
+  gpu.rates = rates;
+  gpu.variants = gpu.variants.filter((each) => !(variantName(each) in faults));
+  gpu.warnings = Object.entries(faults).map(
+    ([name, fault]) =>
+      `The kernels "${name}" are not used on this GPU, because ${fault}. "${variant}" passed the check and runs instead.`,
+  );
+  return true;
+}

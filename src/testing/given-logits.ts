@@ -1,0 +1,47 @@
+import { bytesOf } from "../formats/dtypes.ts";
+import type { Gpu } from "../gpu/gpu.ts";
+import {
+  type Candidate,
+  chooseTokens,
+  type TokenQuestion,
+  type TokenRule,
+} from "../ops/choose-tokens.ts";
+import { type Matrix, releaseMatrix } from "../ops/matrix.ts";
+import { Pass } from "../ops/pass.ts";
+import { uploadMatrix } from "../ops/quantize.ts";
+
+const CHUNK = 2048;
+
+/** Asks the questions of a head that gives each the logits times its `gain`, or 1. */
+export async function chooseFromLogits(
+  gpu: Gpu,
+  logits: Float32Array,
+  rule: TokenRule,
+  questions: readonly (TokenQuestion & { gain?: number })[],
+): Promise<Candidate[][]> {
+  const table: { firstToken: number; matrix: Matrix }[] = [];
+  try {
+    for (let firstToken = 0; firstToken < logits.length; firstToken += CHUNK) {
+      const values = logits.slice(firstToken, firstToken + CHUNK);
+      const source = {
+        rows: values.length,
+        columns: 1,
+        type: "f32",
+        pieces: [bytesOf(values)],
+      } as const;
+      table.push({ firstToken, matrix: await uploadMatrix(gpu, "head", source) });
+    }
+    return await Pass.run(gpu, [{ tokens: [0], adapter: null }], {}, (pass) => {
+      const hidden = pass.arena.tensor("hidden", questions.length, 1);
+      gpu.write(
+        hidden.buffer,
+        Float32Array.from(questions.flatMap(({ gain = 1 }) => [gain, 0, 0, 0])),
+      );
+      const chosen = chooseTokens(pass, { table }, hidden, rule, questions);
+      gpu.collect();
+      return chosen;
+    });
+  } finally {
+    for (const { matrix } of table) releaseMatrix(matrix);
+  }
+}

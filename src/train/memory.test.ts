@@ -1,0 +1,120 @@
+import { expect, test } from "vitest";
+import { CATALOG } from "../models/catalog.ts";
+import { outlineModel } from "../models/model.ts";
+import { parseRecipe } from "../recipe/recipe.ts";
+import { expectClose } from "../testing/close.ts";
+import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { collect } from "../testing/memory.ts";
+import { flatten } from "../testing/optimizer.ts";
+import { UNEVEN_ROWS as ROWS, tinyTrainer } from "../testing/training.ts";
+import { estimateRun } from "./estimate.ts";
+import { keepMoreLayers, planBatches } from "./memory.ts";
+
+guardGpu(quickest);
+
+const SMOLLM2 = outlineModel(CATALOG[0].config, "model");
+const GIB = 2 ** 30;
+
+function planned(base, settings, longest) {
+  const recipe = parseRecipe({ num_hyps: 1, per_device_train_batch_size: 1, ...settings });
+  return {
+    base,
+    targets: base.modules,
+    recipe,
+    batches: planBatches(base, base.modules, recipe, longest),
+  };
+}
+
+test.each([
+  { num_hyps: 1, gradient_checkpointing: false },
+  { num_hyps: 3, gradient_checkpointing: false },
+  { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
+])("the dry run is within a twentieth of what %j allocates", async (settings) => {
+  gpu.pool.trim();
+  const before = gpu.pool.allocatedBytes;
+  const { plan, trainer } = await tinyTrainer(ROWS, {
+    max_steps: 3,
+    per_device_train_batch_size: 24,
+    ...settings,
+  });
+  await collect(trainer.run());
+  expectClose([plan.batches.peakBytes], [gpu.pool.allocatedBytes - before], 0.05);
+});
+
+test("the planner checkpoints a large model, and leaves a small one whole batches", () => {
+  const [small, large] = [CATALOG[0], CATALOG.find(({ id }) => id.includes("Llama-3.2-1B"))].map(
+    ({ config }) => outlineModel(config, "model"),
+  );
+  const recipe = parseRecipe({ num_hyps: 3, r: 16 });
+  expect(planBatches(small, small.modules, recipe, 20)).toMatchObject({
+    rows: 480,
+    checkpointing: false,
+  });
+  for (const [wta_training_mode, rows] of [
+    ["relaxed-wta", 1536],
+    ["balanced-wta", 1024],
+  ]) {
+    const plan = planBatches(large, large.modules, { ...recipe, wta_training_mode }, 1024);
+    expect(plan).toMatchObject({ rows, checkpointing: true });
+    expect(plan.peakBytes).toBeLessThan(2 ** 31);
+  }
+});
+
+test("a device with room spares layers their second pass, and fewer if it refuses the room", async () => {
+  const kept = (maxBufferSize, free, settings) => {
+    const device = {
+      device: { limits: { maxBufferSize } },
+      pool: { hasRoomFor: async (bytes) => bytes <= free },
+    };
+    return keepMoreLayers(device, planned(SMOLLM2, settings, 1024));
+  };
+  expect((await kept(2 * GIB, 2 * GIB)).keptLayers).toBe(30);
+  const fewer = await kept(2 * GIB, GIB);
+  expect(fewer.keptLayers).toBeGreaterThan(5);
+  expect(fewer.activationBytes).toBeLessThan(GIB);
+  expect((await kept(GIB, 2 * GIB)).peakBytes).toBeLessThanOrEqual(GIB);
+  expect((await kept(2 * GIB, 0)).keptLayers).toBe(0);
+  expect((await kept(2 * GIB, 2 * GIB, { gradient_checkpointing: true })).keptLayers).toBe(0);
+});
+
+test.each([1, 3])(
+  "with %i hypotheses, the layers that are kept change no bit",
+  async (num_hyps) => {
+    const results = [];
+    for (const gradient_checkpointing of [true, null]) {
+      const { trainer, plan } = await tinyTrainer(ROWS, {
+        num_hyps,
+        max_steps: 2,
+        lora_dropout: 0.1,
+        gradient_checkpointing,
+      });
+      plan.batches.checkpointing = true;
+      await collect(trainer.run());
+      expect(trainer.batches.keptLayers).toBe(gradient_checkpointing ? 0 : 2);
+      results.push(flatten((await trainer.snapshot()).hypotheses));
+    }
+    expect(results[1]).toEqual(results[0]);
+  },
+);
+
+test("an embedding that is not the head takes no GPU memory", () => {
+  const untied = outlineModel({ ...CATALOG[0].config, tie_word_embeddings: false }, "model");
+  const [one, two] = [SMOLLM2, untied].map((base) => planned(base, {}, 64).batches.peakBytes);
+  expect(Math.abs(two - one)).toBeLessThan(2 ** 20);
+});
+
+test("the memory estimate has the reference adapter and the sampling cache", () => {
+  const peak = (settings) => planned(SMOLLM2, settings, 200).batches.peakBytes;
+  const adapterBytes = 4 * 32 * 30 * (2 * 1152 + 2 * 768 + 3 * 2112);
+  expect(peak({ task: "dpo", r: 32 }) - peak({ task: "dpo", r: 32, beta: 0 })).toBe(adapterBytes);
+  const sampling = (max_completion_length) =>
+    peak({ task: "grpo", num_generations: 4, max_completion_length });
+  // Three more answers that are 50 tokens longer, in a cache with half as much again to spare.
+  expect(sampling(100) - sampling(50)).toBe(1.5 * 3 * 50 * 30 * 2 * 192 * 4);
+});
+
+test("the time estimate has attention, which grows with the square of the length", async () => {
+  const { plan } = await tinyTrainer(ROWS, { num_hyps: 1, max_steps: 1 });
+  const longer = { ...plan, survey: { ...plan.survey, tokens: 10 * plan.survey.tokens } };
+  expect(estimateRun(longer).flops.attention / estimateRun(plan).flops.attention).toBeCloseTo(100);
+});
