@@ -13,7 +13,7 @@ from parity.real_models import model_folder
 
 
 def folder_of(name: str) -> str:
-    return str(model_folder(name) if name == "smollm2" else ROOT / "public/models" / name)
+    return str(ROOT / "public/models" / name if name == "starter" else model_folder(name))
 
 
 @cache

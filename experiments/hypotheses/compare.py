@@ -11,7 +11,6 @@ from trial import Result, Trial, measured, settled
 
 # Shared hypotheses of rank 32 have the weights of about 33 ranks.
 WIDE_RANK = 33
-ARMS = ["shared", "wide", "separate", "moe"]
 
 
 @dataclass(frozen=True)
@@ -19,21 +18,22 @@ class Comparison:
     model: str
     data: str
     examples: int
-    # The seeds that each arm is run with, unless all arms are asked for.
-    seeds: dict[str, list[int]]
+    seeds: tuple[int, ...] = (1,)
+    arms: tuple[str, ...] = ("shared", "wide", "separate", "moe")
 
     def trial(self, seed: int, experts: int = 1, **recipe: object) -> Trial:
         recipe = {"num_train_epochs": 1, **recipe}
         return Trial(self.model, self.data, self.examples, seed, recipe, experts)
 
 
-STARTER_E2E = Comparison(
-    "starter", "e2e", 2400, {"shared": [1, 2, 3], "wide": [1, 2, 3], "separate": [1], "moe": [1]}
-)
+STARTER_E2E = Comparison("starter", "e2e", 2400, (1, 2, 3))
+GEMMA_TRANSLATION = Comparison("gemma3", "translation", 400)
 COMPARISONS = [
     STARTER_E2E,
-    Comparison("smollm2", "e2e", 640, {"shared": [1], "wide": [1]}),
-    Comparison("smollm2", "translation", 400, {"shared": [1], "wide": [1]}),
+    Comparison("smollm2", "e2e", 640),
+    GEMMA_TRANSLATION,
+    # It does not learn to translate, so only the losses of the main arms say anything.
+    Comparison("smollm2", "translation", 400, arms=("shared", "wide")),
 ]
 
 
@@ -66,13 +66,10 @@ def _run(comparison: Comparison, arm: str, seed: int, data: Path, out: Path) -> 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--set", required=True, choices={each.data for each in COMPARISONS})
-    parser.add_argument("--all-arms", action="store_true", help="every arm, on every seed")
     flags = parser.parse_args()
     runs = {
         each.model: [
-            _run(each, arm, seed, flags.data, flags.out)
-            for arm in ARMS
-            for seed in each.seeds.get("shared" if flags.all_arms else arm, [])
+            _run(each, arm, seed, flags.data, flags.out) for arm in each.arms for seed in each.seeds
         ]
         for each in COMPARISONS
         if each.data == flags.set

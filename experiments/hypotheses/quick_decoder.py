@@ -1,13 +1,13 @@
-"""Decodes with a Llama on a CPU. All searches of a prompt share one tree of keys and values."""
+"""Decodes on a CPU. All searches of a prompt share one tree of keys and values."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn.functional import scaled_dot_product_attention, silu
+from torch.nn.functional import scaled_dot_product_attention
 
-from quick_scorer import filled, normed, rotated, turns_at
+from quick_layers import after_attention, before_attention, filled, normed, turns_by_layer
 from searches import LIKELIEST, MAX_NEW_TOKENS, Next, Search, Tokens
 
 PROMPTS_AT_ONCE = 50
@@ -51,27 +51,22 @@ def _read(base: Any, project: Project, work: Mapping[_Tree, Sequence[Tokens]]) -
     ends = torch.tensor([(path[-1], len(path) - 1) for paths in work.values() for path in paths])
     tokens, positions = filled(ends).T
     hidden: Tensor = base.model.embed_tokens(tokens)
-    turns = turns_at(base.model, positions, torch.bfloat16)
+    turns = turns_by_layer(base.model, positions)
+
+    def project_all(x: Tensor, *modules: Any) -> list[Tensor]:
+        return [project(x, each) for each in modules]
+
     for index, layer in enumerate(base.model.layers):
-        attention, mlp = layer.self_attn, layer.mlp
-        x = normed(hidden, layer.input_layernorm, torch.bfloat16)
-        query, key, value = (
-            project(x, each).view(len(x), -1, base.config.head_dim)
-            for each in (attention.q_proj, attention.k_proj, attention.v_proj)
-        )
-        queries = torch.split(rotated(query, *turns)[: len(ends)].float(), sizes)
-        pairs = torch.split(torch.stack([rotated(key, *turns), value], 1)[: len(ends)], sizes)
+        query, key, value = before_attention(layer, hidden, turns, project_all)
+        queries = torch.split(query[: len(ends)].float(), sizes)
+        pairs = torch.split(torch.stack([key, value], 1)[: len(ends)], sizes)
         mixed = [tree.attend(index, q, p) for tree, q, p in zip(work, queries, pairs, strict=True)]
-        x = filled(torch.cat(mixed).flatten(1).bfloat16())
-        hidden = hidden + project(x, attention.o_proj)
-        x = normed(hidden, layer.post_attention_layernorm, torch.bfloat16)
-        x = silu(project(x, mlp.gate_proj)) * project(x, mlp.up_proj)
-        hidden = hidden + project(x, mlp.down_proj)
+        hidden = after_attention(layer, hidden, filled(torch.cat(mixed).flatten(1)), project_all)
     return hidden[: len(ends)]
 
 
 def _predict(base: Any, hidden: Tensor) -> list[Next]:
-    logits = normed(filled(hidden), base.model.norm, torch.bfloat16) @ base.lm_head.weight.T
+    logits = normed(filled(hidden), base.model.norm) @ base.lm_head.weight.T
     scores = logits[: len(hidden)].float().log_softmax(-1)
     values, tokens = (each.tolist() for each in scores.topk(LIKELIEST))
     return [

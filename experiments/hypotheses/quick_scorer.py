@@ -1,4 +1,4 @@
-"""`Scorer` for a Llama on a CPU: examples lie end to end, and products are bfloat16."""
+"""`Scorer` for a CPU: examples lie end to end, and products are bfloat16."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -7,35 +7,11 @@ from typing import Any
 import torch
 from accelerate import Accelerator
 from torch import Tensor
-from torch.nn.functional import cross_entropy, pad, scaled_dot_product_attention, silu
+from torch.nn.functional import cross_entropy, scaled_dot_product_attention
 
 from chorale.scoring import Scorer
 from chorale.tokens import Tokenized
-
-# oneDNN compiles a kernel for each shape, so row counts are rounded up to a multiple of this.
-ROW_MULTIPLE = 32
-
-
-def filled(rows: Tensor) -> Tensor:
-    return pad(rows, (0, 0, 0, -len(rows) % ROW_MULTIPLE))
-
-
-def normed(hidden: Tensor, norm: Any, kind: torch.dtype) -> Tensor:
-    scales = (hidden.square().mean(-1, keepdim=True) + norm.variance_epsilon).rsqrt()
-    result: Tensor = (hidden * scales).to(kind) * norm.weight.to(kind)
-    return result
-
-
-def turns_at(decoder: Any, positions: Tensor, kind: torch.dtype) -> tuple[Tensor, Tensor]:
-    """The cosines and signed sines that `rotated` takes."""
-    turns = decoder.rotary_emb(torch.zeros(1), positions[None])
-    cos, sin = (each[0, :, None].to(kind) for each in turns)
-    first, second = sin.chunk(2, -1)
-    return cos, torch.cat([-first, second], -1)
-
-
-def rotated(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
-    return torch.addcmul(heads * cos, heads.roll(heads.shape[-1] // 2, -1), sin)
+from quick_layers import after_attention, before_attention, filled, normed, turns_by_layer
 
 
 def _attend(heads: list[Tensor], sizes: list[int]) -> Tensor:
@@ -104,20 +80,16 @@ class QuickScorer(Scorer):
         """With `kept`, the last layer puts out only those rows."""
         sizes = [*lengths, len(hidden) - sum(lengths)]
         positions = torch.cat([torch.arange(size) for size in sizes])
-        cos, sin = turns_at(self.decoder, positions, self.head.dtype)
+        turns = turns_by_layer(self.decoder, positions)
+
+        def project(x: Tensor, *modules: Any) -> Sequence[Tensor]:
+            return self._project(x, k, *modules)
+
         for layer in layers:
-            attention, mlp = layer.self_attn, layer.mlp
-            x = normed(hidden, layer.input_layernorm, self.head.dtype)
-            projected = self._project(x, k, attention.q_proj, attention.k_proj, attention.v_proj)
-            heads = [each.view(len(x), -1, cos.shape[-1]) for each in projected]
-            heads[:2] = [rotated(each, cos, sin) for each in heads[:2]]
-            x = _attend(heads, sizes).to(x.dtype)
+            x = _attend(before_attention(layer, hidden, turns, project), sizes)
             if kept is not None and layer is layers[-1]:
                 x, hidden = (filled(each.index_select(0, kept)) for each in (x, hidden))
-            hidden = hidden + self._project(x, k, attention.o_proj)[0].float()
-            x = normed(hidden, layer.post_attention_layernorm, self.head.dtype)
-            gate, up = self._project(x, k, mlp.gate_proj, mlp.up_proj)
-            hidden = hidden + self._project(silu(gate) * up, k, mlp.down_proj)[0].float()
+            hidden = after_attention(layer, hidden, x, project)
         return hidden
 
     def run_lower(self, batch: Sequence[Tokenized]) -> Tensor:
@@ -142,6 +114,6 @@ class QuickScorer(Scorer):
             ]
         ).T
         hidden = self._layers(self.decoder.layers[self.split :], hidden, lengths, k, kept)
-        logits = normed(hidden, self.decoder.norm, self.head.dtype) @ self.head.T
+        logits = normed(hidden, self.decoder.norm) @ self.head.T
         losses = cross_entropy(logits[: len(kept)].float(), truths, reduction="none")
         return torch.zeros(len(rows)).index_add(0, owners, losses)

@@ -52,16 +52,19 @@ function answerSets(runs: readonly ScoredRun[]) {
 }
 
 function answerRows(runs: readonly ScoredRun[], hasNames: boolean): string[][] {
+  const lastTitle = hasNames ? "Right name" : "Against another input";
   return [
-    ["Three answers from", "Oracle BLEU ↑", "mBLEU-4 ↓", "Div-2 ↑", "Right name"],
+    ["Three answers from", "Oracle BLEU ↑", "mBLEU-4 ↓", "Div-2 ↑", lastTitle],
     ...answerSets(runs).map(({ name, seeds }) => [
       name,
       seeds.map(({ oracle }) => oracle.bleu.toFixed(1)).join(", "),
       seeds.map(({ mbleu4 }) => mbleu4.toFixed(1)).join(", "),
       mean(seeds.map(({ div2 }) => div2)).toFixed(2),
-      `${Math.round(100 * mean(seeds.map(({ named }) => named)))}%`,
+      hasNames
+        ? `${Math.round(100 * mean(seeds.map(({ named }) => named)))}%`
+        : mean(seeds.map(({ mismatchedBleu }) => mismatchedBleu)).toFixed(1),
     ]),
-  ].map((row) => (hasNames ? row : row.slice(0, -1)));
+  ];
 }
 
 function plotted(runs: readonly ScoredRun[]): Series[] {
@@ -75,11 +78,11 @@ function plotted(runs: readonly ScoredRun[]): Series[] {
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { out: { type: "string", default: RESULTS }, "all-arms": { type: "boolean" } },
+  options: { out: { type: "string", default: RESULTS } },
 });
 const [set, data] = positionals;
 if (!data) throw new Error("Give the data folder. docs/experiments.md says what it holds.");
-const flags = ["--set", set, "--out", values.out, ...(values["all-arms"] ? ["--all-arms"] : [])];
+const flags = ["--set", set, "--out", values.out];
 runPython([join(import.meta.dirname, "compare.py"), data, ...flags]);
 
 const byModel: Record<string, Run[]> = JSON.parse(

@@ -19,6 +19,8 @@ export interface Run {
 export interface DecodingScores extends SetScores {
   /** The share of answers that hold the prompt's first value, which in E2E is the restaurant. */
   named: number;
+  /** Oracle BLEU against the next input's references: what is scored without reading the input. */
+  mismatchedBleu: number;
 }
 
 export interface ScoredRun extends Run {
@@ -37,7 +39,12 @@ export async function scoreRun(run: Run): Promise<ScoredRun> {
     const hits = sets.flatMap((set, input) =>
       set.map((answer) => Number(answer.toLowerCase().includes(names[input]))),
     );
-    decodings[decoding] = { ...(await scoreSet(decoding, sets, references)), named: mean(hits) };
+    const mismatched = await scoreSet(decoding, sets, [...references.slice(1), references[0]]);
+    decodings[decoding] = {
+      ...(await scoreSet(decoding, sets, references)),
+      named: mean(hits),
+      mismatchedBleu: mismatched.oracle.bleu,
+    };
   }
   return { ...run, decodings };
 }

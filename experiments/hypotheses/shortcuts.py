@@ -4,6 +4,7 @@ The references run in float32 on bitsandbytes' own 4-bit layers.
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -17,15 +18,22 @@ from chorale.plan import shared_layers
 from chorale.scoring import Scorer
 from chorale.tokens import Tokenized
 from command import parser_for, print_head, print_row
-from compare import STARTER_E2E
+from compare import GEMMA_TRANSLATION, STARTER_E2E
 from corpora import read_corpus
 from quick_decoder import run_searches
 from quick_scorer import QuickScorer
 from searches import MAX_NEW_TOKENS, Beams, Tokens
-from trial import settled, trained_model
+from trial import Trial, settled, trained_model
 
 EXAMPLES = 32
 PROMPTS = 10
+LIMITS = {
+    "Total loss": 0.001,
+    "An example's loss, at worst": 0.02,
+    "A batch's gradient, in norm": 0.05,
+    "Greedy answers that differ": 0.3,
+    "Best of 3 beams that differ": 0.3,
+}
 
 
 def _gradient(scorer: Scorer, batch: list[Tokenized]) -> Tensor:
@@ -47,13 +55,12 @@ def _share_alike(quick: Any, exact: Any, prompts: list[Tokens], end: int, width:
     return sum(alike) / len(alike)
 
 
-def main() -> None:
-    flags = parser_for(__doc__).parse_args()
-    trial = STARTER_E2E.trial(seed=1)
-    corpus = read_corpus(trial.data, flags.data, trial.seed)
+def _differences(trial: Trial, data: Path, out: Path) -> list[float]:
+    """In the order of `LIMITS`."""
+    corpus = read_corpus(trial.data, data, trial.seed)
     plan = settled(trial, corpus)
     base, tokenizer = open_base(trial.model)
-    quick = trained_model(trial, flags.data, flags.out)
+    quick = trained_model(trial, data, out)
     exact = new_adapters(load_base(folder_of(trial.model), plan.recipe), plan.recipe)
     for name, each in exact.named_parameters():
         if ".lora_" in name:
@@ -65,17 +72,24 @@ def main() -> None:
     slope, true_slope = (_gradient(each, batch[:8]) for each in scorers)
     prompts = [prompt_tokens(tokenizer, each) for each in list(corpus.test)[:PROMPTS]]
     greedy, beams = (_share_alike(quick, exact, prompts, tokenizer.eos_token_id, n) for n in (1, 3))
-    differences = {
-        "Total loss": (abs(ours.sum() / theirs.sum() - 1), 0.001),
-        "An example's loss, at worst": ((ours / theirs - 1).abs().max(), 0.02),
-        "A batch's gradient, in norm": ((slope - true_slope).norm() / true_slope.norm(), 0.05),
-        "Greedy answers that differ": (1 - greedy, 0.3),
-        "Best of 3 beams that differ": (1 - beams, 0.3),
-    }
-    print_head("Against float32", "Difference", "Limit")
-    for name, (difference, limit) in differences.items():
-        print_row([name, f"{difference:.2%}", f"{limit:.1%}"])
-    if any(difference > limit for difference, limit in differences.values()):
+    return [
+        float(abs(ours.sum() / theirs.sum() - 1)),
+        float((ours / theirs - 1).abs().max()),
+        float((slope - true_slope).norm() / true_slope.norm()),
+        1 - greedy,
+        1 - beams,
+    ]
+
+
+def main() -> None:
+    flags = parser_for(__doc__).parse_args()
+    trials = [each.trial(seed=1) for each in (STARTER_E2E, GEMMA_TRANSLATION)]
+    columns = [_differences(each, flags.data, flags.out) for each in trials]
+    rows = list(zip(LIMITS.items(), zip(*columns, strict=True), strict=True))
+    print_head("Against float32", *(each.model for each in trials), "Limit")
+    for (name, limit), found in rows:
+        print_row([name, *(f"{each:.2%}" for each in found), f"{limit:.1%}"])
+    if any(max(found) > limit for (_, limit), found in rows):
         sys.exit("A shortcut differs from its reference by more than rounding explains.")
 
 
