@@ -16,6 +16,7 @@ const ENGINE = [
   "data",
   "models",
   "ops",
+  "media",
   "formats",
   "storage",
   "gpu",

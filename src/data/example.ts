@@ -1,4 +1,5 @@
 /** The shapes that every dataset is brought to. They are TRL's. */
+import type { MediaFile } from "../media/media-file.ts";
 import type { Message } from "../models/tokenizer.ts";
 
 export interface ToolCall {
@@ -37,6 +38,15 @@ export type Example =
 /** Reasoning as it is written where a template has no place for it. */
 export function withThinking(reasoning: string, answer: string): string {
   return `<think>\n${reasoning.trim()}\n</think>\n\n${answer.trimStart()}`;
+}
+
+/** The pictures and sounds of an example, in the order of its messages. */
+export function mediaOf(example: Example): MediaFile[] {
+  const parts =
+    "messages" in example ? [example.messages] : "prompt" in example ? [example.prompt] : [];
+  return parts.flatMap((part) =>
+    typeof part === "string" ? [] : part.flatMap(({ media = [] }) => media.map(({ file }) => file)),
+  );
 }
 
 export type ProblemKind = "broken" | "empty" | "unlearnable" | "filtered";

@@ -1,3 +1,4 @@
+import type { PlacedMedia } from "../media/processor.ts";
 import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
 import { answerOf, type Example, promptAndAnswer, RowError } from "./example.ts";
 import { type Piece, renderExample } from "./render.ts";
@@ -16,6 +17,7 @@ export interface TokenizedExample {
   truncated: boolean;
   /** The number of tokens before any were cut. */
   length: number;
+  media?: PlacedMedia[];
   notices?: TemplateNotice[];
 }
 

@@ -2,6 +2,8 @@ import { z } from "zod";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { type Folder, memoryFolder, readPresent, readText } from "../formats/folder.ts";
 import { readOptionalJson } from "../formats/optional-json.ts";
+import type { Attachment } from "../media/media-file.ts";
+import type { MediaProcessor } from "../media/processor.ts";
 import { asInPython } from "./tokenizer-definition.ts";
 import { completeTokenizerFiles, TOKENIZER_FILES } from "./tokenizer-files.ts";
 import { chatRenderer } from "./tokenizer-template.ts";
@@ -9,6 +11,8 @@ import { chatRenderer } from "./tokenizer-template.ts";
 export interface Message {
   role: string;
   content: string;
+  /** Pictures and sounds, in their order. */
+  media?: Attachment[];
 }
 
 export interface Tokenizer {
@@ -25,6 +29,8 @@ export interface Tokenizer {
   specialTokens: readonly string[];
   /** The tokens at which the model's makers say that it stops, the end token among them. */
   stopIds: readonly number[];
+  /** Present for a model that reads pictures or sounds. */
+  processor?: MediaProcessor;
   /** Absent when the model has no chat template. */
   renderChat?(messages: readonly Message[], addGenerationPrompt: boolean, tools?: object[]): string;
 }

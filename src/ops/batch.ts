@@ -1,4 +1,5 @@
 import type { GpuBuffer } from "../gpu/pool.ts";
+import type { PlacedMedia } from "../media/processor.ts";
 import { range, sum } from "../numbers.ts";
 import { hash } from "../random.ts";
 import type { Arena } from "./arena.ts";
@@ -12,6 +13,8 @@ export interface Segment {
   dropoutSeed?: number;
   /** In decoding: how many tokens came before these, and are in the cache. */
   past?: number;
+  /** Rows that a picture or a sound takes. Positions outside this segment are ignored. */
+  media?: readonly PlacedMedia[];
   /** For each table that is not on the device: the tokens' rows, from `lookUp`. */
   storedRows?: Readonly<Record<string, Uint8Array>>;
 }
