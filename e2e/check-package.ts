@@ -1,6 +1,6 @@
 /**
  * Installs the package outside the checkout, from `npm pack` and from a git URL (so, the last commit),
- * and uses each as a person would. The example in docs/embedding.md is run against the first.
+ * and uses each as a person would. The example in docs/guide/library.md is run against the first.
  */
 import assert from "node:assert/strict";
 import { execFile, spawn } from "node:child_process";
@@ -124,7 +124,7 @@ async function untilRowsStored(page: Page, wanted: boolean): Promise<void> {
 
 /** Type-checks it against the installed package, bundles it, and runs it in Chromium. */
 async function checkExample(root: string, browser: Browser): Promise<void> {
-  const [, example] = /```ts\n(.*?)```/s.exec(readFileSync("docs/embedding.md", "utf8")) ?? [];
+  const [, example] = /```ts\n(.*?)```/s.exec(readFileSync("docs/guide/library.md", "utf8")) ?? [];
   writeFileSync(join(root, "main.ts"), example);
   writeFileSync(
     join(root, "index.html"),
@@ -171,7 +171,7 @@ try {
       await checkCommands(project, browser);
       console.log(`From npm pack: the studio serves and the starter trains (${seconds()})`);
       await checkExample(project, browser);
-      console.log(`The example of docs/embedding.md runs (${seconds()})`);
+      console.log(`The example of docs/guide/library.md runs (${seconds()})`);
     }),
     install("cloned", `git+${pathToFileURL(checkout)}`).then(async (project) => {
       await checkCommands(project, browser);

@@ -1,6 +1,7 @@
 /**
  * Imports public datasets with no flags, checks each one's count of rows against its makers', and
- * trains the starter on it for a few steps. Takes the folder that holds them; docs/data.md lists them.
+ * trains the starter on it for a few steps. Takes the folder that holds them.
+ * docs/reference/data-formats.md lists them.
  */
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "
 import { dirname, join } from "node:path";
 
 export const RESULTS = join("dist", "results");
-const PAGE = join("docs", "experiments.md");
+const PAGE = join("docs", "reference", "experiments.md");
 
 /** Whole or not at all, because a file that exists counts as finished work. */
 export function written(path: string, contents: string): string {
@@ -35,7 +35,7 @@ export function publish(name: string, tables: string[], plot: { svg: string; alt
   const page = readFileSync(PAGE, "utf8");
   const [from, to] = [page.indexOf(open), page.indexOf(close)];
   if (from < 0 || to < from) throw new Error(`${PAGE} has lost ${open} or ${close}. Put it back.`);
-  written(join("docs", "plots", `${name}.svg`), plot.svg);
+  written(join(dirname(PAGE), "plots", `${name}.svg`), plot.svg);
   const section = [open, figures, `![${plot.alt}](plots/${name}.svg)`, ""].join("\n\n");
   written(PAGE, page.slice(0, from) + section + page.slice(to));
 }

@@ -16,7 +16,7 @@ const rows = RECIPE_KEYS.map((key) => {
 
 export const RECIPE_FILES = {
   "python/chorale/recipe.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
-  "docs/recipe.md": `# Recipe
+  "docs/reference/recipe.md": `# Recipe
 
 <!-- Written by \`npm run schema\`, from src/recipe/schema.ts. -->
 

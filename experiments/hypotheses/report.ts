@@ -1,4 +1,4 @@
-/** Runs the comparisons on one set, and writes them into docs/experiments.md, which has the method. */
+/** Runs the comparisons on one set. docs/reference/experiments.md has the method and results. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
@@ -81,7 +81,8 @@ const { values, positionals } = parseArgs({
   options: { out: { type: "string", default: RESULTS } },
 });
 const [set, data] = positionals;
-if (!data) throw new Error("Give the data folder. docs/experiments.md says what it holds.");
+if (!data)
+  throw new Error("Give the data folder. docs/reference/experiments.md says what it holds.");
 const flags = ["--set", set, "--out", values.out];
 runPython([join(import.meta.dirname, "compare.py"), data, ...flags]);
 

@@ -1,4 +1,7 @@
-"""Pre-trains the starter model and writes it as a Hugging Face folder (see docs/starter.md)."""
+"""Pre-trains the starter model and writes it as a Hugging Face folder.
+
+See docs/development/built-in-models.md.
+"""
 
 import argparse
 import math

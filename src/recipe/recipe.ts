@@ -81,7 +81,7 @@ export function parseRecipe(
   throw new ChoraleError(`${key} cannot be ${JSON.stringify(input[key])}. ${message}.`);
 }
 
-/** The defaults were chosen for these runs; docs/experiments.md has the sweep. Others have lower ones. */
+/** The defaults were chosen for these runs (docs/reference/experiments.md). Others have lower ones. */
 export function hasSweptDefaults({ task, wta_training_mode }: Recipe): boolean {
   return task === DEFAULT_RECIPE.task && wta_training_mode === DEFAULT_RECIPE.wta_training_mode;
 }

@@ -18,7 +18,7 @@ export interface Estimate {
   flops: Pick<Rates, "matmul" | "attention">;
 }
 
-/** The share of a matmul's speed that steps reach apart from attention; see docs/speed.md. */
+/** The share of a matmul's speed that steps reach apart from attention (docs/reference/speed.md). */
 const STEP_EFFICIENCY = 0.8;
 
 export function secondsFor({ flops }: Estimate, rates: Rates): number {

@@ -5,7 +5,7 @@ import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { layersOf, type Sharing } from "../ops/sharing.ts";
 import { type Recipe, sharesWeights } from "../recipe/recipe.ts";
 
-/** docs/experiments.md has the evidence for these. */
+/** docs/reference/experiments.md has the evidence for these. */
 const LAYERS_PER_OWN_LAYER = 5;
 const RANKS_PER_OWN_RANK = { inOneLayer: 12, inSeveral: 16 };
 
