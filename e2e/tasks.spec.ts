@@ -134,6 +134,8 @@ test("each shape of data brings its task, which trains and can be tried", async 
     await expect(task(/good and bad/)).toBeHidden();
     await dropFiles(page, { "marked.jsonl": jsonl(MARKED) });
     await expect(task(/good and bad/)).toBeChecked();
+    const half = MARKED.length / 2;
+    await expect(page.getByText(`${2 * half} examples (${half} good, ${half} bad)`)).toBeVisible();
     await button(page, "More tasks").click();
     await expect(task(/ORPO/)).toBeVisible();
     await fillRecipe(page, { max_steps: 2, undesirable_weight: 1.2 });

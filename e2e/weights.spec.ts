@@ -27,7 +27,7 @@ test("a base model is offered its chat markers, and can be fully fine-tuned", as
   });
   await dropFiles(page, { "chats.jsonl": CHATS.map((chat) => JSON.stringify(chat)).join("\n") });
 
-  await expect(page.getByText("To train just <end>")).toBeVisible();
+  await expect(page.getByText("To train just <end>")).toBeInViewport();
   await audit(page, "unlearned-tokens");
   await button(page, "Train these tokens too").click();
   await expect(page.getByText("To train just <end>")).toBeHidden();
@@ -48,6 +48,7 @@ test("a base model is offered its chat markers, and can be fully fine-tuned", as
       "model/tokenizer.json",
     ]),
   );
+  await expect(page.getByRole("article").getByRole("heading")).toHaveText(["Base", "Fine-tuned"]);
   await audit(page, "full-fine-tuning");
 
   await link(page, "Playground").click();

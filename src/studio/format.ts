@@ -27,6 +27,11 @@ export function hypothesisName(k: number | null, names: readonly string[] = []):
   return k === null ? "Base" : names[k]?.trim() || `Hypothesis ${k}`;
 }
 
+/** The user's names. A lone adapter or a full fine-tune competes with nothing, so it has no number. */
+export function namesOf(names: string[], count: number): string[] {
+  return count === 1 && !names[0]?.trim() ? ["Fine-tuned"] : names;
+}
+
 export function describeBest(recipe: Recipe, loss?: number): { name: string; value: string } {
   return describeTask(recipe).heldOutMeasure === "reward"
     ? { name: "reward", value: formatLoss(loss && -loss) }

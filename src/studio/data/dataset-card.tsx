@@ -2,10 +2,12 @@ import type { ReactNode } from "react";
 import { describeMapping, shapeName } from "../../data/describe.ts";
 import { describeProblem } from "../../data/entry.ts";
 import { shapeOf } from "../../data/shapes/mapping.ts";
+import { describeTask } from "../../tasks/descriptions.ts";
 import { Notice } from "../components/notice.tsx";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import { formatCount, plural } from "../format.ts";
 import { linkTo, ROUTES } from "../route.ts";
+import { useSettings } from "../stores/settings.ts";
 import { DataNotices } from "./data-notices.tsx";
 import { ImportStatus } from "./import-status.tsx";
 import { LayoutOptions } from "./layout-options.tsx";
@@ -14,14 +16,15 @@ import { PairTable } from "./pair-table.tsx";
 const PROBLEMS_SHOWN = 3;
 
 export function DatasetCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
-  const { name, rowCount, problems, counts, layout, notes, preview } = dataset;
+  const { name, problems, counts, layout, notes, preview } = dataset;
+  const size = useSize(dataset);
   const leftOut = counts.broken + counts.empty + counts.unlearnable;
   return (
     <section className="card" aria-label="Data">
       <div className="card-head">
         <h2>Data</h2>
         <span className="muted subject">
-          {name} · {plural(rowCount, "example")}
+          {name} · {size}
         </span>
         <a className="link" href={ROUTES.data}>
           See what is learned
@@ -67,6 +70,14 @@ export function DatasetCard({ dataset }: { dataset: DatasetSummary }): ReactNode
       </div>
     </section>
   );
+}
+
+/** How many examples the chosen task learns from. */
+export function useSize({ rowCount, countWithUndesirable }: DatasetSummary): string {
+  const readsBad = useSettings(({ typed }) => describeTask(typed).readsUndesirable);
+  const bad = readsBad ? countWithUndesirable - rowCount : 0;
+  const all = plural(rowCount + bad, "example");
+  return bad > 0 ? `${all} (${formatCount(rowCount)} good, ${formatCount(bad)} bad)` : all;
 }
 
 export function describeDataset({ layout, counts, sources }: DatasetSummary): string {

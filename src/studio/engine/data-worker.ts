@@ -31,6 +31,8 @@ export interface HubSource {
 
 export interface DatasetSummary extends DatasetManifest {
   preview: (Excerpt & { position: number })[];
+  /** The examples in use for a task that also reads the answers that are marked as bad. */
+  countWithUndesirable: number;
 }
 
 type OnProgress = (fraction: number) => void;
@@ -54,7 +56,9 @@ async function summarize(dataset: Dataset): Promise<DatasetSummary> {
     rows.push(...own.slice(0, PREVIEW_ROWS - rows.length));
   }
   const preview = rows.map((row, position) => ({ ...excerptOf(row), position }));
-  return { ...dataset.manifest, preview };
+  const hasUndesirable = dataset.manifest.counts.undesirable > 0;
+  const countWithUndesirable = await dataset.withUndesirable(hasUndesirable).count();
+  return { ...dataset.manifest, preview, countWithUndesirable };
 }
 
 async function gather(

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { Notice } from "../components/notice.tsx";
-import { formatLoss, formatShare, hypothesisName } from "../format.ts";
+import { formatLoss, formatShare, hypothesisName, namesOf } from "../format.ts";
 import { stop, useExport } from "./store.ts";
 
 /** In 32 bits, only the order of the sums may differ. */
@@ -25,6 +25,7 @@ export function Results({ run }: { run: ListedRun }): ReactNode {
   if (result?.runId !== run.id) return null;
   const { error, saved, pushed, unchecked, onnx, losses } = result;
   if (error) return <Notice tone="error">{error}</Notice>;
+  const names = namesOf(run.names, run.recipe.num_hyps);
   return (
     <>
       <p className="export-done" role="status">
@@ -54,7 +55,7 @@ export function Results({ run }: { run: ListedRun }): ReactNode {
           caption="In Transformers.js, against the run"
           columns={["Model", "Logits differ by", "Same next token", "Its answer begins"]}
           rows={onnx.map(({ hypothesis, dtype, apart, agreement, answer }) => [
-            `${hypothesisName(hypothesis, run.names)}, ${dtype}`,
+            `${hypothesisName(hypothesis, names)}, ${dtype}`,
             apart < 1e-4 ? "under 0.01%" : `${(100 * apart).toFixed(2)}%`,
             formatShare(agreement),
             answer,
@@ -66,7 +67,7 @@ export function Results({ run }: { run: ListedRun }): ReactNode {
           caption="Held-out loss per token"
           columns={["Model", "Base", "As trained", "As exported"]}
           rows={losses.map(({ hypothesis, base, trained, exported }) => [
-            hypothesisName(hypothesis, run.names),
+            hypothesisName(hypothesis, names),
             ...[base, trained, exported].map(formatLoss),
           ])}
         />

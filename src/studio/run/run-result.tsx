@@ -3,7 +3,7 @@ import { range } from "../../numbers.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { describeRecommendation, recommend } from "../../train/recommendation.ts";
 import { AnswerCard } from "../components/answer-card.tsx";
-import { hypothesisName } from "../format.ts";
+import { hypothesisName, namesOf } from "../format.ts";
 import type { RunCurves } from "./use-curves.ts";
 
 /** What came of a finished run, before any curve. `children` are the ways on from there. */
@@ -16,7 +16,8 @@ export function RunResult({
   curves: RunCurves;
   children: ReactNode;
 }): ReactNode {
-  const { names, checkpoints } = run;
+  const { checkpoints, recipe } = run;
+  const names = namesOf(run.names, recipe.num_hyps);
   const result = run.result?.step === checkpoints.at(-1) ? run.result : undefined;
   const last = curves.evaluations.at(-1);
   const advised = last && recommend(last);

@@ -13,6 +13,7 @@ import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import { type LocalFolder, localFolderOf, recallModel } from "../engine/kept-model.ts";
 import type { DataChoice, Lab, LabEvent, Subject } from "../engine/lab.ts";
+import { namesOf } from "../format.ts";
 import { refreshDatasets, useDataset } from "./dataset.ts";
 import { renameRun } from "./run-actions.ts";
 import { useRuns } from "./runs.ts";
@@ -107,7 +108,7 @@ export function useSelection(): Selection {
     subject: model && { model, adapters: own.adapters },
     key: JSON.stringify([model?.kind === "hub" ? model.id : model?.name, own.id]),
     count: own.count,
-    names: own.names,
+    names: namesOf(own.names, own.count),
     classifies: own.classifies,
     heldOut,
     data: exists(picked?.datasetId) ? picked : heldOut,

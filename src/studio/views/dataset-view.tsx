@@ -4,20 +4,20 @@ import { useShallow } from "zustand/react/shallow";
 import { DEFAULT_RECIPE } from "../../recipe/recipe.ts";
 import { Notice } from "../components/notice.tsx";
 import { ColumnsCard } from "../data/columns-card.tsx";
-import { describeDataset } from "../data/dataset-card.tsx";
+import { describeDataset, useSize } from "../data/dataset-card.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { LengthCard } from "../data/length-card.tsx";
 import { RowsCard } from "../data/rows-card.tsx";
 import { useAnswer } from "../data/use-answer.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
-import { plural } from "../format.ts";
 import { ROUTES } from "../route.ts";
 import { modelOf, recipeOf, useSettings } from "../stores/settings.ts";
 
 export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const { id, revision, dropDuplicates, rowCount } = dataset;
   const version = `${id}/${revision}/${dropDuplicates}`;
+  const size = useSize(dataset);
   const model = useSettings(useShallow(modelOf));
   const {
     task = "",
@@ -59,7 +59,7 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
         <div className="subject">
           <h1>{dataset.name}</h1>
           <p className="muted">
-            {plural(rowCount, "example")} · {describeDataset(dataset)}
+            {size} · {describeDataset(dataset)}
           </p>
         </div>
         <a className="button" href={ROUTES.home}>

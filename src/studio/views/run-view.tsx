@@ -7,7 +7,7 @@ import { lostLinesWarning } from "../../train/metrics.ts";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { RenameForm } from "../components/rename-form.tsx";
-import { describeKind } from "../format.ts";
+import { describeKind, namesOf } from "../format.ts";
 import { ROUTES } from "../route.ts";
 import { PHASE_NAMES } from "../run/phases.ts";
 import { RunCharts } from "../run/run-charts.tsx";
@@ -81,7 +81,9 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
             <WinShares count={recipe.num_hyps} names={run.names} curves={curves} />
           )}
           <Tries training={curves.training} />
-          {!!run.samples?.length && <SampleAnswers samples={run.samples} names={run.names} />}
+          {!!run.samples?.length && (
+            <SampleAnswers samples={run.samples} names={namesOf(run.names, recipe.num_hyps)} />
+          )}
         </>
       )}
       <RunUpkeep run={run} phase={phase} />

@@ -2,11 +2,10 @@ import { type ReactNode, useState } from "react";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { ModelCard } from "../components/model-card.tsx";
-import { Notice } from "../components/notice.tsx";
 import { DatasetCard } from "../data/dataset-card.tsx";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import { plural } from "../format.ts";
-import { ROUTES } from "../route.ts";
+import { Concerns } from "../setup/concerns.tsx";
 import { RecipeCard } from "../setup/recipe-card.tsx";
 import { recipesOf } from "../setup/sweep.tsx";
 import { TaskCard } from "../setup/task-card.tsx";
@@ -15,7 +14,7 @@ import { useDataset } from "../stores/dataset.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
 import { startRuns } from "../stores/run-actions.ts";
 import { isUnderWay, useRuns } from "../stores/runs.ts";
-import { modelOf, typeSetting, useSettings } from "../stores/settings.ts";
+import { modelOf, useSettings } from "../stores/settings.ts";
 
 export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const settings = useSettings();
@@ -50,8 +49,8 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
       <TaskCard dataset={dataset} />
       <ModelCard />
       <RecipeCard dataset={dataset} />
-      <Concerns outlook={outlook} runs={recipes.length} />
       <div className="start-bar">
+        <Concerns outlook={outlook} runs={recipes.length} />
         <p className={obstacle ? "invalid" : "muted"} aria-live="polite">
           {obstacle ?? costOf(outlook, recipes.length)}{" "}
           {outlook.check && !obstacle && (
@@ -86,35 +85,4 @@ function roughly(seconds: number): string {
   return seconds < 48 * 3600
     ? `about ${plural(Math.round(seconds / 3600), "hour")}`
     : `about ${plural(Math.round(seconds / 86_400), "day")}`;
-}
-
-function Concerns({ outlook, runs }: { outlook: Outlook; runs: number }): ReactNode {
-  const { forecast, room = Number.POSITIVE_INFINITY, error } = outlook;
-  const needed = forecast ? forecast.modelBytes + runs * forecast.checkpointBytes : 0;
-  return (
-    <>
-      {[...(forecast?.warnings ?? []), ...(error ? [error] : [])].map((warning) => (
-        <Notice key={warning} tone="warning">
-          {warning}
-        </Notice>
-      ))}
-      {forecast?.tokensToOffer && (
-        <p>
-          <button
-            type="button"
-            onClick={() => typeSetting("trainable_token_indices", String(forecast.tokensToOffer))}
-          >
-            Train these tokens too
-          </button>
-        </p>
-      )}
-      {needed > room && (
-        <Notice tone="warning" title="Storage may run out.">
-          The model and the checkpoints need up to {formatBytes(needed)}, and the browser offers{" "}
-          {formatBytes(room)}. <a href={ROUTES.storage}>Free some room</a>, or leave private
-          browsing.
-        </Notice>
-      )}
-    </>
-  );
 }
