@@ -4,6 +4,7 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { build, type Plugin, type Rolldown } from "vite";
 import { SECURITY_POLICY } from "../src/cli/site.ts";
+import { CAPTION_SAMPLE, CAPTIONER_MODEL } from "../src/models/built-in.ts";
 
 export function securityPolicy(): Plugin {
   const attrs = { "http-equiv": "Content-Security-Policy", content: SECURITY_POLICY };
@@ -13,6 +14,10 @@ export function securityPolicy(): Plugin {
     apply: "build",
     transformIndexHtml: () => [{ tag: "meta", attrs, injectTo: "head-prepend" }],
   };
+}
+
+function isKeptOnUse({ url }: { url: string }): boolean {
+  return url.startsWith(`models/${CAPTIONER_MODEL}/`) || url === `samples/${CAPTION_SAMPLE}`;
 }
 
 /** Built first, so that `plugins` see what it bundles. The list of the site's files is added last. */
@@ -44,8 +49,12 @@ export function serviceWorker(entry: string, plugins: Plugin[]): Plugin {
             .digest("hex")
             .slice(0, 16),
         }));
-      const list = `const SITE_FILES = ${JSON.stringify(files)};`;
-      writeFileSync(join(outDir, "service-worker.js"), `${list}\n${code}`);
+      const lines = [
+        `const SITE_FILES = ${JSON.stringify(files.filter((file) => !isKeptOnUse(file)))};`,
+        `const FILES_KEPT_ON_USE = ${JSON.stringify(files.filter(isKeptOnUse))};`,
+        code,
+      ];
+      writeFileSync(join(outDir, "service-worker.js"), lines.join("\n"));
     },
   };
 }

@@ -4,10 +4,10 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { ChoraleError } from "../errors.ts";
-import { MARKOV_MODEL } from "../evaluate/markov.ts";
 import type { Folder } from "../formats/folder.ts";
 import { summarizeAdapter } from "../gpu/adapter.ts";
 import type { Gpu } from "../gpu/gpu.ts";
+import { isBuiltInModel } from "../models/built-in.ts";
 import { isHubId, openHubFolder } from "../models/hub.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
 import { GGUF_NAME, isHubModel, narrowTo, openHubModel } from "../models/source.ts";
@@ -37,7 +37,7 @@ const hubOptions = {
   onWait: warn,
 };
 
-export const MODEL_HELP = 'a Hub id, a folder, a GGUF file, or "starter"';
+export const MODEL_HELP = 'a Hub id, a folder, a GGUF file, "starter" or "captioner"';
 
 export async function findModel(name: string, revision?: string): Promise<ModelDescription> {
   return describeModel(await modelFolder(name, revision), cache);
@@ -48,7 +48,8 @@ export function modelFinder(name: string): ModelFinder {
 }
 
 async function modelFolder(name: string, revision?: string): Promise<Folder> {
-  const builtIn = name === "starter" || (name === MARKOV_MODEL && !existsSync(name));
+  // Someone may well have a folder named as the later ones are, and it must still open.
+  const builtIn = name === "starter" || (isBuiltInModel(name) && !existsSync(name));
   if (builtIn) return diskFolder(join(siteFolder(), "models", name), name);
   if (existsSync(name) && statSync(name).isDirectory())
     return { ...diskFolder(name), paths: readdirSync(name) };
@@ -57,7 +58,7 @@ async function modelFolder(name: string, revision?: string): Promise<Folder> {
   }
   if (existsSync(name) || !isHubModel(name)) {
     throw new ChoraleError(
-      `There is no model at "${name}". Give a folder, a .gguf file, a Hub id or "starter".`,
+      `There is no model at "${name}". Give a folder, a .gguf file, a Hub id, "starter" or "captioner".`,
     );
   }
   return openHubModel(name, { ...hubOptions, revision });

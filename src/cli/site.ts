@@ -7,6 +7,7 @@ export const SECURITY_POLICY = [
   "script-src 'self' 'wasm-unsafe-eval'",
   "connect-src 'self' https: http:",
   "img-src 'self' data: blob:",
+  "media-src blob:",
   "object-src 'none'",
   "base-uri 'none'",
   "form-action 'none'",
