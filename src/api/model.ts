@@ -32,7 +32,8 @@ type LaterKey =
   | "loss_type"
   | "desirable_weight"
   | "undesirable_weight"
-  | "problem_type";
+  | "problem_type"
+  | "do_image_splitting";
 export type Recipe = Omit<WholeRecipe, LaterKey> & Partial<Pick<WholeRecipe, LaterKey>>;
 
 type QuantizationKey = "quantization" | "double_quant";

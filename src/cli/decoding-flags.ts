@@ -8,7 +8,10 @@ import {
   parseDecoding,
 } from "../decode/settings.ts";
 
-export type DecodingFlags = { [K in Exclude<DecodingKey, "stop" | "seed">]?: string } & {
+export type DecodingFlags = {
+  [K in Exclude<DecodingKey, "stop" | "seed" | "augment_audio">]?: string;
+} & {
+  augment_audio?: boolean;
   stop?: string[];
 };
 
@@ -22,6 +25,7 @@ export function addDecodingFlags(command: Command): Command {
   for (const key of KEYS) {
     const { description = "" } = decodingSchema.shape[key];
     if (key === "stop") command.option("--stop <texts...>", `${description} \\n is a line break.`);
+    else if (key === "augment_audio") command.option("--augment_audio", description);
     else command.option(`--${key} <number>`, `${description} (default: ${defaults[key]})`);
   }
   return command.optionsGroup(before || "Options:");

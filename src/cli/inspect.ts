@@ -7,7 +7,8 @@ import { describeProblem, recordOf } from "../data/entry.ts";
 import { RowError } from "../data/example.ts";
 import { splitDataset } from "../data/split.ts";
 import { ChoraleError } from "../errors.ts";
-import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { tokenizerFor } from "../models/tokenizer-settings.ts";
 import { sum } from "../numbers.ts";
 import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
 import { datasetFor, describeTask, suggestTask } from "../tasks/descriptions.ts";
@@ -57,11 +58,7 @@ async function inspect(files: string[], flags: InspectFlags): Promise<void> {
   const browser = new EntryBrowser(dataset);
   if (tokenizer) {
     browser.model = {
-      audit: new Audit(
-        dataset,
-        inChatFormat(tokenizer, recipe.chat_format),
-        describeTask(recipe).extent,
-      ),
+      audit: new Audit(dataset, tokenizerFor(tokenizer, recipe), describeTask(recipe).extent),
       settings: recipe,
       tokenize: (row) => tokenizeRow(row, tokenizer, recipe),
     };

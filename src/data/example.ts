@@ -1,5 +1,5 @@
 /** The shapes that every dataset is brought to. They are TRL's. */
-import type { MediaFile } from "../media/media-file.ts";
+import type { MediaFile, MediaKind } from "../media/media-file.ts";
 import type { Message } from "../models/tokenizer.ts";
 
 export interface ToolCall {
@@ -48,6 +48,12 @@ export function mediaOf(example: Example): MediaFile[] {
     typeof part === "string" ? [] : part.flatMap(({ media = [] }) => media.map(({ file }) => file)),
   );
 }
+
+/** What is asked about a file that comes with no question. */
+export const DEFAULT_INSTRUCTIONS: Record<MediaKind, string> = {
+  image: "Describe this image.",
+  audio: "Describe this sound.",
+};
 
 export type ProblemKind = "broken" | "empty" | "unlearnable" | "filtered";
 
@@ -103,6 +109,7 @@ export function textsOf(example: Example): string[] {
     else {
       for (const message of part) {
         texts.push(message.weight === 0 ? "" : message.role, messageText(message));
+        for (const { at, file } of message.media ?? []) texts.push(`${file.id}@${at}`);
         if (message.reasoning_content) texts.push(message.reasoning_content);
       }
     }

@@ -1,4 +1,5 @@
 /** Writes an example as the text that the model sees, in pieces that are trained or not. */
+import type { MediaFile } from "../media/media-file.ts";
 import type { Tokenizer } from "../models/tokenizer.ts";
 import {
   answerOf,
@@ -9,6 +10,7 @@ import {
   RowError,
   textsOf,
 } from "./example.ts";
+import { expandMedia, isCutShort, readableFiles } from "./place-media.ts";
 import {
   type FittedChat,
   fitToTemplate,
@@ -27,6 +29,8 @@ export interface Rendered {
   /** A chat template writes its own start token; plain text gets the tokenizer's. */
   needsStart: boolean;
   notices?: TemplateNotice[];
+  /** Their tokens are in the pieces, in this order. */
+  files?: MediaFile[];
 }
 
 const STAND_IN: ChatMessage = { role: "assistant", content: MARK };
@@ -76,6 +80,7 @@ function renderChat(chat: Chat, firstTrained: number, tokenizer: Tokenizer): Ren
   const isTrained = ({ role, weight }: ChatMessage): boolean =>
     role === "assistant" && weight !== 0;
   const given = chat.messages.slice(0, chat.messages.findLastIndex(isTrained) + 1);
+  const files = readableFiles(given, tokenizer);
   const controls = tokenizer.specialTokens.filter((token) => !THINKING_TAGS.includes(token));
   for (const text of textsOf({ messages: given, ...(chat.tools && { tools: chat.tools }) })) {
     const marker = controls.find((token) => text.includes(token));
@@ -105,7 +110,12 @@ function renderChat(chat: Chat, firstTrained: number, tokenizer: Tokenizer): Ren
   const last = pieces[pieces.length - 1];
   const enders = [tokenizer.endToken, ...controls];
   if (!enders.some((token) => last.text.includes(token))) last.text += tokenizer.endToken;
-  return { pieces, needsStart: !tokenizer.renderChat, notices };
+  const { processor } = tokenizer;
+  // A processor, unlike a tokenizer, adds the start token that its template leaves out.
+  const needsStart = !tokenizer.renderChat || !!processor;
+  if (!processor || files.length === 0) return { pieces, needsStart, notices };
+  if (files.some((file) => isCutShort(file, processor))) notices.push("sound cut");
+  return { pieces: expandMedia(pieces, files, processor), needsStart, notices, files };
 }
 
 /** The parts of `whole` that the model writes for one of its turns. */

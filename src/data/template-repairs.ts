@@ -2,7 +2,9 @@
  * Chat templates drop or refuse things that rows have. This finds out what, by rendering a mark in
  * its place, and repairs what can be repaired safely. python/chorale/templates.py does the same.
  */
+
 import { messageOf } from "../errors.ts";
+import { messageOfParts, partsOfMessage, withMediaTokens } from "../models/content-parts.ts";
 import type { Message, Tokenizer } from "../models/tokenizer.ts";
 import { writesDate } from "../models/tokenizer-template.ts";
 import { type ChatMessage, RowError, withThinking } from "./example.ts";
@@ -18,7 +20,8 @@ export type TemplateNotice =
   | "earlier reasoning dropped"
   | "tools dropped"
   | "turn dropped"
-  | "date written";
+  | "date written"
+  | "sound cut";
 
 export interface FittedChat {
   messages: ChatMessage[];
@@ -104,8 +107,13 @@ function rendererOf(tokenizer: Tokenizer, tools?: object[]): Render {
 }
 
 /** For a model with no chat template: only words and the end token that it was trained with. */
-function plainChat(messages: Message[], forAnswer: boolean, { endToken }: Tokenizer): string {
-  const turns = messages.map(({ role, content }) => {
+function plainChat(
+  messages: Message[],
+  forAnswer: boolean,
+  { endToken, processor }: Tokenizer,
+): string {
+  const turns = messages.map((message) => {
+    const { role, content } = withMediaTokens(message, processor);
     const speaker = role[0].toUpperCase() + role.slice(1);
     return `${speaker}: ${content}${role === "assistant" ? endToken : "\n"}`;
   });
@@ -140,8 +148,9 @@ function withSystemShown(
     return messages;
   }
   notices.push("system folded");
-  const content = [system.content, rest[asked].content].filter(Boolean).join("\n\n");
-  return rest.with(asked, { ...rest[asked], content });
+  const [before, own] = [system, rest[asked]].map(partsOfMessage);
+  const parts = [...before, before.length > 0 && own.length > 0 ? "\n\n" : "", ...own];
+  return rest.with(asked, { ...rest[asked], ...messageOfParts("user", parts) });
 }
 
 /** Under the key that this template reads, or else in tags before the answer. */

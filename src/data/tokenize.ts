@@ -1,13 +1,14 @@
 import type { PlacedMedia } from "../media/processor.ts";
-import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { type PromptSettings, tokenizerFor } from "../models/tokenizer-settings.ts";
 import { answerOf, type Example, promptAndAnswer, RowError } from "./example.ts";
+import { placeMedia } from "./place-media.ts";
 import { type Piece, renderExample } from "./render.ts";
 import type { TemplateNotice } from "./template-repairs.ts";
 
-export interface TokenizeSettings {
+export interface TokenizeSettings extends PromptSettings {
   max_length: number;
   completion_only_loss: boolean;
-  chat_format?: "template" | "plain";
 }
 
 export interface TokenizedExample {
@@ -25,6 +26,7 @@ export interface EncodedExample {
   ids: number[];
   /** Whether each token is part of an answer. */
   trained: boolean[];
+  media?: PlacedMedia[];
   notices?: TemplateNotice[];
 }
 
@@ -37,7 +39,7 @@ export function tokenizeExample(
   tokenizer: Tokenizer,
   settings: TokenizeSettings,
 ): TokenizedExample | RowError {
-  const encoded = encodeExample(example, inChatFormat(tokenizer, settings.chat_format));
+  const encoded = encodeExample(example, tokenizerFor(tokenizer, settings));
   return encoded instanceof RowError ? encoded : fitExample(encoded, settings);
 }
 
@@ -61,12 +63,14 @@ export function encodeExample(
   }
   const pieces = extent === "whole" ? rendered.pieces : rendered.pieces.slice(0, -1);
   let { ids, trained } = encodePieces(pieces, tokenizer);
-  const { startIds } = tokenizer;
+  const { startIds, processor } = tokenizer;
   if (rendered.needsStart && !startsWith(ids, startIds)) {
     ids = [...startIds, ...ids];
     trained = [...startIds.map(() => false), ...trained];
   }
-  return { ids, trained, notices: rendered.notices };
+  const { files, notices } = rendered;
+  const media = files && processor && placeMedia(ids, files, processor, tokenizer);
+  return { ids, trained, notices, ...(media && { media }) };
 }
 
 /** Gives a prompt alone, or a text that stands for one, an answer to lead up to. */
@@ -79,16 +83,19 @@ function answered(example: Example): Example {
 }
 
 export function fitExample(
-  { ids, trained, notices }: EncodedExample,
+  { ids, trained, notices, media }: EncodedExample,
   { max_length, completion_only_loss }: TokenizeSettings,
 ): TokenizedExample | RowError {
   const tokens = ids.slice(0, max_length);
   const truncated = ids.length > max_length;
+  const ofFiles = new Set(media?.flatMap(({ positions }) => positions));
   // Nothing comes before the first token to predict it from.
   const supervised = [...tokens.keys()].filter(
-    (position) => position > 0 && (trained[position] || !completion_only_loss),
+    (position) =>
+      position > 0 && (trained[position] || !(completion_only_loss || ofFiles.has(position))),
   );
-  if (supervised.length > 0) return { tokens, supervised, truncated, length: ids.length, notices };
+  if (supervised.length > 0)
+    return { tokens, supervised, truncated, length: ids.length, notices, ...(media && { media }) };
   return truncated ? tooLong(max_length) : new RowError("it is too short to learn from");
 }
 

@@ -2,6 +2,7 @@
  * Decoding, as a stream. Every request, through whichever adapter, is in one batch with one cache.
  * Like training it runs only while someone pulls: to cancel, leave the loop.
  */
+
 import { grouped } from "../data/batches.ts";
 import { ChoraleError } from "../errors.ts";
 import type { Model } from "../models/model.ts";
@@ -10,12 +11,20 @@ import type { Tokenizer } from "../models/tokenizer.ts";
 import { range } from "../numbers.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import { DecodingCache } from "../ops/decoding-cache.ts";
+import { hash } from "../random.ts";
 import { beforeStop, settledPart, textAfter } from "./answer-text.ts";
 import { beamSearch, candidatesNeeded } from "./beams.ts";
 import { admit, mostCachedTokens, stateInTokens } from "./cache-bound.ts";
 import { nextTokens } from "./next-tokens.ts";
-import { stopTokens } from "./prompt.ts";
-import { type Draft, type Ending, type Finish, type Search, tokenByToken } from "./search.ts";
+import { type EncodedPrompt, stopTokens } from "./prompt.ts";
+import {
+  type Draft,
+  type Ending,
+  type Finish,
+  type Path,
+  type Search,
+  tokenByToken,
+} from "./search.ts";
 import type { Decoding } from "./settings.ts";
 
 /** A model with its hypotheses, and its tokenizer in the chat format that they were trained in. */
@@ -27,8 +36,7 @@ export interface Ensemble {
   reference?: Adapters;
 }
 
-export interface Request {
-  prompt: readonly number[];
+export interface Request extends EncodedPrompt {
   /** A hypothesis, or null for the base model. */
   adapter: number | null;
 }
@@ -104,8 +112,10 @@ export async function* answerAll(
   settings: Decoding,
   onStep?: (finished: number) => void,
 ): AsyncGenerator<Answer[]> {
-  const paths = Math.max(settings.num_beams, settings.num_return_sequences);
-  const tokensOf = ({ prompt }: Request): number => prompt.length + paths * settings.max_new_tokens;
+  const copies = settings.augment_audio ? settings.num_return_sequences : 1;
+  const paths = Math.max(copies * settings.num_beams, settings.num_return_sequences);
+  const tokensOf = ({ prompt }: Request): number =>
+    copies * prompt.length + paths * settings.max_new_tokens;
   const most = Math.ceil(MOST_PATHS / paths);
   const room = mostCachedTokens(ensemble.model.form);
   let done = 0;
@@ -119,9 +129,17 @@ export async function* answerAll(
   }
 }
 
+/** For test-time augmentation: the prompt, with bands of its sounds zeroed. */
+function maskedCopy({ media = [], ...path }: Path, augmentation: number): Path {
+  if (!media.some(({ file }) => file.facts.kind === "audio")) {
+    throw new ChoraleError("augment_audio needs a sound in the prompt. Add one, or leave it out.");
+  }
+  return { ...path, slots: [], media: media.map((each) => ({ ...each, augmentation })) };
+}
+
 function startJob(
   { model, tokenizer, adapters }: Ensemble,
-  { prompt, adapter }: Request,
+  { prompt, adapter, media }: Request,
   settings: Decoding,
   stops: readonly number[],
 ): { searches: Search[]; answerOf(draft: Draft): Answer } {
@@ -148,14 +166,17 @@ function startJob(
     if (beforeStop(text, settings.stop) !== text) return "stop";
     return tokens.length === limit ? "length" : undefined;
   };
-  const start = { adapter, tokens: [...prompt], slots: [] };
+  const start: Path = { adapter, tokens: [...prompt], media, slots: [] };
+  const { augment_audio, num_beams, num_return_sequences, seed } = settings;
+  const starts = range(num_return_sequences).map((index) =>
+    augment_audio ? maskedCopy(start, hash(seed, "augment", index)) : start,
+  );
+  const beams = augment_audio ? { ...settings, num_return_sequences: 1 } : settings;
   return {
     searches:
-      settings.num_beams > 1
-        ? [beamSearch(start, settings, ending, stops.length)]
-        : range(settings.num_return_sequences).map((index) =>
-            tokenByToken(start, settings.seed, index, ending),
-          ),
+      num_beams > 1
+        ? [...new Set(starts)].map((own) => beamSearch(own, beams, ending, stops.length))
+        : starts.map((own, index) => tokenByToken(own, seed, index, ending)),
     answerOf: ({ path: { tokens }, finish, score }) => ({
       // Only those who stream pay for text at every step.
       get text() {

@@ -92,8 +92,9 @@ async function answerWith<T>(
   try {
     for await (const group of grouped(paths, Number.POSITIVE_INFINITY, unread)) {
       const segments = await model.lookUp(
-        group.map(({ adapter, tokens, slots }) => ({
+        group.map(({ adapter, tokens, slots, media }) => ({
           adapter,
+          media,
           tokens: tokens.slice(slots.length),
           past: slots.length,
         })),

@@ -1,7 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { tokenizeExample } from "../data/tokenize.ts";
 import { memoryFolder } from "../formats/folder.ts";
-import { inChatFormat, loadTokenizer } from "../models/tokenizer.ts";
+import { loadTokenizer } from "../models/tokenizer.ts";
+import { tokenizerFor } from "../models/tokenizer-settings.ts";
 import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
 import { CHAT_TEMPLATE, tinyTokenizerFiles } from "../testing/tiny-model.ts";
 import { conversation, encodePrompt, promptOf, promptStyleOf, stopTokens } from "./prompt.ts";
@@ -17,7 +18,7 @@ describe.each(["template", "plain"])("in the %s format", (format) => {
     // The space and the "g" would merge into one token.
     ["a completion", { prompt: "Colour: ", completion: "green" }, "green"],
   ])("the prompt of %s has the tokens that training gives it", (_, example, answer) => {
-    const own = inChatFormat(tokenizer, format);
+    const own = tokenizerFor(tokenizer, { chat_format: format });
     const { tokens, supervised } = tokenizeExample(example, own, DEFAULT_RECIPE);
     const lastAnswer = supervised.findLast((position) => !supervised.includes(position - 1));
     expect(encodePrompt(promptOf(example), own)).toEqual(tokens.slice(0, lastAnswer));

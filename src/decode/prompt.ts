@@ -1,9 +1,14 @@
 /** Prompts go through the code that renders training examples, so they have the very same tokens. */
+
 import type { Row } from "../data/entry.ts";
-import { type Chat, type Example, RowError } from "../data/example.ts";
+import { type Chat, DEFAULT_INSTRUCTIONS, type Example, RowError } from "../data/example.ts";
+import { isCutShort } from "../data/place-media.ts";
 import { closerOf } from "../data/render.ts";
 import { encodeExample } from "../data/tokenize.ts";
 import { ChoraleError } from "../errors.ts";
+import type { MediaFile, MediaKind } from "../media/media-file.ts";
+import type { PlacedMedia } from "../media/processor.ts";
+import { messageOfParts } from "../models/content-parts.ts";
 import type { Tokenizer } from "../models/tokenizer.ts";
 
 /** A chat to answer, or text to continue as it stands. */
@@ -14,6 +19,15 @@ export interface PromptStyle {
   /** Text to continue, and not a chat. */
   plain: boolean;
   system?: string;
+  /** What most of them had with their text. */
+  media?: MediaKind;
+  /** The text that came with every such file, if that was always the same. */
+  instruction?: string;
+}
+
+export interface EncodedPrompt {
+  prompt: readonly number[];
+  media?: readonly PlacedMedia[];
 }
 
 const ANY_ANSWER = "…";
@@ -40,14 +54,44 @@ export async function promptStyleOf(rows: AsyncIterable<Row>): Promise<PromptSty
   const systems = chats.map(({ messages }) => messages.find(({ role }) => role === "system"));
   const [system, other] = new Set(systems.map((message) => message?.content));
   const shared = other === undefined && systems.every(Boolean);
-  return { plain: 2 * chats.length < prompts.length, system: shared ? system : undefined };
+  return {
+    plain: 2 * chats.length < prompts.length,
+    system: shared ? system : undefined,
+    ...mediaStyleOf(chats),
+  };
 }
 
-/** `turns` are the user's and the model's, in turn. Plain ones simply run on. */
-export function conversation(turns: readonly string[], { plain, system }: PromptStyle): Prompt {
-  if (plain) return turns.join("");
-  const messages = turns.map((content, at) => ({ role: at % 2 ? "assistant" : "user", content }));
+function mediaStyleOf(chats: readonly Chat[]): Pick<PromptStyle, "media" | "instruction"> {
+  const asking = chats.flatMap(({ messages }) => messages.find(({ media }) => media) ?? []);
+  if (2 * asking.length <= chats.length) return {};
+  const [instruction, other] = new Set(asking.map(({ content }) => content));
+  return {
+    media: asking[0].media?.[0].file.facts.kind,
+    ...(other === undefined && { instruction }),
+  };
+}
+
+/**
+ * `turns` are the user's and the model's, in turn. Plain ones simply run on. `files` go before the
+ * first, which may then be empty, to ask what the run was trained to answer.
+ */
+export function conversation(
+  turns: readonly string[],
+  style: PromptStyle,
+  files: readonly MediaFile[] = [],
+): Prompt {
+  const { plain, system } = style;
+  if (plain && files.length === 0) return turns.join("");
+  const messages = turns.map((content, at) =>
+    at === 0
+      ? messageOfParts("user", [...files, content || instructionFor(files, style)])
+      : { role: at % 2 ? "assistant" : "user", content },
+  );
   return { messages: system ? [{ role: "system", content: system }, ...messages] : messages };
+}
+
+function instructionFor([file]: readonly MediaFile[], { instruction }: PromptStyle): string {
+  return file ? (instruction ?? DEFAULT_INSTRUCTIONS[file.facts.kind]) : "";
 }
 
 function withAnswer(prompt: Prompt): Example {
@@ -57,10 +101,11 @@ function withAnswer(prompt: Prompt): Example {
 }
 
 /** The tokens that lead up to the example's last answer. */
-export function promptOfExample(example: Example, tokenizer: Tokenizer): number[] | RowError {
+export function promptOfExample(example: Example, tokenizer: Tokenizer): EncodedPrompt | RowError {
   const encoded = encodeExample(example, tokenizer, "prompt");
   if (encoded instanceof RowError) return encoded;
-  return encoded.ids.length > 0 ? encoded.ids : new RowError("it is empty");
+  const { ids: prompt, media } = encoded;
+  return prompt.length > 0 ? { prompt, ...(media && { media }) } : new RowError("it is empty");
 }
 
 /** A model may write a control token in an answer, which must not end the chat for good. */
@@ -74,10 +119,28 @@ function withoutControlTokens(prompt: Prompt, { specialTokens }: Tokenizer): Pro
   return { ...prompt, messages };
 }
 
+export function encodeMediaPrompt(prompt: Prompt, tokenizer: Tokenizer): EncodedPrompt {
+  const encoded = promptOfExample(withAnswer(withoutControlTokens(prompt, tokenizer)), tokenizer);
+  if (!(encoded instanceof RowError)) return encoded;
+  const remedy = (encoded.kind === "unlearnable" && encoded.remedy) || "Write it another way";
+  throw new ChoraleError(`The prompt cannot be used: ${encoded.message}. ${remedy}.`);
+}
+
+/** For a prompt that is only text. */
 export function encodePrompt(prompt: Prompt, tokenizer: Tokenizer): number[] {
-  const tokens = promptOfExample(withAnswer(withoutControlTokens(prompt, tokenizer)), tokenizer);
-  if (!(tokens instanceof RowError)) return tokens;
-  throw new ChoraleError(`The prompt cannot be used: ${tokens.message}. Write it another way.`);
+  const encoded = encodeMediaPrompt(prompt, tokenizer);
+  if (encoded.media) throw new Error("The tokens alone would lose the prompt's files.");
+  return [...encoded.prompt];
+}
+
+/** What to tell the user of the sounds in a prompt that the model hears only the start of. */
+export function cutWarnings({ media = [] }: EncodedPrompt): string[] {
+  return media
+    .filter(({ file, processor }) => isCutShort(file, processor))
+    .map(
+      ({ file, processor }) =>
+        `The model hears only the first ${processor.maxSeconds} seconds of ${file.name}.`,
+    );
 }
 
 /** A base model's template may close a turn with a token that its makers do not list as a stop. */

@@ -1,4 +1,5 @@
 /** A search turns chosen tokens into answers to one prompt. It knows nothing of the model. */
+import type { PlacedMedia } from "../media/processor.ts";
 import type { Candidate } from "../ops/choose-tokens.ts";
 import { Random } from "../random.ts";
 
@@ -6,6 +7,7 @@ import { Random } from "../random.ts";
 export interface Path {
   adapter: number | null;
   tokens: number[];
+  media?: readonly PlacedMedia[];
   /** In the cache: one for each token that the model has read. */
   slots: number[];
 }
@@ -37,13 +39,15 @@ export interface Search {
 /** Says why a path ends at its last token, if it does. */
 export type Ending = (path: Path) => Finish | undefined;
 
-export function extend({ adapter, tokens, slots }: Path, token: number): Path {
-  return { adapter, tokens: [...tokens, token], slots: [...slots] };
+export function extend(path: Path, token: number): Path {
+  return { ...path, tokens: [...path.tokens, token], slots: [...path.slots] };
 }
 
 /** One greedy or sampled answer. Its draws do not depend on what else is in the batch. */
 export function tokenByToken(prompt: Path, seed: number, index: number, ending: Ending): Search {
-  const random = new Random(seed, "sample", prompt.adapter ?? -1, index, prompt.tokens.join());
+  // Prompts about different files may have the same tokens.
+  const asked = [...prompt.tokens, ...(prompt.media?.map(({ file }) => file.id) ?? [])].join();
+  const random = new Random(seed, "sample", prompt.adapter ?? -1, index, asked);
   let draft: Draft = { path: prompt };
   return {
     open: () => (draft.finish ? [] : [draft.path]),

@@ -45,22 +45,27 @@ export const decodingSchema = z.strictObject({
     .number()
     .default(1)
     .describe("A beam's score is divided by its length to this power."),
+  augment_audio: z
+    .boolean()
+    .default(false)
+    .describe("Each answer hears the sound with its own band of time and of frequency zeroed."),
 });
 
 export type DecodingInput = z.input<typeof decodingSchema>;
 export type Decoding = Required<z.output<typeof decodingSchema>>;
 export type DecodingKey = keyof Decoding;
 
-export type TypedDecoding = { [K in DecodingKey]?: string | string[] };
+export type TypedDecoding = { [K in DecodingKey]?: string | string[] | boolean };
 
 export const DECODING_KEYS = Object.keys(decodingSchema.shape) as DecodingKey[];
 
 /** Reads settings as someone typed them, in flags or fields. An empty one means the default. */
 export function decodingFromText(typed: TypedDecoding): Decoding {
   const entries = DECODING_KEYS.flatMap((key): [string, unknown][] => {
-    const texts = [typed[key] ?? []].flat().filter(Boolean);
+    const texts = [typed[key] ?? []].flat().filter(Boolean).map(String);
     if (key === "stop") return [[key, texts.map((text) => text.replaceAll("\\n", "\n"))]];
     const word = texts.join().trim();
+    if (word === "true" || word === "false") return [[key, word === "true"]];
     return word ? [[key, Number.isFinite(Number(word)) ? Number(word) : word]] : [];
   });
   return parseDecoding(Object.fromEntries(entries));
@@ -75,7 +80,9 @@ export function parseDecoding(input: Readonly<Record<string, unknown>> = {}): De
     throw new ChoraleError(`${subject}${message}.`);
   }
   const { num_beams, num_beam_groups, num_return_sequences, top_k, top_p } = result.data;
-  const sampling = top_k > 0 || top_p < 1 || (num_return_sequences > 1 && num_beams === 1);
+  // Augmented copies of a sound differ by themselves.
+  const variants = result.data.augment_audio ? 1 : num_return_sequences;
+  const sampling = top_k > 0 || top_p < 1 || (variants > 1 && num_beams === 1);
   const { temperature = sampling ? 1 : 0 } = result.data;
   if (num_beams % num_beam_groups !== 0) {
     throw new ChoraleError(
@@ -88,7 +95,7 @@ export function parseDecoding(input: Readonly<Record<string, unknown>> = {}): De
       "Beam search does not sample. Leave out temperature, top_k and top_p, or num_beams.",
     );
   }
-  if (num_return_sequences > num_beams && temperature === 0) {
+  if (variants > num_beams && temperature === 0) {
     throw new ChoraleError(
       `${num_return_sequences} different answers need as many beams, or sampling. Raise ` +
         "num_beams, or set a temperature above 0.",

@@ -1,12 +1,15 @@
-import { promptAndAnswer, RowError } from "../data/example.ts";
+import { mediaOf, promptAndAnswer, RowError } from "../data/example.ts";
+import { asMediaField } from "../data/media-field.ts";
 import type { Ensemble } from "../decode/generate.ts";
-import { promptOf, promptOfExample } from "../decode/prompt.ts";
+import { type EncodedPrompt, promptOf, promptOfExample } from "../decode/prompt.ts";
+import { MediaFile, type MediaInfo } from "../media/media-file.ts";
 import type { Rows, Scoring } from "./row-losses.ts";
 
 /** A prompt, with every answer that the data has for it. */
 export interface Case {
   prompt: string;
-  tokens: number[];
+  media?: MediaInfo[];
+  encoded: EncodedPrompt;
   references: string[];
 }
 
@@ -24,7 +27,9 @@ export async function gatherCases(
   let more = false;
   for await (const { example } of data.rows()) {
     signal?.throwIfAborted();
-    const key = JSON.stringify(promptOf(example));
+    const key = JSON.stringify(promptOf(example), (_, value) =>
+      value instanceof MediaFile ? value.id : value,
+    );
     if (key === undefined) continue;
     const { prompt, answer } = promptAndAnswer(example);
     const known = cases.get(key);
@@ -32,9 +37,9 @@ export async function gatherCases(
     else if (cases.size === mostPrompts) more = true;
     else {
       // Scoring the loss warns of the rows that are passed over here.
-      const tokens = promptOfExample(example, tokenizer);
-      if (tokens instanceof RowError || tokens.length >= recipe.max_length) continue;
-      cases.set(key, { prompt, tokens, references: [answer] });
+      const encoded = promptOfExample(example, tokenizer);
+      if (encoded instanceof RowError || encoded.prompt.length >= recipe.max_length) continue;
+      cases.set(key, { prompt, ...asMediaField(mediaOf(example)), encoded, references: [answer] });
     }
   }
   if (more) onWarning?.(`Only the first ${mostPrompts} prompts are answered.`);

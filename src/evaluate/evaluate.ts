@@ -2,7 +2,7 @@
 
 import { grouped } from "../data/batches.ts";
 import { describeProblem, goodRows } from "../data/entry.ts";
-import { type Example, promptAndAnswer } from "../data/example.ts";
+import { type Example, mediaOf, promptAndAnswer } from "../data/example.ts";
 import { type Ensemble, routesOf } from "../decode/generate.ts";
 import { parseDecoding } from "../decode/settings.ts";
 import { mean, range, sum } from "../numbers.ts";
@@ -32,7 +32,8 @@ export async function evaluate(ensemble: Ensemble, data: Rows, job: Evaluation):
 
   const own = await taskReport(ensemble, data, job);
   const quiet = { ...job, onWarning: undefined };
-  const hasAnswers = first && Object.values(promptAndAnswer(first)).every(Boolean);
+  const { prompt, answer } = first ? promptAndAnswer(first) : { prompt: "", answer: "" };
+  const hasAnswers = first && answer && (prompt || mediaOf(first).length > 0);
   const report: Report = hasAnswers
     ? await writingReport(ensemble, { count: data.count, rows: () => goodRows(data.rows()) }, job)
     : { ...own, scores: {} };
@@ -110,6 +111,8 @@ async function addAccuracy(
       previous = JSON.stringify(row.fields);
       const leaveOut = (cause: string) => job.onWarning?.(describeProblem({ ...row, cause }));
       if (typeof question === "string") leaveOut(question);
+      else if (mediaOf(row.example).length > 0)
+        leaveOut("accuracy is measured only on questions that are all text");
       else {
         const encoded = encodeQuestion(question, ensemble);
         if (encoded.prompt.length < job.recipe.max_length) yield { ...question, ...encoded };
@@ -152,7 +155,7 @@ async function addAnswers(
   { decoding, compare }: NonNullable<Evaluation["generation"]>,
 ): Promise<void> {
   const routes = routesOf(ensemble);
-  const prompts = cases.map(({ tokens }) => tokens);
+  const prompts = cases.map(({ encoded }) => encoded);
   const references = cases.map((each) => each.references);
   const texts = await answerPrompts(ensemble, prompts, routes, decoding, stage(job, "Answering"));
   const count = routes.length - 1;
@@ -160,7 +163,8 @@ async function addAnswers(
   // The rival is the one model that does best alone.
   const { eval_hyp_loss } = report;
   const rival = count > 0 ? eval_hyp_loss.indexOf(Math.min(...eval_hyp_loss)) : null;
-  const rivals = compare ? rivalDecodings(count > 1 ? count : RIVAL_ANSWERS) : {};
+  const allHaveSound = cases.every(({ media }) => media?.[0].facts.kind === "audio");
+  const rivals = compare ? rivalDecodings(count > 1 ? count : RIVAL_ANSWERS, allHaveSound) : {};
   const rivalSets = new Map<string, string[][]>();
   for (const [method, own] of Object.entries<object>(rivals)) {
     const { max_new_tokens, repetition_penalty, stop, seed } = decoding;
@@ -190,9 +194,8 @@ async function addAnswers(
 
   report.decoding = decoding;
   report.sets = sets;
-  report.answers = cases.map(({ prompt, references }, index) => ({
-    prompt,
-    references,
+  report.answers = cases.map(({ encoded: _, ...shown }, index) => ({
+    ...shown,
     answers: Object.fromEntries(routes.map((route, at) => [columnOf(route), texts[index][at]])),
   }));
 }

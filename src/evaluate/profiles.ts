@@ -1,10 +1,14 @@
 /** What each hypothesis learned, judged by the examples that it wins. */
-import { promptAndAnswer } from "../data/example.ts";
+
+import { mediaOf, promptAndAnswer } from "../data/example.ts";
+import { asMediaField } from "../data/media-field.ts";
+import type { MediaInfo } from "../media/media-file.ts";
 import { mean, range, sum } from "../numbers.ts";
 import type { RowLoss } from "./row-losses.ts";
 
 export interface Win {
   prompt: string;
+  media?: MediaInfo[];
   answer: string;
   /** How much less it loses per token than the next best hypothesis. */
   margin: number;
@@ -78,7 +82,11 @@ export class Profiler {
     won.tokens += tokens;
     won.nll += nll[winner];
     const [best, second = best] = nll.toSorted((a, b) => a - b);
-    const win = { ...promptAndAnswer(row.example), margin: (second - best) / tokens };
+    const win = {
+      ...promptAndAnswer(row.example),
+      ...asMediaField(mediaOf(row.example)),
+      margin: (second - best) / tokens,
+    };
     won.clearest = [...won.clearest, win].sort((a, b) => b.margin - a.margin).slice(0, CLEAREST);
     for (const word of wordsOf(win.answer)) won.words.set(word, (won.words.get(word) ?? 0) + 1);
   }

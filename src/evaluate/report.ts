@@ -1,6 +1,7 @@
 /** What an evaluation is asked for, and what it gives. */
 
 import type { Decoding } from "../decode/settings.ts";
+import type { MediaInfo } from "../media/media-file.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import type { Confusion } from "../tasks/classification/confusion.ts";
 import type { LabelCounts } from "../tasks/classification/label-counts.ts";
@@ -29,7 +30,12 @@ export interface Report extends LossSummary, TaskScores {
   bertscore?: { model: string; revision?: string; layer: number };
   sets?: SetScores[];
   /** Each prompt, with its references and each column's answers. */
-  answers?: { prompt: string; references: string[]; answers: Record<string, string[]> }[];
+  answers?: {
+    prompt: string;
+    media?: MediaInfo[];
+    references: string[];
+    answers: Record<string, string[]>;
+  }[];
 }
 
 export interface Evaluation extends Omit<Scoring, "onProgress"> {

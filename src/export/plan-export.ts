@@ -8,7 +8,7 @@ import { withAddedTokens } from "../models/added-tokens.ts";
 import { classifierObstacle } from "../models/config-files.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { isMultimodal } from "../models/multimodal.ts";
-import { inChatFormat } from "../models/tokenizer.ts";
+import { tokenizerFor } from "../models/tokenizer-settings.ts";
 import { sum } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { MODEL_FOLDER } from "../runs/run-folder.ts";
@@ -83,10 +83,9 @@ export async function planExport(
         ? published
         : await withAddedTokens(published, parseRecipe(run.recipe).added_tokens);
     checkAdapters(base, run);
-    const tokenizer = inChatFormat(
-      base.tokenizer,
-      run.recipe.chat_format === "plain" ? "plain" : "template",
-    );
+    const tokenizer = tokenizerFor(base.tokenizer, {
+      chat_format: run.recipe.chat_format === "plain" ? "plain" : "template",
+    });
     job = { run, base, weights: new BaseWeights(base), tokenizer, precision, note };
     if (OF_THE_TEXT_MODEL.includes(format)) job = forTextModel(job);
     checkTask(job, format);

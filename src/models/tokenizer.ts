@@ -2,18 +2,13 @@ import { z } from "zod";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { type Folder, memoryFolder, readPresent, readText } from "../formats/folder.ts";
 import { readOptionalJson } from "../formats/optional-json.ts";
-import type { Attachment } from "../media/media-file.ts";
 import type { MediaProcessor } from "../media/processor.ts";
+import type { Message } from "./message.ts";
 import { asInPython } from "./tokenizer-definition.ts";
 import { completeTokenizerFiles, TOKENIZER_FILES } from "./tokenizer-files.ts";
 import { chatRenderer } from "./tokenizer-template.ts";
 
-export interface Message {
-  role: string;
-  content: string;
-  /** Pictures and sounds, in their order. */
-  media?: Attachment[];
-}
+export type { Message };
 
 export interface Tokenizer {
   /** Adds no special tokens. */
@@ -43,19 +38,6 @@ const END_TOKENS = new Map([
   ["xlm-roberta", "</s>"],
   ["gpt2", "<|endoftext|>"],
 ]);
-
-const plainTokenizers = new WeakMap<Tokenizer, Tokenizer>();
-
-/** With the `plain` format, the tokenizer as it would be with no chat template. */
-export function inChatFormat(
-  tokenizer: Tokenizer,
-  format: "template" | "plain" = "template",
-): Tokenizer {
-  if (format === "template") return tokenizer;
-  const plain = plainTokenizers.get(tokenizer) ?? { ...tokenizer, renderChat: undefined };
-  plainTokenizers.set(tokenizer, plain);
-  return plain;
-}
 
 export async function loadTokenizer(given: Folder): Promise<Tokenizer> {
   const found = await readPresent(given, [

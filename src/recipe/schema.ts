@@ -218,6 +218,10 @@ export const recipeSchema = z.object({
     "template",
     "Write chats with the model's own template, or as plain text, which suits a base model.",
   ),
+  do_image_splitting: automatic(
+    z.boolean(),
+    "For SmolVLM and Idefics3: read each picture in tiles as well, which sees more detail and takes many more tokens. Auto: as the model does, if the tiles fit in max_length.",
+  ),
   eval_fraction: automatic(
     share,
     "Share of the data held out; 0 for none. Auto: a tenth, up to 200 examples.",

@@ -1,6 +1,7 @@
 /** What the studio keeps of a run beside its checkpoints. It never holds a token or an endpoint. */
 
 import { z } from "zod";
+import { mediaFieldSchema } from "../data/media-field.ts";
 import { readingSchema } from "../data/reading.ts";
 import { recipeSchema } from "../recipe/schema.ts";
 
@@ -45,6 +46,8 @@ export const runRecordSchema = z.object({
       totalSteps: z.int(),
       training: z.int().optional(),
       heldOut: z.int().optional(),
+      /** What the model reads besides text. */
+      reads: z.enum(["image", "audio"]).optional(),
       details: z.array(z.string()).default([]),
     })
     .optional(),
@@ -52,13 +55,21 @@ export const runRecordSchema = z.object({
   names: z.array(z.string()).default([]),
   /** Present if a held-out prompt is answered at each evaluation. */
   samples: z
-    .array(z.object({ step: z.int(), prompt: z.string(), answers: z.array(z.string()) }))
+    .array(
+      z.object({
+        step: z.int(),
+        prompt: z.string(),
+        media: mediaFieldSchema,
+        answers: z.array(z.string()),
+      }),
+    )
     .optional(),
   /** A held-out prompt, as the base and each hypothesis answered it when the run finished. */
   result: z
     .object({
       step: z.int(),
       prompt: z.string(),
+      media: mediaFieldSchema,
       answers: z.array(z.object({ text: z.string(), cut: z.boolean() })),
     })
     .optional(),

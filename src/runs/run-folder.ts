@@ -53,7 +53,14 @@ const factsSchema = z.object({
   total_steps: z.int().optional(),
 });
 const runSchema = factsSchema.extend({
-  prompt_style: z.object({ plain: z.boolean(), system: z.string().optional() }).optional(),
+  prompt_style: z
+    .object({
+      plain: z.boolean(),
+      system: z.string().optional(),
+      media: z.enum(["image", "audio"]).optional(),
+      instruction: z.string().optional(),
+    })
+    .optional(),
   hypothesis_names: z.array(z.string()).optional(),
 });
 

@@ -15,6 +15,7 @@ const BASE_KEYS: readonly RecipeKey[] = [
   "quantization",
   "double_quant",
   "chat_format",
+  "do_image_splitting",
   "modules_to_save",
   "trainable_token_indices",
   "added_tokens",

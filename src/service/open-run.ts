@@ -4,7 +4,8 @@ import type { Ensemble } from "../decode/generate.ts";
 import type { Folder } from "../formats/folder.ts";
 import { withAddedTokens, withTokensOf } from "../models/added-tokens.ts";
 import type { Model, ModelDescription } from "../models/model.ts";
-import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { tokenizerFor } from "../models/tokenizer-settings.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { findSharing } from "../ops/sharing.ts";
 import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
@@ -33,7 +34,7 @@ export async function openRun(
   const base = await withAddedTokens(await findBase(finder, run), given.added_tokens);
   if (run) checkAdapters(base, run);
   const { recipe, warnings } = fitToModel(given, base);
-  const tokenizer = inChatFormat(base.tokenizer, recipe.chat_format);
+  const tokenizer = tokenizerFor(base.tokenizer, recipe);
   function attach(model: Model): Ensemble & { dispose(): void } {
     const { gpu, modules } = model;
     const sharing = run && findSharing(run.hypotheses, run.settings.r);

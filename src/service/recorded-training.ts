@@ -172,7 +172,7 @@ export class RecordedTraining {
       model:
         record.model.kind === "hub" ? { ...record.model, revision: base.revision } : record.model,
       dataset: { ...recordOfDataset(dataset), name: record.dataset.name },
-      plan: { totalSteps, ...usable, details },
+      plan: { totalSteps, ...usable, reads: base.tokenizer.processor?.kind, details },
     });
     if (record.samples && heldOut.count === 0) {
       await this.warn("No sample answers: nothing is held out. Set eval_fraction above 0.");

@@ -1,3 +1,4 @@
+import type { MediaInfo } from "../media/media-file.ts";
 import type { Sequence, TokenLosses, Weight } from "../models/score.ts";
 import type { TaskExample } from "./task-example.ts";
 
@@ -10,6 +11,7 @@ export interface Clock {
 /** A prompt, and what the model answered. */
 export interface Sampled {
   prompt: string;
+  media?: MediaInfo[];
   answers: { text: string; reward: number }[];
 }
 

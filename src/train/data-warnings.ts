@@ -31,6 +31,8 @@ const TEMPLATE_WARNINGS: Record<TemplateNotice, (rows: string) => string> = {
     `The chat template cannot show tools, so their list is dropped in ${rows}. Write it as text (tools_as_text), or choose a model that has tools.`,
   "turn dropped": (rows) =>
     `The chat template drops a tool's result or a later system message in ${rows}. Write tools as text (tools_as_text), or choose another model.`,
+  "sound cut": (rows) =>
+    `The model hears only the start of a long sound, which affects ${rows}. Cut those sounds into shorter clips, each with its own caption.`,
   "date written": (rows) =>
     `The chat template writes today's date in ${rows}, so the same run gives slightly other losses on another day, and so does one that is resumed then.`,
 };

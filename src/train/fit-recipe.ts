@@ -5,6 +5,7 @@ import type { AdapterWeights, LoraSettings } from "../formats/peft.ts";
 import { checkClassifierFit } from "../models/classifier.ts";
 import { type ModelDescription, quantizationOf } from "../models/model.ts";
 import { isMultimodal } from "../models/multimodal.ts";
+import { tokenizerFor } from "../models/tokenizer-settings.ts";
 import { checkFit, type ModuleShape } from "../ops/adapter-weights.ts";
 import { findSharing, layersOf } from "../ops/sharing.ts";
 import { type Recipe, SEPARATE_MODE } from "../recipe/recipe.ts";
@@ -34,8 +35,19 @@ export function fitToModel(
     base,
     given.full_finetuning ? { ...given, quantization: "none" as const } : given,
   );
-  const recipe = { ...wanted, ...base.quantized, max_length };
+  const splits = tokenizerFor(base.tokenizer, { ...given, max_length }).processor?.splitting?.isOn;
+  const recipe = {
+    ...wanted,
+    ...base.quantized,
+    max_length,
+    do_image_splitting: splits ?? given.do_image_splitting,
+  };
   const warnings: string[] = [];
+  if (given.do_image_splitting === null && base.tokenizer.processor?.splitting?.isOn && !splits) {
+    warnings.push(
+      `Pictures are read whole, since their tiles would not fit in max_length (${max_length} tokens). For more detail, raise max_length.`,
+    );
+  }
   if (recipe.quantization !== wanted.quantization) {
     warnings.push(`${base.name} was saved in ${recipe.quantization}, and is loaded as it is.`);
   } else if (given.quantization === "auto" && base.defaultQuantization && !given.full_finetuning) {
@@ -60,9 +72,10 @@ function checkFull({ quantization }: Recipe, base: ModelDescription): void {
       `full_finetuning trains the weights themselves, so they cannot be held as ${quantization}. Set quantization to none.`,
     );
   }
-  const lacking = isMultimodal(base.config)
-    ? "its other towers"
-    : base.classifierModules?.dense?.includes("pooler") && "a pooler";
+  const lacking =
+    isMultimodal(base.config) && !base.tokenizer.processor
+      ? "its other towers"
+      : base.classifierModules?.dense?.includes("pooler") && "a pooler";
   if (lacking)
     throw new ChoraleError(
       `A fully fine-tuned ${base.name} would be without ${lacking}. Train adapters, or choose another model.`,

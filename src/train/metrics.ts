@@ -1,6 +1,7 @@
 /** The lines of metrics.jsonl. */
 
 import { z } from "zod";
+import { mediaFieldSchema } from "../data/media-field.ts";
 import { meansOf, range, sum } from "../numbers.ts";
 import type { TaskFigure, TaskScores } from "../tasks/figures.ts";
 import type { LossSummary } from "../tasks/losses.ts";
@@ -70,6 +71,7 @@ export function averageSteps(steps: readonly Outcome[][]): Averages {
 
 export const samplesSchema = z.object({
   prompt: z.string(),
+  media: mediaFieldSchema,
   answers: z.array(z.object({ text: z.string(), reward: z.number() })),
 });
 

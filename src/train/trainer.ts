@@ -9,7 +9,8 @@ import { Measurement } from "../evaluate/measurement.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
 import { startChanges } from "../models/base-values.ts";
 import type { Model } from "../models/model.ts";
-import { inChatFormat, type Tokenizer } from "../models/tokenizer.ts";
+import type { Tokenizer } from "../models/tokenizer.ts";
+import { tokenizerFor } from "../models/tokenizer-settings.ts";
 import { AdamW, type OptimizerState } from "../ops/adamw.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { startMagnitudes } from "../ops/dora.ts";
@@ -74,7 +75,7 @@ export class Trainer {
     this.batches = plan.batches;
     this.metrics = [...(resumed?.metrics ?? [])];
     this.progress = progressSchema.parse(resumed?.progress ?? {});
-    this.tokenizer = inChatFormat(plan.base.tokenizer, recipe.chat_format);
+    this.tokenizer = tokenizerFor(plan.base.tokenizer, recipe);
     this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, {
       trainable: true,
       base: model,

@@ -3,7 +3,8 @@ import { conversation, encodePrompt } from "../../decode/prompt.ts";
 import { joinBytes } from "../../formats/dtypes.ts";
 import { jsonBytes, memoryFolder } from "../../formats/folder.ts";
 import { describeModel } from "../../models/model.ts";
-import { inChatFormat, loadTokenizer } from "../../models/tokenizer.ts";
+import { loadTokenizer } from "../../models/tokenizer.ts";
+import { tokenizerFor } from "../../models/tokenizer-settings.ts";
 import { runFiles } from "../../runs/write-run.ts";
 import { collect } from "../../testing/memory.ts";
 import {
@@ -44,7 +45,7 @@ async function exported(format, { style, chat_format, chat_template = WITH_TOOLS
     format === "gguf"
       ? (await describeModel({ ...memoryFolder("export", out), paths: Object.keys(out) })).tokenizer
       : await loadTokenizer(memoryFolder("export", { ...files, ...out }));
-  return { consumer, tokenizer: inChatFormat(base.tokenizer, chat_format) };
+  return { consumer, tokenizer: tokenizerFor(base.tokenizer, { chat_format }) };
 }
 
 describe.each(["gguf", "gguf-lora"])("the template of a %s export", (format) => {

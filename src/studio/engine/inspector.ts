@@ -7,7 +7,8 @@ import { type Entry, isRow, type RowOrigin } from "../../data/entry.ts";
 import { promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
 import { type TokenView, viewTokens } from "../../data/token-view.ts";
 import { describeModel } from "../../models/model.ts";
-import { inChatFormat, type Tokenizer } from "../../models/tokenizer.ts";
+import type { Tokenizer } from "../../models/tokenizer.ts";
+import { tokenizerFor } from "../../models/tokenizer-settings.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
@@ -97,7 +98,7 @@ export class Inspector {
     browser.model = undefined;
     if (!model) return undefined;
     const { name, tokenizer: own } = await this.load(model, signal);
-    const tokenizer = inChatFormat(own, settings.chat_format);
+    const tokenizer = tokenizerFor(own, settings);
     signal.throwIfAborted();
     const { extent } = describeTask(settings);
     const audit =

@@ -1,4 +1,5 @@
 /** Runs an ONNX export as a web page would, and compares its logits with the engine's. */
+
 import { AutoModelForCausalLM, env, Tensor } from "@huggingface/transformers";
 import { textAfter } from "../../decode/answer-text.ts";
 import { conversation, encodePrompt, stopTokens } from "../../decode/prompt.ts";
@@ -11,7 +12,7 @@ import type { Gpu } from "../../gpu/gpu.ts";
 import { withAddedTokens } from "../../models/added-tokens.ts";
 import { allLogits } from "../../models/logits.ts";
 import type { ModelDescription } from "../../models/model.ts";
-import { inChatFormat } from "../../models/tokenizer.ts";
+import { tokenizerFor } from "../../models/tokenizer-settings.ts";
 import { mean, sum } from "../../numbers.ts";
 import { Adapters } from "../../ops/adapters.ts";
 import { parseRecipe } from "../../recipe/recipe.ts";
@@ -37,9 +38,9 @@ export async function checkOnnx(
 ): Promise<OnnxCheck[]> {
   readOnlyFrom(plan, files);
   const recipe = parseRecipe(run.recipe);
-  const tokenizer = inChatFormat(
+  const tokenizer = tokenizerFor(
     (await withAddedTokens(base, recipe.added_tokens)).tokenizer,
-    recipe.chat_format,
+    recipe,
   );
   const prompt = encodePrompt(conversation([QUESTION], run.style ?? { plain: false }), tokenizer);
   // The adapter was merged into the weights as they were saved, so those are the reference.

@@ -60,6 +60,7 @@ const GROUPS: Record<string, Labels> = {
     max_length: "Longest example",
     completion_only_loss: "Answers only",
     chat_format: "Chat format",
+    do_image_splitting: "Split pictures into tiles",
     loss_normalization: "Loss averaged by",
     eval_fraction: "Held-out share",
     eval_steps: "Evaluate every",

@@ -5,16 +5,16 @@ import type { Recipe } from "../../recipe/recipe.ts";
 import { referenceLosses, scoreInPasses } from "../losses.ts";
 import type { TaskMeasure } from "../task.ts";
 import type { TaskExample } from "../task-example.ts";
-import { pairLoss, pairOf } from "./pairs.ts";
+import { answersOf, pairLoss } from "./pairs.ts";
 
 export function measurePairs(ensemble: Ensemble, recipe: Recipe, capacity?: number): TaskMeasure {
   const { model, adapters } = ensemble;
   const rowsOf = (example: TaskExample): number =>
-    sum(pairOf(example, 0).map(({ tokens }) => tokens.length));
+    sum(answersOf(example, 0).map(({ tokens }) => tokens.length));
   return {
     async *losses(examples) {
       for await (const group of grouped(examples, Number.POSITIVE_INFINITY, rowsOf, capacity)) {
-        const sequences = group.flatMap((example) => pairOf(example, adapters ? 0 : null));
+        const sequences = group.flatMap((example) => answersOf(example, adapters ? 0 : null));
         const own = await scoreInPasses(model, sequences, { adapters, capacity });
         const reference = await referenceLosses(ensemble, sequences, capacity);
         while (own.length > 0) {

@@ -6,13 +6,10 @@ import type { Recipe } from "../../recipe/recipe.ts";
 import { PREFERENCE_BETA, rewardFigures } from "../preference.ts";
 import type { TaskExample } from "../task-example.ts";
 
-/** The chosen answer, and then the rejected. */
-export function pairOf(example: TaskExample, adapter: number | null): Sequence[] {
-  return [example, example.rejected ?? example].map(({ tokens, supervised }) => ({
-    tokens,
-    supervised,
-    adapter,
-  }));
+/** The example's own answer, and then a pair's rejected one. */
+export function answersOf(example: TaskExample, adapter: number | null): Sequence[] {
+  const answers = example.rejected ? [example, example.rejected] : [example];
+  return answers.map(({ tokens, supervised, media }) => ({ tokens, supervised, media, adapter }));
 }
 
 /** Of the gap between the two answers' log-ratios: the loss, and how fast it falls as that grows. */

@@ -3,6 +3,7 @@
  * that drew it, so its probability ratio is 1 and is never clipped.
  */
 
+import { asMediaField } from "../../data/media-field.ts";
 import type { Ensemble } from "../../decode/generate.ts";
 import type { Sequence, TokenLosses } from "../../models/score.ts";
 import { mean, meansOf, sum } from "../../numbers.ts";
@@ -49,6 +50,7 @@ export async function learnFromSamples(
     groupOf(example).map(({ tokens }) => ({
       tokens: [...example.tokens, ...tokens],
       supervised: tokens.map((_, at) => example.tokens.length + at),
+      media: example.media,
       adapter: 0,
     }));
   const references = new Map<TaskExample, TokenLosses>();
@@ -88,7 +90,11 @@ export async function learnFromSamples(
         },
         samples:
           example === examples[0]
-            ? { prompt: example.prompt?.slice(-PROMPT_SHOWN) ?? "", answers }
+            ? {
+                prompt: example.prompt?.slice(-PROMPT_SHOWN) ?? "",
+                ...asMediaField(example.media?.map(({ file }) => file)),
+                answers,
+              }
             : undefined,
       };
     },

@@ -26,7 +26,7 @@ export async function* rollouts(
     seed,
   });
   const adapter = ensemble.adapters ? 0 : null;
-  const requests = examples.map(({ tokens }) => ({ prompt: tokens, adapter }));
+  const requests = examples.map(({ tokens, media }) => ({ prompt: tokens, media, adapter }));
   let at = 0;
   for await (const answers of answerAll(ensemble, requests, settings)) {
     const { prompt = "", target = "", fields: row = {} } = examples[at++];

@@ -2,7 +2,8 @@ import { promptAndAnswer, RowError } from "../../data/example.ts";
 import { compileTemplate, placeholder } from "../../data/shapes/template.ts";
 import { asText } from "../../data/shapes/values.ts";
 import { encodeExample, tooLong } from "../../data/tokenize.ts";
-import { inChatFormat, type Tokenizer } from "../../models/tokenizer.ts";
+import type { Tokenizer } from "../../models/tokenizer.ts";
+import { tokenizerFor } from "../../models/tokenizer-settings.ts";
 import type { TaskRow, TaskSettings } from "../task.ts";
 import type { TaskExample } from "../task-example.ts";
 
@@ -12,7 +13,7 @@ export function tokenizePrompt(
   settings: TaskSettings,
 ): TaskExample | RowError {
   const { max_length, reward_column, reward_funcs = [] } = settings;
-  const encoded = encodeExample(example, inChatFormat(tokenizer, settings.chat_format), "prompt");
+  const encoded = encodeExample(example, tokenizerFor(tokenizer, settings), "prompt");
   if (encoded instanceof RowError) return encoded;
   const { length } = encoded.ids;
   if (length === 0) return new RowError("its prompt is empty");
@@ -44,5 +45,6 @@ export function tokenizePrompt(
     target,
     fields,
     notices,
+    media: encoded.media,
   };
 }

@@ -5,6 +5,7 @@ import type { Ensemble } from "../../decode/generate.ts";
 import type { Sequence, TokenLosses } from "../../models/score.ts";
 import { mean, sigmoid, sum } from "../../numbers.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
+import { answersOf } from "../dpo/pairs.ts";
 import { referenceLosses, scoreInPasses } from "../losses.ts";
 import { PREFERENCE_BETA } from "../preference.ts";
 import type { TaskExample } from "../task-example.ts";
@@ -24,12 +25,6 @@ export interface Baseline {
   judge(example: TaskExample, losses: TokenLosses): Judged[];
 }
 
-/** The example's own answer, and then a pair's rejected one. */
-export function answersOf(example: TaskExample, adapter: number | null): Sequence[] {
-  const answers = example.rejected ? [example, example.rejected] : [example];
-  return answers.map(({ tokens, supervised }) => ({ tokens, supervised, adapter }));
-}
-
 /** Each prompt with the answer before its own. Rejected answers come last, so that is another prompt's. */
 export function mismatched(
   batch: readonly TaskExample[],
@@ -39,10 +34,11 @@ export function mismatched(
     ...batch,
     ...batch.flatMap(({ rejected }) => rejected ?? []),
   ];
-  return answers.map(({ tokens, supervised: [start] }, at) => {
+  return answers.map(({ tokens, supervised: [start], media }, at) => {
     const other = answers[(at || answers.length) - 1];
     const [otherStart] = other.supervised;
     return {
+      media,
       tokens: [...tokens.slice(0, start), ...other.tokens.slice(otherStart)].slice(0, maxLength),
       supervised: other.supervised
         .map((position) => position - otherStart + start)

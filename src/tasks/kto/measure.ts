@@ -2,9 +2,10 @@ import { grouped } from "../../data/batches.ts";
 import type { Ensemble } from "../../decode/generate.ts";
 import { mean, sum } from "../../numbers.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
+import { answersOf } from "../dpo/pairs.ts";
 import { scoreInPasses } from "../losses.ts";
 import type { TaskMeasure } from "../task.ts";
-import { answersOf, baselineOf } from "./answers.ts";
+import { baselineOf } from "./answers.ts";
 
 /** In batches of the training's size, since the KL is a batch's. */
 export function measureAnswers(ensemble: Ensemble, recipe: Recipe, capacity?: number): TaskMeasure {

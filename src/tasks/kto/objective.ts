@@ -1,8 +1,9 @@
 import type { Ensemble } from "../../decode/generate.ts";
 import { mean, sum } from "../../numbers.ts";
 import type { SettledRecipe } from "../../recipe/recipe.ts";
+import { answersOf } from "../dpo/pairs.ts";
 import type { Objective } from "../objective.ts";
-import { answersOf, type Baseline, baselineOf } from "./answers.ts";
+import { type Baseline, baselineOf } from "./answers.ts";
 
 /** The mean loss of the step's answers. Each batch of the accumulation has its own KL. */
 export function ktoObjective(

@@ -2,7 +2,7 @@
 
 import type { Sequence, TokenLosses } from "../../models/score.ts";
 import { logisticLoss, mean, range, sigmoid, sum } from "../../numbers.ts";
-import { pairOf } from "../dpo/pairs.ts";
+import { answersOf } from "../dpo/pairs.ts";
 import { rewardFigures } from "../preference.ts";
 import type { TaskExample } from "../task-example.ts";
 
@@ -11,7 +11,7 @@ const LEAST_LOSS = 1e-7;
 
 /** Every token of the chosen text is scored, since TRL's supervised term covers its prompt too. */
 export function sequencesOf(example: TaskExample, adapter: number | null): Sequence[] {
-  const [chosen, rejected] = pairOf(example, adapter);
+  const [chosen, rejected] = answersOf(example, adapter);
   return [{ ...chosen, supervised: range(scoredTokens(example)).map((at) => at + 1) }, rejected];
 }
 
