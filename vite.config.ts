@@ -1,7 +1,11 @@
 import react from "@vitejs/plugin-react";
 import { defineConfig, type UserConfig } from "vite";
+import manifest from "./package.json" with { type: "json" };
 import { thirdPartyNotices } from "./scripts/notices/plugin.ts";
 import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
+
+/** Native code, and decoders under the LGPL, stay in their own packages. zod is there for its types. */
+const UNBUNDLED = Object.keys(manifest.dependencies).filter((name) => name !== "zod");
 
 function site(): UserConfig {
   const notices = thirdPartyNotices();
@@ -33,7 +37,7 @@ function cli(): UserConfig {
   return {
     publicDir: false,
     plugins: [thirdPartyNotices().write()],
-    ssr: { noExternal: true, external: ["webgpu"] },
+    ssr: { noExternal: true, external: UNBUNDLED },
     build: {
       ssr: true,
       outDir: "dist/cli",

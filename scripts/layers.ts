@@ -32,6 +32,7 @@ const TOP = ".";
 /** What only one host may import. */
 const HOST_PACKAGES: readonly [RegExp, string][] = [
   [/^(node:|commander$|webgpu$)/, "cli"],
+  [/^(sharp|mpg123-decoder|ogg-opus-decoder|@wasm-audio-decoders\/.+)$/, "cli"],
   [/^(react|react-dom|zustand|comlink|uplot)(\/|$)/, "studio"],
 ];
 const IS_SOURCE = /\.tsx?$/;
