@@ -7,6 +7,7 @@ from tokenizers import AddedToken
 
 from . import ChoraleError
 from .recipe import Recipe
+from .towers import text_root, towers_of
 
 # For each of a run's own tokens: its id, and the ids that spelled it before.
 Added = dict[int, list[int]]
@@ -56,8 +57,9 @@ def _tables(base: Any) -> dict[str, Any]:
     return {path: each for path, each in base.named_modules() if any(each is one for one in own)}
 
 
-def change_settings(base: Any, recipe: Recipe, new_rows: list[int], root: str) -> dict[str, Any]:
-    """For a LoraConfig. Only modules whose paths start with `root`, and the head, are picked."""
+def change_settings(base: Any, recipe: Recipe, new_rows: list[int]) -> dict[str, Any]:
+    """For a LoraConfig. Of a multimodal model's other parts, only the projector can be picked."""
+    root, towers = text_root(base.config), towers_of(base.config)
     tables, head = _tables(base), base.get_output_embeddings()
     embedding = next(iter(tables))
     is_tied = head is not None and len(tables) == 1
@@ -67,6 +69,7 @@ def change_settings(base: Any, recipe: Recipe, new_rows: list[int], root: str) -
         if isinstance(getattr(module, "weight", None), torch.Tensor)
         and (path.startswith(root) or module is head)
     }
+    paths |= {towers.projector: towers.projector} if towers else {}
     for name in recipe["modules_to_save"]:
         if not any(path.endswith(name) for path in paths):
             raise ChoraleError(f'The model has no module "{name}". Mend modules_to_save.')

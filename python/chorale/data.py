@@ -2,23 +2,41 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from . import ChoraleError
+from .media_files import BadFile, MediaFile
+from .parts import Message, PartReader, files_of
 from .seeded import hash32
 
-Message = dict[str, Any]
 Example = dict[str, Any]
 
 SHAPES = [{"messages"}, {"prompt"}, {"text"}]
+CHAT_KEYS = ("messages", "prompt", "completion", "chosen", "rejected")
 REMEDY = "`chorale inspect FILE --rows` writes any dataset in the form that is read here"
 
 
-def read_examples(paths: Sequence[Path]) -> list[Example]:
+def _chats(example: Example) -> dict[str, list[Message]]:
+    return {key: example[key] for key in CHAT_KEYS if isinstance(example.get(key), list)}
+
+
+def messages_of(example: Example) -> list[Message]:
+    return [message for chat in _chats(example).values() for message in chat]
+
+
+def media_of(*examples: Example) -> list[MediaFile]:
+    return files_of(message for example in examples for message in messages_of(example))
+
+
+def read_examples(paths: Sequence[Path], warn: Callable[[str], None]) -> list[Example]:
+    """A row's pictures and sounds lie in its file's folder. A bad one costs only its own rows."""
     examples = []
+    causes: Counter[str] = Counter()
     for path in paths:
+        reader = PartReader(path.parent)
         for number, line in enumerate(path.read_bytes().split(b"\n"), start=1):
             if not line.strip():
                 continue
@@ -28,7 +46,17 @@ def read_examples(paths: Sequence[Path]) -> list[Example]:
                 raise ChoraleError(f"{path}, line {number} is not JSON. {REMEDY}.") from error
             if not isinstance(example, dict) or not any(keys <= set(example) for keys in SHAPES):
                 raise ChoraleError(f"{path}, line {number} is not an example. {REMEDY}.")
-            examples.append(example)
+            try:
+                chats = _chats(example).items()
+                examples.append(example | {k: list(map(reader.joined, v)) for k, v in chats})
+            except BadFile as cause:
+                causes[str(cause)] += 1
+    for text, rows in causes.items():
+        warn(f"Rows left out because {text}: {rows}.")
+    if causes and not examples:
+        raise ChoraleError(
+            "No row can be used. The warnings above say why; paths start at the data's folder."
+        )
     if not examples:
         raise ChoraleError("The data has no rows. Give a file with one example on each line.")
     return examples
@@ -108,6 +136,8 @@ def prompt_and_answer(example: Example) -> tuple[str, str]:
 
 
 def _prompt(example: Example) -> str:
+    if files := media_of(example):
+        return "\n".join(each.id for each in files)
     prompt, answer = prompt_and_answer(example)
     return prompt or answer
 
@@ -115,7 +145,7 @@ def _prompt(example: Example) -> str:
 def split(
     examples: Sequence[Example], fraction: float, seed: int
 ) -> tuple[list[Example], list[Example]]:
-    """The training and the held-out examples. All those of one prompt fall on the same side."""
+    """The training and the held-out examples. Those of one prompt or file stay together."""
     ranks = [hash32(seed, hash32(_prompt(example))) for example in examples]
     rising = sorted(ranks)
     wanted = max(1, math.floor(fraction * len(ranks) + 0.5)) if fraction > 0 else 0

@@ -6,14 +6,15 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from .model import TEXT_ROOT, padded_tokens
+from .embedding import model_inputs
 from .tokens import Tokenized
+from .towers import text_root
 
 
 def find_layers(model: Any) -> tuple[str, nn.ModuleList]:
     """The stack's path, which each architecture names differently, and the stack."""
     count = model.config.get_text_config().num_hidden_layers
-    root = TEXT_ROOT if hasattr(model.config, "text_config") else ""
+    root = text_root(model.config)
     return next(
         (path, module)
         for path, module in model.named_modules()
@@ -28,7 +29,7 @@ class LowerLayers:
         path, self.stack = find_layers(model)
         owner, _, self.attribute = path.rpartition(".")
         self.decoder = model.get_submodule(owner)
-        self.device = model.device
+        self.model = model
         self.layers = self.stack[:count]
         self.gives_tuple = False
 
@@ -38,7 +39,7 @@ class LowerLayers:
         hook = self.layers[-1].register_forward_hook(lambda _, __, output: outputs.append(output))
         setattr(self.decoder, self.attribute, self.layers)
         try:
-            self.decoder(input_ids=padded_tokens(examples, self.device), use_cache=False)
+            self.decoder(**model_inputs(self.model, examples), use_cache=False)
         finally:
             setattr(self.decoder, self.attribute, self.stack)
             hook.remove()

@@ -15,21 +15,25 @@ from transformers import (
     AutoConfig,
     AutoModelForCausalLM,
     AutoModelForImageTextToText,
+    AutoModelForSeq2SeqLM,
     AutoModelForSequenceClassification,
+    AutoProcessor,
     AutoTokenizer,
     BitsAndBytesConfig,
 )
 from transformers.models.falcon import modeling_falcon
 
-from . import ChoraleError
+from . import ENCODER_CACHE_GIB, ChoraleError
 from .changes import change_settings
 from .cpu_decoding import mend_cpu_decoding
+from .embedding import FrozenEncoder, model_inputs, padded_tokens
 from .labels import label_losses
+from .processor import Processor
 from .recipe import Recipe
 from .seeded import Random
-from .tokens import Tokenized
+from .tokens import Tokenized, processor_of
+from .towers import text_root, towers_of
 
-TEXT_ROOT = "model.language_model"
 POOLER = "bert.pooler.dense"
 UNQUANTIZED_BY_DEFAULT = ("qwen3_5_text",)
 
@@ -47,13 +51,19 @@ def _locate(name: str, revision: str | None) -> tuple[str, dict[str, str]]:
 def describe_model(name: str, revision: str | None = None) -> tuple[Any, Any]:
     """Its config and its tokenizer."""
     place, options = _locate(name, revision)
-    return AutoConfig.from_pretrained(place, **options), AutoTokenizer.from_pretrained(
-        place, **options
-    )
+    config = AutoConfig.from_pretrained(place, **options)
+    if not (towers := towers_of(config)):
+        return config, AutoTokenizer.from_pretrained(place, **options)
+    processor = AutoProcessor.from_pretrained(place, **options)
+    processor.chat_template = processor.chat_template or processor.tokenizer.chat_template
+    processor.tokenizer.media_processor = Processor(processor, towers.kind)
+    return config, processor.tokenizer
 
 
 def generating_class(config: Any) -> Any:
     """A multimodal model is loaded whole, so that adapters have the names that it is known by."""
+    if config.model_type == "qwen2_audio":
+        return AutoModelForSeq2SeqLM
     return AutoModelForImageTextToText if hasattr(config, "text_config") else AutoModelForCausalLM
 
 
@@ -65,7 +75,8 @@ def _quantization(recipe: Recipe, config: Any) -> str:
     return "none" if config.get_text_config().model_type in UNQUANTIZED_BY_DEFAULT else "nf4"
 
 
-def fit_to_model(recipe: Recipe, config: Any) -> Recipe:
+def fit_to_model(recipe: Recipe, config: Any, tokenizer: Any = None) -> Recipe:
+    """From then on, the tokenizer's processor splits pictures as the result says."""
     fitted = {**recipe, "quantization": _quantization(recipe, config)}
     saved = getattr(config, "quantization_config", None)
     if saved and saved.get("load_in_8bit"):
@@ -76,6 +87,9 @@ def fit_to_model(recipe: Recipe, config: Any) -> Recipe:
     if config.model_type in ("gpt2", "bert", "roberta", "xlm-roberta"):
         unused = config.pad_token_id + 1 if "roberta" in config.model_type else 0
         fitted["max_length"] = min(recipe["max_length"], config.max_position_embeddings - unused)
+    if processor := processor_of(tokenizer):
+        wanted = recipe["do_image_splitting"]
+        fitted["do_image_splitting"] = processor.settle_splitting(wanted, fitted["max_length"])
     return fitted
 
 
@@ -86,6 +100,7 @@ def load_base(
     dtype: str = "float32",
     revision: str | None = None,
     labels: Sequence[str] | None = None,
+    encoder_cache_gib: float = ENCODER_CACHE_GIB,
 ) -> Any:
     """With labels, it is a classifier."""
     mend_cpu_decoding()
@@ -93,6 +108,8 @@ def load_base(
     config = AutoConfig.from_pretrained(place, **options)
     extra: dict[str, object] = {}
     quantization = _quantization(recipe, config)
+    towers = towers_of(config)
+    unquantized = [towers.encoder, towers.projector, "lm_head"] if towers else None
     if quantization != "none" and not hasattr(config, "quantization_config"):
         four_bits = {
             "load_in_4bit": True,
@@ -101,7 +118,7 @@ def load_base(
         }
         extra["quantization_config"] = BitsAndBytesConfig(
             **({"load_in_8bit": True} if quantization == "int8" else four_bits),
-            llm_int8_skip_modules=["classifier", "score"] if labels else None,
+            llm_int8_skip_modules=["classifier", "score"] if labels else unquantized,
         )
     if getattr(config, "attn_logit_softcapping", None):
         extra["attn_implementation"] = "eager"  # The others leave the soft cap out.
@@ -133,6 +150,8 @@ def load_base(
     for module in model.modules():
         if hasattr(module, "compute_dtype"):
             module.compute_dtype = getattr(torch, dtype)
+    if towers:
+        model.frozen_encoder = FrozenEncoder(model, towers, encoder_cache_gib)
     return model.eval()
 
 
@@ -154,8 +173,8 @@ def _start_head(base: Any, seed: int) -> None:
 def peft_settings(base: Any) -> dict[str, Any]:
     """What a LoraConfig must say because of the base."""
     settings: dict[str, Any] = {"fan_in_fan_out": base.config.model_type == "gpt2"}
-    if hasattr(base.config, "text_config"):
-        settings["exclude_modules"] = f"(?!{re.escape(TEXT_ROOT)}).*"
+    if root := text_root(base.config):
+        settings["exclude_modules"] = f"(?!{re.escape(root)}).*"
     if hasattr(base, "trains_pooler"):
         settings["modules_to_save"] = ["pooler"]
     return settings
@@ -163,21 +182,24 @@ def peft_settings(base: Any) -> dict[str, Any]:
 
 def whole_model(base: Any, recipe: Recipe, is_new: bool) -> Any:
     """For full fine-tuning, whose master weights are float32."""
-    if hasattr(base.config, "text_config") or hasattr(base.config, "quantization_config"):
+    towers = towers_of(base.config)
+    if (text_root(base.config) and not towers) or hasattr(base.config, "quantization_config"):
         raise ChoraleError(
             "full_finetuning needs a text model that is not quantized. Train adapters on this one."
         )
     if is_new and recipe["task"] == "classification":
         _start_head(base, recipe["seed"])
-    return base.float().requires_grad_()
+    base.float().requires_grad_()
+    if towers:
+        base.get_submodule(towers.encoder).requires_grad_(False)
+    return base
 
 
 def new_adapters(base: Any, recipe: Recipe, new_rows: Sequence[int] = ()) -> Any:
     """Starts each hypothesis from the same numbers as the engine does."""
     keys = ["r", "lora_alpha", "lora_dropout", "target_modules", "use_rslora", "use_dora"]
     settings = {key: recipe[key] for key in keys} | peft_settings(base)
-    root = TEXT_ROOT if hasattr(base.config, "text_config") else ""
-    changes = change_settings(base, recipe, list(new_rows), root)
+    changes = change_settings(base, recipe, list(new_rows))
     saved = [*changes["modules_to_save"], *settings.get("modules_to_save", [])]
     settings |= changes | {"modules_to_save": saved or None}
     kind = "SEQ_CLS" if recipe["task"] == "classification" else "CAUSAL_LM"
@@ -227,12 +249,6 @@ def label_logits(model: Any, examples: Sequence[Tokenized]) -> Tensor:
     return logits.float()
 
 
-def padded_tokens(examples: Sequence[Tokenized], device: torch.device) -> Tensor:
-    """Padding comes last, where causal attention never looks."""
-    rows = [torch.tensor(example.tokens, device=device) for example in examples]
-    return pad_sequence(rows, batch_first=True)
-
-
 def token_losses(model: Any, examples: Sequence[Tokenized]) -> list[Tensor]:
     """-log p of each supervised token, or of the label, under the active adapter."""
     if examples[0].is_labelled:
@@ -240,12 +256,13 @@ def token_losses(model: Any, examples: Sequence[Tokenized]) -> list[Tensor]:
     tokens = padded_tokens(examples, model.device)
     places = [(row, at) for row, example in enumerate(examples) for at in example.supervised]
     rows, positions = torch.tensor(places, device=model.device).T
+    inputs = model_inputs(model, examples)
     # The head is given only the rows whose predictions count.
     hook = model.get_output_embeddings().register_forward_pre_hook(
-        lambda _, inputs: inputs[0][rows, positions - 1][None]
+        lambda _, given: given[0][rows, positions - 1][None]
     )
     try:
-        logits = model(input_ids=tokens, use_cache=False).logits[0]
+        logits = model(**inputs, use_cache=False).logits[0]
     finally:
         hook.remove()
     losses = cross_entropy(logits.float(), tokens[rows, positions], reduction="none")

@@ -6,7 +6,9 @@ from typing import Any
 
 from . import ChoraleError
 from .plan import Plan
+from .processor import Placed
 from .recipe import Recipe
+from .tokens import Tokenized
 
 # They change how long a run is, what it keeps, or how it fits in memory.
 FREE_KEYS = {
@@ -25,11 +27,18 @@ SAMPLED_VALUES = 256
 Origin = dict[str, str]
 
 
+def _fields(value: Tokenized | Placed) -> object:
+    """A file counts by its bytes, wherever it lies. A row with none has no field for them."""
+    if isinstance(value, Placed):
+        return value.file.id
+    return {key: each for key, each in vars(value).items() if key != "media" or each}
+
+
 def origin_of(plan: Plan, model: Any) -> Origin:
     """The model must not have been trained yet. It is known by samples of its weights."""
     data, weights = hashlib.sha256(), hashlib.sha256()
     for example in (*plan.training, "held out", *plan.held_out):
-        data.update(json.dumps(example, default=vars).encode())
+        data.update(json.dumps(example, default=_fields).encode())
     for each in model.parameters():
         weights.update(each.data.flatten()[:SAMPLED_VALUES].float().cpu().numpy().tobytes())
     return {"data": data.hexdigest(), "model": weights.hexdigest()}

@@ -41,7 +41,7 @@ class Trained:
 def _parts(model: Any, recipe: Recipe) -> Iterator[tuple[list[Tensor], Part]]:
     named = dict(model.named_parameters())
     if recipe["full_finetuning"]:
-        yield from (([each], WHOLE) for each in named.values())
+        yield from (([each], WHOLE) for each in named.values() if each.requires_grad)
         return
     path, layers = find_layers(model)
     sharing = shares_weights(recipe)

@@ -8,11 +8,10 @@ from typing import Any
 from .data import Example, is_undesirable, last_answer, prompt_and_answer
 from .recipe import Recipe
 from .templates import Unusable
-from .tokens import Encode, Encoder, LabelEncoder, Tokenized
+from .tokens import STAND_IN, Encode, Encoder, LabelEncoder, Tokenized
 
 # Where the accelerate export puts the cell of `reward_column`, whose own name may be taken.
 EXPORTED_TARGET = "reward_target"
-STAND_IN = "…"
 
 
 def _pair(encoder: Encoder, example: Example) -> Tokenized:
@@ -57,7 +56,7 @@ def _as_text(cell: object) -> str:
 
 def _prompt(encoder: Encoder, example: Example) -> Tokenized:
     recipe = encoder.recipe
-    tokens = encoder.prompt_ids(_answered(example))
+    tokens = encoder.prompt(_answered(example)).tokens
     if not tokens:
         raise Unusable("its prompt is empty")
     if len(tokens) >= recipe["max_length"]:

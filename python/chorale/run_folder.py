@@ -65,7 +65,7 @@ def base_settings(start: Path) -> dict[str, object]:
     """How a run's base was held and prompted, which its adapters depend on."""
     recipe = read_json(start / "recipe.json") if (start / "recipe.json").exists() else {}
     keys: tuple[str, ...] = ("quantization", "double_quant", "chat_format", "full_finetuning")
-    keys += ("modules_to_save", "trainable_token_indices", "added_tokens")
+    keys += ("modules_to_save", "trainable_token_indices", "added_tokens", "do_image_splitting")
     return {key: recipe[key] for key in keys if key in recipe}
 
 
@@ -75,7 +75,7 @@ def stored_revision(start: Path | None, model: str) -> str | None:
     return facts.get("model_revision") if str(facts.get("model")).lower() == model.lower() else None
 
 
-def inherited_facts(start: Path) -> dict[str, object]:
+def inherited_facts(start: Path) -> dict[str, Any]:
     """What a run keeps from the one that it goes on from."""
     facts = read_json(start / "run.json") if (start / "run.json").exists() else {}
     return {key: facts[key] for key in ("prompt_style", "hypothesis_names") if key in facts}

@@ -7,13 +7,11 @@ import torch
 from torch import Tensor
 from transformers import GenerationConfig
 
+from .generate import answer_text, stop_tokens, until_stop
 from .recipe import Recipe
 from .seeded import Random
 from .tokens import Encoder
 from .trl_trainers import padded
-
-# Enough of the prompt for a tokenizer to space the answer's first word as it would in the whole.
-CONTEXT_TOKENS = 4
 
 
 class Sampler:
@@ -22,14 +20,9 @@ class Sampler:
         self.tokenizer = tokenizer
         self.longest: int = recipe["max_completion_length"]
         base = model.get_base_model()
-        configs = (base.config, base.config.get_text_config(), base.generation_config)
-        listed = [getattr(each, "eos_token_id", None) for each in configs]
-        stops = tokenizer.convert_tokens_to_ids(list(Encoder(tokenizer, recipe).enders))
-        for each in listed:
-            stops += each if isinstance(each, list) else [each]
-        self.stops = sorted({each for each in stops if each is not None})
+        stops = self.stops = stop_tokens(base, Encoder(tokenizer, recipe))
         # The makers' settings, such as a repetition penalty, would change the distribution.
-        base.generation_config = GenerationConfig(eos_token_id=self.stops, pad_token_id=stops[0])
+        base.generation_config = GenerationConfig(eos_token_id=stops, pad_token_id=stops[0])
 
     def answers(self, prompts: Sequence[list[int]], count: int, seed: int) -> list[list[list[int]]]:
         """`count` for each prompt, each with the token that ended it."""
@@ -58,18 +51,9 @@ class Sampler:
             max_new_tokens=min(room, self.longest),
             use_cache=True,
         )
-        answers = [self._until_stop(row) for row in written[:, tokens.shape[1] :].tolist()]
+        answers = [until_stop(row, self.stops) for row in written[:, tokens.shape[1] :].tolist()]
         return [answers[start : start + count] for start in range(0, len(answers), count)]
 
     def text_of(self, prompt: list[int], answer: list[int]) -> str:
         said = answer[:-1] if answer[-1] in self.stops else answer
-        context = prompt[-CONTEXT_TOKENS:]
-        before, whole, alone = (
-            str(self.tokenizer.decode(ids, clean_up_tokenization_spaces=False))
-            for ids in (context, context + said, said)
-        )
-        return whole[len(before) :] if whole.startswith(before) else alone
-
-    def _until_stop(self, tokens: list[int]) -> list[int]:
-        ends = (at + 1 for at, token in enumerate(tokens) if token in self.stops)
-        return tokens[: next(ends, len(tokens))]
+        return answer_text(self.tokenizer, prompt, said)

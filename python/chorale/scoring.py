@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -60,6 +61,8 @@ class Scorer:
             for module in self.switched:
                 module.set_adapter(self.adapters[k])
         examples = [batch[row] for row in rows]
+        if hidden is not None:  # It has been through the projector already.
+            examples = [replace(each, media=()) for each in examples]
         width = max(len(example.tokens) for example in examples)
         with (
             self.lower.replaced_by(hidden[rows, :width])

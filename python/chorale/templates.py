@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from .data import Message
+from .parts import Message
 
 MARK = "\ue000"
 REASONING_KEYS = ("reasoning_content", "thinking", "reasoning")
@@ -72,7 +72,11 @@ class FittedChat:
             self.moves_system = True
             return messages
         content = "\n\n".join(filter(None, [system["content"], rest[asked]["content"]]))
-        return [*rest[:asked], {**rest[asked], "content": content}, *rest[asked + 1 :]]
+        shift = len(content) - len(rest[asked]["content"])
+        moved = [each | {"at": each["at"] + shift} for each in rest[asked].get("media", [])]
+        media = [*system.get("media", []), *moved]
+        folded = {**rest[asked], "content": content, **({"media": media} if media else {})}
+        return [*rest[:asked], folded, *rest[asked + 1 :]]
 
     def _with_reasoning_shown(self, messages: list[Message]) -> list[Message]:
         if not any(each.get("reasoning_content") for each in messages):

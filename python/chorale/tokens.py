@@ -1,16 +1,23 @@
 """An example as token ids, with the positions that the loss counts."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from jinja2 import TemplateError
 
-from .data import Example, Message, label_text, labels_in
+from .data import Example, label_text, labels_in
+from .media_files import MediaFile
+from .parts import Message, files_of, in_parts
+from .processor import Placed, Processor
 from .recipe import MULTI_LABEL, Recipe
 from .templates import MARK, REASONING_KEYS, FittedChat, Unusable, without
 
+# An answer for a prompt to lead up to.
+STAND_IN = "…"
 Piece = tuple[str, bool]
 Span = tuple[int, int]
 # Some tokenizers call these special, but an answer is meant to spell them.
@@ -30,6 +37,7 @@ class Tokenized:
     # For a task that samples: the prompt as text, and what the data says that its answer is.
     prompt: str = ""
     target: str = ""
+    media: tuple[Placed, ...] = ()
 
     @property
     def is_labelled(self) -> bool:
@@ -67,31 +75,73 @@ def _difference(whole: str, other: str) -> Span:
     return start, len(whole) - len(os.path.commonprefix([whole[::-1], other[::-1]]))
 
 
+def _trained_turns(chat: list[Message], first: int) -> list[int]:
+    return [
+        index
+        for index, each in enumerate(chat)
+        if index >= first and each["role"] == "assistant" and each.get("weight") != 0
+    ]
+
+
+def processor_of(tokenizer: Any) -> Processor | None:
+    """`describe_model` gives one to the tokenizer of a model that reads pictures or sounds."""
+    return getattr(tokenizer, "media_processor", None)
+
+
 class Encoder:
     def __init__(self, tokenizer: Any, recipe: Recipe) -> None:
         self.tokenizer = tokenizer
         self.recipe = recipe
-        self.templated = bool(tokenizer.chat_template) and recipe["chat_format"] == "template"
+        self.processor = processor_of(tokenizer)
+        template = (self.processor.inner if self.processor else tokenizer).chat_template
+        self.templated = bool(template) and recipe["chat_format"] == "template"
         self.end: str = tokenizer.eos_token
         added = tokenizer.added_tokens_decoder.values()
         self.special = {self.end, *(token.content for token in added if token.special)}
+        self.special |= {self.processor.token} if self.processor else set()
         framed = tokenizer("a")["input_ids"]
         self.start: list[int] = framed[: framed.index(self._encode("a")[0])]
         self.enders = (self.end, self._closer() or self.end)
 
     def __call__(self, example: Example) -> Tokenized:
-        ids, trained = self._started(*self._pieces(example))
+        pieces, needs_start, files = self._pieces(example)
+        ids, trained = self._started(self._expanded(pieces, files), needs_start)
         tokens = ids[: self.recipe["max_length"]]
+        media = self._placed(tokens, files)
+        filled = {at for each in media for at in each.positions}
         everything = not self.recipe["completion_only_loss"]
-        supervised = [at for at in range(1, len(tokens)) if trained[at] or everything]
+        supervised = [
+            at for at in range(1, len(tokens)) if (trained[at] or everything) and at not in filled
+        ]
         if not supervised:
             raise Unusable("nothing is left to learn within max_length")
-        return Tokenized(tokens, supervised)
+        return Tokenized(tokens, supervised, media=media)
 
-    def prompt_ids(self, example: Example) -> list[int]:
+    def prompt(self, example: Example) -> Tokenized:
         """All that comes before the example's last answer."""
-        pieces, needs_start = self._pieces(example)
-        return self._started(pieces[:-1], needs_start)[0]
+        pieces, needs_start, files = self._pieces(example)
+        tokens = self._started(self._expanded(pieces, files)[:-1], needs_start)[0]
+        return Tokenized(tokens, [], media=self._placed(tokens, files))
+
+    def _expanded(self, pieces: list[Piece], files: list[MediaFile]) -> list[Piece]:
+        if not files:
+            return pieces
+        if not self.processor or any(each.kind != self.processor.kind for each in files):
+            raise Unusable("it has a kind of file that this model does not read")
+        token = self.processor.token
+        if sum(text.count(token) for text, _ in pieces) != len(files):
+            raise Unusable("the model's chat template leaves out one of its files")
+        texts = iter([self.processor.expand(each) for each in files])
+        pattern = re.compile(re.escape(token))
+        return [(pattern.sub(lambda _: next(texts), text), trained) for text, trained in pieces]
+
+    def _placed(self, tokens: list[int], files: list[MediaFile]) -> tuple[Placed, ...]:
+        if not (processor := self.processor):
+            return ()
+        places = (at for at, token in enumerate(tokens) if token == processor.token_id)
+        counts = [(file, processor.expand(file).count(processor.token)) for file in files]
+        placed = [Placed(file, processor, list(islice(places, count))) for file, count in counts]
+        return tuple(each for each in placed if each.positions)
 
     def _started(self, pieces: list[Piece], needs_start: bool) -> tuple[list[int], list[bool]]:
         ids, trained = self._encode_pieces(pieces)
@@ -133,8 +183,8 @@ class Encoder:
             trained += [is_trained] * (len(settled) + len(ids) - len(trained))
         return settled + ids, trained
 
-    def _pieces(self, example: Example) -> tuple[list[Piece], bool]:
-        """The text, and whether the tokenizer's start token belongs before it."""
+    def _pieces(self, example: Example) -> tuple[list[Piece], bool, list[MediaFile]]:
+        """The text, whether the tokenizer's start token belongs before it, and its files."""
         prompt = example.get("prompt", [])
         keys = [key for key in ("messages", "chosen", "completion", "text") if key in example]
         if not keys:
@@ -147,29 +197,35 @@ class Encoder:
             answer = [{"role": "assistant", "content": label_text(example)}]
         if isinstance(answer, str):
             ended = answer if answer.rstrip().endswith(self.enders) else answer + self.end
-            return [(prompt or "", False), (ended, True)], True
-        return self._chat(prompt + answer, len(prompt), example.get("tools")), not self.templated
+            return [(prompt or "", False), (ended, True)], True, []
+        chat = prompt + answer
+        pieces = self._chat(chat, len(prompt), example.get("tools"))
+        files = files_of(chat[: _trained_turns(chat, len(prompt))[-1]])
+        # A processor adds the start token to its template's text, and a tokenizer does not.
+        return pieces, not self.templated or bool(self.processor), files
 
     def _render(self, messages: list[Message], tools: object, for_answer: bool = False) -> str:
         if not self.templated:
             turns = (
-                f"{each['role'].capitalize()}: {each['content']}"
+                f"{each['role'].capitalize()}: {self._plain_content(each)}"
                 + (self.end if each["role"] == "assistant" else "\n")
                 for each in messages
             )
             return "".join(turns) + ("Assistant:" if for_answer else "")
         try:
             options = {"tools": tools, "tokenize": False, "add_generation_prompt": for_answer}
+            if self.processor:
+                return self.processor.render(messages, **options)
             return str(self.tokenizer.apply_chat_template(messages, **options))
         except TemplateError as error:
             raise Unusable(f"the model's chat template refuses it ({error})") from error
 
+    def _plain_content(self, message: Message) -> str:
+        token = self.processor.token if self.processor else ""
+        return "".join(part.get("text", token) for part in in_parts(message)["content"])
+
     def _chat(self, chat: list[Message], first_trained: int, tools: object) -> list[Piece]:
-        turns = [
-            index
-            for index, each in enumerate(chat)
-            if index >= first_trained and each["role"] == "assistant" and each.get("weight") != 0
-        ]
+        turns = _trained_turns(chat, first_trained)
         if not turns:
             raise Unusable("it has no answer")
         messages = chat[: turns[-1] + 1]

@@ -13,6 +13,7 @@ from .changes import Added, make_room
 from .model import adapter_name, load_adapters, new_adapters, whole_model
 from .parameters import trained_parameters
 from .recipe import Recipe
+from .tokens import processor_of
 
 MODEL_FOLDER = "model"
 Weights = dict[str, Tensor]
@@ -55,7 +56,10 @@ def weight_folders(model: Any) -> list[str]:
 def save_weights(model: Any, folder: Path, base_name: str, tokenizer: Any = None) -> None:
     """PEFT gives each adapter a folder of its name, and writes the model card."""
     for name in weight_folders(model) if tokenizer else []:
-        tokenizer.save_pretrained(folder / name, save_jinja_files=False)
+        if processor := processor_of(tokenizer):
+            processor.inner.save_pretrained(folder / name)
+        else:
+            tokenizer.save_pretrained(folder / name, save_jinja_files=False)
     if not hasattr(model, "peft_config"):
         model.save_pretrained(folder / MODEL_FOLDER, max_shard_size=2**62)
         return
