@@ -18,4 +18,5 @@ export {
   type TrainOptions,
   type TrainSettings,
 } from "./model.ts";
-export type { Answer, Export, GenerateOptions, Prompt, Run } from "./run.ts";
+export type { MediaPrompt, Prompt, PromptPart } from "./prompt.ts";
+export type { Answer, Export, GenerateOptions, Run } from "./run.ts";

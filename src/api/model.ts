@@ -14,15 +14,8 @@ import type { RewardFunction } from "../tasks/reward-function.ts";
 import type { MetricsLine } from "../train/metrics.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
-import {
-  type Answer,
-  answer,
-  type GenerateOptions,
-  type Loaded,
-  type Prompt,
-  type Run,
-  runOf,
-} from "./run.ts";
+import type { MediaPrompt, Prompt } from "./prompt.ts";
+import { type Answer, answer, type GenerateOptions, type Loaded, type Run, runOf } from "./run.ts";
 import { storage } from "./storage.ts";
 
 /** A recipe that was written out whole before these keys existed is still a recipe. */
@@ -71,7 +64,7 @@ export interface Model {
   readonly name: string;
   train(dataset: Dataset, recipe?: TrainSettings, options?: TrainOptions): Promise<Run>;
   /** With no adapter. */
-  generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
+  generate(prompt: Prompt | MediaPrompt, options?: GenerateOptions): Promise<Answer[]>;
   /** Frees the GPU. Its runs can then still be exported. */
   dispose(): void;
 }

@@ -1,5 +1,5 @@
 import { generate } from "../decode/generate.ts";
-import { conversation, encodePrompt } from "../decode/prompt.ts";
+import { cutWarnings, encodeMediaPrompt } from "../decode/prompt.ts";
 import { type DecodingInput, parseDecoding } from "../decode/settings.ts";
 import { chooseHypotheses, type Exportable } from "../export/exportable.ts";
 import type { ExportChoice } from "../export/formats.ts";
@@ -13,9 +13,7 @@ import { classifyText, type Prediction } from "../tasks/classification/predict.t
 import type { MetricsLine } from "../train/metrics.ts";
 import type { Watch } from "../watch.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
-
-/** A question, which is put as the training prompts were, or a whole chat. */
-export type Prompt = string | readonly { role: string; content: string }[];
+import { type MediaPrompt, type Prompt, readPrompt } from "./prompt.ts";
 
 export interface GenerateOptions extends DecodingInput {
   /** Counted from 0. Without it, all of them answer. */
@@ -23,6 +21,7 @@ export interface GenerateOptions extends DecodingInput {
   signal?: AbortSignal;
   /** Gets the answers so far, after each token. */
   onProgress?(answers: Answer[]): void;
+  onWarning?(message: string): void;
 }
 
 export interface Answer {
@@ -46,7 +45,7 @@ export interface Run {
   readonly step: number;
   readonly hypotheses: number;
   readonly metrics: readonly MetricsLine[];
-  generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
+  generate(prompt: Prompt | MediaPrompt, options?: GenerateOptions): Promise<Answer[]>;
   /** For a classification run: every label, the likeliest first. */
   classify(text: string): Promise<Prediction[]>;
   export(choice: ExportChoice & Watch): Promise<Export>;
@@ -90,22 +89,22 @@ export function runOf(loaded: Loaded, run: Exportable, data: Dataset): Run {
 export async function answer(
   loaded: Loaded,
   run: Exportable | undefined,
-  prompt: Prompt,
+  prompt: Prompt | MediaPrompt,
   options: GenerateOptions = {},
 ): Promise<Answer[]> {
-  const { hypothesis, signal, onProgress, ...settings } = options;
+  const { hypothesis, signal, onProgress, onWarning, ...settings } = options;
   const decoding = parseDecoding(settings);
   const { tokenizer, attach } = await openRun(foundModel(loaded.base), run);
-  const text =
-    typeof prompt === "string"
-      ? conversation([prompt], run?.style ?? { plain: false })
-      : { messages: [...prompt] };
-  const tokens = encodePrompt(text, tokenizer);
+  const encoded = encodeMediaPrompt(
+    await readPrompt(prompt, run?.style ?? { plain: false }),
+    tokenizer,
+  );
+  for (const message of cutWarnings(encoded)) onWarning?.(message);
   const routes = run ? chooseHypotheses(run, hypothesis) : [null];
   return loaded.use(async (model) => {
     const ensemble = attach(model);
     try {
-      const requests = routes.map((adapter) => ({ prompt: tokens, adapter }));
+      const requests = routes.map((adapter) => ({ ...encoded, adapter }));
       let answers: Answer[] = [];
       for await (const step of generate(ensemble, requests, decoding)) {
         signal?.throwIfAborted();

@@ -1,16 +1,17 @@
 import type { Command } from "commander";
 import { type Answer, checkWrites, generate, routesOf } from "../decode/generate.ts";
-import { conversation, encodePrompt } from "../decode/prompt.ts";
+import { conversation, cutWarnings, encodeMediaPrompt } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import { addDecodingFlags, type DecodingFlags, decodingFromFlags } from "./decoding-flags.ts";
 import { ADAPTERS_HELP, type EnsembleFlags, findEnsemble } from "./ensemble.ts";
 import { MODEL_HELP } from "./host.ts";
+import { filesFromFlags, type MediaFlags } from "./prompt-files.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
-import { printable, printResult, progressReporter } from "./report.ts";
+import { printable, printResult, progressReporter, warn } from "./report.ts";
 import { deferInterrupt } from "./signals.ts";
 
-interface GenerateFlags extends EnsembleFlags, DecodingFlags {
-  prompt: string;
+interface GenerateFlags extends EnsembleFlags, DecodingFlags, MediaFlags {
+  prompt?: string;
   system?: string;
   plain?: boolean;
   chat?: boolean;
@@ -23,7 +24,9 @@ export function addGenerateCommand(program: Command): void {
     .command("generate")
     .description("answer a prompt with the base and every hypothesis")
     .requiredOption("--model <model>", MODEL_HELP)
-    .requiredOption("--prompt <text>", "what to answer")
+    .option("--prompt <text>", "what to answer (default with a file: what the run was asked)")
+    .option("--image <files...>", "pictures to answer about")
+    .option("--audio <files...>", "sounds to answer about")
     .option("--adapters <folder>", ADAPTERS_HELP)
     .option("--hypothesis <which...>", 'only these: numbers from 0, or "base"')
     .option("--system <text>", "the system prompt (default: the run's)")
@@ -35,10 +38,16 @@ export function addGenerateCommand(program: Command): void {
     "quantization",
     "double_quant",
     "chat_format",
+    "do_image_splitting",
   ]).action(generateCommand);
 }
 
 async function generateCommand(flags: GenerateFlags): Promise<void> {
+  const files = await filesFromFlags(flags);
+  if (flags.prompt === undefined && files.length === 0)
+    throw new ChoraleError("There is nothing to answer. Give --prompt, --image or --audio.");
+  if (flags.plain && files.length > 0)
+    throw new ChoraleError("--plain continues a text, and takes no file. Leave one of them out.");
   const { run, recipe, tokenizer, load } = await findEnsemble(flags);
   checkWrites(run?.hypotheses[0]);
   const decoding = decodingFromFlags(flags, recipe.seed);
@@ -46,13 +55,16 @@ async function generateCommand(flags: GenerateFlags): Promise<void> {
   if (plain && (flags.chat || flags.system !== undefined)) {
     throw new ChoraleError("--plain has no chat and no system prompt. Leave one of them out.");
   }
-  const style = { plain, system: flags.system ?? run?.style?.system };
-  const prompt = encodePrompt(conversation([flags.prompt], style), tokenizer);
+  const style = { ...run?.style, plain, system: flags.system ?? run?.style?.system };
+  const prompt = encodeMediaPrompt(conversation([flags.prompt ?? ""], style, files), tokenizer);
+  cutWarnings(prompt).forEach(warn);
+  if (style.media && files.length === 0)
+    warn(`These adapters were trained to answer about a file. Give one with --${style.media}.`);
   const routes = chooseRoutes(
     routesOf({ adapters: run && { count: run.hypotheses.length } }),
     flags,
   );
-  const requests = routes.map((adapter) => ({ prompt, adapter }));
+  const requests = routes.map((adapter) => ({ ...prompt, adapter }));
   const forPeople = process.stdout.isTTY && !flags.json;
   // A terminal can show only one answer as it grows, and a beam does not only grow.
   const paths = routes.length * decoding.num_beams * decoding.num_return_sequences;

@@ -5,6 +5,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { checkWrites } from "../decode/generate.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { createApp } from "../serve/app.ts";
+import { nodeCodecs } from "./codecs.ts";
 import { ADAPTERS_HELP, type EnsembleFlags, findEnsemble } from "./ensemble.ts";
 import { MODEL_HELP } from "./host.ts";
 import { LOOPBACK, listen, parsePort } from "./listen.ts";
@@ -17,7 +18,7 @@ interface ServeFlags extends EnsembleFlags {
   api_key?: string;
   allow_origin?: string[];
   max_queue: number;
-  max_body_bytes: number;
+  max_body_bytes?: number;
   max_context: number;
 }
 
@@ -42,9 +43,18 @@ export function addServeCommand(program: Command): void {
       "web pages that may call it, such as http://localhost:3000",
     )
     .option("--max_queue <number>", "requests that may wait", atLeast(0), 16)
-    .option("--max_body_bytes <number>", "the size of a request", atLeast(1), 2 ** 20)
+    .option(
+      "--max_body_bytes <number>",
+      "the size of a request (default: 1 MiB, or 32 for a model that reads files)",
+      atLeast(1),
+    )
     .option("--max_context <number>", "tokens in a prompt and its answer", atLeast(2), 4096);
-  addRecipeFlags(command, ["quantization", "double_quant", "chat_format"]).action(serveCommand);
+  addRecipeFlags(command, [
+    "quantization",
+    "double_quant",
+    "chat_format",
+    "do_image_splitting",
+  ]).action(serveCommand);
 }
 
 async function serveCommand(flags: ServeFlags): Promise<void> {
@@ -53,15 +63,21 @@ async function serveCommand(flags: ServeFlags): Promise<void> {
   for (const key of ["api_key", "host"] as const) {
     if (flags[key] === "") throw new ChoraleError(`--${key} is empty. Give one, or leave it out.`);
   }
-  const { run, load } = await findEnsemble(flags);
+  const { run, tokenizer, load } = await findEnsemble(flags);
   checkWrites(run?.hypotheses[0]);
   const app = createApp(
-    { ensemble: await load(), style: run?.style, names: run?.names, maxContext: flags.max_context },
+    {
+      ensemble: await load(),
+      style: run?.style,
+      names: run?.names,
+      maxContext: flags.max_context,
+      codecs: nodeCodecs,
+    },
     {
       apiKey: flags.api_key,
       origins: flags.allow_origin,
       maxQueue: flags.max_queue,
-      maxBodyBytes: flags.max_body_bytes,
+      maxBodyBytes: flags.max_body_bytes ?? (tokenizer.processor ? 2 ** 25 : 2 ** 20),
       onError: (error) => note(`Error: ${messageOf(error)}`),
     },
   );

@@ -16,7 +16,7 @@ import { beforeStop, settledPart, textAfter } from "./answer-text.ts";
 import { beamSearch, candidatesNeeded } from "./beams.ts";
 import { admit, mostCachedTokens, stateInTokens } from "./cache-bound.ts";
 import { nextTokens } from "./next-tokens.ts";
-import { type EncodedPrompt, stopTokens } from "./prompt.ts";
+import { type EncodedPrompt, hasSound, NO_SOUND, stopTokens } from "./prompt.ts";
 import {
   type Draft,
   type Ending,
@@ -130,11 +130,9 @@ export async function* answerAll(
 }
 
 /** For test-time augmentation: the prompt, with bands of its sounds zeroed. */
-function maskedCopy({ media = [], ...path }: Path, augmentation: number): Path {
-  if (!media.some(({ file }) => file.facts.kind === "audio")) {
-    throw new ChoraleError("augment_audio needs a sound in the prompt. Add one, or leave it out.");
-  }
-  return { ...path, slots: [], media: media.map((each) => ({ ...each, augmentation })) };
+function maskedCopy(path: Path, augmentation: number): Path {
+  if (!hasSound(path)) throw new ChoraleError(NO_SOUND);
+  return { ...path, slots: [], media: path.media?.map((each) => ({ ...each, augmentation })) };
 }
 
 function startJob(

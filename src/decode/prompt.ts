@@ -9,7 +9,7 @@ import { ChoraleError } from "../errors.ts";
 import type { MediaFile, MediaKind } from "../media/media-file.ts";
 import type { PlacedMedia } from "../media/processor.ts";
 import { messageOfParts } from "../models/content-parts.ts";
-import type { Tokenizer } from "../models/tokenizer.ts";
+import type { Message, Tokenizer } from "../models/tokenizer.ts";
 
 /** A chat to answer, or text to continue as it stands. */
 export type Prompt = Chat | string;
@@ -84,14 +84,17 @@ export function conversation(
   if (plain && files.length === 0) return turns.join("");
   const messages = turns.map((content, at) =>
     at === 0
-      ? messageOfParts("user", [...files, content || instructionFor(files, style)])
+      ? withInstruction(messageOfParts("user", [...files, content]), style)
       : { role: at % 2 ? "assistant" : "user", content },
   );
   return { messages: system ? [{ role: "system", content: system }, ...messages] : messages };
 }
 
-function instructionFor([file]: readonly MediaFile[], { instruction }: PromptStyle): string {
-  return file ? (instruction ?? DEFAULT_INSTRUCTIONS[file.facts.kind]) : "";
+/** A file that comes with no words is asked about as the training files were. */
+export function withInstruction(message: Message, style?: PromptStyle): Message {
+  const kind = message.media?.[0].file.facts.kind;
+  if (!kind || message.content) return message;
+  return { ...message, content: style?.instruction ?? DEFAULT_INSTRUCTIONS[kind] };
 }
 
 function withAnswer(prompt: Prompt): Example {
@@ -131,6 +134,12 @@ export function encodePrompt(prompt: Prompt, tokenizer: Tokenizer): number[] {
   const encoded = encodeMediaPrompt(prompt, tokenizer);
   if (encoded.media) throw new Error("The tokens alone would lose the prompt's files.");
   return [...encoded.prompt];
+}
+
+export const NO_SOUND = "augment_audio needs a sound in the prompt. Add one, or leave it out.";
+
+export function hasSound({ media = [] }: Pick<EncodedPrompt, "media">): boolean {
+  return media.some(({ file }) => file.facts.kind === "audio");
 }
 
 /** What to tell the user of the sounds in a prompt that the model hears only the start of. */

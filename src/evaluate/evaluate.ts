@@ -4,6 +4,7 @@ import { grouped } from "../data/batches.ts";
 import { describeProblem, goodRows } from "../data/entry.ts";
 import { type Example, mediaOf, promptAndAnswer } from "../data/example.ts";
 import { type Ensemble, routesOf } from "../decode/generate.ts";
+import { hasSound } from "../decode/prompt.ts";
 import { parseDecoding } from "../decode/settings.ts";
 import { mean, range, sum } from "../numbers.ts";
 import { taskOf } from "../tasks/index.ts";
@@ -163,7 +164,7 @@ async function addAnswers(
   // The rival is the one model that does best alone.
   const { eval_hyp_loss } = report;
   const rival = count > 0 ? eval_hyp_loss.indexOf(Math.min(...eval_hyp_loss)) : null;
-  const allHaveSound = cases.every(({ media }) => media?.[0].facts.kind === "audio");
+  const allHaveSound = prompts.every(hasSound);
   const rivals = compare ? rivalDecodings(count > 1 ? count : RIVAL_ANSWERS, allHaveSound) : {};
   const rivalSets = new Map<string, string[][]>();
   for (const [method, own] of Object.entries<object>(rivals)) {

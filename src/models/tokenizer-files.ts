@@ -1,8 +1,10 @@
 /** A folder's tokenizer, in the one layout that the engine and the exports read. */
+
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, memoryFolder, readJson, readPresent, textBytes } from "../formats/folder.ts";
 import { readOptionalJson } from "../formats/optional-json.ts";
+import { hasProcessor } from "../media/processors/index.ts";
 import { buildTokenizerFiles } from "./tokenizer-vocabulary.ts";
 
 export const TOKENIZER_FILES = [
@@ -35,8 +37,12 @@ export async function completeTokenizerFiles(
       await buildTokenizerFiles(memoryFolder(folder.name, { ...files, ...bare })),
     );
   }
-  const config = await readOptionalJson(memoryFolder(folder.name, files), "tokenizer_config.json");
-  const hasTemplate = files["chat_template.jinja"] || config.chat_template;
+  const small = memoryFolder(folder.name, files);
+  const config = await readOptionalJson(small, "tokenizer_config.json");
+  const { model_type } = await readOptionalJson(small, "config.json");
+  // Where files are read, the tokenizer's own template may be the text model's, with no place for them.
+  const hasTemplate =
+    files["chat_template.jinja"] || (config.chat_template && !hasProcessor(String(model_type)));
   if (!hasTemplate && (await folder.open(PROCESSOR_TEMPLATE))) {
     const schema = z.object({ chat_template: z.string() });
     const { chat_template } = await readJson(folder, PROCESSOR_TEMPLATE, schema);

@@ -1,7 +1,11 @@
 /** Chooses a chat template and fills it in, as transformers' `apply_chat_template` does. */
+
 import type { Template } from "@huggingface/jinja";
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
+import type { MediaProcessor } from "../media/processor.ts";
+import { withContentParts, withMediaTokens } from "./content-parts.ts";
+import type { Message } from "./message.ts";
 import { PYTHON_GLOBALS, writeAsPython } from "./template-values.ts";
 
 const TOKEN_KEYS = ["bos", "eos", "unk", "sep", "pad", "cls", "mask"].map((key) => `${key}_token`);
@@ -29,6 +33,7 @@ export function writesDate(renderChat: object | undefined): boolean {
 export function chatRenderer(
   config: Record<string, unknown>,
   compile: (source: string) => Template,
+  processor?: MediaProcessor,
 ) {
   if (!config.chat_template) return undefined;
   const parsed = templatesSchema.safeParse(config.chat_template);
@@ -39,11 +44,7 @@ export function chatRenderer(
   );
   const compiled = new Map<string, Template>();
 
-  const render = (
-    messages: readonly object[],
-    add_generation_prompt: boolean,
-    tools?: object[],
-  ) => {
+  const fill = (messages: readonly object[], add_generation_prompt: boolean, tools?: object[]) => {
     const source = (tools && sources.tool_use) ?? sources.default;
     if (source === undefined) {
       throw new ChoraleError(
@@ -66,6 +67,26 @@ export function chatRenderer(
       ...tokens,
     });
   };
+  const takesParts = !!processor && writesParts(fill);
+  const render = (messages: readonly Message[], forAnswer: boolean, tools?: object[]): string =>
+    fill(
+      messages.map((each) =>
+        takesParts ? withContentParts(each) : withMediaTokens(each, processor),
+      ),
+      forAnswer,
+      tools,
+    );
   if (Object.values(sources).some((source) => source?.includes("strftime_now("))) dated.add(render);
   return render;
+}
+
+/** A template that is made for text refuses a list of parts, or writes it out with its keys. */
+function writesParts(fill: (messages: readonly object[], forAnswer: boolean) => string): boolean {
+  const content = [{ type: "text", text: "<question>", "<unknown>": "" }];
+  try {
+    const text = fill([{ role: "user", content }], true);
+    return text.includes("<question>") && !text.includes("<unknown>");
+  } catch {
+    return false;
+  }
 }

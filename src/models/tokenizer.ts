@@ -3,6 +3,7 @@ import { ChoraleError, messageOf } from "../errors.ts";
 import { type Folder, memoryFolder, readPresent, readText } from "../formats/folder.ts";
 import { readOptionalJson } from "../formats/optional-json.ts";
 import type { MediaProcessor } from "../media/processor.ts";
+import { PROCESSOR_FILES, readProcessor } from "../media/processors/index.ts";
 import type { Message } from "./message.ts";
 import { asInPython } from "./tokenizer-definition.ts";
 import { completeTokenizerFiles, TOKENIZER_FILES } from "./tokenizer-files.ts";
@@ -44,6 +45,7 @@ export async function loadTokenizer(given: Folder): Promise<Tokenizer> {
     "config.json",
     "generation_config.json",
     ...TOKENIZER_FILES,
+    ...PROCESSOR_FILES,
   ]);
   const folder = memoryFolder(given.name, await completeTokenizerFiles(given, found));
   const optional = (path: string): Promise<Record<string, unknown>> =>
@@ -67,12 +69,14 @@ export async function loadTokenizer(given: Folder): Promise<Tokenizer> {
   const template = await folder.open("chat_template.jinja");
   if (template) config.chat_template = await readText(template);
 
+  const processor = await readProcessor(folder, { ...model, model_type: String(model.model_type) });
+
   const library = await import("./tokenizer-library.ts");
   let tokenizer: InstanceType<typeof library.Tokenizer>;
   let renderChat: Tokenizer["renderChat"];
   try {
     tokenizer = new library.Tokenizer(asInPython(definition, config, model.model_type), config);
-    renderChat = chatRenderer(config, (source) => new library.Template(source));
+    renderChat = chatRenderer(config, (source) => new library.Template(source), processor);
   } catch (error) {
     throw new ChoraleError(
       `The tokenizer of ${folder.name} cannot be used (${messageOf(error)}). Choose another model.`,
@@ -89,6 +93,11 @@ export async function loadTokenizer(given: Folder): Promise<Tokenizer> {
 
   const encode = (text: string): number[] =>
     tokenizer.encode(text, { add_special_tokens: false }).ids;
+  if (processor && tokenizer.token_to_id(processor.token) === undefined) {
+    throw new ChoraleError(
+      `The tokenizer of ${folder.name} lacks ${processor.token}, which its processor writes for a file. Save the model's processor into the folder again.`,
+    );
+  }
   const framed = tokenizer.encode("a").ids;
   const startLength = Math.max(0, framed.indexOf(encode("a")[0]));
   const addsSpace = encode("\na").at(-1) !== encode("a").at(-1);
@@ -112,6 +121,7 @@ export async function loadTokenizer(given: Folder): Promise<Tokenizer> {
     specialTokens: [...tokenizer.get_added_tokens_decoder().values()]
       .filter(({ special }) => special)
       .map(({ content }) => content),
+    processor,
     renderChat,
   };
 }

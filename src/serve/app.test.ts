@@ -200,7 +200,7 @@ test("what cannot be served is refused in OpenAI's shape", async () => {
     [{ n: 33 }, 400, /^400 n /],
     [{ tools: [{ type: "function" }] }, 400, /tools.*not supported/],
     [{ logprobs: true }, 400, /logprobs.*not supported/],
-    [saying([{ type: "image_url" }]), 400, /only text/],
+    [saying([{ type: "image_url" }]), 400, /parts of the type text/],
     [saying(null), 400, /messages.0.content/],
     [{ messages: [{ role: "assistant", function_call: {} }] }, 400, /function_call.*not supported/],
     [saying("a <s> b"), 400, /control token/],

@@ -49,14 +49,14 @@ export function createApp(served: Served, options: ServeOptions): Hono {
   }
 
   const answer =
-    (dialect: Dialect, workOf: (served: Served, body: unknown) => Work) =>
+    (dialect: Dialect, workOf: (served: Served, body: unknown) => Work | Promise<Work>) =>
     async (context: Context): Promise<Response> => {
       const body = await context.req.json().catch((error) => {
         throw error instanceof SyntaxError
           ? new Refusal(400, "invalid_json", "The body is not JSON. Send one JSON object.")
           : error;
       });
-      const work = workOf(served, body);
+      const work = await workOf(served, body);
       const cancelled = new AbortController();
       const signal = AbortSignal.any([context.req.raw.signal, cancelled.signal]);
       const responder = new Responder(served.ensemble, work, dialect, signal);

@@ -1,10 +1,25 @@
 /** OpenAI's request bodies, as prompts and routes for the decoder. */
+
 import { z } from "zod";
 import type { Ensemble, Request } from "../decode/generate.ts";
-import { conversation, encodePrompt, type Prompt, type PromptStyle } from "../decode/prompt.ts";
+import {
+  conversation,
+  cutWarnings,
+  type EncodedPrompt,
+  encodeMediaPrompt,
+  hasSound,
+  NO_SOUND,
+  type Prompt,
+  type PromptStyle,
+  withInstruction,
+} from "../decode/prompt.ts";
 import { type Decoding, parseDecoding } from "../decode/settings.ts";
 import { ChoraleError } from "../errors.ts";
-import { range } from "../numbers.ts";
+import type { Codecs } from "../media/codecs.ts";
+import { type ContentPart, messageOfParts } from "../models/content-parts.ts";
+import type { Message } from "../models/message.ts";
+import { range, sum } from "../numbers.ts";
+import { filePart, MOST_FILES, openSentFile } from "./media-parts.ts";
 import { Refusal } from "./refusal.ts";
 
 export interface Served {
@@ -14,6 +29,7 @@ export interface Served {
   names?: readonly string[];
   /** The most tokens in a prompt and its answer. */
   maxContext: number;
+  codecs: Codecs;
 }
 
 export interface Work {
@@ -60,22 +76,24 @@ const shared = z.object({
 const part = z.union([
   z.object({ type: z.literal("text"), text: z.string() }).transform(({ text }) => text),
   z.object({ type: z.literal("refusal"), refusal: z.string() }).transform(({ refusal }) => refusal),
+  filePart,
 ]);
-const text = z.union(
-  [z.string(), z.array(part).transform((parts) => parts.join(""))],
-  "only text is supported",
+const parts = z.union(
+  [z.string().transform((text) => [text]), z.array(part)],
+  "give text, or parts of the type text, image_url or input_audio",
 );
 const role = z
   .enum(["system", "developer", "user", "assistant"])
   .transform((name) => (name === "developer" ? "system" : name));
 const message = z
-  .object({ role, content: text.nullish(), tool_calls: none, function_call: absent })
-  .refine(({ role, content }) => role === "assistant" || typeof content === "string", {
+  .object({ role, content: parts.nullish(), tool_calls: none, function_call: absent })
+  .refine(({ role, content }) => role === "assistant" || !!content, {
     path: ["content"],
     error: "only an assistant's message may have none",
   });
 const chatSchema = shared.extend({
   messages: z.array(message).min(1),
+  augment_audio: z.boolean().nullish(),
   tools: none,
   functions: none,
   response_format: z.object({ type: only("text") }).nullish(),
@@ -124,20 +142,50 @@ export function findRoute(served: Served, name: string): number | null {
   );
 }
 
-export function chatWork(served: Served, body: unknown): Work {
+export async function chatWork(served: Served, body: unknown): Promise<Work> {
   const { messages: given, ...fields } = parse(chatSchema, body);
-  const messages = given.map(({ role, content }) => ({ role, content: content ?? "" }));
+  const messages = await messagesOf(served, given);
   const { style = { plain: false } } = served;
   if (style.system && !messages.some(({ role }) => role === "system")) {
     messages.unshift({ role: "system", content: style.system });
   }
-  const prompt = style.plain
-    ? conversation(
-        messages.map(({ content }) => content),
-        style,
-      )
-    : { messages };
+  const prompt =
+    style.plain && !messages.some(({ media }) => media)
+      ? conversation(
+          messages.map(({ content }) => content),
+          style,
+        )
+      : { messages };
   return workOf(served, fields, [prompt], "messages");
+}
+
+async function messagesOf(
+  { codecs, style }: Served,
+  given: z.output<typeof message>[],
+): Promise<Message[]> {
+  const files = given
+    .flatMap(({ content }) => content ?? [])
+    .filter((each) => typeof each !== "string");
+  if (files.length > MOST_FILES)
+    throw new Refusal(
+      400,
+      "invalid_value",
+      `A request can have ${MOST_FILES} files at most. Send fewer.`,
+      "messages",
+    );
+  const messages: Message[] = [];
+  for (const [index, { role, content }] of given.entries()) {
+    const read: ContentPart[] = [];
+    for (const [at, each] of (content ?? []).entries()) {
+      read.push(
+        typeof each === "string"
+          ? each
+          : await openSentFile(each, `messages.${index}.content.${at}`, codecs),
+      );
+    }
+    messages.push(withInstruction(messageOfParts(role, read), style));
+  }
+  return messages;
 }
 
 export function completionWork(served: Served, body: unknown): Work {
@@ -147,7 +195,7 @@ export function completionWork(served: Served, body: unknown): Work {
 
 function workOf(
   served: Served,
-  fields: z.output<typeof shared>,
+  fields: z.output<typeof shared> & { augment_audio?: boolean | null },
   given: (Prompt | number[])[],
   param: string,
 ): Work {
@@ -166,14 +214,19 @@ function workOf(
   const oneEach = route !== null && n === served.ensemble.adapters?.count;
   const routes = oneEach ? range(n) : [route];
   const temperature = rest.temperature ?? 1;
+  const augment_audio = !!rest.augment_audio;
+  if (augment_audio && !prompts.every(hasSound))
+    throw new Refusal(400, "invalid_value", NO_SOUND, "augment_audio");
   // Greedy answers from one hypothesis are all the same, so one is made.
-  const samples = oneEach || temperature === 0 ? 1 : n;
-  const room = served.maxContext - Math.max(...prompts.map(({ length }) => length));
+  const samples = oneEach || (temperature === 0 && !augment_audio) ? 1 : n;
+  const lengths = prompts.map(({ prompt }) => prompt.length);
+  const room = served.maxContext - Math.max(...lengths);
   const wanted = rest.max_completion_tokens ?? rest.max_tokens ?? DEFAULT_MAX_TOKENS;
   const settings = {
     max_new_tokens: Math.min(room, wanted),
     num_return_sequences: samples,
     temperature,
+    augment_audio,
     top_p: rest.top_p ?? undefined,
     top_k: rest.top_k ?? undefined,
     repetition_penalty: rest.repetition_penalty ?? undefined,
@@ -182,14 +235,14 @@ function workOf(
   };
   return {
     model,
-    requests: prompts.flatMap((prompt) => routes.map((adapter) => ({ prompt, adapter }))),
+    requests: prompts.flatMap((prompt) => routes.map((adapter) => ({ ...prompt, adapter }))),
     decoding: wanted > 0 ? parseDecoding(settings) : undefined,
     choices: range(prompts.length * n).map((index) => ({
       request: oneEach ? index : Math.floor(index / n),
       answer: index % samples,
       model: modelName(routes[index % routes.length]),
     })),
-    promptTokens: prompts.flat().length,
+    promptTokens: sum(lengths),
     stream: !!rest.stream,
     streamUsage: !!rest.stream_options?.include_usage,
   };
@@ -199,34 +252,38 @@ function modelName(route: number | null): string {
   return route === null ? "base" : `lora${route}`;
 }
 
-function encode({ model, tokenizer }: Ensemble, prompt: Prompt | number[]): number[] {
+function encode({ model, tokenizer }: Ensemble, prompt: Prompt | number[]): EncodedPrompt {
   if (Array.isArray(prompt)) {
     const unknown = prompt.find((id) => id >= model.vocabularySize);
-    if (unknown === undefined) return prompt;
+    if (unknown === undefined) return { prompt };
     throw new ChoraleError(
       `The model has no token ${unknown}. Use the ids of its own tokenizer, or send text.`,
     );
   }
   // No prompt means a new document, which for a model with no start token follows an end token.
   const needsOpening = prompt === "" && tokenizer.startIds.length === 0;
-  return encodePrompt(needsOpening ? tokenizer.endToken : prompt, tokenizer);
+  return encodeMediaPrompt(needsOpening ? tokenizer.endToken : prompt, tokenizer);
 }
 
 function tokensOf(
   { ensemble, maxContext }: Served,
   prompt: Prompt | number[],
   param: string,
-): number[] {
-  let tokens: number[];
+): EncodedPrompt {
+  let encoded: EncodedPrompt;
   try {
-    tokens = encode(ensemble, prompt);
+    encoded = encode(ensemble, prompt);
+    // A response has no place for a warning.
+    const [cut] = cutWarnings(encoded);
+    if (cut) throw new ChoraleError(`${cut} Send a shorter clip.`);
   } catch (error) {
     throw error instanceof ChoraleError
       ? new Refusal(400, "invalid_value", error.message, param)
       : error;
   }
   const limit = Math.min(maxContext, ensemble.model.maxPositions ?? maxContext);
-  if (tokens.length < limit) return tokens;
+  const tokens = encoded.prompt;
+  if (tokens.length < limit) return encoded;
   throw new Refusal(
     400,
     "context_length_exceeded",

@@ -23,6 +23,10 @@ const READERS: ReadonlyMap<string, (saved: SavedSettings) => MediaProcessor> = n
   ["qwen2_audio", readQwen2Audio],
 ]);
 
+export function hasProcessor(modelType: string): boolean {
+  return READERS.has(modelType);
+}
+
 /** `config` is the whole config.json. A model that reads only text has no processor. */
 export async function readProcessor(
   folder: Folder,
