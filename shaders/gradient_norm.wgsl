@@ -9,12 +9,8 @@ struct Params {
 var<storage, read_write> partial_sums: array<f32>;
 
 #if TOTAL
-#include lib/row_reduce WIDE=yes SUBGROUPS=
+#include lib/row_sum WIDE=yes SUBGROUPS=
 var<storage, read_write> squared_norm: f32;
-
-fn combine(a: vec2f, b: vec2f) -> vec2f {
-  return a + b;
-}
 
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {

@@ -10,11 +10,7 @@ var<storage> block_absmax: array<f32>;
 var<storage, read_write> tables: Tables;
 
 #if MEAN
-#include lib/row_reduce WIDE=yes SUBGROUPS=
-
-fn combine(a: vec2f, b: vec2f) -> vec2f {
-  return a + b;
-}
+#include lib/row_sum WIDE=yes SUBGROUPS=
 
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {

@@ -6,7 +6,7 @@ import { unzipSync, zipSync } from "fflate";
 
 export type Files = Record<string, Uint8Array>;
 
-export const FIXTURES = fileURLToPath(new URL("fixtures", import.meta.url));
+const FIXTURES = fileURLToPath(new URL("fixtures", import.meta.url));
 /** A tiny random Llama and some data. Stored runs know them by hash, so add files and edit none. */
 export const INPUTS = join(FIXTURES, "inputs");
 

@@ -4,7 +4,7 @@ import { sum } from "../numbers.ts";
 import type { Search } from "./search.ts";
 
 /** Only a single answer, or one search's beams, may need more. */
-export const MOST_CACHE_BYTES = 2 ** 29;
+const MOST_CACHE_BYTES = 2 ** 29;
 
 export function cacheBytesPerToken({ layers }: NetworkForm): number {
   const widths = partsOf("attention", ...layers).flatMap(({ input }) =>

@@ -2,15 +2,17 @@
 
 import { stopTokens } from "../decode/prompt.ts";
 import { textBytes } from "../formats/folder.ts";
-import { CLASSES, classifierConfig, editJson, type JsonObject } from "../models/config-files.ts";
+import {
+  CLASSES,
+  classifierConfig,
+  editJson,
+  type JsonObject,
+  jsonOf,
+} from "../models/config-files.ts";
 import type { SmallFiles } from "../models/weights/checkpoint.ts";
 import type { Job } from "./exporter.ts";
 
 const TEMPLATE_FILE = "chat_template.jinja";
-
-export function jsonOf<T = JsonObject>(files: SmallFiles, path: string): T {
-  return files[path] ? JSON.parse(new TextDecoder().decode(files[path])) : ({} as T);
-}
 
 /** The model's own template, or for a run in the plain format, what src/data/render.ts writes. */
 export function chatTemplate({ base, tokenizer }: Job): string {

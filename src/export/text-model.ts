@@ -1,10 +1,9 @@
 /** A multimodal base as its text model by itself, which is all that a merged export holds. */
 import type { AdapterWeights } from "../formats/peft.ts";
-import { editJson, textConfigFile } from "../models/config-files.ts";
+import { editJson, jsonOf, textConfigFile } from "../models/config-files.ts";
 import { outlineModel } from "../models/model.ts";
 import { isMultimodal, textName } from "../models/multimodal.ts";
 import type { Job } from "./exporter.ts";
-import { jsonOf } from "./model-files.ts";
 import { BaseWeights } from "./weights.ts";
 
 export function forTextModel(job: Job): Job {

@@ -27,7 +27,7 @@ export const MAILBOX_BYTES = 2 ** 18;
 /** Fewer would leave much of a GPU idle, and end no sooner. */
 const FEWEST_WORKGROUPS_IN_A_SLICE = 64;
 /** Uploads wait in the driver's memory until the device takes them. */
-export const MOST_BYTES_UNDER_WAY = 2 ** 27;
+const MOST_BYTES_UNDER_WAY = 2 ** 27;
 
 export class Gpu {
   readonly pool: BufferPool;

@@ -1,7 +1,7 @@
 /** A base whose tokenizer has a run's own tokens as well. Their rows come with the adapters. */
 import { memoryFolder } from "../formats/folder.ts";
 import type { Adapters } from "../ops/adapters.ts";
-import { editJson } from "./config-files.ts";
+import { editJson, jsonOf } from "./config-files.ts";
 import type { Model, ModelDescription } from "./model.ts";
 import { loadTokenizer } from "./tokenizer.ts";
 
@@ -31,7 +31,7 @@ async function extend(
   tokens: readonly string[],
 ): Promise<ModelDescription> {
   const { encodeRest, decode } = base.tokenizer;
-  const definition: Definition = JSON.parse(new TextDecoder().decode(base.files["tokenizer.json"]));
+  const definition = jsonOf<Definition>(base.files, "tokenizer.json");
   const {
     added_tokens: known = [],
     model: { vocab },

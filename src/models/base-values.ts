@@ -43,7 +43,7 @@ export async function startChanges(
 }
 
 /** For each list of tokens, the mean of their rows in the base's table. One past its end is zeros. */
-export async function meansOfRows(
+async function meansOfRows(
   model: Model,
   table: string,
   lists: readonly (readonly number[])[],

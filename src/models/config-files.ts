@@ -3,6 +3,7 @@ import { textBytes } from "../formats/folder.ts";
 import type { ClassifierWeights } from "../formats/peft.ts";
 import type { ModelDescription } from "./model.ts";
 import { textConfig } from "./multimodal.ts";
+import type { SmallFiles } from "./weights/checkpoint.ts";
 
 export type JsonObject = Record<string, unknown>;
 
@@ -67,6 +68,10 @@ export function textConfigFile({ files, name }: ModelDescription): Uint8Array {
     ...Object.fromEntries(inherited.map((key) => [key, text[key] ?? whole[key] ?? text[key]])),
     architectures: CLASSES[text.model_type] && [CLASSES[text.model_type]],
   });
+}
+
+export function jsonOf<T = JsonObject>(files: SmallFiles, path: string): T {
+  return files[path] ? JSON.parse(new TextDecoder().decode(files[path])) : ({} as T);
 }
 
 export function editJson(bytes: Uint8Array | undefined, edit: JsonObject): Uint8Array {

@@ -1,6 +1,5 @@
-import { sum } from "../numbers.ts";
 import type { Segment } from "../ops/batch.ts";
-import { chunkLogits } from "../ops/head.ts";
+import { chunkLogits, tokensIn } from "../ops/head.ts";
 import type { Head } from "../ops/matrix.ts";
 import { Pass, type PassOptions } from "../ops/pass.ts";
 import { quadsIn, type Tensor } from "../ops/tensor.ts";
@@ -9,7 +8,7 @@ import type { Model } from "./model.ts";
 
 /** The logits of each row of `hidden`, on the host. Neither training nor decoding needs them. */
 export async function readLogits(pass: Pass, head: Head, hidden: Tensor): Promise<Float32Array[]> {
-  const width = sum(head.table.map(({ matrix }) => matrix.rows));
+  const width = tokensIn(head);
   const rows = Array.from({ length: hidden.rows }, () => new Float32Array(width));
   const reads = head.table.map(async (chunk) => {
     const logits = chunkLogits(pass, hidden, head, chunk);

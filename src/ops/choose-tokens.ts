@@ -1,7 +1,7 @@
 /** Tokens are chosen on the device, so that a decoding step reads back a few ids and no logits. */
 import { ChoraleError } from "../errors.ts";
 import { range, sum } from "../numbers.ts";
-import { chunkLogits, placeColumns } from "./head.ts";
+import { chunkLogits, placeColumns, tokensIn } from "./head.ts";
 import type { Head } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
@@ -34,8 +34,6 @@ export interface Candidate {
 const MOST_LOGIT_BYTES = 2 ** 26;
 /** f32 has no room for a setting beyond these. */
 const withinF32 = (value: number): number => Math.min(1e20, Math.max(1e-20, value));
-
-const tokensIn = ({ table }: Head): number => sum(table.map(({ matrix }) => matrix.rows));
 
 export function mostQuestions(head: Head): number {
   return Math.max(1, Math.floor(MOST_LOGIT_BYTES / (4 * tokensIn(head))));

@@ -1,11 +1,16 @@
 /** The layer that turns hidden states into logits. */
 import type { GpuBuffer } from "../gpu/pool.ts";
+import { sum } from "../numbers.ts";
 import { matmul } from "./matmul.ts";
 import type { Head, TableChunk, Weight } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 import { repeatRow } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 import { addColumnSums, addMatrixGradient } from "./weight-gradients.ts";
+
+export function tokensIn({ table }: Head): number {
+  return sum(table.map(({ matrix }) => matrix.rows));
+}
 
 /** The logits of one chunk of the vocabulary. */
 export function chunkLogits(

@@ -18,7 +18,7 @@ import { changedParameters } from "./changes.ts";
 type Base = Pick<ModelDescription, "name" | "modules">;
 
 /** PEFT's rule: a name picks the modules whose path ends in it. */
-export function targetModules(names: Recipe["target_modules"], base: Base): ModuleShape[] {
+function targetModules(names: Recipe["target_modules"], base: Base): ModuleShape[] {
   if (names === "all-linear") return [...base.modules];
   const picks = (name: string, module: ModuleShape): boolean =>
     `.${module.name}`.endsWith(`.${name}`);

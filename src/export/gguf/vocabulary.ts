@@ -1,10 +1,10 @@
 /** A tokenizer.json as GGUF's metadata. src/models/gguf/tokenizer.ts goes the other way. */
 import { conversation, encodePrompt, stopTokens } from "../../decode/prompt.ts";
 import type { GgufMetadata } from "../../formats/gguf-writer.ts";
+import { jsonOf } from "../../models/config-files.ts";
 import { IGNORING_MERGES, PRE_TOKENIZERS } from "../../models/gguf/tokenizer.ts";
 import { range } from "../../numbers.ts";
 import { cannot, type Job } from "../exporter.ts";
-import { jsonOf } from "../model-files.ts";
 import { trainingTemplate } from "./chat-template.ts";
 
 interface Stage {

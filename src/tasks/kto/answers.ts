@@ -26,10 +26,7 @@ export interface Baseline {
 }
 
 /** Each prompt with the answer before its own. Rejected answers come last, so that is another prompt's. */
-export function mismatched(
-  batch: readonly TaskExample[],
-  maxLength: number,
-): Omit<Sequence, "adapter">[] {
+function mismatched(batch: readonly TaskExample[], maxLength: number): Omit<Sequence, "adapter">[] {
   const answers: TokenizedExample[] = [
     ...batch,
     ...batch.flatMap(({ rejected }) => rejected ?? []),
