@@ -31,6 +31,7 @@ const VARIANTS: Variant[] = [{ shape: "tiled" }, { shape: "tiled", subgroups: tr
 const SMALL = { hidden_size: 256, intermediate_size: 512, num_hidden_layers: 2, vocab_size: 4096 };
 const HEADS = { num_attention_heads: 4, num_key_value_heads: 2 };
 
+const TEXT = { ...SMALL, ...HEADS };
 const YARN = { rope_type: "yarn", factor: 2, original_max_position_embeddings: 8 };
 /** Those that have kernels of their own, with the sizes of head that their real models have. */
 const FAMILIES = [
@@ -42,6 +43,18 @@ const FAMILIES = [
   { model_type: "lfm3", num_hidden_layers: 3 },
   { model_type: "gemma4_text", num_hidden_layers: 7, num_kv_shared_layers: 1 },
   { model_type: "ministral3", rope_parameters: { ...YARN, llama_4_scaling_beta: 0.1 } },
+  {
+    model_type: "llava",
+    text_config: TEXT,
+    vision_config: { num_hidden_layers: 2, patch_size: 14 },
+  },
+  // SigLIP's larger tower has heads of 72.
+  {
+    model_type: "smolvlm",
+    text_config: TEXT,
+    vision_config: { num_hidden_layers: 1, patch_size: 14 },
+  },
+  { model_type: "qwen2_audio", text_config: TEXT, audio_config: { encoder_layers: 1 } },
 ];
 
 class ListingGpu extends DryGpu {
@@ -68,6 +81,8 @@ async function trainAndDecode(
     changes,
     base,
   });
+  const { media } = model;
+  await media?.encode(gpu, media.largestInput());
   const sequences = range(2).map(() => ({
     tokens: [0, 0],
     supervised: [1],
@@ -75,6 +90,7 @@ async function trainAndDecode(
     labelId: classifier && [0],
     adapter: 0,
     storedRows: {},
+    encoded: media && [{ positions: [0], features: new Float32Array(media.projector.inputs) }],
   }));
   const options = { adapters, capacity: 512, dropoutRate: recipe.lora_dropout };
   await backpropagate(model, sequences, options, [1, 0]);

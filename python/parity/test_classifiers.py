@@ -27,7 +27,7 @@ from .tiny import (
     save_tiny_tokenizer,
     with_random_adapter,
 )
-from .vectors import gradients_of
+from .vector_files import gradients_of
 
 DENSE = {"quantization": "none"}
 # None has a "c", which is the tiny RoBERTa's padding token.

@@ -15,7 +15,7 @@ from chorale.recipe import parse_recipe
 
 from .conftest import ROOT, STARTER, read_lines, write_lines
 from .tiny import randomize, with_random_adapter
-from .vectors import gradients_of
+from .vector_files import gradients_of
 
 TOLERANCE = 1e-4
 DENSE = {"quantization": "none"}

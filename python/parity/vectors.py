@@ -4,7 +4,6 @@ Each is a bundle: a safetensors file whose tensors are the bytes of other files.
 """
 
 import json
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -25,6 +24,7 @@ from chorale.seeded import Random
 
 from .decoding import answers
 from .gguf_files import BLOCK_TYPES, Type, random_blocks, write_gguf
+from .media_vectors import media
 from .text_metrics import measure, random_texts
 from .tiny import (
     CONFIGS,
@@ -38,6 +38,8 @@ from .tiny import (
     tiny_model,
     with_random_adapter,
 )
+from .tiny_media import MEDIA_CONFIGS
+from .vector_files import gradients_of, save_adapter, save_tensors
 
 # Phi-3 changes its frequencies past 8 tokens.
 LENGTHS = [13, 9, 8]
@@ -64,30 +66,6 @@ def _forward(model: Any, given: list[list[int]] | None = None) -> dict[str, Tens
     return {"logits": logits, "losses": losses}
 
 
-def _save(tensors: dict[str, Tensor], path: Path) -> None:
-    save_file({key: value.detach().contiguous() for key, value in tensors.items()}, path)
-
-
-def gradients_of(model: Any) -> dict[str, Tensor]:
-    """By the names that the tensors have in a saved adapter, less `.weight` on the factors."""
-    spelling = (
-        r"^base_model\.model\.|\.modules_to_save\.\w+|(?<=lora_[AB])\..*|(?<=_vector|s_delta)\..*"
-    )
-    return {
-        re.sub(spelling, "", key): each.grad
-        for key, each in model.named_parameters()
-        if each.grad is not None
-    }
-
-
-def _save_adapter(model: Any, name: str, folder: Path) -> None:
-    model.peft_config["default"].base_model_name_or_path = name
-    model.save_pretrained(folder / "adapter", save_embedding_layers=False)
-    counts = model.get_nb_trainable_parameters()
-    line = "trainable params: {:,d} || all params: {:,d} || trainable%: {:.4f}"
-    (folder / "parameters.txt").write_text(line.format(*counts, 100 * counts[0] / counts[1]))
-
-
 def architecture(name: str, folder: Path, use_dora: bool = False) -> None:
     save_tiny_model(name, folder / "none")
     (folder / "sequences.json").write_text(json.dumps(_sequences()))
@@ -97,13 +75,13 @@ def architecture(name: str, folder: Path, use_dora: bool = False) -> None:
             base.save_pretrained(folder / "nf4")
         model = with_random_adapter(base, use_rslora=name == "qwen2", use_dora=use_dora)
         if quantization == "none":
-            _save_adapter(model, name, folder)
+            save_adapter(model, name, folder)
         elif use_dora:
             # Its magnitudes began as the norms of other weights.
             model.load_adapter(folder / "adapter", "default", is_trainable=True)
         expected = _forward(model)
         expected["losses"].mean().backward()  # type: ignore[no-untyped-call]
-        _save(expected | gradients_of(model), folder / quantization / "expected.safetensors")
+        save_tensors(expected | gradients_of(model), folder / quantization / "expected.safetensors")
 
 
 def whole(name: str, folder: Path) -> None:
@@ -112,7 +90,7 @@ def whole(name: str, folder: Path) -> None:
         save_tiny_model(name, Path(weights))
         model = load_base(weights, parse_recipe({"quantization": "none"}))
     _forward(model)["losses"].mean().backward()  # type: ignore[no-untyped-call]
-    _save(gradients_of(model), folder / "expected.safetensors")
+    save_tensors(gradients_of(model), folder / "expected.safetensors")
 
 
 def changed(name: str, folder: Path, added: int = 0, **settings: object) -> None:
@@ -124,12 +102,12 @@ def changed(name: str, folder: Path, added: int = 0, **settings: object) -> None
         base.resize_token_embeddings(VOCABULARY + added, mean_resizing=False)
     model = with_random_adapter(base, target_modules=["q_proj", "down_proj"], **settings)
     randomize(model, only="trainable_tokens_delta")
-    _save_adapter(model, name, folder)
+    save_adapter(model, name, folder)
     sequences = [[*tokens[:4], VOCABULARY + added - 1, *tokens[4:]] for tokens in _sequences()]
     (folder / "sequences.json").write_text(json.dumps(sequences))
     expected = _forward(model, sequences)
     expected["losses"].mean().backward()  # type: ignore[no-untyped-call]
-    _save(expected | gradients_of(model), folder / "expected.safetensors")
+    save_tensors(expected | gradients_of(model), folder / "expected.safetensors")
 
 
 def classifier(name: str, folder: Path) -> None:
@@ -141,12 +119,12 @@ def classifier(name: str, folder: Path) -> None:
         base = load_base(str(folder / "model"), recipe, labels=LABELS)
         model = with_random_adapter(base, task_type="SEQ_CLS")
         if quantization == "none":
-            _save_adapter(model, name, folder)
+            save_adapter(model, name, folder)
         logits = torch.cat([model(input_ids=torch.tensor([ids])).logits for ids in _sequences()])
         losses = torch.nn.functional.cross_entropy(logits, torch.arange(3), reduction="none")
         losses.mean().backward()  # type: ignore[no-untyped-call]
         expected = {"logits": logits, "losses": losses} | gradients_of(model)
-        _save(expected, folder / f"{quantization}.safetensors")
+        save_tensors(expected, folder / f"{quantization}.safetensors")
 
 
 def four_bit(folder: Path) -> None:
@@ -170,7 +148,7 @@ def four_bit(folder: Path) -> None:
             for key, value in state.as_dict(packed=True).items()
         }
         tensors[f"{name}.decoded"] = bitsandbytes.functional.dequantize_4bit(codes, state)
-    _save(tensors, folder / "model.safetensors")
+    save_tensors(tensors, folder / "model.safetensors")
 
 
 def eight_bit_adamw(folder: Path) -> None:
@@ -197,7 +175,7 @@ def eight_bit_adamw(folder: Path) -> None:
             parameter.grad = gradient
         torch.nn.utils.clip_grad_norm_(parameters, 1.0)
         optimizer.step()
-    _save(
+    save_tensors(
         {"values": torch.cat([each.flatten() for each in parameters])},
         folder / "expected.safetensors",
     )
@@ -209,14 +187,14 @@ def ggml_blocks(folder: Path) -> None:
         blocks = random_blocks(kind, 3, 256)
         tensors[kind.name.lower()] = torch.from_numpy(blocks)
         tensors[f"{kind.name.lower()}.decoded"] = torch.from_numpy(gguf.dequantize(blocks, kind))
-    _save(tensors, folder / "expected.safetensors")
+    save_tensors(tensors, folder / "expected.safetensors")
 
 
 def gguf_model(folder: Path) -> None:
     model = tiny_model(CONFIGS["llama3"] | {"intermediate_size": 64})
     write_gguf(model, folder / "tiny.gguf", [Type.Q8_0, Type.F16])
     (folder / "sequences.json").write_text(json.dumps(_sequences()))
-    _save(_forward(model), folder / "expected.safetensors")
+    save_tensors(_forward(model), folder / "expected.safetensors")
 
 
 def decoding_cases(name: str, folder: Path) -> dict[str, Any]:
@@ -262,6 +240,7 @@ WRITERS: dict[str, Callable[[Path], None]] = {
     **{f"architecture-{name}": partial(architecture, name) for name in DECODERS},
     "architecture-gpt2-dora": partial(architecture, "gpt2", use_dora=True),
     **{f"classifier-{name}": partial(classifier, name) for name in (*ENCODERS, "llama2")},
+    **{f"media-{name}": partial(media, name) for name in MEDIA_CONFIGS},
     **{f"whole-{name}": partial(whole, name) for name in ("gpt2", "phi", "lfm2", "qwen3_5")},
     "changed-llama3": partial(
         changed, "llama3", modules_to_save=["embed_tokens", "norm"], ensure_weight_tying=True

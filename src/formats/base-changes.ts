@@ -22,6 +22,8 @@ export interface BaseChanges {
   tied: boolean;
   /** `whole` is every weight, and there are no adapters. */
   full?: boolean;
+  /** With `full`: an encoder's weights, which are not trained but belong in the saved model. */
+  frozen?: Map<string, WholeTensor>;
 }
 
 /** What transformers calls a head that is tied. */
@@ -35,6 +37,11 @@ export const changesSchema = z.object({
   ensure_weight_tying: z.boolean().nullish(),
   trainable_token_indices: z.union([indices, z.record(z.string(), indices)]).nullish(),
 });
+
+/** Whether a tensor belongs to an encoder of pictures or sounds. */
+export function isInEncoder(tensor: string): boolean {
+  return /^model\.(vision_model|vision_tower|audio_tower)\./.test(tensor);
+}
 
 export function moduleOf(tensor: string): string {
   return tensor.slice(0, tensor.lastIndexOf("."));

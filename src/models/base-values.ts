@@ -13,7 +13,7 @@ import { columnsOf, type PlannedMatrix, valueCount } from "./weights/plan.ts";
 /** Writes each tensor that has no values yet. An added token starts as the mean of those that spelled it. */
 export async function startChanges(
   model: Model,
-  { whole, rows }: BaseChanges,
+  { whole, rows, frozen }: BaseChanges,
   parameters: Parameters,
   addedTokens: ModelDescription["addedTokens"] = [],
 ): Promise<void> {
@@ -21,11 +21,8 @@ export async function startChanges(
     addedTokens.find(({ id }) => id === token)?.parts ?? [token];
   for (const [name, { shape, values }] of whole) {
     if (values.length > 0) continue;
-    const pieces = piecesOf(model, name);
-    const [{ role, transposed, shape: own }] = pieces;
-    const all = new Float32Array(product(shape));
-    for (const piece of pieces)
-      all.set(await decode(model, piece), piece.firstRow * columnsOf(piece));
+    const [{ role, transposed, shape: own }] = piecesOf(model, name);
+    const all = await decodeWhole(model, name, shape);
     const ids =
       role === "table" && own[0] === model.vocabularySize ? addedTokens.map(({ id }) => id) : [];
     for (const [at, row] of (await meansOfRows(model, name, ids.map(partsOf))).entries())
@@ -40,6 +37,17 @@ export async function startChanges(
       new Map([[rowsName(table), Float32Array.from(found.flatMap((row) => [...row]))]]),
     ]);
   }
+  for (const [name, tensor] of frozen ?? []) {
+    if (tensor.values.length === 0) tensor.values = await decodeWhole(model, name, tensor.shape);
+  }
+}
+
+/** A table that has grown ends in zeros. */
+async function decodeWhole(model: Model, tensor: string, shape: number[]): Promise<Float32Array> {
+  const all = new Float32Array(product(shape));
+  for (const piece of piecesOf(model, tensor))
+    all.set(await decode(model, piece), piece.firstRow * columnsOf(piece));
+  return all;
 }
 
 /** For each list of tokens, the mean of their rows in the base's table. One past its end is zeros. */

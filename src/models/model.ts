@@ -1,14 +1,21 @@
 import { z } from "zod";
+import { ChoraleError } from "../errors.ts";
 import { packFiles, unpackFiles } from "../formats/bundle.ts";
 import { type Folder, memoryFolder, readJson } from "../formats/folder.ts";
 import type { Gpu } from "../gpu/gpu.ts";
+import type { Codecs } from "../media/codecs.ts";
+import type { MediaKind } from "../media/media-file.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import type { Adapters } from "../ops/adapters.ts";
 import type { Segment } from "../ops/batch.ts";
 import type { Matrix } from "../ops/matrix.ts";
 import type { Cache } from "../storage/cache.ts";
 import { architectureOf } from "./architectures/index.ts";
-import { isMultimodal, TEXT_ROOT, textConfig } from "./multimodal.ts";
+import { ENCODINGS_FOLDER } from "./media/cache-bound.ts";
+import { MEDIA_ARCHITECTURES } from "./media/index.ts";
+import { MediaLookUp, type MediaOptions } from "./media/look-up.ts";
+import type { MediaNetwork } from "./media/media-network.ts";
+import { mediaKindOf, textConfig, textRootOf } from "./multimodal.ts";
 import type { ModelConfig, Network } from "./network.ts";
 import { type ModelSource, openSource, sampledHash } from "./source.ts";
 import { loadTokenizer, type Tokenizer } from "./tokenizer.ts";
@@ -51,6 +58,10 @@ export interface ModelOutline
     | "defaultQuantization"
   > {
   name: string;
+  /** What it reads besides text. */
+  reads?: MediaKind;
+  /** With `reads`: the name by which `modules_to_save` trains the projector. */
+  projector?: string;
   modules: readonly ModuleShape[];
   matrices: readonly PlannedMatrix[];
   parameterCount: number;
@@ -62,7 +73,7 @@ export interface ModelOutline
 export interface ModelDescription extends ModelOutline {
   revision?: string;
   config: ModelConfig;
-  /** config.json and the tokenizer's files. */
+  /** config.json, and the files of the tokenizer and the processor. */
   files: SmallFiles;
   source: ModelSource;
   tokenizer: Tokenizer;
@@ -82,8 +93,10 @@ export interface Model extends Network {
   matrices: readonly PlannedMatrix[];
   /** Where the bare base finds the rows of tokens that a run has added. */
   addedRowsIn?: Adapters;
+  /** For a model that reads pictures or sounds. */
+  media?: MediaNetwork;
   weightOf(module: string): Matrix;
-  /** Segments go through this before a pass, in case the embedding table is not on the device. */
+  /** Segments go through this before a pass, for their media and for tables that are not on the device. */
   lookUp<T extends Segment>(segments: readonly T[]): Promise<readonly T[]>;
   dispose(): void;
 }
@@ -116,13 +129,26 @@ function defineNetwork(
   config: ModelConfig,
   name: string,
   absent?: Absent,
-): { network: Network; plan: WeightPlan } {
+): { network: Network; media?: MediaNetwork; plan: WeightPlan } {
   const text = textConfig(config, name);
-  const plan = new WeightPlan(isMultimodal(config) ? TEXT_ROOT : undefined, absent);
-  return { network: architectureOf(text, name)(text, plan, `config.json of ${name}`), plan };
+  const plan = new WeightPlan(textRootOf(config), absent);
+  const source = `config.json of ${name}`;
+  const network = architectureOf(text, name)(text, plan, source);
+  const media = MEDIA_ARCHITECTURES.get(config.model_type)?.(
+    config,
+    plan,
+    network.hiddenSize,
+    source,
+  );
+  return { network: (media && network.withProjector?.(media.projector)) ?? network, media, plan };
 }
 
-function modelOf(gpu: Gpu, { network, plan }: ReturnType<typeof defineNetwork>): Model {
+function modelOf(
+  gpu: Gpu,
+  { network, media, plan }: ReturnType<typeof defineNetwork>,
+  options: MediaOptions = {},
+): Model {
+  const files = media && new MediaLookUp(gpu, media, options);
   const dispose = (): void => {
     plan.release();
     gpu.pool.trim();
@@ -132,17 +158,26 @@ function modelOf(gpu: Gpu, { network, plan }: ReturnType<typeof defineNetwork>):
     gpu,
     modules: plan.modules,
     matrices: plan.matrices,
+    media,
     weightOf: (name) => plan.weightOf(name),
-    lookUp: (segments) => lookUp(plan.hostTables(), segments),
+    async lookUp(segments) {
+      if (!files && segments.some((segment) => segment.media?.length))
+        throw new ChoraleError(
+          "This model reads only text. Choose one that reads pictures or sounds.",
+        );
+      return lookUp(plan.hostTables(), (await files?.lookUp(segments)) ?? segments);
+    },
     dispose,
   };
 }
 
 export function outlineModel(config: ModelConfig, name: string, absent?: Absent): ModelOutline {
-  const { network, plan } = defineNetwork(config, name, absent);
+  const { network, media, plan } = defineNetwork(config, name, absent);
   const type = (config.dtype ?? config.torch_dtype) === "float32" ? "f32" : "bf16";
   return {
     name,
+    reads: mediaKindOf(config),
+    projector: media?.name,
     hiddenSize: network.hiddenSize,
     vocabularySize: network.vocabularySize,
     maxPositions: network.maxPositions,
@@ -164,7 +199,11 @@ export function outlineModel(config: ModelConfig, name: string, absent?: Absent)
 }
 
 /** Reads the config and the tokenizer, so that what cannot work is refused at little cost. */
-export async function describeModel(folder: Folder, given?: Cache): Promise<ModelDescription> {
+export async function describeModel(
+  folder: Folder,
+  given?: Cache,
+  codecs?: Codecs,
+): Promise<ModelDescription> {
   const whole = await openSource(folder);
   const { name, cacheKey = "" } = whole;
   const cache = cacheKey ? given : undefined;
@@ -174,7 +213,7 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
   const config = await readJson(files, "config.json", configSchema);
   const { plan } = defineNetwork(config, name);
   const tokenizer = await loadTokenizer(files);
-  // Of a multimodal checkpoint, only the text model's tensors are fetched.
+  // Of a multimodal checkpoint, only the tensors that we run are fetched.
   const only = config.text_config ? plan.matrices.map(({ tensor }) => tensor) : undefined;
   const source: ModelSource = { ...whole, openCheckpoint: () => whole.openCheckpoint(only) };
   if (!cached) await source.checkWeightFiles?.(only);
@@ -188,6 +227,7 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
   if (!source.singleFile) await keepFiles();
 
   const saved = config.quantization_config;
+  const identify = async () => folder.revision ?? (await sampledHash(source, small, cache));
   return {
     ...outline,
     revision: folder.revision,
@@ -201,15 +241,20 @@ export async function describeModel(folder: Folder, given?: Cache): Promise<Mode
           double_quant: saved.bnb_4bit_use_double_quant,
         }
       : undefined,
-    identify: async () => folder.revision ?? (await sampledHash(source, small, cache)),
+    identify,
     async load(gpu, options) {
       const asSaved = saved && ({ quantization: "none" } as const);
+      // A local model's weights are not cached, but its encodings are.
+      const kept = outline.reads &&
+        given && { ...given.area(ENCODINGS_FOLDER), identity: cacheKey || (await identify()) };
       const model = await loadNetwork(
         gpu,
         config,
         source,
         {
           cache,
+          codecs,
+          kept,
           ...quantizationOf(outline, options),
           ...asSaved,
         },
@@ -225,11 +270,11 @@ export async function loadNetwork(
   gpu: Gpu,
   config: ModelConfig,
   source: WeightSource,
-  options: LoadOptions,
+  options: LoadOptions & MediaOptions,
   absent?: Absent,
 ): Promise<Model> {
   const defined = defineNetwork(config, source.name, absent);
-  const model = modelOf(gpu, defined);
+  const model = modelOf(gpu, defined, options);
   try {
     await loadWeights(gpu, source, defined.plan, options);
   } catch (error) {

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { parseAs } from "../formats/folder.ts";
 import type { Head } from "../ops/matrix.ts";
+import type { Projector } from "../ops/media-rows.ts";
 import type { Pass } from "../ops/pass.ts";
 import type { Tensor } from "../ops/tensor.ts";
 import type { NetworkForm } from "./form.ts";
@@ -30,6 +31,8 @@ export interface Network {
     /** What the second part takes from the first through `Pass.carried`. */
     carriedInto(layer: number): string[];
   };
+  /** For a decoder: the same one, whose segments may have pictures or sounds. */
+  withProjector?(projector: Projector): Network;
   head: Loaded<Head>;
   form: NetworkForm;
 }

@@ -6,7 +6,7 @@ import { binaryCrossEntropy, binaryCrossEntropyGradient } from "../ops/binary-cr
 import { classifierOf } from "../ops/classifier.ts";
 import { crossEntropy, crossEntropyGradient } from "../ops/cross-entropy.ts";
 import { Pass, type PassOptions } from "../ops/pass.ts";
-import { gatherRows } from "../ops/rows.ts";
+import { gatherListed } from "../ops/rows.ts";
 import type { Tensor } from "../ops/tensor.ts";
 import { byRoute } from "../ops/trained.ts";
 import { headOf } from "./head.ts";
@@ -83,10 +83,11 @@ export function lookUpSequences<T extends Sequence>(
 
 /** Whether they are one text, under hypotheses that share their lower layers. */
 export function areCopies(sequences: readonly Sequence[], options: ScoreOptions): boolean {
-  const [{ tokens, supervised, dropoutSeed }] = sequences;
+  const [{ tokens, supervised, dropoutSeed, media }] = sequences;
   const isCopy = (each: Sequence): boolean =>
     each.tokens === tokens &&
     each.supervised === supervised &&
+    each.media === media &&
     each.dropoutSeed === dropoutSeed &&
     each.adapter !== null;
   return hasSharedLayers(options) && sequences.every(isCopy);
@@ -151,7 +152,7 @@ function forward(
     own.map((prediction, index) => ({ ...prediction, sequence, index })),
   );
   const hiddenStatesOf = (chosen: typeof predictions): Tensor =>
-    gather(
+    gatherListed(
       pass,
       hidden,
       chosen.map(({ sequence, offset }) => pass.batch.starts[sequence] + offset),
@@ -203,7 +204,7 @@ function forward(
         "labelSets" in scores
           ? binaryCrossEntropyGradient(pass, states, head, scores, targets)
           : crossEntropyGradient(pass, states, head, scores, targets);
-      return gather(pass, gradient, targetOfRow);
+      return gatherListed(pass, gradient, targetOfRow);
     });
     pass.arena.discard(hidden);
     throughLayers(upstream, selection, kept);
@@ -236,8 +237,4 @@ export function checkVocabulary(
         "Use the tokenizer that belongs to the model.",
     );
   }
-}
-
-function gather(pass: Pass, input: Tensor, rows: readonly number[]): Tensor {
-  return gatherRows(pass, input, pass.arena.upload("rows", Int32Array.from(rows)), rows.length);
 }

@@ -4,7 +4,7 @@
  */
 
 import { range } from "../numbers.ts";
-import type { Batch, Segment } from "../ops/batch.ts";
+import { type Batch, encodingName, type Segment } from "../ops/batch.ts";
 import type { Pass, PassOptions } from "../ops/pass.ts";
 import { addRows, gatherRows } from "../ops/rows.ts";
 import type { Tensor } from "../ops/tensor.ts";
@@ -20,7 +20,7 @@ export function hasSharedLayers({ adapters }: PassOptions): boolean {
   return !!adapters?.firstOwnLayer;
 }
 
-/** Segments are copies of one text if they have the same `texts` entry, length and dropout. */
+/** Segments are copies of one text if they have the same `texts` entry, length, dropout and media. */
 export function hiddenStates(pass: Pass, network: Network, texts: readonly object[]): HiddenStates {
   const { adapters, capacity, sharedCapacity } = pass.options;
   if (!adapters || !hasSharedLayers(pass.options)) {
@@ -132,7 +132,14 @@ function withoutCopies(segments: readonly Segment[], texts: readonly object[]) {
   const distinct: Segment[] = [];
   const sources = segments.map((segment, at) => {
     const adapter = segment.adapter === null ? null : 0;
-    const key = [ids.get(texts[at]), segment.tokens.length, segment.dropoutSeed, adapter].join();
+    const { tokens, dropoutSeed, media } = segment;
+    const key = [
+      ids.get(texts[at]),
+      tokens.length,
+      dropoutSeed,
+      adapter,
+      media?.map(encodingName),
+    ].join();
     const place = places.get(key) ?? distinct.push({ ...segment, adapter }) - 1;
     places.set(key, place);
     return place;

@@ -1,11 +1,21 @@
 /** Where a model comes from. A transformers folder and a GGUF file look alike from here on. */
 
 import { createXXHash64 } from "hash-wasm";
+import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
-import { type Folder, type FolderFile, readPresent, requireFile } from "../formats/folder.ts";
+import {
+  type Folder,
+  type FolderFile,
+  memoryFolder,
+  readJson,
+  readPresent,
+  requireFile,
+} from "../formats/folder.ts";
+import { PROCESSOR_FILES } from "../media/processors/index.ts";
 import { range } from "../numbers.ts";
 import type { Cache } from "../storage/cache.ts";
 import { type HubOptions, isHubId, openHubFolder } from "./hub.ts";
+import { mediaKindOf } from "./multimodal.ts";
 import { completeTokenizerFiles, TOKENIZER_FILES } from "./tokenizer-files.ts";
 import type { ModelFiles, SmallFiles } from "./weights/checkpoint.ts";
 import { openFolderCheckpoint } from "./weights/folder-checkpoint.ts";
@@ -25,6 +35,7 @@ export interface ModelSource extends ModelFiles {
 export const GGUF_NAME = /\.gguf$/i;
 const [SAMPLES, SAMPLE_BYTES] = [64, 1024];
 const SMALL_FILES = ["config.json", "generation_config.json", ...TOKENIZER_FILES];
+const typeSchema = z.object({ model_type: z.string() }).catch({ model_type: "" });
 
 export async function openSource(folder: Folder): Promise<ModelSource> {
   const { name, cacheKey } = folder;
@@ -44,7 +55,12 @@ export async function openSource(folder: Folder): Promise<ModelSource> {
     async readSmallFiles() {
       refuseOtherKinds(folder);
       await requireFile(folder, "config.json");
-      return completeTokenizerFiles(folder, await readPresent(folder, SMALL_FILES));
+      const files = await completeTokenizerFiles(folder, await readPresent(folder, SMALL_FILES));
+      // Other models may have these too, and what identifies them must stay as it was.
+      const config = await readJson(memoryFolder(name, files), "config.json", typeSchema);
+      return mediaKindOf(config)
+        ? { ...(await readPresent(folder, PROCESSOR_FILES)), ...files }
+        : files;
     },
   };
 }

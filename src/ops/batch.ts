@@ -15,8 +15,24 @@ export interface Segment {
   past?: number;
   /** Rows that a picture or a sound takes. Positions outside this segment are ignored. */
   media?: readonly PlacedMedia[];
+  /** The encoder's rows for those of `media` that reach into the segment, from `lookUp`. */
+  encoded?: readonly EncodedMedia[];
   /** For each table that is not on the device: the tokens' rows, from `lookUp`. */
   storedRows?: Readonly<Record<string, Uint8Array>>;
+}
+
+export interface EncodedMedia extends Pick<PlacedMedia, "positions"> {
+  /** A row for each position, before the projector. */
+  features: Float32Array;
+}
+
+export function isInSegment(position: number, { tokens, past = 0 }: Segment): boolean {
+  return position >= past && position < past + tokens.length;
+}
+
+/** The same for any two files of which one encoder makes the same rows. */
+export function encodingName({ file, processor, augmentation }: PlacedMedia): string {
+  return [processor.key, file.id, augmentation].join("\n");
 }
 
 // As declared in shaders/lib/batch.wgsl.

@@ -3,7 +3,7 @@ import type { Gpu } from "../gpu/gpu.ts";
 import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Arena } from "./arena.ts";
 import type { Batch } from "./batch.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
+import { padRows, quadsIn, type Tensor } from "./tensor.ts";
 
 export interface Context {
   readonly gpu: Gpu;
@@ -40,6 +40,42 @@ export function gatherRows(
     threads: rows * quads,
   });
   return output;
+}
+
+/** Like `gatherRows`, from a list on the host. */
+export function gatherListed(context: Context, input: Tensor, rows: ArrayLike<number>): Tensor {
+  return gatherRows(
+    context,
+    input,
+    context.arena.upload("rows", Int32Array.from(rows)),
+    rows.length,
+  );
+}
+
+/** Writes each row of `input` over the row of `output` that `targets` names. */
+export function placeRows(
+  { gpu, arena }: Context,
+  input: Pick<Tensor, "buffer">,
+  targets: readonly number[],
+  output: Tensor,
+): void {
+  const quads = quadsIn(output.columns);
+  gpu.run({
+    shader: "place_rows",
+    buffers: {
+      input: input.buffer,
+      targets: arena.upload("targets", Uint32Array.from(targets)),
+      output: output.buffer,
+    },
+    params: { rows: targets.length, quads },
+    threads: targets.length * quads,
+  });
+}
+
+export function uploadRows({ gpu, arena }: Context, values: Float32Array, columns: number): Tensor {
+  const tensor = arena.tensor("given rows", values.length / columns, columns);
+  gpu.write(tensor.buffer, columns % 4 === 0 ? values : padRows(values, columns));
+  return tensor;
 }
 
 /** Each row is the stretch of `vector` from `firstColumn`, a multiple of 4. */

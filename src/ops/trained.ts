@@ -5,7 +5,7 @@ import type { Weight } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
 
 /** A kernel has one set of weights for all its rows, so the bare base needs a pass of its own. */
-function isBare({ batch: { segments } }: Pass): boolean {
+export function isBare({ batch: { segments } }: Pass): boolean {
   const bare = segments.filter(({ adapter }) => adapter === null).length;
   if (bare > 0 && bare < segments.length)
     throw new Error("The base shares a pass with changes to it.");

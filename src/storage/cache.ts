@@ -1,6 +1,11 @@
 import { messageOf } from "../errors.ts";
 import { currentVersion } from "./migrations.ts";
-import type { Storage } from "./storage.ts";
+import { type Storage, storageAt } from "./storage.ts";
+
+export interface CacheArea {
+  storage: Storage;
+  warn(message: string): void;
+}
 
 /** Storage for what can be made again. When it fails, it says so once and the work goes on. */
 export class Cache {
@@ -29,6 +34,11 @@ export class Cache {
 
   remove(...key: string[]): Promise<void> {
     return this.storage.remove(cacheKey(...key)).catch(() => undefined);
+  }
+
+  /** The keys below `folder`, for an owner that deals with failures itself. */
+  area(folder: string): CacheArea {
+    return { storage: storageAt(this.storage, cacheKey(folder)), warn: this.warn };
   }
 
   async getJson<T>(...key: string[]): Promise<T | undefined> {

@@ -1,7 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { generate } from "../decode/generate.ts";
 import { parseDecoding } from "../decode/settings.ts";
-import { changedTensors } from "../formats/base-changes.ts";
 import { jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { readPeftAdapter } from "../formats/peft.ts";
 import { startChanges } from "../models/base-values.ts";
@@ -17,6 +16,7 @@ import { openRun } from "../service/open-run.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { expectClose } from "../testing/close.ts";
 import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { expectSame, gradientsOf, spread } from "../testing/gradients.ts";
 import { collect, datasetOf } from "../testing/memory.ts";
 import { savingAt, tinyBase, trainIn } from "../testing/runs.ts";
 import { tinyLlama, tinyTokenizerFiles } from "../testing/tiny-model.ts";
@@ -27,7 +27,6 @@ import { planRun } from "./plan.ts";
 
 const TOLERANCE = 1e-4;
 const LORA = { r: 2, lora_alpha: 2, use_rslora: false };
-const spread = (lists) => lists.flatMap((list) => [...list]);
 
 guardGpu();
 
@@ -35,29 +34,6 @@ async function loaded(name) {
   const vector = await readVector(`architecture-${name}`);
   const base = await describeModel(vector.folder("none/", tinyTokenizerFiles()));
   return { vector, base, model: disposeLater(await base.load(gpu, { quantization: "none" })) };
-}
-
-async function gradientsOf(model, adapters, sequences, checkpointing) {
-  const count = spread(sequences.map(({ supervised }) => supervised)).length;
-  const losses = await score(model, sequences, { adapters, checkpointing }, () =>
-    sequences.map(() => 1 / count),
-  );
-  const [weights] = await adapters.read("gradients");
-  const found = Object.fromEntries(
-    changedTensors(weights.changes).map(({ name, values }) => [name, values]),
-  );
-  for (const [module, { a, b }] of weights)
-    Object.assign(found, { [`${module}.lora_A`]: a, [`${module}.lora_B`]: b });
-  return { losses: spread(losses), ...found };
-}
-
-function expectSame(found, expected) {
-  expect(Object.keys(found).sort()).toEqual(Object.keys(expected).sort());
-  for (const [name, values] of Object.entries(expected)) {
-    // A key's bias moves every score alike, so its gradient is only rounding.
-    if (/k_(proj|layernorm)\.bias/.test(name)) continue;
-    expect(() => expectClose(found[name], values, TOLERANCE), name).not.toThrow();
-  }
 }
 
 test.each([

@@ -1,7 +1,7 @@
 /** Which parts of the base itself a recipe trains, and whether those of given adapters fit a model. */
 import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../errors.ts";
-import { type BaseChanges, moduleOf, TIED_HEAD } from "../formats/base-changes.ts";
+import { type BaseChanges, isInEncoder, moduleOf, TIED_HEAD } from "../formats/base-changes.ts";
 import { partsOf } from "../models/form.ts";
 import type { ModelDescription, ModelOutline } from "../models/model.ts";
 import { product, range, sum } from "../numbers.ts";
@@ -40,10 +40,18 @@ export function changesFor(recipe: Recipe, base: Base): BaseChanges | undefined 
     whole,
     rows: new Map(partly.map((name) => [name, { indices: tokens, values }])),
   };
-  return { ...changes, tied: hasHead && form.head === form.embedding, ...(full && { full }) };
+  const frozen = base.matrices
+    .filter(({ part }) => part === "encoder")
+    .map(({ tensor, shape }) => [tensor, { shape, values }] as const);
+  return {
+    ...changes,
+    tied: hasHead && form.head === form.embedding,
+    ...(full && { full }),
+    ...(full && base.reads && { frozen: new Map(frozen) }),
+  };
 }
 
-/** All but what transformers holds as a buffer, and a language head that a classifier replaces. */
+/** All but an encoder's, what transformers holds as a buffer, and a language head that a classifier replaces. */
 function trainableTensors({ matrices, form }: Base, hasHead: boolean): string[] {
   const buffers = partsOf("scale", ...form.layers).map(
     ({ scaling }) => scaling.by === "stored" && scaling.tensor,
@@ -51,7 +59,7 @@ function trainableTensors({ matrices, form }: Base, hasHead: boolean): string[] 
   const isUnused = (name: string): boolean =>
     !hasHead && form.head !== form.embedding && moduleOf(name) === form.head;
   return [...new Set(matrices.map(({ tensor }) => tensor))].filter(
-    (name) => !buffers.includes(name) && !isUnused(name),
+    (name) => !buffers.includes(name) && !isUnused(name) && !isInEncoder(name),
   );
 }
 
@@ -62,12 +70,18 @@ function savedTensors({ modules_to_save: names }: Recipe, base: Base, hasHead: b
     names.length > 0
       ? trainableTensors(base, hasHead).filter((name) => /\.(weight|bias)$/.test(name))
       : [];
-  const pathsOf = (tensor: string): string[] =>
-    moduleOf(tensor) === form.head && hasHead ? [form.head, TIED_HEAD] : [moduleOf(tensor)];
+  const projector = base.matrices.filter(({ part }) => part === "projector");
+  function pathsOf(tensor: string): string[] {
+    if (isInEncoder(tensor) || projector.some((each) => each.tensor === tensor))
+      return modulesAround(tensor);
+    return moduleOf(tensor) === form.head && hasHead ? [form.head, TIED_HEAD] : [moduleOf(tensor)];
+  }
   const picks = (name: string, tensor: string): boolean =>
     pathsOf(tensor).some((path) => path.endsWith(name));
   const stray = names.find((name) => !tensors.some((tensor) => picks(name, tensor)));
   if (stray !== undefined) {
+    if (base.matrices.some(({ tensor }) => isInEncoder(tensor) && picks(stray, tensor)))
+      throw frozenEncoder(`modules_to_save names "${stray}"`, base);
     const known = [
       ...new Set(tensors.flatMap(pathsOf).map((path) => path.slice(path.lastIndexOf(".") + 1))),
     ];
@@ -76,6 +90,22 @@ function savedTensors({ modules_to_save: names }: Recipe, base: Base, hasHead: b
     );
   }
   return tensors.filter((tensor) => names.some((name) => picks(name, tensor)));
+}
+
+/** Each module that holds a tensor, below `model`. A projector is usually named as a whole. */
+function modulesAround(tensor: string): string[] {
+  const parts = tensor.split(".");
+  return range(parts.length - 2).map((at) => parts.slice(0, at + 2).join("."));
+}
+
+export function frozenEncoder(
+  what: string,
+  { name, projector }: Pick<Base, "name" | "projector">,
+): ChoraleError {
+  return new ChoraleError(
+    `${what}, which is in the encoder of ${name}, and that stays frozen. ` +
+      `To train the projector, put "${projector}" in modules_to_save.`,
+  );
 }
 
 /** In rising order, with every id from the end of the model's table to the last that was added. */
@@ -123,6 +153,8 @@ export function checkChanges(base: Base, changes?: BaseChanges): void {
       `The trained ${name} does not fit this model. Use the model that it was trained on.`,
     );
   for (const [name, { shape }] of changes?.whole ?? []) {
+    if (base.reads && isInEncoder(name))
+      throw frozenEncoder(`The adapter has trained ${name}`, base);
     const [own] = piecesOf(base, name);
     const wanted = own?.transposed ? own.shape.toReversed() : own?.shape;
     const hasGrown = own?.role === "table" && shape[0] > own.shape[0] && shape[1] === own.shape[1];

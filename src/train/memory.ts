@@ -162,6 +162,11 @@ function countMemory(
     new Adapters(gpu, targets, recipe, 1);
   const lasting = gpu.pool.allocatedBytes;
 
+  // The encoder's buffers stay in the pool, for the next file.
+  const { media } = model;
+  void media?.encode(gpu, media.largestInput());
+  const encoded = media && [{ positions: [0], features: new Float32Array(media.projector.inputs) }];
+
   // Every tensor is reserved for the full number of rows, so two short sequences stand for any.
   const tokens = [0, 0];
   const sequences = range(2).map(() => ({
@@ -170,6 +175,7 @@ function countMemory(
     labelId: classifier && 0,
     adapter: 0,
     storedRows: {},
+    encoded,
   }));
   const options = { adapters, checkpointing, keptLayers, capacity, sharedCapacity };
   if (!adapters.sharing) void backpropagate(model, sequences, options, [1, 1]);

@@ -2,28 +2,37 @@
 
 import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../errors.ts";
-import type { BaseChanges } from "../formats/base-changes.ts";
+import { type BaseChanges, moduleOf } from "../formats/base-changes.ts";
 import { type ClassifierWeights, classifierTensors } from "../formats/peft.ts";
 import { partsOf } from "../models/form.ts";
 import type { ModelDescription } from "../models/model.ts";
-import { TEXT_ROOT } from "../models/multimodal.ts";
-import { sum } from "../numbers.ts";
+import { textName } from "../models/multimodal.ts";
+import { product, sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { adapterShapes } from "../ops/adapters.ts";
 import { countValues } from "../ops/parameters.ts";
 import type { Sharing } from "../ops/sharing.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import { changedParameters } from "./changes.ts";
+import { changedParameters, frozenEncoder } from "./changes.ts";
 
-type Base = Pick<ModelDescription, "name" | "modules">;
+type Base = Pick<ModelDescription, "name" | "modules"> &
+  Partial<Pick<ModelDescription, "matrices" | "projector">>;
 
 /** PEFT's rule: a name picks the modules whose path ends in it. */
 function targetModules(names: Recipe["target_modules"], base: Base): ModuleShape[] {
   if (names === "all-linear") return [...base.modules];
-  const picks = (name: string, module: ModuleShape): boolean =>
+  const picks = (name: string, module: { name: string }): boolean =>
     `.${module.name}`.endsWith(`.${name}`);
   const stray = names.find((name) => !base.modules.some((module) => picks(name, module)));
   if (stray !== undefined) {
+    const { part } =
+      base.matrices?.find(({ tensor }) => picks(stray, { name: moduleOf(tensor) })) ?? {};
+    if (part === "encoder") throw frozenEncoder(`target_modules names "${stray}"`, base);
+    if (part === "projector" || stray === base.projector) {
+      throw new ChoraleError(
+        `The projector of ${base.name} takes no adapter. To train it, put "${base.projector}" in modules_to_save.`,
+      );
+    }
     const known = shortNames(base.modules);
     throw new ChoraleError(
       `${base.name} has no module "${stray}". Did you mean "${closest(stray, known)}"? ` +
@@ -52,7 +61,7 @@ export function adaptedModules(
 export function namesOf(targets: readonly ModuleShape[], base: Base): string[] {
   const short = shortNames(targets);
   // In a multimodal model, the other towers have modules of the same short names.
-  const isWhole = !targets.some(({ name }) => name.startsWith(TEXT_ROOT));
+  const isWhole = targets.every(({ name }) => textName(name) === name);
   const exact = isWhole && targetModules(short, base).length === targets.length;
   return exact ? short : targets.map(({ name }) => name);
 }
@@ -96,7 +105,10 @@ export function describeParameters(plan: Counted): string {
   // To transformers, Gemma 4's factor for each layer is a buffer.
   const buffers = partsOf("scale", ...form.layers).filter(({ scaling }) => scaling.by === "stored");
   const frozen = parameterCount - buffers.length - replaced + headParameters(plan);
-  const all = plan.changes?.full ? trainable : frozen + trainable;
+  const encoder = sum(
+    [...(plan.changes?.frozen?.values() ?? [])].map(({ shape }) => product(shape)),
+  );
+  const all = trainable + (plan.changes?.full ? encoder : frozen);
   const [some, total] = [trainable, all].map((count) => count.toLocaleString("en-US"));
   const percent = ((100 * trainable) / all).toFixed(4);
   return `trainable params: ${some} || all params: ${total} || trainable%: ${percent}`;

@@ -1,6 +1,7 @@
 /** What every decoder has around its layers: the embedding, the final norm and the head. */
 import { range } from "../../numbers.ts";
 import { add } from "../../ops/add.ts";
+import { type Projector, withMediaRows } from "../../ops/media-rows.ts";
 import type { Pass } from "../../ops/pass.ts";
 import type { Tensor } from "../../ops/tensor.ts";
 import type { Network } from "../network.ts";
@@ -48,10 +49,11 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
   const layers = range(config.num_hidden_layers).map(parts.layer);
   const table = tied ?? tableOf(head, vocab_size);
   const bias = parts.headBias ? weights.vector(`${head}.bias`, vocab_size) : undefined;
-  function below(pass: Pass, layer: number): Tensor {
-    const embedded = pass.arena.scoped(() =>
-      positions ? add(pass, tokens(pass), positions(pass)) : tokens(pass),
-    );
+  function below(pass: Pass, layer: number, projector?: Projector): Tensor {
+    const embedded = pass.arena.scoped(() => {
+      const rows = projector ? withMediaRows(pass, tokens(pass), projector) : tokens(pass);
+      return positions ? add(pass, rows, positions(pass)) : rows;
+    });
     pass.arena.scoped(() => void parts.perLayer?.carry(pass, embedded));
     return throughLayers(pass, layers.slice(0, layer), embedded, layers.length - layer);
   }
@@ -67,7 +69,7 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
     const own = new Set(above.flatMap(({ writes }) => writes));
     return [...new Set(above.flatMap(({ reads }) => reads))].filter((name) => !own.has(name));
   }
-  return {
+  const withProjector = (projector?: Projector): Network => ({
     hiddenSize: hidden_size,
     vocabularySize: vocab_size,
     maxPositions: parts.positions?.count,
@@ -83,7 +85,9 @@ export function decoder(config: DecoderConfig, weights: WeightPlan, parts: Decod
       softCap,
     },
     head: () => ({ table: table(), bias: bias?.(), softCap }),
-    forward: (pass) => from(pass, 0, below(pass, 0)),
-    split: { below, from, carriedInto },
-  };
+    forward: (pass) => from(pass, 0, below(pass, 0, projector)),
+    split: { below: (pass, layer) => below(pass, layer, projector), from, carriedInto },
+    withProjector,
+  });
+  return withProjector();
 }

@@ -1,5 +1,5 @@
 import { ChoraleError } from "../../errors.ts";
-import { TEXT_TYPES } from "../multimodal.ts";
+import { MULTIMODAL_TYPES } from "../multimodal.ts";
 import type { Architecture, ModelConfig } from "../network.ts";
 import { bert, roberta } from "./bert.ts";
 import { falcon } from "./falcon.ts";
@@ -71,6 +71,6 @@ export function architectureOf(config: ModelConfig, name: string): Architecture 
   throw new ChoraleError(
     `${name} has the architecture "${config.model_type}". ` +
       (kind ? `That is ${kind}, which Chorale does not run. ` : "") +
-      `Choose a model whose model_type is one of: ${[...ARCHITECTURES.keys(), ...TEXT_TYPES.keys()].join(", ")}.`,
+      `Choose a model whose model_type is one of: ${[...ARCHITECTURES.keys(), ...MULTIMODAL_TYPES.keys()].join(", ")}.`,
   );
 }

@@ -9,8 +9,9 @@ import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
 import { readVector, sequencesOf } from "../../testing/vectors.ts";
 import { describeParameters } from "../../train/targets.ts";
 import { allLogits } from "../logits.ts";
+import { MEDIA_ARCHITECTURES } from "../media/index.ts";
 import { describeModel } from "../model.ts";
-import { TEXT_TYPES } from "../multimodal.ts";
+import { MULTIMODAL_TYPES } from "../multimodal.ts";
 import { score } from "../score.ts";
 import { ARCHITECTURES } from "./index.ts";
 
@@ -20,14 +21,14 @@ const spread = (lists) => lists.flatMap((list) => [...list]);
 
 guardGpu();
 
-test("every decoder has a vector; classifier.test.ts has the encoders", async () => {
+test("every decoder has a vector; classifier.test.ts has the encoders, and media/ the rest", async () => {
   const vectors = await Promise.all(
     ARCHITECTURE_CASES.map((name) => readVector(`architecture-${name}`)),
   );
   const covered = vectors.map((vector) => vector.json("none/config.json").model_type);
   const encoders = ["bert", "roberta", "xlm-roberta", "modernbert"];
-  expect(new Set([...covered, ...encoders])).toEqual(
-    new Set([...ARCHITECTURES.keys(), ...TEXT_TYPES.keys()]),
+  expect(new Set([...covered, ...encoders, ...MEDIA_ARCHITECTURES.keys()])).toEqual(
+    new Set([...ARCHITECTURES.keys(), ...MULTIMODAL_TYPES.keys()]),
   );
 });
 
@@ -77,7 +78,7 @@ describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
       expectClose(b, gradients[`${module}.lora_B`], TOLERANCE);
     }
     // PEFT also counts the other towers, which we never load.
-    if (TEXT_TYPES.has(base.config.model_type)) return;
+    if (MULTIMODAL_TYPES.has(base.config.model_type)) return;
     const recipe = { num_hyps: 1, ...adapter.settings };
     expect(describeParameters({ base, targets: base.modules, recipe })).toBe(
       vector.text("parameters.txt"),

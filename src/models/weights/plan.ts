@@ -1,6 +1,6 @@
 import type { Gpu } from "../../gpu/gpu.ts";
 import type { GpuBuffer } from "../../gpu/pool.ts";
-import { range, sum } from "../../numbers.ts";
+import { product, range, sum } from "../../numbers.ts";
 import type { ModuleShape } from "../../ops/adapter-weights.ts";
 import { joinMatrices } from "../../ops/joined-matrices.ts";
 import { type Matrix, releaseMatrix, type VocabularyTable } from "../../ops/matrix.ts";
@@ -16,8 +16,10 @@ export interface PlannedMatrix {
   shape: number[];
   firstRow: number;
   rows: number;
-  /** Only `linear` is ever quantized; `vector` becomes f32. */
+  /** Only `linear` can be quantized; `vector` becomes f32. */
   role: "linear" | "table" | "vector";
+  /** Unset for the language model. The others take no adapters, and we never quantize them. */
+  part?: "encoder" | "projector";
   /** transformers saves it as [inputs, outputs]. */
   transposed?: boolean;
   /** Its rows stay off the device, in `hostRows`. */
@@ -29,7 +31,11 @@ export interface PlannedMatrix {
 const TOKENS_PER_CHUNK = 2048;
 
 export function columnsOf({ shape }: PlannedMatrix): number {
-  return shape[shape.length - 1];
+  return shape.length > 1 ? product(shape.slice(1)) : shape[0];
+}
+
+export function isQuantizable({ role, part }: PlannedMatrix): boolean {
+  return role === "linear" && !part;
 }
 
 export function valueCount(planned: PlannedMatrix): number {
@@ -54,6 +60,7 @@ export class WeightPlan {
   readonly modules: ModuleShape[] = [];
   private readonly siblings = new Map<PlannedMatrix, PlannedMatrix[]>();
   private readonly onHost = new Map<string, PlannedMatrix[]>();
+  private part: PlannedMatrix["part"];
 
   /** The tensors that `has` was asked about. */
   readonly optional: string[] = [];
@@ -74,11 +81,24 @@ export class WeightPlan {
     return sum(this.matrices.map(valueCount));
   }
 
+  /** What `declare` asks for belongs to this part of the model. */
+  within<T>(part: PlannedMatrix["part"], declare: () => T): T {
+    this.part = part;
+    const declared = declare();
+    this.part = undefined;
+    return declared;
+  }
+
   linear(module: ModuleShape): Loaded<Matrix> {
     const { name, inputs, outputs, transposed } = module;
-    this.modules.push(module);
+    if (!this.part) this.modules.push(module);
     const whole = { shape: [outputs, inputs], firstRow: 0, rows: outputs };
     return this.declare({ role: "linear", tensor: `${name}.weight`, transposed, ...whole });
+  }
+
+  /** A convolution's weight, with a row for each output. */
+  filters(tensor: string, shape: number[]): Loaded<Matrix> {
+    return this.declare({ role: "linear", tensor, shape, firstRow: 0, rows: shape[0] });
   }
 
   weightOf(module: string): Matrix {
@@ -160,6 +180,7 @@ export class WeightPlan {
   }
 
   private declare(planned: PlannedMatrix): Loaded<Matrix> {
+    if (this.part) planned.part = this.part;
     this.matrices.push(planned);
     return () => {
       if (!planned.matrix) throw new Error(`${planned.tensor} is not loaded.`);

@@ -19,7 +19,7 @@ import {
 import { padRows, transpose } from "../../ops/tensor.ts";
 import type { PlainTensor, QuantizedTensor } from "./checkpoint.ts";
 import type { HostRows } from "./host-table.ts";
-import { columnsOf, type PlannedMatrix, valueCount } from "./plan.ts";
+import { columnsOf, isQuantizable, type PlannedMatrix, valueCount } from "./plan.ts";
 
 export interface Quantization {
   quantization: QuantizedType | "none";
@@ -66,7 +66,7 @@ export async function readMatrix(
     }
   }
   const inPiecesOf = (values: number) => ({ rows, columns, type, pieces: pieces(values) });
-  if (role !== "linear" || quantization === "none")
+  if (!isQuantizable(planned) || quantization === "none")
     return uploadMatrix(gpu, tensor, inPiecesOf(PIECE_VALUES));
   if (quantization !== "int8")
     return quantizeMatrix(gpu, tensor, inPiecesOf(PIECE_VALUES), double_quant, quantization);
@@ -96,7 +96,7 @@ export function emptyMatrix(
   const shape = { rows: planned.rows, columns: columnsOf(planned) };
   if (planned.onHost) return { ...shape, format: type, blob: new Blob() };
   const allocate = (bytes: number) => gpu.allocate(planned.tensor, bytes, "lasting");
-  if (planned.role !== "linear" || given.quantization === "none") {
+  if (!isQuantizable(planned) || given.quantization === "none") {
     const format = planned.role === "vector" ? "f32" : type;
     return {
       ...shape,

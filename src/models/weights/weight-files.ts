@@ -65,8 +65,11 @@ export function refuseOtherKinds({ name, paths = [] }: Folder): void {
 /** Tells whether a saved tensor is one of `only`, or bitsandbytes' state for one. */
 export function selecting(only?: readonly string[]): (saved: string) => boolean {
   const names = only && new Set(only.flatMap((tensor) => spellingsOf(tensor)));
-  return (saved) =>
-    !names || names.has(saved.replace(/\.((nested_)?(absmax|quant_map)|quant_state\.\w+)$/, ""));
+  const weightOf = (saved: string): string =>
+    saved
+      .replace(/\.((nested_)?(absmax|quant_map)|quant_state\.\w+)$/, "")
+      .replace(/\.(SCB|weight_format)$/, ".weight");
+  return (saved) => !names || names.has(weightOf(saved));
 }
 
 /** With `only`, shards that hold none of those tensors are left out. */

@@ -1,0 +1,33 @@
+import type { z } from "zod";
+import { parseAs } from "../../formats/folder.ts";
+import type { Gpu } from "../../gpu/gpu.ts";
+import type { EncoderInput } from "../../media/processor.ts";
+import type { Projector } from "../../ops/media-rows.ts";
+import type { WeightPlan } from "../weights/plan.ts";
+
+/** A frozen encoder, and the projector that brings its rows to the language model's width. */
+export interface MediaNetwork {
+  /** The projector's module, as `modules_to_save` names it. */
+  name: string;
+  projector: Projector;
+  /** Gives rows for the projector. The first tile's work is queued before anything is awaited. */
+  encode(gpu: Gpu, input: EncoderInput): Promise<Float32Array>;
+  /** An input that takes as much of the device's memory as any. */
+  largestInput(): EncoderInput;
+}
+
+/** Like `Architecture`. `hiddenSize` is the language model's. */
+export type MediaArchitecture = (
+  config: unknown,
+  weights: WeightPlan,
+  hiddenSize: number,
+  source: string,
+) => MediaNetwork;
+
+export function mediaArchitecture<Config>(
+  schema: z.ZodType<Config>,
+  define: (config: Config, weights: WeightPlan, hiddenSize: number) => MediaNetwork,
+): MediaArchitecture {
+  return (config, weights, hiddenSize, source) =>
+    define(parseAs(schema, config, source), weights, hiddenSize);
+}
