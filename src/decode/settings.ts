@@ -12,14 +12,18 @@ export const decodingSchema = z.strictObject({
     .min(0)
     .optional()
     .describe("0 takes the likeliest token; higher is more random. Unset: 0, or 1 when sampling."),
-  top_k: z.int().min(0).default(0).describe("Sample from this many tokens; 0 for all."),
+  top_k: z
+    .int()
+    .min(0)
+    .default(0)
+    .describe("Sample from this many of the likeliest tokens; 0 for all."),
   top_p: z
     .number()
     .min(0)
     .max(1)
     .default(1)
     .describe(
-      "Sample from the likeliest tokens that make up this share; 0 for the likeliest only.",
+      "Sample from the likeliest tokens whose probabilities add up to this; 0 for the likeliest only.",
     ),
   repetition_penalty: z
     .number()
@@ -33,14 +37,14 @@ export const decodingSchema = z.strictObject({
     .max(2 ** 32 - 1)
     .default(42)
     .describe("The same seed gives the same samples."),
-  num_return_sequences: few.default(1).describe("Answers from each hypothesis."),
+  num_return_sequences: few.default(1).describe("The number of answers from each hypothesis."),
   num_beams: few.default(1).describe("Above 1, beam search with this many beams."),
   num_beam_groups: few.default(1).describe("Above 1, diverse beam search with this many groups."),
   diversity_penalty: z
     .number()
     .min(0)
     .default(1)
-    .describe("What a group of beams pays for a token that an earlier group chose."),
+    .describe("In diverse beam search, the penalty for a token that an earlier group chose."),
   length_penalty: z
     .number()
     .default(1)
@@ -48,7 +52,9 @@ export const decodingSchema = z.strictObject({
   augment_audio: z
     .boolean()
     .default(false)
-    .describe("Each answer hears the sound with its own band of time and of frequency zeroed."),
+    .describe(
+      "Test-time augmentation: mask a different time band and frequency band of the sound for each answer.",
+    ),
 });
 
 export type DecodingInput = z.input<typeof decodingSchema>;
