@@ -16,8 +16,6 @@ export interface MediaProcessor {
   token: string;
   /** The text that takes the place of a file's one `token`. */
   expand(facts: MediaFacts): string;
-  /** What belongs before and after that text. A chat template usually writes them. */
-  delimiters?: readonly [string, string];
   prepare(decoded: Picture | Sound): EncoderInput;
   /** Sounds are cut to this length. */
   maxSeconds?: number;

@@ -1,11 +1,11 @@
-/** Changes a sound's rate with a Kaiser-windowed sinc, shaped after the high-quality setting of soxr. */
+/** Changes a sound's rate with a Kaiser-windowed sinc, fitted to the high-quality setting of soxr. */
 import { sinc } from "./resize.ts";
 
 /** Where the filter halves the amplitude, as a share of the lower Nyquist frequency. */
-const CUTOFF = 0.957;
+const CUTOFF = 0.95685;
 /** On each side of the centre. */
-const ZERO_CROSSINGS = 64;
-const KAISER_BETA = 10;
+const ZERO_CROSSINGS = 90;
+const KAISER_BETA = 12;
 
 export function resampledLength(length: number, from: number, to: number): number {
   return Math.ceil((length * to) / from);
@@ -44,7 +44,8 @@ export function resample(
       result[at] = total;
     }
   }
-  return result;
+  // soxr rounds the length, and librosa, by which transformers loads sounds, pads that with a zero.
+  return result.fill(0, Math.round((samples.length * to) / from));
 }
 
 function greatestDivisor(a: number, b: number): number {

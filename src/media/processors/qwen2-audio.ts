@@ -16,14 +16,10 @@ const Preprocessor = z.object({
   padding_side: only("right"),
   dither: only(0),
 });
-const Processor = z.object({
-  audio_token: orElse(z.string().min(1), "<|AUDIO|>"),
-  audio_bos_token: orElse(z.string(), "<|audio_bos|>"),
-  audio_eos_token: orElse(z.string(), "<|audio_eos|>"),
-});
+const Processor = z.object({ audio_token: orElse(z.string().min(1), "<|AUDIO|>") });
 
 export function readQwen2Audio(saved: SavedSettings): MediaProcessor {
-  const { audio_token: token, audio_bos_token, audio_eos_token } = saved.processor(Processor);
+  const { audio_token: token } = saved.processor(Processor);
   const { feature_size, sampling_rate, hop_length, chunk_length, n_fft } =
     saved.preprocessor(Preprocessor);
   const settings = {
@@ -41,7 +37,6 @@ export function readQwen2Audio(saved: SavedSettings): MediaProcessor {
     kind: "audio",
     key: JSON.stringify(["whisper", settings]),
     token,
-    delimiters: [audio_bos_token, audio_eos_token],
     maxSeconds: chunk_length,
     expand(facts) {
       const sound = ofKind("audio", facts);
