@@ -2,6 +2,7 @@ import { ChoraleError } from "../errors.ts";
 import { readExportable } from "../export/exportable.ts";
 import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
 import { requestAdapter } from "../gpu/adapter.ts";
+import { browserCodecs } from "../media/browser-codecs.ts";
 import { describeModel, quantizationOf } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
 import { parseRecipe, type Recipe as WholeRecipe } from "../recipe/recipe.ts";
@@ -83,7 +84,7 @@ export async function loadModel(
       "There is no WebGPU here. Use a current browser, and serve the page over HTTPS or from localhost.",
     );
   const cache = new Cache(storage(), onWarning);
-  const base = await describeModel(await folderOf(source, options, cache), cache);
+  const base = await describeModel(await folderOf(source, options, cache), cache, browserCodecs);
   const gpu = await prepareGpu(adapter, cache);
   for (const message of gpu.warnings) onWarning(message);
   const model = await base.load(gpu, { ...recipe, signal, onProgress }).catch((error) => {

@@ -22,7 +22,18 @@ export const CLASSES: Readonly<Record<string, string>> = {
   gpt2: "GPT2LMHeadModel",
 };
 
-const WITHOUT_CLASSIFIER = ["lfm2", "lfm3", "granite", "gemma4", "gemma4_text", "mistral3"];
+const WITHOUT_CLASSIFIER = [
+  "lfm2",
+  "lfm3",
+  "granite",
+  "gemma4",
+  "gemma4_text",
+  "mistral3",
+  "idefics3",
+  "smolvlm",
+  "llava",
+  "qwen2_audio",
+];
 
 /** Why transformers cannot load a classifier of this `model_type`, if it cannot. */
 export function classifierObstacle(modelType = ""): string | undefined {

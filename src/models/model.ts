@@ -12,6 +12,7 @@ import type { Matrix } from "../ops/matrix.ts";
 import type { Cache } from "../storage/cache.ts";
 import { architectureOf } from "./architectures/index.ts";
 import { ENCODINGS_FOLDER } from "./media/cache-bound.ts";
+import { encoderIdentity } from "./media/identity.ts";
 import { MEDIA_ARCHITECTURES } from "./media/index.ts";
 import { MediaLookUp, type MediaOptions } from "./media/look-up.ts";
 import type { MediaNetwork } from "./media/media-network.ts";
@@ -62,6 +63,8 @@ export interface ModelOutline
   reads?: MediaKind;
   /** With `reads`: the name by which `modules_to_save` trains the projector. */
   projector?: string;
+  /** With `reads`: the width of the rows that are cached, and what it takes to make one. */
+  encoder?: { width: number } & Pick<MediaNetwork, "flopsPerRow">;
   modules: readonly ModuleShape[];
   matrices: readonly PlannedMatrix[];
   parameterCount: number;
@@ -178,6 +181,7 @@ export function outlineModel(config: ModelConfig, name: string, absent?: Absent)
     name,
     reads: mediaKindOf(config),
     projector: media?.name,
+    encoder: media && { width: media.projector.inputs, flopsPerRow: media.flopsPerRow },
     hiddenSize: network.hiddenSize,
     vocabularySize: network.vocabularySize,
     maxPositions: network.maxPositions,
@@ -227,7 +231,6 @@ export async function describeModel(
   if (!source.singleFile) await keepFiles();
 
   const saved = config.quantization_config;
-  const identify = async () => folder.revision ?? (await sampledHash(source, small, cache));
   return {
     ...outline,
     revision: folder.revision,
@@ -241,12 +244,15 @@ export async function describeModel(
           double_quant: saved.bnb_4bit_use_double_quant,
         }
       : undefined,
-    identify,
+    identify: async () => folder.revision ?? (await sampledHash(source, small, cache)),
     async load(gpu, options) {
       const asSaved = saved && ({ quantization: "none" } as const);
       // A local model's weights are not cached, but its encodings are.
       const kept = outline.reads &&
-        given && { ...given.area(ENCODINGS_FOLDER), identity: cacheKey || (await identify()) };
+        given && {
+          ...given.area(ENCODINGS_FOLDER),
+          identity: cacheKey || (await encoderIdentity(source, plan, config)),
+        };
       const model = await loadNetwork(
         gpu,
         config,

@@ -6,6 +6,7 @@ import { sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
 import { firstOwnLayer, layerOf } from "../ops/sharing.ts";
 import { taskOf } from "../tasks/index.ts";
+import { encodedRows } from "./encoding-cost.ts";
 import type { RunPlan } from "./plan.ts";
 import { trainedParameters } from "./targets.ts";
 
@@ -57,6 +58,8 @@ export function estimateRun(plan: RunPlan): Estimate {
     const evaluated = (evaluations * heldOut.count) / (copies > 1 ? copies * readers : 1);
     return examples * (forward + backward) + evaluated * forward;
   }
+  const encoded = encodedRows(plan, examples + evaluations * heldOut.count);
+  const encoding = base.encoder?.flopsPerRow ?? { matmul: 0, attention: 0 };
   // Each hypothesis is saved whole, and the optimizer has what they share once.
   const weightBytes = 4 * trainedParameters({ ...plan, sharing: undefined });
   const optimizerBytes = (recipe.optim.endsWith("8bit") ? 2 : 8) * trainedParameters(plan);
@@ -66,9 +69,13 @@ export function estimateRun(plan: RunPlan): Estimate {
     checkpointBytes: (recipe.save_total_limit + 2) * (weightBytes + optimizerBytes),
     flops: {
       // A weight that is trained whole has a gradient of its own, which takes as long again.
-      matmul: total(layers, sharedLayers, head, recipe.full_finetuning ? 2 : 1),
+      matmul:
+        total(layers, sharedLayers, head, recipe.full_finetuning ? 2 : 1) +
+        encoded * encoding.matmul,
       // Attention has two products forward, and seven backward.
-      attention: total(sum(attention), sum(attention.slice(0, split)), 0, 3.5),
+      attention:
+        total(sum(attention), sum(attention.slice(0, split)), 0, 3.5) +
+        encoded * encoding.attention,
     },
   };
 }

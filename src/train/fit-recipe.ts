@@ -73,7 +73,7 @@ function checkFull({ quantization }: Recipe, base: ModelDescription): void {
     );
   }
   const lacking =
-    isMultimodal(base.config) && !base.tokenizer.processor
+    isMultimodal(base.config) && !base.reads && !base.tokenizer.processor
       ? "its other towers"
       : base.classifierModules?.dense?.includes("pooler") && "a pooler";
   if (lacking)

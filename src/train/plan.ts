@@ -18,6 +18,7 @@ import type { RewardFunction } from "../tasks/reward-function.ts";
 import type { Preparation } from "../tasks/task.ts";
 import { changedParameters, changesFor, changesToGoOnWith } from "./changes.ts";
 import { surveyWarnings } from "./data-warnings.ts";
+import { encodingWarnings } from "./encoding-cost.ts";
 import { firstWeights } from "./first-weights.ts";
 import { fitToAdapters, fitToModel, type StartingAdapters } from "./fit-recipe.ts";
 import { checkTrainedSize } from "./full-size.ts";
@@ -147,6 +148,7 @@ export async function planRun(
       ...warnings,
       ...unlearned.warnings,
       ...surveyWarnings(survey, training.count, recipe),
+      ...encodingWarnings({ base, survey, training, heldOut }),
       ...split.warnings,
     ],
   };

@@ -13,6 +13,9 @@ export interface Survey {
   /** In all usable rows, once they are cut. */
   tokens: number;
   supervised: number;
+  /** Those that pictures and sounds take, and the same with each file counted once. */
+  mediaTokens: number;
+  distinctMediaTokens: number;
   unusable: number;
   /** The rows that each is true of. */
   notices: Partial<Record<TemplateNotice, number>>;
@@ -38,6 +41,8 @@ export async function surveyRows(
     longest: 0,
     tokens: 0,
     supervised: 0,
+    mediaTokens: 0,
+    distinctMediaTokens: 0,
     unusable: 0,
     notices: {},
     neverStops: false,
@@ -47,6 +52,7 @@ export async function surveyRows(
     survey.unusable++;
     survey.firstProblem ??= problem;
   });
+  const files = new Set<string>();
   let usable = 0;
   let tokens = 0;
   for await (const example of examples) {
@@ -56,6 +62,11 @@ export async function surveyRows(
       survey.supervised += side.supervised.length;
       tokens += side.length;
       for (const token of side.tokens) survey.vocabulary.add(token);
+    }
+    for (const { file, positions } of example.media ?? []) {
+      survey.mediaTokens += positions.length;
+      if (!files.has(file.id)) survey.distinctMediaTokens += positions.length;
+      files.add(file.id);
     }
     for (const notice of example.notices ?? [])
       survey.notices[notice] = (survey.notices[notice] ?? 0) + 1;

@@ -30,6 +30,7 @@ export const idefics3 = mediaArchitecture(
         visionTower(vision, weights, "model.vision_model", {
           isClip: false,
           depths: [vision.num_hidden_layers + 1],
+          joined: factor ** 2,
           arrange: ([states]) => pixelShuffle(states, side, factor),
         }),
       ),

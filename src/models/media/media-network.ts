@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { parseAs } from "../../formats/folder.ts";
 import type { Gpu } from "../../gpu/gpu.ts";
+import type { Rates } from "../../gpu/rates.ts";
 import type { EncoderInput } from "../../media/processor.ts";
 import type { Projector } from "../../ops/media-rows.ts";
 import type { WeightPlan } from "../weights/plan.ts";
@@ -14,7 +15,11 @@ export interface MediaNetwork {
   encode(gpu: Gpu, input: EncoderInput): Promise<Float32Array>;
   /** An input that takes as much of the device's memory as any. */
   largestInput(): EncoderInput;
+  /** For each row that `encode` gives of that input. */
+  flopsPerRow: Pick<Rates, "matmul" | "attention">;
 }
+
+export type Tower = Omit<MediaNetwork, "name" | "projector">;
 
 /** Like `Architecture`. `hiddenSize` is the language model's. */
 export type MediaArchitecture = (

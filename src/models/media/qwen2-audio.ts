@@ -12,12 +12,13 @@ import { unfoldRows } from "../../ops/unfold.ts";
 import { dense, layerNorm, throughLayers } from "../architectures/blocks.ts";
 import { size } from "../architectures/config.ts";
 import type { WeightPlan } from "../weights/plan.ts";
-import { type MediaNetwork, mediaArchitecture } from "./media-network.ts";
+import { mediaArchitecture, type Tower } from "./media-network.ts";
 import {
   addedPositions,
   convolution,
   encoderActivation,
   encoderLayer,
+  flopsOfLayers,
   runEncoder,
 } from "./transformer.ts";
 
@@ -55,7 +56,7 @@ function audioTower(
   config: z.infer<typeof encoderSchema>,
   weights: WeightPlan,
   root: string,
-): Pick<MediaNetwork, "encode" | "largestInput"> {
+): Tower {
   const { d_model: hidden, num_mel_bins: mels, max_source_positions: capacity } = config;
   const frames = 2 * capacity;
   const shape = {
@@ -98,6 +99,7 @@ function audioTower(
       });
       return encoded;
     },
+    flopsPerRow: flopsOfLayers(shape, { layers: layers.length, length: capacity, joined: 2 }),
     largestInput: () => ({
       kind: "audio",
       features: new Float32Array(mels * frames),

@@ -22,6 +22,7 @@ import {
 import { activation, headsOf } from "../architectures/config.ts";
 import { selfAttention } from "../architectures/mixers.ts";
 import type { WeightPlan } from "../weights/plan.ts";
+import type { Tower } from "./media-network.ts";
 
 type Step = (pass: Pass, input: Tensor) => Tensor;
 
@@ -74,6 +75,15 @@ export function encoderLayer(
   const expand = project(`${mlp}fc1`, hidden, inner);
   const contract = project(`${mlp}fc2`, inner, hidden);
   return inTurn([first, attention], [second, feedForward(expand, config.hidden_act, contract)]);
+}
+
+/** Of so many layers over a sequence of `length`, for a result that is made from `joined` of its rows. */
+export function flopsOfLayers(
+  { hidden_size: hidden, intermediate_size: inner }: EncoderShape,
+  { layers, length, joined }: { layers: number; length: number; joined: number },
+): Tower["flopsPerRow"] {
+  const each = 4 * hidden * layers * joined;
+  return { matmul: each * (2 * hidden + inner), attention: each * length };
 }
 
 /** A convolution, for an input that has a row for each window. `shape` is that of its weight. */

@@ -10,12 +10,13 @@ import type { Tensor } from "../../ops/tensor.ts";
 import { layerNorm } from "../architectures/blocks.ts";
 import { positive, size } from "../architectures/config.ts";
 import type { WeightPlan } from "../weights/plan.ts";
-import type { MediaNetwork } from "./media-network.ts";
+import type { Tower } from "./media-network.ts";
 import {
   addedPositions,
   convolution,
   encoderActivation,
   encoderLayer,
+  flopsOfLayers,
   runEncoder,
 } from "./transformer.ts";
 
@@ -44,6 +45,8 @@ export interface TowerUse {
   isClip: boolean;
   /** The states that are wanted, each after so many layers. One more than there are adds the last norm. */
   depths: readonly number[];
+  /** How many patches become one row. */
+  joined?: number;
   /** Makes one tile's rows for the projector from those states. */
   arrange(states: Float32Array[]): Float32Array;
 }
@@ -52,8 +55,8 @@ export function visionTower(
   config: TowerConfig,
   weights: WeightPlan,
   root: string,
-  { isClip, depths, arrange }: TowerUse,
-): Pick<MediaNetwork, "encode" | "largestInput"> {
+  { isClip, depths, joined = 1, arrange }: TowerUse,
+): Tower {
   const { hidden_size: hidden, image_size: side, patch_size: patch } = config;
   const rows = Number(isClip) + patchesPerSide(config) ** 2;
   const name = `${root}.embeddings`;
@@ -107,6 +110,7 @@ export function visionTower(
       }
       return features;
     },
+    flopsPerRow: flopsOfLayers(config, { layers: config.num_hidden_layers, length: rows, joined }),
     largestInput: () => ({
       kind: "image",
       tiles: [new Float32Array(CHANNELS * side ** 2)],
