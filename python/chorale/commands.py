@@ -48,7 +48,7 @@ from .running import train_with_checkpoints
 from .scoring import Scorer
 from .supervised import Supervised
 from .tasks import checked
-from .tokens import Encode, Encoder, LabelEncoder
+from .tokens import Encode, Encoder, LabelEncoder, processor_of
 from .train import Trainer
 from .weights import is_whole_model, trainable_model
 
@@ -152,6 +152,7 @@ def _prepare(
         **({"prompt_style": style} if (style := media_style(examples)) else {}),
         "model": flags.model_name or flags.model,
         "model_revision": revision,
+        **({"model_reads": processor.kind} if (processor := processor_of(tokenizer)) else {}),
         "data": ", ".join(path.name for path in flags.data),
         "examples": {"training": len(plan.training), "held_out": len(plan.held_out)},
     }

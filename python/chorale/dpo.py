@@ -5,6 +5,7 @@ from typing import Any
 
 from trl import DPOConfig, DPOTrainer
 
+from .embedding import seeing
 from .preferences import Examples, Part, Preferences, sides_of
 from .recipe import Recipe
 from .scoring import Scorer
@@ -30,6 +31,8 @@ class Dpo(Preferences):
 
     def parts(self, examples: Examples) -> Iterator[Part]:
         for pairs in self.scorer.own_batches(examples):
-            loss, logged = loss_and_figures(self.trainer, batch_of(sides_of(pairs), self.device))
+            sides = sides_of(pairs)
+            with seeing(self.scorer.model, sides):
+                loss, logged = loss_and_figures(self.trainer, batch_of(sides, self.device))
             count = len(pairs)
             yield loss, count, [(name, logged[key], count) for name, key in REWARDS.items()]

@@ -1,7 +1,8 @@
 """A batch as the language model takes it, with each file's rows in place of its tokens."""
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -69,14 +70,38 @@ def padded_tokens(examples: Sequence[Tokenized], device: torch.device) -> Tensor
     return pad_sequence(rows, batch_first=True)
 
 
+def _with_files(model: Any, embedded: Tensor, examples: Sequence[Tokenized]) -> Tensor:
+    files = [(row, each) for row, example in enumerate(examples) for each in example.media]
+    places = [(row, at) for row, each in files for at in each.positions]
+    rows = torch.cat([model.frozen_encoder.rows(each) for _, each in files]).to(embedded.dtype)
+    return embedded.index_put(tuple(torch.tensor(places, device=embedded.device).T), rows)
+
+
 def model_inputs(model: Any, examples: Sequence[Tokenized]) -> dict[str, Tensor]:
     """`input_ids`, or `inputs_embeds` if any example has a file."""
     tokens = padded_tokens(examples, model.device)
-    files = [(row, each) for row, example in enumerate(examples) for each in example.media]
-    if not files:
+    if not any(each.media for each in examples):
         return {"input_ids": tokens}
-    places = [(row, at) for row, each in files for at in each.positions]
-    embedded = model.get_input_embeddings()(tokens)
-    rows = torch.cat([model.frozen_encoder.rows(each) for _, each in files]).to(embedded.dtype)
-    indices = tuple(torch.tensor(places, device=tokens.device).T)
-    return {"inputs_embeds": embedded.index_put(indices, rows)}
+    return {"inputs_embeds": _with_files(model, model.get_input_embeddings()(tokens), examples)}
+
+
+@contextmanager
+def seeing(model: Any, examples: Sequence[Tokenized]) -> Iterator[None]:
+    """For TRL, which passes only tokens: meanwhile each row of a batch has its example's files."""
+    if not any(each.media for each in examples):
+        yield
+        return
+    # The encoder's own pass embeds tokens too, and those must be left alone.
+    is_placing = False
+
+    def place(_: object, __: object, embedded: Tensor) -> Tensor:
+        nonlocal is_placing
+        if is_placing:
+            return embedded
+        is_placing = True
+        embedded = _with_files(model, embedded, examples)
+        is_placing = False
+        return embedded
+
+    with model.get_input_embeddings().register_forward_hook(place):
+        yield

@@ -1,11 +1,12 @@
 """Answers to a prompt, by transformers' `generate`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
 import torch
+from torch import Tensor
 from transformers import GenerationConfig
 
 from . import ChoraleError
@@ -61,7 +62,7 @@ def stop_tokens(model: Any, encoder: Encoder) -> list[int]:
     return sorted({each for each in stops if each is not None})
 
 
-def until_stop(tokens: list[int], stops: Sequence[int]) -> list[int]:
+def _until_stop(tokens: list[int], stops: Sequence[int]) -> list[int]:
     ends = (at + 1 for at, token in enumerate(tokens) if token in stops)
     return tokens[: next(ends, len(tokens))]
 
@@ -74,11 +75,15 @@ def augmented(prompt: Tokenized, seed: int, answer: int) -> Tokenized:
 
 @torch.no_grad()
 def answers(
-    model: Any, prompts: Sequence[Tokenized], stops: Sequence[int], **settings: Any
+    model: Any,
+    prompts: Sequence[Tokenized],
+    stops: Sequence[int],
+    processors: Sequence[Callable[[Tensor, Tensor], Tensor]] = (),
+    **settings: Any,
 ) -> list[list[int]]:
     """Under the active adapter: `num_return_sequences` for each prompt, each with its stop token.
 
-    `settings` are those of a GenerationConfig.
+    `processors` change the logits, and `settings` are those of a GenerationConfig.
     """
     ((name, padded),) = model_inputs(model, prompts).items()
     gaps = [padded.shape[1] - len(each.tokens) for each in prompts]
@@ -92,6 +97,7 @@ def answers(
         written = base.generate(
             **{name: given},
             attention_mask=mask.long().to(given.device),
+            logits_processor=list(processors),
             generation_config=GenerationConfig(
                 eos_token_id=list(stops), pad_token_id=stops[0], use_cache=True, **settings
             ),
@@ -99,4 +105,4 @@ def answers(
     finally:
         base.generation_config = makers
     start = given.shape[1] if name == "input_ids" else 0
-    return [until_stop(row, stops) for row in written[:, start:].tolist()]
+    return [_until_stop(row, stops) for row in written[:, start:].tolist()]

@@ -10,6 +10,7 @@ from accelerate.utils import gather_object
 from torch import Tensor
 from trl import GRPOConfig, GRPOTrainer
 
+from .embedding import seeing
 from .model import set_training
 from .objective import Figure, Line, Verdicts, one_hypothesis_summary
 from .recipe import Recipe
@@ -64,7 +65,7 @@ class Grpo:
         own = torch.zeros(2)
         for rows in self.scorer.own_batches(range(len(examples))):
             for row in rows:
-                own += self._learn(examples[row].tokens, groups[row], tokens)
+                own += self._learn(examples[row], groups[row], tokens)
         loss, divergence = self.scorer.total(own).tolist()
         figures = [figure for group in groups for figure in _figures(group)]
         if self.reference:
@@ -92,7 +93,7 @@ class Grpo:
         set_training(self.scorer.model, False)
         own = []
         for rows in self.scorer.own_batches(range(len(examples))):
-            groups = self.sampler.answers([examples[row].tokens for row in rows], count, seed)
+            groups = self.sampler.answers([examples[row] for row in rows], count, seed)
             for row, group in zip(rows, groups, strict=True):
                 own.append((row, [self._rewarded(examples[row], tokens) for tokens in group]))
         gathered = dict(gather_object(own))
@@ -102,12 +103,12 @@ class Grpo:
         text = self.sampler.text_of(example.tokens, tokens)
         return Rollout(tokens, text, *self.reward(text, len(tokens), example.target))
 
-    def _learn(self, prompt: list[int], group: Sequence[Rollout], step_tokens: int) -> Tensor:
+    def _learn(self, prompt: Tokenized, group: Sequence[Rollout], step_tokens: int) -> Tensor:
         """Gives the group's parts of the step's loss and of its KL divergence."""
         model, device = self.scorer.model, self.scorer.accelerator.device
         rewards = torch.tensor([each.reward for each in group], dtype=torch.float64)
         advantages = (rewards - rewards.mean()) / (rewards.std() + STD_EPSILON)
-        prompts = padded([prompt] * len(group), device)
+        prompts = padded([prompt.tokens] * len(group), device)
         answers = padded([each.tokens for each in group], device)
         present = padded([[1] * len(each.tokens) for each in group], device)
         batch = {
@@ -122,9 +123,11 @@ class Grpo:
             set_training(model, False)
             tokens = torch.cat([prompts, answers], dim=1)
             labels = torch.cat([torch.full_like(prompts, -100), answers], dim=1)
-            scored = self.reference(tokens, labels)
+            with seeing(model, [prompt] * len(group)):
+                scored = self.reference(tokens, labels)
             batch["ref_per_token_logps"] = scored.log_probs[:, -answers.shape[1] :]
         set_training(model, True)
-        loss, logged = loss_and_figures(self.trainer, batch)
+        with seeing(model, [prompt] * len(group)):
+            loss, logged = loss_and_figures(self.trainer, batch)
         self.scorer.accelerator.backward(loss)
         return torch.tensor([loss.item(), logged.get("kl", 0) * present.sum().item() / step_tokens])

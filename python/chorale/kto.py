@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from trl import KTOConfig, KTOTrainer
 
+from .embedding import seeing
 from .model import token_losses
 from .objective import Line
 from .preferences import Examples, Part, Preferences, sides_of
@@ -33,7 +34,7 @@ def _mismatched(answers: Examples, max_length: int) -> list[Tokenized]:
         start, other_start = own.supervised[0], other.supervised[0]
         tokens = (own.tokens[:start] + other.tokens[other_start:])[:max_length]
         moved = (at - other_start + start for at in other.supervised)
-        strays.append(Tokenized(tokens, [at for at in moved if at < max_length]))
+        strays.append(Tokenized(tokens, [at for at in moved if at < max_length], media=own.media))
     return strays
 
 
@@ -61,7 +62,8 @@ class Kto(Preferences):
                 answers = sides_of(own)
                 good = [row < len(own) and each.is_good for row, each in enumerate(answers)]
                 batch = batch_of(answers, self.device) | {"label": torch.tensor(good)}
-                loss, logged = loss_and_figures(self.trainer, batch)
+                with seeing(self.scorer.model, answers):
+                    loss, logged = loss_and_figures(self.trainer, batch)
                 counts = {"chosen": good.count(True), "rejected": good.count(False)}
                 rewards = [
                     (f"reward_{side}", logged[f"rewards/{side}"], count)

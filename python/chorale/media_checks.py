@@ -30,11 +30,6 @@ def check_media(
         raise ChoraleError(
             f"Chorale reads no {NOUNS[kind]} with this model. Choose {READERS[kind]}."
         )
-    if task != "sft":
-        raise ChoraleError(
-            f"This package trains on {NOUNS[processor.kind]} only with the task sft. "
-            f"Train {task} in the studio or with `chorale train`."
-        )
     if most := processor.most_seconds:
         sounds = {each.id: each.facts for each in files if each.kind == "audio"}
         if cut := sum(frames > most * rate for frames, rate in sounds.values()):

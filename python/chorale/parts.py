@@ -65,3 +65,9 @@ def in_parts(message: Message) -> Message:
     if text[done:] or not parts:
         parts.append({"type": "text", "text": text[done:]})
     return {key: value for key, value in message.items() if key != "media"} | {"content": parts}
+
+
+def with_tokens(message: Message, token: str) -> Message:
+    """For a template that takes only text, or for no template."""
+    parted = in_parts(message)
+    return parted | {"content": "".join(part.get("text", token) for part in parted["content"])}

@@ -1,13 +1,15 @@
 """transformers' processor: a chat as text, and a file as tokens and as the encoder's input."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from jinja2 import TemplateError
 from PIL import Image
 
 from . import ChoraleError
 from .media_files import BadFile, MediaFile, Samples, decode_picture, decode_sound
-from .parts import Message, in_parts
+from .parts import Message, in_parts, with_tokens
 from .sound import mask_bands, resample
 
 # What is left for a short question and its answer.
@@ -46,7 +48,23 @@ class Processor:
         return wanted
 
     def render(self, messages: list[Message], **options: object) -> str:
-        return str(self.inner.apply_chat_template(list(map(in_parts, messages)), **options))
+        if self._takes_parts:
+            return str(self.inner.apply_chat_template(list(map(in_parts, messages)), **options))
+        texts = [with_tokens(each, self.token) for each in messages]
+        template = self.inner.chat_template
+        return str(
+            self.inner.tokenizer.apply_chat_template(texts, chat_template=template, **options)
+        )
+
+    @cached_property
+    def _takes_parts(self) -> bool:
+        """One that is made for text refuses a list of parts, or writes it out with its keys."""
+        content = [{"type": "text", "text": "<question>", "<unknown>": ""}]
+        try:
+            text = self.inner.apply_chat_template([{"role": "user", "content": content}])
+        except (TemplateError, TypeError):
+            return False
+        return "<question>" in text and "<unknown>" not in text
 
     def expand(self, file: MediaFile) -> str:
         """The text that takes the place of a file's one token."""

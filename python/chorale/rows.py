@@ -56,7 +56,8 @@ def _as_text(cell: object) -> str:
 
 def _prompt(encoder: Encoder, example: Example) -> Tokenized:
     recipe = encoder.recipe
-    tokens = encoder.prompt(_answered(example)).tokens
+    encoded = encoder.prompt(_answered(example))
+    tokens = encoded.tokens
     if not tokens:
         raise Unusable("its prompt is empty")
     if len(tokens) >= recipe["max_length"]:
@@ -68,7 +69,7 @@ def _prompt(encoder: Encoder, example: Example) -> Tokenized:
     if matching and not target.strip():
         wanted = f'"{column}"' if column else "answer"
         raise Unusable(f"it has no {wanted} for the reward {matching[0]} (see reward_column)")
-    return Tokenized(tokens, [], prompt=prompt, target=target)
+    return replace(encoded, prompt=prompt, target=target)
 
 
 def encoder_for(tokenizer: Any, recipe: Recipe, labels: list[str] | None) -> Encode:

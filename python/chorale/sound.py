@@ -10,9 +10,9 @@ from .media_files import Samples
 from .seeded import Random
 
 # Of the low-pass filter, a sinc under a Kaiser window.
-ROLLOFF = 0.957
-ZERO_CROSSINGS = 64
-KAISER_BETA = 10
+ROLLOFF = 0.95685
+ZERO_CROSSINGS = 90
+KAISER_BETA = 12
 # As a share of the frames, or of the mel bins.
 WIDEST_BAND = 0.3
 
@@ -35,6 +35,8 @@ def resample(samples: Samples, rate: int, wanted: int) -> Samples:
         out[phase::period] = windows[first::stride] @ (
             cutoff * np.sinc(cutoff * distances) * window
         )
+    # As librosa pads what soxr gives.
+    out[math.floor(len(samples) * wanted / rate + 0.5) :] = 0
     return out
 
 

@@ -11,7 +11,7 @@ from jinja2 import TemplateError
 
 from .data import Example, label_text, labels_in
 from .media_files import MediaFile
-from .parts import Message, files_of, in_parts
+from .parts import Message, files_of, with_tokens
 from .processor import Placed, Processor
 from .recipe import MULTI_LABEL, Recipe
 from .templates import MARK, REASONING_KEYS, FittedChat, Unusable, without
@@ -206,8 +206,9 @@ class Encoder:
 
     def _render(self, messages: list[Message], tools: object, for_answer: bool = False) -> str:
         if not self.templated:
+            token = self.processor.token if self.processor else ""
             turns = (
-                f"{each['role'].capitalize()}: {self._plain_content(each)}"
+                f"{each['role'].capitalize()}: {with_tokens(each, token)['content']}"
                 + (self.end if each["role"] == "assistant" else "\n")
                 for each in messages
             )
@@ -219,10 +220,6 @@ class Encoder:
             return str(self.tokenizer.apply_chat_template(messages, **options))
         except TemplateError as error:
             raise Unusable(f"the model's chat template refuses it ({error})") from error
-
-    def _plain_content(self, message: Message) -> str:
-        token = self.processor.token if self.processor else ""
-        return "".join(part.get("text", token) for part in in_parts(message)["content"])
 
     def _chat(self, chat: list[Message], first_trained: int, tools: object) -> list[Piece]:
         turns = _trained_turns(chat, first_trained)
