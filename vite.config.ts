@@ -67,7 +67,11 @@ function probe(): UserConfig {
       ssr: true,
       outDir: "dist/probe",
       rolldownOptions: {
-        input: ["python/parity/probes/parity-probe.ts", "python/parity/probes/export-probe.ts"],
+        input: [
+          "python/parity/probes/parity-probe.ts",
+          "python/parity/probes/export-probe.ts",
+          "python/parity/probes/media-probe.ts",
+        ],
         // The CLI's code finds the starter model by where its own file lies.
         output: { chunkFileNames: "[name]-[hash].js" },
       },

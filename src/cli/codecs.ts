@@ -1,7 +1,7 @@
 /** Node's decoders. Each library is loaded when a file first needs it. */
 import { ChoraleError, messageOf } from "../errors.ts";
 import type { Codecs } from "../media/codecs.ts";
-import type { SoundHeader } from "../media/containers/header.ts";
+import type { PictureHeader, SoundHeader } from "../media/containers/header.ts";
 import { afterTags } from "../media/containers/mp3.ts";
 import { damaged } from "../media/errors.ts";
 import { makeCodecs } from "../media/make-codecs.ts";
@@ -18,12 +18,16 @@ async function loaded<T>(library: Promise<T>): Promise<T> {
   }
 }
 
-async function pixels(bytes: Uint8Array): Promise<Uint8Array> {
+async function pixels(bytes: Uint8Array, { width, height }: PictureHeader): Promise<Uint8Array> {
   const { default: sharp } = await loaded(import("sharp"));
   // Its cache would keep decoded pictures, which are never asked for twice.
   sharp.cache(false);
   // Pillow and browsers pass over what libjpeg only warns of, such as stray bytes between segments.
-  const image = sharp(bytes, { failOn: "error", ignoreIcc: true });
+  const image = sharp(bytes, {
+    failOn: "error",
+    ignoreIcc: true,
+    limitInputPixels: width * height,
+  });
   if ((await image.metadata()).space !== "cmyk")
     return image.toColourspace("srgb").ensureAlpha().raw().toBuffer();
   // Pillow and browsers mix the inks by a plain formula, where sharp would take a printer's profile.

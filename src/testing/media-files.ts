@@ -1,4 +1,5 @@
 /** Tiny real pictures and sounds. Two seeds give two different files. */
+import { readdirSync, readFileSync } from "node:fs";
 import { crc32 } from "node:zlib";
 import { zlibSync } from "fflate";
 import { nodeCodecs } from "../cli/codecs.ts";
@@ -6,6 +7,26 @@ import { joinBytes } from "../formats/dtypes.ts";
 import { textBytes } from "../formats/folder.ts";
 import { openMedia } from "../media/open.ts";
 import { Random } from "../random.ts";
+
+/** What Pillow and libsndfile wrote, by name; python/parity/media_files.py writes them again. */
+export function savedMedia(): Record<string, Uint8Array> {
+  const folder = new URL("./media-files/", import.meta.url);
+  return Object.fromEntries(
+    readdirSync(folder).map((name) => [name, new Uint8Array(readFileSync(new URL(name, folder)))]),
+  );
+}
+
+/** The saved mono MP3 as other programs leave it. */
+export function mp3Variants(): Record<string, Uint8Array> {
+  const mp3 = savedMedia()["mono.mp3"];
+  const before = joinBytes([textBytes("ID3\x03\0\0\0\0\x01\0"), new Uint8Array(128)]);
+  const after = joinBytes([textBytes("TAG"), new Uint8Array(125).fill(32)]);
+  return {
+    "tagged.mp3": joinBytes([before, mp3, after]),
+    // Its first frame says how long it is, and how much of that is padding.
+    "no-summary.mp3": mp3.slice(Buffer.from(mp3).indexOf(mp3.subarray(0, 2), 2)),
+  };
+}
 
 function bigEndian(...values: number[]): Uint8Array {
   const bytes = Buffer.alloc(4 * values.length);

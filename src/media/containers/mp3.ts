@@ -8,6 +8,8 @@ const MPEG_1_BITRATES = [0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224,
 const MPEG_2_BITRATES = [0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
 /** How far past its tags the first frame may lie. */
 const MAX_LEAD_BYTES = 4096;
+/** Enough for a tag with a cover. A decoder might find sound in these bytes, which no limit has counted. */
+const MAX_STRAY_BYTES = 2 ** 20;
 
 interface Frame {
   size: number;
@@ -62,11 +64,14 @@ export function readMp3(bytes: Uint8Array): SoundHeader | undefined {
   const first = at === undefined ? undefined : frameAt(bytes, at);
   if (!first) return undefined;
   const { sampleRate, channels, samples } = first;
-  let count = 0;
+  let [count, strayBytes] = [0, 0];
   while (at !== undefined && at < bytes.length) {
     const frame = frameAt(bytes, at);
     if (!frame) {
-      at = findFrames(bytes, afterTags(bytes, at), bytes.length);
+      const from = afterTags(bytes, at);
+      at = findFrames(bytes, from, bytes.length);
+      strayBytes += (at ?? bytes.length) - from;
+      if (strayBytes > MAX_STRAY_BYTES) throw damaged("much of it is not MP3");
       continue;
     }
     if (frame.sampleRate !== sampleRate) throw damaged("its sample rate changes");
@@ -76,13 +81,10 @@ export function readMp3(bytes: Uint8Array): SoundHeader | undefined {
   // Without an encoder's summary, a file that was cut is only a shorter file.
   const summary = readSummary(bytes, first.content);
   if (summary) count--;
-  if (summary && count < summary.count - 1) throw at === undefined ? lostFrames() : cutShort();
-  const frames = Math.max(0, count * samples - (summary?.padding ?? 0));
+  if (summary && count < summary.count - 1)
+    throw strayBytes > 4 ? damaged("some of its frames are missing") : cutShort();
+  const frames = count * samples - (summary?.padding ?? 0);
   return { kind: "audio", mimeType: "audio/mpeg", codec: "mp3", sampleRate, channels, frames };
-}
-
-function lostFrames(): Error {
-  return damaged("some of its frames are missing");
 }
 
 /** The Xing frame, which holds no sound, and LAME's addition to it. */

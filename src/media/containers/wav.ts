@@ -6,6 +6,8 @@ import { riffChunks, type SoundHeader, viewOf } from "./header.ts";
 type SampleReader = (view: DataView, at: number) => number;
 
 const EXTENSIBLE = 0xfffe;
+/** Some programs count the usual header into the length of the samples. */
+const HEADER_BYTES = 44;
 /** By the format's tag and the bytes of one sample. */
 const READERS: Readonly<Record<string, SampleReader | undefined>> = {
   "1/1": (view, at) => (view.getUint8(at) - 128) / 2 ** 7,
@@ -52,14 +54,15 @@ export function readWav(bytes: Uint8Array): WavHeader {
     if (!read) throw new MediaError(`it is a compressed WAV file (format ${tag}); save it as PCM`);
     // A program that writes to a pipe cannot go back to fill in the length.
     const isOpenEnded = end === start || end - start >= 0x7fff0000;
-    if (!isOpenEnded && end > bytes.length) throw cutShort();
+    if (!isOpenEnded && end > bytes.length + HEADER_BYTES) throw cutShort();
+    const last = isOpenEnded ? bytes.length : Math.min(end, bytes.length);
     return {
       kind: "audio",
       mimeType: "audio/wav",
       codec: "pcm",
       sampleRate: view.getUint32(format + 4, true),
       channels,
-      frames: Math.floor(((isOpenEnded ? bytes.length : end) - start) / (channels * sampleBytes)),
+      frames: Math.floor((last - start) / (channels * sampleBytes)),
       start,
       sampleBytes,
       read,
