@@ -134,20 +134,17 @@ test("questions stops where it is told to, and resumes only on the same document
   writeTinyModel();
   writeFileSync(test.info().outputPath("notes.txt"), "Clay is soft.<|endoftext|>Kilns are hot.");
   const write = (...more) =>
-    runChorale(
-      [
-        "questions",
-        "notes.txt",
-        "--model",
-        "tiny",
-        "--out",
-        "pairs.jsonl",
-        "--pairs",
-        "1",
-        ...more,
-      ],
-      { CHORALE_KERNELS: "tiled" },
-    );
+    runChorale([
+      "questions",
+      "notes.txt",
+      "--model",
+      "tiny",
+      "--out",
+      "pairs.jsonl",
+      "--pairs",
+      "1",
+      ...more,
+    ]);
   expect((await write("--max_pieces", "1")).lines).toMatchObject([
     { pieces: 1, total_pieces: 2, malformed: 1 },
   ]);

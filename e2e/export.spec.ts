@@ -7,7 +7,7 @@ import { unzipSync, zipSync } from "fflate";
 import OpenAI from "openai";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { WRITER } from "../src/testing/hub-writes.ts";
-import { runChorale } from "./cli.ts";
+import { choraleProcess, runChorale } from "./cli.ts";
 import { button, test } from "./fixtures.ts";
 import { audit, downloaded, heading, link, setUpTinyRun } from "./runs.ts";
 import { dropFiles, trainToEnd } from "./studio-driver.ts";
@@ -135,16 +135,9 @@ test("a run leaves the studio for the web, the Hub, the CLI and an API", async (
     ]);
     expect(Object.keys(repositories["tester/cli"].files)).toContain("lora1/adapters.safetensors");
 
-    const [model, run, cache] = ["from/base", "from/adapters", "../cache"].map(
-      (path) => `${test.info().outputPath()}/${path}`,
-    );
-    const server = spawn(
-      process.execPath,
-      ["bin/chorale.js", "serve", "--model", model, "--adapters", run, "--port", "0"],
-      {
-        env: { ...process.env, CHORALE_API_KEY: "key", CHORALE_CACHE: cache },
-      },
-    );
+    const serve = "serve --model from/base --adapters from/adapters --port 0".split(" ");
+    const { args, options } = choraleProcess(serve, { CHORALE_API_KEY: "key" });
+    const server = spawn(process.execPath, args, options);
     try {
       const [baseURL] = /http:\/\/127\.0\.0\.1:\d+\/v1/.exec(await once(server.stdout, "data"));
       const request = {

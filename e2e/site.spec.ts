@@ -45,8 +45,6 @@ test("the policy allows every subset of the fonts", async ({ page, site }) => {
 });
 
 test.describe("with a font that comes late", () => {
-  test.use({ kernels: "tiled" });
-
   test("a chart is drawn again in it", async ({ page, site }) => {
     await setUpTinyRun(page, site, { max_steps: 1, eval_fraction: 0 });
     await trainToEnd(page);

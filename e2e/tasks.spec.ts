@@ -154,7 +154,7 @@ test("each shape of data brings its task, which trains and can be tried", async 
 
 test("the CLI trains a classifier by the data's shape, and labels a file", async () => {
   const path = (name) => test.info().outputPath(name);
-  const chorale = (words) => runChorale(words.split(" "), { CHORALE_KERNELS: "tiled" });
+  const chorale = (words) => runChorale(words.split(" "));
   writeTinyModel();
   writeFileSync(path("days.csv"), LABELLED);
   writeFileSync(

@@ -44,18 +44,18 @@ export class Cli {
   private readonly program: string;
   private readonly env: NodeJS.ProcessEnv;
 
-  /** Works in `folder`, which gets a copy of the inputs. */
+  /** Works in `folder`, which gets a copy of the inputs. Every release and device has `tiled`. */
   constructor(
     checkout: string,
     readonly folder: string,
+    kernels = "tiled",
   ) {
     cpSync(INPUTS, folder, { recursive: true });
     this.program = resolve(checkout, "bin/chorale.js");
     this.env = {
       ...process.env,
       CHORALE_CACHE: join(folder, "cache"),
-      // Every device has these, and they are the quickest to compile.
-      CHORALE_KERNELS: "tiled",
+      CHORALE_KERNELS: kernels,
       CHORALE_API_KEY: API_KEY,
     };
   }

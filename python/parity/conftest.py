@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
+import torch
 
 from chorale.__main__ import main
 from chorale.cpu_decoding import mend_cpu_decoding
@@ -15,6 +16,9 @@ from .export_cases import SYSTEM, Refused, make_case
 ROOT = Path(__file__).parents[2]
 STARTER = ROOT / "public/models/starter"
 os.environ["HF_HUB_OFFLINE"] = "1"
+# The suite's workers fill the cores already, and OpenMP's threads would spin waiting for each other.
+os.environ["OMP_NUM_THREADS"] = "1"
+torch.set_num_threads(1)
 mend_cpu_decoding()
 
 
@@ -32,12 +36,31 @@ def flags(**settings):
     return [part for key, text in texts.items() for part in (f"--{key}", text)]
 
 
+def start_probe(name, **options):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
+    return subprocess.Popen(["node", ROOT / f"dist/probe/{name}.js"], **pipes, **options)
+
+
+def send(process, action, **request):
+    print(json.dumps({"action": action, **request}, default=str), file=process.stdin, flush=True)
+
+
+@cache
+def command_runner(folder, variables):
+    """One for each folder and set of variables, which the CLI reads once. It ends with its stdin."""
+    return start_probe("export-probe", cwd=folder, env=os.environ | dict(variables))
+
+
 def engine(command, *extra, **settings):
-    """Runs the real CLI, and gives the lines of JSON that it prints."""
-    arguments = ["node", ROOT / "bin/chorale.js", command, *flags(**settings), *extra]
-    done = subprocess.run(arguments, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return [json.loads(line) for line in done.stdout.splitlines()]
+    """Runs a command of the CLI, and gives the lines of JSON that it prints."""
+    variables = tuple(each for each in os.environ.items() if each[0].startswith(("CHORALE", "HF")))
+    process = command_runner(Path.cwd(), variables)
+    send(process, "command", words=[command, *flags(**settings), *extra])
+    lines = []
+    while (line := json.loads(process.stdout.readline())) != {"ended": True}:
+        assert line.keys() != {"error"}, line["error"]
+        lines.append(line)
+    return lines
 
 
 def pytorch(command, *extra, **settings):
@@ -56,16 +79,10 @@ def write_lines(path, rows):
 @pytest.fixture(scope="session")
 def probe():
     """Asks python/parity/probes/parity-probe.ts."""
-    command = ["node", ROOT / "dist/probe/parity-probe.js"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
-    with subprocess.Popen(command, **pipes) as process:
+    with start_probe("parity-probe") as process:
 
         def ask(action, **request):
-            print(
-                json.dumps({"action": action, **request}, default=str),
-                file=process.stdin,
-                flush=True,
-            )
+            send(process, action, **request)
             answer = json.loads(process.stdout.readline())
             assert "error" not in answer, answer["error"]
             return answer
@@ -76,13 +93,10 @@ def probe():
 @pytest.fixture(scope="session")
 def ask():
     """Asks python/parity/probes/export-probe.ts."""
-    command = ["node", ROOT / "dist/probe/export-probe.js"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
-    with subprocess.Popen(command, cwd=ROOT, **pipes) as process:
+    with start_probe("export-probe", cwd=ROOT) as process:
 
         def ask(action, **request):
-            line = json.dumps({"action": action, **request}, default=str)
-            print(line, file=process.stdin, flush=True)
+            send(process, action, **request)
             answer = json.loads(process.stdout.readline())
             if "error" in answer:
                 raise Refused(answer["error"])

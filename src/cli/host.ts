@@ -79,7 +79,15 @@ export async function runFolder(name: string): Promise<Folder> {
   return remote ? openHubFolder(name, hubOptions) : diskFolder(name);
 }
 
-export async function openDevice(): Promise<Gpu> {
+let device: Promise<Gpu> | undefined;
+
+/** A process has one, so that it compiles each kernel once. */
+export function openDevice(): Promise<Gpu> {
+  device ??= newDevice();
+  return device;
+}
+
+async function newDevice(): Promise<Gpu> {
   const adapter = await nodeAdapter();
   const { name, software } = summarizeAdapter(adapter);
   note(

@@ -15,6 +15,9 @@ import * as reference from "../testing/reference.ts";
 import { attention } from "./attention.ts";
 import { Pass } from "./pass.ts";
 
+/** Heads over 256 all take one form. SwiftShader is slow to compile the widest, so Firefox has that. */
+const WIDE_HEAD = globalThis.window ? 512 : 264;
+
 function check({ heads, keyHeads, size, lengths, settings, ...rest }) {
   return checkOp({
     lengths,
@@ -55,7 +58,7 @@ describeVariants(
     );
 
     // Tiles take a head in pieces. The panels have one form for every size, and are slow to compile.
-    test.each(shape === "tiled" ? [72, 512] : [24])("with heads of %i", (size) =>
+    test.each(shape === "tiled" ? [72, WIDE_HEAD] : [20])("with heads of %i", (size) =>
       check({ heads: 2, keyHeads: 1, size, lengths: [2, 35], slopesChecked: 6 }),
     );
 

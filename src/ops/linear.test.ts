@@ -154,13 +154,23 @@ async function check({ format, inputs, outputs, r, dropoutRate, lengths }, toler
   }
 }
 
+function casesOf({ shape, subgroups, large }) {
+  // Only passes of many rows take the large tile.
+  if (large) return CASES.filter(({ lengths }) => sum(lengths) >= 256);
+  // Each size of large panel takes seconds to compile. Subgroups change only how a panel is loaded,
+  // so with them every size is run, and without them the small one and one large one.
+  const isSecondRun =
+    shape === "panel" && !subgroups && gpu.variants.some((each) => each.subgroups);
+  return CASES.filter(({ inputs }) => !isSecondRun || inputs < 100);
+}
+
 describeVariants(
   "fused LoRA matmul",
-  ({ shape, f16, large }) => {
+  (variant) => {
+    const { shape, f16 } = variant;
     // Staged as f16, each weight is good to 2^-11.
     const tolerance = f16 ? 5e-4 : 1e-5;
-    // Only passes of many rows take the large tile.
-    test.each(CASES.filter(({ lengths }) => !large || sum(lengths) >= 256))(
+    test.each(casesOf(variant))(
       "$format, $inputs to $outputs, rank $r, dropout $dropoutRate, rows $lengths",
       // Panels take one layer at a time.
       ({ outputs, ...given }) =>

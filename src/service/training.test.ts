@@ -253,6 +253,7 @@ test("a failed allocation and a lost device each end the run, and cost no saved 
   gpu.destroy();
 
   const doomed = await newGpu();
+  doomed.variant = quickest;
   const lost = trainIn(storage, SHORT, {
     gpu: doomed,
     cut: (event) => void (atStep(5)(event) && doomed.destroy()),

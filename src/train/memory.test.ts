@@ -64,12 +64,13 @@ test("the planner checkpoints a large model, and leaves a small one whole batche
 });
 
 test("a device with room spares layers their second pass, and fewer if it refuses the room", async () => {
-  const kept = (maxBufferSize, free, settings) => {
+  const automatic = planned(SMOLLM2, {}, 1024);
+  const kept = (maxBufferSize, free, plan = automatic) => {
     const device = {
       device: { limits: { maxBufferSize } },
       pool: { hasRoomFor: async (bytes) => bytes <= free },
     };
-    return keepMoreLayers(device, planned(SMOLLM2, settings, 1024));
+    return keepMoreLayers(device, plan);
   };
   expect((await kept(2 * GIB, 2 * GIB)).keptLayers).toBe(30);
   const fewer = await kept(2 * GIB, GIB);
@@ -77,7 +78,8 @@ test("a device with room spares layers their second pass, and fewer if it refuse
   expect(fewer.activationBytes).toBeLessThan(GIB);
   expect((await kept(GIB, 2 * GIB)).peakBytes).toBeLessThanOrEqual(GIB);
   expect((await kept(2 * GIB, 0)).keptLayers).toBe(0);
-  expect((await kept(2 * GIB, 2 * GIB, { gradient_checkpointing: true })).keptLayers).toBe(0);
+  const asked = planned(SMOLLM2, { gradient_checkpointing: true }, 1024);
+  expect((await kept(2 * GIB, 2 * GIB, asked)).keptLayers).toBe(0);
 });
 
 test.each([1, 3])(

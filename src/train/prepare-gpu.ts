@@ -18,7 +18,10 @@ export async function tune(gpu: Gpu, adapter: GPUAdapter, cache?: Cache): Promis
   return tuning;
 }
 
-/** Opens the device with the kernels that are fastest on it, timed once and remembered. */
+/**
+ * Opens the device with the kernels that are fastest on it, timed once and remembered. `pinned`
+ * lists variants with commas, and the first that the device offers is taken untimed.
+ */
 export async function prepareGpu(
   adapter: GPUAdapter,
   cache?: Cache,
@@ -26,7 +29,7 @@ export async function prepareGpu(
 ): Promise<Gpu> {
   const gpu = await openGpu(adapter);
   if (pinned) {
-    if (gpu.switchVariant(pinned)) return gpu;
+    if (pinned.split(",").some((name) => gpu.switchVariant(name))) return gpu;
     const offered = gpu.variants.map(variantName).join(", ");
     throw new ChoraleError(
       `This device cannot run the kernels "${pinned}". Choose from: ${offered}.`,
