@@ -17,6 +17,7 @@ import type { ModelFinder } from "../service/base-model.ts";
 import { readHypothesis } from "../service/open-run.ts";
 import { Cache } from "../storage/cache.ts";
 import { prepareGpu } from "../train/prepare-gpu.ts";
+import { nodeCodecs } from "./codecs.ts";
 import { nodeAdapter } from "./dawn.ts";
 import { diskFolder, siteFolder } from "./disk.ts";
 import { fileStorage } from "./file-storage.ts";
@@ -40,7 +41,7 @@ const hubOptions = {
 export const MODEL_HELP = 'a Hub id, a folder, a GGUF file, "starter" or "captioner"';
 
 export async function findModel(name: string, revision?: string): Promise<ModelDescription> {
-  return describeModel(await modelFolder(name, revision), cache);
+  return describeModel(await modelFolder(name, revision), cache, nodeCodecs);
 }
 
 export function modelFinder(name: string): ModelFinder {

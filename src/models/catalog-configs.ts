@@ -151,6 +151,26 @@ export const MINISTRAL3 = nested(
   }),
 );
 
+export const SMOLVLM: ModelConfig = {
+  model_type: "idefics3",
+  image_token_id: 49_190,
+  scale_factor: 4,
+  tie_word_embeddings: false,
+  text_config: shape("llama", [49_280, 576, 1536, 30, 9, 3, 64], {
+    max_position_embeddings: 8192,
+    rope_theta: 1e5,
+    tie_word_embeddings: false,
+  }),
+  vision_config: {
+    hidden_size: 768,
+    intermediate_size: 3072,
+    num_hidden_layers: 12,
+    num_attention_heads: 12,
+    image_size: 512,
+    patch_size: 16,
+  },
+};
+
 export const MODERNBERT = shape("modernbert", [50_368, 768, 1152, 22, 12], {
   classifier_pooling: "mean",
   global_attn_every_n_layers: 3,

@@ -20,6 +20,7 @@ export const CATALOG_IDS = [
   "Qwen/Qwen3.5-4B",
   "google/gemma-4-E2B-it",
   "google/gemma-4-E4B-it",
+  "HuggingFaceTB/SmolVLM-256M-Instruct",
   "sentence-transformers/all-MiniLM-L6-v2",
   "FacebookAI/roberta-base",
   "answerdotai/ModernBERT-base",

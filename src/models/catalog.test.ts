@@ -29,6 +29,8 @@ const PARAMETERS = {
   // Each layer also has a scalar, which transformers holds as a buffer.
   "gemma-4-E2B-it": 4_628_569_344 + 35,
   "gemma-4-E4B-it": 7_463_013_376 + 42,
+  // With its vision tower and its connector.
+  "SmolVLM-256M-Instruct": 256_484_928,
   "all-MiniLM-L6-v2": 22_713_216,
   "roberta-base": 124_055_040,
   // A classifier starts from the dense layer and the norm of the published head.
@@ -55,6 +57,7 @@ test.each(CATALOG)("$id has its published size, and fits the room that it names"
   const base = outlineModel(entry.config, entry.id);
   expect(base.parameterCount).toBe(PARAMETERS[nameOf(entry)]);
   expect(!!base.isEncoder).toBe(!!entry.isEncoder);
+  expect(base.reads).toBe(entry.reads);
   // The plan that most of them come to. Naming it saves the dry runs of the others.
   const peak = peakAt1024(base, { gradient_checkpointing: true, max_tokens_per_pass: 1024 }) / GIB;
   expect(peak).toBeLessThan(entry.roomGiB);
@@ -77,4 +80,9 @@ test.each([
   [4, true, ["all-MiniLM-L6-v2", "ModernBERT-base", "xlm-roberta-base"]],
 ])("the shortlist for %d GiB (to classify: %s)", (room, classifies, larger) => {
   expect(shortlist(room, classifies).map(nameOf)).toEqual(["SmolLM2-135M-Instruct", ...larger]);
+});
+
+test("for pictures or sounds, the shortlist has only models that read them", () => {
+  expect(shortlist(1, false, "image").map(nameOf)).toEqual(["SmolVLM-256M-Instruct"]);
+  expect(shortlist(8, false, "audio")).toEqual([]);
 });

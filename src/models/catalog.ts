@@ -1,4 +1,5 @@
-/** Small models that are good to start with, from the smallest up, and then the encoders. */
+/** Small models that are good to start with, from the smallest up, then one for pictures, and the encoders. */
+import type { MediaKind } from "../media/media-file.ts";
 import {
   GEMMA3_4B,
   GRANITE,
@@ -11,6 +12,7 @@ import {
   qwen35,
   roberta,
   SMOLLM3,
+  SMOLVLM,
   shape,
 } from "./catalog-configs.ts";
 import type { CatalogId } from "./catalog-ids.ts";
@@ -19,7 +21,7 @@ import type { ModelConfig } from "./model.ts";
 export interface CatalogEntry {
   id: CatalogId;
   note: string;
-  /** Of the text model. The parts that see or hear are not fetched. */
+  /** Unless it `reads` files, the parts that see or hear are not fetched. */
   downloadBytes: number;
   /** The GPU memory that is enough for the default adapters, at 1,024 tokens a pass. */
   roomGiB: number;
@@ -27,6 +29,8 @@ export interface CatalogEntry {
   isPick?: boolean;
   /** It can only classify. */
   isEncoder?: boolean;
+  /** What it takes besides text. */
+  reads?: MediaKind;
   config: ModelConfig;
 }
 
@@ -185,6 +189,15 @@ export const CATALOG: readonly CatalogEntry[] = [
     config: gemma4([262_144, 2560, 10_240, 42, 8, 2, 256], 6, { num_kv_shared_layers: 18 }),
   },
   {
+    id: "HuggingFaceTB/SmolVLM-256M-Instruct",
+    note: "Describes pictures, and answers questions about them.",
+    downloadBytes: 513e6,
+    roomGiB: 1,
+    isPick: true,
+    reads: "image",
+    config: SMOLVLM,
+  },
+  {
     id: "sentence-transformers/all-MiniLM-L6-v2",
     note: "A small BERT. Quick, and good at English labels.",
     downloadBytes: 91e6,
@@ -223,9 +236,14 @@ export const CATALOG: readonly CatalogEntry[] = [
 
 const LARGER_PICKS = 3;
 
-/** The smallest model, and the largest picks that fit: for a classifier, the encoders. */
-export function shortlist(roomGiB: number, classifies: boolean): CatalogEntry[] {
-  const [smallest, ...rest] = CATALOG;
+/**
+ * The smallest model, and the largest picks that fit: for a classifier, the encoders. For data with
+ * pictures or sounds, it has only models that read them, and may be empty.
+ */
+export function shortlist(roomGiB: number, classifies: boolean, reads?: MediaKind): CatalogEntry[] {
+  const able = CATALOG.filter((entry) => entry.reads === reads);
+  if (able.length === 0) return [];
+  const [smallest, ...rest] = able;
   const fitting = rest.filter(
     (entry) => entry.isPick && entry.roomGiB <= roomGiB && !!entry.isEncoder === classifies,
   );
