@@ -16,7 +16,9 @@ from .export_cases import SYSTEM, Refused, make_case
 ROOT = Path(__file__).parents[2]
 STARTER = ROOT / "public/models/starter"
 os.environ["HF_HUB_OFFLINE"] = "1"
-# The suite's workers fill the cores already, and OpenMP's threads would spin waiting for each other.
+# What timing would choose on SwiftShader. The test of the installed package lets the CLI time them.
+os.environ["CHORALE_KERNELS"] = "panel+subgroups,tiled"
+# The suite's workers fill the cores, and OpenMP's threads would spin waiting for each other.
 os.environ["OMP_NUM_THREADS"] = "1"
 torch.set_num_threads(1)
 mend_cpu_decoding()
@@ -47,7 +49,7 @@ def send(process, action, **request):
 
 @cache
 def command_runner(folder, variables):
-    """One for each folder and set of variables, which the CLI reads once. It ends with its stdin."""
+    """One for each folder and environment, which the CLI reads once. It ends with its stdin."""
     return start_probe("export-probe", cwd=folder, env=os.environ | dict(variables))
 
 
