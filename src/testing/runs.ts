@@ -37,7 +37,7 @@ export async function trainIn(storage, settings, options = {}) {
     settings: { ...SMALL, ...settings },
     start: async () => start && { recipe: {}, facts: {}, ...start },
     dataset: async () => options.dataset ?? datasetOf(rows),
-    model: foundModel(await tinyBase(files)),
+    model: foundModel(options.base ?? (await tinyBase(files))),
     checkpoints,
     onWarning,
   });
