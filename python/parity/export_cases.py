@@ -20,7 +20,8 @@ from transformers import AutoConfig, PreTrainedTokenizerFast
 
 from chorale.model import generating_class
 
-from .tiny import DECODERS, MULTIMODAL, randomize, tiny_model, with_random_adapter
+from .tiny import randomize, tiny_model, with_random_adapter
+from .tiny_configs import DECODERS, MULTIMODAL
 
 Logits = npt.NDArray[np.float32]
 

@@ -8,7 +8,7 @@ import gguf
 import numpy as np
 import numpy.typing as npt
 
-from .tiny import VOCABULARY
+from .tiny_configs import VOCABULARY
 
 Type = gguf.GGMLQuantizationType
 BLOCK_TYPES = [

@@ -12,7 +12,7 @@ from peft import LoraConfig, get_peft_model
 from torch import Tensor
 from transformers import BitsAndBytesConfig
 
-from chorale.model import mend_cpu_decoding
+from chorale.cpu_decoding import mend_cpu_decoding
 from chorale.seeded import Random
 
 from .tiny import randomize
@@ -106,7 +106,7 @@ def media(name: str, folder: Path) -> None:
     kept = ["lm_head", f"model.{projector}"]
     forms = {"idefics3": {"nf4": [*kept, *TOWERS]}, "llava-clip": {"saved-nf4": kept}}.get(name, {})
     for form, skipped in {"none": [], **forms}.items():
-        four_bits = BitsAndBytesConfig(  # type: ignore[no-untyped-call]
+        four_bits = BitsAndBytesConfig(
             load_in_4bit=True, bnb_4bit_quant_type="nf4", llm_int8_skip_modules=skipped
         )
         base = media_class(name).from_pretrained(

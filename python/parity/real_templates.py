@@ -13,7 +13,7 @@ from tokenizers import AddedToken, Regex, Tokenizer, decoders, models, pre_token
 
 from .downloads import fetch
 from .real_models import CACHE, LLAMA_CPP, one_at_a_time, tokenizer_files
-from .tiny import CONFIGS
+from .tiny_configs import CONFIGS
 
 
 @dataclass(frozen=True)

@@ -18,15 +18,8 @@ from chorale.recipe import parse_recipe
 from .conftest import ROOT, engine, pytorch, read_lines, write_lines
 from .export_cases import Refused, usage_of
 from .real_models import minilm_folder
-from .tiny import (
-    CONFIGS,
-    DECODERS,
-    ENCODERS,
-    LABELS,
-    save_tiny_base,
-    save_tiny_tokenizer,
-    with_random_adapter,
-)
+from .tiny import save_tiny_base, save_tiny_tokenizer, with_random_adapter
+from .tiny_configs import CONFIGS, DECODERS, ENCODERS, LABELS
 from .vector_files import gradients_of
 
 DENSE = {"quantization": "none"}

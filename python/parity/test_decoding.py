@@ -17,7 +17,8 @@ from chorale.recipe import parse_recipe
 
 from .conftest import engine
 from .real_models import model_folder
-from .tiny import DECODERS, save_tiny_tokenizer
+from .tiny import save_tiny_tokenizer
+from .tiny_configs import DECODERS
 from .vectors import decoding_cases
 
 DENSE = {"quantization": "none"}

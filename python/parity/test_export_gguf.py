@@ -20,7 +20,7 @@ from .export_cases import (
     without_update,
 )
 from .gguf_files import write_gguf
-from .tiny import MULTIMODAL
+from .tiny_configs import MULTIMODAL
 
 
 def weight_error(ours, exact):

@@ -12,7 +12,7 @@ from .export_cases import (
     check,
     make_case,
 )
-from .tiny import DECODERS, MULTIMODAL
+from .tiny_configs import DECODERS, MULTIMODAL
 
 
 @pytest.mark.parametrize("name", [name for name in USUAL if "falcon" not in name])

@@ -7,7 +7,7 @@ from .export_cases import (
     ROUNDED,
     check,
 )
-from .tiny import DECODERS
+from .tiny_configs import DECODERS
 
 REFUSED = ("lfm", "qwen3_5", "gemma4")
 

@@ -22,7 +22,8 @@ from .export_cases import (
 )
 from .real_models import model_folder, tokenizer_files
 from .test_tokenizers import LLAMA2_TEMPLATE, TEXTS
-from .tiny import CONFIGS, tiny_model, with_random_adapter
+from .tiny import tiny_model, with_random_adapter
+from .tiny_configs import CONFIGS
 
 BYTES = pre_tokenizers.ByteLevel(add_prefix_space=False, use_regex=False)
 SPACES = r"|\s*[\r\n]+|\s+(?!\S)|\s+"

@@ -25,7 +25,7 @@ from .export_cases import (
     usage_of,
 )
 from .gguf_files import BLOCK_TYPES, write_gguf
-from .tiny import DECODERS, MULTIMODAL
+from .tiny_configs import DECODERS, MULTIMODAL
 
 
 @pytest.mark.parametrize("name", DECODERS)

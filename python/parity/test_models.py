@@ -15,7 +15,8 @@ from chorale.recipe import parse_recipe
 from .conftest import engine, write_lines
 from .gguf_files import BLOCK_TYPES, Type, write_gguf
 from .real_models import gguf_file, model_folder
-from .tiny import CONFIGS, save_tiny_model, save_tiny_tokenizer, tiny_model, with_random_adapter
+from .tiny import save_tiny_model, save_tiny_tokenizer, tiny_model, with_random_adapter
+from .tiny_configs import CONFIGS
 
 TOKENS = [5, 17, 3, 9, 29, 4, 4, 11, 20, 8, 1]
 DENSE = {"quantization": "none"}

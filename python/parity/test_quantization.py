@@ -13,7 +13,8 @@ from transformers import AutoModelForCausalLM, BitsAndBytesConfig
 
 from .conftest import engine, write_lines
 from .real_models import model_folder
-from .tiny import CONFIGS, save_tiny_tokenizer, tiny_model, with_random_adapter
+from .tiny import save_tiny_tokenizer, tiny_model, with_random_adapter
+from .tiny_configs import CONFIGS
 from .vector_files import gradients_of
 
 INT8 = {"quantization": "int8"}

@@ -13,7 +13,8 @@ from chorale.scoring import Scorer
 from chorale.tokens import Tokenized
 
 from .conftest import ROOT, STARTER, engine, flags, pytorch, read_lines, write_lines
-from .tiny import DECODERS, save_tiny_model, save_tiny_tokenizer, tiny_model
+from .tiny import save_tiny_model, save_tiny_tokenizer, tiny_model
+from .tiny_configs import DECODERS
 
 SAMPLE = read_lines(ROOT / "public/samples/three-voices.jsonl")
 RANK, OWN = 4, 1

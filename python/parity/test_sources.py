@@ -12,7 +12,8 @@ from transformers import AutoModelForCausalLM, AutoTokenizer
 from .conftest import engine, write_lines
 from .test_models import TOKENS, assert_same_logits
 from .test_tokenizers import TEXTS
-from .tiny import BERT, CONFIGS, save_tiny_tokenizer, tiny_model, with_random_adapter
+from .tiny import save_tiny_tokenizer, tiny_model, with_random_adapter
+from .tiny_configs import BERT, CONFIGS
 
 MORE_TEXTS = [
     *TEXTS,

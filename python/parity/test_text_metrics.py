@@ -9,7 +9,8 @@ from transformers import AutoConfig, AutoModelForMaskedLM, BertTokenizer, Robert
 from .conftest import ROOT
 from .real_models import minilm_folder
 from .text_metrics import measure, random_texts
-from .tiny import ENCODERS, randomize
+from .tiny import randomize
+from .tiny_configs import ENCODERS
 
 
 @pytest.mark.parametrize(("inputs", "corpora"), [(1, 150), (40, 5)])

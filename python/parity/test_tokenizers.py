@@ -12,7 +12,8 @@ from chorale.recipe import parse_recipe
 from chorale.tokens import Encoder
 
 from .real_models import gguf_file, model_folder, tokenizer_files
-from .tiny import CONFIGS, tiny_model
+from .tiny import tiny_model
+from .tiny_configs import CONFIGS
 
 TEXTS = [
     "Καλημέρα, κόσμε! ΟΔΥΣΣΕΥΣ",

@@ -26,18 +26,8 @@ from .decoding import answers
 from .gguf_files import BLOCK_TYPES, Type, random_blocks, write_gguf
 from .media_vectors import media
 from .text_metrics import measure, random_texts
-from .tiny import (
-    CONFIGS,
-    DECODERS,
-    ENCODERS,
-    LABELS,
-    VOCABULARY,
-    randomize,
-    save_tiny_base,
-    save_tiny_model,
-    tiny_model,
-    with_random_adapter,
-)
+from .tiny import randomize, save_tiny_base, save_tiny_model, tiny_model, with_random_adapter
+from .tiny_configs import CONFIGS, DECODERS, ENCODERS, LABELS, VOCABULARY
 from .tiny_media import MEDIA_CONFIGS
 from .vector_files import gradients_of, save_adapter, save_tensors
 
