@@ -60,8 +60,6 @@ const READING_TEXT_TYPES: Readonly<Record<string, object | undefined>> = {
   mistral: { ...LLAMA_7B, intermediate_size: 14336 },
   qwen2: QWEN_7B,
   qwen3: QWEN_7B,
-  gemma2: {},
-  gemma3_text: {},
 };
 
 export function isMultimodal({ model_type }: ModelConfig): boolean {
