@@ -55,18 +55,45 @@ export function resize(
   const top = down.firsts[0];
   const bottom = down.firsts[height - 1] + down.weights[height - 1].length;
   const rows = resizeRows(picture, across, top, bottom);
-
-  const rgb = new Uint8Array(3 * width * height);
-  const clamped = new Uint8ClampedArray(rgb.buffer);
-  const sums = new Int32Array(3 * width);
-  for (let y = 0; y < height; y++) {
-    sums.fill(1 << (down.bits - 1));
-    let from = (down.firsts[y] - top) * sums.length;
-    for (const weight of down.weights[y])
-      for (let i = 0; i < sums.length; i++) sums[i] += weight * rows[from++];
-    for (let i = 0; i < sums.length; i++) clamped[y * sums.length + i] = sums[i] >> down.bits;
-  }
+  const rgb = new Uint8Array(resizeColumns(rows, 3 * width, down).buffer);
   return { kind: "image", width, height, rgb };
+}
+
+/** `rows` begins with the first row that the kernel reads, and each has `stride` bytes. */
+function resizeColumns(rows: Uint8ClampedArray, stride: number, kernel: Kernel): Uint8ClampedArray {
+  const { firsts, weights, bits } = kernel;
+  const result = new Uint8ClampedArray(stride * firsts.length);
+  for (let y = 0; y < firsts.length; y++) {
+    const first = (firsts[y] - firsts[0]) * stride;
+    for (let at = 0; at < stride; at += 3)
+      blend(rows, first + at, stride, weights[y], bits, result, y * stride + at);
+  }
+  return result;
+}
+
+/** Writes one pixel: the weighted sum of those that lie `step` bytes apart, starting at `from`. */
+function blend(
+  source: Uint8ClampedArray,
+  from: number,
+  step: number,
+  weights: Int16Array,
+  bits: number,
+  target: Uint8ClampedArray,
+  to: number,
+): void {
+  let red = 1 << (bits - 1);
+  let green = red;
+  let blue = red;
+  for (let i = 0; i < weights.length; i++, from += step) {
+    const weight = weights[i];
+    // Arithmetic that is plainly on integers spares the checks for overflow.
+    red = (red + Math.imul(weight, source[from])) | 0;
+    green = (green + Math.imul(weight, source[from + 1])) | 0;
+    blue = (blue + Math.imul(weight, source[from + 2])) | 0;
+  }
+  target[to] = red >> bits;
+  target[to + 1] = green >> bits;
+  target[to + 2] = blue >> bits;
 }
 
 function resizeRows(
@@ -76,24 +103,12 @@ function resizeRows(
   bottom: number,
 ): Uint8ClampedArray {
   const { rgb, width } = picture;
+  const source = new Uint8ClampedArray(rgb.buffer, rgb.byteOffset, rgb.length);
   const { firsts, weights, bits } = kernel;
   const rows = new Uint8ClampedArray(3 * firsts.length * (bottom - top));
-  for (let y = top, to = 0; y < bottom; y++) {
-    for (let x = 0; x < firsts.length; x++) {
-      const taps = weights[x];
-      let red = 1 << (bits - 1);
-      let green = red;
-      let blue = red;
-      for (let i = 0, from = 3 * (y * width + firsts[x]); i < taps.length; i++) {
-        red += taps[i] * rgb[from++];
-        green += taps[i] * rgb[from++];
-        blue += taps[i] * rgb[from++];
-      }
-      rows[to++] = red >> bits;
-      rows[to++] = green >> bits;
-      rows[to++] = blue >> bits;
-    }
-  }
+  for (let y = top, to = 0; y < bottom; y++)
+    for (let x = 0; x < firsts.length; x++, to += 3)
+      blend(source, 3 * (y * width + firsts[x]), 3, weights[x], bits, rows, to);
   return rows;
 }
 
