@@ -105,8 +105,15 @@ test.describe("after one visit", () => {
     expect(errors).toEqual([]);
     expect(manifest).toMatchObject({ name: "Chorale", display: "kStandalone", startUrl: site.url });
 
+    // The captioner and its sample are kept only once they have been fetched.
+    const sizeOf = (path) =>
+      page.evaluate(async (url) => (await (await fetch(url)).blob()).size, path);
+    const sampleBytes = await sizeOf("samples/shapes.zip");
+
     site.close();
     await page.reload();
+    expect(await sizeOf("samples/shapes.zip")).toBe(sampleBytes);
+    await expect(sizeOf("models/captioner/model.safetensors")).rejects.toThrow("Failed to fetch");
     await button(page, "Try the sample").click();
     await fillRecipe(page, {
       num_hyps: 1,
