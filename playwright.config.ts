@@ -18,6 +18,8 @@ export default defineConfig({
     launchOptions: launchOptions(),
     // Or every test would fetch the whole site. The offline test allows them.
     serviceWorkers: "block",
+    // With no GPU, each frame of an animated progress bar is drawn by the cores that train.
+    contextOptions: { reducedMotion: "reduce" },
     actionTimeout: 150_000,
     locale: "en-US",
     timezoneId: "UTC",

@@ -38,6 +38,15 @@ export async function outcomeOf(page) {
   return names.map((name) => Buffer.from(files[name]).toString("latin1"));
 }
 
+/** Sending axe's source, and listing every element that passes, would take longer than its rules do. */
+async function runAxe(page) {
+  const isLoaded = await page.evaluate(() => "axe" in window);
+  return new AxeBuilder({ page, axeSource: isLoaded ? "undefined" : undefined })
+    .options({ resultTypes: ["violations"] })
+    .setLegacyMode()
+    .analyze();
+}
+
 /** In the light on a wide screen, and in the dark on a narrow one. */
 export async function audit(page, view) {
   for (const [colorScheme, width] of [
@@ -46,7 +55,7 @@ export async function audit(page, view) {
   ]) {
     await page.emulateMedia({ colorScheme });
     await page.setViewportSize({ width, height: 800 });
-    const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze();
+    const { violations } = await runAxe(page);
     const found = violations.map(
       ({ id, nodes }) => `${id}: ${nodes.map(({ html }) => html).join(" ")}`,
     );
