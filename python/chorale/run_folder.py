@@ -12,7 +12,7 @@ from .plan import Plan
 from .recipe import MULTI_LABEL, SEPARATE_MODE
 from .weights import MODEL_FOLDER, save_weights
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 ADAPTER_CONFIG = "adapter_config.json"
 
 

@@ -3,6 +3,8 @@ import { allNotices } from "../data/findings.ts";
 import { type ImportOptions, importDataset } from "../data/import.ts";
 import { ChoraleError } from "../errors.ts";
 import { blobFile } from "../formats/folder.ts";
+import { browserCodecs } from "../media/browser-codecs.ts";
+import { kindOfName } from "../media/file-types.ts";
 import { storageForRows } from "./storage.ts";
 
 export type DatasetOptions = Omit<ImportOptions, "notes">;
@@ -18,26 +20,30 @@ export interface Dataset {
 
 const opened = new WeakMap<Dataset, StoredDataset>();
 
-/** Takes files in any format that the studio reads, or rows as objects. */
+/**
+ * Takes files in any format that the studio reads, or rows as objects. Pictures and sounds come as
+ * files beside their captions, each named by its path, or in a row as a Blob or a data URL.
+ */
 export async function openDataset(
   source: readonly File[] | readonly object[],
   options: DatasetOptions = {},
 ): Promise<Dataset> {
   const files = source.every((each) => each instanceof File)
     ? (source as File[])
-    : [
-        new File(
-          source.map((row) => `${JSON.stringify(row)}\n`),
-          "rows.jsonl",
-        ),
-      ];
+    : filesOfRows(source);
   if (files.length === 0) throw new ChoraleError("The dataset is empty. Give files, or rows.");
   const { storage, dispose } = await storageForRows();
-  const given = files.map((file) => blobFile(file.name, file));
-  const stored = await importDataset(storage, given, options).catch(async (error) => {
-    await dispose();
-    throw error;
-  });
+  const hasMedia = files.some(({ name }) => kindOfName(name));
+  // A folder that was picked has its own name at the start of each path.
+  const pathOf = (file: File): string =>
+    (hasMedia && file.webkitRelativePath?.replace(/^[^/]*\//, "")) || file.name;
+  const given = files.map((file) => blobFile(pathOf(file), file));
+  const stored = await importDataset(storage, given, { codecs: browserCodecs, ...options }).catch(
+    async (error) => {
+      await dispose();
+      throw error;
+    },
+  );
   const dataset: Dataset = {
     size: stored.manifest.rowCount,
     warnings: allNotices(stored.manifest),
@@ -48,6 +54,25 @@ export async function openDataset(
   };
   opened.set(dataset, stored);
   return dataset;
+}
+
+/** Each Blob in a row becomes a file beside the rows. What it holds, its bytes will say. */
+function filesOfRows(rows: readonly object[]): File[] {
+  const media = new Map<Blob, File>();
+  function withPaths(_: string, value: unknown): unknown {
+    if (!(value instanceof Blob)) return value;
+    const isNamed = value instanceof File && kindOfName(value.name);
+    const name = isNamed
+      ? value.name
+      : value.type.startsWith("audio")
+        ? "sound.wav"
+        : "picture.png";
+    const file = media.get(value) ?? new File([value], `files/${media.size + 1}-${name}`);
+    media.set(value, file);
+    return file.name;
+  }
+  const lines = rows.map((row) => `${JSON.stringify(row, withPaths)}\n`);
+  return [new File(lines, "rows.jsonl"), ...media.values()];
 }
 
 export function rowsOf(dataset: Dataset): StoredDataset {

@@ -18,6 +18,8 @@ export interface DataFlags extends Mapping {
 }
 
 const TEMPLATE_HELP: Record<TemplateKey, string> = {
+  image: 'the column of pictures, or "" to read the rows without them',
+  audio: "the column of sounds",
   prompt: 'the prompt: a column, or a template such as "Summarise: {dialogue}"',
   completion: "the answer; repeat the flag for several answers",
   system: "the system prompt: a column, a template or fixed text",
@@ -65,7 +67,9 @@ export function addDataFlags(command: Command): Command {
 
 export function importOptionsOf(flags: DataFlags): ImportOptions {
   const { join_turns, tools_as_text, drop_duplicates, encoding, where } = flags;
-  const given = [...TEMPLATE_KEYS, "plain" as const].filter((key) => flags[key]);
+  const given = [...TEMPLATE_KEYS, "plain" as const].filter(
+    (key) => flags[key] || (flags[key] === "" && (key === "image" || key === "audio")),
+  );
   const [chunk_size, chunk_overlap] = [flags.chunk_size, flags.chunk_overlap].map((text) =>
     text === undefined ? undefined : Number(text),
   );

@@ -80,7 +80,7 @@ async function printRows(dataset: Dataset, recipe: Recipe, tokenizer?: Tokenizer
 
 async function report(browser: EntryBrowser, recipe: Recipe): Promise<object> {
   const { dataset, model } = browser;
-  const { sources, layout, counts, rowCount, remarks } = dataset.manifest;
+  const { sources, layout, counts, rowCount, remarks, media } = dataset.manifest;
   const split = await splitDataset(dataset, recipe.eval_fraction, recipe.seed);
   split.warnings.forEach(warn);
   const found: Partial<Record<Finding, number>> = {};
@@ -107,6 +107,7 @@ async function report(browser: EntryBrowser, recipe: Recipe): Promise<object> {
     rows: sum(sources.map(({ rows }) => rows)),
     examples: all.length,
     prompts: isWhole ? counts.prompts : new Set(Array.from(all, (at) => prompts[at])).size,
+    ...(media && { images: media.image, sounds: media.audio }),
     ...found,
     training: usable(split.training.positions()).length,
     held_out: usable(split.heldOut.positions()).length,

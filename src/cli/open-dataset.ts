@@ -15,9 +15,11 @@ import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
 import { Cache } from "../storage/cache.ts";
 import type { Storage } from "../storage/storage.ts";
+import { nodeCodecs } from "./codecs.ts";
 import { type DataFlags, importOptionsOf } from "./data-flags.ts";
 import { diskFile } from "./disk.ts";
 import { fileStorage } from "./file-storage.ts";
+import { folderAround, openerWithin } from "./media-on-disk.ts";
 import { note, progressReporter, warn } from "./report.ts";
 
 const MAPPING_HELP =
@@ -43,6 +45,7 @@ export async function openDataset(places: readonly string[], flags: DataFlags): 
     found.flatMap(({ files }) => files),
     {
       ...importOptionsOf(flags),
+      codecs: nodeCodecs,
       name: found.length === 1 ? found[0].name : undefined,
       notes: found.flatMap(({ notes }) => notes),
       onProgress: progressReporter("Reading"),
@@ -79,15 +82,17 @@ async function gather(
       );
     const open = (path: string): Promise<FolderFile> =>
       existingFile(join(place, path), prefixed ? `${name}/${path}` : path);
-    return gatherFolder({ name, paths: all, open }, choice);
+    return gatherFolder({ name, paths: all, open, openWithin: openerWithin(place) }, choice);
   }
   if (facts && (choice.subset ?? choice.split) !== undefined) {
     throw new ChoraleError(
       `${place} is one file, and has no subsets or splits to choose. Give its folder.`,
     );
   }
-  if (facts || !looksLikeHubId(place))
-    return { name, notes: [], files: [await existingFile(place, name)] };
+  if (facts || !looksLikeHubId(place)) {
+    const home = { folder: folderAround(place), path: basename(place) };
+    return { name, notes: [], files: [{ ...(await existingFile(place, name)), home }] };
+  }
   note(`There is no file at ${place}, so it is taken as a dataset on the Hub.`);
   const { HF_ENDPOINT: endpoint, HF_TOKEN: token } = process.env;
   return gatherFromHub(place, {

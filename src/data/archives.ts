@@ -1,8 +1,13 @@
-/** A zip among the given files stands for the folder that it holds. */
+/** What stands for a folder among the given files: a zip, or loose pictures and sounds. */
+
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
+import { kindOfName } from "../media/file-types.ts";
 import { gatherFolder } from "./gather/folder.ts";
-import type { DataFile } from "./read/source.ts";
+import { spareFiles } from "./gather/media-folder.ts";
+import { someOf } from "./gather/pick-files.ts";
+import { pathWithin } from "./media/references.ts";
+import type { ByteFile, DataFile, DataFolder } from "./read/source.ts";
 
 const ZIP_MARK = "80,75,3,4";
 const OFFICE_PART = /^(xl\/workbook|word\/document\d*)\.xml$/;
@@ -28,21 +33,51 @@ export async function* withArchivesOpened(
       );
     }
     // A folder that was zipped whole loses its own name.
-    const own = entries.filter(({ name }) => !name.startsWith("__MACOSX/"));
+    const own = entries.filter(({ name }) => !name.startsWith("__MACOSX/") && !isOutside(name));
+    const outside = entries.filter(({ name }) => isOutside(name)).map(({ name }) => name);
+    if (outside.length > 0)
+      note(`Not read from ${file.name}, since their paths lead out of it: ${someOf(outside, 5)}.`);
     const [top] = /^[^/]+\//.exec(own[0]?.name ?? "") ?? [""];
     const start = own.every(({ name }) => name.startsWith(top)) ? top : "";
     const byPath = new Map(own.map((entry) => [entry.name.slice(start.length), entry]));
-    const { files: picked, notes } = await gatherFolder({
+    const folder: DataFolder = {
       name: file.name,
       paths: [...byPath.keys()],
       open: async (path) => ({
-        ...(byPath.get(path) as DataFile),
+        ...(byPath.get(path) as ByteFile),
         name: `${file.name}/${start}${path}`,
       }),
-    });
+    };
+    if (file.isMediaArchive) {
+      if (folder.paths.some(kindOfName)) yield spareFiles(folder);
+      else note(`${file.name} was not read, since it has no pictures or sounds.`);
+      continue;
+    }
+    const { files: picked, notes } = await gatherFolder(folder);
     notes.forEach(note);
     for (const each of picked) yield { ...each, split: file.split ?? each.split };
   }
+}
+
+function isOutside(path: string): boolean {
+  return pathWithin("", path) === undefined;
+}
+
+/** Pictures or sounds that are given one by one make a folder with the files beside them. */
+export async function withLooseMediaGathered(
+  files: readonly DataFile[],
+  note: (message: string) => void,
+): Promise<readonly DataFile[]> {
+  const isLoose = (file: DataFile): file is ByteFile =>
+    !("rows" in file) && (file.home?.folder.isAround ?? !file.home);
+  const loose = new Map(files.filter(isLoose).map((file) => [file.name, file]));
+  const paths = [...loose.keys()];
+  if (!paths.some(kindOfName)) return files;
+  const name = paths.length > 1 ? "the given files" : paths[0];
+  const open = async (path: string): Promise<ByteFile> => ({ ...loose.get(path) }) as ByteFile;
+  const gathered = await gatherFolder({ name, paths, open });
+  gathered.notes.forEach(note);
+  return [...files.filter((file) => !isLoose(file)), ...gathered.files];
 }
 
 async function isZip(file: FolderFile): Promise<boolean> {

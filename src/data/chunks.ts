@@ -1,6 +1,7 @@
 /**
  * Rows in storage, about a megabyte to a chunk. A chunk of a JSONL file is a run of its lines, byte
- * for byte. Any other is a JSON list of [line, fields] and [line, problem].
+ * for byte. Any other is a JSON list of [line, fields] and [line, problem], with the row's own
+ * file after these if it has one.
  */
 import { textBytes } from "../formats/folder.ts";
 import { parseLines } from "./read/json-lines.ts";
@@ -37,7 +38,8 @@ export class ChunkBuilder {
   addRow(row: SourceRow): void {
     const json =
       "problem" in row ? JSON.stringify(row.problem) : (row.json ?? JSON.stringify(row.fields));
-    this.items.push(`[${row.line},${json}]`);
+    const file = row.file === undefined ? "" : `,${JSON.stringify(row.file)}`;
+    this.items.push(`[${row.line},${json}${file}]`);
     this.size += json.length;
   }
 
@@ -61,8 +63,8 @@ export class ChunkBuilder {
 
 export function decodeChunk(bytes: Uint8Array, { firstLine }: ChunkFacts): SourceRow[] {
   if (firstLine !== undefined) return parseLines(bytes, firstLine).rows;
-  const items: [number, Fields | string][] = JSON.parse(new TextDecoder().decode(bytes));
-  return items.map(([line, value]) =>
-    typeof value === "string" ? { line, problem: value } : { line, fields: value },
+  const items: [number, Fields | string, string?][] = JSON.parse(new TextDecoder().decode(bytes));
+  return items.map(([line, value, file]) =>
+    typeof value === "string" ? { line, file, problem: value } : { line, file, fields: value },
   );
 }

@@ -2,9 +2,12 @@
  * A dataset in storage: the rows as they were read, in chunks; an index of what they give under
  * the current layout; and a manifest. Examples are made from the rows as they are needed, so the
  * layout can change without the files, and columns that it does not use stay at hand. The manifest
- * is written last, so a dataset exists only when it is whole.
+ * is written last, so a dataset exists only when it is whole. Pictures and sounds lie beside the
+ * chunks, each once, under the hash of its bytes.
  */
+
 import { ChoraleError } from "../errors.ts";
+import type { MediaKind } from "../media/media-file.ts";
 import { hash } from "../random.ts";
 import { readRecord, writeRecord } from "../storage/records.ts";
 import type { Storage } from "../storage/storage.ts";
@@ -60,6 +63,8 @@ export interface DatasetManifest {
   /** The first few. `entries` has them all. */
   problems: Problem[];
   remarks: Remark[];
+  /** How many different files the examples have, if any. */
+  media?: Record<MediaKind, number>;
 }
 
 export const datasetKeys = {
@@ -67,6 +72,7 @@ export const datasetKeys = {
   manifest: (id: string) => `datasets/${id}/manifest`,
   index: (id: string, revision: number) => `datasets/${id}/index/${revision}`,
   chunk: (id: string, index: number) => `datasets/${id}/chunks/${index}`,
+  media: (id: string, file: string) => `datasets/${id}/media/${file}`,
 };
 
 export class Dataset {
@@ -79,7 +85,7 @@ export class Dataset {
     /** Answers that are marked as bad are in use too. Nothing that is stored depends on it. */
     readonly usesUndesirable = false,
   ) {
-    this.makeExamples = exampleMaker(manifest.layout);
+    this.makeExamples = exampleMaker(manifest.layout, (id) => this.mediaBytes(id));
   }
 
   static async open(storage: Storage, id: string): Promise<Dataset> {
@@ -145,6 +151,11 @@ export class Dataset {
   async sourceRows(chunk: number): Promise<SourceRow[]> {
     const { id, chunks } = this.manifest;
     return decodeChunk(await this.read(datasetKeys.chunk(id, chunk)), chunks[chunk]);
+  }
+
+  /** The file that a picture or a sound came from, byte for byte. */
+  mediaBytes(id: string): Promise<Uint8Array> {
+    return this.read(datasetKeys.media(this.manifest.id, id));
   }
 
   async entries(chunk: number): Promise<Entry[]> {

@@ -1,6 +1,6 @@
 /** A dataset's layout in words, the same for the page and the CLI. */
 import type { Layout } from "./shapes/layout-choice.ts";
-import { type Mapping, type Shape, shapeOf, templatesOf } from "./shapes/mapping.ts";
+import { hasMediaRole, type Mapping, type Shape, shapeOf, templatesOf } from "./shapes/mapping.ts";
 import { namesIn } from "./shapes/template.ts";
 
 export const SHAPE_NAMES: Readonly<Record<Shape, string>> = {
@@ -25,5 +25,8 @@ export function describeMapping(mapping: Mapping): string {
 }
 
 export function shapeName({ mapping }: Layout): string {
-  return SHAPE_NAMES[shapeOf(mapping) ?? "text"];
+  const shape = shapeOf(mapping) ?? "text";
+  if (shape !== "answers" || !hasMediaRole(mapping)) return SHAPE_NAMES[shape];
+  const words = mapping.prompt || mapping.messages ? "questions and answers" : "captions";
+  return `${mapping.image ? "Pictures" : "Sounds"} with ${words}`;
 }

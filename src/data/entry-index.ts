@@ -2,13 +2,16 @@
 
 import { xxhash64 } from "hash-wasm";
 import { bytesOf } from "../formats/dtypes.ts";
+import type { MediaFile, MediaKind } from "../media/media-file.ts";
 import { sum } from "../numbers.ts";
 import { hash } from "../random.ts";
 import { type Entry, entriesOf, isRow, type Problem } from "./entry.ts";
-import { type Example, promptAndAnswer, textsOf } from "./example.ts";
+import { type Example, mediaOf, promptAndAnswer, textsOf } from "./example.ts";
 import { SPLITS, type Split } from "./file-splits.ts";
 import { fingerprint, firstOccurrences, widen } from "./fingerprints.ts";
-import type { SourceRow } from "./read/source.ts";
+import { hasUnreadFile } from "./media/detect.ts";
+import { joinedGroups } from "./media/file-groups.ts";
+import type { Fields, SourceRow } from "./read/source.ts";
 import { concatenate } from "./read/streams.ts";
 import type { ExampleMaker } from "./shapes/example-maker.ts";
 import { hasRepeatedTurns } from "./shapes/messages.ts";
@@ -25,7 +28,7 @@ export const Status = {
 } as const;
 
 export interface EntryIndex {
-  /** The fingerprint of the entry's group, or else of its prompt; NaN for a problem. */
+  /** The fingerprint of the entry's group, or else of its files, or else of its prompt; NaN for a problem. */
   prompts: Float64Array;
   /** The position of the first entry that is the same example. */
   originals: Uint32Array;
@@ -60,6 +63,12 @@ export interface IndexPart extends Pick<Counts, "repeatedTurns" | "withTools"> {
   remarks?: Remark[];
   /** What the split goes by, if some entries have a group. */
   groups?: Float64Array;
+  /** The keys of the examples' files. */
+  files?: Record<MediaKind, Set<number>>;
+  /** Pairs of a group and a file of one of its examples, where the group is not that file itself. */
+  links?: number[];
+  /** The first row that points at a file which was not looked for. */
+  unread?: Fields;
 }
 
 export function indexRows(
@@ -86,10 +95,18 @@ function indexEntries(entries: Entry[], split: Split, remarks: Remark[]): IndexP
     repeatedTurns: 0,
     withTools: 0,
   };
+  const groups = new Map<number, number>();
   entries.forEach((entry, at) => {
+    const { fields } = entry;
+    if (fields && !part.unread && hasUnreadFile(fields, !isRow(entry))) part.unread = fields;
     if (isRow(entry)) {
       const { prompt, answer } = promptAndAnswer(entry.example);
-      prompts[at] = splitKey(prompt || answer);
+      const files = mediaOf(entry.example);
+      if (entry.group) groups.set(at, splitKey(entry.group));
+      if (files.length > 0) {
+        prompts[at] = splitKey([prompt, ...files.map(({ id }) => id)].join("\n"));
+        groups.set(at, addFiles(part, files, groups.get(at)));
+      } else prompts[at] = splitKey(prompt || answer);
       const salt = SPLITS.indexOf(split) + (entry.isUndesirable ? SPLITS.length : 0);
       keys[at] = fingerprint(textsOf(entry.example), salt);
       if (entry.isUndesirable) statuses[at] = Status.undesirable;
@@ -101,14 +118,21 @@ function indexEntries(entries: Entry[], split: Split, remarks: Remark[]): IndexP
         part.problems.push(problem);
     }
   });
-  const groupOf = (entry: Entry): string | undefined => (isRow(entry) ? entry.group : undefined);
-  if (entries.some(groupOf)) {
-    part.groups = prompts.map((prompt, at) => {
-      const group = groupOf(entries[at]);
-      return group ? splitKey(group) : prompt;
-    });
-  }
+  if (groups.size > 0) part.groups = prompts.map((prompt, at) => groups.get(at) ?? prompt);
   return part;
+}
+
+/** Gives the key of the example's group, which is that of its first file unless it has one. */
+function addFiles(part: IndexPart, files: MediaFile[], given?: number): number {
+  const group = given ?? splitKey(files[0].id);
+  part.files ??= { image: new Set(), audio: new Set() };
+  part.links ??= [];
+  for (const { id, facts } of files) {
+    const key = splitKey(id);
+    part.files[facts.kind].add(key);
+    if (key !== group) part.links.push(group, key);
+  }
+  return group;
 }
 
 function splitKey(text: string): number {
@@ -131,6 +155,10 @@ export class IndexBuilder {
     this.chunks[chunk].push(part);
   }
 
+  get unread(): Fields | undefined {
+    return this.chunks.flat().find((part) => part.unread)?.unread;
+  }
+
   async finish(): Promise<{
     bytes: Uint8Array;
     chunkSizes: number[];
@@ -138,6 +166,7 @@ export class IndexBuilder {
     problems: Problem[];
     remarks: Remark[];
     digest: string;
+    media: Record<MediaKind, number> | undefined;
   }> {
     const parts = this.chunks.flat();
     const joined = (key: "prompts" | "keys" | "statuses"): Uint8Array =>
@@ -150,9 +179,10 @@ export class IndexBuilder {
     const firstPrompts = firstOccurrences(
       hasUndesirable ? prompts.map((key, at) => (statuses[at] ? Number.NaN : key)) : prompts,
     );
-    const groups = parts.some((part) => part.groups)
-      ? concatenate(parts.map((part) => bytesOf(part.groups ?? part.prompts)))
-      : undefined;
+    const groups = groupsOf(parts);
+    const countFiles = (kind: MediaKind): number =>
+      new Set(parts.flatMap((part) => [...(part.files?.[kind] ?? [])])).size;
+    const hasFiles = parts.some((part) => part.files);
     const tally = Object.values(Status).map(() => 0);
     let distinct = 0;
     for (let at = 0; at < statuses.length; at++) {
@@ -163,7 +193,7 @@ export class IndexBuilder {
     const [unique, duplicate, broken, empty, unlearnable, undesirable, filtered] = tally;
     const examples = unique + duplicate;
     return {
-      bytes: concatenate([groups ?? bytesOf(prompts), bytesOf(originals), statuses]),
+      bytes: concatenate([bytesOf(groups ?? prompts), bytesOf(originals), statuses]),
       chunkSizes: this.chunks.map((own) => sum(own.map((part) => part.keys.length))),
       counts: {
         examples,
@@ -179,9 +209,18 @@ export class IndexBuilder {
       },
       problems: parts.flatMap((part) => part.problems).slice(0, LISTED_PROBLEMS),
       remarks: mergeRemarks(parts.flatMap((part) => part.remarks ?? [])),
-      digest: await digestOf(keys, groups && new Float64Array(groups.slice().buffer)),
+      digest: await digestOf(keys, groups),
+      media: hasFiles ? { image: countFiles("image"), audio: countFiles("audio") } : undefined,
     };
   }
+}
+
+function groupsOf(parts: IndexPart[]): Float64Array | undefined {
+  if (!parts.some((part) => part.groups)) return undefined;
+  const bytes = concatenate(parts.map((part) => bytesOf(part.groups ?? part.prompts)));
+  const groups = new Float64Array(bytes.slice().buffer);
+  const links = parts.flatMap((part) => part.links ?? []);
+  return links.length > 0 ? joinedGroups(groups, links) : groups;
 }
 
 /** Groups change the split, and so which examples a run gets. */

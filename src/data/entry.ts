@@ -1,5 +1,7 @@
 /** Each row of a file gives entries: one for each of its examples, or one for its problem. */
-import { type Example, type ProblemKind, RowError } from "./example.ts";
+import type { MediaFile } from "../media/media-file.ts";
+import { partsOfMessage } from "../models/content-parts.ts";
+import { type ChatMessage, type Example, mediaOf, type ProblemKind, RowError } from "./example.ts";
 import type { Fields, SourceRow } from "./read/source.ts";
 import type { ExampleMaker } from "./shapes/example-maker.ts";
 import type { Remarks } from "./shapes/remarks.ts";
@@ -34,13 +36,13 @@ export function isRow(entry: Entry): entry is Row {
 
 export function entriesOf(
   rows: SourceRow[],
-  file: string,
+  source: string,
   makeExamples: ExampleMaker,
   remarks?: Remarks,
 ): Entry[] {
   const entries: Entry[] = [];
   for (const row of rows) {
-    const { line } = row;
+    const { line, file = source } = row;
     if ("problem" in row) {
       entries.push({ file, line, kind: "broken", cause: row.problem });
       continue;
@@ -66,9 +68,30 @@ export async function* goodRows(rows: AsyncIterable<Row> | Iterable<Row>): Async
 }
 
 /** As TRL takes it. With `isMarked`, an answer that is not of a pair has a `label`, false if it is bad. */
-export function recordOf({ example, isUndesirable }: Row, isMarked: boolean): object {
+export function recordOf(
+  { example, isUndesirable }: Row,
+  isMarked: boolean,
+  pathOf = (file: MediaFile): string => file.name,
+): object {
   const takesMark = isMarked && !("chosen" in example) && !("label" in example);
-  return takesMark ? { ...example, label: !isUndesirable } : example;
+  const record = mediaOf(example).length > 0 ? withMediaParts(example, pathOf) : example;
+  return takesMark ? { ...record, label: !isUndesirable } : record;
+}
+
+/** A message that has files gets a list of parts as its content, as transformers takes it. */
+function withMediaParts(example: Example, pathOf: (file: MediaFile) => string): object {
+  function spelled({ media, ...message }: ChatMessage): object {
+    if (!media) return message;
+    const content = partsOfMessage({ ...message, media }).map((part) =>
+      typeof part === "string"
+        ? { type: "text", text: part }
+        : { type: part.facts.kind, path: pathOf(part) },
+    );
+    return { ...message, content };
+  }
+  if ("messages" in example) return { ...example, messages: example.messages.map(spelled) };
+  const prompt = "prompt" in example && example.prompt;
+  return Array.isArray(prompt) ? { ...example, prompt: prompt.map(spelled) } : example;
 }
 
 export function describeProblem({ file, line, cause }: Problem): string {

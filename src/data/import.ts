@@ -1,4 +1,5 @@
 import { ChoraleError } from "../errors.ts";
+import type { Codecs } from "../media/codecs.ts";
 import type { Storage } from "../storage/storage.ts";
 import type { Watch } from "../watch.ts";
 import type { Chunk, ChunkFacts } from "./chunks.ts";
@@ -8,11 +9,15 @@ import { IndexBuilder, indexRows } from "./entry-index.ts";
 import { splitsOf } from "./file-splits.ts";
 import { whyNoRowIsUsable } from "./findings.ts";
 import type { IndexedLines, LinesToIndex } from "./index-lines.ts";
+import { MediaImport } from "./media/media-import.ts";
+import { MediaStore, NO_CODECS } from "./media/store.ts";
 import type { DataFile, Fields, ReadOptions, SourceRow } from "./read/source.ts";
 import { readChunks } from "./read-chunks.ts";
 import { type ExampleMaker, exampleMaker } from "./shapes/example-maker.ts";
 import { SAMPLE_ROWS, settleLayout } from "./shapes/layout.ts";
 import type { Layout, LayoutChoice } from "./shapes/layout-choice.ts";
+import { MEDIA_KEYS } from "./shapes/mapping.ts";
+import { namesIn } from "./shapes/template.ts";
 
 export interface ImportOptions extends ReadOptions, LayoutChoice, Watch {
   name?: string;
@@ -21,6 +26,8 @@ export interface ImportOptions extends ReadOptions, LayoutChoice, Watch {
   /** What the caller has to tell of how it chose the files. */
   notes?: string[];
   drop_duplicates?: boolean;
+  /** Needed for pictures and sounds. */
+  codecs?: Codecs;
   /** Runs `indexLines` on another thread. */
   indexElsewhere?(lines: LinesToIndex): Promise<IndexedLines>;
 }
@@ -31,12 +38,31 @@ const WRITES_IN_FLIGHT = 8;
 const CHUNKS_PARSED_HERE = 4;
 const MOST_NOTES = 50;
 
-/** Streams files into storage in one pass. If it fails or is cancelled, nothing is left behind. */
+/** Streams files into storage. If it fails or is cancelled, nothing is left behind. */
 export async function importDataset(
   storage: Storage,
   files: readonly DataFile[],
   options: ImportOptions = {},
 ): Promise<Dataset> {
+  try {
+    const first = await importOnce(storage, files, options);
+    if (first instanceof Dataset) return first;
+    return (await importOnce(storage, files, options, first.lateRow)) as Dataset;
+  } finally {
+    for (const file of files) await file.discard?.();
+  }
+}
+
+/**
+ * A table's first rows decide whether it is read as text, which is far quicker. If a later row has
+ * a picture after all, this stores nothing and gives that row, for a second try to go by.
+ */
+async function importOnce(
+  storage: Storage,
+  files: readonly DataFile[],
+  options: ImportOptions,
+  lateRow?: Fields,
+): Promise<Dataset | { lateRow: Fields }> {
   const id = crypto.randomUUID();
   const name = options.name ?? nameFor(files);
   const notes = [...(options.notes ?? [])];
@@ -50,10 +76,19 @@ export async function importDataset(
   const writes: Promise<unknown>[] = [];
   const indexer = new Indexer(options);
   const mayLeaveUnread = (): boolean => chunks.length >= CHUNKS_PARSED_HERE && indexer.canShare;
+  const { codecs = NO_CODECS, signal, mapping = {} } = options;
+  const writeMedia = (file: string, bytes: Uint8Array): Promise<void> =>
+    storage.set(datasetKeys.media(id, file), bytes);
+  const store = new MediaStore(writeMedia, codecs, signal);
+  const asked = MEDIA_KEYS.flatMap((key) => {
+    const template = mapping[key] ?? "";
+    return template.includes("{") ? namesIn(template) : template || [];
+  });
+  const media = new MediaImport(store, { asked, lateRow, note });
   try {
-    for await (const portion of readChunks(files, options, note, mayLeaveUnread)) {
+    for await (const portion of readChunks(files, options, note, mayLeaveUnread, media)) {
       const { source, rows, chunk, isUnread } = portion;
-      options.signal?.throwIfAborted();
+      signal?.throwIfAborted();
       if (sources.at(-1) !== source) sources.push(source);
       indexer.add(rows, source, chunks.length);
       if (!chunk) continue;
@@ -69,6 +104,12 @@ export async function importDataset(
       chunks.push({ source: sources.length - 1, firstLine: chunk.firstLine });
     }
     await Promise.all(writes);
+    const { unread } = indexer.builder;
+    if (unread && !lateRow && (await media.wouldRead(unread))) {
+      await Dataset.remove(storage, id);
+      return { lateRow: unread };
+    }
+    await media.noteTheRest();
     if (sources.length === 0) {
       throw new ChoraleError(
         `${name} is empty, or has only a header. Check that it was saved whole.`,
@@ -89,11 +130,9 @@ export async function importDataset(
     };
     return await indexer.store(storage, { ...manifest, revision: 0 });
   } catch (error) {
-    await Promise.allSettled(writes);
+    await Promise.allSettled([...writes, store.close()]);
     await Dataset.remove(storage, id);
     throw error;
-  } finally {
-    for (const file of files) await file.discard?.();
   }
 }
 
@@ -135,7 +174,7 @@ type Unindexed = Omit<
 
 /** Settles the layout by the first readable rows, and indexes every row. */
 class Indexer {
-  private readonly builder = new IndexBuilder();
+  readonly builder = new IndexBuilder();
   private makeExamples: ExampleMaker;
 
   constructor(

@@ -1,9 +1,10 @@
 import { sum } from "../numbers.ts";
 import type { Watch } from "../watch.ts";
-import { withArchivesOpened } from "./archives.ts";
+import { withArchivesOpened, withLooseMediaGathered } from "./archives.ts";
 import { type Chunk, ChunkBuilder } from "./chunks.ts";
 import type { Source } from "./dataset.ts";
 import { splitNamed } from "./file-splits.ts";
+import type { MediaImport } from "./media/media-import.ts";
 import { openFile } from "./read/read-file.ts";
 import { type DataFile, isProse, type ReadOptions, type SourceRow } from "./read/source.ts";
 import { SAMPLE_ROWS } from "./shapes/layout.ts";
@@ -19,18 +20,33 @@ export interface Portion {
 
 /** The rows of the files in turn. A source's first portion is large enough to settle a layout by. */
 export async function* readChunks(
-  files: readonly DataFile[],
+  given: readonly DataFile[],
   { encoding, chunk_size, chunk_overlap, signal, onProgress }: ReadOptions & Watch,
   note: (message: string) => void,
   mayLeaveUnread = (): boolean => false,
+  media?: MediaImport,
 ): AsyncGenerator<Portion> {
+  const files: DataFile[] = [];
+  for await (const file of withArchivesOpened(await withLooseMediaGathered(given, note), note))
+    files.push(file);
   const totalBytes = sum(files.map(({ size }) => size));
   let bytesDone = 0;
-  for await (const file of withArchivesOpened(files, note)) {
-    const reading = { name: file.name, note, encoding, chunk_size, chunk_overlap };
-    const { format, batches, isVerbatim } = await openFile(file, reading, (fraction) =>
-      onProgress?.((bytesDone + fraction * file.size) / totalBytes),
-    );
+  let share = 0;
+  const report = (): void => onProgress?.(Math.min(share, media?.fraction ?? 1));
+  if (media) media.onProgress = report;
+  for (const file of media?.inOrder(files) ?? files) {
+    const { takeBytes } = media ?? {};
+    const reading = { name: file.name, note, encoding, chunk_size, chunk_overlap, takeBytes };
+    // A small table is read at once, before it is known how many files it names.
+    let isKnown = !media;
+    const opened = await openFile(file, reading, (fraction) => {
+      share = (bytesDone + fraction * file.size) / totalBytes;
+      if (isKnown) report();
+    });
+    const { format, isVerbatim } = opened;
+    if (format === "folder") share = (bytesDone + file.size) / totalBytes;
+    const batches =
+      media && !isProse(format) ? await media.rowsWithFiles(opened.batches, file) : opened.batches;
     const builder = new ChunkBuilder();
     const held: SourceRow[] = [];
     let source: Source | undefined;
@@ -45,6 +61,8 @@ export async function* readChunks(
 
     for await (const batch of batches) {
       signal?.throwIfAborted();
+      if (!isKnown) report();
+      isKnown = true;
       const { part, lines, classes } = batch;
       if (source && lines && builder.isFull) {
         yield endChunk(source);
@@ -69,7 +87,7 @@ export async function* readChunks(
       if (!isUnread && source.rows >= 2 * SAMPLE_ROWS) yield { source, rows: held.splice(0) };
     }
     if (source) yield endChunk(source);
-    else note(`${file.name} has no rows.`);
+    else if (format !== "folder") note(`${file.name} has no rows.`);
     bytesDone += file.size;
   }
 }

@@ -59,8 +59,8 @@ export interface DatasetSplit {
 
 /**
  * Holds out about `fraction` of the examples: from the validation files if there are any, else from
- * the test files, else from the training files. All examples of one prompt fall on the same side,
- * and at least one prompt is left to train on. With no fraction, such files are held out whole, and
+ * the test files, else from the training files. All examples of one prompt, or of one
+ * picture or sound, fall on the same side, and at least one prompt is left to train on. With no fraction, such files are held out whole, and
  * otherwise a tenth is, up to 200 examples.
  */
 export async function splitDataset(
@@ -76,6 +76,8 @@ export async function splitDataset(
   }
   const named = (["validation", "test"] as const).find((split) => files[split].length > 0);
   const warnings: string[] = [];
+  const { media, layout } = dataset.manifest;
+  const shared = media ? (media.image > 0 ? "picture" : "sound") : "prompt";
   let pool = files.train;
   if (named) {
     const unseen = new Set(Array.from(files[named], (at) => prompts[at]));
@@ -84,7 +86,7 @@ export async function splitDataset(
     const leaked = files[named].length - pool.length;
     if (leaked > 0) {
       warnings.push(
-        `Not held out: ${leaked} ${named} examples, whose prompts are also trained on.`,
+        `Not held out: ${leaked} ${named} examples, whose ${shared}s are also trained on.`,
       );
     }
     if (named === "validation" && files.test.length > 0) {
@@ -106,7 +108,7 @@ export async function splitDataset(
   const training = named ? files.train : pool.filter((_, index) => ranks[index] >= cut);
   if (fraction > 0 && heldOut.length === 0 && !named) {
     warnings.push(
-      `Nothing is held out, because every row has the same ${dataset.manifest.layout.mapping.group ? "group" : "prompt"}.`,
+      `Nothing is held out, because every row has the same ${layout.mapping.group ? "group" : shared}.`,
     );
   }
 

@@ -187,7 +187,8 @@ async function copyDataset(
   ];
   let whole = false;
   try {
-    const keys = [...(await from.list("chunks")), `index/${manifest.revision}`];
+    const parts = await Promise.all(["chunks", "media"].map((part) => from.list(part)));
+    const keys = [...parts.flat(), `index/${manifest.revision}`];
     if (!(await copy(from, to, keys, mostBytes))) return false;
     await new Dataset(target, { ...manifest, id }).with({});
     whole = true;

@@ -15,7 +15,10 @@ const MIGRATIONS = {
   cache: [],
   /** Version 2 may have the objective's memory, and an optimizer of shared parameters. Version 3 may have a whole model. */
   checkpoint: [withOptionalFields, withOptionalFields],
-  /** Version 2 reads more shapes, sets rows aside and names what it does not use. Older ones keep their rules. */
+  /**
+   * Version 2 reads more shapes, sets rows aside and names what it does not use. Older ones keep their rules.
+   * Version 3 may have pictures and sounds.
+   */
   dataset: [
     ({ layout, counts, ...rest }) => ({
       ...rest,
@@ -23,19 +26,24 @@ const MIGRATIONS = {
       counts: { ...(counts as Fields), undesirable: 0, filtered: 0 },
       remarks: [],
     }),
+    withOptionalFields,
   ],
-  /** Version 2 has CIDEr-D, and may have BERTScore. */
-  evaluation: [withOptionalFields],
+  /** Version 2 has CIDEr-D, and may have BERTScore. Version 3 may name pictures and sounds. */
+  evaluation: [withOptionalFields, withOptionalFields],
   export: [],
   /** How far the writing of questions has come, and in the studio the pairs themselves. */
   questions: [],
   /**
    * A run folder's run.json. Version 2 says which data the run had, and how it was read; its recipe
    * may be balanced-wta. Version 3 may have trained parts of the base, or all of it, or more tasks.
+   * Version 4 may have been trained on pictures or sounds.
    */
-  run: [withOptionalFields, withOptionalFields],
-  /** What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read, and has its result. */
-  "run record": [withOptionalFields],
+  run: [withOptionalFields, withOptionalFields, withOptionalFields],
+  /**
+   * What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read, and
+   * has its result. Version 3 may name pictures and sounds.
+   */
+  "run record": [withOptionalFields, withOptionalFields],
   settings: [],
 } satisfies Record<string, Migration[]>;
 

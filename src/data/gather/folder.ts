@@ -1,16 +1,15 @@
 /** A dataset's files, out of a folder on disk, in a drop, in a zip or on the Hub. */
-import { ChoraleError } from "../../errors.ts";
-import { splitNamed } from "../file-splits.ts";
-import type { DataFile } from "../read/source.ts";
-import { chooseSplit, type HowToChoose, type SplitChoice } from "./choose-split.ts";
-import { isTable, pickFiles } from "./pick-files.ts";
-import { declaredSubsets, type Subset, subsetsByName } from "./subsets.ts";
 
-export interface DataFolder {
-  name: string;
-  paths: readonly string[];
-  open(path: string): Promise<DataFile>;
-}
+import { ChoraleError } from "../../errors.ts";
+import { kindOfName } from "../../media/file-types.ts";
+import { splitNamed } from "../file-splits.ts";
+import { grouped } from "../grouped.ts";
+import type { ByteFile, DataFile, DataFolder } from "../read/source.ts";
+import { headOf } from "../read/streams.ts";
+import { chooseSplit, type HowToChoose, type SplitChoice } from "./choose-split.ts";
+import { findCaptions, mediaFolderOf } from "./media-folder.ts";
+import { isTable, pickFiles, trainingFirst } from "./pick-files.ts";
+import { declaredSubsets, type Subset, subsetsByName } from "./subsets.ts";
 
 export interface Gathered {
   name: string;
@@ -36,18 +35,47 @@ export async function gatherFolder(
   );
   if (declared && (isWhole || choice.subset))
     return gatherSplit(folder, declared, choice, withFlags);
-  const { paths, notes } = pickFiles(folder.name, folder.paths);
+  const { paths, notes, listings } = await pickData(folder, folder.name, folder.paths);
+  if (paths.length === 0) return { name: folder.name, notes, files: chosen(listings, choice) };
   const subsets = subsetsByName(paths.filter(isTable));
   const isAsked = choice.subset !== undefined || choice.split !== undefined;
   if (!isAsked && !(subsets.length === 1 && hasRivalSplits(subsets[0]))) {
     return {
       name: folder.name,
       notes,
-      files: await openAll(folder, await inReadingOrder(folder, paths)),
+      files: [...(await openAll(folder, await inReadingOrder(folder, paths))), ...listings],
     };
   }
   const gathered = await gatherSplit(folder, subsets, choice, withFlags);
-  return { ...gathered, notes: [...notes, ...gathered.notes] };
+  return {
+    ...gathered,
+    files: [...gathered.files, ...listings],
+    notes: [...notes, ...gathered.notes],
+  };
+}
+
+/** The files to read among `paths`, or the listings that stand for them. */
+export async function pickData(
+  folder: DataFolder,
+  name: string,
+  paths: readonly string[],
+): Promise<{ paths: string[]; listings: DataFile[]; notes: string[] }> {
+  const captions = await findCaptions(folder, paths);
+  if (!captions) return { ...pickFiles(name, paths), listings: [] };
+  const { tables, ...rest } = captions;
+  return { ...rest, paths: trainingFirst(tables) };
+}
+
+function chosen(listings: DataFile[], { subset, split }: SplitChoice): DataFile[] {
+  if (subset === undefined && split === undefined) return listings;
+  const wanted = split?.split("+").map((name) => splitNamed(name)) ?? [];
+  const own = listings.filter((each) => wanted.includes(each.split ?? "train"));
+  if (subset === undefined && own.length === wanted.length)
+    return split === "train" ? listings : own.map((each) => ({ ...each, split: "train" }));
+  const names = listings.map((each) => each.split ?? "train").join(", ");
+  throw new ChoraleError(
+    `The folder has no subsets, and its splits are ${names}. Name one of these.`,
+  );
 }
 
 /** Such as "train" beside "unsupervised", or "train_sft" beside "train_prefs". */
@@ -70,19 +98,23 @@ export async function gatherSplit(
   const { files, notes } = chooseSplit(folder.name, subsets, choice, howToChoose);
   if (files.length === 0)
     throw new ChoraleError(`${folder.name} has no data files there. Choose another subset.`);
-  const opened = await openAll(
-    folder,
-    files.map(({ path }) => path),
-  );
-  return {
-    name: folder.name,
-    notes,
-    files: opened.map((file, at) => Object.assign(file, { split: files[at].split })),
-  };
+  const opened: DataFile[] = [];
+  for (const [split, own] of grouped(files, (file) => file.split)) {
+    const all = own.map(({ path }) => path);
+    // A split such as "train/**" has the pictures among its files.
+    const picked = all.some(kindOfName) ? await pickData(folder, folder.name, all) : undefined;
+    notes.push(...(picked?.notes ?? []));
+    const tables = await openAll(folder, picked?.paths ?? all);
+    for (const file of [...tables, ...(picked?.listings ?? [])])
+      opened.push(Object.assign(file, { split }));
+  }
+  return { name: folder.name, notes, files: opened };
 }
 
 export function openAll(folder: DataFolder, paths: readonly string[]): Promise<DataFile[]> {
-  return Promise.all(paths.map((path) => folder.open(path)));
+  const open = async (path: string): Promise<DataFile> =>
+    Object.assign(await folder.open(path), { home: { folder: mediaFolderOf(folder), path } });
+  return Promise.all(paths.map(open));
 }
 
 /** A manual's pages come as its index page first links to them. */
@@ -99,14 +131,6 @@ async function inReadingOrder(folder: DataFolder, paths: string[]): Promise<stri
   return [...new Set([index, ...linked.filter((path) => known.has(path)), ...paths])];
 }
 
-async function textOf(file: DataFile): Promise<string> {
-  const decoder = new TextDecoder();
-  if ("read" in file)
-    return decoder.decode(await file.read(0, Math.min(file.size, MOST_INDEX_BYTES)));
-  let text = "";
-  for await (const chunk of file.stream()) {
-    text += decoder.decode(chunk, { stream: true });
-    if (text.length > MOST_INDEX_BYTES) break;
-  }
-  return text;
+async function textOf(file: ByteFile): Promise<string> {
+  return new TextDecoder().decode(await headOf(file, MOST_INDEX_BYTES));
 }

@@ -1,18 +1,20 @@
 /** A dataset on the Hub, by its id or by the address of one of its pages. */
+
 import { ChoraleError } from "../../errors.ts";
 import { requireFile } from "../../formats/folder.ts";
 import { NoRevisionError } from "../../models/hub/client.ts";
 import { type HubOptions, isHubId, openHubFolder } from "../../models/hub.ts";
+import type { DataFolder } from "../read/source.ts";
 import { type HowToChoose, type SplitChoice, usualSplit, usualSubset } from "./choose-split.ts";
 import {
-  type DataFolder,
   type Gathered,
   gatherSplit,
   hasRivalSplits,
   openAll,
+  pickData,
   subsetsInReadme,
 } from "./folder.ts";
-import { isTable, pickFiles, visibleFiles } from "./pick-files.ts";
+import { isTable, visibleFiles } from "./pick-files.ts";
 import { convertedSubsets, type Subset, subsetsByName } from "./subsets.ts";
 
 export interface HubContents {
@@ -67,8 +69,9 @@ export async function gatherFromHub(
     const gathered = await gatherSplit(folder, own, choice, howToChoose);
     return { name, files: gathered.files, notes: [...notes, ...gathered.notes] };
   }
-  const picked = pickFiles(name, inside);
-  return { name, notes: picked.notes, files: await openAll(folder, picked.paths) };
+  const picked = await pickData(folder, name, inside);
+  const files = [...(await openAll(folder, picked.paths)), ...picked.listings];
+  return { name, notes: picked.notes, files };
 }
 
 /** What there is to choose from. */

@@ -1,5 +1,7 @@
 /** Which of a folder's files are data, going by their names. */
+
 import { ChoraleError } from "../../errors.ts";
+import { kindOfName } from "../../media/file-types.ts";
 import { splitNamed } from "../file-splits.ts";
 
 const TABLE =
@@ -14,12 +16,22 @@ const CACHE = /(^|\/)cache-\w+\.arrow$/;
 /** An account's export has its chats here, among files about the account. */
 const EXPORTED_CHATS = /^conversations(-\d+)?\.json$/;
 
+const COLLATOR = new Intl.Collator("en", { numeric: true });
+
 export function visibleFiles(paths: readonly string[]): string[] {
   return paths.filter((path) => !HIDDEN.test(path) && !PAPERWORK.test(path));
 }
 
 export function isTable(path: string): boolean {
   return TABLE.test(path) && !CACHE.test(path);
+}
+
+export function isDocument(path: string): boolean {
+  return DOCUMENT.test(path);
+}
+
+export function isArchive(path: string): boolean {
+  return ARCHIVE.test(path);
 }
 
 /** The data files among `paths`, those for training first: the tables, or else documents, or else zips. */
@@ -38,22 +50,28 @@ export function pickFiles(
   if (!picked) {
     throw new ChoraleError(
       `${folder} has no data files. Chorale looks for .jsonl, .json, .csv, .tsv, .parquet, .arrow, ` +
-        ".xlsx, .txt, .md, .pdf, .docx, .html, .gz, .zst and .zip; give any other file by itself.",
+        ".xlsx, .txt, .md, .pdf, .docx, .html, .gz, .zst and .zip, and for pictures and sounds; " +
+        "give any other file by itself.",
     );
   }
   const chosen = new Set(picked);
-  const others = visible.filter((path) => !chosen.has(path));
-  // The first file settles the layout, so one that is named for training goes before a stray one.
-  const order = (path: string): number =>
-    ["train", undefined, "validation", "test"].indexOf(splitNamed(path, DOCUMENT.test(path)));
+  // Rows may yet name the pictures and sounds, so the import tells of those.
+  const others = visible.filter((path) => !chosen.has(path) && !kindOfName(path));
   return {
-    paths: picked.sort((a, b) => order(a) - order(b) || byName(a, b)),
+    paths: trainingFirst(picked),
     notes: others.length > 0 ? [`Not read from ${folder}: ${someOf(others, 5)}.`] : [],
   };
 }
 
+/** The first file settles the layout, so one that is named for training goes before a stray one. */
+export function trainingFirst(paths: readonly string[]): string[] {
+  const order = (path: string): number =>
+    ["train", undefined, "validation", "test"].indexOf(splitNamed(path, DOCUMENT.test(path)));
+  return paths.toSorted((a, b) => order(a) - order(b) || byName(a, b));
+}
+
 export function byName(a: string, b: string): number {
-  return a.localeCompare(b, "en", { numeric: true });
+  return COLLATOR.compare(a, b);
 }
 
 export function someOf(names: readonly string[], most = 20): string {

@@ -74,7 +74,7 @@ export async function declaredSubsets(
         ? new Map(named.map(({ split, path }) => [split, matching(path)]))
         : globs.length > 0
           ? new Map([["train", matching(globs)]])
-          : splitsByName(inside.filter(isTable));
+          : splitsByName(inside.some(isTable) ? inside.filter(isTable) : inside);
     return { name: config_name, isDefault: !!isMarked || config_name === DEFAULT_SUBSET, splits };
   });
 }

@@ -24,7 +24,7 @@ setCompressionCodec(CompressionType.ZSTD, {
 
 export async function* readArrow(
   file: FolderFile,
-  { name }: Reading,
+  { name, takeBytes }: Reading,
   onProgress: (fraction: number) => void,
 ): AsyncGenerator<Batch> {
   refuseLarge(file.size, name, "Save it in shards, with max_shard_size");
@@ -35,23 +35,32 @@ export async function* readArrow(
     const table = tableFromIPC(aligned, { useBigInt: true, useDate: true });
     const { fields, metadata } = table.schema;
     const classes = classNamesIn(metadata?.get("huggingface"));
+    const take = fields.some(({ type }) => hasBinary(type)) ? takeBytes : undefined;
     let rows: SourceRow[] = [];
     let line = 0;
     for (const object of table) {
       const cells = fields.map((field) => [field.name, asSaved(object[field.name], field.type)]);
-      if (rows.push(columnarRow(Object.fromEntries(cells), ++line)) < BATCH_ROWS) continue;
+      const row = Object.fromEntries(cells);
+      if (take) await take(row);
+      if (rows.push(columnarRow(row, ++line)) < BATCH_ROWS) continue;
       yield { classes, rows };
       rows = [];
       onProgress(line / table.numRows);
     }
     yield { classes, rows };
   } catch (error) {
+    if (error instanceof ChoraleError || (error as Error).name === "AbortError") throw error;
     throw new ChoraleError(
       /LZ4/i.test(messageOf(error))
         ? `${name} is an Arrow file packed with LZ4. Save it with compression="zstd", or as Parquet.`
         : `${name} is a damaged or unfinished Arrow file (${messageOf(error)}). Save it again.`,
     );
   }
+}
+
+function hasBinary(type: DataType): boolean {
+  if ("children" in type) return type.children.some((child) => hasBinary(child.type));
+  return [Type.Binary, Type.LargeBinary, Type.BinaryView].some((id) => id === type.typeId);
 }
 
 function asSaved(value: unknown, type: DataType): unknown {

@@ -33,3 +33,15 @@ export function columnarRow(
   if (json.length > MAX_ROW_CHARACTERS) return { line, problem: TOO_LONG };
   return { line, fields: JSON.parse(json), json };
 }
+
+const MEDIA_START = /^(\xff\xd8\xff|\x89PNG|\xff[\xe3\xf2\xf3\xfa\xfb])/;
+/** Text may start like these too, but has no zero byte. */
+const WORDY_START = /^(RIFF|OggS|fLaC|ID3|GIF8|II\*|.{4}ftyp).*\0/s;
+const LEAST_MEDIA_BYTES = 44;
+
+/** Whether a binary cell starts as a picture or a sound does. Hashes are binary too, but short. */
+export function isMediaBytes(bytes: Uint8Array): boolean {
+  if (bytes.length < LEAST_MEDIA_BYTES) return false;
+  const start = String.fromCharCode(...bytes.subarray(0, 16));
+  return MEDIA_START.test(start) || WORDY_START.test(start);
+}

@@ -48,18 +48,27 @@ export function findDialect(head: string): Dialect | undefined {
   return dialects.sort((a, b) => score(b) - score(a))[0];
 }
 
+/** With `width`, a separator in the last column needs no quotes around it. */
 export function readCsv(
   separator: string,
   chunks: AsyncIterable<string>,
   reading: Reading,
+  width?: number,
 ): AsyncGenerator<Batch> {
+  function narrowed(rows: Cells[]): Cells[] {
+    if (!width) return rows;
+    return rows.map((row) => {
+      const last = row.cells.slice(width - 1, widthOf(row.cells)).join(separator);
+      return { ...row, cells: [...row.cells.slice(0, width - 1), last] };
+    });
+  }
   async function* batches(): AsyncGenerator<Cells[]> {
     const reader = new CellReader(separator);
     for await (const chunk of chunks) {
-      yield reader.read(chunk, false);
+      yield narrowed(reader.read(chunk, false));
       refuseRunaway(reader.pending.length, reading.name, reader.line);
     }
-    yield reader.read("", true);
+    yield narrowed(reader.read("", true));
   }
   return readTable(batches(), reading);
 }

@@ -6,9 +6,11 @@ import { isKnownColumn, recognise } from "../shapes/columns.ts";
 import { recogniseAny } from "../shapes/dialects/columns.ts";
 import { isMessage } from "../shapes/messages.ts";
 import { quoted } from "../shapes/values.ts";
+import { isCoco, readCoco } from "./coco.ts";
 import { asUtf8, hasValueALine, readJsonLines } from "./json-lines.ts";
 import { parseRow } from "./json-row.ts";
 import { JsonScanner, type Span } from "./json-scanner.ts";
+import { captionsByName } from "./nested/captions-by-name.ts";
 import { flattenerFor } from "./nested/index.ts";
 import { type Batch, isDecoration, isRecord, type Reading, type SourceRow } from "./source.ts";
 
@@ -20,9 +22,8 @@ export function readJson(
   chunks: AsyncIterable<string>,
   reading: Reading,
 ): AsyncGenerator<Batch> {
-  return hasValueALine(head)
-    ? readJsonLines(asUtf8(chunks), reading)
-    : readDocument(head, chunks, reading);
+  if (hasValueALine(head)) return readJsonLines(asUtf8(chunks), reading);
+  return isCoco(head) ? readCoco(chunks, reading) : readDocument(head, chunks, reading);
 }
 
 async function* readDocument(
@@ -107,7 +108,7 @@ function holdsRows(key: string, firstItem: string, inKnownRow: boolean): boolean
 
 /** A table saved column by column, as pandas and `Dataset.to_dict` do, as its rows. */
 function transposed(row: SourceRow): SourceRow[] {
-  if (!("fields" in row)) return [row];
+  if (!("fields" in row) || captionsByName.fits(row.fields)) return [row];
   const columns = Object.entries(row.fields).map(([name, column]) => {
     const indexed = isRecord(column) && Object.keys(column).every((key) => /^\d+$/.test(key));
     const listed = Array.isArray(column) && !isMessage(column[0]);

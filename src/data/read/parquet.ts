@@ -11,7 +11,7 @@ import { ChoraleError, messageOf } from "../../errors.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import { classNamesIn } from "../class-names.ts";
 import { refuseLarge } from "../limits.ts";
-import { asTyped, BATCH_ROWS, columnarRow } from "./columnar.ts";
+import { asTyped, BATCH_ROWS, columnarRow, isMediaBytes } from "./columnar.ts";
 import type { Batch, Reading } from "./source.ts";
 
 const compressors: Compressors = {
@@ -23,7 +23,7 @@ const compressors: Compressors = {
 /** One row group at a time, which is the least that the format allows. */
 export async function* readParquet(
   source: FolderFile,
-  { name }: Reading,
+  { name, takeBytes }: Reading,
   onProgress: (fraction: number) => void,
 ): AsyncGenerator<Batch> {
   let last: Promise<Uint8Array> = Promise.resolve(new Uint8Array());
@@ -49,6 +49,7 @@ export async function* readParquet(
   const classes = classNamesIn(
     metadata.key_value_metadata?.find(({ key }) => key === "huggingface")?.value,
   );
+  const take = metadata.schema.some(isBinary) ? takeBytes : undefined;
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     refuseLarge(
@@ -61,6 +62,7 @@ export async function* readParquet(
       file,
       metadata,
       compressors,
+      ...(take && { parsers: { stringFromBytes: textOrMedia } }),
       rowStart,
       rowEnd,
     }).catch(explain);
@@ -69,12 +71,24 @@ export async function* readParquet(
       for (const object of batch) {
         for (const column of columns) object[column.name] = asSaved(object[column.name], column);
       }
+      if (take) await Promise.all(batch.map(take));
       const first = rowStart + start + 1;
       yield { classes, rows: batch.map((object, at) => columnarRow(object, first + at, jsonKeys)) };
       onProgress((rowStart + start + batch.length) / Number(metadata.num_rows));
     }
     rowStart = rowEnd;
   }
+}
+
+function isBinary({ type, converted_type, logical_type }: SchemaElement): boolean {
+  return type === "BYTE_ARRAY" && !converted_type && !logical_type;
+}
+
+const utf8 = new TextDecoder();
+
+/** Old writers do not mark text as such, so only its bytes can tell. */
+function textOrMedia(bytes: Uint8Array): string | Uint8Array {
+  return bytes && (isMediaBytes(bytes) ? bytes : utf8.decode(bytes));
 }
 
 /** Undoes what reading into JavaScript's types does to a date, a decimal and a 32-bit float. */

@@ -219,7 +219,7 @@ describe("what cannot be told is said", () => {
     ["{'text': 'a'}\n{'text': 'b'}", /line 1: .*single quotes/],
     [Uint8Array.of(0xd0, 0xcf, 0x11, 0xe0), /Save it as xlsx/],
     [Uint8Array.from({ length: 999 }, (_, i) => (i % 7) + 1), /is not text/],
-    [zipSync({ "a.png": textBytes("a") }), /a.csv has no data files/],
+    [zipSync({ "a.exe": textBytes("a") }), /a.csv has no data files/],
     [SAVED_AS["book.xlsx"].slice(0, 300), /cannot be unzipped/],
     [SAVED_AS["table.parquet"].slice(0, -9), /damaged or unfinished Parquet/],
     [SAVED_AS["table.csv.gz"].slice(0, -20), /damaged or unfinished gzip/],

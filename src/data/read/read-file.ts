@@ -1,7 +1,10 @@
 /** Picks the reader by what a file holds. Its name settles only what the content leaves open. */
+
 import { ChoraleError } from "../../errors.ts";
 import { bytesFile, type FolderFile } from "../../formats/folder.ts";
 import { refuseLarge, refuseLongDocument } from "../limits.ts";
+import { readCaptionList } from "./caption-list.ts";
+import { BATCH_ROWS } from "./columnar.ts";
 import { findDialect, readCsv } from "./csv.ts";
 import { decodeText } from "./decode.ts";
 import { gunzip } from "./gzip.ts";
@@ -9,7 +12,14 @@ import { readJson } from "./json.ts";
 import { hasValueALine, readJsonLines } from "./json-lines.ts";
 import { flattened } from "./nested/index.ts";
 import { readProse } from "./prose.ts";
-import { type Batch, type DataFile, type Format, isProse, type Reading } from "./source.ts";
+import {
+  type Batch,
+  type DataFile,
+  type Format,
+  isProse,
+  type Reading,
+  type SourceRow,
+} from "./source.ts";
 import { concatenate, countLineEnds, peek, peekBytes } from "./streams.ts";
 
 export interface OpenedFile {
@@ -44,7 +54,7 @@ const FOREIGN: [start: RegExp, what: string, remedy: string][] = [
   ],
   [/^(425a683.3141|fd377a58|377abcaf|526172211a)/, "a compressed archive", UNPACK],
   [/^(fffe0000|0000feff)/, "UTF-32 text", "Save it as UTF-8"],
-  [/^(89504e47|ffd8ff|47494638)/, "an image", "Chorale trains on text"],
+  [/^(89504e47|ffd8ff|47494638)/, "an image", "Give it its usual extension, and a caption"],
 ];
 
 export async function openFile(
@@ -52,12 +62,19 @@ export async function openFile(
   reading: Reading,
   onProgress: OnProgress = () => {},
 ): Promise<OpenedFile> {
+  if ("rows" in file) return { format: "folder", batches: inBatches(file.rows(reading)) };
   const opened = await ("read" in file
     ? openSeekable(file, reading, onProgress)
     : openStream(inPieces(file.stream(onProgress)), reading, undefined, 1));
   return isProse(opened.format)
     ? opened
     : { ...opened, batches: flattened(opened.batches, reading) };
+}
+
+async function* inBatches(all: AsyncIterable<SourceRow>): AsyncGenerator<Batch> {
+  const rows: SourceRow[] = [];
+  for await (const row of all) if (rows.push(row) === BATCH_ROWS) yield { rows: rows.splice(0) };
+  yield { rows };
 }
 
 async function* inPieces(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
@@ -202,6 +219,9 @@ async function openText(text: AsyncIterable<string>, reading: Reading): Promise<
   const json = (): OpenedFile => ({ format: "JSON", batches: readJson(head, chunks, reading) });
   if (/^\s*(\{\s*["'“}]|\[\s*(\{|\[\s*["{]|"|\]\s*$))/.test(content)) return json();
   if (isJson && /^\s*\{"/m.test(head.slice(0, 2 ** 16))) return json();
+
+  const captions = /^(txt|text|token|)$/.test(extension) && readCaptionList(head, chunks, reading);
+  if (captions) return { format: "CSV", batches: captions };
 
   const dialect = findDialect(head);
   if (dialect) {

@@ -4,7 +4,7 @@ import type { Split } from "../file-splits.ts";
 
 export const PROSE_FORMATS = ["text", "PDF", "Word", "HTML"] as const;
 export type Format =
-  "JSON" | "CSV" | "Parquet" | "Arrow" | "Excel" | (typeof PROSE_FORMATS)[number];
+  "JSON" | "CSV" | "Parquet" | "Arrow" | "Excel" | "folder" | (typeof PROSE_FORMATS)[number];
 
 export function isProse(format: Format): boolean {
   return PROSE_FORMATS.some((each) => each === format);
@@ -15,15 +15,56 @@ export interface PackedFile extends Pick<FolderFile, "name" | "size" | "discard"
   stream(onProgress?: (fraction: number) => void): AsyncIterable<Uint8Array>;
 }
 
-/** Without a `split`, its name decides. */
-export type DataFile = (FolderFile | PackedFile) & { split?: Split };
+export type ByteFile = FolderFile | PackedFile;
+
+/** Rows that no table holds: a folder's pictures or sounds, each with its `file_name` and `caption`. */
+export interface Listing extends Pick<FolderFile, "name" | "size" | "discard"> {
+  /** It is read only if no table has captions for its files. */
+  isSpare?: boolean;
+  rows(reading: Reading): AsyncIterable<SourceRow>;
+}
+
+export type DataFile = (ByteFile | Listing) & {
+  /** Without it, its name decides. */
+  split?: Split;
+  /** A zip that lies beside a table, and is opened only for the files that the table names. */
+  isMediaArchive?: boolean;
+  /** Where the files that its rows name are looked for, and its own path there. */
+  home?: { folder: MediaFolder; path: string };
+};
+
+export interface DataFolder {
+  name: string;
+  paths: readonly string[];
+  open(path: string): Promise<ByteFile>;
+  /** For a folder that may have links. */
+  openWithin?: MediaFolder["open"];
+}
+
+export interface MediaFolder {
+  name: string;
+  /** It was not given, but holds a file that was. */
+  isAround?: boolean;
+  /** The paths of its pictures and sounds. */
+  list(): Promise<readonly string[]>;
+  /** Nothing, if there is no such file. Throws a `MediaError` if a link leads out of the folder. */
+  open(path: string): Promise<ByteFile | undefined>;
+}
 
 export type Fields = Record<string, unknown>;
 
 /** `line` counts from 1. In a workbook or a Parquet or Arrow file it is the row's number, and in a PDF the page. */
-export type SourceRow =
-  /** `json` spells `fields`, where the reader has that at hand. */
-  { line: number; fields: Fields; json?: string } | { line: number; problem: string };
+export type SourceRow = {
+  line: number;
+  /** In a listing, the file that the row comes from. */
+  file?: string;
+} & (
+  | /** `json` spells `fields`, where the reader has that at hand. */ {
+      fields: Fields;
+      json?: string;
+    }
+  | { problem: string }
+);
 
 /** The names of the classes in each column that holds them as numbers. */
 export type ClassNames = Record<string, string[]>;
@@ -57,6 +98,8 @@ export interface Reading extends ReadOptions {
   name: string;
   /** Tells the user of a choice that was made for them. */
   note(message: string): void;
+  /** Stores the pictures and sounds whose bytes are in a row, and leaves a cell in the place of each. */
+  takeBytes?(row: Fields): Promise<unknown>;
 }
 
 export function isRecord(value: unknown): value is Fields {

@@ -1,4 +1,5 @@
 import { sum } from "../../numbers.ts";
+import type { ByteFile } from "./source.ts";
 
 /**
  * The first items of a stream, until their sizes reach `wanted`, and the stream as it was. Judging
@@ -51,4 +52,17 @@ export function countLineEnds(text: string): number {
 
 export async function* streamOf<T>(...items: T[]): AsyncGenerator<T> {
   yield* items;
+}
+
+/** No more than the first `most` bytes. */
+export async function headOf(file: ByteFile, most: number): Promise<Uint8Array> {
+  if ("read" in file) return file.read(0, Math.min(file.size, most));
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of file.stream()) {
+    parts.push(chunk);
+    size += chunk.length;
+    if (size >= most) break;
+  }
+  return concatenate(parts).subarray(0, most);
 }

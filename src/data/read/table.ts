@@ -1,5 +1,7 @@
 /** What CSV files and workbooks share: finding the header, and naming each row's cells by it. */
+
 import { MAX_ROW_CHARACTERS, TOO_LONG } from "../limits.ts";
+import { isMediaPath } from "../media/references.ts";
 import { isKnownColumn } from "../shapes/columns.ts";
 import type { Batch, Reading, SourceRow } from "./source.ts";
 import { peek } from "./streams.ts";
@@ -44,6 +46,7 @@ function looksLikeName(cell: string): boolean {
   if (isKnownColumn(name) && !/[.?!]$/.test(name)) return true;
   return (
     name.length <= 50 &&
+    !isMediaPath(name) &&
     name.split(/\s+/).length <= 5 &&
     /\p{L}/u.test(name) &&
     !/[.?!。？]$/.test(name)

@@ -1,4 +1,5 @@
 /** The files in a zip archive, each unpacked as it is read. */
+
 import {
   configure,
   type FileEntry,
@@ -7,6 +8,8 @@ import {
 } from "@zip.js/zip.js/lib/zip-core-custom.js";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import type { FolderFile } from "../../formats/folder.ts";
+import { damaged } from "../../media/errors.ts";
+import { kindOfName } from "../../media/file-types.ts";
 import type { PackedFile } from "./source.ts";
 
 export interface ZipEntry extends PackedFile {
@@ -28,7 +31,9 @@ export async function listZip(file: FolderFile): Promise<ZipEntry[]> {
   const entries: ZipEntry[] = [];
   let total = 0;
   try {
-    for await (const entry of new ZipReader(new RangeReader(file)).getEntriesGenerator()) {
+    // No name becomes a path on disk, and one such as "../a.png" should cost only its own entry.
+    const reader = new ZipReader(new RangeReader(file), { filenameValidation: "tolerant" });
+    for await (const entry of reader.getEntriesGenerator()) {
       if (entry.directory) continue;
       total += entry.uncompressedSize;
       if (entries.push(entryOf(entry, file.name)) > MOST_FILES || total > MOST_UNPACKED_BYTES) {
@@ -66,7 +71,9 @@ function entryOf(entry: FileEntry, archive: string): ZipEntry {
       await written;
       if (failure) throw failure;
     } catch (error) {
-      throw explained(error, archive);
+      // A picture that does not unpack costs only its own rows.
+      const isOwnFault = kindOfName(name) && !isPassedOn(error);
+      throw isOwnFault ? damaged("it cannot be unzipped") : explained(error, archive);
     } finally {
       await reader.cancel().catch(() => {});
     }
@@ -75,8 +82,12 @@ function entryOf(entry: FileEntry, archive: string): ZipEntry {
   return { name, size: entry.compressedSize, unpackedSize: entry.uncompressedSize, stream };
 }
 
+function isPassedOn(error: unknown): boolean {
+  return error instanceof ChoraleError || (error as Error)?.name === "AbortError";
+}
+
 function explained(error: unknown, name: string): unknown {
-  if (error instanceof ChoraleError || (error as Error)?.name === "AbortError") return error;
+  if (isPassedOn(error)) return error;
   return new ChoraleError(
     `${name} cannot be unzipped (${messageOf(error)}). It may be damaged or unfinished. Fetch it again.`,
   );

@@ -1,5 +1,12 @@
 /** Applies a mapping to a row. A row with several answers gives an example for each. */
-import { type ChatMessage, type Example, RowError, withThinking } from "../example.ts";
+import type { MediaFile, MediaKind } from "../../media/media-file.ts";
+import {
+  type ChatMessage,
+  DEFAULT_INSTRUCTIONS,
+  type Example,
+  RowError,
+  withThinking,
+} from "../example.ts";
 import type { Fields } from "../read/source.ts";
 import {
   answersIn,
@@ -12,10 +19,11 @@ import {
   splitTexts,
   toPart,
 } from "./answers.ts";
+import { attach, filesIn, hasSlots, type ReadMedia } from "./attachments.ts";
 import { noteStructure, standardCell } from "./dialects/cells.ts";
 import { withoutPadding } from "./dialects/tools.ts";
 import type { LayoutOptions } from "./layout-choice.ts";
-import { type Mapping, shapeOf, type TemplateKey } from "./mapping.ts";
+import { keysRead, type Mapping, MEDIA_KEYS, shapeOf, type TemplateKey } from "./mapping.ts";
 import { joinTurns, toHistory, toMessages, toolsAsText, toTools } from "./messages.ts";
 import type { Remarks } from "./remarks.ts";
 import { compileTemplate, type Template } from "./template.ts";
@@ -36,17 +44,23 @@ export class Converter {
   private readonly answers: Template[];
   /** Of the row that is being converted. */
   private remarks?: Remarks;
+  private files: MediaFile[] = [];
+  private readonly mediaKeys: MediaKind[];
 
   constructor(
     private readonly mapping: Mapping,
     private readonly columns: readonly string[],
     private readonly options: LayoutOptions,
+    private readonly read: ReadMedia,
   ) {
+    const keys = keysRead(shapeOf(mapping) ?? "text");
+    this.mediaKeys = MEDIA_KEYS.filter((key) => mapping[key] && keys.includes(key));
     this.answers = (mapping.completion ?? []).map((each) => compileTemplate(each, columns));
   }
 
   convert(row: Fields, remarks?: Remarks): Converted {
     this.remarks = remarks;
+    if (this.mediaKeys.length > 0) this.files = this.filesOf(row);
     const examples = this.examplesOf(row);
     const { desirable, group } = this.mapping;
     if (!desirable && !group) return { examples };
@@ -56,6 +70,11 @@ export class Converter {
       throw new RowError(cause, "broken", "Choose a column that marks good and bad answers");
     }
     return { examples, isUndesirable: !truthOf(mark), group: asText(this.optional("group", row)) };
+  }
+
+  private filesOf(row: Fields): MediaFile[] {
+    const cells = this.mediaKeys.flatMap((key) => this.template(key)?.cells(row) ?? []);
+    return cells.flatMap(([, cell]) => filesIn(cell, this.read));
   }
 
   private examplesOf(row: Fields): Example[] {
@@ -142,10 +161,13 @@ export class Converter {
     const [chosen, rejected] = (["chosen", "rejected"] as const).map((key) =>
       toPart(this.required(key, row), `"${key}"`),
     );
-    const hasPrompt = this.mapping.prompt || this.mapping.messages;
+    const hasPrompt = this.mapping.prompt || this.mapping.messages || this.files.length > 0;
     if (typeof chosen === "string" && typeof rejected === "string") {
       if (!hasPrompt) return splitTexts(chosen, rejected);
-      if (this.isPlain(this.required(this.mapping.prompt ? "prompt" : "messages", row))) {
+      if (
+        this.files.length === 0 &&
+        this.isPlain(this.required(this.mapping.prompt ? "prompt" : "messages", row))
+      ) {
         return { prompt: this.plainPrompt(row), chosen, rejected };
       }
     }
@@ -177,6 +199,7 @@ export class Converter {
   }
 
   private isPlain(prompt: unknown): boolean {
+    if (this.files.length > 0) return false;
     return !!this.mapping.plain && !!this.mapping.prompt && !holdsMessages(prompt);
   }
 
@@ -187,10 +210,26 @@ export class Converter {
   }
 
   private promptTurns(row: Fields): ChatMessage[] {
-    if (!this.mapping.prompt) return this.lead(row, this.chatSoFar(row));
-    const prompt = toPart(this.required("prompt", row), "the prompt");
+    if (!this.mapping.prompt && this.mapping.messages) return this.lead(row, this.chatSoFar(row));
+    const prompt = toPart(this.question(row), "the prompt");
     const history = toHistory(this.optional("history", row), "the history");
     return this.lead(row, [...history, ...asTurns(prompt, "user")]);
+  }
+
+  private question(row: Fields): unknown {
+    const [file] = this.files;
+    if (!file && !this.mapping.prompt) this.required(this.mediaKeys[0] ?? "messages", row);
+    if (!file) return this.required("prompt", row);
+    const asked = this.optional("prompt", row);
+    return isBlank(asked) ? DEFAULT_INSTRUCTIONS[file.facts.kind] : asked;
+  }
+
+  /** Only a prompt has a row. */
+  private withFiles(turns: ChatMessage[], row?: Fields): ChatMessage[] {
+    if (this.mediaKeys.length === 0 && !hasSlots(turns)) return turns;
+    if (row) return attach(turns, this.files, this.mediaKeys, this.read);
+    if (!hasSlots(turns)) return turns;
+    throw new RowError("its answer has a picture or a sound, which belongs in the prompt");
   }
 
   private chatSoFar(row: Fields): ChatMessage[] {
@@ -207,8 +246,9 @@ export class Converter {
     return messages;
   }
 
-  private tidy(turns: ChatMessage[], row?: Fields): { messages: ChatMessage[]; tools?: object[] } {
+  private tidy(given: ChatMessage[], row?: Fields): { messages: ChatMessage[]; tools?: object[] } {
     const { join_turns, tools_as_text, rules } = this.options;
+    const turns = this.withFiles(given, row);
     const tools = row && toTools(this.optional("tools", row));
     const own = tools && !rules ? withoutPadding(turns, tools) : turns;
     const spelled = tools_as_text ? toolsAsText(own, tools) : own;

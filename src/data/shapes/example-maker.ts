@@ -1,14 +1,25 @@
 /** Applies a layout to each row. */
+
 import { RowError, textsOf } from "../example.ts";
+import { holdsMedia } from "../media/cell.ts";
 import type { Fields } from "../read/source.ts";
-import { recognise } from "./columns.ts";
+import type { ReadMedia } from "./attachments.ts";
+import { defined, recognise } from "./columns.ts";
 import { type Converted, Converter } from "./convert.ts";
 import { recogniseAny } from "./dialects/columns.ts";
 import type { Layout } from "./layout-choice.ts";
-import { type Mapping, shapeOf, templatesInUse, templatesOf } from "./mapping.ts";
+import {
+  hasMediaRole,
+  type Mapping,
+  MEDIA_KEYS,
+  shapeOf,
+  templatesInUse,
+  templatesOf,
+} from "./mapping.ts";
+import { USUAL_COLUMNS } from "./media-columns.ts";
 import type { Remarks } from "./remarks.ts";
 import { parseCondition, rowFilter } from "./row-filter.ts";
-import { findPath, namesIn } from "./template.ts";
+import { findPath, namesIn, placeholder } from "./template.ts";
 import { unusedFinder } from "./unused-columns.ts";
 import { isBlank, quoted } from "./values.ts";
 
@@ -16,7 +27,11 @@ export type ExampleMaker = (fields: Fields, remarks?: Remarks) => Converted | Ro
 
 const MOST_READERS = 256;
 
-export function exampleMaker(layout: Layout): ExampleMaker {
+async function notStored(): Promise<never> {
+  throw new Error("Only a dataset's own examples can read their files.");
+}
+
+export function exampleMaker(layout: Layout, read: ReadMedia = notStored): ExampleMaker {
   const readers = new Map<string, ExampleMaker>();
   // Most rows have the columns of the row before, and comparing is cheaper than making a key.
   let last: { columns: string[]; reader: ExampleMaker } | undefined;
@@ -31,7 +46,7 @@ export function exampleMaker(layout: Layout): ExampleMaker {
     let reader = readers.get(key);
     if (!reader) {
       if (readers.size === MOST_READERS) readers.clear();
-      reader = rowReader(layout, mappingFor(layout, held), columns);
+      reader = readerOfAnyRow(layout, mappingFor(layout, held), columns, read);
       readers.set(key, reader);
     }
     if (held.length === columns.length) last = { columns, reader };
@@ -46,9 +61,33 @@ export function exampleMaker(layout: Layout): ExampleMaker {
   };
 }
 
-function rowReader(layout: Layout, mapping: Mapping, columns: string[]): ExampleMaker {
+/** The first rows may have had no file in a column where later ones do. */
+function readerOfAnyRow(
+  layout: Layout,
+  mapping: Mapping,
+  columns: string[],
+  read: ReadMedia,
+): ExampleMaker {
+  const usual = rowReader(layout, mapping, columns, read);
+  const late = MEDIA_KEYS.flatMap((key) => {
+    const column = USUAL_COLUMNS[key].find((name) => columns.includes(name));
+    return column ? [{ key, column }] : [];
+  });
+  if (late.length === 0 || MEDIA_KEYS.some((key) => mapping[key] !== undefined)) return usual;
+  const roles = Object.fromEntries(late.map(({ key, column }) => [key, placeholder(column)]));
+  const withFiles = rowReader(layout, { ...mapping, ...roles }, columns, read);
+  return (fields, remarks) =>
+    (late.some(({ column }) => holdsMedia(fields[column])) ? withFiles : usual)(fields, remarks);
+}
+
+function rowReader(
+  layout: Layout,
+  mapping: Mapping,
+  columns: string[],
+  read: ReadMedia,
+): ExampleMaker {
   const { where = [] } = layout;
-  const converter = new Converter(mapping, columns, layout);
+  const converter = new Converter(mapping, columns, layout, read);
   const unmetBy = rowFilter(where, columns);
   const used = templatesInUse(mapping).flatMap(namesIn);
   const tested = where.map((condition) => parseCondition(condition).column);
@@ -84,6 +123,11 @@ function mappingFor({ mapping, origin, rules }: Layout, columns: string[]): Mapp
     templatesOf(each).flatMap(([, template]) => namesIn(template));
   const needed = namesOf(mapping);
   const present = needed.filter((name) => findPath(name, columns));
+  if (hasMediaRole(mapping)) {
+    const { image, audio } = mapping;
+    const isOther = present.length < needed.length && !isBare(own) && !own.label;
+    return isOther ? defined({ ...own, image, audio }) : mapping;
+  }
   const saysNoMore = !rules && namesOf(own).every((name) => needed.includes(name));
   if ((origin === "guessed" || saysNoMore) && present.length === needed.length) return mapping;
   // A row that has lost its label or answer is not thereby a plain text, or a prompt alone.

@@ -1,5 +1,7 @@
 /** A best guess for columns that are not known by name, from their names' hints and their cells. */
+
 import { sum } from "../../numbers.ts";
+import { holdsMedia, mediaIn } from "../media/cell.ts";
 import { type Fields, isRecord } from "../read/source.ts";
 import { columnNamed, NAMES, numberedColumns } from "./columns.ts";
 import { aroundChat, isChatCell } from "./dialects/columns.ts";
@@ -15,6 +17,7 @@ interface Profile {
   /** Words, and not ids, dates, numbers or addresses. */
   isProse: boolean;
   isChat: boolean;
+  isFile: boolean;
   endsInAnswer: boolean;
 }
 
@@ -30,7 +33,7 @@ export function cellsByColumn(sample: readonly Fields[]): Map<string, unknown[]>
     if (!isBlank(value)) columns.get(name)?.push(value);
   }
   for (const [name, value] of sample.flatMap((fields) => Object.entries(fields))) {
-    if (!isRecord(value) || isMessage(value)) add(name, value);
+    if (!isRecord(value) || isMessage(value) || mediaIn(value)) add(name, value);
     else for (const [key, inner] of Object.entries(value)) add(`${name}.${key}`, inner);
   }
   return columns;
@@ -46,9 +49,7 @@ export function guessMapping(sample: readonly Fields[]): Mapping | undefined {
     const choices = [..."ABCD"].map((letter, at) => `${letter}. {column${at + 2}}`);
     return { prompt: ["{column1}", ...choices].join("\n"), completion: ["{column6}"] };
   }
-  const profiles = [...cellsByColumn(sample)]
-    .filter(([, cells]) => cells.length > 0)
-    .map(([name, cells]) => profile(name, cells));
+  const profiles = profilesOf(sample).filter(({ isFile }) => !isFile);
   const chat = profiles.find(({ isChat }) => isChat);
   if (chat && !columnNamed(["prompt"], [chat.name])) return chatMapping(chat, profiles);
 
@@ -93,6 +94,21 @@ export function guessMapping(sample: readonly Fields[]): Mapping | undefined {
   return { prompt: withChoices(prompt, open), completion: answers.map(placeholder) };
 }
 
+function profilesOf(sample: readonly Fields[]): Profile[] {
+  return [...cellsByColumn(sample)]
+    .filter(([, cells]) => cells.length > 0)
+    .map(([name, cells]) => profile(name, cells));
+}
+
+/** The column that most likely holds captions: the longest sentences, or else the longest words. */
+export function likeliestProse(sample: readonly Fields[], except?: string): string | undefined {
+  const hasLetters = (name: string): boolean =>
+    !(name in sample[0]) || sample.some((fields) => /\p{L}/u.test(asText(fields[name])));
+  return profilesOf(sample)
+    .filter(({ name }) => name !== except && !BOOKKEEPING.test(plainName(name)) && hasLetters(name))
+    .sort((a, b) => Number(b.isProse) - Number(a.isProse) || b.meanLength - a.meanLength)[0]?.name;
+}
+
 /** A chat that ends on a question may have its answer in a column of its own. */
 function chatMapping({ name, endsInAnswer }: Profile, profiles: Profile[]): Mapping {
   const names = profiles.map((each) => each.name).filter((each) => each !== name);
@@ -134,6 +150,7 @@ function profile(name: string, cells: unknown[]): Profile {
     distinctShare: new Set(texts).size / texts.length,
     isProse: wordy.length >= texts.length / 2,
     isChat: isChatCell(first),
+    isFile: holdsMedia(first),
     endsInAnswer: !isRecord(last) || roleOf(last.role ?? last.from) !== "user",
   };
 }

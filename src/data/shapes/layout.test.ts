@@ -106,7 +106,7 @@ test("a row that lacks a part is reported, and not taken for another shape", asy
 });
 
 describe("chats", () => {
-  test("text parts are joined, and only the row with an image is refused", async () => {
+  test("text parts are joined, and only the row with a missing picture is refused", async () => {
     const parts = [
       { type: "text", text: "q" },
       { type: "text", value: "?" },
@@ -115,7 +115,7 @@ describe("chats", () => {
     const dataset = await importOf(fileOf(QA, exchange(parts, "a"), exchange(image, "a")));
     expect(await examplesIn(dataset)).toEqual([QA, exchange("q?", "a")]);
     expect(await findings(dataset, "broken")).toEqual([
-      expect.stringMatching(/:3 message 1 .*"image_url"/),
+      expect.stringMatching(/:3 "a.png" cannot be used: it is not in/),
     ]);
   });
 

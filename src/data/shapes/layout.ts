@@ -1,4 +1,5 @@
 /** Settles how a dataset's rows become examples, once, by its first rows. */
+
 import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../../errors.ts";
 import { RowError } from "../example.ts";
@@ -7,7 +8,8 @@ import { byValues, withExtras } from "./dialects/columns.ts";
 import { exampleMaker, isBare, recogniser } from "./example-maker.ts";
 import { guessMapping } from "./guess.ts";
 import type { Layout, LayoutChoice } from "./layout-choice.ts";
-import { type Mapping, shapeOf, templatesOf } from "./mapping.ts";
+import { hasMediaRole, type Mapping, MEDIA_KEYS, shapeOf, templatesOf } from "./mapping.ts";
+import { mediaLayout, mediaRoles } from "./media-columns.ts";
 import { parseCondition } from "./row-filter.ts";
 import { findColumn, findPath, namesIn, placeholder } from "./template.ts";
 import { quoted } from "./values.ts";
@@ -26,16 +28,35 @@ export function settleLayout(sample: readonly Fields[], choice: LayoutChoice = {
   const columns = columnsOf(sample);
   requireColumns(where?.map((condition) => parseCondition(condition).column) ?? [], columns);
   if (Object.keys(given).length === 0) return { ...findLayout(sample, rules), ...options };
-  const asked = withPlaceholders(given, columns);
+  const roles = rules ? {} : mediaRoles(sample);
+  const asked = withMediaRoles(withPlaceholders(given, columns, hasMediaRole(roles)), roles);
   // A prompt alone keeps the answers that were found, unless their list is given as empty.
   const isWhole = shapeOf(asked) && (shapeOf(asked) !== "prompts" || asked.completion);
-  const mapping = isWhole ? asked : amended(findLayout(sample, rules).mapping, asked);
+  const usesFiles = hasMediaRole(asked) || !hasMediaRole(roles);
+  const found = (): Mapping => findLayout(sample, rules, usesFiles).mapping;
+  // Naming the answers of a file does not take away its question.
+  const keepsPrompt =
+    hasMediaRole(asked) &&
+    asked.prompt === undefined &&
+    !asked.messages &&
+    !given.image &&
+    !given.audio &&
+    !!asked.completion;
+  const mapping = isWhole && !keepsPrompt ? asked : amended(found(), asked);
   const names = templatesOf(mapping).flatMap(([, template]) => namesIn(template));
   requireColumns(names, columns);
   return { mapping, origin: "chosen", ...options };
 }
 
-function findLayout(sample: readonly Fields[], rules?: 1): Layout {
+/** A choice that does not speak of files keeps those that were found, if its shape has a place for them. */
+function withMediaRoles(asked: Mapping, found: Mapping): Mapping {
+  const isSettled = MEDIA_KEYS.some((key) => asked[key] !== undefined);
+  return isSettled || asked.text ? asked : { ...found, ...asked };
+}
+
+function findLayout(sample: readonly Fields[], rules?: 1, usesFiles = true): Layout {
+  const withFiles = !rules && usesFiles && mediaLayout(sample);
+  if (withFiles) return withFiles;
   const recognise = recogniser(rules);
   const refined = (mapping: Mapping): Mapping => (rules ? mapping : byValues(mapping, sample));
   const usableUnder = (layout: Layout): boolean => {
@@ -67,7 +88,7 @@ function mostCommon(mappings: Mapping[]): Mapping | undefined {
 }
 
 /** A column's bare name stands for its placeholder. */
-function withPlaceholders(mapping: Mapping, columns: string[]): Mapping {
+function withPlaceholders(mapping: Mapping, columns: string[], hasFiles: boolean): Mapping {
   const result = { ...mapping };
   const spell = (template: string, isFreeText = false): string => {
     if (template.includes("{")) return template;
@@ -76,7 +97,10 @@ function withPlaceholders(mapping: Mapping, columns: string[]): Mapping {
       : placeholder(template);
   };
   for (const [key, template] of templatesOf(mapping)) {
-    if (key !== "completion" && template) result[key] = spell(template, key === "system");
+    // One word is more likely a mistyped column than an instruction.
+    const isInstruction = key === "prompt" && hasFiles && /\S\s+\S/.test(template);
+    if (key !== "completion" && template)
+      result[key] = spell(template, key === "system" || isInstruction);
   }
   if (mapping.completion) result.completion = mapping.completion.map((each) => spell(each));
   return result;
@@ -86,7 +110,10 @@ function amended(found: Mapping, asked: Mapping): Mapping {
   const input = found.prompt ?? found.text;
   const output = found.completion ?? (found.label ? [found.label] : undefined);
   let mapping: Mapping = { ...found, ...asked };
-  if (asked.label) mapping = { text: input, ...asked };
+  if (asked.label && hasMediaRole(asked)) {
+    const { label, ...rest } = mapping;
+    mapping = { ...rest, completion: [label as string] };
+  } else if (asked.label) mapping = { text: input, ...asked };
   else if (!found.chosen && (asked.prompt || asked.completion || (found.label && asked.system))) {
     const { text: _, label: __, ...rest } = found;
     mapping = { ...rest, prompt: input, completion: output, ...asked };

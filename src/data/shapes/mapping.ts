@@ -9,6 +9,11 @@ export interface Mapping {
   system?: string;
   history?: string;
   tools?: string;
+  /** The columns of the prompt's pictures. An empty template says that there are none. */
+  image?: string;
+  /** The same for sounds. */
+  audio?: string;
+  /** Beside a picture or a sound, a short instruction stands in for it. */
   prompt?: string;
   /** One for each answer. */
   completion?: string[];
@@ -31,6 +36,8 @@ export const TEMPLATE_KEYS = [
   "system",
   "history",
   "tools",
+  "image",
+  "audio",
   "prompt",
   "completion",
   "chosen",
@@ -43,13 +50,20 @@ export const TEMPLATE_KEYS = [
 ] as const;
 export type TemplateKey = (typeof TEMPLATE_KEYS)[number];
 
+export const MEDIA_KEYS = ["image", "audio"] as const;
+
+export function hasMediaRole({ image, audio }: Mapping): boolean {
+  return !!(image || audio);
+}
+
 export type Shape = "chat" | "answers" | "preference" | "label" | "text" | "prompts";
 
 /** Nothing, if a part is missing. */
 export function shapeOf(mapping: Mapping): Shape | undefined {
   const { messages, prompt, completion, chosen, rejected, text, label } = mapping;
   if (chosen || rejected) return chosen && rejected ? "preference" : undefined;
-  if (completion?.length) return prompt || messages ? "answers" : undefined;
+  if (completion?.length)
+    return prompt || messages || hasMediaRole(mapping) ? "answers" : undefined;
   if (label) return text ? "label" : undefined;
   if (messages) return "chat";
   if (text) return "text";
@@ -72,7 +86,8 @@ const KEYS_READ: Record<Shape, readonly TemplateKey[]> = {
 };
 
 export function keysRead(shape: Shape): TemplateKey[] {
-  return [...KEYS_READ[shape], "desirable", "group"];
+  const media = shape === "text" || shape === "label" ? [] : MEDIA_KEYS;
+  return [...media, ...KEYS_READ[shape], "desirable", "group"];
 }
 
 /** The templates that the mapping's shape has a place for. */

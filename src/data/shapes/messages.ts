@@ -1,6 +1,8 @@
 /** Brings OpenAI's, ShareGPT's and kindred spellings of a chat to the one that templates take. */
+
 import { type ChatMessage, RowError, type ToolCall } from "../example.ts";
 import { type Fields, isRecord } from "../read/source.ts";
+import { SLOTS, type Slotted } from "./attachments.ts";
 import { asText, describeValue, isBlank, quoted, unpacked } from "./values.ts";
 
 export const CALL = "tool_call";
@@ -56,10 +58,12 @@ function toMessage(item: unknown, where: () => string): ChatMessage {
   const hasCalls = !isBlank(calls);
   if (content == null && !hasCalls) throw new RowError(`${where()} has no "content"`, "empty");
 
-  const message: ChatMessage =
+  const message: Slotted<ChatMessage> =
     role === CALL
       ? { role: "assistant", content: "" }
       : { role, content: toContent(content, role, where) };
+  const slots = (source as Slotted<Fields>)[SLOTS];
+  if (slots) message[SLOTS] = slots;
   if (hasCalls) message.tool_calls = [unpacked(calls)].flat().map((call) => toCall(call, where));
   for (const key of ["name", "tool_call_id", "reasoning_content"] as const) {
     const extra = source[key];
@@ -88,7 +92,9 @@ function toContent(content: unknown, role: string, where: () => string): string 
   const type = parts[texts.indexOf(undefined)]?.type;
   const what =
     typeof type === "string" ? `a part of type ${quoted(type)}` : "a part that is not text";
-  throw new RowError(`${where()} has ${what}, and only text can be trained on`);
+  throw new RowError(
+    `${where()} has ${what}, and only text, or a user's picture or sound, can be trained on`,
+  );
 }
 
 /** Arguments become an object, as templates expect; given a string, some would escape it again. */
@@ -152,7 +158,10 @@ export function joinTurns(messages: ChatMessage[]): ChatMessage[] {
     const last = joined.at(-1);
     if (last && continues(last, message)) {
       const content = paragraphs(last.content, message.content);
-      joined[joined.length - 1] = { ...last, ...message, content };
+      const shift = content.length - message.content.length;
+      const later = (message.media ?? []).map(({ at, file }) => ({ at: at + shift, file }));
+      const media = [...(last.media ?? []), ...later];
+      joined[joined.length - 1] = { ...last, ...message, content, ...(media[0] && { media }) };
     } else joined.push(message);
   }
   return joined;

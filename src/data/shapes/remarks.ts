@@ -1,10 +1,19 @@
 /** What the rows held that the examples do not show as it was meant, counted by field. */
+
 import { type Example, promptAndAnswer, textsOf } from "../example.ts";
+import { holdsMedia } from "../media/cell.ts";
 import { type Fields, isRecord } from "../read/source.ts";
 import { plainName } from "./template.ts";
 import { isBlank, parsedCell, truthOf } from "./values.ts";
 
-export type Concern = "a flag" | "a score" | "a mask" | "another answer" | "a list" | "long text";
+export type Concern =
+  | "a flag"
+  | "a score"
+  | "a mask"
+  | "another answer"
+  | "a list"
+  | "long text"
+  | "a picture or a sound";
 
 export interface Remark {
   /** The field is not used, or is learned with its brackets. */
@@ -41,6 +50,10 @@ export class Remarks {
 
   unused(path: string, value: unknown): void {
     if (value == null) return;
+    if (holdsMedia(value)) {
+      this.add("unused", path).concern ??= "a picture or a sound";
+      return;
+    }
     const keys = isRecord(value) ? Object.keys(value).length : 0;
     if (keys > 0 && keys <= MOST_KEYS_NAMED) {
       this.unusedKeys(path, value as Fields);

@@ -1,5 +1,7 @@
 /** Cells as text. Nothing is converted: 007, NA and null are what they say. */
+
 import { isTooDeep } from "../limits.ts";
+import { mediaIn } from "../media/cell.ts";
 import { isRecord } from "../read/source.ts";
 import { parsePythonLiteral } from "./python-literal.ts";
 
@@ -8,12 +10,12 @@ export function isBlank(value: unknown): boolean {
   return value == null || (Array.isArray(value) && value.length === 0);
 }
 
-/** A list of texts is one a line, and any other structure is its JSON. */
+/** A list of texts is one a line, a file is its name, and any other structure is its JSON. */
 export function asText(value: unknown): string {
   if (typeof value === "string") return value;
   if (value == null) return "";
   if (isTextList(value)) return value.join("\n");
-  return JSON.stringify(value);
+  return mediaIn(value)?.name ?? JSON.stringify(value);
 }
 
 export function isTextList(value: unknown): value is string[] {

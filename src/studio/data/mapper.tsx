@@ -23,6 +23,8 @@ type Slot = Single | number;
 
 const TITLES: Record<Single, string> = {
   prompt: "Prompt",
+  image: "Picture",
+  audio: "Sound",
   messages: "Messages",
   system: "System prompt (optional)",
   history: "History (optional)",

@@ -1,11 +1,13 @@
 /** Files in which one row holds many examples, or many rows make one. */
+
 import type { Batch, Fields, Reading, SourceRow } from "../source.ts";
+import { captionsByName } from "./captions-by-name.ts";
 import { chatGptExport } from "./chatgpt-export.ts";
 import type { Flattener } from "./flattener.ts";
 import { messageTrees } from "./message-trees.ts";
 import { squad } from "./squad.ts";
 
-const FLATTENERS = [squad, chatGptExport, messageTrees];
+const FLATTENERS = [squad, chatGptExport, messageTrees, captionsByName];
 const BATCH_ROWS = 1000;
 const MOST_WAITING = 1024;
 

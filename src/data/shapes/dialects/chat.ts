@@ -1,5 +1,7 @@
 /** Brings the messages of every known dialect to OpenAI's spelling, and names each key that is left. */
+
 import { type Fields, isRecord } from "../../read/source.ts";
+import { SLOTS, type Slotted } from "../attachments.ts";
 import { CALL, roleOf, withPlainKeys } from "../messages.ts";
 import type { Remarks } from "../remarks.ts";
 import { isBlank, truthOf } from "../values.ts";
@@ -92,7 +94,8 @@ function standardMessage(item: Fields, path: string, remarks?: Remarks): unknown
   entries.nameTheRest();
 
   if (typeof message.content !== "object" || message.content === null) return [message];
-  const parts = sortParts(message.content, contentPath, remarks);
+  const areParts = Array.isArray(content) || (isRecord(content) && "type" in content);
+  const parts = sortParts(message.content, contentPath, remarks, role === "user" && areParts);
   if (parts.others.length === 0) return assemble(message, parts);
   // A tool may answer with any JSON.
   if (role === "tool") return [message];
@@ -100,9 +103,16 @@ function standardMessage(item: Fields, path: string, remarks?: Remarks): unknown
   return [Array.isArray(content) ? { ...message, content: parts.others } : message];
 }
 
-function assemble(message: Fields, { texts, reasoning, calls, results }: SortedParts): Fields[] {
-  const own = joined(message, { ...message, reasoning_content: reasoning, tool_calls: calls });
-  const isOnlyResults = results.length > 0 && texts.length + calls.length + reasoning.length === 0;
+function assemble(message: Fields, parts: SortedParts): Fields[] {
+  const { texts, reasoning, calls, results, media } = parts;
+  const own: Slotted<Fields> = joined(message, {
+    ...message,
+    reasoning_content: reasoning,
+    tool_calls: calls,
+  });
+  if (media.length > 0) own[SLOTS] = media;
+  const isOnlyResults =
+    results.length > 0 && [texts, calls, reasoning, media].every(({ length }) => length === 0);
   return isOnlyResults ? results : [...results, { ...own, content: texts.join("") }];
 }
 

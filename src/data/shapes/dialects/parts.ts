@@ -1,8 +1,11 @@
 /** The parts of a message, as OpenAI, Anthropic, Gemini, Bedrock and LLaMA-Factory spell them. */
+
 import { type Fields, isRecord } from "../../read/source.ts";
+import type { Slot } from "../attachments.ts";
 import type { Remarks } from "../remarks.ts";
 import { asText } from "../values.ts";
 import { Entries } from "./entries.ts";
+import { type MediaPart, mediaPart } from "./media-parts.ts";
 import { standardCalls, takeCall } from "./tools.ts";
 
 export interface SortedParts {
@@ -11,16 +14,31 @@ export interface SortedParts {
   calls: unknown[];
   /** Each is a message of its own, from the tool. */
   results: Fields[];
-  /** Images, and whatever else cannot be read. */
+  media: Slot[];
+  /** Whatever cannot be read. */
   others: unknown[];
 }
 
 const REASONING_TYPES = /^(reasoning|thinking|thoughts?|think|reasoning[_.]text|summary_text)$/;
 
-export function sortParts(content: unknown, path: string, remarks?: Remarks): SortedParts {
-  const sorted: SortedParts = { texts: [], reasoning: [], calls: [], results: [], others: [] };
+export function sortParts(
+  content: unknown,
+  path: string,
+  remarks?: Remarks,
+  takesMedia = false,
+): SortedParts {
+  const sorted: SortedParts = {
+    texts: [],
+    reasoning: [],
+    calls: [],
+    results: [],
+    media: [],
+    others: [],
+  };
   for (const part of [content].flat()) {
+    const media = takesMedia && mediaPart(part);
     if (typeof part === "string") sorted.texts.push(part);
+    else if (media) takeMedia(new Entries(part as Fields, `${path}[]`, remarks), media, sorted);
     else if (!isRecord(part) || !takePart(new Entries(part, `${path}[]`, remarks), sorted)) {
       sorted.others.push(part);
     }
@@ -33,6 +51,15 @@ export function textOfParts(content: unknown, path: string, remarks?: Remarks): 
   const { texts, reasoning, ...rest } = sortParts(content, path, remarks);
   const isText = Object.values(rest).every(({ length }) => length === 0);
   return isText ? [...reasoning, ...texts].join("\n\n") : undefined;
+}
+
+function takeMedia(part: Entries, { kind, key }: MediaPart, sorted: SortedParts): void {
+  const source = key && part.take(key);
+  sorted.media.push({ at: sorted.texts.join("").length, kind, source });
+  part.take("type");
+  // A part that is no text may be padded with an empty one.
+  if (part.peek("text") === "") part.take("text");
+  part.nameTheRest();
 }
 
 function takePart(part: Entries, sorted: SortedParts): boolean {

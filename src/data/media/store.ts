@@ -1,0 +1,115 @@
+/** Checks pictures and sounds, and stores each once under the hash of its bytes. */
+import { ChoraleError } from "../../errors.ts";
+import type { Codecs } from "../../media/codecs.ts";
+import { MediaError } from "../../media/errors.ts";
+import { kindOfName } from "../../media/file-types.ts";
+import { sizeFault } from "../../media/limits.ts";
+import type { ByteFile } from "../read/source.ts";
+import { concatenate } from "../read/streams.ts";
+import type { MediaCell } from "./cell.ts";
+
+/** One file is read or written while another is decoded. No more than these are in memory. */
+const FILES_IN_FLIGHT = 3;
+
+async function cannotDecode(): Promise<never> {
+  throw new ChoraleError("The data has pictures or sounds, but the import was given no codecs.");
+}
+
+export const NO_CODECS: Codecs = { decodeImage: cannotDecode, decodeAudio: cannotDecode };
+
+export class MediaStore {
+  private readonly stored = new Set<string>();
+  private readonly lanes: Promise<unknown>[] = [];
+  private added = 0;
+  private reading: Promise<unknown> = Promise.resolve();
+  private isClosed = false;
+
+  constructor(
+    private readonly write: (id: string, bytes: Uint8Array) => Promise<void>,
+    private readonly codecs: Codecs,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  /** A fault of the file is in the cell. Any other, such as a full disk, is thrown. */
+  add(name: string, obtain: () => Uint8Array | Promise<Uint8Array>): Promise<MediaCell> {
+    const lane = this.added++ % FILES_IN_FLIGHT;
+    const work = Promise.resolve(this.lanes[lane]).then(() => this.keep(name, obtain));
+    this.lanes[lane] = work.catch(() => {});
+    return work;
+  }
+
+  addFile(name: string, file: ByteFile): Promise<MediaCell> {
+    return this.add(name, () => {
+      // Downloads serve one reader at a time.
+      const bytes = this.reading.then(() => bytesOf(file));
+      this.reading = bytes.then(
+        () => {},
+        () => {},
+      );
+      return bytes;
+    });
+  }
+
+  /** Afterwards nothing more is written, so a failed import can be cleared away. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await Promise.all(this.lanes);
+  }
+
+  private async keep(name: string, obtain: Parameters<MediaStore["add"]>[1]): Promise<MediaCell> {
+    this.signal?.throwIfAborted();
+    if (this.isClosed) throw new Error("The import has ended.");
+    const { openMedia } = await import("../../media/open.ts");
+    try {
+      const bytes = await obtain();
+      const { id, facts } = await openMedia(bytes, name, this.codecs);
+      if (!this.stored.has(id)) {
+        this.stored.add(id);
+        await this.write(id, bytes);
+      }
+      return { $media: { id, name: name || `${id}.${extensionOf(facts.mimeType)}`, facts } };
+    } catch (error) {
+      if (error instanceof MediaError) return faultCell(name || "its file", error.reason);
+      throw error;
+    }
+  }
+}
+
+export function faultCell(name: string, fault: string): MediaCell {
+  return { $media: { name, kind: kindOfName(name), fault } };
+}
+
+function extensionOf(mimeType: string): string {
+  return mimeType.replace(/^\w+\/(x-)?/, "").replace("mpeg", "mp3");
+}
+
+async function bytesOf(file: ByteFile): Promise<Uint8Array> {
+  function refuse(size: number): void {
+    const fault = sizeFault(size);
+    if (fault) throw new MediaError(fault);
+  }
+  if ("read" in file) {
+    refuse(file.size);
+    return file.read(0, file.size).finally(() => file.discard?.());
+  }
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of file.stream()) {
+    size += chunk.length;
+    if (size > 0) refuse(size);
+    parts.push(chunk);
+  }
+  return concatenate(parts);
+}
+
+export function fromBase64(text: string): Uint8Array {
+  let binary: string;
+  try {
+    binary = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
+  } catch {
+    throw new MediaError("its bytes are damaged, or are no picture or sound; replace them");
+  }
+  const bytes = new Uint8Array(binary.length);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
+  return bytes;
+}
