@@ -1,8 +1,11 @@
 /** The fixtures are what a release stored. They are never made again: add a new version's beside them. */
+
 import { readFileSync } from "node:fs";
 import { unzipSync } from "fflate";
+import { sha256 } from "hash-wasm";
 import { describe, expect, test } from "vitest";
 import { Dataset } from "../data/dataset.ts";
+import { mediaOf } from "../data/example.ts";
 import { remapDataset } from "../data/import.ts";
 import { jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { readRun } from "../runs/run-folder.ts";
@@ -87,6 +90,19 @@ describe("version 1", () => {
     expectClose(await weights(resumed), await weights(whole), 1e-4);
     expect(resumed.last.metrics.map(({ step }) => step)).toEqual([0, 1, 2, 2, 3, 4, 4, 5, 6, 6]);
   });
+});
+
+test.each([2, 3])("a dataset of version %i keeps its examples and its files", async (version) => {
+  const zip = readFileSync(new URL(`fixtures/dataset-${version}.zip`, import.meta.url));
+  const { "expected.json": expected, ...entries } = unzipSync(zip);
+  const { identity, examples } = JSON.parse(Buffer.from(expected));
+  const [dataset] = await Dataset.list(memoryStorage(new Map(Object.entries(entries))));
+  const found = await examplesIn(dataset);
+  expect(JSON.parse(JSON.stringify(found))).toEqual(examples);
+  expect((await remapDataset(dataset, {})).identity).toBe(identity);
+  const files = found.flatMap(mediaOf);
+  expect(files).toHaveLength(version === 3 ? 3 : 0);
+  for (const file of files) expect(await sha256(await file.read())).toMatch(file.id);
 });
 
 test("a newer run or dataset is reported and left as it is", async () => {

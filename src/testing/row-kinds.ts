@@ -1,5 +1,7 @@
 /** A row of each kind that people bring, and the examples that it should give. */
+import { expect } from "vitest";
 import { assistant, exchange, system, user } from "./data-files.ts";
+import { pngBytes, wavBytes } from "./media-files.ts";
 
 const [Q, A, WORSE, WHY, RULE] = [
   "Is the kiln lit?",
@@ -42,6 +44,14 @@ const node = (parent, role, part) => ({
   parent,
   message: { author: { role }, content: { content_type: "text", parts: [part] } },
 });
+
+const PICTURE = `data:image/png;base64,${Buffer.from(pngBytes()).toString("base64")}`;
+const SOUND = Buffer.from(wavBytes(0, 0.05, 1000)).toString("base64");
+const about = (kind, question = Q) => {
+  const file = expect.objectContaining({ facts: expect.objectContaining({ kind }) });
+  return { messages: [{ ...user(question), media: [{ at: 0, file }] }, assistant(A)] };
+};
+const shown = (part) => ({ messages: [user([part, text(Q)]), assistant(A)] });
 
 export const ROW_KINDS = {
   "a chat": [QA, QA],
@@ -253,6 +263,13 @@ export const ROW_KINDS = {
     },
     QA,
   ],
+  "a caption": [{ image: PICTURE, caption: A }, about("image", "Describe this image.")],
+  "OpenAI's picture": [shown({ type: "image_url", image_url: { url: PICTURE } }), about("image")],
+  "OpenAI's sound": [
+    shown({ type: "input_audio", input_audio: { data: SOUND, format: "wav" } }),
+    about("audio"),
+  ],
+  "TRL's picture": [{ ...shown({ type: "image" }), images: [PICTURE] }, about("image")],
   SQuAD: [
     {
       title: "Kilns",

@@ -1,7 +1,7 @@
 /** A dataset on the Hub, by its id or by the address of one of its pages. */
 
 import { ChoraleError } from "../../errors.ts";
-import { requireFile } from "../../formats/folder.ts";
+import { type FolderFile, requireFile } from "../../formats/folder.ts";
 import { NoRevisionError } from "../../models/hub/client.ts";
 import { type HubOptions, isHubId, openHubFolder } from "../../models/hub.ts";
 import type { DataFolder } from "../read/source.ts";
@@ -136,6 +136,21 @@ function guessAt([first, ...rest]: string[], subsets: Subset[]): SplitChoice {
   return subsets.length > 1 ? { subset: first } : { split: first };
 }
 
+/** A repository serves one reader at a time, and a table is read together with the pictures that it names. */
+function oneAtATime(): (file: FolderFile) => FolderFile {
+  let last: Promise<unknown> = Promise.resolve();
+  return (file) => ({
+    name: file.name,
+    size: file.size,
+    discard: async () => file.discard?.(),
+    read(start, end) {
+      const bytes = last.then(() => file.read(start, end));
+      last = bytes.catch(() => {});
+      return bytes;
+    },
+  });
+}
+
 /** The Hub converts datasets to Parquet on a branch, which serves where the main files cannot. */
 async function openRepository(
   { id, within, page }: Address,
@@ -143,7 +158,12 @@ async function openRepository(
 ): Promise<Repository> {
   async function open(branch?: string): Promise<DataFolder> {
     const hub = await openHubFolder(id, { ...options, type: "dataset", branch });
-    return { name: id, paths: hub.paths ?? [], open: (path) => requireFile(hub, path) };
+    const inTurn = oneAtATime();
+    return {
+      name: id,
+      paths: hub.paths ?? [],
+      open: async (path) => inTurn(await requireFile(hub, path)),
+    };
   }
   async function converted(): Promise<Repository | undefined> {
     const folder = await open(PARQUET_BRANCH).catch((error) => {

@@ -26,6 +26,9 @@ const BESIDE = /\.(txt|caption)$/i;
 /** A manual keeps its pictures in such folders, so their names are no classes. */
 const NO_CLASS =
   /^(_?(images?|imgs?|pics?|pictures?|photos?|audios?|sounds?|clips?|wavs?|data|files|media|assets|static|figs?|figures?|screenshots?)|.*_files)$/i;
+const CAPTION_FOLDER = /(^|\/)(captions?|texts?|txt|descriptions?|transcripts?)\/[^/]+$/i;
+/** Class folders often come with such a file, which has no examples. */
+const ABOUT_CLASSES = /(class|label|categor|info|config|stat)[^/]*\.json$/i;
 const HEAD_BYTES = 2 ** 16;
 const MOST_CAPTION_BYTES = 2 ** 16;
 /** A longer text with a picture of its name is more likely an illustrated document. */
@@ -70,12 +73,7 @@ export async function findCaptions(
     notes: unreadNotes(folder, others, used),
   });
 
-  const stems = grouped(media, withoutExtension);
-  const whole = new Set(media);
-  const filesOf = (text: string): string[] => {
-    const stem = withoutExtension(text);
-    return whole.has(stem) ? [stem] : (stems.get(stem) ?? []);
-  };
+  const filesOf = namesakesAmong(media);
   const alone = others.filter((path) => filesOf(path).length === 0);
   const lists = alone.filter((path) => isTable(path) || /\.txt$/i.test(path));
   for (const pattern of [METADATA, CAPTION_LIST]) {
@@ -95,18 +93,34 @@ export async function findCaptions(
     }));
     return found(texts, { tables: [], listings });
   }
-  if (others.some(isTable) || (await nameAny(folder, lists, media))) return undefined;
+  const hasRows = others.some((path) => isTable(path) && !ABOUT_CLASSES.test(path));
+  if (hasRows || (await nameAny(folder, lists, media))) return undefined;
 
   const classOf = classesOf(media);
   const classes = new Set(media.map(classOf).filter(Boolean));
   const hasOnlyNotes = documents.every((path) => /\.txt$/i.test(path));
-  const isSorted = classes.size > 1 && hasOnlyNotes && media.length > 4 * documents.length;
-  if (!isSorted && (documents.length > 0 || others.some(isArchive))) return undefined;
+  const texts = [...documents, ...others.filter(isTable)];
+  const isSorted = classes.size > 1 && hasOnlyNotes && media.length > 4 * texts.length;
+  if (!isSorted && (texts.length > 0 || others.some(isArchive))) return undefined;
   const listings = bySplit(folder, media, (own) => ({
     isSpare: true,
     rows: (reading) => captionsByFolder(folder.name, own, classOf, classes.size, reading),
   }));
   return found([], { tables: [], listings });
+}
+
+/** The files that a text describes: those of its name beside it, or beside its folder of captions. */
+function namesakesAmong(media: readonly string[]): (text: string) => string[] {
+  const cousinKey = (path: string): string =>
+    `${folderOf(folderOf(path))}/${withoutExtension(lastPartOf(path))}`;
+  const [stems, cousins] = [withoutExtension, cousinKey].map((keyOf) => grouped(media, keyOf));
+  return (text) => {
+    const stem = withoutExtension(text);
+    // The text of a.png may also be a.png.txt.
+    if (stems.get(withoutExtension(stem))?.includes(stem)) return [stem];
+    const apart = CAPTION_FOLDER.test(text) ? cousins.get(cousinKey(text)) : undefined;
+    return stems.get(stem) ?? (apart?.length === 1 ? apart : []);
+  };
 }
 
 /** The Hub limits how many files a folder may have, so pictures often come as zips beside their table. */
@@ -172,7 +186,8 @@ async function areShort(folder: DataFolder, paths: readonly string[]): Promise<b
 /** "train" is also a class among vehicles, so a folder names a split only if all beside it do. */
 function splitDepth(paths: readonly string[]): number {
   const folders = [...new Set(paths.map(folderOf))].map((folder) => folder.split("/"));
-  const isSplit = (name: string): boolean => /^[a-z]+\d*$/i.test(name) && !!splitNamed(name);
+  const isSplit = (name: string): boolean =>
+    /^[a-z]+\d*([_-](set|data|images|audio))?$/i.test(name) && !!splitNamed(name);
   const deepest = folders.reduce((most, { length }) => Math.max(most, length), 0);
   return [...Array(deepest).keys()].findIndex((depth) => {
     const names = folders.map((parts) => parts[depth]).filter(Boolean);

@@ -9,14 +9,15 @@ import { mediaPartsIn } from "../shapes/dialects/media-parts.ts";
 import { isDecorative, USUAL_COLUMNS } from "../shapes/media-columns.ts";
 import { plainName } from "../shapes/template.ts";
 import { isBlank, parsedCell, quoted } from "../shapes/values.ts";
-import { isMediaPath, type Reference, referenceIn } from "./references.ts";
+import { isMediaPath, type Reference, referenceIn, startsAsMedia } from "./references.ts";
 
 export interface Table {
   name: string;
   /** Columns that the user has named as files. */
   asked: readonly string[];
-  /** Whether its folder may be searched for names that lack an extension. */
-  isInFolder: boolean;
+  /** It was given together with pictures or sounds. */
+  isAmongMedia: boolean;
+  /** Whether the path leads to a picture or a sound. */
   has(path: string): Promise<boolean>;
   note(message: string): void;
 }
@@ -34,6 +35,7 @@ export async function fileColumns(
   const answers = numberedColumns(NAMES.answer, columns);
   const found = columns.filter((column) => table.asked.includes(column));
   const absent: [column: string, example: string][] = [];
+  const ids: [column: string, paths: Reference[], cells: number][] = [];
   for (const column of columns) {
     if (found.includes(column) || answers.includes(column) || isDecorative(column)) continue;
     const cells = sample.map((fields) => fields[column]).filter((cell) => !isBlank(cell));
@@ -42,10 +44,13 @@ export async function fileColumns(
     if (likely.length > 0 && 2 * likely.length >= cells.length) {
       if (await areThere(likely, 1, table)) found.push(column);
       else absent.push([column, Object.values(likely[0]).join("")]);
-    } else if (table.isInFolder && mayNameFiles(column) && references.length > 0) {
-      const paths = references.filter((each) => "path" in each);
-      if (await areThere(paths, cells.length / 2, table)) found.push(column);
+    } else if (mayNameFiles(column) && cells.length > 0) {
+      ids.push([column, references.filter((each) => "path" in each), cells.length]);
     }
+  }
+  // An id may be a file's name without its extension.
+  for (const [column, paths, count] of table.isAmongMedia ? ids : []) {
+    if (found.length === 0 && (await areThere(paths, count / 2, table))) found.push(column);
   }
   if (found.length > 0 || sample.some(hasFileInChat)) return found;
   if (absent.length === 0) return undefined;
@@ -73,10 +78,8 @@ function isLikelyMedia(reference: Reference, column: string): boolean {
   if ("path" in reference) return isMediaPath(reference.path);
   if ("url" in reference)
     return !!kindOfName(reference.url.replace(/[?#].*/s, "")) || mayNameFiles(column);
-  // An object with a key "data" is as likely to be anything else.
-  return (
-    "cell" in reference || /^[\w+/=\s-]{64}/.test(reference.base64.slice(0, 64).replace(/ /g, "."))
-  );
+  // An object with a key "data" is as likely to hold anything else.
+  return "cell" in reference || startsAsMedia(reference.base64);
 }
 
 async function areThere(references: Reference[], least: number, table: Table): Promise<boolean> {

@@ -45,12 +45,20 @@ export class Locator {
     if (near === undefined) throw new MediaError(OUTSIDE_FAULT);
     const fromTop = pathWithin("", wanted);
     for (const path of new Set([near, fromTop ?? near])) {
-      const file = path ? await this.folder.open(path) : undefined;
+      const file = path ? await this.open(path) : undefined;
       if (file) return { path, file };
     }
     const path = await this.search(fromTop ?? near, table);
-    const file = path && (await this.folder.open(path));
+    const file = path && (await this.open(path));
     return file ? { path, file } : undefined;
+  }
+
+  private open(path: string): Promise<ByteFile | undefined> {
+    return this.folder.open(path).catch((error) => {
+      // Its row will be listed, so it is not a file without a caption as well.
+      this.named.add(path);
+      throw error;
+    });
   }
 
   private async search(wanted: string, table: string): Promise<string | undefined> {

@@ -1,5 +1,7 @@
 /** The part of an import that takes in the pictures and sounds which the rows point at. */
+
 import { MediaError } from "../../media/errors.ts";
+import { kindOfName } from "../../media/file-types.ts";
 import { someOf } from "../gather/pick-files.ts";
 import { isMediaBytes } from "../read/columnar.ts";
 import {
@@ -18,8 +20,8 @@ import { isBlank, parsedCell } from "../shapes/values.ts";
 import type { MediaCell } from "./cell.ts";
 import { fileColumns, usualColumnsWithPaths, withChatParsed } from "./detect.ts";
 import { type Located, Locator } from "./locator.ts";
-import { folderOf, MISSING_FAULT, referenceIn, URL_FAULT } from "./references.ts";
-import { faultCell, fromBase64, type MediaStore } from "./store.ts";
+import { besideReference, folderOf, MISSING_FAULT, referenceIn, URL_FAULT } from "./references.ts";
+import { bytesOfFile, faultCell, fromBase64, type MediaStore } from "./store.ts";
 
 export interface MediaImportOptions {
   /** The columns that the user has named as files. */
@@ -30,6 +32,8 @@ export interface MediaImportOptions {
 }
 
 const ROWS_AT_ONCE = 64;
+/** Rows with data URLs are large. */
+const MOST_SAMPLE_BYTES = 2 ** 23;
 
 export class MediaImport {
   /** Called as files are taken in, which is most of the work where there are any. */
@@ -74,20 +78,16 @@ export class MediaImport {
     const iterator = batches[Symbol.asyncIterator]();
     const first: Batch[] = [];
     const sample: Fields[] = [];
-    for (let rows = 0; rows < SAMPLE_ROWS; ) {
+    for (let rows = 0, bytes = 0; rows < SAMPLE_ROWS && bytes < MOST_SAMPLE_BYTES; ) {
       const next = await iterator.next();
       if (next.done) break;
       first.push(next.value);
+      bytes += next.value.lines?.bytes.length ?? 0;
       for (const row of next.value.rows) {
         if (rows++ < SAMPLE_ROWS && "fields" in row) sample.push(row.fields);
       }
     }
-    const { lateRow, note } = this.options;
-    const columns =
-      "rows" in file
-        ? ["file_name"]
-        : ((await this.columnsOf(sample, file, lateRow ? () => {} : note)) ??
-          (lateRow && (await this.columnsOf([lateRow], file, note))));
+    const columns = "rows" in file ? ["file_name"] : await this.columnsByAnyRow(sample, file);
     if (columns) return this.resolved(prepend(first, iterator), file, columns);
     this.readAsText.push(file);
     return prepend(first, iterator);
@@ -133,19 +133,27 @@ export class MediaImport {
     }
   }
 
-  private columnsOf(
+  private async columnsByAnyRow(sample: Fields[], file: DataFile): Promise<string[] | undefined> {
+    const { lateRow, note } = this.options;
+    const columns = await this.columnsOf(sample, file, note);
+    return columns ?? (lateRow && this.columnsOf([lateRow], file, () => {}));
+  }
+
+  private async columnsOf(
     sample: readonly Fields[],
     file: DataFile,
     note: (message: string) => void,
   ): Promise<string[] | undefined> {
     const columns = [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
+    const folder = file.home?.folder;
+    const beside = folder && !folder.isAround ? await folder.list() : [];
     return fileColumns(sample, {
       name: file.name,
       asked: this.options.asked.flatMap((name) => findColumn(name, columns) ?? []),
-      isInFolder: this.spare.length > 0 || (!!file.home && !file.home.folder.isAround),
+      isAmongMedia: this.spare.length > 0 || beside.length > 0,
       has: (path) =>
         this.locate(path, file).then(
-          Boolean,
+          (found) => !!found && !!kindOfName(found.path),
           ifFault(() => false),
         ),
       note,
@@ -185,7 +193,8 @@ export class MediaImport {
       const chat = withChatParsed(cell);
       for (const { part, key } of mediaPartsIn(chat)) {
         if (key === undefined) continue;
-        part[key] = await this.cellFor(part[key], file);
+        const made = await this.cellFor(part[key], file);
+        part[key] = isRecord(made) ? { ...besideReference(part[key]), ...made } : made;
         fields[column] = chat;
       }
     }
@@ -226,30 +235,21 @@ export class MediaImport {
     return undefined;
   }
 
+  /** Each file is read once, however many rows name it. */
   private take({ path, file, locator }: Located & { locator: Locator }): Promise<MediaCell> {
-    let cells = this.cells.get(locator);
-    const isFirst = !cells;
-    cells ??= new Map();
+    const cells = this.cells.get(locator) ?? new Map<string, Promise<MediaCell>>();
     this.cells.set(locator, cells);
-    const cell = cells.get(path) ?? this.takeAnew(path, file, locator, isFirst);
+    const takeAnew = async (isFirst: boolean): Promise<MediaCell> => {
+      locator.named.add(path);
+      const listed = isFirst ? await locator.paths() : [];
+      this.expected += listed.length;
+      const cell = await this.store.add(path, () => bytesOfFile(file));
+      this.done++;
+      this.onProgress?.();
+      return cell;
+    };
+    const cell = cells.get(path) ?? takeAnew(cells.size === 0);
     cells.set(path, cell);
-    return cell;
-  }
-
-  private async takeAnew(
-    path: string,
-    file: Located["file"],
-    locator: Locator,
-    isFirst: boolean,
-  ): Promise<MediaCell> {
-    locator.named.add(path);
-    if (isFirst) {
-      const { length } = await locator.paths();
-      this.expected += length;
-    }
-    const cell = await this.store.addFile(path, file);
-    this.done++;
-    this.onProgress?.();
     return cell;
   }
 

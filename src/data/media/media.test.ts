@@ -68,6 +68,13 @@ describe("two captions of one picture and one of another", () => {
       "img/a.txt": "\ufeffA dog.\r\n\r\nBrown, and wet.\r\n",
       "img/b.png.txt": "A cat.",
     },
+    "a folder of texts": {
+      "captions/a.txt": "A dog.\nBrown, and wet.",
+      "captions/b.txt": "A cat.",
+    },
+    "a number and a name for each class": {
+      "meta/a.csv": `filename,target,category\n${lines((name, caption) => `${name},3,"${caption}"`)}`,
+    },
     COCO: {
       "annotations/captions_2017.json": JSON.stringify({ info: {}, ...coco }),
       "annotations/instances_2017.json": JSON.stringify({ ...coco, annotations: [{ bbox: [] }] }),
@@ -343,7 +350,7 @@ describe("a faulty file costs only its own rows", () => {
   test("but with no file at all, the error says what to give", async () => {
     await expect(
       importOf({ "a.csv": "image,caption\na.png,A dog.\n" }, { codecs }),
-    ).rejects.toThrow(/"a.png" cannot be used.*Give the folder/);
+    ).rejects.toThrow(/"a.png" cannot be used.*give the folder/);
     const bare = jsonl([{ ...chat({ type: "image" }, { type: "image" }), images: ["a.png"] }]);
     await expect(importFolder({ "a.png": A, "a.jsonl": bare })).rejects.toThrow(/more places/);
   });
@@ -356,12 +363,13 @@ test.each([
   ],
   ["names", { "a.csv": "image,question,answer\nq1.png,Who?,A dog.\n", "logo.png": A }],
   ["thumbnails", { "a.csv": "thumbnail,question,answer\na.png,Who?,A dog.\n", "a.png": A }],
+  ["paths of code", { "a.csv": "path,text\nb.py,print(1)\n", "b.py": "print(1)", "a.png": A }],
   ["a stray picture", { "a.txt": "Once upon a time.", "b.txt": "The end.", "b.png": A }],
   ["a manual's figures", { "a.md": "# Kilns", "one/a.png": A, "two/b.png": B }],
   ["markers alone", { "a.jsonl": jsonl([{ question: "What is <image>?", answer: "A tag." }]) }],
 ])("text with %s is read as text", async (_, files) => {
   const dataset = await importFolder(files);
-  const words = Object.entries(files).filter(([path]) => !path.endsWith(".png"));
+  const words = Object.entries(files).filter(([path]) => !/\.(png|py)$/.test(path));
   expect(dataset.identity).toBe((await importOf(Object.fromEntries(words))).identity);
   expect(dataset.manifest.counts.broken).toBe(0);
   expect([dataset.manifest.media, mediaKeys(dataset)]).toEqual([undefined, []]);

@@ -1,6 +1,6 @@
 /** The ways in which a row points at a picture or a sound. */
 import { kindOfName } from "../../media/file-types.ts";
-import { isRecord } from "../read/source.ts";
+import { type Fields, isRecord } from "../read/source.ts";
 import { type MediaCell, mediaIn } from "./cell.ts";
 
 export type Reference =
@@ -16,6 +16,8 @@ export const OUTSIDE_FAULT =
 const MOST_PATH_CHARACTERS = 2048;
 const BYTES_KEYS = ["bytes", "data", "base64"];
 const PLACE_KEYS = ["path", "url", "src", "source", "file_uri", "fileUri", "file_name"];
+const TYPE_KEYS = ["type", "format", "media_type", "mime_type", "mimeType"];
+const OWN_KEYS = [...BYTES_KEYS, ...PLACE_KEYS, ...TYPE_KEYS, "$media"];
 
 /** Of a path, a URL, a data URL, or an object such as `{bytes, path}` or `{url}`. */
 export function referenceIn(value: unknown): Reference | undefined {
@@ -30,14 +32,24 @@ export function referenceIn(value: unknown): Reference | undefined {
   return referenceIn(bytes ?? PLACE_KEYS.map((key) => value[key]).find(Boolean));
 }
 
+/** What an object that points at a file holds besides, such as OpenAI's `detail`. */
+export function besideReference(value: unknown): Fields {
+  const entries = isRecord(value) ? Object.entries(value) : [];
+  return Object.fromEntries(entries.filter(([key]) => !OWN_KEYS.includes(key)));
+}
+
 function referenceInText(text: string): Reference | undefined {
   const header = /^data:[^,]{0,100};base64,/i.exec(text)?.[0];
   if (header) return { base64: text.slice(header.length) };
-  // How JPEG, PNG, RIFF, Ogg, FLAC and tagged MP3 files begin in base64.
-  if (/^(\/9j\/|iVBORw0K|UklGR|T2dnUw|ZkxhQ|SUQz)[\w+/]{40}/.test(text)) return { base64: text };
+  if (startsAsMedia(text)) return { base64: text };
   if (/^file:\/\//i.test(text)) return { path: text.slice("file://".length) };
   if (/^[a-z][\w+.-]+:\/\//i.test(text)) return { url: text };
   return text ? { path: text } : undefined;
+}
+
+/** Whether base64 begins as a JPEG, PNG, RIFF, Ogg, FLAC or MP3 file does. */
+export function startsAsMedia(base64: string): boolean {
+  return /^(\/9j\/|iVBORw0K|UklGR|T2dnUw|ZkxhQ|SUQz|\/\/[uM+])[\w+/]{40}/.test(base64);
 }
 
 /** Flickr's lists number the captions of a picture, as in "dog.jpg#2". */

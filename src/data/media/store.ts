@@ -1,11 +1,13 @@
 /** Checks pictures and sounds, and stores each once under the hash of its bytes. */
+
 import { ChoraleError } from "../../errors.ts";
 import type { Codecs } from "../../media/codecs.ts";
 import { MediaError } from "../../media/errors.ts";
 import { kindOfName } from "../../media/file-types.ts";
-import { sizeFault } from "../../media/limits.ts";
+import { MAX_MEDIA_BYTES, sizeFault } from "../../media/limits.ts";
+import { openMedia } from "../../media/open.ts";
 import type { ByteFile } from "../read/source.ts";
-import { concatenate } from "../read/streams.ts";
+import { headOf } from "../read/streams.ts";
 import type { MediaCell } from "./cell.ts";
 
 /** One file is read or written while another is decoded. No more than these are in memory. */
@@ -21,7 +23,6 @@ export class MediaStore {
   private readonly stored = new Set<string>();
   private readonly lanes: Promise<unknown>[] = [];
   private added = 0;
-  private reading: Promise<unknown> = Promise.resolve();
   private isClosed = false;
 
   constructor(
@@ -38,18 +39,6 @@ export class MediaStore {
     return work;
   }
 
-  addFile(name: string, file: ByteFile): Promise<MediaCell> {
-    return this.add(name, () => {
-      // Downloads serve one reader at a time.
-      const bytes = this.reading.then(() => bytesOf(file));
-      this.reading = bytes.then(
-        () => {},
-        () => {},
-      );
-      return bytes;
-    });
-  }
-
   /** Afterwards nothing more is written, so a failed import can be cleared away. */
   async close(): Promise<void> {
     this.isClosed = true;
@@ -59,7 +48,6 @@ export class MediaStore {
   private async keep(name: string, obtain: Parameters<MediaStore["add"]>[1]): Promise<MediaCell> {
     this.signal?.throwIfAborted();
     if (this.isClosed) throw new Error("The import has ended.");
-    const { openMedia } = await import("../../media/open.ts");
     try {
       const bytes = await obtain();
       const { id, facts } = await openMedia(bytes, name, this.codecs);
@@ -83,23 +71,12 @@ function extensionOf(mimeType: string): string {
   return mimeType.replace(/^\w+\/(x-)?/, "").replace("mpeg", "mp3");
 }
 
-async function bytesOf(file: ByteFile): Promise<Uint8Array> {
-  function refuse(size: number): void {
-    const fault = sizeFault(size);
-    if (fault) throw new MediaError(fault);
-  }
-  if ("read" in file) {
-    refuse(file.size);
-    return file.read(0, file.size).finally(() => file.discard?.());
-  }
-  const parts: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of file.stream()) {
-    size += chunk.length;
-    if (size > 0) refuse(size);
-    parts.push(chunk);
-  }
-  return concatenate(parts);
+/** A file that is too large is refused before it is in memory. */
+export async function bytesOfFile(file: ByteFile): Promise<Uint8Array> {
+  // Only unpacking shows the true size of a file in a zip.
+  const fault = "read" in file && sizeFault(file.size);
+  if (fault) throw new MediaError(fault);
+  return headOf(file, MAX_MEDIA_BYTES + 1).finally(() => file.discard?.());
 }
 
 export function fromBase64(text: string): Uint8Array {

@@ -18,7 +18,7 @@ export type Slotted<T> = T & { [SLOTS]?: Slot[] };
 
 export type ReadMedia = (id: string) => Promise<Uint8Array>;
 
-const FILE_REMEDY = "Give the folder that holds the captions together with their files";
+const FILE_REMEDY = "Then add the data again";
 const MOST_NAME_CHARACTERS = 200;
 /** LLaVA's convention sets the marker apart with a line end, which chat templates add themselves. */
 const MARKERS = /<(image|audio)>\n?|\n<(image|audio)>$/g;

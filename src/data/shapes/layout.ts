@@ -4,6 +4,7 @@ import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../../errors.ts";
 import { RowError } from "../example.ts";
 import type { Fields } from "../read/source.ts";
+import { defined } from "./columns.ts";
 import { byValues, withExtras } from "./dialects/columns.ts";
 import { exampleMaker, isBare, recogniser } from "./example-maker.ts";
 import { guessMapping } from "./guess.ts";
@@ -27,36 +28,26 @@ export function settleLayout(sample: readonly Fields[], choice: LayoutChoice = {
   const options = { join_turns, tools_as_text, where, rules };
   const columns = columnsOf(sample);
   requireColumns(where?.map((condition) => parseCondition(condition).column) ?? [], columns);
-  if (Object.keys(given).length === 0) return { ...findLayout(sample, rules), ...options };
-  const roles = rules ? {} : mediaRoles(sample);
-  const asked = withMediaRoles(withPlaceholders(given, columns, hasMediaRole(roles)), roles);
+  const hasOwnRoles = MEDIA_KEYS.some((key) => given[key] !== undefined);
+  const foundRoles = rules || hasOwnRoles || given.text ? {} : mediaRoles(sample);
+  if (Object.keys(given).length === 0)
+    return { ...findLayout(sample, foundRoles, rules), ...options };
+  const asked = withPlaceholders({ ...foundRoles, ...given }, columns);
   // A prompt alone keeps the answers that were found, unless their list is given as empty.
   const isWhole = shapeOf(asked) && (shapeOf(asked) !== "prompts" || asked.completion);
-  const usesFiles = hasMediaRole(asked) || !hasMediaRole(roles);
-  const found = (): Mapping => findLayout(sample, rules, usesFiles).mapping;
-  // Naming the answers of a file does not take away its question.
+  // So does naming only the answers keep the question beside a file.
   const keepsPrompt =
-    hasMediaRole(asked) &&
-    asked.prompt === undefined &&
-    !asked.messages &&
-    !given.image &&
-    !given.audio &&
-    !!asked.completion;
-  const mapping = isWhole && !keepsPrompt ? asked : amended(found(), asked);
+    hasMediaRole(foundRoles) && asked.completion && !asked.prompt && !asked.messages;
+  const roles = defined({ image: asked.image, audio: asked.audio });
+  const mapping =
+    isWhole && !keepsPrompt ? asked : amended(findLayout(sample, roles, rules).mapping, asked);
   const names = templatesOf(mapping).flatMap(([, template]) => namesIn(template));
   requireColumns(names, columns);
   return { mapping, origin: "chosen", ...options };
 }
 
-/** A choice that does not speak of files keeps those that were found, if its shape has a place for them. */
-function withMediaRoles(asked: Mapping, found: Mapping): Mapping {
-  const isSettled = MEDIA_KEYS.some((key) => asked[key] !== undefined);
-  return isSettled || asked.text ? asked : { ...found, ...asked };
-}
-
-function findLayout(sample: readonly Fields[], rules?: 1, usesFiles = true): Layout {
-  const withFiles = !rules && usesFiles && mediaLayout(sample);
-  if (withFiles) return withFiles;
+function findLayout(sample: readonly Fields[], roles: Mapping, rules?: 1): Layout {
+  if (hasMediaRole(roles)) return mediaLayout(sample, roles);
   const recognise = recogniser(rules);
   const refined = (mapping: Mapping): Mapping => (rules ? mapping : byValues(mapping, sample));
   const usableUnder = (layout: Layout): boolean => {
@@ -88,7 +79,7 @@ function mostCommon(mappings: Mapping[]): Mapping | undefined {
 }
 
 /** A column's bare name stands for its placeholder. */
-function withPlaceholders(mapping: Mapping, columns: string[], hasFiles: boolean): Mapping {
+function withPlaceholders(mapping: Mapping, columns: string[]): Mapping {
   const result = { ...mapping };
   const spell = (template: string, isFreeText = false): string => {
     if (template.includes("{")) return template;
@@ -98,7 +89,7 @@ function withPlaceholders(mapping: Mapping, columns: string[], hasFiles: boolean
   };
   for (const [key, template] of templatesOf(mapping)) {
     // One word is more likely a mistyped column than an instruction.
-    const isInstruction = key === "prompt" && hasFiles && /\S\s+\S/.test(template);
+    const isInstruction = key === "prompt" && hasMediaRole(mapping) && /\S\s+\S/.test(template);
     if (key !== "completion" && template)
       result[key] = spell(template, key === "system" || isInstruction);
   }

@@ -9,7 +9,7 @@ import { guessMapping, likeliestProse } from "./guess.ts";
 import type { Layout } from "./layout-choice.ts";
 import { type Mapping, MEDIA_KEYS, shapeOf } from "./mapping.ts";
 import { namesIn, placeholder, plainName } from "./template.ts";
-import { isBlank } from "./values.ts";
+import { asText, isBlank } from "./values.ts";
 
 /** The columns in which chats keep their files. */
 export const USUAL_COLUMNS = { image: ["image", "images"], audio: ["audio", "audios"] };
@@ -45,10 +45,8 @@ function mediaColumns(sample: readonly Fields[]): string[] {
   return [...new Set(holding)];
 }
 
-/** Nothing, if no column holds files. */
-export function mediaLayout(sample: readonly Fields[]): Layout | undefined {
-  const roles = mediaRoles(sample);
-  if (Object.keys(roles).length === 0) return undefined;
+/** `roles` says where the files are, and the other columns say the rest. */
+export function mediaLayout(sample: readonly Fields[], roles: Mapping): Layout {
   const files = mediaColumns(sample);
   const rest = sample.map((row) =>
     Object.fromEntries(Object.entries(row).filter(([key]) => !files.includes(key))),
@@ -74,7 +72,12 @@ function wordsLayout(sample: readonly Fields[]): Layout {
   if (guess && (guess.messages || hasChoices)) return { mapping: guess, origin: "guessed" };
 
   const around = defined({ ...aroundChat(columns), prompt: asked && placeholder(asked) });
-  const captions = numberedColumns([...CAPTIONS, ...NAMES.answer, ...NAMES.label], columns);
+  const names = [...CAPTIONS, ...NAMES.answer, ...NAMES.label];
+  // ESC-50 has both a "target", which is a number, and its "category".
+  const wordy = columns.filter((column) =>
+    sample.some((row) => /\p{L}/u.test(asText(row[column]))),
+  );
+  const captions = numberedColumns(names, numberedColumns(names, wordy)[0] ? wordy : columns);
   if (captions.length > 0) {
     const completion = captions.map((column) => placeholder(captionPath(column, sample)));
     return { mapping: { ...around, completion }, origin: "recognised" };

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { nodeCodecs as codecs } from "../../../cli/codecs.ts";
 import {
   assistant,
   csv,
@@ -24,7 +25,7 @@ const warningsOf = async (dataset) => noticesOf((await dataset).manifest).mappab
 test.each(Object.entries(ROW_KINDS))(
   "%s is recognised, with no warning",
   async (_, [row, example]) => {
-    const dataset = await importOf(fileOf(row, row));
+    const dataset = await importOf(fileOf(row, row), { codecs });
     expect(await examplesIn(dataset)).toEqual([example, example]);
     expect(dataset.manifest.layout.origin).toBe("recognised");
     expect(await warningsOf(dataset)).toBe("");
@@ -57,7 +58,7 @@ test("an unknown field, at any level of any shape, is either used or named", asy
     const property = fc.asyncProperty(names, values, async (name, value) => {
       const row = JSON.parse(JSON.stringify(given));
       placesIn(row)[at][name] = value;
-      const dataset = await importOf(fileOf(row, row));
+      const dataset = await importOf(fileOf(row, row), { codecs });
       const told = JSON.stringify(await examplesIn(dataset)) + (await saidOf(dataset));
       expect(told, JSON.stringify(row)).toContain(name);
     });

@@ -1,5 +1,6 @@
 /** The parts of a message, as OpenAI, Anthropic, Gemini, Bedrock and LLaMA-Factory spell them. */
 
+import { besideReference } from "../../media/references.ts";
 import { type Fields, isRecord } from "../../read/source.ts";
 import type { Slot } from "../attachments.ts";
 import type { Remarks } from "../remarks.ts";
@@ -56,6 +57,7 @@ export function textOfParts(content: unknown, path: string, remarks?: Remarks): 
 function takeMedia(part: Entries, { kind, key }: MediaPart, sorted: SortedParts): void {
   const source = key && part.take(key);
   sorted.media.push({ at: sorted.texts.join("").length, kind, source });
+  part.remarks?.unusedKeys(`${part.path}.${key}`, besideReference(source));
   part.take("type");
   // A part that is no text may be padded with an empty one.
   if (part.peek("text") === "") part.take("text");
