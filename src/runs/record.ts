@@ -3,10 +3,11 @@
 import { z } from "zod";
 import { mediaFieldSchema } from "../data/media-field.ts";
 import { readingSchema } from "../data/reading.ts";
+import { BUILT_IN_MODELS } from "../models/built-in.ts";
 import { recipeSchema } from "../recipe/schema.ts";
 
 const keptModelSchema = z.discriminatedUnion("kind", [
-  z.object({ kind: z.literal("starter"), name: z.enum(["starter", "markov"]) }),
+  z.object({ kind: z.literal("starter"), name: z.enum(BUILT_IN_MODELS) }),
   z.object({ kind: z.literal("hub"), name: z.string(), revision: z.string().optional() }),
   /** The files are gone after a reload, but what was made of them may be in the cache. */
   z.object({

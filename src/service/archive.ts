@@ -7,6 +7,7 @@ import { z } from "zod";
 import { Dataset, datasetKeys } from "../data/dataset.ts";
 import { ChoraleError } from "../errors.ts";
 import { memoryFolder, readJson } from "../formats/folder.ts";
+import { isBuiltInModel } from "../models/built-in.ts";
 import { isHubModel } from "../models/source.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import {
@@ -168,7 +169,7 @@ async function readPlainRun(
 }
 
 function modelNamed(name: string, revision?: string): KeptModel {
-  if (name === "starter" || name === "markov") return { kind: "starter", name };
+  if (isBuiltInModel(name)) return { kind: "starter", name };
   const onHub = isHubModel(name) && (!!revision || name.includes("/"));
   return onHub ? { kind: "hub", name, revision } : { kind: "folder", name, paths: [] };
 }

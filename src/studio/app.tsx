@@ -4,11 +4,10 @@ import { ErrorBoundary } from "./components/error-boundary.tsx";
 import { Loading } from "./components/placeholders.tsx";
 import { RunNotices } from "./components/run-notices.tsx";
 import { Tabs } from "./components/tabs.tsx";
-import { useFileDrop } from "./drop.ts";
+import { receiveAmongRuns, useFileDrop } from "./drop.ts";
 import type { LocalFolder } from "./engine/kept-model.ts";
 import { isLabRoute, ROUTES, type Route, useRoute } from "./route.ts";
 import { useDataset } from "./stores/dataset.ts";
-import { importRun } from "./stores/run-actions.ts";
 import { useRuns } from "./stores/runs.ts";
 import { WelcomeView } from "./views/welcome-view.tsx";
 
@@ -45,7 +44,7 @@ export function App(): ReactNode {
   const { route, ids } = useRoute();
   const amongRuns = route === "runs" || route === "run" || route === "compare";
   const dragging = useFileDrop(
-    isLabRoute(route) ? receiveInLab : amongRuns ? importRun : undefined,
+    isLabRoute(route) ? receiveInLab : amongRuns ? receiveAmongRuns : undefined,
   );
   const place = [route, ...ids].join("/");
   const main = useRef<HTMLElement>(null);

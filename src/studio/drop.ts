@@ -1,12 +1,23 @@
 /** Files dropped anywhere on the page: a model, adapters to start from, or else data. */
 import { useEffect, useState } from "react";
+import { kindOfName } from "../media/file-types.ts";
+import { dataEngine } from "./engine/data-client.ts";
+import type { DataSource } from "./engine/data-worker.ts";
 import type { LocalFolder } from "./engine/kept-model.ts";
-import { importFiles, importSource, showDataError } from "./stores/dataset.ts";
+import { navigate } from "./route.ts";
+import {
+  importFiles,
+  importFolder,
+  importSource,
+  showDataError,
+  useDataset,
+} from "./stores/dataset.ts";
 import { importRun } from "./stores/run-actions.ts";
 import { chooseModelFolder, chooseStartingAdapters } from "./stores/settings.ts";
 
 const RUN_ARCHIVE = /(\.chorale|^chorale-adapters-).*\.zip$/i;
 const MODEL_WEIGHTS = /^(model.*\.safetensors|pytorch_model.*\.bin)$/;
+const ANY_WEIGHTS = /(\.safetensors|\.gguf|pytorch_model[^/]*\.bin|adapter_model\.bin)$/i;
 
 type Taker = (folder: LocalFolder) => Promise<void>;
 
@@ -57,20 +68,54 @@ async function receive(transfer: DataTransfer, take?: Taker): Promise<void> {
   const directory = entries.find((entry) => entry.isDirectory);
   if (!directory) {
     const files = [...transfer.files];
+    if (files.length === 0) return;
     if (take) await take(folderOf(files));
     else if (files.length === 1 && RUN_ARCHIVE.test(files[0].name))
       await importRun(folderOf(files));
     else if (!(await takeAsWeights(folderOf(files)))) await importFiles(files);
     return;
   }
-  const top = entries.length === 1 ? await entriesIn(directory) : entries;
-  const files = await filesBelow(top, "");
+  // Thousands of files take some seconds to list.
+  useDataset.setState({ isListing: true });
+  const top = entries.length === 1 ? entriesIn(directory) : Promise.resolve(entries);
+  const files = await top
+    .then((found) => filesBelow(found, ""))
+    .finally(() => useDataset.setState({ isListing: false }));
   if (take) return take({ name: directory.name, files });
   if (await takeAsWeights({ name: directory.name, files })) return;
-  await importSource({ folder: entries.map(({ name }) => name).join(", "), files });
+  await importFolder({ name: entries.map(({ name }) => name).join(", "), files });
+}
+
+/** Pictures or sounds, as against a model or a run that has one for its README. */
+function isMediaData(paths: string[]): boolean {
+  return paths.some(kindOfName) && !paths.some((path) => ANY_WEIGHTS.test(path));
+}
+
+/** Whether a folder, or a zip of one, is a dataset of pictures or sounds. */
+export async function holdsMediaData({ files }: LocalFolder): Promise<boolean> {
+  const [name, file] = files[0] ?? [""];
+  if (files.length > 1 || !/\.zip$/i.test(name)) return isMediaData(files.map(([path]) => path));
+  // What is wrong with a zip is told by whatever goes on to open it.
+  return (
+    !RUN_ARCHIVE.test(name) && dataEngine.pathsInZip(name, file).then(isMediaData, () => false)
+  );
+}
+
+/** Pictures or sounds are found by their paths in a folder. Other files are each read as data. */
+export function sourceOf({ name, files }: LocalFolder): DataSource {
+  return files.some(([path]) => kindOfName(path)) ? { folder: name, files } : { files };
+}
+
+/** Among the runs, a drop is a run unless it is plainly a dataset. */
+export async function receiveAmongRuns(folder: LocalFolder): Promise<void> {
+  if (!(await holdsMediaData(folder))) return importRun(folder);
+  // The import's progress and faults are shown there.
+  navigate("home");
+  await importSource(sourceOf(folder));
 }
 
 export function kindOf({ files }: LocalFolder): "model" | "adapters" | "data" {
+  if (isMediaData(files.map(([path]) => path))) return "data";
   const has = (pattern: RegExp): boolean => files.some(([path]) => pattern.test(path));
   // A classifier's adapter has a config.json too, but none of the model's weights.
   const hasAdapters = has(/^((lora0\/)?adapter_config\.json|model\/model\.safetensors)$/);

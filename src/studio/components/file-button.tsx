@@ -4,10 +4,12 @@ interface Props {
   children: ReactNode;
   className?: string;
   folder?: boolean;
+  /** The types to offer. Only one file is then taken. */
+  accept?: string;
   onFiles(files: File[]): void;
 }
 
-export function FileButton({ children, className, folder, onFiles }: Props): ReactNode {
+export function FileButton({ children, className, folder, accept, onFiles }: Props): ReactNode {
   const input = useRef<HTMLInputElement>(null);
   return (
     <>
@@ -18,7 +20,8 @@ export function FileButton({ children, className, folder, onFiles }: Props): Rea
         ref={input}
         type="file"
         hidden
-        multiple
+        accept={accept}
+        multiple={!accept}
         {...(folder && { webkitdirectory: "" })}
         onChange={({ target }) => {
           const files = [...(target.files ?? [])];

@@ -1,9 +1,13 @@
 import { type ReactNode, useState } from "react";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
+import type { MediaKind } from "../../media/media-file.ts";
+import { CAPTIONER_MODEL } from "../../models/built-in.ts";
 import { CATALOG, shortlist } from "../../models/catalog.ts";
+import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { folderOf } from "../drop.ts";
+import { kindIn } from "../media/words.ts";
 import { useCatalogMemory } from "../setup/use-catalog-memory.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { useDevice } from "../stores/device.ts";
@@ -12,40 +16,54 @@ import { chooseModelFolder, type ModelSource, useSettings } from "../stores/sett
 import { FileButton } from "./file-button.tsx";
 import { HubAccess, TextField } from "./hub-access.tsx";
 
-export function ModelCard(): ReactNode {
+export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
   const { source, folder } = useSettings();
   const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
+  const needed = useDataset(({ dataset }) => kindIn(dataset?.media));
   const classifies = useSettings((state) => !!describeTask(state.typed).classifies);
   const isSoftware = useDevice(({ status }) => status === "software");
   const roomGiB = useRoomGiB();
   const [showsAll, setShowsAll] = useState(false);
-  const few = shortlist(roomGiB, classifies);
+  const few = shortlist(roomGiB, classifies, needed);
   const shown = CATALOG.filter(
     (entry) =>
       entry.id === source || (showsAll ? classifies || !entry.isEncoder : few.includes(entry)),
   );
   const memory = useCatalogMemory(shown.map(({ id }) => id));
   const takeFiles = (files: File[]): void => chooseModelFolder(folderOf(files));
+  const describeReading = (reads?: MediaKind): string =>
+    reads ? `Reads ${MEDIA_NOUNS[reads]}s and text · ` : needed ? "Reads only text · " : "";
   return (
     <section className="card" aria-label="Model">
       <h2>Model</h2>
+      {children}
       <div className="choices" role="radiogroup" aria-label="Model">
         <Choice
           value="starter"
           title="Starter"
           note="For trying things out. It only knows old stories."
         >
-          Built in, works offline
+          {describeReading()}Built in, works offline
         </Choice>
+        {(needed === "image" || showsAll || source === CAPTIONER_MODEL) && (
+          <Choice
+            value={CAPTIONER_MODEL}
+            title="Captioner"
+            note="For trying things out. It only knows simple shapes."
+          >
+            {describeReading("image")}Built in, works offline after its first use
+          </Choice>
+        )}
         {hasChains && (
           <Choice value="markov" title="Two symbols" note="A tiny blank model, for the two chains.">
             Built in, works offline
           </Choice>
         )}
-        {shown.map(({ id, note, downloadBytes }) => {
+        {shown.map(({ id, note, downloadBytes, reads }) => {
           const bytes = memory[id];
           return (
             <Choice key={id} value={id} title={id.split("/")[1]} note={note}>
+              {describeReading(reads)}
               {formatBytes(downloadBytes)} download
               {bytes && ` · up to ${formatBytes(bytes)} on the GPU`}
               {bytes && !isSoftware && bytes > roomGiB * 2 ** 30 && (
@@ -60,7 +78,11 @@ export function ModelCard(): ReactNode {
         <Choice
           value="hub"
           title="From the Hub"
-          note="Any id: Qwen, Gemma, Llama, Mistral, LFM, Granite, OLMo, Phi, BERT and more."
+          note={
+            needed
+              ? "Any id: SmolVLM, Idefics3 or LLaVA for pictures, and Qwen2-Audio for sounds."
+              : "Any id: Qwen, Gemma, Llama, Mistral, LFM, Granite, OLMo, Phi, BERT and more."
+          }
         />
         <Choice value="folder" title="From this device" note="A model's folder, or a GGUF file." />
       </div>

@@ -51,6 +51,7 @@ export function ColumnsCard({ dataset }: { dataset: DatasetSummary }): ReactNode
       />
       {editing && sample.value && (
         <Mapper
+          datasetId={id}
           layout={layout}
           sample={sample.value}
           onApply={(choice) =>

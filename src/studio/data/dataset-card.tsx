@@ -1,7 +1,8 @@
 import type { ReactNode } from "react";
 import { describeMapping, shapeName } from "../../data/describe.ts";
 import { describeProblem } from "../../data/entry.ts";
-import { shapeOf } from "../../data/shapes/mapping.ts";
+import { MEDIA_KEYS, shapeOf } from "../../data/shapes/mapping.ts";
+import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { Notice } from "../components/notice.tsx";
 import type { DatasetSummary } from "../engine/data-worker.ts";
@@ -58,7 +59,7 @@ export function DatasetCard({ dataset }: { dataset: DatasetSummary }): ReactNode
           </ul>
         </Notice>
       )}
-      <PairTable pairs={preview} />
+      <PairTable pairs={preview} datasetId={dataset.id} />
       <div className="card-foot">
         <span className="muted subject">{describeDataset(dataset)}</span>
         <LayoutOptions dataset={dataset} />
@@ -80,14 +81,17 @@ export function useSize({ rowCount, countWithUndesirable }: DatasetSummary): str
   return bad > 0 ? `${all} (${formatCount(rowCount)} good, ${formatCount(bad)} bad)` : all;
 }
 
-export function describeDataset({ layout, counts, sources }: DatasetSummary): string {
+export function describeDataset({ layout, counts, sources, media }: DatasetSummary): string {
   const answers = (counts.examples - counts.duplicate) / counts.prompts;
+  const isOneForEachFile = media && media.image + media.audio === counts.prompts;
+  const prompts = isOneForEachFile ? "" : `${formatCount(counts.prompts)} prompts, `;
   const heldOut = ["validation", "test"].find((each) =>
     sources.some(({ split }) => split === each),
   );
   return [
     shapeName(layout),
-    answers >= 1.5 && `${formatCount(counts.prompts)} prompts, ${answers.toFixed(1)} answers each`,
+    ...MEDIA_KEYS.map((kind) => media?.[kind] && plural(media[kind], MEDIA_NOUNS[kind])),
+    answers >= 1.5 && `${prompts}${answers.toFixed(1)} answers each`,
     heldOut && `the ${heldOut} files are held out`,
   ]
     .filter(Boolean)

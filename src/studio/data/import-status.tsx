@@ -9,7 +9,7 @@ const SplitPicker = lazy(async () => ({
 }));
 
 export function ImportStatus(): ReactNode {
-  const { progress, error, undecoded, unchosen } = useDataset();
+  const { progress, isListing, error, undecoded, unchosen } = useDataset();
   return (
     <>
       {error && (
@@ -27,6 +27,14 @@ export function ImportStatus(): ReactNode {
         <Suspense>
           <SplitPicker source={unchosen} />
         </Suspense>
+      )}
+      {isListing && (
+        <div className="import-progress">
+          <label>
+            Listing the folder…
+            <progress />
+          </label>
+        </div>
       )}
       {progress !== undefined && (
         <div className="import-progress">

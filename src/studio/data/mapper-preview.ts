@@ -1,4 +1,4 @@
-import { promptAndAnswer, RowError } from "../../data/example.ts";
+import { mediaOf, promptAndAnswer, RowError } from "../../data/example.ts";
 import type { Fields } from "../../data/read/source.ts";
 import { exampleMaker } from "../../data/shapes/example-maker.ts";
 import { settleLayout } from "../../data/shapes/layout.ts";
@@ -24,13 +24,14 @@ export function preview(
       .filter((made) =>
         made instanceof RowError ? made.kind !== "filtered" : !made.isUndesirable,
       );
-    const pairs = kept
-      .slice(0, PREVIEW_ROWS)
-      .flatMap((made): Omit<Pair, "position">[] =>
-        made instanceof RowError
-          ? [{ prompt: "", answer: "", problem: made.message }]
-          : made.examples.map(promptAndAnswer),
-      );
+    const pairs = kept.slice(0, PREVIEW_ROWS).flatMap((made): Omit<Pair, "position">[] =>
+      made instanceof RowError
+        ? [{ prompt: "", answer: "", problem: made.message }]
+        : made.examples.map((example) => ({
+            ...promptAndAnswer(example),
+            media: mediaOf(example),
+          })),
+    );
     return {
       pairs: pairs.slice(0, PREVIEW_ROWS).map((pair, position) => ({ ...pair, position })),
       kept: kept.length,

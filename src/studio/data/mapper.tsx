@@ -1,15 +1,18 @@
 import { type ReactNode, useMemo, useRef, useState } from "react";
 import { SHAPE_NAMES } from "../../data/describe.ts";
+import { DEFAULT_INSTRUCTIONS } from "../../data/example.ts";
 import type { Fields } from "../../data/read/source.ts";
 import { cellsByColumn } from "../../data/shapes/guess.ts";
 import type { Layout, LayoutChoice } from "../../data/shapes/layout-choice.ts";
 import {
   keysRead,
   type Mapping,
+  MEDIA_KEYS,
   type Shape,
   shapeOf,
   type TemplateKey,
 } from "../../data/shapes/mapping.ts";
+import { mediaRoles } from "../../data/shapes/media-columns.ts";
 import { parseCondition } from "../../data/shapes/row-filter.ts";
 import { placeholder } from "../../data/shapes/template.ts";
 import { Switch } from "./layout-options.tsx";
@@ -40,13 +43,14 @@ const TITLES: Record<Single, string> = {
 const RARE_PARTS = ["history", "tools", "reasoning", "desirable", "group"] as const;
 
 interface Props {
+  datasetId: string;
   layout: Layout;
   sample: Fields[];
   onApply(choice: LayoutChoice): void;
   onCancel(): void;
 }
 
-export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode {
+export function Mapper({ datasetId, layout, sample, onApply, onCancel }: Props): ReactNode {
   const [shape, setShape] = useState(shapeOf(layout.mapping) ?? "answers");
   const [draft, setDraft] = useState(() => withEveryPart(layout.mapping));
   const [conditions, setConditions] = useState(() => (layout.where ?? []).map(parseCondition));
@@ -55,7 +59,14 @@ export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode 
   const lastUsed = useRef<Slot>(undefined);
   const columns = useMemo(() => [...cellsByColumn(sample).keys()], [sample]);
   const answers = draft.completion ?? [];
-  const slots = slotsOf(shape, draft, layout.mapping, showsAll);
+  const found = useMemo(() => mediaRoles(sample), [sample]);
+  const slots = [
+    ...MEDIA_KEYS.filter(
+      (kind) => keysRead(shape).includes(kind) && (found[kind] || layout.mapping[kind] || showsAll),
+    ),
+    ...slotsOf(shape, draft, layout.mapping, showsAll),
+  ];
+  const attached = MEDIA_KEYS.find((kind) => slots.includes(kind) && draft[kind]?.trim());
   const textOf = (slot: Slot): string =>
     (typeof slot === "number" ? answers[slot] : draft[slot]) ?? "";
   const type = (slot: Slot, text: string): void =>
@@ -71,8 +82,10 @@ export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode 
       mapping.completion = [...(mapping.completion ?? []), textOf(slot)];
     else mapping[slot] = textOf(slot);
   }
+  // A field that is left out would keep the files that were found unasked.
+  for (const kind of MEDIA_KEYS) if (layout.mapping[kind]) mapping[kind] ??= "";
   if (shape === "prompts") mapping.completion = [];
-  if (draft.plain && mapping.prompt) mapping.plain = true;
+  if (draft.plain && mapping.prompt && !attached) mapping.plain = true;
   const where = conditions.map(({ column, operator, value }) => `${column}${operator}${value}`);
   const { pairs, kept = 0, error } = preview(sample, { ...layout, mapping, where }, shape);
 
@@ -110,16 +123,21 @@ export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode 
         {slots.map((slot) => (
           <label key={slot} className="field">
             <span>
-              {typeof slot !== "number"
-                ? TITLES[slot]
-                : answers.length > 1
-                  ? `Answer ${slot + 1}`
-                  : "Answer"}
+              {slot === "prompt" && attached
+                ? "Prompt (optional)"
+                : typeof slot !== "number"
+                  ? TITLES[slot]
+                  : answers.length > 1
+                    ? `Answer ${slot + 1}`
+                    : "Answer"}
             </span>
             <textarea
               name={`slot-${slot}`}
               rows={textOf(slot).split("\n").length}
               value={textOf(slot)}
+              placeholder={
+                slot === "prompt" && attached ? DEFAULT_INSTRUCTIONS[attached] : undefined
+              }
               spellCheck={false}
               onFocus={() => {
                 lastUsed.current = slot;
@@ -138,7 +156,7 @@ export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode 
         </div>
         <RowFilters columns={columns} conditions={conditions} onChange={setConditions} />
         <div className="card-foot">
-          {slots.includes("prompt") && (
+          {slots.includes("prompt") && !attached && (
             <Switch checked={!draft.plain} onChange={(on) => setDraft({ ...draft, plain: !on })}>
               Use the chat template
             </Switch>
@@ -177,7 +195,7 @@ export function Mapper({ layout, sample, onApply, onCancel }: Props): ReactNode 
             {error}
           </p>
         ) : (
-          <PairTable label="Preview" pairs={pairs} />
+          <PairTable label="Preview" pairs={pairs} datasetId={datasetId} />
         )}
         {!error && kept < sample.length && (
           <p className="muted small" role="status">

@@ -1,6 +1,5 @@
-/** Datasets that do not come as dropped files: a folder, pasted text, the Hub. */
+/** Datasets that do not come as files: pasted text, and the Hub. */
 import { type FormEvent, type ReactNode, useState } from "react";
-import { FileButton } from "../components/file-button.tsx";
 import { importSource, useDataset } from "../stores/dataset.ts";
 import { useSettings } from "../stores/settings.ts";
 
@@ -19,9 +18,6 @@ export function OtherSources(): ReactNode {
   return (
     <>
       <div className="other-sources">
-        <FileButton folder className="quiet" onFiles={importFolder}>
-          Choose a folder
-        </FileButton>
         {toggle("paste", "Paste text")}
         {toggle("hub", "From the Hub")}
       </div>
@@ -29,15 +25,6 @@ export function OtherSources(): ReactNode {
       {open === "hub" && <HubForm />}
     </>
   );
-}
-
-function importFolder(files: File[]): void {
-  const [folder] = files[0].webkitRelativePath.split("/");
-  const paths = files.map((file): [string, File] => [
-    file.webkitRelativePath.slice(folder.length + 1),
-    file,
-  ]);
-  void importSource({ folder, files: paths });
 }
 
 function valuesOf(event: FormEvent<HTMLFormElement>): Record<string, string> {

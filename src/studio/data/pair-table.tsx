@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { Excerpt } from "../engine/inspector.ts";
+import { MediaList } from "../media/media-list.tsx";
 
 export interface Pair extends Excerpt {
   position: number;
@@ -7,8 +8,9 @@ export interface Pair extends Excerpt {
 }
 
 /** A few examples at a glance. */
-export function PairTable({ pairs, label }: { pairs: Pair[]; label?: string }): ReactNode {
-  const hasPrompts = pairs.some(({ prompt }) => prompt);
+export function PairTable(props: { pairs: Pair[]; datasetId?: string; label?: string }): ReactNode {
+  const { pairs, datasetId, label } = props;
+  const hasPrompts = pairs.some(({ prompt, media }) => prompt || media?.length);
   return (
     <table className="preview" aria-label={label}>
       <thead>
@@ -18,11 +20,14 @@ export function PairTable({ pairs, label }: { pairs: Pair[]; label?: string }): 
         </tr>
       </thead>
       <tbody>
-        {pairs.map(({ position, prompt, answer, problem }) => (
+        {pairs.map(({ position, prompt, answer, media, problem }) => (
           <tr key={position}>
             {hasPrompts && (
               <td className="muted">
-                <span>{prompt}</span>
+                <div className="with-media">
+                  <MediaList files={media} from={datasetId} size="small" />
+                  <span className="beside">{prompt}</span>
+                </div>
               </td>
             )}
             <td className={problem && "invalid"}>

@@ -1,13 +1,23 @@
 import type { ReactNode } from "react";
 import type { TokenView } from "../../data/token-view.ts";
+import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { Notice } from "../components/notice.tsx";
 import type { AuditResult, RowDetail } from "../engine/inspector.ts";
 import { formatCount, plural } from "../format.ts";
+import { MediaList } from "../media/media-list.tsx";
 import { useSettings } from "../stores/settings.ts";
 import { FINDING_NAMES } from "./row-table.tsx";
 
-export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditResult }): ReactNode {
+export function RowDetailPanel({
+  row,
+  datasetId,
+  audit,
+}: {
+  row: RowDetail;
+  datasetId: string;
+  audit?: AuditResult;
+}): ReactNode {
   const { file, line, finding, cause, tokens, rejected, source } = row;
   const task = useSettings(({ typed }) => describeTask(typed));
   return (
@@ -23,6 +33,7 @@ export function RowDetailPanel({ row, audit }: { row: RowDetail; audit?: AuditRe
           {cause}.
         </Notice>
       )}
+      <MediaList files={row.media} from={datasetId} size="large" />
       <div
         key={`${row.index}:${tokens?.length}`}
         ref={showFirstLearned}
@@ -67,13 +78,16 @@ function showFirstLearned(body: HTMLElement | null): void {
 function Tokens({ view, untrained }: { view: TokenView; untrained?: boolean }): ReactNode {
   return (
     <pre className="tokens">
-      {[...view.tokens.entries()].map(([position, { text, ids, role }]) => (
+      {[...view.tokens.entries()].map(([position, { text, ids, role, media }]) => (
         <span
           key={position}
           data-role={untrained && role === "trained" ? "given" : role}
-          title={ids.join(" ")}
+          className={media && "media-chip"}
+          title={media ? media.name : ids.join(" ")}
         >
-          {text.replaceAll("\n", "↵\n")}
+          {media
+            ? `${MEDIA_NOUNS[media.facts.kind]} · ${plural(ids.length, "token")}`
+            : text.replaceAll("\n", "↵\n")}
         </span>
       ))}
       {view.unshown > 0 && <i className="muted"> and {plural(view.unshown, "more token")}</i>}

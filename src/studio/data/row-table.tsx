@@ -7,6 +7,7 @@ import type { Finding } from "../../data/browse.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import type { ListedRow } from "../engine/inspector.ts";
 import { formatCount } from "../format.ts";
+import { MediaList } from "../media/media-list.tsx";
 import { useAnswer } from "./use-answer.ts";
 
 export const FINDING_NAMES: Readonly<Record<Finding, string>> = {
@@ -26,13 +27,15 @@ const MOST_PIXELS = 8_000_000;
 interface Props {
   /** Another object whenever the worker's list has changed. */
   listing: { count: number };
+  datasetId: string;
   hasPrompts: boolean;
   hasFiles: boolean;
   selected: number;
   onSelect(index: number): void;
 }
 
-export function RowTable({ listing, hasPrompts, hasFiles, selected, onSelect }: Props): ReactNode {
+export function RowTable(props: Props): ReactNode {
+  const { listing, datasetId, hasPrompts, hasFiles, selected, onSelect } = props;
   const { count } = listing;
   const scroller = useRef<HTMLDivElement>(null);
   const [scrolled, setScrolled] = useState(0);
@@ -113,7 +116,7 @@ export function RowTable({ listing, hasPrompts, hasFiles, selected, onSelect }: 
                 <td className="muted" title={row.file}>
                   {hasFiles ? `${row.file.split("/").at(-1)}:${row.line}` : row.line}
                 </td>
-                <Content row={row} hasPrompts={hasPrompts} />
+                <Content row={row} datasetId={datasetId} hasPrompts={hasPrompts} />
                 <td className="muted">{row.length && formatCount(row.length)}</td>
               </tr>
             ))}
@@ -124,13 +127,19 @@ export function RowTable({ listing, hasPrompts, hasFiles, selected, onSelect }: 
   );
 }
 
-function Content({ row, hasPrompts }: { row: ListedRow; hasPrompts: boolean }): ReactNode {
+function Content({
+  row,
+  datasetId,
+  hasPrompts,
+}: { row: ListedRow } & Pick<Props, "datasetId" | "hasPrompts">): ReactNode {
   const { finding, cause, prompt, answer } = row;
+  const media = <MediaList files={row.media} from={datasetId} size="row" />;
   const tag = finding && <span className="tag">{FINDING_NAMES[finding]}</span>;
   // For a truncated row, the count of tokens is the cause.
   if (finding && finding !== "truncated") {
     return (
       <td colSpan={hasPrompts ? 2 : 1} title={cause}>
+        {media}
         {tag} {cause}
         {answer && <span className="muted"> · {prompt || answer}</span>}
       </td>
@@ -140,6 +149,7 @@ function Content({ row, hasPrompts }: { row: ListedRow; hasPrompts: boolean }): 
     <>
       {hasPrompts && (
         <td className="muted">
+          {media}
           {tag} {prompt}
         </td>
       )}

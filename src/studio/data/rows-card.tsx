@@ -92,12 +92,15 @@ export function RowsCard({
           <RowTable
             key={list.name}
             listing={list}
+            datasetId={dataset.id}
             hasPrompts={shapeOf(layout.mapping) !== "text"}
             hasFiles={sources.length > 1}
             selected={selected}
             onSelect={(index) => setSelection({ list: list.name, index })}
           />
-          {detail.value && <RowDetailPanel row={detail.value} audit={audit} />}
+          {detail.value && (
+            <RowDetailPanel row={detail.value} datasetId={dataset.id} audit={audit} />
+          )}
         </div>
       )}
     </section>

@@ -1,6 +1,7 @@
+import { decodingSoundsFor } from "../codecs/page.ts";
 import { onDemand } from "./on-demand.ts";
 import type { Engine } from "./worker.ts";
 
-export const [engine, onEngineFailure] = onDemand<Engine>(
-  () => new Worker(new URL("./worker.ts", import.meta.url), { type: "module" }),
+export const [engine, onEngineFailure] = onDemand<Engine>(() =>
+  decodingSoundsFor(new Worker(new URL("./worker.ts", import.meta.url), { type: "module" })),
 );

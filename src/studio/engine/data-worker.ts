@@ -16,8 +16,10 @@ import { removePieces, storedPieces, storePiece } from "../../service/questions/
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import type { Watch } from "../../watch.ts";
+import { workerCodecs } from "../codecs/worker.ts";
 import { Forecaster } from "./forecast.ts";
 import { type Excerpt, excerptOf, Inspector } from "./inspector.ts";
+import { MediaReader } from "./media-reader.ts";
 
 export type DataSource =
   /** With `folder`, the data files are picked from among them. */
@@ -126,7 +128,9 @@ const engine = {
       const given = "hub" in source ? [source.hub] : source.folder?.split(", ");
       const workers = new IndexWorkers();
       const settings = { given, ...facts, ...options, ...progress, indexElsewhere: workers.index };
-      return importDataset(storage, files, settings).finally(() => workers.stop());
+      return importDataset(storage, files, { ...settings, codecs: workerCodecs }).finally(() =>
+        workers.stop(),
+      );
     }),
   remap: (id: string, choice: LayoutChoice, onProgress: OnProgress) =>
     write(onProgress, async (progress) =>
@@ -139,6 +143,11 @@ const engine = {
   storePiece: async (id: string, piece: WrittenPiece): Promise<void> =>
     storePiece(await Dataset.open(storage, id), piece),
   removePieces: async (id: string): Promise<void> => removePieces(await Dataset.open(storage, id)),
+  /** What a zip holds, without unpacking it. */
+  async pathsInZip(name: string, zip: Blob): Promise<string[]> {
+    const { listZip } = await import("../../data/read/zip.ts");
+    return (await listZip(blobFile(name, zip))).map((entry) => entry.name);
+  },
   cancel: (): void => cancelling.abort(),
 
   /** The rows that the layout was settled by. */
@@ -151,6 +160,7 @@ const engine = {
     return [];
   },
   forecaster: proxy(new Forecaster(storage, cache)),
+  media: proxy(new MediaReader(storage)),
   inspector: proxy(new Inspector(storage, cache)),
 };
 

@@ -11,6 +11,7 @@ import { planBatches } from "../../train/memory.ts";
 import { planRun } from "../../train/plan.ts";
 import { keepModel, type ModelChoice } from "./kept-model.ts";
 import { openModelFolder } from "./model-choice.ts";
+import { type Senses, sensesOf } from "./model-senses.ts";
 
 export interface ForecastRequest {
   datasetId: string;
@@ -45,6 +46,10 @@ export class Forecaster {
       : recipe;
     const longest = Math.min(recipe.max_length, base.maxPositions ?? recipe.max_length);
     return planBatches(base, base.modules, own, longest).peakBytes;
+  }
+
+  senses(model: ModelChoice, mayAskHub: boolean): Promise<Senses | undefined> {
+    return sensesOf(model, this.cache, mayAskHub);
   }
 
   async forecast({ datasetId, model, recipe, shapeOf }: ForecastRequest): Promise<Forecast> {

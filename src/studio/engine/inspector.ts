@@ -4,8 +4,9 @@ import { Audit, type AuditReport } from "../../data/audit.ts";
 import { EntryBrowser, type Finding } from "../../data/browse.ts";
 import { Dataset } from "../../data/dataset.ts";
 import { type Entry, isRow, type RowOrigin } from "../../data/entry.ts";
-import { promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
+import { mediaOf, promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
 import { type TokenView, viewTokens } from "../../data/token-view.ts";
+import type { MediaInfo } from "../../media/media-file.ts";
 import { describeModel } from "../../models/model.ts";
 import type { Tokenizer } from "../../models/tokenizer.ts";
 import { tokenizerFor } from "../../models/tokenizer-settings.ts";
@@ -21,6 +22,7 @@ import { openModelFolder } from "./model-choice.ts";
 export interface Excerpt {
   prompt: string;
   answer: string;
+  media?: MediaInfo[];
 }
 
 export interface ListedRow extends RowOrigin, Excerpt {
@@ -58,6 +60,7 @@ export function excerptOf(entry: Entry): Excerpt {
   return {
     prompt: prompt.slice(0, EXCERPT_CHARACTERS),
     answer: answer.slice(0, EXCERPT_CHARACTERS),
+    media: isRow(entry) ? mediaOf(entry.example) : undefined,
   };
 }
 

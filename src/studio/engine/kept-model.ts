@@ -1,9 +1,10 @@
 /** A choice of model as a run remembers it, and back. Small, because the page uses it too. */
+import type { BuiltInModel } from "../../models/built-in.ts";
 import { hash } from "../../random.ts";
 import type { KeptModel } from "../../runs/record.ts";
 
 export type ModelChoice =
-  | { kind: "starter"; name: "starter" | "markov"; url: string }
+  | { kind: "starter"; name: BuiltInModel; url: string }
   | { kind: "hub"; id: string; revision?: string; endpoint: string; token: string }
   | ({ kind: "folder" } & LocalFolder);
 
@@ -28,7 +29,7 @@ export function keepModel(choice: ModelChoice): KeptModel {
   return { kind: "folder", name: choice.name, cacheKey: folderKey(choice), paths };
 }
 
-export function builtInModel(name: "starter" | "markov"): ModelChoice {
+export function builtInModel(name: BuiltInModel): ModelChoice {
   return { kind: "starter", name, url: new URL(`models/${name}/`, document.baseURI).href };
 }
 

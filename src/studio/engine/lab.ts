@@ -5,10 +5,10 @@ import type { Fields } from "../../data/read/source.ts";
 import { textsToLabel } from "../../data/unlabelled.ts";
 import { type Answer, type Ensemble, generate, routesOf } from "../../decode/generate.ts";
 import {
-  encodePrompt,
-  type Prompt,
+  conversation,
+  cutWarnings,
+  encodeMediaPrompt,
   type PromptStyle,
-  promptOf,
   promptStyleOf,
 } from "../../decode/prompt.ts";
 import type { Decoding } from "../../decode/settings.ts";
@@ -22,6 +22,7 @@ import { type Rows, rowLosses } from "../../evaluate/row-losses.ts";
 import { chooseEncoder } from "../../evaluate/text/encoders.ts";
 import { learnedTransitions } from "../../evaluate/transitions.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
+import { MediaFile, type MediaInfo, type MediaKind } from "../../media/media-file.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
 import { readRun, type StoredRun } from "../../runs/run-folder.ts";
 import type { WrittenPiece } from "../../service/questions/pairs.ts";
@@ -35,7 +36,9 @@ import { datasetFor } from "../../tasks/descriptions.ts";
 import { usableExamples } from "../../tasks/examples.ts";
 import type { LocalFolder, ModelChoice } from "./kept-model.ts";
 import { modelFinder, openLocalFolder } from "./model-choice.ts";
+import { sensesOf } from "./model-senses.ts";
 import { type Reporter, ResidentModel } from "./resident-model.ts";
+import { type Suggestions, suggestionsFrom } from "./suggestions.ts";
 
 export interface RunStep {
   runId: string;
@@ -60,6 +63,26 @@ export interface EncoderChoice {
   layer: string;
 }
 
+export interface Attached {
+  info: MediaInfo;
+  blob: Blob;
+}
+
+export interface Question {
+  /** The user's and the model's, in turn. */
+  turns: string[];
+  style: PromptStyle;
+  /** It goes with the first turn. */
+  file?: Attached;
+}
+
+/** How prompts were written in training, and a few that the data has. */
+export interface Openings extends Suggestions {
+  style?: PromptStyle;
+  /** What the model takes besides text, as far as that is known. */
+  reads?: MediaKind;
+}
+
 export type LabEvent =
   | { type: "progress"; activity: string; fraction?: number }
   | { type: "warning"; message: string }
@@ -81,8 +104,6 @@ type Work<T> = (
 ) => Promise<T>;
 
 const ROWS_PER_REPORT = 50;
-const SUGGESTIONS = 3;
-const ROWS_FOR_SUGGESTIONS = 200;
 
 export class Lab {
   private readonly cache: Cache;
@@ -109,30 +130,28 @@ export class Lab {
     return { count: hypotheses.length, names, classifies: !!hypotheses[0].classifier };
   }
 
-  /** How prompts were written in training, and a few that the data has. */
-  async openings(adapters: Subject["adapters"], data?: DataChoice) {
-    const run = await this.runOf(adapters);
+  async openings(subject?: Subject, data?: DataChoice): Promise<Openings> {
+    const run = await this.runOf(subject?.adapters);
     const rows = data && (await this.rowsOf(data, run, () => {}).catch(() => {}));
-    const prompts = new Set<string>();
-    let seen = 0;
-    for await (const { example } of rows?.rows() ?? []) {
-      const prompt = promptOf(example);
-      const text =
-        typeof prompt === "object"
-          ? prompt.messages.find(({ role }) => role === "user")?.content
-          : prompt;
-      if (text) prompts.add(text);
-      if (prompts.size === SUGGESTIONS || ++seen === ROWS_FOR_SUGGESTIONS) break;
-    }
     const style: PromptStyle =
       run?.style ?? (rows ? await promptStyleOf(rows.rows()) : { plain: false });
-    return { style, prompts: [...prompts] };
+    const senses = subject && (await sensesOf(subject.model, this.cache));
+    const reads = senses ? senses.reads : style.media;
+    return { style, reads, ...(await suggestionsFrom(rows?.rows() ?? [])) };
   }
 
-  answer(subject: Subject, prompt: Prompt, decoding: Decoding): Promise<Answer[][] | undefined> {
+  answer(
+    subject: Subject,
+    { turns, style, file }: Question,
+    decoding: Decoding,
+  ): Promise<Answer[][] | undefined> {
     return this.perform(subject, async (ensemble, _, { signal, report }) => {
-      const tokens = encodePrompt(prompt, ensemble.tokenizer);
-      const requests = routesOf(ensemble).map((adapter) => ({ prompt: tokens, adapter }));
+      const files = file
+        ? [new MediaFile(file.info, async () => new Uint8Array(await file.blob.arrayBuffer()))]
+        : [];
+      const encoded = encodeMediaPrompt(conversation(turns, style, files), ensemble.tokenizer);
+      for (const warning of cutWarnings(encoded)) this.warn(warning);
+      const requests = routesOf(ensemble).map((adapter) => ({ ...encoded, adapter }));
       let answers: Answer[][] = [];
       report("Answering");
       for await (answers of generate(ensemble, requests, decoding)) {

@@ -1,9 +1,11 @@
 import { ChoraleError } from "../../errors.ts";
 import { blobFile, type Folder } from "../../formats/folder.ts";
+import { CAPTIONER_MODEL } from "../../models/built-in.ts";
 import { describeModel } from "../../models/model.ts";
 import { GGUF_NAME, openHubModel } from "../../models/source.ts";
 import type { ModelFinder } from "../../service/base-model.ts";
 import type { Cache } from "../../storage/cache.ts";
+import { workerCodecs } from "../codecs/worker.ts";
 import { folderKey, type LocalFolder, type ModelChoice } from "./kept-model.ts";
 
 // Listed, because many static hosts answer a request for a missing file with a page.
@@ -14,6 +16,7 @@ const STARTER_FILES = [
   "chat_template.jinja",
   "model.safetensors",
 ];
+const CAPTIONER_FILES = [...STARTER_FILES, "processor_config.json"];
 
 export async function openModelFolder(
   choice: ModelChoice,
@@ -37,7 +40,11 @@ export function modelFinder(
     async find(revision) {
       const pinned =
         choice.kind === "hub" ? { ...choice, revision: choice.revision ?? revision } : choice;
-      return describeModel(await openModelFolder(pinned, cache, signal, onWait), cache);
+      return describeModel(
+        await openModelFolder(pinned, cache, signal, onWait),
+        cache,
+        workerCodecs,
+      );
     },
   };
 }
@@ -62,11 +69,12 @@ export function openLocalFolder(folder: LocalFolder): Folder {
 }
 
 function starter({ name, url }: { name: string; url: string }, signal: AbortSignal): Folder {
+  const paths = name === CAPTIONER_MODEL ? CAPTIONER_FILES : STARTER_FILES;
   const downloads = new Map<string, Blob>();
   return {
     name,
     async open(path) {
-      if (!STARTER_FILES.includes(path)) return undefined;
+      if (!paths.includes(path)) return undefined;
       let blob = downloads.get(path);
       if (!blob) {
         const response = await fetch(new URL(path, url), { signal }).catch(() => undefined);

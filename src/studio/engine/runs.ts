@@ -113,7 +113,7 @@ export function openRuns(disk: MeasuredStorage, emit: RunHost["emit"], makeRoom:
       (await runsOnDataset(host, datasetId)).map(({ name }) => name),
     async free({ kind, prefix }: StoredItem): Promise<void> {
       const [, id] = prefix.split("/");
-      if (kind === "model") await disk.remove(prefix);
+      if (kind === "model" || kind === "encodings") await disk.remove(prefix);
       else await (kind === "run" ? deleteRun : deleteDataset)(host, id);
       await flush();
     },

@@ -1,12 +1,13 @@
 /** What takes the room in this browser. */
 import { Dataset, datasetKeys } from "../../data/dataset.ts";
+import { ENCODINGS_FOLDER } from "../../models/media/cache-bound.ts";
 import { sum } from "../../numbers.ts";
 import { RunStore } from "../../runs/run-store.ts";
 import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { isWithin } from "../../storage/storage.ts";
 
 export interface StoredItem {
-  kind: "model" | "dataset" | "run";
+  kind: "model" | "encodings" | "dataset" | "run";
   name: string;
   /** Removing what lies below this key frees it. */
   prefix: string;
@@ -34,6 +35,10 @@ export async function storedItems(disk: MeasuredStorage, store: RunStore): Promi
     names.set(prefix, "Unfinished downloads");
   }
 
+  const inEncodings = new RegExp(`^cache/v\\d+/${ENCODINGS_FOLDER}(?=/)`);
+  const encodings = [...new Set(keys.flatMap((key) => inEncodings.exec(key) ?? []))];
+  for (const prefix of encodings) names.set(prefix, "Encoder outputs");
+
   const below = (top: string): string[] => [
     ...new Set(keys.filter((key) => isWithin(key, top)).map((key) => key.split("/", 2).join("/"))),
   ];
@@ -46,6 +51,7 @@ export async function storedItems(disk: MeasuredStorage, store: RunStore): Promi
     }));
   return [
     ...items("model", models),
+    ...items("encodings", encodings),
     ...items("dataset", below("datasets")),
     ...items("run", below("runs")),
   ].sort((a, b) => b.bytes - a.bytes);

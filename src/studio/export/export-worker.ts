@@ -15,6 +15,7 @@ import { zipStream } from "../../formats/zip-stream.ts";
 import { describeModel, type ModelDescription } from "../../models/model.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
+import { workerCodecs } from "../codecs/worker.ts";
 import { openDevice } from "../engine/device.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { openLocalFolder, openModelFolder } from "../engine/model-choice.ts";
@@ -63,6 +64,7 @@ async function describe(model: ModelChoice, report?: Report): Promise<ModelDescr
   const base = await describeModel(
     await openModelFolder(model, cache, new AbortController().signal, report),
     cache,
+    workerCodecs,
   );
   known = { key, base };
   return base;

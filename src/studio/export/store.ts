@@ -3,6 +3,7 @@ import { proxy, wrap } from "comlink";
 import { create } from "zustand";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import type { ExportChoice } from "../../export/formats.ts";
+import { decodingSoundsFor } from "../codecs/page.ts";
 import { download } from "../download.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { runService } from "../stores/runs.ts";
@@ -38,7 +39,9 @@ export const useExport = create<ExportState>(() => ({
 }));
 
 function startWorker() {
-  const worker = new Worker(new URL("./export-worker.ts", import.meta.url), { type: "module" });
+  const worker = decodingSoundsFor(
+    new Worker(new URL("./export-worker.ts", import.meta.url), { type: "module" }),
+  );
   let end = (_: unknown): void => {};
   const ended = new Promise<never>((_, reject) => {
     end = reject;

@@ -1,4 +1,4 @@
-import { type ReactNode, useEffect, useRef, useState } from "react";
+import { type ReactNode, useState } from "react";
 import type { Fields } from "../../data/read/source.ts";
 import { asText } from "../../data/shapes/values.ts";
 import { ROW_FORMATS } from "../../evaluate/files.ts";
@@ -9,6 +9,7 @@ import { folderOf } from "../drop.ts";
 import type { LocalFolder } from "../engine/kept-model.ts";
 import { formatShare, plural } from "../format.ts";
 import { lab, performOn, type Selection, useLab } from "../stores/lab.ts";
+import { useTakenData } from "./use-taken-data.ts";
 import { WorkProgress } from "./work-progress.tsx";
 
 const LABELS_SHOWN = 8;
@@ -82,12 +83,7 @@ function LabelFile({ selection }: { selection: Selection }): ReactNode {
     const rows = await performOn(selection, (subject) => lab.label(subject, files, column.trim()));
     if (rows) setLabelled({ name: files.name.replace(/\.\w+$/, ""), rows });
   }
-  const latest = useRef(label);
-  latest.current = label;
-  useEffect(() => {
-    useLab.setState({ takeData: (files) => latest.current(files) });
-    return () => useLab.setState({ takeData: undefined });
-  }, []);
+  useTakenData(label);
   return (
     <section className="card" aria-label="Label a file">
       <h2>Label a file</h2>

@@ -113,7 +113,7 @@ export function Evaluation({ selection }: { selection: Selection }): ReactNode {
           </details>
         )}
       </section>
-      {report && <ReportCards report={report} names={names} />}
+      {report && <ReportCards report={report} names={names} datasetId={data.datasetId} />}
     </>
   );
 }

@@ -4,6 +4,7 @@ import { range } from "../../numbers.ts";
 import { voiceOf } from "../components/answer-card.tsx";
 import { Notice } from "../components/notice.tsx";
 import { formatLoss, formatShare, hypothesisName, plural } from "../format.ts";
+import { MediaList } from "../media/media-list.tsx";
 import { renameHypothesis, type Selection, useLab } from "../stores/lab.ts";
 import { downloadWinners, profileHypotheses, resultKey, useMeasures } from "../stores/measures.ts";
 import { Empty } from "./empty.tsx";
@@ -127,9 +128,16 @@ function ProfileCard({ k, selection, profile, children }: CardProps): ReactNode 
           <h2>Clearest wins</h2>
           <ol className="wins">
             {range(clearest.length).map((at) => (
-              <li key={at}>
-                <span className="muted">{clearest[at].prompt}</span>
-                <span>{clearest[at].answer}</span>
+              <li key={at} className="with-media">
+                <MediaList
+                  files={clearest[at].media}
+                  from={selection.data?.datasetId}
+                  size="small"
+                />
+                <div className="beside">
+                  <span className="muted">{clearest[at].prompt}</span>
+                  <span>{clearest[at].answer}</span>
+                </div>
               </li>
             ))}
           </ol>

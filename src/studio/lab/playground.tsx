@@ -1,177 +1,117 @@
-import { type ReactNode, useEffect, useRef, useState } from "react";
-import type { PromptStyle } from "../../decode/prompt.ts";
+import { type ReactNode, useEffect, useMemo, useState } from "react";
+import { DEFAULT_INSTRUCTIONS } from "../../data/example.ts";
 import { range } from "../../numbers.ts";
-import { AnswerCard } from "../components/answer-card.tsx";
-import { useChatDecoding } from "../stores/decoding.ts";
-import { lab, type Selection, useLab } from "../stores/lab.ts";
+import { holdsMediaData } from "../drop.ts";
+import type { LocalFolder } from "../engine/kept-model.ts";
+import type { Attached, Openings } from "../engine/lab.ts";
+import { attachFile, looksLikeMedia } from "../stores/attach.ts";
+import { lab, openAsData, type Selection, useLab } from "../stores/lab.ts";
 import { resultKey } from "../stores/measures.ts";
-import { pickAnswer, send, type Turn, usePlayground } from "../stores/playground.ts";
-import { DecodingFields } from "./decoding-fields.tsx";
+import { changeStyle, send, type Turn, usePlayground } from "../stores/playground.ts";
+import { CaptionCard } from "./caption-card.tsx";
+import { ChatSettings } from "./chat-settings.tsx";
+import { Composer } from "./composer.tsx";
+import { Exchange } from "./exchange.tsx";
+import { useTakenData } from "./use-taken-data.ts";
 import { WorkProgress } from "./work-progress.tsx";
 
 export function Playground({ selection }: { selection: Selection }): ReactNode {
-  const { turns, draft, style: own } = usePlayground();
+  const { turns, style: own } = usePlayground();
   const work = useLab((state) => state.work);
-  const openings = useOpenings(selection);
+  const [openings, opening] = useOpenings(selection);
   const style = { plain: false, ...openings?.style, ...own };
-  const ready = !work && !!openings;
-  const last = turns.at(-1);
-  const box = useRef<HTMLTextAreaElement>(null);
+  const [followsUp, setFollowsUp] = useState(false);
+  const file = turns[0]?.file;
+  const kind = openings?.reads ?? file?.info.facts.kind;
+  // A run that learned to caption, or a chat about a file, needs no box for a message at first.
+  const chats = file ? followsUp || turns.length > 1 : !(kind && style.media) || turns.length > 0;
 
-  function ask(prompt: string, earlier = turns): void {
-    if (!ready || !prompt.trim()) return;
-    void send(selection, style, earlier, prompt);
-    box.current?.focus();
+  async function caption(about?: Attached, itsPrompt?: string): Promise<void> {
+    if (!about) return;
+    const trained = (await opening).style;
+    // Where each row asks something else, a row's file brings its question.
+    if (itsPrompt && trained?.instruction === undefined) changeStyle({ instruction: itsPrompt });
+    const settled = { ...trained, ...usePlayground.getState().style };
+    const prompt = settled.instruction ?? DEFAULT_INSTRUCTIONS[about.info.facts.kind];
+    setFollowsUp(false);
+    await send(selection, { ...settled, plain: false }, [], { prompt, file: about });
+  }
+  async function takeFiles(folder: LocalFolder): Promise<void> {
+    const { reads } = await opening;
+    const isMedia = reads || folder.files.some(looksLikeMedia) || (await holdsMediaData(folder));
+    await (isMedia ? caption(await attachFile(folder, reads)) : openAsData(folder));
+  }
+  useTakenData(takeFiles);
+
+  function ask(asked: Pick<Turn, "prompt" | "file">, earlier: Turn[]): void {
+    void send(selection, file ? { ...style, plain: false } : style, earlier, asked);
   }
   return (
     <>
+      {kind && (
+        <CaptionCard
+          selection={selection}
+          kind={kind}
+          file={file}
+          instruction={style.instruction ?? DEFAULT_INSTRUCTIONS[kind]}
+          offered={openings?.files ?? []}
+          onFiles={takeFiles}
+          onAsk={caption}
+        >
+          {!chats && (
+            <>
+              <WorkProgress />
+              <ChatSettings style={style} hasFile />
+            </>
+          )}
+        </CaptionCard>
+      )}
       {range(turns.length).map((at) => (
-        <Exchange key={at} turn={turns[at]} latest={turns[at] === last} selection={selection} />
-      ))}
-      <section className="card composer" aria-label="Ask">
-        {!last && (
-          <p className="muted">
-            {selection.count > 0
-              ? "The base and every hypothesis answer side by side."
-              : "Only the base answers. Train, or drop an adapter here, to compare."}
-            {!!openings?.prompts.length &&
-              selection.count > 0 &&
-              selection.data?.heldOut &&
-              " The prompts below were held out of training."}
-          </p>
-        )}
-        <textarea
-          ref={box}
-          aria-label="Message"
-          rows={2}
-          value={draft}
-          placeholder={style.plain ? "Text to continue" : last ? "Reply" : "Ask something"}
-          onChange={({ target }) => usePlayground.setState({ draft: target.value })}
-          onKeyDown={(event) => {
-            if (event.key !== "Enter" || event.shiftKey || event.nativeEvent.isComposing) return;
-            event.preventDefault();
-            ask(draft);
-          }}
+        <Exchange
+          key={at}
+          turn={turns[at]}
+          latest={at === turns.length - 1}
+          goesOn={chats}
+          selection={selection}
         />
-        <WorkProgress />
-        {!work && (
+      ))}
+      {chats ? (
+        <Composer selection={selection} openings={openings} isPlain={style.plain} onAsk={ask}>
+          <ChatSettings style={style} hasFile={!!file} />
+        </Composer>
+      ) : (
+        file &&
+        !work && (
           <div className="actions">
-            <div className="actions suggestions">
-              {last ? (
-                <>
-                  <button type="button" onClick={() => ask(last.prompt, turns.slice(0, -1))}>
-                    Answer again
-                  </button>
-                  <button type="button" onClick={() => usePlayground.setState({ turns: [] })}>
-                    New chat
-                  </button>
-                </>
-              ) : (
-                openings?.prompts.map((prompt) => (
-                  <button key={prompt} type="button" onClick={() => ask(prompt)}>
-                    {prompt}
-                  </button>
-                ))
-              )}
-            </div>
-            <button
-              type="button"
-              className="primary"
-              disabled={!ready || !draft.trim()}
-              onClick={() => ask(draft)}
-            >
-              Send
+            <button type="button" onClick={() => setFollowsUp(true)}>
+              Ask more about it
             </button>
           </div>
-        )}
-        <details>
-          <summary>Settings</summary>
-          <div className="fields">
-            <DecodingFields useForm={useChatDecoding} />
-            <StyleFields style={style} />
-          </div>
-        </details>
-      </section>
-    </>
-  );
-}
-
-function useOpenings(selection: Selection) {
-  const key = resultKey(selection);
-  const [found, setFound] = useState<{ key: string; style?: PromptStyle; prompts: string[] }>();
-  // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the selection.
-  useEffect(() => {
-    let wanted = true;
-    lab
-      .openings(selection.subject?.adapters, selection.data)
-      // Sending meets the same fault, and reports it.
-      .catch(() => ({ prompts: [] }))
-      .then((openings) => wanted && setFound({ key, ...openings }));
-    return () => {
-      wanted = false;
-    };
-  }, [key]);
-  return found?.key === key ? found : undefined;
-}
-
-function Exchange(props: { turn: Turn; latest: boolean; selection: Selection }): ReactNode {
-  const { turn, latest, selection } = props;
-  const streamed = useLab((state) => state.streamed);
-  const answers = turn.answers ?? streamed;
-  const count = answers?.length ?? selection.count + 1;
-  const names = turn.key === selection.key ? selection.names : turn.names;
-  return (
-    <>
-      <h2 className="asked">{turn.prompt}</h2>
-      <div className="answers">
-        {(latest ? range(count) : [turn.picked]).map((at) => {
-          const { text = "", finish } = answers?.[at][0] ?? {};
-          const writing = !turn.answers && !finish;
-          return (
-            <AnswerCard key={at} k={at ? at - 1 : null} names={names} text={text} writing={writing}>
-              {finish !== "stop" && !writing && (
-                <small className="muted">{finish ? "Cut at the token limit" : "Stopped"}</small>
-              )}
-              {latest && count > 1 && (
-                <label className="tick">
-                  <input
-                    type="radio"
-                    name="picked"
-                    checked={turn.picked === at}
-                    onChange={() => pickAnswer(at)}
-                  />
-                  Continue from this
-                </label>
-              )}
-            </AnswerCard>
-          );
-        })}
-      </div>
-    </>
-  );
-}
-
-function StyleFields({ style: { plain, system = "" } }: { style: PromptStyle }): ReactNode {
-  const set = (change: Partial<PromptStyle>): void =>
-    usePlayground.setState(({ style }) => ({ style: { ...style, ...change } }));
-  return (
-    <>
-      <label className="field">
-        Prompt as
-        <select
-          value={String(plain)}
-          onChange={({ target }) => set({ plain: target.value === "true" })}
-        >
-          <option value="false">A chat</option>
-          <option value="true">Text to continue</option>
-        </select>
-      </label>
-      {!plain && (
-        <label className="field">
-          System prompt
-          <textarea value={system} onChange={({ target }) => set({ system: target.value })} />
-        </label>
+        )
       )}
     </>
   );
+}
+
+/** Also as a promise, for a file that is dropped before they have come. */
+function useOpenings(selection: Selection): [Openings | undefined, Promise<Openings>] {
+  const key = resultKey(selection);
+  const [found, setFound] = useState<{ key: string; openings: Openings }>();
+  // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the selection.
+  const opening = useMemo(
+    () =>
+      lab
+        .openings(selection.subject, selection.data)
+        // Sending meets the same fault, and reports it.
+        .catch((): Openings => ({ prompts: [], files: [] })),
+    [key],
+  );
+  useEffect(() => {
+    let wanted = true;
+    void opening.then((openings) => wanted && setFound({ key, openings }));
+    return () => {
+      wanted = false;
+    };
+  }, [key, opening]);
+  return [found?.key === key ? found.openings : undefined, opening];
 }

@@ -5,6 +5,7 @@ import { range } from "../../numbers.ts";
 import { AnswerCard } from "../components/answer-card.tsx";
 import { download } from "../download.ts";
 import { plural } from "../format.ts";
+import { Asked } from "../media/asked.tsx";
 import { ConfusionMatrix } from "./confusion-matrix.tsx";
 import { LabelScores } from "./label-scores.tsx";
 import { columnName, ScoreTable } from "./score-table.tsx";
@@ -12,9 +13,11 @@ import { columnName, ScoreTable } from "./score-table.tsx";
 interface Props {
   report: Report;
   names: string[];
+  /** Where the pictures and sounds of its prompts are. */
+  datasetId?: string;
 }
 
-export function ReportCards({ report, names }: Props): ReactNode {
+export function ReportCards({ report, names, datasetId }: Props): ReactNode {
   const { examples, answers, questions } = report;
   const counted = [
     plural(examples, "example"),
@@ -43,7 +46,7 @@ export function ReportCards({ report, names }: Props): ReactNode {
       {report.confusion && <ConfusionMatrix {...report.confusion} />}
       {report.label_counts && <LabelScores counts={report.label_counts} />}
       <Sets report={report} names={names} />
-      <Answers report={report} names={names} />
+      <Answers datasetId={datasetId} report={report} names={names} />
     </>
   );
 }
@@ -95,11 +98,11 @@ function Sets({ report, names }: Props): ReactNode {
   );
 }
 
-function Answers({ report: { answers }, names }: Props): ReactNode {
+function Answers({ report: { answers }, names, datasetId }: Props): ReactNode {
   const [turned, turn] = useState(0);
   if (!answers) return null;
   const at = turned % answers.length;
-  const { prompt, references, answers: byColumn } = answers[at];
+  const { prompt, media, references, answers: byColumn } = answers[at];
   return (
     <section className="card" aria-label="Answers">
       <div className="card-head">
@@ -114,7 +117,7 @@ function Answers({ report: { answers }, names }: Props): ReactNode {
           Next
         </button>
       </div>
-      <div className="asked">{prompt}</div>
+      <Asked prompt={prompt} media={media} datasetId={datasetId} />
       <div className="answers">
         {Object.entries(byColumn).map(([column, [text]], index) => (
           <AnswerCard key={column} k={index ? index - 1 : null} names={names} text={text} />

@@ -2,17 +2,20 @@ import { type ReactNode, useState } from "react";
 import { range } from "../../numbers.ts";
 import type { Samples } from "../../service/sample-answers.ts";
 import { AnswerCard } from "../components/answer-card.tsx";
+import { Asked } from "../media/asked.tsx";
 import { StepSlider } from "./step-slider.tsx";
 
 export function SampleAnswers({
   samples,
   names,
+  datasetId,
 }: {
   samples: Samples[];
   names: string[];
+  datasetId?: string;
 }): ReactNode {
   const [chosen, choose] = useState<number>();
-  const { step, prompt, answers } = samples[chosen ?? -1] ?? samples[samples.length - 1];
+  const { step, prompt, media, answers } = samples[chosen ?? -1] ?? samples[samples.length - 1];
   return (
     <section className="card" aria-label="Sample answers">
       <div className="card-head">
@@ -25,7 +28,7 @@ export function SampleAnswers({
           onChoose={choose}
         />
       </div>
-      <div className="asked">{prompt}</div>
+      <Asked prompt={prompt} media={media} datasetId={datasetId} />
       <div className="answers">
         {range(answers.length).map((k) => (
           <AnswerCard key={k} k={k} names={names} text={answers[k]} />

@@ -1,10 +1,17 @@
 import { type ReactNode, useState } from "react";
 import { range } from "../../numbers.ts";
 import type { TrainingLine } from "../../train/metrics.ts";
+import { Asked } from "../media/asked.tsx";
 import { StepSlider } from "./step-slider.tsx";
 
 /** What GRPO sampled for one prompt of a step, best first. */
-export function Tries({ training }: { training: TrainingLine[] }): ReactNode {
+export function Tries({
+  training,
+  datasetId,
+}: {
+  training: TrainingLine[];
+  datasetId?: string;
+}): ReactNode {
   const [chosen, choose] = useState<number>();
   const { step, samples } = training[chosen ?? -1] ?? training.at(-1) ?? {};
   if (!samples) return null;
@@ -21,7 +28,7 @@ export function Tries({ training }: { training: TrainingLine[] }): ReactNode {
           onChoose={choose}
         />
       </div>
-      <div className="asked">{samples.prompt}</div>
+      <Asked prompt={samples.prompt} media={samples.media} datasetId={datasetId} />
       <table className="tries">
         <thead>
           <tr>

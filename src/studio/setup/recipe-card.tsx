@@ -24,6 +24,7 @@ import {
   useSettings,
 } from "../stores/settings.ts";
 import { Presets } from "./presets.tsx";
+import { ProjectorSwitch } from "./projector-switch.tsx";
 import { RecipeField } from "./recipe-field.tsx";
 import { Sweep } from "./sweep.tsx";
 
@@ -105,7 +106,13 @@ const TASK_FIELDS: Partial<Record<RecipeKey, string>> = {
   problem_type: "Labels for a text",
 };
 
-export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
+export function RecipeCard({
+  dataset,
+  projector,
+}: {
+  dataset: DatasetSummary;
+  projector?: string;
+}): ReactNode {
   const task = useSettings(chosenTask);
   const { ownSettings, classifies } = describeTask({ task });
   const isFull = useSettings(({ typed }) => typed.full_finetuning === "true");
@@ -165,6 +172,7 @@ export function RecipeCard({ dataset }: { dataset: DatasetSummary }): ReactNode 
           Show answers while training
         </label>
       )}
+      {projector && !isFull && <ProjectorSwitch name={projector} />}
       {startError && <Notice tone="error">{startError}</Notice>}
       {start && (
         <div className="actions">

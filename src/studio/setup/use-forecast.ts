@@ -1,13 +1,15 @@
 import type { Remote } from "comlink";
-import { useEffect, useState } from "react";
+import { useCallback, useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
 import { secondsFor } from "../../train/estimate.ts";
+import { useAnswer } from "../data/use-answer.ts";
 import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import type { Forecast, Forecaster, ForecastRequest } from "../engine/forecast.ts";
-import { builtInModel, keepModel } from "../engine/kept-model.ts";
+import { builtInModel, keepModel, type ModelChoice } from "../engine/kept-model.ts";
+import type { Senses } from "../engine/model-senses.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
 import { modelOf, useSettings } from "../stores/settings.ts";
 
@@ -17,6 +19,8 @@ export interface Outlook {
   /** Bytes that the browser still offers. */
   room?: number;
   error?: string;
+  /** Of the chosen model, once they are known. */
+  senses?: Senses;
   /** Present until the model's own files have been read from the Hub. */
   check?(): void;
 }
@@ -36,9 +40,12 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
   const model = modelOf(settings);
   const modelKey = JSON.stringify(model && [keepModel(model), settings.endpoint, settings.token]);
   const unchecked = model?.kind === "hub" && checked !== modelKey;
+  const senses = useSenses(model, modelKey, !unchecked);
+  // No other tokenizer can tell how many tokens a picture or a sound takes.
   const subject = !unchecked
     ? model && { model }
-    : settings.source !== "hub" && { model: builtInModel("starter"), shapeOf: model.id };
+    : settings.source !== "hub" &&
+      !dataset.media && { model: builtInModel("starter"), shapeOf: model.id };
   const request = subject && recipe ? { ...subject, datasetId: dataset.id, recipe } : undefined;
   const key = JSON.stringify([
     modelKey,
@@ -73,6 +80,19 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
   }, [key]);
   return {
     ...(found?.key === key && found),
+    senses,
     check: unchecked ? () => setChecked(modelKey) : undefined,
   };
+}
+
+function useSenses(
+  model: ModelChoice | undefined,
+  key: string,
+  mayAskHub: boolean,
+): Senses | undefined {
+  const { value, waiting } = useAnswer(
+    // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the model
+    useCallback(async () => model && forecaster().senses(model, mayAskHub), [key, mayAskHub]),
+  );
+  return waiting ? undefined : value;
 }

@@ -5,18 +5,23 @@ import type { ReadOptions } from "../../data/read/source.ts";
 import { choiceOf, type LayoutChoice } from "../../data/shapes/layout-choice.ts";
 import { messageOf } from "../../errors.ts";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
+import { CAPTION_SAMPLE } from "../../models/built-in.ts";
 import { TASK_SAMPLES } from "../../tasks/descriptions.ts";
 import { dataEngine, onDataEngineFailure } from "../engine/data-client.ts";
 import type { DataSource, DatasetSummary, HubSource } from "../engine/data-worker.ts";
+import type { LocalFolder } from "../engine/kept-model.ts";
 import { navigate } from "../route.ts";
 import { runService } from "./runs.ts";
 
 const SAMPLE = "three-voices.jsonl";
 
 export function isSample(name: string): boolean {
-  return [SAMPLE, MARKOV_SAMPLE, ...Object.values(TASK_SAMPLES).map(({ file }) => file)].includes(
-    name,
-  );
+  return [
+    SAMPLE,
+    MARKOV_SAMPLE,
+    CAPTION_SAMPLE,
+    ...Object.values(TASK_SAMPLES).map(({ file }) => file),
+  ].includes(name);
 }
 
 interface DatasetState {
@@ -27,6 +32,8 @@ interface DatasetState {
   dataset?: DatasetSummary;
   /** How far an import or a change of layout has come, while one runs. */
   progress?: number;
+  /** While the files of a dropped folder are being found. */
+  isListing?: boolean;
   error?: string;
   /** What could not be read without knowing its encoding. */
   undecoded?: DataSource;
@@ -110,6 +117,10 @@ export function importSource(source: DataSource, options: ReadOptions = {}): Pro
 
 export function importFiles(files: File[]): Promise<void> {
   return importSource({ files: files.map((file) => [file.name, file]) });
+}
+
+export function importFolder({ name, files }: LocalFolder): Promise<void> {
+  return importSource({ folder: name, files });
 }
 
 export async function importSample(sample = SAMPLE): Promise<void> {

@@ -25,8 +25,8 @@ export function fieldsOf({ method }: DecodingForm): [DecodingKey, string][] {
   return Object.entries({ ...METHODS[method], ...shared }) as [DecodingKey, string][];
 }
 
-export function settledDecoding(form: DecodingForm, seed?: number): Decoding {
+export function settledDecoding(form: DecodingForm, seed?: number, more: Typed = {}): Decoding {
   const texts = fieldsOf(form).map(([key, fallback]) => [key, form.typed[key] || fallback]);
   const typed: Typed = Object.fromEntries(texts);
-  return decodingFromText({ ...typed, seed: typed.seed || seed?.toString() });
+  return decodingFromText({ ...typed, ...more, seed: typed.seed || seed?.toString() });
 }

@@ -8,7 +8,7 @@ import { ChoraleError, messageOf } from "../../errors.ts";
 import { unzipAdapters } from "../../formats/zip.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
-import { kindOf } from "../drop.ts";
+import { holdsMediaData, kindOf, sourceOf } from "../drop.ts";
 import { engine } from "../engine/client.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import { type LocalFolder, localFolderOf, recallModel } from "../engine/kept-model.ts";
@@ -164,8 +164,9 @@ export function stopWork(): void {
 /** Adapters to try, their model, or else data to measure on. */
 export async function receiveFiles(given: LocalFolder, expected?: "adapters"): Promise<void> {
   const { takeData } = useLab.getState();
-  const isData = !expected && kindOf(given) === "data" && !/\.zip$/i.test(given.name);
-  if (takeData && isData) return takeData(given);
+  const isMedia = !expected && (await holdsMediaData(given));
+  const isData = isMedia || (!expected && kindOf(given) === "data" && !/\.zip$/i.test(given.name));
+  if (isData) return takeData ? takeData(given) : openAsData(given);
   await perform(async () => {
     const folder = await unzipped(given);
     const kind = expected ?? kindOf(folder);
@@ -180,9 +181,15 @@ export async function receiveFiles(given: LocalFolder, expected?: "adapters"): P
   });
 }
 
-async function openData({ files }: LocalFolder): Promise<void> {
-  const onProgress = proxy(() => {});
-  const dataset = await dataEngine.import({ files }, {}, onProgress);
+export async function openAsData(folder: LocalFolder): Promise<void> {
+  await perform(() => openData(folder));
+}
+
+async function openData(folder: LocalFolder): Promise<void> {
+  const onProgress = proxy((fraction: number) =>
+    useLab.setState(({ work }) => ({ work: work && { activity: "Reading", fraction } })),
+  );
+  const dataset = await dataEngine.import(sourceOf(folder), {}, onProgress);
   if (!dataset) return;
   const { id } = dataset;
   // Or it would be the dataset that the next visit offers to train on.

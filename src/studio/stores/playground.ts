@@ -1,11 +1,15 @@
 import { create } from "zustand";
 import type { Answer } from "../../decode/generate.ts";
-import { conversation, type PromptStyle } from "../../decode/prompt.ts";
+import type { PromptStyle } from "../../decode/prompt.ts";
+import type { Attached } from "../engine/lab.ts";
 import { settledDecoding, useChatDecoding } from "./decoding.ts";
 import { lab, performOn, type Selection, useLab } from "./lab.ts";
+import { useRuns } from "./runs.ts";
 
 export interface Turn {
   prompt: string;
+  /** The picture or sound that a chat is about. Only its first turn has one. */
+  file?: Attached;
   /** Of the base, and then of each hypothesis. Absent while they stream. */
   answers?: Answer[][];
   /** The answer that the chat goes on from. */
@@ -21,9 +25,23 @@ interface PlaygroundState {
   draft: string;
   /** What the user has set over the style that the run was trained in. */
   style: Partial<PromptStyle>;
+  /** Each adapter answers several masked copies of a sound. */
+  augments?: boolean;
 }
 
+export const MASKED_COPIES = 3;
+
 export const usePlayground = create<PlaygroundState>(() => ({ turns: [], draft: "", style: {} }));
+
+// Another run was taught to follow another instruction.
+useRuns.subscribe(({ openId }, before) => {
+  if (openId === before.openId) return;
+  usePlayground.setState(({ style: { instruction: _, ...style } }) => ({ style }));
+});
+
+export function changeStyle(change: Partial<PromptStyle>): void {
+  usePlayground.setState(({ style }) => ({ style: { ...style, ...change } }));
+}
 
 export function pickAnswer(picked: number): void {
   usePlayground.setState(({ turns }) => ({
@@ -36,22 +54,25 @@ export async function send(
   selection: Selection,
   style: PromptStyle,
   earlier: Turn[],
-  prompt: string,
+  { prompt, file }: Pick<Turn, "prompt" | "file">,
 ): Promise<void> {
   if (useLab.getState().work) return;
   const before = usePlayground.getState();
   const { count, names, key } = selection;
   const picked = Math.min(count, earlier.at(-1)?.picked ?? 1);
   const draft = prompt === before.draft ? "" : before.draft;
-  usePlayground.setState({ turns: [...earlier, { prompt, picked, names, key }], draft });
+  usePlayground.setState({ turns: [...earlier, { prompt, file, picked, names, key }], draft });
   const said = earlier.flatMap((turn) => [turn.prompt, turn.answers?.[turn.picked][0].text ?? ""]);
+  const about = earlier[0]?.file ?? file;
   const answers = await performOn(selection, (subject) => {
+    const augments = before.augments && about?.info.facts.kind === "audio";
     // Without a seed, asking again should give another sample.
     const decoding = settledDecoding(
       useChatDecoding.getState(),
       Math.floor(Math.random() * 2 ** 32),
+      augments ? { augment_audio: "true", num_return_sequences: String(MASKED_COPIES) } : {},
     );
-    return lab.answer(subject, conversation([...said, prompt], style), decoding);
+    return lab.answer(subject, { turns: [...said, prompt], style, file: about }, decoding);
   });
   usePlayground.setState(({ turns, draft }) =>
     answers

@@ -1,5 +1,6 @@
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
+import { type BuiltInModel, isBuiltInModel } from "../../models/built-in.ts";
 import { CATALOG_IDS } from "../../models/catalog-ids.ts";
 import {
   DEFAULT_RECIPE,
@@ -22,7 +23,7 @@ import {
 } from "../engine/kept-model.ts";
 
 /** A model of the catalog goes by its Hub id. */
-export type ModelSource = "starter" | "markov" | "hub" | "folder" | `${string}/${string}`;
+export type ModelSource = BuiltInModel | "hub" | "folder" | `${string}/${string}`;
 type Typed = Partial<Record<RecipeKey, string>>;
 
 export interface SettingsState {
@@ -135,7 +136,7 @@ export function modelOf({
   token,
   folder,
 }: SettingsState): ModelChoice | undefined {
-  if (source === "starter" || source === "markov") return builtInModel(source);
+  if (isBuiltInModel(source)) return builtInModel(source);
   if (source === "folder") return folder && { kind: "folder", ...folder };
   // People paste the address of the model's page.
   const pasted = hubId

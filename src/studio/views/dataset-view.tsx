@@ -24,14 +24,22 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
     max_length = "",
     completion_only_loss = "",
     chat_format = "",
+    do_image_splitting = "",
     eval_fraction = "",
     seed = "",
   } = useSettings((state) => state.typed);
   const settings = useMemo(
     () =>
-      recipeOf({ task, max_length, completion_only_loss, chat_format, eval_fraction, seed })
-        .recipe ?? DEFAULT_RECIPE,
-    [task, max_length, completion_only_loss, chat_format, eval_fraction, seed],
+      recipeOf({
+        task,
+        max_length,
+        completion_only_loss,
+        chat_format,
+        do_image_splitting,
+        eval_fraction,
+        seed,
+      }).recipe ?? DEFAULT_RECIPE,
+    [task, max_length, completion_only_loss, chat_format, do_image_splitting, eval_fraction, seed],
   );
   const [everything, setEverything] = useState(false);
   const [progress, setProgress] = useState(0);

@@ -1,4 +1,6 @@
 import { type ReactNode, useEffect, useMemo } from "react";
+import type { MediaKind } from "../../media/media-file.ts";
+import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
@@ -19,6 +21,7 @@ import { RunUpkeep } from "../run/run-upkeep.tsx";
 import { SampleAnswers } from "../run/sample-answers.tsx";
 import { Tries } from "../run/tries.tsx";
 import { useCurves } from "../run/use-curves.ts";
+import { useDatasetId } from "../run/use-dataset-id.ts";
 import { WinShares } from "../run/win-shares.tsx";
 import { renameRun } from "../stores/run-actions.ts";
 import { isUnderWay, phaseOf, useRuns } from "../stores/runs.ts";
@@ -46,6 +49,7 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
     () => adviceOn(curves.training, curves.evaluations),
     [curves.training, curves.evaluations],
   );
+  const datasetId = useDatasetId(run);
   const lost = curves.lostLines ? [lostLinesWarning(curves.lostLines)] : [];
   useEffect(() => useRuns.setState({ openId: id }), [id]);
   return (
@@ -69,8 +73,8 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
         </Notice>
       ))}
       {phase === "finished" && run.checkpoints.length > 0 && (
-        <RunResult run={run} curves={curves}>
-          <NextSteps recipe={recipe} />
+        <RunResult run={run} datasetId={datasetId} curves={curves}>
+          <NextSteps recipe={recipe} reads={run.result?.media?.[0]?.facts.kind} />
         </RunResult>
       )}
       {(hasBegun(curves) || isUnderWay(run)) && <RunProgress run={run} curves={curves} />}
@@ -80,9 +84,13 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
           {recipe.num_hyps > 1 && (
             <WinShares count={recipe.num_hyps} names={run.names} curves={curves} />
           )}
-          <Tries training={curves.training} />
+          <Tries datasetId={datasetId} training={curves.training} />
           {!!run.samples?.length && (
-            <SampleAnswers samples={run.samples} names={namesOf(run.names, recipe.num_hyps)} />
+            <SampleAnswers
+              datasetId={datasetId}
+              samples={run.samples}
+              names={namesOf(run.names, recipe.num_hyps)}
+            />
           )}
         </>
       )}
@@ -91,7 +99,7 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
   );
 }
 
-function NextSteps({ recipe }: { recipe: Recipe }): ReactNode {
+function NextSteps({ recipe, reads }: { recipe: Recipe; reads?: MediaKind }): ReactNode {
   const count = recipe.num_hyps;
   if (describeTask(recipe).classifies) {
     return (
@@ -103,7 +111,9 @@ function NextSteps({ recipe }: { recipe: Recipe }): ReactNode {
   }
   return (
     <nav className="next-steps" aria-label="What next">
-      <a href={ROUTES.playground}>Talk to {count > 1 ? "them" : "it"}</a>
+      <a href={ROUTES.playground}>
+        {reads ? `Try a ${MEDIA_NOUNS[reads]} of your own` : `Talk to ${count > 1 ? "them" : "it"}`}
+      </a>
       {count > 1 && <a href={ROUTES.hypotheses}>See what each one learned</a>}
       <a href={ROUTES.evaluation}>Measure against the base</a>
     </nav>

@@ -1,11 +1,15 @@
 import { type ReactNode, useState } from "react";
+import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { ModelCard } from "../components/model-card.tsx";
 import { DatasetCard } from "../data/dataset-card.tsx";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import { plural } from "../format.ts";
+import { kindIn } from "../media/words.ts";
 import { Concerns } from "../setup/concerns.tsx";
+import { useProjectorReset } from "../setup/projector-switch.tsx";
+import { ReaderNotice } from "../setup/reader-notice.tsx";
 import { RecipeCard } from "../setup/recipe-card.tsx";
 import { recipesOf } from "../setup/sweep.tsx";
 import { TaskCard } from "../setup/task-card.tsx";
@@ -25,7 +29,17 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const model = modelOf(settings);
   const { recipes, error } = recipesOf(settings);
   const outlook = useForecast(dataset, recipes[0]);
-  const obstacle = !hasGpu ? "Training needs WebGPU." : !model ? "Choose a model first." : error;
+  const needed = kindIn(dataset.media);
+  const unread = outlook.senses && outlook.senses.reads !== needed ? needed : undefined;
+  const projector = needed && outlook.senses?.projector;
+  useProjectorReset(projector, !needed || !!outlook.senses);
+  const obstacle = !hasGpu
+    ? "Training needs WebGPU."
+    : !model
+      ? "Choose a model first."
+      : unread
+        ? `Choose a model that reads ${MEDIA_NOUNS[unread]}s.`
+        : error;
   const runs = recipes.length > 1 ? ` ${recipes.length} runs` : "";
   const [starting, setStarting] = useState(false);
   async function begin(): Promise<void> {
@@ -47,10 +61,10 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
       <h1 className="visually-hidden">Set up a run</h1>
       <DatasetCard dataset={dataset} />
       <TaskCard dataset={dataset} />
-      <ModelCard />
-      <RecipeCard dataset={dataset} />
+      <ModelCard>{unread && <ReaderNotice needed={unread} />}</ModelCard>
+      <RecipeCard dataset={dataset} projector={projector} />
       <div className="start-bar">
-        <Concerns outlook={outlook} runs={recipes.length} />
+        {!unread && <Concerns outlook={outlook} runs={recipes.length} />}
         <p className={obstacle ? "invalid" : "muted"} aria-live="polite">
           {obstacle ?? costOf(outlook, recipes.length)}{" "}
           {outlook.check && !obstacle && (

@@ -1,4 +1,5 @@
 import { type ReactNode, useCallback, useEffect, useState } from "react";
+import { MOST_ENCODING_BYTES } from "../../models/media/cache-bound.ts";
 import { sum } from "../../numbers.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { Loading } from "../components/placeholders.tsx";
@@ -12,6 +13,12 @@ const GROUPS = [
     "Models",
     "A model from the Hub or from this device is kept once it is loaded.",
     "It is loaded again when it is needed.",
+  ],
+  [
+    "encodings",
+    "Encoded pictures and sounds",
+    `A model encodes each file once, and up to ${formatBytes(MOST_ENCODING_BYTES)} of the results are kept.`,
+    "Each file is encoded again when it is needed.",
   ],
   [
     "dataset",

@@ -1,13 +1,15 @@
 import type { ReactNode } from "react";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
+import { CAPTION_SAMPLE } from "../../models/built-in.ts";
 import { TASK_SAMPLES } from "../../tasks/descriptions.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { SampleResult } from "../components/sample-result.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
 import { OtherSources } from "../data/other-sources.tsx";
 import { SavedDatasets } from "../data/saved-datasets.tsx";
+import { folderOf } from "../drop.ts";
 import { ROUTES } from "../route.ts";
-import { importFiles, importSample, useDataset } from "../stores/dataset.ts";
+import { importFiles, importFolder, importSample, useDataset } from "../stores/dataset.ts";
 import { useSettings } from "../stores/settings.ts";
 
 export function WelcomeView(): ReactNode {
@@ -35,11 +37,14 @@ export function WelcomeView(): ReactNode {
         <h2>Drop a dataset here</h2>
         <p className="muted">
           Chats, answers, preferences, labels or documents: JSON, CSV, Excel, Parquet, PDF, Word or
-          text
+          text. For captions, a folder or zip of pictures or sounds.
         </p>
         <div className="actions">
           <FileButton className={hasDataset ? "primary" : undefined} onFiles={importFiles}>
             Choose a file
+          </FileButton>
+          <FileButton folder onFiles={(files) => importFolder(folderOf(files))}>
+            Choose a folder
           </FileButton>
           <button
             type="button"
@@ -47,6 +52,9 @@ export function WelcomeView(): ReactNode {
             onClick={() => importSample()}
           >
             Try the sample
+          </button>
+          <button type="button" onClick={() => importSample(CAPTION_SAMPLE)}>
+            Try pictures
           </button>
         </div>
         <details className="more-ways" open={hasDataset}>

@@ -1,0 +1,36 @@
+/** The data worker's side of thumbnails, players and the playground's files. */
+import { datasetKeys } from "../../data/dataset.ts";
+import { sizeFault } from "../../media/limits.ts";
+import type { MediaInfo } from "../../media/media-file.ts";
+import { MediaError, openMedia } from "../../media/open.ts";
+import type { Storage } from "../../storage/storage.ts";
+import { workerCodecs } from "../codecs/worker.ts";
+import { thumbnailOf } from "./thumbnail.ts";
+
+/** The id of the dataset that holds a file, or the file's own bytes. */
+export type MediaSource = string | Blob;
+
+export class MediaReader {
+  constructor(private readonly storage: Storage) {}
+
+  /** The file, or with `side` its thumbnail. Nothing if its dataset has gone. */
+  async read(
+    from: MediaSource,
+    { id, facts }: MediaInfo,
+    side?: number,
+  ): Promise<Blob | undefined> {
+    const content =
+      from instanceof Blob ? from : await this.storage.get(datasetKeys.media(from, id));
+    if (!content) return undefined;
+    // The type is the one that the bytes were found to have, whatever the name says.
+    const file = new Blob([content as BlobPart], { type: facts.mimeType });
+    return side ? thumbnailOf(file, side) : file;
+  }
+
+  /** Throws what is wrong with a file that cannot be used. */
+  async open(file: File): Promise<MediaInfo> {
+    const fault = sizeFault(file.size);
+    if (fault) throw new MediaError(fault, file.name);
+    return openMedia(new Uint8Array(await file.arrayBuffer()), file.name, workerCodecs);
+  }
+}
