@@ -20,6 +20,7 @@ import { RECIPE_FILE } from "../runs/run-folder.ts";
 import { datasetFor, describeTask } from "../tasks/descriptions.ts";
 import { evenAdapterFiles } from "./even-adapters.ts";
 import type { Job } from "./exporter.ts";
+import { mediaFiles, mediaPath } from "./media-files.ts";
 import { merged } from "./merged.ts";
 import { peftFiles } from "./peft.ts";
 import { shellWord } from "./usage.ts";
@@ -48,6 +49,7 @@ export async function accelerateFiles(
     recipe.eval_fraction,
     recipe.seed,
   );
+  const media = dataset.manifest.media ? await mediaFiles(training, heldOut) : [];
   warnings.forEach(note);
   const { examples, data_identity } = run.facts;
   if (examples && (examples.training !== training.count || examples.held_out !== heldOut.count)) {
@@ -96,6 +98,7 @@ export async function accelerateFiles(
     }),
     { path: "train.jsonl", ...(await linesOf(training, recipe)) },
     ...(heldOut.count > 0 ? [{ path: "eval.jsonl", ...(await linesOf(heldOut, recipe)) }] : []),
+    ...media,
     ...within("adapters", await peftFiles(run, chosen, evenAdapterFiles)),
     ...(onHub ? [] : within("base", await baseFiles(job))),
   ];
@@ -103,7 +106,7 @@ export async function accelerateFiles(
 
 /** The example, with what its task reads beside it. The reward's column gets a name that is free. */
 function lineOf(row: Row, recipe: Recipe): object {
-  const record = recordOf(row, !!describeTask(recipe).readsUndesirable);
+  const record = recordOf(row, !!describeTask(recipe).readsUndesirable, mediaPath);
   if (recipe.task !== "grpo" || !recipe.reward_column) return record;
   const column = compileTemplate(placeholder(recipe.reward_column), Object.keys(row.fields));
   return { ...record, reward_target: asText(column.fill(row.fields)) };

@@ -1,6 +1,6 @@
 /** The base as a run has changed it, which is what adapters are merged into. */
 import { TIED_HEAD } from "../formats/base-changes.ts";
-import { editJson } from "../models/config-files.ts";
+import { savedConfigFile } from "../models/saved-files.ts";
 import { cannot, type Job } from "./exporter.ts";
 import type { Format } from "./formats.ts";
 import { BaseWeights } from "./weights.ts";
@@ -37,7 +37,7 @@ export function withChanges(job: Job, format: Format): Job {
     ...base,
     vocabularySize: vocab_size,
     config: { ...base.config, vocab_size },
-    files: { ...base.files, "config.json": editJson(base.files["config.json"], { vocab_size }) },
+    files: { ...base.files, "config.json": savedConfigFile(base, { vocab_size }) },
   };
   return { ...job, base: grown, weights: new BaseWeights(base, changes) };
 }

@@ -19,18 +19,22 @@ export interface FormatFacts {
   /** The first is the default. It is never only 4 bits, which can round a light fine-tune away. */
   precisions: readonly Precision[];
   needsBase: boolean;
+  /** It works for a model that reads pictures or sounds. */
+  takesMedia?: boolean;
 }
 
 export const FORMATS = {
   peft: {
     destination: "Python, as an adapter",
     summary: "A PEFT adapter with a model card.",
+    takesMedia: true,
     precisions: [],
     needsBase: false,
   },
   merged: {
     destination: "Python, as a model",
     summary: "Merged safetensors for transformers.",
+    takesMedia: true,
     precisions: ["f16", "bf16", "nf4"],
     needsBase: true,
   },
@@ -61,12 +65,14 @@ export const FORMATS = {
   accelerate: {
     destination: "More GPUs",
     summary: "Recipe, data and adapters, to train on with Accelerate.",
+    takesMedia: true,
     precisions: [],
     needsBase: true,
   },
   metrics: {
     destination: "A spreadsheet or TensorBoard",
     summary: "The curves, as CSV and as events.",
+    takesMedia: true,
     precisions: [],
     needsBase: false,
   },

@@ -101,7 +101,7 @@ export async function measureExport(
       paths,
       open: (path: string) => written.open(prefix + path),
     };
-    const exported = await (await describeModel(folder)).load(gpu, {
+    const exported = await (await describeModel(folder, undefined, base.codecs)).load(gpu, {
       quantization: "none",
       double_quant: false,
       signal,

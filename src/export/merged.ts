@@ -1,4 +1,5 @@
 /** A transformers checkpoint with the adapter merged in: 16-bit, or as bitsandbytes saves 4 bits. */
+import { TIED_HEAD } from "../formats/base-changes.ts";
 import { BLOCK_SIZE, DYNAMIC_MAP, NESTED_BLOCK_SIZE, NF4_MAP } from "../formats/bitsandbytes.ts";
 import { encodeNf4, nestScales } from "../formats/bitsandbytes-codec.ts";
 import { bytesOf } from "../formats/dtypes.ts";
@@ -14,7 +15,7 @@ import {
 import { safetensorsHeader, type TensorHeading } from "../formats/safetensors.ts";
 import { sum } from "../numbers.ts";
 import { transpose } from "../ops/tensor.ts";
-import { cannot, type Exporter } from "./exporter.ts";
+import { cannot, type Exporter, type Job } from "./exporter.ts";
 import { modelFiles } from "./model-files.ts";
 import { changed, checkRange, countOf, encoded, type Weight } from "./weights.ts";
 
@@ -39,7 +40,6 @@ export const merged: Exporter = (job) => {
     (base.config.dtype ?? base.config.torch_dtype) === "bfloat16" ||
     base.config.model_type.startsWith("gemma");
   const dtype = wide ? "bfloat16" : "float16";
-  const head = run.hypotheses[0].classifier;
   const quantization_config = fourBit
     ? {
         quant_method: "bitsandbytes",
@@ -47,19 +47,30 @@ export const merged: Exporter = (job) => {
         bnb_4bit_quant_type: "nf4",
         bnb_4bit_use_double_quant: true,
         bnb_4bit_compute_dtype: dtype,
-        llm_int8_skip_modules: head && [head.module, ...(head.dense ? [head.dense.module] : [])],
+        llm_int8_skip_modules: unquantizedModules(job),
       }
     : undefined;
   const small = outputFiles(modelFiles(job, { dtype, torch_dtype: dtype, quantization_config }));
   // transformers loads what lies beside 4-bit weights as it is, so that has the type to compute in.
   const stored = precision === "bf16" || (fourBit && wide) ? "bf16" : "f16";
   const partOf = (weight: Weight): Part =>
-    fourBit && weight.role === "linear" ? fourBitPart(weight, dtype) : floatPart(weight, stored);
+    fourBit && weight.role === "linear" && !weight.part
+      ? fourBitPart(weight, dtype)
+      : floatPart(weight, stored);
   return (adapter) => [
     ...small,
     ...checkpointFiles(job.weights.merged(adapter, run.settings).map(asPublished).map(partOf)),
   ];
 };
+
+/** Unless it is told of any, transformers leaves only the language head as it is. */
+function unquantizedModules({ base, run }: Job): string[] | undefined {
+  const head = run.hypotheses[0].classifier;
+  if (head) return [head.module, ...(head.dense ? [head.dense.module] : [])];
+  if (!base.reads) return undefined;
+  const parts = base.matrices.filter(({ part }) => part);
+  return [...new Set(parts.map(({ tensor }) => tensor.split(".", 2).join("."))), TIED_HEAD];
+}
 
 /** transformers renames LFM3's gate as it loads it, and other readers know only the stored name. */
 function asPublished(weight: Weight): Weight {

@@ -1,3 +1,4 @@
+import type { MediaKind } from "../media/media-file.ts";
 import type { RunFacts } from "../runs/run-folder.ts";
 import { describeTask } from "../tasks/descriptions.ts";
 import { isEvaluation, type MetricsLine } from "../train/metrics.ts";
@@ -13,6 +14,8 @@ export interface CardFacts {
   chosen: readonly number[];
   usage: Usage;
   notes?: readonly string[];
+  /** What the model reads besides text, if `facts` may not say so. */
+  reads?: MediaKind;
 }
 
 const LIBRARIES: Partial<Record<Format, string>> = {
@@ -57,7 +60,7 @@ export function modelCard(card: CardFacts): string {
     // The Hub refuses a card whose base is not one of its repositories.
     facts.model_revision && `base_model: ${JSON.stringify(model.split("/", 2).join("/"))}`,
     LIBRARIES[kind] && `library_name: ${LIBRARIES[kind]}`,
-    `pipeline_tag: text-${describeTask(recipe).classifies ? "classification" : "generation"}`,
+    `pipeline_tag: ${pipelineTag(card)}`,
     `tags: [${recipe.full_finetuning ? "" : "lora, "}chorale]`,
   ];
   const sections = [
@@ -74,6 +77,11 @@ export function modelCard(card: CardFacts): string {
     ),
   ];
   return sections.flatMap((lines) => (lines.length > 0 ? `${lines.join("\n")}\n` : [])).join("\n");
+}
+
+function pipelineTag({ recipe, facts, reads = facts.model_reads }: CardFacts): string {
+  if (describeTask(recipe).classifies) return "text-classification";
+  return reads ? `${reads}-text-to-text` : "text-generation";
 }
 
 function results({ metrics, facts, chosen, names, recipe }: CardFacts): string[][] {

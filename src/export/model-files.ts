@@ -9,6 +9,7 @@ import {
   type JsonObject,
   jsonOf,
 } from "../models/config-files.ts";
+import { savedConfigFile, splittingFiles } from "../models/saved-files.ts";
 import type { SmallFiles } from "../models/weights/checkpoint.ts";
 import type { Job } from "./exporter.ts";
 
@@ -20,7 +21,7 @@ export function chatTemplate({ base, tokenizer }: Job): string {
     const start = JSON.stringify(tokenizer.decode(tokenizer.startIds));
     return (
       `{{ ${start} }}{% for message in messages %}` +
-      "{{ message['role'] | capitalize }}: {{ message['content'] }}" +
+      `{{ message['role'] | capitalize }}: ${plainContent(tokenizer.processor?.token)}` +
       "{{ eos_token if message['role'] == 'assistant' else '\\n' }}" +
       "{% endfor %}{% if add_generation_prompt %}Assistant:{% endif %}"
     );
@@ -33,6 +34,17 @@ export function chatTemplate({ base, tokenizer }: Job): string {
     : (own.find(({ name }) => name === "default") ?? own[0]).template;
 }
 
+/** A processor gives a message's content as a list of parts. */
+function plainContent(mediaToken?: string): string {
+  const whole = "{{ message['content'] }}";
+  if (!mediaToken) return whole;
+  return (
+    `{% if message['content'] is string %}${whole}{% else %}{% for part in message['content'] %}` +
+    `{{ part['text'] if part['type'] == 'text' else ${JSON.stringify(mediaToken)} }}` +
+    "{% endfor %}{% endif %}"
+  );
+}
+
 export function modelFiles(job: Job, changes: JsonObject): SmallFiles {
   const { files, config } = job.base;
   const { classifier } = job.run.hypotheses[0];
@@ -42,13 +54,13 @@ export function modelFiles(job: Job, changes: JsonObject): SmallFiles {
   }
   const chat_template = chatTemplate(job);
   const name = CLASSES[config.model_type];
+  const saved = savedConfigFile(job.base, {
+    architectures: config.architectures ?? (name && [name]),
+    quantization_config: undefined,
+    torch_dtype: undefined,
+    ...changes,
+  });
   const edits: Record<string, JsonObject> = {
-    "config.json": {
-      architectures: config.architectures ?? (name && [name]),
-      quantization_config: undefined,
-      torch_dtype: undefined,
-      ...changes,
-    },
     "generation_config.json": {
       _from_model_config: undefined,
       eos_token_id: stopTokens(job.tokenizer),
@@ -57,5 +69,11 @@ export function modelFiles(job: Job, changes: JsonObject): SmallFiles {
     "tokenizer_config.json": { chat_template },
   };
   const edited = Object.entries(edits).map(([path, edit]) => [path, editJson(files[path], edit)]);
-  return { ...files, ...Object.fromEntries(edited), [TEMPLATE_FILE]: textBytes(chat_template) };
+  return {
+    ...files,
+    ...Object.fromEntries(edited),
+    ...splittingFiles(job.base, job.run.recipe.do_image_splitting),
+    "config.json": saved,
+    [TEMPLATE_FILE]: textBytes(chat_template),
+  };
 }

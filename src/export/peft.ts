@@ -3,6 +3,7 @@ import { jsonBytes } from "../formats/folder.ts";
 import { type OutputFile, outputFiles } from "../formats/output.ts";
 import { PEFT_FILES } from "../formats/peft.ts";
 import { MODEL_WEIGHTS_FILE } from "../formats/trained-model.ts";
+import { PROCESSOR_FILES } from "../media/processors/index.ts";
 import { TOKENIZER_FILES } from "../models/tokenizer-files.ts";
 import { METRICS_FILE, RECIPE_FILE, RUN_FILE, weightsFolder } from "../runs/run-folder.ts";
 import { stamp } from "../storage/migrations.ts";
@@ -14,6 +15,7 @@ const MODEL_FILES = [
   "generation_config.json",
   MODEL_WEIGHTS_FILE,
   ...TOKENIZER_FILES,
+  ...PROCESSOR_FILES,
 ];
 
 /** `replacing` gives files to use in place of a hypothesis's own. */

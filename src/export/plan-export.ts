@@ -6,6 +6,7 @@ import { jsonBytes } from "../formats/folder.ts";
 import { type OutputFile, outputFiles, within } from "../formats/output.ts";
 import { withAddedTokens } from "../models/added-tokens.ts";
 import { classifierObstacle } from "../models/config-files.ts";
+import { MEDIA_NOUNS } from "../models/media-readers.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { isMultimodal } from "../models/multimodal.ts";
 import { tokenizerFor } from "../models/tokenizer-settings.ts";
@@ -21,7 +22,13 @@ import { accelerateFiles } from "./accelerate.ts";
 import { withChanges } from "./changed-model.ts";
 import { chooseHypotheses, type Exportable } from "./exportable.ts";
 import { cannot, type Job } from "./exporter.ts";
-import { type ExportChoice, type Format, precisionOf } from "./formats.ts";
+import {
+  type ExportChoice,
+  FORMATS,
+  type Format,
+  type FormatFacts,
+  precisionOf,
+} from "./formats.ts";
 import { gguf, ggufLora } from "./gguf/gguf.ts";
 import { merged } from "./merged.ts";
 import { metricsFiles } from "./metrics.ts";
@@ -77,6 +84,7 @@ export async function planExport(
   else {
     if (!published)
       throw new ChoraleError(`The ${format} format needs the base model. Choose it first.`);
+    checkMedia(published, format);
     // The Python package adds the tokens itself.
     const base =
       format === "accelerate"
@@ -90,7 +98,7 @@ export async function planExport(
     if (OF_THE_TEXT_MODEL.includes(format)) job = forTextModel(job);
     checkTask(job, format);
     job = withChanges(job, format);
-    if (precision && isMultimodal(base.config)) {
+    if (precision && isMultimodal(base.config) && !base.reads) {
       note("Only the text model is exported. The parts for pictures and sound are left out.");
     }
     if (format === "accelerate") {
@@ -115,6 +123,7 @@ export async function planExport(
   const obstacle = format === "peft" ? classifierObstacle(run.modelType) : undefined;
   if (obstacle) note(`${obstacle}, so PEFT cannot load this adapter. Use it in Chorale.`);
   const { model = "the base model", model_revision, step } = run.facts;
+  const reads = published?.reads ?? run.facts.model_reads ?? run.style?.media;
   const usage = usageOf(format, {
     model,
     revision: model_revision ?? undefined,
@@ -123,6 +132,7 @@ export async function planExport(
     classifies: !!run.hypotheses[0].classifier,
     isMultiLabel: run.hypotheses[0].classifier?.isMultiLabel,
     modelType: run.modelType,
+    reads,
     ...usageFactsOf(run.hypotheses[0], run.recipe),
     folder: isModel && format === "peft" ? MODEL_FOLDER : chosen.length > 1 ? "lora0" : ".",
   });
@@ -137,19 +147,31 @@ export async function planExport(
       merged_into,
     }),
   );
-  files.push(...outputFiles({ "README.md": modelCard({ ...run, format, chosen, usage, notes }) }), {
-    path: "export.json",
-    size: record.length,
-    async *chunks() {
-      await job?.weights.finish();
-      yield record;
+  files.push(
+    ...outputFiles({ "README.md": modelCard({ ...run, format, chosen, usage, notes, reads }) }),
+    {
+      path: "export.json",
+      size: record.length,
+      async *chunks() {
+        await job?.weights.finish();
+        yield record;
+      },
     },
-  });
+  );
   return { files, size: sum(files.map(({ size }) => size)), hypotheses, notes, usage };
 }
 
 function mergedInto({ quantized, source }: ModelDescription): string {
   return quantized || source.singleFile ? "dequantized" : "original";
+}
+
+function checkMedia(base: ModelDescription, format: Format): void {
+  const { takesMedia }: FormatFacts = FORMATS[format];
+  if (!base.reads || takesMedia) return;
+  throw cannot(
+    base,
+    `it reads ${MEDIA_NOUNS[base.reads]}s, and the ${format} export has no place for its encoder and projector`,
+  );
 }
 
 function checkTask({ run: { hypotheses }, base }: Job, format: Format): void {

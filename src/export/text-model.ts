@@ -1,4 +1,4 @@
-/** A multimodal base as its text model by itself, which is all that a merged export holds. */
+/** A multimodal base whose encoder we do not run, as its text model: all that a merged export holds. */
 import type { AdapterWeights } from "../formats/peft.ts";
 import { editJson, jsonOf, textConfigFile } from "../models/config-files.ts";
 import { outlineModel } from "../models/model.ts";
@@ -8,7 +8,7 @@ import { BaseWeights } from "./weights.ts";
 
 export function forTextModel(job: Job): Job {
   const { base: whole, run } = job;
-  if (!isMultimodal(whole.config)) return job;
+  if (!isMultimodal(whole.config) || whole.reads) return job;
   const files = {
     ...whole.files,
     "config.json": textConfigFile(whole),

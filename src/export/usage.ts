@@ -1,10 +1,13 @@
 /** The few lines that use an export where it is going. They run inside the exported folder. */
 import type { PromptStyle } from "../decode/prompt.ts";
 import type { AdapterWeights } from "../formats/peft.ts";
+import type { MediaKind } from "../media/media-file.ts";
+import { isBuiltInModel } from "../models/built-in.ts";
 import { classifierObstacle } from "../models/config-files.ts";
-import { TEXT_ROOT } from "../models/multimodal.ts";
+import { IDEFICS_ROOT, TEXT_ROOT } from "../models/multimodal.ts";
 import { quoted as inQuotes } from "../recipe/command.ts";
 import type { Format, Precision } from "./formats.ts";
+import { askingLines, MEDIA_LOADERS, mediaImports } from "./media-usage.ts";
 
 export interface Usage {
   language: "python" | "sh" | "js";
@@ -23,6 +26,12 @@ export interface UsageFacts {
   modelType?: string;
   /** The adapter's modules are named as in the class that also takes pictures. */
   multimodal?: boolean;
+  /** What the model reads besides text. */
+  reads?: MediaKind;
+  /** The run's `do_image_splitting`, for a model that can split pictures. */
+  splits?: boolean;
+  /** The run's `chat_format` was plain. */
+  isPlain?: boolean;
   /** Every weight was trained, so there is a model in place of an adapter. */
   isModel?: boolean;
   /** The adapter has a tokenizer of its own, and the base needs a row for each of its tokens. */
@@ -33,10 +42,15 @@ export interface UsageFacts {
 
 export function usageFactsOf(
   weights: AdapterWeights,
-  { added_tokens }: { added_tokens?: unknown },
+  { added_tokens, do_image_splitting, chat_format }: Readonly<Record<string, unknown>>,
 ): Partial<UsageFacts> {
+  const isIn = (root: string): boolean =>
+    [...weights.keys()].some((name) => name.startsWith(`${root}.`));
+  const canSplit = isIn(IDEFICS_ROOT) && typeof do_image_splitting === "boolean";
   return {
-    multimodal: [...weights.keys()].some((name) => name.startsWith(`${TEXT_ROOT}.`)),
+    splits: canSplit ? do_image_splitting : undefined,
+    isPlain: chat_format === "plain",
+    multimodal: isIn(TEXT_ROOT) || isIn(IDEFICS_ROOT),
     isModel: weights.changes?.full,
     addsTokens: Array.isArray(added_tokens) && added_tokens.length > 0,
   };
@@ -60,7 +74,7 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
   const turns = [...(style?.system ? [["system", style.system]] : []), ["user", QUESTION]];
   const chat = turns.map(([role, content]) => `{"role": "${role}", "content": ${quoted(content)}}`);
   const prompt = style?.plain ? quoted(QUESTION) : `[${chat.join(", ")}]`;
-  const base = model === "starter" ? "path/to/chorale/dist/site/models/starter" : model;
+  const base = isBuiltInModel(model) ? `path/to/chorale/dist/site/models/${model}` : model;
   const pinned = revision ? `, revision=${quoted(revision)}` : "";
   const lines = (language: Usage["language"], ...code: string[]): Usage => ({
     language,
@@ -109,6 +123,31 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
       "",
       classify,
       `print(classify(${quoted(QUESTION)}${facts.isMultiLabel ? ", top_k=None" : ""}))`,
+    );
+  }
+  const { reads, splits } = facts;
+  if (reads && (format === "peft" || format === "merged")) {
+    const adapts = format === "peft";
+    // A merged export has a template for the plain format, and a run's own model folder has none.
+    const isPlain = facts.isPlain && (adapts || facts.isModel);
+    const use = { style, question: QUESTION, isPlain };
+    const place = adapts ? `base${pinned}` : quoted(folder);
+    const extra = adapts && facts.addsTokens ? ", AutoTokenizer" : "";
+    return lines(
+      "python",
+      ...mediaImports(use),
+      ...(adapts ? ["from peft import PeftModel"] : []),
+      `from transformers import ${MEDIA_LOADERS[reads]}, AutoProcessor${extra}`,
+      "",
+      ...(adapts ? [`base = ${quoted(base)}`] : []),
+      `model = ${MEDIA_LOADERS[reads]}.from_pretrained(${place})`,
+      ...(adapts ? [...resize, `model = PeftModel.from_pretrained(model, "${folder}")`] : []),
+      `processor = AutoProcessor.from_pretrained(${place})`,
+      ...(extra ? [`processor.tokenizer = AutoTokenizer.from_pretrained(${tokenizer})`] : []),
+      ...(adapts && splits !== undefined
+        ? [`processor.image_processor.do_image_splitting = ${splits ? "True" : "False"}`]
+        : []),
+      ...askingLines(use),
     );
   }
   const loader = facts.multimodal ? "AutoModelForImageTextToText" : "AutoModelForCausalLM";

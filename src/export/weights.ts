@@ -22,7 +22,7 @@ import { inOrder } from "../models/weights/read-matrix.ts";
 import { product } from "../numbers.ts";
 import { transpose } from "../ops/tensor.ts";
 
-export interface Weight extends Pick<PlannedMatrix, "role" | "transposed"> {
+export interface Weight extends Pick<PlannedMatrix, "role" | "part" | "transposed"> {
   name: string;
   /** [outputs, inputs] for a matrix, however it was stored. */
   shape: number[];
@@ -60,7 +60,7 @@ export class BaseWeights {
         },
       }),
     );
-    const body = firsts.map(({ tensor: name, shape: own, role, transposed }) => {
+    const body = firsts.map(({ tensor: name, shape: own, role, part, transposed }) => {
       const [whole, rows] = [this.changes?.whole.get(name), this.changes?.rows.get(name)];
       const height = Math.max(
         own[0],
@@ -83,7 +83,7 @@ export class BaseWeights {
           yield block;
         }
       }
-      return { name, shape, role, transposed, blocks };
+      return { name, shape, role, part, transposed, blocks };
     });
     return [...body, ...head];
   }

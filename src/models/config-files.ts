@@ -42,8 +42,8 @@ export function classifierObstacle(modelType = ""): string | undefined {
     : undefined;
 }
 
-/** The config of a GGUF file was made in JavaScript, where these lost their decimal points. */
-const WHOLE_FLOATS = /^ *"(\w+_softcapping|\w*factor|rope_theta)": \d+(?=,?$)/gm;
+/** The config of a GGUF file was made in JavaScript, where these lost their decimal points. SmolVLM's `scale_factor` never had one. */
+const WHOLE_FLOATS = /^ *"(?!scale_factor)(\w+_softcapping|\w*factor|rope_theta)": \d+(?=,?$)/gm;
 
 /** The base's config.json as a classifier's. A batch of a decoder's needs a padding token. */
 export function classifierConfig(
@@ -85,8 +85,13 @@ export function jsonOf<T = JsonObject>(files: SmallFiles, path: string): T {
   return files[path] ? JSON.parse(new TextDecoder().decode(files[path])) : ({} as T);
 }
 
-export function editJson(bytes: Uint8Array | undefined, edit: JsonObject): Uint8Array {
-  return jsonKeepingNumbers({ ...parseKeepingNumbers(bytes), ...edit });
+/** A function is given the file's fields, in which numbers are opaque, and says which to replace. */
+export function editJson(
+  bytes: Uint8Array | undefined,
+  edit: JsonObject | ((own: JsonObject) => JsonObject),
+): Uint8Array {
+  const own = parseKeepingNumbers(bytes);
+  return jsonKeepingNumbers({ ...own, ...(typeof edit === "function" ? edit(own) : edit) });
 }
 
 /** Numbers keep their spelling: to transformers 30 is not 30.0, and it refuses the wrong one. */

@@ -79,6 +79,8 @@ export interface ModelDescription extends ModelOutline {
   /** config.json, and the files of the tokenizer and the processor. */
   files: SmallFiles;
   source: ModelSource;
+  /** What decodes the files that it is given. */
+  codecs?: Codecs;
   tokenizer: Tokenizer;
   /** Set for a checkpoint that bitsandbytes saved, which is loaded as it is. */
   quantized?: Quantization;
@@ -244,6 +246,7 @@ export async function describeModel(
           double_quant: saved.bnb_4bit_use_double_quant,
         }
       : undefined,
+    codecs,
     identify: async () => folder.revision ?? (await sampledHash(source, small, cache)),
     async load(gpu, options) {
       const asSaved = saved && ({ quantization: "none" } as const);

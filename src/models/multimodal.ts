@@ -7,7 +7,7 @@ import type { MediaKind } from "../media/media-file.ts";
 import type { ModelConfig } from "./network.ts";
 
 export const TEXT_ROOT = "model.language_model";
-const IDEFICS_ROOT = "model.text_model";
+export const IDEFICS_ROOT = "model.text_model";
 export const TEXT_ROOTS = [TEXT_ROOT, IDEFICS_ROOT];
 
 interface Multimodal {

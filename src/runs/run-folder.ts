@@ -42,6 +42,8 @@ const factsSchema = z.object({
   model: z.string().optional(),
   /** The base model's commit on the Hub. */
   model_revision: z.string().nullish(),
+  /** What the base model reads besides text. */
+  model_reads: z.enum(["image", "audio"]).optional(),
   data: z.string().optional(),
   /** What the CLI was given. */
   data_origin: z.object({ places: z.array(z.string()), flags: z.looseObject({}) }).optional(),

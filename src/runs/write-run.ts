@@ -13,9 +13,9 @@ import {
   writePeftAdapter,
 } from "../formats/peft.ts";
 import { MODEL_WEIGHTS_FILE, writeModelWeights } from "../formats/trained-model.ts";
-import { classifierConfig, editJson } from "../models/config-files.ts";
-import type { ModelDescription } from "../models/model.ts";
+import { classifierConfig } from "../models/config-files.ts";
 import { isMultimodal } from "../models/multimodal.ts";
+import { savedConfigFile, splittingFiles } from "../models/saved-files.ts";
 import { stamp } from "../storage/migrations.ts";
 import { type MetricsLine, metricsText } from "../train/metrics.ts";
 import type { RunPlan } from "../train/plan.ts";
@@ -38,6 +38,7 @@ export function factsOf(
   return {
     model: base.name,
     model_revision: base.revision,
+    model_reads: base.reads,
     data: dataset.manifest.name,
     examples: { training: training.count, held_out: heldOut.count },
     step,
@@ -63,7 +64,7 @@ export async function runFiles(
   if (plan.reference) folders.set(REFERENCE_FOLDER, plan.reference);
   for (const [folder, weights] of folders) {
     const isModel = weights.changes?.full;
-    const own = isModel ? modelFolder(plan.base, weights) : adapterFolder(plan, weights);
+    const own = isModel ? modelFolder(plan, weights) : adapterFolder(plan, weights);
     // A whole model is too large to be held once more.
     checkFinite(
       isModel ? weights : (await readPeftAdapter(memoryFolder(folder, own), "")).weights,
@@ -91,7 +92,7 @@ function adapterFolder({ recipe, base, targets }: RunPlan, weights: AdapterWeigh
   return files;
 }
 
-function modelFolder(base: ModelDescription, weights: AdapterWeights): RunFiles {
+function modelFolder({ base, recipe }: RunPlan, weights: AdapterWeights): RunFiles {
   const { classifier, changes } = weights;
   const edit = {
     dtype: "float32",
@@ -101,8 +102,13 @@ function modelFolder(base: ModelDescription, weights: AdapterWeights): RunFiles 
   };
   const config = classifier
     ? classifierConfig(base, classifier, edit)
-    : editJson(base.files["config.json"], edit);
-  return { ...base.files, "config.json": config, [MODEL_WEIGHTS_FILE]: writeModelWeights(weights) };
+    : savedConfigFile(base, edit);
+  return {
+    ...base.files,
+    ...splittingFiles(base, recipe.do_image_splitting),
+    "config.json": config,
+    [MODEL_WEIGHTS_FILE]: writeModelWeights(weights),
+  };
 }
 
 /** The hypotheses whose B is still zero, and which therefore answer just as the base does. */

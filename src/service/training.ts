@@ -124,6 +124,7 @@ export class Training {
       isMultiLabel: classifier?.isMultiLabel,
       modelType: base.config.model_type,
       multimodal: isMultimodal(base.config),
+      reads: base.reads,
     });
     const [facts, chosen] = [factsOf(plan, snapshot.step), [...snapshot.hypotheses.keys()]];
     const card = modelCard({ format: "peft", facts, recipe, metrics, chosen, usage });
