@@ -135,18 +135,31 @@ def prompt_and_answer(example: Example) -> tuple[str, str]:
     return _flatten(messages[:last]), _flatten(messages[last : last + 1])
 
 
-def _prompt(example: Example) -> str:
-    if files := media_of(example):
-        return "\n".join(each.id for each in files)
-    prompt, answer = prompt_and_answer(example)
-    return prompt or answer
+def _group_keys(examples: Sequence[Example]) -> list[int]:
+    """Of each example's prompt, or the least of the files that it is linked to by any chain."""
+    parents: dict[int, int] = {}
+
+    def root_of(key: int) -> int:
+        while key in parents:
+            parents[key] = parents.get(parents[key], parents[key])
+            key = parents[key]
+        return key
+
+    firsts = []
+    for example in examples:
+        prompt, answer = prompt_and_answer(example)
+        keys = [hash32(each.id) for each in media_of(example)] or [hash32(prompt or answer)]
+        least, *others = sorted({root_of(key) for key in keys})
+        parents |= dict.fromkeys(others, least)
+        firsts.append(least)
+    return list(map(root_of, firsts))
 
 
 def split(
     examples: Sequence[Example], fraction: float, seed: int
 ) -> tuple[list[Example], list[Example]]:
     """The training and the held-out examples. Those of one prompt or file stay together."""
-    ranks = [hash32(seed, hash32(_prompt(example))) for example in examples]
+    ranks = [hash32(seed, key) for key in _group_keys(examples)]
     rising = sorted(ranks)
     wanted = max(1, math.floor(fraction * len(ranks) + 0.5)) if fraction > 0 else 0
     cut = min(rising[wanted - 1] + 1 if wanted else 0, rising[-1])

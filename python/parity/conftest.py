@@ -12,6 +12,7 @@ from chorale.__main__ import main
 from chorale.cpu_decoding import mend_cpu_decoding
 
 from .export_cases import SYSTEM, Refused, make_case
+from .media_cases import MediaRun, prepare_run
 
 ROOT = Path(__file__).parents[2]
 STARTER = ROOT / "public/models/starter"
@@ -135,3 +136,16 @@ def starter_run(tmp_path_factory):
     recipe |= {"target_modules": "down_proj", "learning_rate": 0.005}
     engine("train", model="starter", system="c", out=folder / "run", **data, **recipe)
     return folder / "run"
+
+
+@pytest.fixture(scope="session")
+def media_run(tmp_path_factory):
+    """A tiny model that reads pictures or sounds, after a few steps of the CLI."""
+
+    @cache
+    def trained(name) -> MediaRun:
+        case = prepare_run(name, tmp_path_factory.mktemp(name))
+        engine("train", out=case.run, **case.flags)
+        return case
+
+    return trained

@@ -1,6 +1,7 @@
 """Real picture and sound files with captions, and what transformers itself makes of such rows."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,35 @@ import numpy as np
 import soundfile
 import torch
 from PIL import ExifTags, Image, ImageOps
+from transformers import AutoProcessor
 
 from chorale.media_files import decode_sound
 from chorale.sound import resample
 
+from .tiny_media import save_media_model
+
 Row = dict[str, Any]
 CAPTIONS = ["A red one.", "It is low", "Two, é", "Nothing much here."]
+STEPS = 4
+COMMON: dict[str, object] = {
+    "max_steps": STEPS,
+    "per_device_train_batch_size": 4,
+    "eval_steps": 0,
+    "save_steps": 2,
+}
+COMMON |= {"r": 4, "learning_rate": 0.005, "quantization": "none"}
+RECIPES: dict[str, dict[str, object]] = {
+    "idefics3": {"num_hyps": 3, "modules_to_save": "connector", "gradient_checkpointing": True},
+    "smolvlm": {"num_hyps": 1, "quantization": "nf4", "do_image_splitting": False},
+    "llava-clip": {
+        "num_hyps": 3,
+        "wta_training_mode": "relaxed-wta",
+        "modules_to_save": "multi_modal_projector",
+        "target_modules": "q_proj,v_proj,down_proj",
+    },
+    "llava-siglip": {"num_hyps": 1, "modules_to_save": "multi_modal_projector"},
+    "qwen2_audio": {"num_hyps": 3, "modules_to_save": "multi_modal_projector"},
+}
 
 
 def _write_pictures(folder: Path) -> list[str]:
@@ -70,6 +94,38 @@ def write_captions(folder: Path, kind: str) -> Path:
     ]
     (folder / "rows.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
     return folder / "rows.jsonl"
+
+
+@dataclass(frozen=True)
+class MediaRun:
+    model: Path
+    data: Path
+    run: Path
+    kind: str
+    recipe: dict[str, Any]
+
+    @property
+    def flags(self) -> dict[str, object]:
+        return {"model": self.model, "data": self.data, **self.recipe}
+
+    @property
+    def rows(self) -> list[Row]:
+        return [json.loads(line) for line in self.data.read_text().splitlines()]
+
+    def processor(self) -> Any:
+        """Set as the run has it."""
+        processor = AutoProcessor.from_pretrained(self.model)
+        if "do_image_splitting" in self.recipe:
+            processor.image_processor.do_image_splitting = self.recipe["do_image_splitting"]
+        return processor
+
+
+def prepare_run(name: str, folder: Path) -> MediaRun:
+    """All but the run's folder is written."""
+    save_media_model(name, folder / "model")
+    kind = kind_of(name)
+    data = write_captions(folder / "data", kind)
+    return MediaRun(folder / "model", data, folder / "run", kind, COMMON | RECIPES[name])
 
 
 def _loaded(part: Row, folder: Path) -> Row:

@@ -10,6 +10,7 @@ import { diskFolder } from "../../../src/cli/disk.ts";
 import { findAdapters, findModel } from "../../../src/cli/host.ts";
 import { openDataset } from "../../../src/cli/open-dataset.ts";
 import { type Chat, type Example, RowError } from "../../../src/data/example.ts";
+import { splitDataset } from "../../../src/data/split.ts";
 import { tokenizeExample } from "../../../src/data/tokenize.ts";
 import { answerAll, type Request as Question } from "../../../src/decode/generate.ts";
 import { encodePrompt, stopTokens } from "../../../src/decode/prompt.ts";
@@ -20,6 +21,7 @@ import { scoreByEncoder } from "../../../src/evaluate/text/bert-score.ts";
 import { diversityOf } from "../../../src/evaluate/text/diversity.ts";
 import { chooseEncoder, TUNED_LAYERS } from "../../../src/evaluate/text/encoders.ts";
 import { scoreAnswers, scoreOracle } from "../../../src/evaluate/text/scores.ts";
+import { changedTensors } from "../../../src/formats/base-changes.ts";
 import { classifierTensors } from "../../../src/formats/peft.ts";
 import { openGpu } from "../../../src/gpu/adapter.ts";
 import { classifierLogits } from "../../../src/models/classifier.ts";
@@ -129,6 +131,23 @@ const actions = {
     return { losses: [...losses], logits: logits.map((row) => [...row]) };
   },
 
+  /** The tokens and the logits of each row of `data`, whose pictures or sounds are read too. */
+  async rows(request: Request): Promise<unknown> {
+    const { model, adapters, tokenizer } = await load(request);
+    const { training } = await splitDataset(await openDataset([request.data], {}), 0, 0);
+    const recipe = parseRecipe(request.recipe ?? {});
+    const rows = [];
+    for await (const example of usableExamples(training.rows(), tokenizer, recipe)) {
+      const { tokens, media } = example;
+      const sequence = { tokens, media, adapter: adapters ? 0 : null };
+      const logits = await allLogits(model, [sequence], { adapters });
+      rows.push({ tokens, logits: logits.map((row) => [...row]) });
+    }
+    adapters?.dispose();
+    model.dispose();
+    return { rows };
+  },
+
   async classify(request: Request): Promise<unknown> {
     const { model, adapters, tokenizer } = await load(request);
     const recipe = parseRecipe(request.recipe ?? {});
@@ -173,8 +192,11 @@ const actions = {
       [`${module}.lora_A`, [...a]],
       [`${module}.lora_B`, [...b]],
     ]);
-    for (const { name, values } of found.classifier ? classifierTensors(found.classifier) : [])
-      gradients.push([name, [...values]]);
+    const others = [
+      ...(found.classifier ? classifierTensors(found.classifier) : []),
+      ...(found.changes ? changedTensors(found.changes) : []),
+    ];
+    for (const { name, values } of others) gradients.push([name, [...values]]);
     return {
       line,
       groups,
