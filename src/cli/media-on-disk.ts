@@ -28,9 +28,19 @@ export function openerWithin(folder: string): MediaFolder["open"] {
   };
 }
 
-/** The folder in which a file lies. It is listed only if the file's rows name pictures or sounds. */
-export function folderAround(file: string): MediaFolder {
-  const folder = dirname(resolve(file));
+/** Gives the folder in which a file lies, and the same one for its neighbours. */
+export function foldersAround(): (file: string) => MediaFolder {
+  const known = new Map<string, MediaFolder>();
+  return (file) => {
+    const path = dirname(resolve(file));
+    const folder = known.get(path) ?? unlistedFolder(path);
+    known.set(path, folder);
+    return folder;
+  };
+}
+
+/** It is listed only if some row names a picture or a sound. */
+function unlistedFolder(folder: string): MediaFolder {
   async function below(prefix: string, depth: number): Promise<string[]> {
     const entries = await readdir(join(folder, prefix), { withFileTypes: true }).catch(() => []);
     const found: string[][] = [];

@@ -11,6 +11,7 @@ import { type Gathered, gatherFolder } from "../data/gather/folder.ts";
 import { gatherFromHub } from "../data/gather/hub.ts";
 import { importDataset } from "../data/import.ts";
 import { UnknownEncodingError } from "../data/read/encoding.ts";
+import type { MediaFolder } from "../data/read/source.ts";
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
 import { Cache } from "../storage/cache.ts";
@@ -19,7 +20,7 @@ import { nodeCodecs } from "./codecs.ts";
 import { type DataFlags, importOptionsOf } from "./data-flags.ts";
 import { diskFile } from "./disk.ts";
 import { fileStorage } from "./file-storage.ts";
-import { folderAround, openerWithin } from "./media-on-disk.ts";
+import { foldersAround, openerWithin } from "./media-on-disk.ts";
 import { note, progressReporter, warn } from "./report.ts";
 
 const MAPPING_HELP =
@@ -35,10 +36,9 @@ export async function openDataset(places: readonly string[], flags: DataFlags): 
   const distinct = new Set(names).size === names.length;
   const found: Gathered[] = [];
   const choice = { subset: flags.subset, split: flags.split };
+  const shared = { storage, choice, prefixed: places.length > 1, folderAround: foldersAround() };
   for (const [index, place] of places.entries()) {
-    found.push(
-      await gather(place, distinct ? names[index] : place, places.length > 1, storage, choice),
-    );
+    found.push(await gather(place, distinct ? names[index] : place, shared));
   }
   const dataset = await importDataset(
     storage,
@@ -63,12 +63,19 @@ export async function openDataset(places: readonly string[], flags: DataFlags): 
   });
 }
 
+/** What all the places of one dataset share. */
+interface Gathering {
+  /** Each file's name starts with that of its folder. */
+  prefixed: boolean;
+  storage: Storage;
+  choice: SplitChoice;
+  folderAround(file: string): MediaFolder;
+}
+
 async function gather(
   place: string,
   name: string,
-  prefixed: boolean,
-  storage: Storage,
-  choice: SplitChoice,
+  { prefixed, storage, choice, folderAround }: Gathering,
 ): Promise<Gathered> {
   const facts = await stat(place).catch(() => undefined);
   if (facts?.isDirectory()) {

@@ -42,11 +42,13 @@ export function withThinking(reasoning: string, answer: string): string {
 
 /** The pictures and sounds of an example, in the order of its messages. */
 export function mediaOf(example: Example): MediaFile[] {
-  const parts =
-    "messages" in example ? [example.messages] : "prompt" in example ? [example.prompt] : [];
-  return parts.flatMap((part) =>
-    typeof part === "string" ? [] : part.flatMap(({ media = [] }) => media.map(({ file }) => file)),
-  );
+  const turns = "messages" in example ? example.messages : "prompt" in example && example.prompt;
+  const files: MediaFile[] = [];
+  // An import asks this of every row, and plain loops allocate least.
+  for (const { media } of Array.isArray(turns) ? turns : []) {
+    if (media) for (const { file } of media) files.push(file);
+  }
+  return files;
 }
 
 /** What is asked about a file that comes with no question. */

@@ -4,7 +4,7 @@
  */
 import { kindOfName } from "../../media/file-types.ts";
 import type { Fields } from "../read/source.ts";
-import { columnNamed, NAMES, numberedColumns } from "../shapes/columns.ts";
+import { columnNamed, columnsOf, NAMES, numberedColumns } from "../shapes/columns.ts";
 import { mediaPartsIn } from "../shapes/dialects/media-parts.ts";
 import { isDecorative, USUAL_COLUMNS } from "../shapes/media-columns.ts";
 import { plainName } from "../shapes/template.ts";
@@ -31,7 +31,7 @@ export async function fileColumns(
   sample: readonly Fields[],
   table: Table,
 ): Promise<string[] | undefined> {
-  const columns = [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
+  const columns = columnsOf(sample);
   const answers = numberedColumns(NAMES.answer, columns);
   const found = columns.filter((column) => table.asked.includes(column));
   const absent: [column: string, example: string][] = [];

@@ -13,6 +13,7 @@ import {
   type SourceRow,
 } from "../read/source.ts";
 import { prepend } from "../read/streams.ts";
+import { columnsOf } from "../shapes/columns.ts";
 import { mediaPartsIn } from "../shapes/dialects/media-parts.ts";
 import { SAMPLE_ROWS } from "../shapes/layout.ts";
 import { findColumn } from "../shapes/template.ts";
@@ -43,6 +44,7 @@ export class MediaImport {
   /** Folders of files with no table of their own, which the other tables may point into. */
   private spare: Locator[] = [];
   private readonly readAsText: DataFile[] = [];
+  private hasMissed = false;
   private expected = 0;
   private done = 0;
 
@@ -65,6 +67,8 @@ export class MediaImport {
       ...new Set(spare.flatMap(({ home }) => (home ? this.locatorOf(home.folder) : []))),
     ];
     yield* files.filter((file) => !isSpare(file));
+    // If the tables' paths all lead nowhere, that is the fault to report.
+    if (this.hasMissed && this.cells.size === 0) return;
     const open = this.spare.filter(({ named }) => named.size === 0).map(({ folder }) => folder);
     this.spare = [];
     yield* spare.filter(({ home }) => home && open.includes(home.folder));
@@ -96,7 +100,7 @@ export class MediaImport {
   /** Whether this row, among its first, would have shown that a table is not only text. */
   async wouldRead(row: Fields): Promise<boolean> {
     for (const file of this.readAsText) {
-      if (await this.columnsOf([row], file, () => {})) return true;
+      if (await this.fileColumnsOf([row], file, () => {})) return true;
     }
     return false;
   }
@@ -128,23 +132,24 @@ export class MediaImport {
         (path) => !named.has(path) && (!folder.isAround || homes.has(folderOf(path))),
       );
       if (rest.length === 0) continue;
-      const why = named.size > 0 ? ", since they have no caption" : "";
+      const cause = folder.isAround ? "the given rows do not name them" : "they have no caption";
+      const why = named.size > 0 ? `, since ${cause}` : "";
       this.options.note(`Not read from ${folder.name}${why}: ${someOf(rest, 5)}.`);
     }
   }
 
   private async columnsByAnyRow(sample: Fields[], file: DataFile): Promise<string[] | undefined> {
     const { lateRow, note } = this.options;
-    const columns = await this.columnsOf(sample, file, note);
-    return columns ?? (lateRow && this.columnsOf([lateRow], file, () => {}));
+    const columns = await this.fileColumnsOf(sample, file, note);
+    return columns ?? (lateRow && this.fileColumnsOf([lateRow], file, () => {}));
   }
 
-  private async columnsOf(
+  private async fileColumnsOf(
     sample: readonly Fields[],
     file: DataFile,
     note: (message: string) => void,
   ): Promise<string[] | undefined> {
-    const columns = [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
+    const columns = columnsOf(sample);
     const folder = file.home?.folder;
     const beside = folder && !folder.isAround ? await folder.list() : [];
     return fileColumns(sample, {
@@ -212,7 +217,10 @@ export class MediaImport {
     // Parquet's reader gives bytes of no known kind as text.
     if (/[\0\ufffd]/.test(path)) return this.store.add("", () => new TextEncoder().encode(path));
     return this.locate(path, table).then(
-      (found) => (found ? this.take(found) : faultCell(path, MISSING_FAULT)),
+      (found) => {
+        this.hasMissed ||= !found;
+        return found ? this.take(found) : faultCell(path, MISSING_FAULT);
+      },
       ifFault((reason) => faultCell(path, reason)),
     );
   }

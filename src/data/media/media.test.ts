@@ -61,6 +61,9 @@ describe("two captions of one picture and one of another", () => {
     "Flickr's tokens": {
       "set.token.txt": lines((name, caption, at) => `${name}#${at}\t${caption}`),
     },
+    "a list with a third column": {
+      "list.txt": lines((name, caption) => `${name}\t${caption}\tchecked`),
+    },
     "Flickr30k's bars": {
       "results.csv": `image_name| comment_number| comment\n${lines((name, caption, at) => `${name}| ${at}| ${caption}`)}`,
     },
@@ -351,6 +354,8 @@ describe("a faulty file costs only its own rows", () => {
     await expect(
       importOf({ "a.csv": "image,caption\na.png,A dog.\n" }, { codecs }),
     ).rejects.toThrow(/"a.png" cannot be used.*give the folder/);
+    const astray = { "a.csv": "image,caption\na.png,A dog.\n", "b.zip": zipOf({ "b.png": B }) };
+    await expect(importOf(astray, { codecs })).rejects.toThrow('"a.png" cannot be used');
     const bare = jsonl([{ ...chat({ type: "image" }, { type: "image" }), images: ["a.png"] }]);
     await expect(importFolder({ "a.png": A, "a.jsonl": bare })).rejects.toThrow(/more places/);
   });

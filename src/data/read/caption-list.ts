@@ -31,7 +31,8 @@ export function readCaptionList(
   const hasMoreColumns = parts.every(
     (each) => /[\t|]/.test(each.separator) && each.rest.includes(each.separator),
   );
-  const dialect = header || hasMoreColumns ? findDialect(head) : undefined;
+  if (!header && hasMoreColumns) return readCsv(parts[0].separator, chunks, reading);
+  const dialect = header ? findDialect(head) : undefined;
   return dialect && dialect.width > 1
     ? readCsv(dialect.separator, chunks, reading)
     : readLines(chunks, reading);

@@ -1,4 +1,5 @@
 /** The shapes that are known by their column names alone. */
+import type { Fields } from "../read/source.ts";
 import type { Mapping } from "./mapping.ts";
 import { placeholder, plainName } from "./template.ts";
 
@@ -77,6 +78,10 @@ function stem(column: string): string {
     .replace(/_?\d+$/, "")
     .replace(/ies$/, "y")
     .replace(/s$/, "");
+}
+
+export function columnsOf(sample: readonly Fields[]): string[] {
+  return [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
 }
 
 export function isKnownColumn(column: string): boolean {

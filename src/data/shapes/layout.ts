@@ -4,7 +4,7 @@ import { closest } from "fastest-levenshtein";
 import { ChoraleError } from "../../errors.ts";
 import { RowError } from "../example.ts";
 import type { Fields } from "../read/source.ts";
-import { defined } from "./columns.ts";
+import { columnsOf, defined } from "./columns.ts";
 import { byValues, withExtras } from "./dialects/columns.ts";
 import { exampleMaker, isBare, recogniser } from "./example-maker.ts";
 import { guessMapping } from "./guess.ts";
@@ -17,10 +17,6 @@ import { quoted } from "./values.ts";
 
 /** Rows that a layout is settled by. */
 export const SAMPLE_ROWS = 200;
-
-function columnsOf(sample: readonly Fields[]): string[] {
-  return [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
-}
 
 export function settleLayout(sample: readonly Fields[], choice: LayoutChoice = {}): Layout {
   const { mapping: given = {}, join_turns, tools_as_text, rules } = choice;

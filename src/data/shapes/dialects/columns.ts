@@ -1,6 +1,6 @@
 /** Shapes under the column names of other tools, and the columns that add to a shape. */
 import type { Fields } from "../../read/source.ts";
-import { columnNamed, defined, NAMES, recognise } from "../columns.ts";
+import { columnNamed, columnsOf, defined, NAMES, recognise } from "../columns.ts";
 import { type Mapping, shapeOf, templatesInUse } from "../mapping.ts";
 import { namesIn, placeholder, plainName } from "../template.ts";
 import { isBlank, parsedCell, truthOf } from "../values.ts";
@@ -89,7 +89,7 @@ function freeColumns(mapping: Mapping, columns: readonly string[]): string[] {
 
 /** What only the cells can show: that a column of text holds chats, or a label is a verdict. */
 export function byValues(found: Mapping, sample: readonly Fields[]): Mapping {
-  const columns = [...new Set(sample.flatMap((fields) => Object.keys(fields)))];
+  const columns = columnsOf(sample);
   const cellsOf = (column = ""): unknown[] =>
     sample.map((fields) => fields[column]).filter((cell) => !isBlank(cell));
   const texts = cellsOf(namesIn(found.text ?? "")[0]);
