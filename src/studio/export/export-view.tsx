@@ -1,6 +1,7 @@
 import { type ReactNode, useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
-import { FORMAT_NAMES, FORMATS } from "../../export/formats.ts";
+import { FORMAT_NAMES, FORMATS, type Format, type FormatFacts } from "../../export/formats.ts";
+import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { CopyButton } from "../components/copy-button.tsx";
@@ -44,8 +45,14 @@ export function ExportView({ id }: { id: string }): ReactNode {
   );
 }
 
+function formatsFor({ plan }: ListedRun): Format[] {
+  return FORMAT_NAMES.filter((name) => !plan?.reads || (FORMATS[name] as FormatFacts).takesMedia);
+}
+
 function useSubject(run: ListedRun): Subject {
-  const { format, precision, hypothesis, step = -1, folder } = useExport();
+  const { format: wanted, precision, hypothesis, step = -1, folder } = useExport();
+  // What was chosen for another run may not suit this one.
+  const format = formatsFor(run).includes(wanted) ? wanted : "peft";
   const settings = useSettings();
   return {
     runId: run.id,
@@ -55,7 +62,7 @@ function useSubject(run: ListedRun): Subject {
         ? { kind: "folder", ...folder.files }
         : recallModel(run.model, settings),
     format,
-    precision,
+    precision: format === wanted ? precision : undefined,
     hypothesis: (hypothesis ?? 0) < run.recipe.num_hyps ? hypothesis : undefined,
   };
 }
@@ -103,7 +110,7 @@ function Export({ run }: { run: ListedRun }): ReactNode {
         </p>
       </div>
       <div className="choices" role="radiogroup" aria-label="Destination">
-        {FORMAT_NAMES.map((name) => (
+        {formatsFor(run).map((name) => (
           <label className="choice" key={name}>
             <input
               type="radio"
@@ -119,6 +126,12 @@ function Export({ run }: { run: ListedRun }): ReactNode {
           </label>
         ))}
       </div>
+      {run.plan?.reads && (
+        <p className="muted small">
+          Chorale's other formats hold only text models, and this one reads{" "}
+          {MEDIA_NOUNS[run.plan.reads]}s.
+        </p>
+      )}
       <section className="card" aria-label="Export">
         <h2>{destination}</h2>
         <ExportOptions run={run} subject={subject} />
