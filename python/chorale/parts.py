@@ -19,6 +19,8 @@ class PartReader:
 
     def joined(self, message: Message) -> Message:
         """Its `content` becomes text, and its `media` has each file's `at` in that text."""
+        # A row's own field of that name has not been through the checks.
+        message = {key: value for key, value in message.items() if key != "media"}
         if not isinstance(message.get("content"), list):
             return message
         text, media = "", []
