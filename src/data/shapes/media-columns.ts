@@ -84,12 +84,12 @@ function wordsLayout(sample: readonly Fields[]): Layout {
   }
   const other = likeliestProse(sample, asked);
   if (other) {
-    const completion = numberedColumns([other], columns).map(placeholder);
-    const mapping = {
-      ...around,
-      completion: completion.length ? completion : [placeholder(other)],
-    };
-    return { mapping, origin: "guessed" };
+    // With no header, every column is numbered, so only sentences count as more captions.
+    const hasSentences = (column: string): boolean =>
+      sample.some((row) => /\S\s+\S/.test(asText(row[column])));
+    const more = numberedColumns([other], columns).filter(hasSentences);
+    const completion = (more.includes(other) ? more : [other]).map(placeholder);
+    return { mapping: { ...around, completion }, origin: "guessed" };
   }
   if (!asked) return { mapping: { completion: ["{caption}"] }, origin: "recognised" };
   // In the data of picture generators, "prompt" is what the picture shows.
