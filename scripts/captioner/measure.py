@@ -6,15 +6,17 @@ import re
 import subprocess
 import tempfile
 from collections import Counter
+from itertools import cycle
 from pathlib import Path
 from random import Random
 from typing import Any
 
 from captions import STYLES, fill
 from scenes import CHOICES, Scene, draw, random_scene
-from write_sample import PICTURE_SIDE
+from write_sample import PICTURE_SIDE, SAMPLE_TEMPLATES
 
 CLI = Path(__file__).parents[2] / "bin/chorale.js"
+TEMPLATES = {"plain": STYLES["plain"].template, **SAMPLE_TEMPLATES}
 
 
 def pattern_of(template: str) -> re.Pattern[str]:
@@ -31,8 +33,8 @@ def pattern_of(template: str) -> re.Pattern[str]:
 
 def judge(caption: str, scene: Scene) -> list[str]:
     """Its style, and each fact that it has right. A caption of no known style gets nothing."""
-    for name, style in STYLES.items():
-        if found := pattern_of(style.template).fullmatch(caption.strip()):
+    for name, template in TEMPLATES.items():
+        if found := pattern_of(template).fullmatch(caption.strip()):
             facts = found.groupdict()
             right = [fact for fact, word in facts.items() if word == getattr(scene, fact)]
             return [f"style {name}", *right, *(["all facts"] if len(right) == len(facts) else [])]
@@ -42,11 +44,10 @@ def judge(caption: str, scene: Scene) -> list[str]:
 def write_pictures(folder: Path, count: int) -> dict[str, Scene]:
     random = Random("measure")
     scenes = {f"{index}.png": random_scene(random) for index in range(count)}
-    for name, scene in scenes.items():
+    # `eval` needs a caption for each picture, and warns of a hypothesis that wins none of them.
+    for (name, scene), template in zip(scenes.items(), cycle(SAMPLE_TEMPLATES.values())):
         draw(scene, PICTURE_SIDE, random).save(folder / name)
-        (folder / name).with_suffix(".txt").write_text(
-            fill(STYLES["plain"].template, scene, random)
-        )
+        (folder / name).with_suffix(".txt").write_text(fill(template, scene, random))
     return scenes
 
 

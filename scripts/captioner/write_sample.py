@@ -12,7 +12,12 @@ from scenes import draw, random_scene
 
 PICTURES = 80
 PICTURE_SIDE = 160
-SAMPLE_STYLES = ["story", "record", "cheer"]
+SAMPLE_TEMPLATES = {
+    # The captioner's own stories have "a" here, which does not suit "orange".
+    "story": STYLES["story"].template.replace("time a", "time the"),
+    "record": STYLES["record"].template,
+    "cheer": STYLES["cheer"].template,
+}
 
 
 def sample_files() -> dict[str, bytes]:
@@ -23,8 +28,8 @@ def sample_files() -> dict[str, bytes]:
         scene, name, png = random_scene(random), f"{index:02}.png", io.BytesIO()
         draw(scene, PICTURE_SIDE, random).save(png, "PNG", optimize=True)
         pictures[name] = png.getvalue()
-        for style in random.sample(SAMPLE_STYLES, len(SAMPLE_STYLES)):
-            rows.append({"file_name": name, "caption": fill(STYLES[style].template, scene, random)})
+        for template in random.sample(list(SAMPLE_TEMPLATES.values()), len(SAMPLE_TEMPLATES)):
+            rows.append({"file_name": name, "caption": fill(template, scene, random)})
     return {"metadata.jsonl": "".join(json.dumps(row) + "\n" for row in rows).encode(), **pictures}
 
 
