@@ -17,6 +17,7 @@ const inNode = defineConfig({
     ...shared,
     include: ["src/**/*.test.ts", "scripts/**/*.test.ts"],
     exclude: [FIREFOX_ONLY],
+    setupFiles: ["src/testing/quick-equality.ts"],
   },
 });
 

@@ -64,7 +64,9 @@ test("the planner checkpoints a large model, and leaves a small one whole batche
 });
 
 test("a device with room spares layers their second pass, and fewer if it refuses the room", async () => {
-  const automatic = planned(SMOLLM2, {}, 1024);
+  // SmolLM2's activations at 1,024 tokens, in a third of the layers, since each try is a dry run.
+  const base = outlineModel({ ...CATALOG[0].config, num_hidden_layers: 10 }, "model");
+  const automatic = planned(base, {}, 3072);
   const kept = (maxBufferSize, free, plan = automatic) => {
     const device = {
       device: { limits: { maxBufferSize } },
@@ -72,13 +74,13 @@ test("a device with room spares layers their second pass, and fewer if it refuse
     };
     return keepMoreLayers(device, plan);
   };
-  expect((await kept(2 * GIB, 2 * GIB)).keptLayers).toBe(30);
+  expect((await kept(2 * GIB, 2 * GIB)).keptLayers).toBe(10);
   const fewer = await kept(2 * GIB, GIB);
-  expect(fewer.keptLayers).toBeGreaterThan(5);
+  expect(fewer.keptLayers).toBeGreaterThan(1);
   expect(fewer.activationBytes).toBeLessThan(GIB);
   expect((await kept(GIB, 2 * GIB)).peakBytes).toBeLessThanOrEqual(GIB);
   expect((await kept(2 * GIB, 0)).keptLayers).toBe(0);
-  const asked = planned(SMOLLM2, { gradient_checkpointing: true }, 1024);
+  const asked = planned(base, { gradient_checkpointing: true }, 3072);
   expect((await kept(2 * GIB, 2 * GIB, asked)).keptLayers).toBe(0);
 });
 
