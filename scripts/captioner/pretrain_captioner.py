@@ -84,7 +84,7 @@ def train_vision(model: Idefics3ForConditionalGeneration, steps: int, random: Ra
         scores = [patch_head(patches.mean(1)), token_head(connector(patches).mean(1))]
         losses = []
         for (fact, names), logits in zip(
-            CHOICES.items(), torch.cat(scores).split(counts, 1), strict=True
+            CHOICES.items(), torch.split(torch.cat(scores), counts, 1), strict=True
         ):
             labels = [names.index(getattr(scene, fact)) for scene in scenes]
             losses.append(cross_entropy(logits, torch.tensor(labels * len(scores))))

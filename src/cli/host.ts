@@ -49,7 +49,7 @@ export function modelFinder(name: string): ModelFinder {
 }
 
 async function modelFolder(name: string, revision?: string): Promise<Folder> {
-  // Someone may well have a folder named as the later ones are, and it must still open.
+  // A folder of the user's own named "markov" or "captioner" comes first.
   const builtIn = name === "starter" || (isBuiltInModel(name) && !existsSync(name));
   if (builtIn) return diskFolder(join(siteFolder(), "models", name), name);
   if (existsSync(name) && statSync(name).isDirectory())
