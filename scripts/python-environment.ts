@@ -2,7 +2,7 @@
 import { execFileSync, type StdioOptions, spawnSync } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { installDebianPackages } from "./debian.ts";
 
@@ -40,11 +40,15 @@ function interpreter(): string {
   return python;
 }
 
-/** Throws if Python fails. Returns what it printed, if `stdout` is piped. */
-export function runPython(args: string[], stdout: "inherit" | "pipe" = "inherit"): string {
+/** Throws if Python fails. Returns what it printed, if `stdout` is piped. It may import from the folders `imports`. */
+export function runPython(
+  args: string[],
+  stdout: "inherit" | "pipe" = "inherit",
+  imports: readonly string[] = [],
+): string {
   const env = {
     ...process.env,
-    PYTHONPATH: PACKAGE,
+    PYTHONPATH: [PACKAGE, ...imports].join(delimiter),
     // Or files would be read in the encoding of the machine's locale.
     PYTHONUTF8: "1",
     // Without bytecode, each process that the tests start compiles torch and transformers anew.

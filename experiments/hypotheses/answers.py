@@ -59,16 +59,23 @@ def prompt_tokens(tokenizer: Any, prompt: str) -> Tokens:
 
 
 def answer_all(trial: Trial, model: Any, prompts: Sequence[str]) -> dict[str, list[list[str]]]:
-    """By decoding: [input][answer]."""
     _, tokenizer = open_base(trial.model)
     starts = [prompt_tokens(tokenizer, each) for each in prompts]
+    return answers_from(trial, model, model.get_base_model(), starts)
+
+
+def answers_from(
+    trial: Trial, model: Any, base: Any, starts: Sequence[Tokens]
+) -> dict[str, list[list[str]]]:
+    """By decoding: [input][answer]. `base` has the layers that the quick decoder runs."""
+    _, tokenizer = open_base(trial.model)
     torch.manual_seed(trial.seed)
     found: dict[str, list[list[str]]] = {}
     for project, decodings in _passes(trial, len(model.peft_config)):
         jobs = [(start, [begin() for begin in decodings.values()]) for start in starts]
-        run_searches(model.get_base_model(), project, jobs, tokenizer.eos_token_id)
+        run_searches(base, project, jobs, tokenizer.eos_token_id)
         for at, name in enumerate(decodings):
-            sets = found.setdefault(name, [[] for _ in prompts])
+            sets = found.setdefault(name, [[] for _ in starts])
             for texts, (_, searches) in zip(sets, jobs, strict=True):
                 texts += [
                     tokenizer.decode(each, skip_special_tokens=True).strip()

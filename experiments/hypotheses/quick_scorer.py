@@ -9,6 +9,7 @@ from accelerate import Accelerator
 from torch import Tensor
 from torch.nn.functional import cross_entropy, scaled_dot_product_attention
 
+from chorale.embedding import model_inputs
 from chorale.scoring import Scorer
 from chorale.tokens import Tokenized
 from quick_layers import after_attention, before_attention, filled, normed, turns_by_layer
@@ -57,11 +58,11 @@ class _Adapted(torch.autograd.Function):
 class QuickScorer(Scorer):
     def __init__(self, model: Any, batch_size: int, shared_layers: int) -> None:
         super().__init__(model, Accelerator(cpu=True), batch_size, shared_layers)
-        self.decoder = model.get_base_model().model
+        self.decoder = model.get_base_model().get_decoder()
         self.head = model.get_output_embeddings().weight
         self.split = shared_layers
         for name, each in model.named_parameters():
-            each.requires_grad = ".lora_" in name
+            each.requires_grad = ".lora_" in name or ".modules_to_save." in name
 
     def _project(self, x: Tensor, k: int, *modules: Any) -> Sequence[Tensor]:
         name = self.adapters[k]
@@ -93,9 +94,10 @@ class QuickScorer(Scorer):
         return hidden
 
     def run_lower(self, batch: Sequence[Tokenized]) -> Tensor:
-        tokens = torch.tensor([token for each in batch for token in each.tokens])
-        hidden = filled(self.decoder.embed_tokens(tokens))
+        ((name, padded),) = model_inputs(self.model, batch).items()
         lengths = [len(each.tokens) for each in batch]
+        rows = torch.cat([own[:length] for own, length in zip(padded, lengths, strict=True)])
+        hidden = filled(self.decoder.embed_tokens(rows) if name == "input_ids" else rows)
         return self._layers(self.decoder.layers[: self.split], hidden, lengths, 0)
 
     def run_upper(

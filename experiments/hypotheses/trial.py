@@ -52,7 +52,7 @@ def settled(trial: Trial, corpus: Corpus) -> Plan:
     given = parse_recipe({**trial.recipe, "seed": trial.seed})
     encode = Encoder(tokenizer, given)
     training = corpus.training[: trial.examples]
-    return plan_run(given, base.config, encode, training, corpus.held_out, print)
+    return plan_run(given, base.config.get_text_config(), encode, training, corpus.held_out, print)
 
 
 def name_of(trial: Trial, recipe: Recipe) -> str:
@@ -65,19 +65,24 @@ def name_of(trial: Trial, recipe: Recipe) -> str:
 def _adapted(trial: Trial, recipe: Recipe) -> Any:
     base, _ = open_base(trial.model)
     weights = {id(each): each for each in base.parameters()}
+    if encoder := getattr(base, "frozen_encoder", None):
+        weights[id(encoder.kept)] = encoder.kept
     model = new_adapters(copy.deepcopy(base, weights), recipe)
     if trial.experts > 1:
         add_routers(model, trial.experts, trial.seed)
     return model
 
 
+def scorer_for(trial: Trial, model: Any, plan: Plan) -> QuickScorer:
+    kind = RoutedScorer if trial.experts > 1 else QuickScorer
+    shared = shared_layers(plan.recipe, model.config.get_text_config())
+    return kind(model, plan.recipe["per_device_train_batch_size"], shared)
+
+
 def train(trial: Trial, corpus: Corpus) -> tuple[Any, Result]:
-    base, _ = open_base(trial.model)
     plan = settled(trial, corpus)
     model = _adapted(trial, plan.recipe)
-    batch_size = plan.recipe["per_device_train_batch_size"]
-    kind = RoutedScorer if trial.experts > 1 else QuickScorer
-    scorer = kind(model, batch_size, shared_layers(plan.recipe, base.config))
+    scorer = scorer_for(trial, model, plan)
     trainer = Trainer(scorer, replace(plan, held_out=[]))
     started = time.process_time()
     log = [line for _, lines in trainer.run() for line in lines]
