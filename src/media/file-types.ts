@@ -1,7 +1,7 @@
 /** Names only say which files are meant as media. What a file is, its bytes say. */
 import type { MediaKind } from "./media-file.ts";
 
-export const MEDIA_EXTENSIONS: Readonly<Record<MediaKind, readonly string[]>> = {
+const MEDIA_EXTENSIONS: Readonly<Record<MediaKind, readonly string[]>> = {
   image: ["jpg", "jpeg", "jfif", "png", "webp"],
   audio: ["wav", "wave", "mp3", "flac", "ogg", "oga", "opus"],
 };

@@ -1,5 +1,7 @@
 /** Pictures and sounds in a chat request. They come as data in the request itself, and are never fetched. */
+
 import { z } from "zod";
+import { fromBase64 } from "../bytes.ts";
 import { ChoraleError } from "../errors.ts";
 import { blobFile } from "../formats/folder.ts";
 import type { Codecs } from "../media/codecs.ts";
@@ -47,14 +49,4 @@ export async function openSentFile(
   return openMediaOfKind(kind, blobFile(param, new Blob([bytes])), codecs).catch((error) => {
     throw error instanceof ChoraleError ? refuse(error.message) : error;
   });
-}
-
-function fromBase64(text: string): Uint8Array<ArrayBuffer> | undefined {
-  let binary: string;
-  try {
-    binary = atob(text);
-  } catch {
-    return undefined;
-  }
-  return new Uint8Array(binary.length).map((_, at) => binary.charCodeAt(at));
 }

@@ -105,6 +105,21 @@ test.each([2, 3])("a dataset of version %i keeps its examples and its files", as
   for (const file of files) expect(await sha256(await file.read())).toMatch(file.id);
 });
 
+test("a run on pictures (run 4, run record 3, evaluation 3) keeps what it says of them", async () => {
+  const zip = readFileSync(new URL("fixtures/caption-run.zip", import.meta.url));
+  const { "evaluation.json": evaluation, ...entries } = unzipSync(zip);
+  const store = new RunStore(memoryStorage(new Map(Object.entries(entries))));
+  const media = [{ facts: { kind: "image", width: 12, height: 8 } }];
+  expect(await store.list(fail)).toMatchObject([{ plan: { reads: "image" }, result: { media } }]);
+  expect(await readRun(memoryFolder("run", await store.folder("captions", 1)))).toMatchObject({
+    style: { media: "image", instruction: "Describe this image." },
+    recipe: { do_image_splitting: false },
+    facts: { model_reads: "image" },
+  });
+  const report = migrate("evaluation", JSON.parse(Buffer.from(evaluation)));
+  expect(report).toMatchObject({ answers: [{ media }] });
+});
+
 test("a newer run or dataset is reported and left as it is", async () => {
   const { storage, store } = stored();
   for (const [key, bytes] of storage.entries) {

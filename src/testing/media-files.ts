@@ -34,7 +34,7 @@ function bigEndian(...values: number[]): Uint8Array {
   return bytes;
 }
 
-export function pngChunk(name: string, content: Uint8Array): Uint8Array {
+function pngChunk(name: string, content: Uint8Array): Uint8Array {
   const named = joinBytes([textBytes(name), content]);
   return joinBytes([bigEndian(content.length), named, bigEndian(crc32(named))]);
 }

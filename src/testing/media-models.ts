@@ -10,11 +10,6 @@ export async function mediaModelFolder(name: string, more = {}) {
   return (await readVector(`media-${name}`)).folder("none/", more);
 }
 
-/** It has up to five tiles of four tokens for a picture. */
-export const tinyPictureFolder = () => mediaModelFolder("idefics3");
-/** It has 25 tokens for each second of a sound, and hears two seconds at most. */
-export const tinySoundFolder = () => mediaModelFolder("qwen2_audio");
-
 export async function tinyMediaBase(name: string, cache?, codecs = nodeCodecs) {
   return describeModel(await mediaModelFolder(name), cache, codecs);
 }

@@ -10,7 +10,7 @@ export interface SplitChoice {
   split?: string;
 }
 
-export class ChoiceNeededError extends ChoraleError {
+class ChoiceNeededError extends ChoraleError {
   override name = "ChoiceNeededError";
 }
 

@@ -66,7 +66,7 @@ export async function fileColumns(
 }
 
 /** A cell may be a list of files, which a table spells as JSON or as Python prints it. */
-export function itemsOf(cell: unknown): unknown[] {
+function itemsOf(cell: unknown): unknown[] {
   return [parsedCell(cell)].flat();
 }
 

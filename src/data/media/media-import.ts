@@ -22,7 +22,7 @@ import type { MediaCell } from "./cell.ts";
 import { fileColumns, usualColumnsWithPaths, withChatParsed } from "./detect.ts";
 import { type Located, Locator } from "./locator.ts";
 import { besideReference, folderOf, MISSING_FAULT, referenceIn, URL_FAULT } from "./references.ts";
-import { bytesOfFile, faultCell, fromBase64, type MediaStore } from "./store.ts";
+import { bytesOfFile, faultCell, inlineBytes, type MediaStore } from "./store.ts";
 
 export interface MediaImportOptions {
   /** The columns that the user has named as files. */
@@ -212,7 +212,7 @@ export class MediaImport {
     if ("cell" in reference) return reference.cell;
     if ("url" in reference) return faultCell(reference.url, URL_FAULT);
     if ("base64" in reference)
-      return this.store.add(reference.name ?? "", () => fromBase64(reference.base64));
+      return this.store.add(reference.name ?? "", () => inlineBytes(reference.base64));
     const { path } = reference;
     // Parquet's reader gives bytes of no known kind as text.
     if (/[\0\ufffd]/.test(path)) return this.store.add("", () => new TextEncoder().encode(path));

@@ -1,5 +1,6 @@
 /** Checks pictures and sounds, and stores each once under the hash of its bytes. */
 
+import { fromBase64 } from "../../bytes.ts";
 import { ChoraleError } from "../../errors.ts";
 import type { Codecs } from "../../media/codecs.ts";
 import { MediaError } from "../../media/errors.ts";
@@ -79,14 +80,8 @@ export async function bytesOfFile(file: ByteFile): Promise<Uint8Array> {
   return headOf(file, MAX_MEDIA_BYTES + 1).finally(() => file.discard?.());
 }
 
-export function fromBase64(text: string): Uint8Array {
-  let binary: string;
-  try {
-    binary = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
-  } catch {
-    throw new MediaError("its bytes are damaged, or are no picture or sound; replace them");
-  }
-  const bytes = new Uint8Array(binary.length);
-  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
-  return bytes;
+export function inlineBytes(base64: string): Uint8Array {
+  const bytes = fromBase64(base64);
+  if (bytes) return bytes;
+  throw new MediaError("its bytes are damaged, or are no picture or sound; replace them");
 }
