@@ -8,7 +8,19 @@ interface Usage {
   backingStorageSize: number;
 }
 
+interface Peaks {
+  heapMegabytes: number;
+  withBuffersMegabytes: number;
+}
+
+interface HeapWatch {
+  stop(): Promise<Peaks>;
+  /** With buffers: the peak since the stage before, and what is left once garbage is collected. */
+  endStage(): Promise<{ peakMegabytes: number; keptMegabytes: number }>;
+}
+
 const SAMPLE_MS = 100;
+const NO_PEAKS: Peaks = { heapMegabytes: 0, withBuffersMegabytes: 0 };
 
 /** A page or a worker, as the DevTools protocol reaches it. */
 interface Target {
@@ -41,13 +53,8 @@ function workerOf(parent: Target, sessionId: string): Target {
   return { send, events };
 }
 
-/**
- * Samples the JavaScript heaps of a page, its workers and theirs, summed, with garbage and all.
- * The function that it returns stops that and gives the peaks.
- */
-export async function watchHeap(
-  page: Page,
-): Promise<() => Promise<{ heapMegabytes: number; withBuffersMegabytes: number }>> {
+/** Samples the JavaScript heaps of a page, its workers and theirs, summed, with garbage and all. */
+export async function watchHeap(page: Page): Promise<HeapWatch> {
   const targets: Target[] = [];
   async function watch(target: Target): Promise<void> {
     targets.push(target);
@@ -72,29 +79,42 @@ export async function watchHeap(
       })),
   );
 
+  async function usage(): Promise<Peaks> {
+    const usages = (await Promise.all(
+      targets.map((target) => target.send("Runtime.getHeapUsage")),
+    )) as (Usage | undefined)[];
+    const total = (key: keyof Usage): number =>
+      usages.reduce((all, each) => all + (each?.[key] ?? 0), 0) / 1e6;
+    const heapMegabytes = total("usedSize");
+    return { heapMegabytes, withBuffersMegabytes: heapMegabytes + total("backingStorageSize") };
+  }
   let watching = true;
-  async function sample() {
-    const peaks = { heapMegabytes: 0, withBuffersMegabytes: 0 };
+  let peaks = NO_PEAKS;
+  async function sample(): Promise<void> {
     while (watching) {
-      const usages = (await Promise.all(
-        targets.map((target) => target.send("Runtime.getHeapUsage")),
-      )) as (Usage | undefined)[];
-      const total = (key: keyof Usage): number =>
-        usages.reduce((all, usage) => all + (usage?.[key] ?? 0), 0) / 1e6;
-      peaks.heapMegabytes = Math.max(peaks.heapMegabytes, total("usedSize"));
-      peaks.withBuffersMegabytes = Math.max(
-        peaks.withBuffersMegabytes,
-        total("usedSize") + total("backingStorageSize"),
-      );
+      const now = await usage();
+      peaks = {
+        heapMegabytes: Math.max(peaks.heapMegabytes, now.heapMegabytes),
+        withBuffersMegabytes: Math.max(peaks.withBuffersMegabytes, now.withBuffersMegabytes),
+      };
       await setTimeout(SAMPLE_MS);
     }
-    return peaks;
   }
   const sampling = sample();
-  return () => {
-    watching = false;
-    if (targets.length - 1 < Math.max(1, workers))
-      throw new Error("Not every worker's heap was watched.");
-    return sampling;
+  return {
+    async stop() {
+      watching = false;
+      if (targets.length - 1 < Math.max(1, workers))
+        throw new Error("Not every worker's heap was watched.");
+      await sampling;
+      return peaks;
+    },
+    async endStage() {
+      const peakMegabytes = peaks.withBuffersMegabytes;
+      await Promise.all(targets.map((target) => target.send("HeapProfiler.collectGarbage")));
+      const keptMegabytes = (await usage()).withBuffersMegabytes;
+      peaks = NO_PEAKS;
+      return { peakMegabytes, keptMegabytes };
+    },
   };
 }

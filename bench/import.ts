@@ -9,6 +9,7 @@ import { chromium, type Page } from "@playwright/test";
 import { launchOptions } from "../e2e/browser.ts";
 import { fillRecipe, serveSite } from "../e2e/studio-driver.ts";
 import { Random } from "../src/random.ts";
+import { printColumns } from "./columns.ts";
 import { watchHeap } from "./heap.ts";
 
 const SIZES = [1e6, 1e8, 1e9];
@@ -71,13 +72,13 @@ async function measure(size: number, url: string) {
     const { bytes, rows } = writeChats(path, size);
     const page = await context.newPage();
     await page.goto(url, { waitUntil: "networkidle" });
-    const stopWatchingHeap = await watchHeap(page);
+    const heapWatch = await watchHeap(page);
     const watching = page.evaluate<{ longestFrameMs: number; progressUpdates: number }>(WATCH_PAGE);
     const started = performance.now();
     await page.locator("input[type=file]").first().setInputFiles(path);
     const responsiveness = await watching;
     const seconds = (performance.now() - started) / 1000;
-    const heap = await stopWatchingHeap();
+    const heap = await heapWatch.stop();
     await page.getByText(`chats.jsonl · ${rows.toLocaleString("en-US")} examples`).waitFor();
     const megabytes = bytes / 1e6;
     const firstStepSeconds = await secondsToFirstStep(page);
@@ -104,11 +105,7 @@ try {
   if (process.argv.includes("--json")) {
     console.log(JSON.stringify({ results, timeRatio }));
   } else {
-    for (const key of Object.keys(results[0]) as (keyof (typeof results)[0])[]) {
-      console.log(
-        key.padEnd(26) + results.map((result) => result[key].toFixed(1).padStart(12)).join(""),
-      );
-    }
+    printColumns(results);
     console.log(`Ten times the rows took ${timeRatio.toFixed(1)} times as long.`);
   }
 } finally {

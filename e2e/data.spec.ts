@@ -6,7 +6,7 @@ import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chat, chats, test } from "./fixtures.ts";
 import { audit } from "./runs.ts";
-import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
+import { downloadRun, dropFiles, dropFolder, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const link = (page, name) => page.getByRole("link", { name });
 const rows = (page) => page.getByRole("grid", { name: "Rows" }).locator("tbody tr");
@@ -131,10 +131,7 @@ test("pasted text, a folder and a Hub dataset are kept, renamed and deleted", as
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), text);
   }
-  const session = await page.context().newCDPSession(page);
-  const data = { items: [], files: [folder], dragOperationsMask: 1 };
-  for (const type of ["dragEnter", "dragOver", "drop"])
-    await session.send("Input.dispatchDragEvent", { type, x: 400, y: 300, data });
+  await dropFolder(page, folder);
   await expect(page.getByText("days · 4 examples")).toBeVisible();
   await expect(page.getByText("the validation files are held out")).toBeVisible();
 

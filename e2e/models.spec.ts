@@ -5,7 +5,14 @@ import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { readVector } from "../src/testing/vectors.ts";
 import { button, chats, test } from "./fixtures.ts";
-import { chooseHubModel, downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
+import {
+  chooseHubModel,
+  downloadRun,
+  dropFiles,
+  dropFolder,
+  fillRecipe,
+  trainToEnd,
+} from "./studio-driver.ts";
 
 const TOKEN = "hf_secretTokenOfThisTest";
 
@@ -52,12 +59,7 @@ test.describe("on a device that has not been timed", () => {
     await expect(trainToEnd(page)).rejects.toThrow("config.json has no tokenizer.json");
     await button(page, "Back to settings").click();
 
-    // A real drop of a directory, which a made-up DataTransfer cannot stand for.
-    const session = await page.context().newCDPSession(page);
-    const data = { items: [], files: [folder], dragOperationsMask: 1 };
-    for (const type of ["dragEnter", "dragOver", "drop"]) {
-      await session.send("Input.dispatchDragEvent", { type, x: 400, y: 300, data });
-    }
+    await dropFolder(page, folder);
     await expect(page.getByText("my-model", { exact: true })).toBeVisible();
     await trainToEnd(page);
     expect(Buffer.from((await downloadRun(page))["run.json"]).toString()).toContain("my-model");

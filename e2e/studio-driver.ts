@@ -42,6 +42,15 @@ export async function dropFiles(
   await page.getByRole("main").dispatchEvent("drop", { dataTransfer });
 }
 
+/** Only the browser itself can hand a page a folder. */
+export async function dropFolder(page: Page, path: string): Promise<void> {
+  await page.getByRole("main").waitFor();
+  const session = await page.context().newCDPSession(page);
+  const data = { items: [], files: [path], dragOperationsMask: 1 };
+  for (const type of ["dragEnter", "dragOver", "drop"] as const)
+    await session.send("Input.dispatchDragEvent", { type, x: 300, y: 300, data });
+}
+
 export async function chooseHubModel(
   page: Page,
   id: string,

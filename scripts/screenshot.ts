@@ -41,6 +41,7 @@ const site = await serveSite();
 const browser = await chromium.launch(launchOptions());
 try {
   const page = await browser.newPage({ viewport: { width: WIDTH, height: 800 } });
+  page.setDefaultTimeout(150_000);
   await page.goto(site.url);
   await page
     .getByRole("button", { name: values.captions ? "Try pictures" : "Try the sample" })

@@ -86,6 +86,11 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
             <button type="button" onClick={() => setFollowsUp(true)}>
               Ask more about it
             </button>
+            {!(openings?.reads && style.media) && (
+              <button type="button" onClick={() => usePlayground.setState({ turns: [] })}>
+                New chat
+              </button>
+            )}
           </div>
         )
       )}
