@@ -98,6 +98,7 @@ async function answerWith<T>(
           tokens: tokens.slice(slots.length),
           past: slots.length,
         })),
+        adapters,
       );
       Pass.queue(model.gpu, segments, { adapters, cache }, (pass) => {
         cache.begin(

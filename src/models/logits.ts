@@ -31,7 +31,7 @@ export async function allLogits(
   segments: readonly Segment[],
   options: PassOptions,
 ): Promise<Float32Array[]> {
-  return Pass.run(model.gpu, await model.lookUp(segments), options, (pass) =>
+  return Pass.run(model.gpu, await model.lookUp(segments, options.adapters), options, (pass) =>
     readLogits(
       pass,
       headOf(model, options.adapters, segments[0].adapter === null),

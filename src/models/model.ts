@@ -12,6 +12,7 @@ import type { Matrix } from "../ops/matrix.ts";
 import type { Cache } from "../storage/cache.ts";
 import { architectureOf } from "./architectures/index.ts";
 import { ENCODINGS_FOLDER } from "./media/cache-bound.ts";
+import { keepsProjectedRows } from "./media/cached-rows.ts";
 import { encoderIdentity } from "./media/identity.ts";
 import { MEDIA_ARCHITECTURES } from "./media/index.ts";
 import { MediaLookUp, type MediaOptions } from "./media/look-up.ts";
@@ -63,7 +64,7 @@ export interface ModelOutline
   reads?: MediaKind;
   /** With `reads`: the name by which `modules_to_save` trains the projector. */
   projector?: string;
-  /** With `reads`: the width of the rows that are cached, and what it takes to make one. */
+  /** With `reads`: the width of its rows before the projector, and what it takes to make one. */
   encoder?: { width: number } & Pick<MediaNetwork, "flopsPerRow">;
   modules: readonly ModuleShape[];
   matrices: readonly PlannedMatrix[];
@@ -101,8 +102,11 @@ export interface Model extends Network {
   /** For a model that reads pictures or sounds. */
   media?: MediaNetwork;
   weightOf(module: string): Matrix;
-  /** Segments go through this before a pass, for their media and for tables that are not on the device. */
-  lookUp<T extends Segment>(segments: readonly T[]): Promise<readonly T[]>;
+  /**
+   * Segments go through this before a pass, for their media and for tables that are not on the device.
+   * `adapters` are those of the pass, which may have a projector of their own.
+   */
+  lookUp<T extends Segment>(segments: readonly T[], adapters?: Adapters): Promise<readonly T[]>;
   dispose(): void;
 }
 
@@ -165,12 +169,14 @@ function modelOf(
     matrices: plan.matrices,
     media,
     weightOf: (name) => plan.weightOf(name),
-    async lookUp(segments) {
+    async lookUp(segments, adapters) {
       if (!files && segments.some((segment) => segment.media?.length))
         throw new ChoraleError(
           "This model reads only text. Choose one that reads pictures or sounds.",
         );
-      return lookUp(plan.hostTables(), (await files?.lookUp(segments)) ?? segments);
+      const isProjected =
+        !!media && keepsProjectedRows(media.projector, plan.matrices, adapters?.changed?.weights);
+      return lookUp(plan.hostTables(), (await files?.lookUp(segments, isProjected)) ?? segments);
     },
     dispose,
   };

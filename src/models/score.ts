@@ -41,7 +41,10 @@ export async function score(
 ): Promise<TokenLosses> {
   const options = { ...given, adapters: given.adapters ?? model.addedRowsIn };
   async function inOnePass(some: readonly Sequence[]): Promise<TokenLosses> {
-    const segments = await model.lookUp(some.map((each) => toSegment(each, model, options)));
+    const segments = await model.lookUp(
+      some.map((each) => toSegment(each, model, options)),
+      options.adapters,
+    );
     return Pass.run(model.gpu, segments, { ...options, recording: !!weigh }, async (pass) => {
       const { losses, backward } = forward(pass, model, some);
       model.gpu.collect();
@@ -78,7 +81,7 @@ export function lookUpSequences<T extends Sequence>(
   { adapters }: ScoreOptions = {},
 ): Promise<readonly T[]> {
   for (const { tokens } of sequences) checkVocabulary(tokens, model, adapters);
-  return model.lookUp(sequences);
+  return model.lookUp(sequences, adapters);
 }
 
 /** Whether they are one text, under hypotheses that share their lower layers. */
@@ -106,7 +109,7 @@ export async function scoreCopiesInTurn(
   const { gpu } = model;
   const { capacity, sharedCapacity = capacity } = options;
   const lower = { ...options, capacity: sharedCapacity, recording: !!weigh };
-  const text = await model.lookUp([toSegment(copies[0], model, options)]);
+  const text = await model.lookUp([toSegment(copies[0], model, options)], options.adapters);
   return Pass.run(gpu, text, lower, async (pass) => {
     const shared = new SharedLayers(pass, model);
     function above(copy: Sequence, weight?: Weight): Promise<TokenLosses> {

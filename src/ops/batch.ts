@@ -22,8 +22,10 @@ export interface Segment {
 }
 
 export interface EncodedMedia extends Pick<PlacedMedia, "positions"> {
-  /** A row for each position, before the projector. */
+  /** A row for each position. */
   features: Float32Array;
+  /** They have been through the base's projector. One pass takes only one kind. */
+  isProjected?: boolean;
 }
 
 export function isInSegment(position: number, { tokens, past = 0 }: Segment): boolean {

@@ -3,15 +3,19 @@
  * can be twenty times as wide as the model's, so they go through the projector a slice at a time,
  * and again on the way back.
  */
+import type { Gpu } from "../gpu/gpu.ts";
+import { range } from "../numbers.ts";
 import { type Batch, isInSegment } from "./batch.ts";
-import { Pass } from "./pass.ts";
+import { Pass, type PassOptions } from "./pass.ts";
 import { gatherListed, placeRows, uploadRows } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
+import { quadsIn, type Tensor, unpadRows } from "./tensor.ts";
 import { isBare } from "./trained.ts";
 
 export interface Projector {
   /** The width of the encoder's rows. */
   inputs: number;
+  /** The language model's width. */
+  outputs: number;
   project(pass: Pass, features: Tensor): Tensor;
 }
 
@@ -24,11 +28,13 @@ interface MediaRow {
 }
 
 /** It overwrites those rows of `embedded`. */
-export function withMediaRows(pass: Pass, embedded: Tensor, projector: Projector): Tensor {
+export function withMediaRows(pass: Pass, embedded: Tensor, own: Projector): Tensor {
+  const isDone = pass.batch.segments.some(({ encoded }) => encoded?.[0]?.isProjected);
+  const projector: Projector = isDone ? { ...own, inputs: own.outputs, project: (_, x) => x } : own;
   const rows = mediaRowsOf(pass.batch, projector.inputs);
   if (rows.length === 0) return embedded;
   let trainable = false;
-  projectSlices(pass, rows, projector, false, (slice, projected, targets) => {
+  projectSlices(routeOf(pass), rows, projector, false, (slice, projected, targets) => {
     placeRows(slice, projected, targets, embedded);
     trainable = projected.needsGradient;
   });
@@ -40,7 +46,7 @@ export function withMediaRows(pass: Pass, embedded: Tensor, projector: Projector
       backward({ pass, upstream, gradients }) {
         const kept = mediaRowsOf(pass.batch, projector.inputs);
         if (trainable) {
-          projectSlices(pass, kept, projector, true, (slice, projected, targets) =>
+          projectSlices(routeOf(pass), kept, projector, true, (slice, projected, targets) =>
             slice.backward(projected, gatherListed(slice, upstream, targets)),
           );
         }
@@ -51,6 +57,32 @@ export function withMediaRows(pass: Pass, embedded: Tensor, projector: Projector
       },
     },
   );
+}
+
+/** What the base's projector makes of an encoder's rows. The bits are those that a pass would get. */
+export async function projectRows(
+  gpu: Gpu,
+  projector: Projector,
+  features: Float32Array,
+): Promise<Float32Array> {
+  const { inputs, outputs } = projector;
+  const rows = range(features.length / inputs).map((row) => ({
+    row,
+    features: features.subarray(row * inputs, (row + 1) * inputs),
+  }));
+  const result = new Float32Array(rows.length * outputs);
+  const reads: Promise<void>[] = [];
+  projectSlices({ gpu, adapter: null }, rows, projector, false, (_, { buffer }, targets) => {
+    const bytes = gpu.readLater(buffer, 16 * targets.length * quadsIn(outputs));
+    reads.push(
+      bytes.then((own) =>
+        result.set(unpadRows(new Float32Array(own), outputs), targets[0] * outputs),
+      ),
+    );
+  });
+  gpu.collect();
+  await Promise.all(reads);
+  return result;
 }
 
 function mediaRowsOf({ segments, starts }: Batch, width: number): MediaRow[] {
@@ -70,23 +102,31 @@ function mediaRowsOf({ segments, starts }: Batch, width: number): MediaRow[] {
   });
 }
 
+interface Route extends Pick<PassOptions, "adapters"> {
+  gpu: Gpu;
+  adapter: number | null;
+}
+
+function routeOf(pass: Pass): Route {
+  const { adapters } = pass.options;
+  // All hypotheses have the same projector.
+  return { gpu: pass.gpu, adapters, adapter: adapters?.changed && !isBare(pass) ? 0 : null };
+}
+
 function projectSlices(
-  pass: Pass,
+  { gpu, adapters, adapter }: Route,
   rows: readonly MediaRow[],
   { inputs, project }: Projector,
   recording: boolean,
   use: (slice: Pass, projected: Tensor, targets: number[]) => unknown,
 ): void {
-  const { adapters } = pass.options;
-  // All hypotheses have the same projector.
-  const adapter = adapters?.changed && !isBare(pass) ? 0 : null;
   const options = { adapters, recording, capacity: SLICE_ROWS };
   for (let start = 0; start < rows.length; start += SLICE_ROWS) {
     const some = rows.slice(start, start + SLICE_ROWS);
     const values = new Float32Array(some.length * inputs);
     for (const [at, { features }] of some.entries()) values.set(features, at * inputs);
     const targets = some.map(({ row }) => row);
-    Pass.queue(pass.gpu, [{ tokens: targets, adapter }], options, (slice) =>
+    Pass.queue(gpu, [{ tokens: targets, adapter }], options, (slice) =>
       use(slice, project(slice, uploadRows(slice, values, inputs)), targets),
     );
   }

@@ -58,12 +58,15 @@ export async function scoreInPasses(
 
 /** Under the adapter that the run started from, or else the base alone. */
 export function referenceLosses(
-  { model, reference }: Pick<Ensemble, "model" | "reference">,
+  { model, adapters, reference }: Pick<Ensemble, "model" | "adapters" | "reference">,
   sequences: readonly Sequence[],
   capacity?: number,
 ): Promise<TokenLosses> {
   const routed = sequences.map((sequence) => ({ ...sequence, adapter: reference ? 0 : null }));
-  return scoreInPasses(model, routed, { adapters: reference, capacity });
+  // Files are looked up as for the hypotheses' passes, so that both take one entry of the cache.
+  const lookUp: Model["lookUp"] = (segments) =>
+    model.lookUp(segments, reference?.changed ? reference : adapters);
+  return scoreInPasses({ ...model, lookUp }, routed, { adapters: reference, capacity });
 }
 
 /** One result for each example, in order. An absent example has no tokens and no loss. */

@@ -33,9 +33,9 @@ async function trained(rows, settings) {
   const plan = await planRun(recipe, await tinyMediaBase("llava-siglip"), await datasetOf(rows));
   const model = disposeLater(await plan.base.load(gpu, plan.recipe));
   const segments = [];
-  const lookUp = (some) => {
+  const lookUp = (some, adapters) => {
     segments.push(...some);
-    return model.lookUp(some);
+    return model.lookUp(some, adapters);
   };
   const trainer = disposeLater(new Trainer({ ...model, lookUp }, plan));
   await collect(trainer.run());

@@ -120,9 +120,13 @@ test("the estimate encodes each file once, and again what the cache cannot hold"
   // Each picture has five tiles of four rows.
   expect([encodedRows(plan, 1), encodedRows(plan, 800)]).toEqual([20, 80]);
   expect(encodingWarnings(plan)).toEqual([]);
-  const wide = { ...plan, base: { encoder: { width: 2 ** 30 / 80 } } };
+  const frozen = { ...plan, base: { ...plan.base, encoder: { width: 2 ** 30 / 80 } } };
+  expect([encodedRows(frozen, 800), encodingWarnings(frozen)]).toEqual([80, []]);
+  const wide = { ...frozen, changes: { whole: new Map([[`${PROJECTOR}.weight`, {}]]) } };
   expect(encodedRows(wide, 800)).toBeCloseTo(80 + (16_000 - 80) / 2);
-  expect(encodingWarnings(wide)[0]).toMatch(/about 4.0 GiB, and the cache keeps 2.0 GiB/);
+  expect(encodingWarnings(wide)[0]).toMatch(
+    /about 4.0 GiB, and the cache keeps 2.0 GiB.*projector is not trained/,
+  );
 });
 
 test.each([

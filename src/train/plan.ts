@@ -148,7 +148,7 @@ export async function planRun(
       ...warnings,
       ...unlearned.warnings,
       ...surveyWarnings(survey, training.count, recipe),
-      ...encodingWarnings({ base, survey, training, heldOut }),
+      ...encodingWarnings({ base, changes, survey, training, heldOut }),
       ...split.warnings,
     ],
   };

@@ -36,6 +36,7 @@ export const idefics3 = mediaArchitecture(
       ),
       projector: {
         inputs,
+        outputs: hiddenSize,
         project: weights.within("projector", () =>
           dense(weights, "model.connector.modality_projection.proj", inputs, hiddenSize),
         ),

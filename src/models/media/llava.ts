@@ -57,6 +57,7 @@ export const llava = mediaArchitecture(schema, (config, weights, hiddenSize) => 
     ),
     projector: {
       inputs,
+      outputs: hiddenSize,
       project: weights.within("projector", () =>
         feedForward(layer(1, inputs), config.projector_hidden_act, layer(2, hiddenSize)),
       ),

@@ -3,6 +3,7 @@ import { nodeCodecs } from "../../cli/codecs.ts";
 import { encodeMediaPrompt } from "../../decode/prompt.ts";
 import { bytesFile } from "../../formats/folder.ts";
 import { readSafetensorsIndex } from "../../formats/safetensors.ts";
+import { projectRows } from "../../ops/media-rows.ts";
 import { Cache } from "../../storage/cache.ts";
 import { memoryStorage } from "../../storage/memory.ts";
 import { disposeLater, gpu, guardGpu, quickest } from "../../testing/gpu.ts";
@@ -59,19 +60,37 @@ test("each file is encoded once, and a later model gets the same bits from stora
   expect(later.counts.decoded).toBe(2);
 });
 
-test("a local model whose encoder differs in one tensor does not take the other's encodings", async () => {
-  const [storage, file] = [memoryStorage(), await pictureFile()];
-  const before = await (await opened("idefics3", storage)).featuresOf(file);
-  const bytes = new Uint8Array(
-    (await readVector("media-idefics3")).files["none/model.safetensors"],
-  );
-  const index = await readSafetensorsIndex(bytesFile("weights", bytes));
-  const { start, end } = index.find(({ name }) => name.endsWith("post_layernorm.bias"));
-  const changed = await opened("idefics3", storage, {
-    "model.safetensors": bytes.fill(0, start, end),
-  });
-  expect(await changed.featuresOf(file)).not.toEqual(before);
+test("rows are kept from after the projector, unless adapters have their own", async () => {
+  const { base, model, counts, segmentOf, featuresOf } = await opened("idefics3");
+  const [one, other] = await Promise.all([pictureFile(1), pictureFile(2)]);
+  const { tensor } = base.matrices.find(({ part }) => part === "projector");
+  const adapters = { changed: { weights: new Map([[tensor, {}]]) } };
+  const [{ encoded }] = await model.lookUp([segmentOf(one)], adapters);
+  expect(encoded[0].features.length).toBe(20 * base.encoder.width);
+  // The bare base takes the same entry, and gets what it would have had afresh.
+  const derived = await featuresOf(one);
+  expect(counts.decoded).toBe(1);
+  expect(derived).toEqual(await (await opened("idefics3")).featuresOf(one));
+  expect(derived).toEqual(await projectRows(gpu, model.media.projector, encoded[0].features));
+  expect((await featuresOf(other)).length).toBe(20 * base.hiddenSize);
 });
+
+test.each(["post_layernorm.bias", "modality_projection.proj.weight"])(
+  "a local model that differs in %s does not take the other's encodings",
+  async (tensor) => {
+    const [storage, file] = [memoryStorage(), await pictureFile()];
+    const before = await (await opened("idefics3", storage)).featuresOf(file);
+    const bytes = new Uint8Array(
+      (await readVector("media-idefics3")).files["none/model.safetensors"],
+    );
+    const index = await readSafetensorsIndex(bytesFile("weights", bytes));
+    const { start, end } = index.find(({ name }) => name.endsWith(tensor));
+    const changed = await opened("idefics3", storage, {
+      "model.safetensors": bytes.fill(0, start, end),
+    });
+    expect(await changed.featuresOf(file)).not.toEqual(before);
+  },
+);
 
 test("with no storage, sounds are kept in memory, but not their masked copies", async () => {
   const { featuresOf, counts } = await opened("qwen2_audio");

@@ -8,6 +8,7 @@ import type { Codecs } from "../../media/codecs.ts";
 import { decodeMedia } from "../../media/open.ts";
 import type { PlacedMedia } from "../../media/processor.ts";
 import { type EncodedMedia, encodingName, isInSegment, type Segment } from "../../ops/batch.ts";
+import { projectRows } from "../../ops/media-rows.ts";
 import type { CacheArea } from "../../storage/cache.ts";
 import { EncodingCache } from "./encoding-cache.ts";
 import type { MediaNetwork } from "./media-network.ts";
@@ -31,7 +32,8 @@ export class MediaLookUp {
     this.cache = new EncodingCache(options.kept);
   }
 
-  async lookUp<T extends Segment>(segments: readonly T[]): Promise<T[]> {
+  async lookUp<T extends Segment>(segments: readonly T[], isProjected: boolean): Promise<T[]> {
+    const { inputs, outputs } = this.network.projector;
     const found = new Map<string, Float32Array>();
     const results: T[] = [];
     for (const segment of segments) {
@@ -40,10 +42,11 @@ export class MediaLookUp {
         const { positions } = placed;
         if (!positions.some((position) => isInSegment(position, segment))) continue;
         const name = encodingName(placed);
-        const features = found.get(name) ?? (await this.inTurn(() => this.featuresOf(placed)));
+        const features =
+          found.get(name) ?? (await this.inTurn(() => this.featuresOf(placed, isProjected)));
         found.set(name, features);
-        this.checkRows(placed, features);
-        encoded.push({ positions, features });
+        this.checkRows(placed, features.length / (isProjected ? outputs : inputs));
+        encoded.push({ positions, features, isProjected });
       }
       results.push(segment.media ? { ...segment, encoded } : segment);
     }
@@ -60,16 +63,22 @@ export class MediaLookUp {
     return result;
   }
 
-  private async featuresOf(placed: PlacedMedia): Promise<Float32Array> {
-    if (placed.augmentation !== undefined) return this.encode(placed);
+  private async featuresOf(placed: PlacedMedia, isProjected: boolean): Promise<Float32Array> {
+    const finish = async (rows: Float32Array): Promise<Float32Array> =>
+      isProjected ? projectRows(this.gpu, this.network.projector, rows) : rows;
+    if (placed.augmentation !== undefined) return finish(await this.encode(placed));
     // Kernel variants round differently, and a resumed run must get the bits that it had.
     const key = await xxhash128(
       [this.options.kept?.identity, variantName(this.gpu.variant), encodingName(placed)].join("\n"),
     );
-    const known = await this.cache.get(key);
+    const own = isProjected ? `${key}projected` : key;
+    const known = await this.cache.get(own);
     if (known) return known;
-    const features = await this.encode(placed);
-    await this.cache.set(key, features);
+    // A run that has its own projector left these. A second entry would only crowd them out.
+    const unprojected = isProjected && (await this.cache.get(key));
+    if (unprojected) return finish(unprojected);
+    const features = await finish(await this.encode(placed));
+    await this.cache.set(own, features);
     return features;
   }
 
@@ -81,8 +90,7 @@ export class MediaLookUp {
     return this.network.encode(this.gpu, masked);
   }
 
-  private checkRows({ file, processor, positions }: PlacedMedia, features: Float32Array): void {
-    const rows = features.length / this.network.projector.inputs;
+  private checkRows({ file, processor, positions }: PlacedMedia, rows: number): void {
     // A sequence that was cut may have fewer positions than the processor gave it.
     const written = processor.expand(file.facts).split(processor.token).length - 1;
     const tokens = Math.max(written, positions.length);

@@ -40,6 +40,7 @@ export const qwen2Audio = mediaArchitecture(
     ...weights.within("encoder", () => audioTower(audio, weights, "model.audio_tower")),
     projector: {
       inputs: audio.d_model,
+      outputs: hiddenSize,
       project: weights.within("projector", () =>
         dense(weights, "model.multi_modal_projector.linear", audio.d_model, hiddenSize, {
           bias: true,
