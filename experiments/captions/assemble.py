@@ -6,12 +6,12 @@ from typing import Any
 
 import torch
 import transformers
-from encoders import CLIP_SECONDS, PATCHES_PER_SIDE, PICTURE_SIZE, dinov2, whisper
 from torch import Tensor
 
 from bases import folder_of
 from chorale.media_files import open_media
 from chorale.processor import Processor
+from encoders import CLIP_SECONDS, PATCHES_PER_SIDE, PICTURE_SIZE, dinov2, whisper
 
 PIXEL_SHUFFLE = 4
 AUDIO_TOKEN = "<|AUDIO|>"

@@ -7,13 +7,12 @@ from types import SimpleNamespace
 from typing import Any
 
 import torch
-from assemble import assemble
-from captioned import READERS, Splits, write_chats
-from sound_captions import names_sound
 from torch import Tensor
 
 from answers import K, answers_from, merged
+from assemble import assemble
 from bases import open_base
+from captioned import READERS, Splits, write_chats
 from chorale.data import Example, media_of, read_examples
 from chorale.generate import augmented
 from chorale.recipe import parse_recipe
@@ -24,6 +23,7 @@ from compare import WIDE_RANK
 from corpora import Corpus
 from quick_decoder import run_searches
 from searches import Beams, Tokens
+from sound_captions import names_sound
 from trial import Result, Trial, scorer_for, settled, train
 
 FILES_TO_STANDARDIZE_BY = 32

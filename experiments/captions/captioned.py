@@ -8,9 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sound_captions import captions_of
-
 from chorale.seeded import Random
+from sound_captions import captions_of
 
 TEST_PICTURES = 150
 VALIDATION_PICTURES = 50

@@ -158,9 +158,10 @@ test("a segment that holds a part of a picture gets that part's rows", async () 
     [4, 11],
     [11, tokens.length],
   ]) {
-    const segments = await model.lookUp([
-      { tokens: tokens.slice(past, end), past, media, adapter: 0 },
-    ]);
+    const segments = await model.lookUp(
+      [{ tokens: tokens.slice(past, end), past, media, adapter: 0 }],
+      adapters,
+    );
     const found = await Pass.run(gpu, segments, { adapters, cache }, (pass) => {
       cache.begin(pass, [slots]);
       return readLogits(pass, model.head(), model.forward(pass));
