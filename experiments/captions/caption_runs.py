@@ -36,7 +36,6 @@ ARMS: dict[str, tuple[int, dict[str, object]]] = {
 
 @dataclass(frozen=True)
 class Setup:
-    data: str
     text_model: str
     projector: str
     # Of the encoder's standardized output.
@@ -46,10 +45,9 @@ class Setup:
 
 
 SETUPS = {
-    "flickr8k": Setup("flickr8k", "starter", "connector", 0.0007, 2, ("wide", "shared", "moe")),
-    # An arm takes half an hour of one core.
-    "flickr8k-smollm2": Setup("flickr8k", "smollm2", "connector", 0.003, 1, ("wide",)),
-    "esc10": Setup("esc10", "starter", "multi_modal_projector", 0.01, 2, ("wide", "shared")),
+    # The starter would be far quicker, but it all but ignores these pictures.
+    "flickr8k": Setup("smollm2", "connector", 0.003, 1, ("wide", "shared", "moe")),
+    "esc10": Setup("starter", "multi_modal_projector", 0.01, 2, ("wide", "shared")),
 }
 
 
@@ -120,8 +118,8 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="hold out a part of the training set")
     flags = parser.parse_args()
     setup, out = SETUPS[flags.set], flags.out / flags.set
-    source = flags.data / setup.data
-    splits = READERS[setup.data](source, flags.tuning)
+    source = flags.data / flags.set
+    splits = READERS[flags.set](source, flags.tuning)
     training, held_out = (
         read_examples([write_chats(own, splits.kind, source, out / "data" / name)], sys.exit)
         for name, own in (("train.jsonl", splits.training), ("test.jsonl", splits.held_out))
