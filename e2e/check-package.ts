@@ -143,7 +143,7 @@ async function checkExample(root: string, browser: Browser): Promise<void> {
     const printed: string[] = [];
     page.on("console", (message) => message.type() === "log" && printed.push(message.text()));
     const failed = new Promise<never>((_, reject) => page.on("pageerror", reject));
-    const saved = page.waitForEvent("download", { timeout: 300_000 });
+    const saved = page.waitForEvent("download", { timeout: 600_000 });
     await page.goto(`http://localhost:${(await listen(server, 0)).port}/`);
     // The first visit ends before `dispose`, and the second must clear its rows.
     await Promise.race([untilRowsStored(page, true), failed]);

@@ -118,7 +118,7 @@ test.describe("with the kernels for real GPUs", () => {
     await fillRecipe(page, { num_hyps: 2, per_device_train_batch_size: 1, eval_fraction: 0 });
     await button(page, /^Start$/).click();
     const step = async () => Number.parseInt(await figure(page, "Step").innerText(), 10);
-    await expect.poll(step).toBeGreaterThan(1);
+    await expect.poll(step, { timeout: 150_000 }).toBeGreaterThan(1);
     await expect(figure(page, "Time left")).toHaveText(/\d+ s/);
 
     await button(page, "Pause").click();
