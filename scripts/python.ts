@@ -1,7 +1,7 @@
 import { runPython } from "./python-environment.ts";
 
 try {
-  runPython(process.argv.slice(2));
+  runPython(process.argv.slice(2), "inherit", [import.meta.dirname]);
 } catch (error) {
   // A program that ran and failed has already said why.
   if (!(error as { status?: number }).status)

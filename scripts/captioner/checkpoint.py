@@ -1,13 +1,13 @@
 """The captioner's processor and its untrained model."""
 
-from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
 from transformers import (
     Idefics3Config,
     Idefics3ForConditionalGeneration,
     Idefics3ImageProcessor,
     Idefics3Processor,
-    PreTrainedTokenizerFast,
 )
+
+from byte_bpe import train_tokenizer
 
 SIDE = 48
 PATCH = 6
@@ -34,25 +34,10 @@ CHAT_TEMPLATE = (
 
 def build_processor(texts: list[str]) -> Idefics3Processor:
     """The tokenizer has the words of `texts`, and spells any others in bytes."""
-    tokenizer = Tokenizer(models.BPE())
-    tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
-    tokenizer.decoder = decoders.ByteLevel()
-    trainer = trainers.BpeTrainer(
-        vocab_size=VOCABULARY,
-        special_tokens=[PAD, END_OF_TURN, *ROLES, *IMAGE_MARKERS],
-        initial_alphabet=pre_tokenizers.ByteLevel.alphabet(),
-        show_progress=False,
-    )
-    tokenizer.train_from_iterator(texts, trainer)
     size = {"longest_edge": SIDE}
     return Idefics3Processor(
         Idefics3ImageProcessor(size=size, max_image_size=size, do_image_splitting=False),
-        PreTrainedTokenizerFast(
-            tokenizer_object=tokenizer,
-            eos_token=END_OF_TURN,
-            pad_token=PAD,
-            clean_up_tokenization_spaces=False,
-        ),
+        train_tokenizer(texts, VOCABULARY, [PAD, END_OF_TURN, *ROLES, *IMAGE_MARKERS]),
         image_seq_len=IMAGE_TOKENS,
         chat_template=CHAT_TEMPLATE,
     )

@@ -10,9 +10,9 @@ import time
 from pathlib import Path
 
 import torch
-from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
 from transformers import LlamaConfig, LlamaForCausalLM, PreTrainedTokenizerFast
 
+from byte_bpe import train_tokenizer
 from corpus import DOCUMENT_BREAK, read_documents, sentence_pairs
 
 VOCABULARY = 4096
@@ -27,26 +27,6 @@ CHAT_TEMPLATE = (
     "{% endfor %}"
     "{% if add_generation_prompt %}{{ '<|assistant|>' }}{% endif %}"
 )
-
-
-def train_tokenizer(documents: list[str]) -> PreTrainedTokenizerFast:
-    tokenizer = Tokenizer(models.BPE())
-    tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
-    tokenizer.decoder = decoders.ByteLevel()
-    trainer = trainers.BpeTrainer(
-        vocab_size=VOCABULARY,
-        special_tokens=SPECIAL_TOKENS,
-        initial_alphabet=pre_tokenizers.ByteLevel.alphabet(),
-        show_progress=False,
-    )
-    tokenizer.train_from_iterator(documents, trainer)
-    return PreTrainedTokenizerFast(
-        tokenizer_object=tokenizer,
-        eos_token=END_OF_TURN,
-        pad_token=DOCUMENT_BREAK,
-        chat_template=CHAT_TEMPLATE,
-        clean_up_tokenization_spaces=False,
-    )
 
 
 def windows(documents: list[str], tokenizer: PreTrainedTokenizerFast) -> torch.Tensor:
@@ -134,7 +114,7 @@ def main() -> None:
     torch.manual_seed(0)
     documents = read_documents(arguments.texts)
     random.shuffle(documents)
-    tokenizer = train_tokenizer(documents)
+    tokenizer = train_tokenizer(documents, VOCABULARY, SPECIAL_TOKENS, CHAT_TEMPLATE)
     model = build_model(tokenizer)
     print(f"{len(documents)} documents, {model.num_parameters()} parameters", flush=True)
     pretrain(model, documents, tokenizer, arguments.epochs)
