@@ -5,7 +5,7 @@ from typing import Any
 
 from trl import DPOConfig, DPOTrainer
 
-from .embedding import seeing
+from .embedding import with_media
 from .preferences import Examples, Part, Preferences, sides_of
 from .recipe import Recipe
 from .scoring import Scorer
@@ -32,7 +32,7 @@ class Dpo(Preferences):
     def parts(self, examples: Examples) -> Iterator[Part]:
         for pairs in self.scorer.own_batches(examples):
             sides = sides_of(pairs)
-            with seeing(self.scorer.model, sides):
+            with with_media(self.scorer.model, sides):
                 loss, logged = loss_and_figures(self.trainer, batch_of(sides, self.device))
             count = len(pairs)
             yield loss, count, [(name, logged[key], count) for name, key in REWARDS.items()]

@@ -86,7 +86,7 @@ def model_inputs(model: Any, examples: Sequence[Tokenized]) -> dict[str, Tensor]
 
 
 @contextmanager
-def seeing(model: Any, examples: Sequence[Tokenized]) -> Iterator[None]:
+def with_media(model: Any, examples: Sequence[Tokenized]) -> Iterator[None]:
     """For TRL, which passes only tokens: meanwhile each row of a batch has its example's files."""
     if not any(each.media for each in examples):
         yield

@@ -10,7 +10,7 @@ from accelerate.utils import gather_object
 from torch import Tensor
 from trl import GRPOConfig, GRPOTrainer
 
-from .embedding import seeing
+from .embedding import with_media
 from .model import set_training
 from .objective import Figure, Line, Verdicts, one_hypothesis_summary
 from .recipe import Recipe
@@ -123,11 +123,11 @@ class Grpo:
             set_training(model, False)
             tokens = torch.cat([prompts, answers], dim=1)
             labels = torch.cat([torch.full_like(prompts, -100), answers], dim=1)
-            with seeing(model, [prompt] * len(group)):
+            with with_media(model, [prompt] * len(group)):
                 scored = self.reference(tokens, labels)
             batch["ref_per_token_logps"] = scored.log_probs[:, -answers.shape[1] :]
         set_training(model, True)
-        with seeing(model, [prompt] * len(group)):
+        with with_media(model, [prompt] * len(group)):
             loss, logged = loss_and_figures(self.trainer, batch)
         self.scorer.accelerator.backward(loss)
         return torch.tensor([loss.item(), logged.get("kl", 0) * present.sum().item() / step_tokens])

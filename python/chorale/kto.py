@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from trl import KTOConfig, KTOTrainer
 
-from .embedding import seeing
+from .embedding import with_media
 from .model import token_losses
 from .objective import Line
 from .preferences import Examples, Part, Preferences, sides_of
@@ -62,7 +62,7 @@ class Kto(Preferences):
                 answers = sides_of(own)
                 good = [row < len(own) and each.is_good for row, each in enumerate(answers)]
                 batch = batch_of(answers, self.device) | {"label": torch.tensor(good)}
-                with seeing(self.scorer.model, answers):
+                with with_media(self.scorer.model, answers):
                     loss, logged = loss_and_figures(self.trainer, batch)
                 counts = {"chosen": good.count(True), "rejected": good.count(False)}
                 rewards = [

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from trl.import_utils import TRLExperimentalWarning
 
-from .embedding import seeing
+from .embedding import with_media
 from .preferences import Examples, Part, Preferences, sides_of
 from .recipe import Recipe
 from .scoring import Scorer
@@ -50,7 +50,7 @@ class Orpo(Preferences):
             for name, rows in columns.items()
             for side, half in zip(("chosen", "rejected"), rows.chunk(2), strict=True)
         }
-        with seeing(self.scorer.model, sides_of(pairs)):
+        with with_media(self.scorer.model, sides_of(pairs)):
             *log_p, _, _, nll = trainer.concatenated_forward(trainer.model, batch)
         gains, chosen, rejected, log_ratio, log_odds = trainer.odds_ratio_loss(*log_p)
         figures = {

@@ -1,6 +1,6 @@
 /** Makes room among an example's tokens for its pictures and sounds, as transformers' processors do. */
 import type { MediaFile } from "../media/media-file.ts";
-import type { MediaProcessor, PlacedMedia } from "../media/processor.ts";
+import { type MediaProcessor, type PlacedMedia, rowCount } from "../media/processor.ts";
 import { MEDIA_NOUNS, MEDIA_READERS } from "../models/media-readers.ts";
 import type { Message, Tokenizer } from "../models/tokenizer.ts";
 import { RowError } from "./example.ts";
@@ -62,10 +62,11 @@ export function placeMedia(
 ): PlacedMedia[] {
   const id = encode(processor.token).at(-1);
   const rows = [...ids.keys()].filter((position) => ids[position] === id);
-  return files.map((file) => {
-    const count = processor.expand(file.facts).split(processor.token).length - 1;
-    return { file, processor, positions: rows.splice(0, count) };
-  });
+  return files.map((file) => ({
+    file,
+    processor,
+    positions: rows.splice(0, rowCount(processor, file.facts)),
+  }));
 }
 
 export function isCutShort({ facts }: MediaFile, processor?: MediaProcessor): boolean {

@@ -166,15 +166,17 @@ function startJob(
   };
   const start: Path = { adapter, tokens: [...prompt], media, slots: [] };
   const { augment_audio, num_beams, num_return_sequences, seed } = settings;
-  const starts = range(num_return_sequences).map((index) =>
-    augment_audio ? maskedCopy(start, hash(seed, "augment", index)) : start,
-  );
-  const beams = augment_audio ? { ...settings, num_return_sequences: 1 } : settings;
+  const startOf = (index: number): Path =>
+    augment_audio ? maskedCopy(start, hash(seed, "augment", index)) : start;
+  // One beam search gives all the answers, unless each has its own masked copy.
+  const isOneSearch = num_beams > 1 && !augment_audio;
+  const beams = isOneSearch ? settings : { ...settings, num_return_sequences: 1 };
   return {
-    searches:
+    searches: range(isOneSearch ? 1 : num_return_sequences).map((index) =>
       num_beams > 1
-        ? [...new Set(starts)].map((own) => beamSearch(own, beams, ending, stops.length))
-        : starts.map((own, index) => tokenByToken(own, seed, index, ending)),
+        ? beamSearch(startOf(index), beams, ending, stops.length)
+        : tokenByToken(startOf(index), seed, index, ending),
+    ),
     answerOf: ({ path: { tokens }, finish, score }) => ({
       // Only those who stream pay for text at every step.
       get text() {

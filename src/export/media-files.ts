@@ -2,11 +2,12 @@
 import { mediaOf } from "../data/example.ts";
 import type { Subset } from "../data/split.ts";
 import type { OutputFile } from "../formats/output.ts";
+import { extensionOf } from "../media/file-types.ts";
 import type { MediaInfo } from "../media/media-file.ts";
 
 /** By its bytes, since a name in the data may be no usable path, or that of another file too. */
 export function mediaPath({ id, facts }: MediaInfo): string {
-  return `media/${id}.${facts.mimeType.split("/")[1].replace("mpeg", "mp3")}`;
+  return `media/${id}.${extensionOf(facts)}`;
 }
 
 /** Each file once. It is read twice: once now, for its size. */

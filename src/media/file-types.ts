@@ -1,5 +1,5 @@
 /** Names only say which files are meant as media. What a file is, its bytes say. */
-import type { MediaKind } from "./media-file.ts";
+import type { MediaFacts, MediaKind } from "./media-file.ts";
 
 const MEDIA_EXTENSIONS: Readonly<Record<MediaKind, readonly string[]>> = {
   image: ["jpg", "jpeg", "jfif", "png", "webp"],
@@ -12,10 +12,14 @@ const OTHER_EXTENSIONS: Readonly<Record<MediaKind, readonly string[]>> = {
   audio: ["m4a", "aac", "aif", "aiff", "wma"],
 };
 
-export const FORMAT_NAMES: Readonly<Record<MediaKind, string>> = {
+export const FILE_TYPE_NAMES: Readonly<Record<MediaKind, string>> = {
   image: "JPEG, PNG or WebP",
   audio: "WAV, MP3, FLAC or Ogg",
 };
+
+export function extensionOf({ mimeType }: MediaFacts): string {
+  return mimeType.split("/")[1].replace("mpeg", "mp3");
+}
 
 export function kindOfName(path: string): MediaKind | undefined {
   const extension = /\.(\w+)$/.exec(path)?.[1].toLowerCase() ?? "";

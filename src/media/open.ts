@@ -20,7 +20,7 @@ export function openMedia(
   codecs: Codecs,
   read: () => Promise<Uint8Array> = async () => bytes,
 ): Promise<MediaFile> {
-  return blaming(name, async () => {
+  return withFileNamed(name, async () => {
     const fault = sizeFault(bytes.length);
     if (fault) throw new MediaError(fault);
     const header = readHeader(bytes);
@@ -34,7 +34,7 @@ export function openMedia(
 /** The result has exactly the size or the length in the file's facts, in every host. */
 export async function decodeMedia(file: MediaFile, codecs: Codecs): Promise<Picture | Sound> {
   const bytes = await file.read();
-  return blaming(file.name, () => decode(bytes, file.facts, codecs));
+  return withFileNamed(file.name, () => decode(bytes, file.facts, codecs));
 }
 
 function factsOf(header: Header): MediaFacts {
@@ -66,7 +66,7 @@ async function decode(
 }
 
 /** Names the file in what goes wrong. A host that cannot decode at all says so in its own error. */
-async function blaming<T>(name: string, work: () => Promise<T>): Promise<T> {
+async function withFileNamed<T>(name: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {

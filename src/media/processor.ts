@@ -23,6 +23,11 @@ export interface MediaProcessor {
   splitting?: { isOn: boolean; set(isOn: boolean): MediaProcessor };
 }
 
+/** How many rows of its encoder a file gives, each in the place of a `token`. */
+export function rowCount({ expand, token }: MediaProcessor, facts: MediaFacts): number {
+  return expand(facts).split(token).length - 1;
+}
+
 /** A file within a sequence of tokens. */
 export interface PlacedMedia {
   file: MediaFile;

@@ -1,12 +1,23 @@
 /** Folders of pictures and sounds with their captions, and what importing them gives. */
+import { zipSync } from "fflate";
 import { nodeCodecs } from "../cli/codecs.ts";
 import { recordOf } from "../data/entry.ts";
+import { mediaOf } from "../data/example.ts";
 import { gatherFolder } from "../data/gather/folder.ts";
 import { importDataset } from "../data/import.ts";
 import { bytesFile, textBytes } from "../formats/folder.ts";
+import { assistant, user } from "./data-files.ts";
 import { collect, memoryStorage } from "./memory.ts";
 
 export const asBytes = (content) => (typeof content === "string" ? textBytes(content) : content);
+export const ASK = "Describe this image.";
+export const chat = (...parts) => ({ messages: [user(parts), assistant("A dog.")] });
+export const zipOf = (files, rename = (path) => path) =>
+  zipSync(Object.fromEntries(Object.entries(files).map(([k, v]) => [rename(k), asBytes(v)])));
+export const mediaKeys = ({ storage }) =>
+  [...storage.entries.keys()].filter((key) => /media/.test(key));
+export const filesOf = async (rows) =>
+  (await collect(rows)).flatMap(({ example }) => mediaOf(example));
 
 /** `files` maps paths to text or bytes. */
 export async function importFolder(files, options = {}, storage = memoryStorage()) {

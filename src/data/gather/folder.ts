@@ -3,7 +3,7 @@
 import { ChoraleError } from "../../errors.ts";
 import { kindOfName } from "../../media/file-types.ts";
 import { splitNamed } from "../file-splits.ts";
-import { grouped } from "../grouped.ts";
+import { groupBy } from "../group-by.ts";
 import type { ByteFile, DataFile, DataFolder } from "../read/source.ts";
 import { headOf } from "../read/streams.ts";
 import { chooseSplit, type HowToChoose, type SplitChoice } from "./choose-split.ts";
@@ -99,7 +99,7 @@ export async function gatherSplit(
   if (files.length === 0)
     throw new ChoraleError(`${folder.name} has no data files there. Choose another subset.`);
   const opened: DataFile[] = [];
-  for (const [split, own] of grouped(files, (file) => file.split)) {
+  for (const [split, own] of groupBy(files, (file) => file.split)) {
     const all = own.map(({ path }) => path);
     // A split such as "train/**" has the pictures among its files.
     const picked = all.some(kindOfName) ? await pickData(folder, folder.name, all) : undefined;

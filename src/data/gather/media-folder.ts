@@ -4,7 +4,7 @@ import { ChoraleError } from "../../errors.ts";
 import { MediaError } from "../../media/errors.ts";
 import { kindOfName } from "../../media/file-types.ts";
 import { SPLITS, type Split, splitNamed } from "../file-splits.ts";
-import { grouped } from "../grouped.ts";
+import { groupBy } from "../group-by.ts";
 import { folderOf, lastPartOf, withoutExtension } from "../media/references.ts";
 import { decodeText } from "../read/decode.ts";
 import { UnknownEncodingError } from "../read/encoding.ts";
@@ -113,7 +113,7 @@ export async function findCaptions(
 function namesakesAmong(media: readonly string[]): (text: string) => string[] {
   const cousinKey = (path: string): string =>
     `${folderOf(folderOf(path))}/${withoutExtension(lastPartOf(path))}`;
-  const [stems, cousins] = [withoutExtension, cousinKey].map((keyOf) => grouped(media, keyOf));
+  const [stems, cousins] = [withoutExtension, cousinKey].map((keyOf) => groupBy(media, keyOf));
   return (text) => {
     const stem = withoutExtension(text);
     // The text of a.png may also be a.png.txt.
@@ -203,7 +203,7 @@ function bySplit(
   const depth = splitDepth(paths);
   const splitOf = (path: string): Split =>
     splitNamed(folderOf(path).split("/")[depth] ?? "") ?? "train";
-  const groups = grouped(paths, splitOf);
+  const groups = groupBy(paths, splitOf);
   return SPLITS.flatMap((split) => {
     const own = groups.get(split);
     if (!own) return [];

@@ -2,7 +2,7 @@
 
 import { MediaError } from "../../media/errors.ts";
 import { splitNamed } from "../file-splits.ts";
-import { grouped } from "../grouped.ts";
+import { groupBy } from "../group-by.ts";
 import type { ByteFile, MediaFolder } from "../read/source.ts";
 import { plainName } from "../shapes/template.ts";
 import {
@@ -101,7 +101,7 @@ export class Locator {
   private list(): NonNullable<Locator["listing"]> {
     this.listing ??= this.folder.list().then((paths) => ({
       paths,
-      byStem: grouped(paths, (path) => withoutExtension(lastPartOf(folded(path)))),
+      byStem: groupBy(paths, (path) => withoutExtension(lastPartOf(folded(path)))),
     }));
     return this.listing;
   }

@@ -4,7 +4,7 @@ import { fromBase64 } from "../../bytes.ts";
 import { ChoraleError } from "../../errors.ts";
 import type { Codecs } from "../../media/codecs.ts";
 import { MediaError } from "../../media/errors.ts";
-import { kindOfName } from "../../media/file-types.ts";
+import { extensionOf, kindOfName } from "../../media/file-types.ts";
 import { MAX_MEDIA_BYTES, sizeFault } from "../../media/limits.ts";
 import { openMedia } from "../../media/open.ts";
 import type { ByteFile } from "../read/source.ts";
@@ -56,7 +56,7 @@ export class MediaStore {
         this.stored.add(id);
         await this.write(id, bytes);
       }
-      return { $media: { id, name: name || `${id}.${extensionOf(facts.mimeType)}`, facts } };
+      return { $media: { id, name: name || `${id}.${extensionOf(facts)}`, facts } };
     } catch (error) {
       if (error instanceof MediaError) return faultCell(name || "its file", error.reason);
       throw error;
@@ -66,10 +66,6 @@ export class MediaStore {
 
 export function faultCell(name: string, fault: string): MediaCell {
   return { $media: { name, kind: kindOfName(name), fault } };
-}
-
-function extensionOf(mimeType: string): string {
-  return mimeType.replace(/^\w+\/(x-)?/, "").replace("mpeg", "mp3");
 }
 
 /** A file that is too large is refused before it is in memory. */

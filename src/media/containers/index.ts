@@ -1,6 +1,6 @@
 /** Tells a file's type by its first bytes, and reads what it says of itself. */
 import { cutShort, MediaError } from "../errors.ts";
-import { FORMAT_NAMES } from "../file-types.ts";
+import { FILE_TYPE_NAMES } from "../file-types.ts";
 import { readFlac } from "./flac.ts";
 import { type Header, hasText, type PictureHeader, type SoundHeader } from "./header.ts";
 import { afterTags, readMp3 } from "./mp3.ts";
@@ -8,8 +8,8 @@ import { readOgg } from "./ogg.ts";
 import { readJpeg, readPng, readWebp } from "./pictures.ts";
 import { readWav } from "./wav.ts";
 
-const TO_PICTURE = `convert it to ${FORMAT_NAMES.image}`;
-const TO_SOUND = `convert it to ${FORMAT_NAMES.audio}`;
+const TO_PICTURE = `convert it to ${FILE_TYPE_NAMES.image}`;
+const TO_SOUND = `convert it to ${FILE_TYPE_NAMES.audio}`;
 /** What people have in place of a file that can be read, by how it begins. */
 const OTHERS: readonly [RegExp, string][] = [
   [/^GIF8/, `it is a GIF; ${TO_PICTURE}`],
@@ -44,7 +44,7 @@ function readAny(bytes: Uint8Array): Header {
   if (header) return header;
   throw new MediaError(
     other ??
-      `it is neither a picture (${FORMAT_NAMES.image}) nor a sound (${FORMAT_NAMES.audio}); convert or replace it`,
+      `it is neither a picture (${FILE_TYPE_NAMES.image}) nor a sound (${FILE_TYPE_NAMES.audio}); convert or replace it`,
   );
 }
 

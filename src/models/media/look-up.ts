@@ -6,7 +6,7 @@ import { variantName } from "../../gpu/variant.ts";
 import { maskBands } from "../../media/augment.ts";
 import type { Codecs } from "../../media/codecs.ts";
 import { decodeMedia } from "../../media/open.ts";
-import type { PlacedMedia } from "../../media/processor.ts";
+import { type PlacedMedia, rowCount } from "../../media/processor.ts";
 import { type EncodedMedia, encodingName, isInSegment, type Segment } from "../../ops/batch.ts";
 import { projectRows } from "../../ops/media-rows.ts";
 import type { CacheArea } from "../../storage/cache.ts";
@@ -92,8 +92,7 @@ export class MediaLookUp {
 
   private checkRows({ file, processor, positions }: PlacedMedia, rows: number): void {
     // A sequence that was cut may have fewer positions than the processor gave it.
-    const written = processor.expand(file.facts).split(processor.token).length - 1;
-    const tokens = Math.max(written, positions.length);
+    const tokens = Math.max(rowCount(processor, file.facts), positions.length);
     if (tokens === rows) return;
     throw new ChoraleError(
       `The model's processor gives ${file.name} ${tokens} tokens, but its encoder gives ${rows} rows. ` +

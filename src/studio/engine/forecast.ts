@@ -10,8 +10,8 @@ import { type Estimate, estimateRun } from "../../train/estimate.ts";
 import { planBatches } from "../../train/memory.ts";
 import { planRun } from "../../train/plan.ts";
 import { keepModel, type ModelChoice } from "./kept-model.ts";
+import { type MediaSupport, mediaSupportOf } from "./media-support.ts";
 import { openModelFolder } from "./model-choice.ts";
-import { type Senses, sensesOf } from "./model-senses.ts";
 
 export interface ForecastRequest {
   datasetId: string;
@@ -48,8 +48,8 @@ export class Forecaster {
     return planBatches(base, base.modules, own, longest).peakBytes;
   }
 
-  senses(model: ModelChoice, mayAskHub: boolean): Promise<Senses | undefined> {
-    return sensesOf(model, this.cache, mayAskHub);
+  mediaSupport(model: ModelChoice, mayAskHub: boolean): Promise<MediaSupport | undefined> {
+    return mediaSupportOf(model, this.cache, mayAskHub);
   }
 
   async forecast({ datasetId, model, recipe, shapeOf }: ForecastRequest): Promise<Forecast> {

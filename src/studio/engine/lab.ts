@@ -35,8 +35,8 @@ import { classifyText, labelledRows, type Prediction } from "../../tasks/classif
 import { datasetFor } from "../../tasks/descriptions.ts";
 import { usableExamples } from "../../tasks/examples.ts";
 import type { LocalFolder, ModelChoice } from "./kept-model.ts";
+import { mediaSupportOf } from "./media-support.ts";
 import { modelFinder, openLocalFolder } from "./model-choice.ts";
-import { sensesOf } from "./model-senses.ts";
 import { type Reporter, ResidentModel } from "./resident-model.ts";
 import { type Suggestions, suggestionsFrom } from "./suggestions.ts";
 
@@ -135,8 +135,8 @@ export class Lab {
     const rows = data && (await this.rowsOf(data, run, () => {}).catch(() => {}));
     const style: PromptStyle =
       run?.style ?? (rows ? await promptStyleOf(rows.rows()) : { plain: false });
-    const senses = subject && (await sensesOf(subject.model, this.cache));
-    const reads = senses ? senses.reads : style.media;
+    const mediaSupport = subject && (await mediaSupportOf(subject.model, this.cache));
+    const reads = mediaSupport ? mediaSupport.reads : style.media;
     return { style, reads, ...(await suggestionsFrom(rows?.rows() ?? [])) };
   }
 

@@ -1,8 +1,8 @@
 /** The data worker's side of thumbnails, players and the playground's files. */
 import { datasetKeys } from "../../data/dataset.ts";
-import { sizeFault } from "../../media/limits.ts";
+import { blobFile } from "../../formats/folder.ts";
 import type { MediaInfo } from "../../media/media-file.ts";
-import { MediaError, openMedia } from "../../media/open.ts";
+import { openPromptFile } from "../../service/prompt-media.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { workerCodecs } from "../codecs/worker.ts";
 import { thumbnailOf } from "./thumbnail.ts";
@@ -28,9 +28,7 @@ export class MediaReader {
   }
 
   /** Throws what is wrong with a file that cannot be used. */
-  async open(file: File): Promise<MediaInfo> {
-    const fault = sizeFault(file.size);
-    if (fault) throw new MediaError(fault, file.name);
-    return openMedia(new Uint8Array(await file.arrayBuffer()), file.name, workerCodecs);
+  open(file: File): Promise<MediaInfo> {
+    return openPromptFile(blobFile(file.name, file), workerCodecs);
   }
 }

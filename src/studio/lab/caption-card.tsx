@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useEffectEvent } from "react";
-import { FORMAT_NAMES } from "../../media/file-types.ts";
+import { FILE_TYPE_NAMES } from "../../media/file-types.ts";
 import type { MediaKind } from "../../media/media-file.ts";
 import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { FileButton } from "../components/file-button.tsx";
@@ -46,7 +46,7 @@ export function CaptionCard(props: Props): ReactNode {
         ) : (
           <div className="drop-target">
             <strong>Drop or paste a {one}</strong>
-            <span className="muted small">{FORMAT_NAMES[kind]}</span>
+            <span className="muted small">{FILE_TYPE_NAMES[kind]}</span>
           </div>
         )}
         <fieldset disabled={busy} aria-label="What to ask">

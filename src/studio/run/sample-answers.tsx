@@ -18,16 +18,14 @@ export function SampleAnswers({
   const { step, prompt, media, answers } = samples[chosen ?? -1] ?? samples[samples.length - 1];
   return (
     <section className="card" aria-label="Sample answers">
-      <div className="card-head">
-        <h2 className="subject">Answers at step {step}</h2>
-        <StepSlider
-          label="Evaluation shown"
-          step={step}
-          count={samples.length}
-          chosen={chosen}
-          onChoose={choose}
-        />
-      </div>
+      <StepSlider
+        subject="Answers"
+        label="Evaluation shown"
+        step={step}
+        count={samples.length}
+        chosen={chosen}
+        onChoose={choose}
+      />
       <Asked prompt={prompt} media={media} datasetId={datasetId} />
       <div className="answers">
         {range(answers.length).map((k) => (

@@ -18,16 +18,14 @@ export function Tries({
   const answers = samples.answers.toSorted((a, b) => b.reward - a.reward);
   return (
     <section className="card" aria-label="Sampled answers">
-      <div className="card-head">
-        <h2 className="subject">Sampled at step {step}</h2>
-        <StepSlider
-          label="Step shown"
-          step={step}
-          count={training.length}
-          chosen={chosen}
-          onChoose={choose}
-        />
-      </div>
+      <StepSlider
+        subject="Sampled"
+        label="Step shown"
+        step={step}
+        count={training.length}
+        chosen={chosen}
+        onChoose={choose}
+      />
       <Asked prompt={samples.prompt} media={samples.media} datasetId={datasetId} />
       <table className="tries">
         <thead>

@@ -9,7 +9,7 @@ import { dataEngine } from "../engine/data-client.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import type { Forecast, Forecaster, ForecastRequest } from "../engine/forecast.ts";
 import { builtInModel, keepModel, type ModelChoice } from "../engine/kept-model.ts";
-import type { Senses } from "../engine/model-senses.ts";
+import type { MediaSupport } from "../engine/media-support.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
 import { modelOf, useSettings } from "../stores/settings.ts";
 
@@ -20,7 +20,7 @@ export interface Outlook {
   room?: number;
   error?: string;
   /** Of the chosen model, once they are known. */
-  senses?: Senses;
+  mediaSupport?: MediaSupport;
   /** Present until the model's own files have been read from the Hub. */
   check?(): void;
 }
@@ -40,7 +40,7 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
   const model = modelOf(settings);
   const modelKey = JSON.stringify(model && [keepModel(model), settings.endpoint, settings.token]);
   const unchecked = model?.kind === "hub" && checked !== modelKey;
-  const senses = useSenses(model, modelKey, !unchecked);
+  const mediaSupport = useMediaSupport(model, modelKey, !unchecked);
   // No other tokenizer can tell how many tokens a picture or a sound takes.
   const subject = !unchecked
     ? model && { model }
@@ -80,19 +80,19 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
   }, [key]);
   return {
     ...(found?.key === key && found),
-    senses,
+    mediaSupport,
     check: unchecked ? () => setChecked(modelKey) : undefined,
   };
 }
 
-function useSenses(
+function useMediaSupport(
   model: ModelChoice | undefined,
   key: string,
   mayAskHub: boolean,
-): Senses | undefined {
+): MediaSupport | undefined {
   const { value, waiting } = useAnswer(
     // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the model
-    useCallback(async () => model && forecaster().senses(model, mayAskHub), [key, mayAskHub]),
+    useCallback(async () => model && forecaster().mediaSupport(model, mayAskHub), [key, mayAskHub]),
   );
   return waiting ? undefined : value;
 }

@@ -1,6 +1,6 @@
 /** The playground's picture or sound, from a drop, the clipboard, a file input or a dataset. */
 import { ChoraleError } from "../../errors.ts";
-import { FORMAT_NAMES, kindOfName } from "../../media/file-types.ts";
+import { FILE_TYPE_NAMES, kindOfName } from "../../media/file-types.ts";
 import type { MediaInfo, MediaKind } from "../../media/media-file.ts";
 import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { dataEngine } from "../engine/data-client.ts";
@@ -29,7 +29,7 @@ export function attachFile(
     const info = await dataEngine.media.open(blob);
     if (!reads || info.facts.kind === reads) return { info, blob };
     throw new ChoraleError(
-      `${info.name} is a ${MEDIA_NOUNS[info.facts.kind]}, and this model reads ${MEDIA_NOUNS[reads]}s. Give it a ${FORMAT_NAMES[reads]} file.`,
+      `${info.name} is a ${MEDIA_NOUNS[info.facts.kind]}, and this model reads ${MEDIA_NOUNS[reads]}s. Give it a ${FILE_TYPE_NAMES[reads]} file.`,
     );
   });
 }

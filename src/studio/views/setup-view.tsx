@@ -30,9 +30,9 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const { recipes, error } = recipesOf(settings);
   const outlook = useForecast(dataset, recipes[0]);
   const needed = kindIn(dataset.media);
-  const unread = outlook.senses && outlook.senses.reads !== needed ? needed : undefined;
-  const projector = needed && outlook.senses?.projector;
-  useProjectorReset(projector, !needed || !!outlook.senses);
+  const unread = outlook.mediaSupport && outlook.mediaSupport.reads !== needed ? needed : undefined;
+  const projector = needed && outlook.mediaSupport?.projector;
+  useProjectorReset(projector, !needed || !!outlook.mediaSupport);
   const obstacle = !hasGpu
     ? "Training needs WebGPU."
     : !model

@@ -6,16 +6,16 @@ import type { Cache } from "../../storage/cache.ts";
 import type { ModelChoice } from "./kept-model.ts";
 import { openModelFolder } from "./model-choice.ts";
 
-export type Senses = Pick<ModelOutline, "reads" | "projector">;
+export type MediaSupport = Pick<ModelOutline, "reads" | "projector">;
 
 const anyConfig = z.looseObject({ model_type: z.string() });
 
 /** What a model reads besides text, from its config alone. Nothing if that cannot be had. */
-export async function sensesOf(
+export async function mediaSupportOf(
   model: ModelChoice,
   cache: Cache,
   mayAskHub = false,
-): Promise<Senses | undefined> {
+): Promise<MediaSupport | undefined> {
   const listed = model.kind === "hub" && CATALOG.find(({ id }) => id === model.id);
   if (model.kind === "hub" && !listed && !mayAskHub) return undefined;
   try {
