@@ -5,7 +5,7 @@ from transformers import PreTrainedTokenizerFast
 
 
 def train_tokenizer(
-    texts: list[str], size: int, special_tokens: list[str], chat_template: str | None = None
+    texts: list[str], size: int, special_tokens: list[str], **settings: str
 ) -> PreTrainedTokenizerFast:
     """A byte-level BPE. The first special token pads, and the second ends a turn."""
     tokenizer = Tokenizer(models.BPE())
@@ -22,6 +22,6 @@ def train_tokenizer(
         tokenizer_object=tokenizer,
         pad_token=special_tokens[0],
         eos_token=special_tokens[1],
-        chat_template=chat_template,
         clean_up_tokenization_spaces=False,
+        **settings,
     )

@@ -114,7 +114,7 @@ def main() -> None:
     torch.manual_seed(0)
     documents = read_documents(arguments.texts)
     random.shuffle(documents)
-    tokenizer = train_tokenizer(documents, VOCABULARY, SPECIAL_TOKENS, CHAT_TEMPLATE)
+    tokenizer = train_tokenizer(documents, VOCABULARY, SPECIAL_TOKENS, chat_template=CHAT_TEMPLATE)
     model = build_model(tokenizer)
     print(f"{len(documents)} documents, {model.num_parameters()} parameters", flush=True)
     pretrain(model, documents, tokenizer, arguments.epochs)
