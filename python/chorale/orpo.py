@@ -5,21 +5,37 @@ from collections.abc import Iterator
 from typing import Any
 
 import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy
 from trl.import_utils import TRLExperimentalWarning
 
-from .embedding import with_media
+from .embedding import padded_tokens, with_media
 from .preferences import Examples, Part, Preferences, sides_of
 from .recipe import Recipe
 from .scoring import Scorer
+from .tokens import Tokenized
 from .trl_trainers import batch_of, build_trainer
 
 with warnings.catch_warnings(action="ignore", category=TRLExperimentalWarning):
     from trl.experimental.orpo import ORPOConfig, ORPOTrainer
 
 
+def _scored_positions(pair: Tokenized) -> list[int]:
+    """TRL's supervised term covers the prompt too. A file's tokens are no text to learn."""
+    of_files = {at for each in pair.media for at in each.positions}
+    return [at for at in range(1, len(pair.tokens)) if at not in of_files]
+
+
 def _scored_tokens(pairs: Examples) -> int:
-    """TRL's supervised term covers the prompt too."""
-    return sum(len(each.tokens) - 1 for each in pairs)
+    return sum(len(_scored_positions(each)) for each in pairs)
+
+
+def _text_nll(pairs: Examples, logits: Tensor) -> Tensor:
+    """The supervised term for prompts with files, which TRL does not know of."""
+    places = [(row, at) for row, each in enumerate(pairs) for at in _scored_positions(each)]
+    rows, positions = torch.tensor(places, device=logits.device).T
+    targets = padded_tokens(pairs, logits.device)[rows, positions]
+    return cross_entropy(logits[rows, positions - 1], targets)
 
 
 class Orpo(Preferences):
@@ -51,7 +67,9 @@ class Orpo(Preferences):
             for side, half in zip(("chosen", "rejected"), rows.chunk(2), strict=True)
         }
         with with_media(self.scorer.model, sides_of(pairs)):
-            *log_p, _, _, nll = trainer.concatenated_forward(trainer.model, batch)
+            *log_p, logits, _, nll = trainer.concatenated_forward(trainer.model, batch)
+        if any(each.media for each in pairs):
+            nll = _text_nll(pairs, logits)
         gains, chosen, rejected, log_ratio, log_odds = trainer.odds_ratio_loss(*log_p)
         figures = {
             "reward_chosen": chosen,

@@ -51,12 +51,18 @@ test.each([
     captions,
     { reward_funcs: ["length"], max_completion_length: 2, num_generations: 2, beta: 0.1 },
   ],
-])("every sequence of %s has its picture", async (task, rows, settings) => {
-  const { segments, trainer } = await trained(rows, { task, ...settings });
-  expect(trainer.progress.step).toBe(1);
-  expect(segments.length).toBeGreaterThan(4);
-  expect(segments.filter(({ media }) => media?.length !== 1)).toEqual([]);
-});
+])(
+  "every sequence of %s has its picture, whose tokens are not scored",
+  async (task, rows, settings) => {
+    const { segments, trainer } = await trained(rows, { task, ...settings });
+    expect(trainer.progress.step).toBe(1);
+    expect(segments.length).toBeGreaterThan(4);
+    expect(segments.filter(({ media }) => media?.length !== 1)).toEqual([]);
+    const scored = segments.filter(({ supervised }) => supervised);
+    const scoresFile = ({ supervised, media }) => supervised.includes(media[0].positions[0]);
+    expect(new Set(scored.map(scoresFile))).toEqual(new Set([false]));
+  },
+);
 
 test("a report has a case for each picture, with all its captions, and names the picture", async () => {
   const { plan, trainer } = await trained(captions, { num_hyps: 2 });
