@@ -28,6 +28,8 @@ export function compareWithEngine(
     rmSync(out, { recursive: true, force: true });
     const recipe = {
       modules_to_save: projector,
+      // On a CPU, bitsandbytes rounds the scales twice, so the two sides would train different weights.
+      double_quant: false,
       max_steps: STEPS,
       per_device_train_batch_size: BATCH,
       logging_steps: 1,
