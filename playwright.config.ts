@@ -6,8 +6,14 @@ for (const name of Object.keys(process.env)) {
   if (/^(HF|CHORALE)_/.test(name)) delete process.env[name];
 }
 
+const RELEASE_TESTS = "e2e/release/*.spec.ts";
+
 export default defineConfig({
   testDir: "e2e",
+  projects: [
+    { name: "current", testIgnore: RELEASE_TESTS },
+    { name: "release", testMatch: RELEASE_TESTS },
+  ],
   // Compiling kernels, which takes much of the time, uses only one core.
   workers: 2,
   timeout: 600_000,
