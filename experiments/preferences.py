@@ -110,7 +110,7 @@ def accuracy(scores: torch.Tensor) -> float:
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="see docs/reference/experiments.md")
+    parser.add_argument("data", type=Path, help="see docs/development/benchmarks.md")
     parser.add_argument("--out", type=Path, default=ROOT / "dist/results/preferences")
     flags = parser.parse_args()
     flags.out.mkdir(parents=True, exist_ok=True)

@@ -41,9 +41,7 @@ const { values, positionals } = parseArgs({
 });
 const [set, data] = positionals;
 if (!data)
-  throw new Error(
-    "Give the data folder. docs/reference/captioning-experiments.md says what it holds.",
-  );
+  throw new Error("Give the data folder. docs/development/benchmarks.md says what it holds.");
 const out = resolve(values.out);
 runPython(
   [join(import.meta.dirname, "caption_runs.py"), data, "--set", set, "--out", out],

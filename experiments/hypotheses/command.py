@@ -10,7 +10,7 @@ from corpora import ROOT
 def parser_for(description: str | None, needs_data: bool = True) -> ArgumentParser:
     parser = ArgumentParser(description=description)
     if needs_data:
-        parser.add_argument("data", type=Path, help="see docs/reference/experiments.md")
+        parser.add_argument("data", type=Path, help="see docs/development/benchmarks.md")
     parser.add_argument("--out", type=Path, default=ROOT / "dist/results", help="finished runs")
     return parser
 

@@ -82,7 +82,7 @@ const { values, positionals } = parseArgs({
 });
 const [set, data] = positionals;
 if (!data)
-  throw new Error("Give the data folder. docs/reference/experiments.md says what it holds.");
+  throw new Error("Give the data folder. docs/development/benchmarks.md says what it holds.");
 const flags = ["--set", set, "--out", values.out];
 runPython([join(import.meta.dirname, "compare.py"), data, ...flags]);
 

@@ -8,6 +8,7 @@ import { Dataset, type DatasetManifest, datasetKeys, type Source } from "./datas
 import { IndexBuilder, indexRows } from "./entry-index.ts";
 import { splitsOf } from "./file-splits.ts";
 import { whyNoRowIsUsable } from "./findings.ts";
+import { NoCaptionsError } from "./gather/media-folder.ts";
 import type { IndexedLines, LinesToIndex } from "./index-lines.ts";
 import { MediaImport } from "./media/media-import.ts";
 import { MediaStore, NO_CODECS } from "./media/store.ts";
@@ -132,7 +133,10 @@ async function importOnce(
   } catch (error) {
     await Promise.allSettled([...writes, store.close()]);
     await Dataset.remove(storage, id);
-    throw error;
+    // The notes say why a file that was meant to hold the captions gave none.
+    throw error instanceof NoCaptionsError
+      ? new ChoraleError([...notes, error.message].join(" "))
+      : error;
   }
 }
 

@@ -90,3 +90,7 @@ test("a text model with pictures says which models would serve", async () => {
     planRun(parseRecipe({}), await tinyBase(), await datasetOf(captions)),
   ).rejects.toThrow(/has a picture.*SmolVLM-256M-Instruct/);
 });
+
+test("a classifier with pictures says which task would serve", async () => {
+  await expect(trained(captions, { task: "classification" })).rejects.toThrow(/only text.*sft/);
+});

@@ -35,6 +35,8 @@ const MOST_CAPTION_BYTES = 2 ** 16;
 const USUAL_CAPTION_BYTES = 2 ** 12;
 const FILES_LOOKED_AT = 8;
 
+export class NoCaptionsError extends ChoraleError {}
+
 const mediaFolders = new WeakMap<DataFolder, MediaFolder>();
 
 export function mediaFolderOf(folder: DataFolder): MediaFolder {
@@ -285,7 +287,7 @@ async function* captionsByFolder(
   { note }: Reading,
 ): AsyncGenerator<SourceRow> {
   if (classCount < 2) {
-    throw new ChoraleError(
+    throw new NoCaptionsError(
       `${folder} has pictures or sounds, but no captions. Add a metadata.csv with the columns ` +
         "file_name and caption, put a .txt beside each file, or sort the files into a folder for each class.",
     );

@@ -85,6 +85,8 @@ describe("a faulty file costs only its own rows", () => {
     await expect(
       importOf({ "a.csv": "image,caption\na.png,A dog.\n" }, { codecs }),
     ).rejects.toThrow(/"a.png" cannot be used.*give the folder/);
+    const empty = { "a.csv": "image,caption\n", "b.zip": zipOf({ "b.png": B }) };
+    await expect(importOf(empty, { codecs })).rejects.toThrow(/a.csv has no rows.*no captions/);
     const astray = { "a.csv": "image,caption\na.png,A dog.\n", "b.zip": zipOf({ "b.png": B }) };
     await expect(importOf(astray, { codecs })).rejects.toThrow('"a.png" cannot be used');
     const bare = jsonl([{ ...chat({ type: "image" }, { type: "image" }), images: ["a.png"] }]);

@@ -1,4 +1,4 @@
-import { RowError } from "../../data/example.ts";
+import { mediaOf, RowError } from "../../data/example.ts";
 import type { TokenizedExample, TokenizeSettings } from "../../data/tokenize.ts";
 import type { Tokenizer } from "../../models/tokenizer.ts";
 import type { TaskRow, TaskSettings } from "../task.ts";
@@ -9,6 +9,13 @@ export function tokenizeLabelled(
   tokenizer: Tokenizer,
   settings: TaskSettings,
 ): TaskExample | RowError {
+  if (mediaOf(example).length > 0) {
+    return new RowError(
+      "it has a picture or a sound, and a classifier reads only text",
+      "unlearnable",
+      "Set task to sft, and the model learns to write the labels",
+    );
+  }
   if (!("label" in example))
     return new RowError(
       "it has no label, which classification needs",
