@@ -194,7 +194,7 @@ test("a connection that breaks once is opened again at the same byte", async () 
   expect(notes).toEqual([expect.stringContaining("was lost")]);
 });
 
-test.each(["config.json", "revision/HEAD", "cdn/"])(
+test.each(["config.json", "revision/main", "cdn/"])(
   "a web page in place of %s is not kept",
   async (part) => {
     const { hub, load, expectToLoad } = await setUp();

@@ -72,7 +72,8 @@ function hasEveryHash({ files }: Listing): boolean {
 async function fetchListing(
   client: HubClient,
   type: "model" | "dataset",
-  { revision, branch }: Version,
+  // The library would ask for HEAD, which a mirror may not know.
+  { revision, branch = "main" }: Version,
 ): Promise<Listing> {
   const { id: name, url: hubUrl, fetch } = client;
   try {
