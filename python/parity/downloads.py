@@ -1,6 +1,7 @@
-"""Packages that are fetched for their data, each pinned by its hash. No package code is run."""
+"""Data from packages and from the Hub, each pinned by a hash. No package code is run."""
 
 import hashlib
+import os
 import shutil
 import subprocess
 import sys
@@ -35,6 +36,20 @@ def fetch(package: Package, cache: Path) -> Path:
         )
         archive.replace(path)
     return path
+
+
+def fetch_from_hub(repository: str, commit: str, files: list[str], cache: Path) -> Path:
+    """The folder that holds `files`. Another process fetches them, since the tests run offline."""
+    folder = cache / commit
+    if not all((folder / each).exists() for each in files):
+        command = [sys.executable, "-m", "huggingface_hub.cli.hf", "download", repository, *files]
+        subprocess.run(
+            [*command, "--revision", commit, "--local-dir", folder],
+            check=True,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | {"HF_HUB_OFFLINE": "0", "HF_HUB_DISABLE_UPDATE_CHECK": "1"},
+        )
+    return folder
 
 
 def _download(package: Package, folder: str) -> None:
