@@ -11,11 +11,10 @@ from torch import Tensor
 from bases import folder_of
 from chorale.media_files import open_media
 from chorale.processor import Processor
-from encoders import CLIP_SECONDS, PATCHES_PER_SIDE, PICTURE_SIZE, dinov2, whisper
+from encoders import CLIP_SECONDS, PATCHES_PER_SIDE, PICTURE_SIZE, vit, whisper
 
 PIXEL_SHUFFLE = 4
 AUDIO_TOKEN = "<|AUDIO|>"
-IMAGENET = {"image_mean": [0.485, 0.456, 0.406], "image_std": [0.229, 0.224, 0.225]}
 library: Any = transformers
 
 
@@ -28,12 +27,10 @@ def _template(token: str) -> str:
 
 
 def _picture_parts(text_config: Any, tokenizer: Any) -> tuple[Any, Any]:
-    encoder = dinov2()
+    encoder = vit()
     size = {"longest_edge": PICTURE_SIZE}
     processor = library.Idefics3Processor(
-        library.Idefics3ImageProcessor(
-            size=size, max_image_size=size, do_image_splitting=False, **IMAGENET
-        ),
+        library.Idefics3ImageProcessor(size=size, max_image_size=size, do_image_splitting=False),
         tokenizer,
         image_seq_len=(PATCHES_PER_SIDE // PIXEL_SHUFFLE) ** 2,
         chat_template=_template("<image>"),

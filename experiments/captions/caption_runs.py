@@ -45,7 +45,6 @@ class Setup:
 
 
 SETUPS = {
-    # The starter would be far quicker, but it all but ignores these pictures.
     "flickr8k": Setup("smollm2", "connector", 0.003, 1, ("wide", "shared", "moe")),
     "esc10": Setup("starter", "multi_modal_projector", 0.01, 2, ("wide", "shared")),
 }

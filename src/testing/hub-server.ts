@@ -79,8 +79,7 @@ export async function startHubServer(
     const hidden = repository?.private && authorization !== `Bearer ${repository.token}`;
     if (!repository || hidden) return refuse(authorization ? 404 : 401, "RepoNotFound");
     const sha = commitOf(repository);
-    if (!onBranch && ![sha, "main"].includes(revision))
-      return refuse(404, "RevisionNotFound");
+    if (!onBranch && ![sha, "main"].includes(revision)) return refuse(404, "RevisionNotFound");
     if (action === "revision")
       return json({ id, sha, private: !!repository.private, gated: !!repository.token });
     const barred = !!repository.token && authorization !== `Bearer ${repository.token}`;
