@@ -100,7 +100,7 @@ async function prepareRepository(
   hub: { repo: string; hubUrl: string; fetch: typeof fetch },
   wantPrivate: boolean,
 ): Promise<boolean> {
-  const found = await modelInfo({ ...hub, name: hub.repo }).catch((error) => {
+  const found = await modelInfo({ ...hub, name: hub.repo, revision: "main" }).catch((error) => {
     if (error?.statusCode !== 404) throw error;
   });
   // The token is added by `fetch`: the library would refuse those of other hubs, which lack "hf_".
