@@ -2,6 +2,7 @@ import { defineConfig } from "vitest/config";
 import { firefox } from "./src/testing/firefox.ts";
 
 const FIREFOX_ONLY = "src/**/*.firefox.test.ts";
+const ARCHITECTURE_TESTS = "src/models/**/parity.test.ts";
 const IN_FIREFOX = ["src/ops/**/*.test.ts", FIREFOX_ONLY];
 
 const shared = {
@@ -16,9 +17,14 @@ const inNode = defineConfig({
   test: {
     ...shared,
     include: ["src/**/*.test.ts", "scripts/**/*.test.ts"],
-    exclude: [FIREFOX_ONLY],
+    exclude: [FIREFOX_ONLY, ARCHITECTURE_TESTS],
     setupFiles: ["src/testing/quick-equality.ts"],
   },
+});
+
+/** Apart, because they grow with each architecture, and `npm test` must stay quick. */
+const architectures = defineConfig({
+  test: { ...inNode.test, include: [ARCHITECTURE_TESTS], exclude: [] },
 });
 
 /** The kernel tests again, for a second WGSL compiler, and for f16, which SwiftShader lacks. */
@@ -40,4 +46,7 @@ const inFirefox = defineConfig({
   },
 });
 
-export default defineConfig(({ mode }) => (mode === "firefox" ? inFirefox : inNode));
+export default defineConfig(({ mode }) => {
+  if (mode === "firefox") return inFirefox;
+  return mode === "architectures" ? architectures : inNode;
+});
