@@ -7,6 +7,9 @@ import torch
 from safetensors.torch import load, load_file
 
 from .conftest import ROOT
+from .tiny import tiny_model
+from .tiny_configs import DECODERS
+from .tiny_media import MEDIA_CONFIGS
 from .vectors import WRITERS, make
 
 FOLDER = ROOT / "src/testing/vectors"
@@ -14,6 +17,14 @@ FOLDER = ROOT / "src/testing/vectors"
 
 def test_no_vector_is_left_over():
     assert {path.stem for path in FOLDER.iterdir()} == set(WRITERS)
+
+
+@pytest.mark.parametrize("name", DECODERS | MEDIA_CONFIGS)
+def test_tiny_weights_owe_nothing_to_unseeded_numbers(name):
+    """Without our own noise, which would hide a small difference in all but a few runs."""
+    settings = (DECODERS | MEDIA_CONFIGS)[name]
+    first, second = (tiny_model(settings, spread=0).state_dict() for _ in range(2))
+    torch.testing.assert_close(first, second, rtol=0, atol=0)
 
 
 def unordered(value):

@@ -25,6 +25,9 @@ def randomize(model: Any, only: str = "", spread: float = 0.2) -> None:
             if name.endswith(("A_log", "dt_bias", "class_embedding")):
                 # transformers draws these. Spread so, some heads forget slowly and some at once.
                 centre = torch.linspace(-3, 1.5, len(parameter))
+            elif name.endswith(("mlp.fc1.bias", "mlp.fc2.bias")):
+                # SigLIP draws these near 1e-6, which is enough to change a rounding now and then.
+                centre = 0
             parameter.data = (centre + noise).bfloat16().float()
 
 
