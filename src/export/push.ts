@@ -1,7 +1,12 @@
 /** Files into a model repository on the Hub, as one commit. */
 import { commitIter, createRepo, HubApiError, modelInfo } from "@huggingface/hub";
 import { ChoraleError, messageOf } from "../errors.ts";
-import { ConnectionError, type HubAccess, HubClient } from "../models/hub/client.ts";
+import {
+  ConnectionError,
+  DEFAULT_BRANCH,
+  type HubAccess,
+  HubClient,
+} from "../models/hub/client.ts";
 import { isHubId } from "../models/hub.ts";
 import { sum } from "../numbers.ts";
 
@@ -100,7 +105,8 @@ async function prepareRepository(
   hub: { repo: string; hubUrl: string; fetch: typeof fetch },
   wantPrivate: boolean,
 ): Promise<boolean> {
-  const found = await modelInfo({ ...hub, name: hub.repo, revision: "main" }).catch((error) => {
+  const query = { ...hub, name: hub.repo, revision: DEFAULT_BRANCH };
+  const found = await modelInfo(query).catch((error) => {
     if (error?.statusCode !== 404) throw error;
   });
   // The token is added by `fetch`: the library would refuse those of other hubs, which lack "hf_".

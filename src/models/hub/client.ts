@@ -16,6 +16,9 @@ export class ConnectionError extends ChoraleError {}
 
 export class NoRevisionError extends ChoraleError {}
 
+/** Always named in a request. The library would ask for HEAD, which a mirror may not know. */
+export const DEFAULT_BRANCH = "main";
+
 const DEFAULT_ENDPOINT = "https://huggingface.co";
 const MOST_RETRIES = 5;
 /** The Hub counts requests over five minutes. */

@@ -3,7 +3,7 @@ import { datasetInfo, listFiles, modelInfo } from "@huggingface/hub";
 import { z } from "zod";
 import { ChoraleError } from "../../errors.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { ConnectionError, type HubClient } from "./client.ts";
+import { ConnectionError, DEFAULT_BRANCH, type HubClient } from "./client.ts";
 
 /** A SHA-256 or a git blob id. To those without access, the Hub lists asterisks in its place. */
 const hashSchema = z
@@ -72,8 +72,7 @@ function hasEveryHash({ files }: Listing): boolean {
 async function fetchListing(
   client: HubClient,
   type: "model" | "dataset",
-  // The library would ask for HEAD, which a mirror may not know.
-  { revision, branch = "main" }: Version,
+  { revision, branch = DEFAULT_BRANCH }: Version,
 ): Promise<Listing> {
   const { id: name, url: hubUrl, fetch } = client;
   try {
