@@ -11,7 +11,7 @@ from torch import Tensor
 from bases import folder_of
 from chorale.media_files import open_media
 from chorale.processor import Processor
-from encoders import CLIP_SECONDS, PATCHES_PER_SIDE, PICTURE_SIZE, vit, whisper
+from encoders import CLIP_SECONDS, PICTURE_SIZE, vit, whisper
 
 PIXEL_SHUFFLE = 4
 AUDIO_TOKEN = "<|AUDIO|>"
@@ -32,7 +32,7 @@ def _picture_parts(text_config: Any, tokenizer: Any) -> tuple[Any, Any]:
     processor = library.Idefics3Processor(
         library.Idefics3ImageProcessor(size=size, max_image_size=size, do_image_splitting=False),
         tokenizer,
-        image_seq_len=(PATCHES_PER_SIDE // PIXEL_SHUFFLE) ** 2,
+        image_seq_len=(PICTURE_SIZE // encoder.config.patch_size // PIXEL_SHUFFLE) ** 2,
         chat_template=_template("<image>"),
     )
     config = library.Idefics3Config(

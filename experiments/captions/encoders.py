@@ -15,8 +15,6 @@ from parity.real_models import hub_folder
 
 # ViT was trained at 224, whose 14 patches a side do not divide into groups of four.
 PICTURE_SIZE = 256
-PATCH_SIZE = 16
-PATCHES_PER_SIDE = PICTURE_SIZE // PATCH_SIZE
 CLIP_SECONDS = 5
 WHISPER_POSITIONS_PER_SECOND = 50
 VIT_SETTINGS = (
@@ -40,10 +38,10 @@ VIT_LAYER_NAMES = {
 }
 
 
-def _resized_positions(table: Tensor) -> Tensor:
+def _resized_positions(table: Tensor, patches_per_side: int) -> Tensor:
     side = round(len(table) ** 0.5)
     grid = table.T.reshape(1, -1, side, side)
-    return interpolate(grid, size=PATCHES_PER_SIDE, mode="bicubic")[0].flatten(1).T
+    return interpolate(grid, size=patches_per_side, mode="bicubic")[0].flatten(1).T
 
 
 def vit() -> Any:
@@ -53,7 +51,8 @@ def vit() -> Any:
     config = Idefics3VisionConfig(
         image_size=PICTURE_SIZE, **{key: getattr(published, key) for key in VIT_SETTINGS}
     )
-    positions = _resized_positions(source["vit.embeddings.position_embeddings"][0, 1:])
+    table = source["vit.embeddings.position_embeddings"][0, 1:]
+    positions = _resized_positions(table, PICTURE_SIZE // config.patch_size)
     weights = {"embeddings.position_embedding.weight": positions}
 
     def take(name: str, original: str) -> None:
