@@ -1,9 +1,14 @@
 /** The ops in float64, written from their definitions. A matrix is an array of rows. */
 
+/** In plain loops, because finite differences call it thousands of times. */
 export function toRows(flat, columns) {
-  return Array.from({ length: flat.length / columns }, (_, row) =>
-    Array.from(flat.slice(row * columns, (row + 1) * columns)),
-  );
+  const rows = [];
+  for (let start = 0; start + columns <= flat.length; start += columns) {
+    const row = [];
+    for (let i = 0; i < columns; i++) row.push(flat[start + i]);
+    rows.push(row);
+  }
+  return rows;
 }
 
 export function dot(a, b) {
@@ -76,15 +81,16 @@ export function attention(
   { headSize, scale = headSize ** -0.5, window = q.length, softCap, bidirectional },
 ) {
   const group = q[0].length / k[0].length;
-  const part = (row, head) => row.slice(head * headSize, (head + 1) * headSize);
+  const [keys, values] = [k, v].map((m) => transpose(m.map((row) => toRows(row, headSize))));
   return q.map((row, position) =>
     toRows(row, headSize).flatMap((query, head) => {
-      const shared = (m) =>
-        m
-          .slice(Math.max(0, position + 1 - window), position + (bidirectional ? window : 1))
-          .map((r) => part(r, Math.floor(head / group)));
-      const scores = shared(k).map((key) => softCapped(dot(query, key) * scale, softCap));
-      return times([logSoftmax(scores).map(Math.exp)], shared(v))[0];
+      const visible = (byHead) =>
+        byHead[Math.floor(head / group)].slice(
+          Math.max(0, position + 1 - window),
+          position + (bidirectional ? window : 1),
+        );
+      const scores = visible(keys).map((key) => softCapped(dot(query, key) * scale, softCap));
+      return times([logSoftmax(scores).map(Math.exp)], visible(values))[0];
     }),
   );
 }
