@@ -7,11 +7,14 @@ for (const name of Object.keys(process.env)) {
 }
 
 const RELEASE_TESTS = "e2e/release/*.spec.ts";
+/** Long scenarios, kept apart so that `npm test` stays under ten minutes on two cores. */
+const SLOW_TESTS = "e2e/{captions,durability,export,lab,resume-cli,run-list}.spec.ts";
 
 export default defineConfig({
   testDir: "e2e",
   projects: [
-    { name: "current", testIgnore: RELEASE_TESTS },
+    { name: "current", testIgnore: [RELEASE_TESTS, SLOW_TESTS] },
+    { name: "slow", testMatch: SLOW_TESTS },
     { name: "release", testMatch: RELEASE_TESTS },
   ],
   // Compiling kernels, which takes much of the time, uses only one core.
