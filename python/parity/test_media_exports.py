@@ -33,9 +33,9 @@ def engine_logits(probe, case, model, **request):
     return probe("rows", model=model, data=data, recipe=recipe, **request)["rows"][0]["logits"]
 
 
-def run_card(folder, case, monkeypatch):
-    """Runs its lines on the first row's file, and gives the prompt's tokens."""
-    file = case.data.parent / case.rows[0]["messages"][0]["content"][0]["path"]
+def card_inputs(folder, case, monkeypatch, row):
+    """Runs its lines on a row's file, and gives what they hand to the model."""
+    file = case.data.parent / row["messages"][0]["content"][0]["path"]
     if case.kind == "image":
         shutil.copy(file, folder / "picture.jpg")
     else:
@@ -45,7 +45,12 @@ def run_card(folder, case, monkeypatch):
     exec(usage_of(folder).replace("max_new_tokens=64", "max_new_tokens=2"), names)
     assert len(names["tokens"]) > 0
     assert f"pipeline_tag: {case.kind}-text-to-text" in (folder / "README.md").read_text()
-    return names["inputs"]["input_ids"][0].tolist()
+    return names["inputs"]
+
+
+def run_card(folder, case, monkeypatch):
+    """The prompt's tokens for the first row."""
+    return card_inputs(folder, case, monkeypatch, case.rows[0])["input_ids"][0].tolist()
 
 
 def prompt_of(case):
@@ -74,6 +79,17 @@ def test_peft_and_merged_give_the_logits_of_the_engine(media_run, export, probe,
     check(f"{name}, merged, in the engine", engine_logits(probe, case, merged), theirs, F32)
     for folder in (adapter, merged):
         assert run_card(folder, case, monkeypatch) == prompt_of(case)
+
+
+def test_the_card_reads_rotated_transparent_and_grey_pictures_as_training_did(
+    media_run, export, monkeypatch
+):
+    case = media_run("llava-siglip")
+    out = export(case.run, "peft")
+    for row in case.rows[::2]:
+        wanted = processed(case.processor(), row["messages"][:1], case.data.parent)
+        found = card_inputs(out, case, monkeypatch, row)
+        assert torch.equal(found["pixel_values"], wanted["pixel_values"])
 
 
 def test_four_bits_leave_the_encoder_and_the_projector_alone(media_run, export, probe):

@@ -20,15 +20,24 @@ export const MEDIA_LOADERS: Record<MediaKind, string> = {
 
 /** Each leaves the file in a variable that is named after its kind. */
 const READING: Record<MediaKind, string[]> = {
-  image: ['image = "picture.jpg"  # Your own file.'],
+  // Given a path, the processor would drop the alpha channel, which training laid on white.
+  image: [
+    'picture = ImageOps.exif_transpose(Image.open("picture.jpg")).convert("RGBA")  # Your own file.',
+    'image = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("RGB")',
+  ],
   audio: [
     'samples, rate = soundfile.read("sound.wav", always_2d=True)  # Your own file.',
     "audio = soxr.resample(samples.mean(axis=1), rate, processor.feature_extractor.sampling_rate)",
   ],
 };
 
+const IMPORTS: Record<MediaKind, string[]> = {
+  image: ["from PIL import Image, ImageOps"],
+  audio: ["import soundfile", "import soxr"],
+};
+
 export function mediaImports({ style }: MediaUse): string[] {
-  return style?.media === "audio" ? ["import soundfile", "import soxr"] : [];
+  return style?.media ? IMPORTS[style.media] : [];
 }
 
 /** They follow lines that have made `model` and `processor`. */
