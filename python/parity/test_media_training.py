@@ -8,6 +8,7 @@ import pytest
 import torch
 from peft import PeftModel
 from safetensors.torch import load_file
+from transformers import AutoProcessor
 
 from chorale.data import read_examples
 from chorale.model import describe_model, load_base, token_losses
@@ -85,6 +86,36 @@ def test_tokens_logits_and_gradients_are_those_of_transformers(media_run, probe,
     gradients = [relative(found[key], each) for key, each in wanted.items()]
     print(f"{name}: logits apart by {max(logits):.1e}, gradients by {max(gradients):.1e}")
     assert max(logits + gradients) < TOLERANCE
+
+
+def test_qwen2_audio_without_a_template_is_prompted_as_in_transformers(
+    media_run, probe, export, tmp_path
+):
+    """Its processor then uses a default, and not the tokenizer's, which is the text model's."""
+    case = media_run("qwen2_audio")
+    model, folder = shutil.copytree(case.model, tmp_path / "model"), case.data.parent
+    (model / "chat_template.jinja").unlink()
+    config = model / "tokenizer_config.json"
+    for_text = "{% for message in messages %}{{ message['content'] }}{% endfor %}"
+    config.write_text(json.dumps(json.loads(config.read_text()) | {"chat_template": for_text}))
+    one = chat("audio", ["files/plain.wav"], "One.")["messages"]
+    two = chat("audio", ["files/mono.flac", "files/stereo.ogg"], "Two.")["messages"]
+    system = {"role": "system", "content": [{"type": "text", "text": "Listen."}]}
+    chats = [one, [system, *one, *two]]
+    data = write_lines(folder / "default-template.jsonl", [{"messages": each} for each in chats])
+
+    theirs = AutoProcessor.from_pretrained(model)
+    wanted = [processed(theirs, each, folder)["input_ids"][0].tolist() for each in chats]
+    found = probe("rows", model=model, data=data, recipe={"quantization": "none"})["rows"]
+    assert [row["tokens"] for row in found] == wanted
+
+    engine("train", out=tmp_path / "run", **case.flags | {"model": model, "max_steps": 1})
+    merged = AutoProcessor.from_pretrained(export(tmp_path / "run", "merged", hypothesis=0))
+    for asked in (one[:1], [system, *one, two[0]], [{"role": "user", "content": "Only text."}]):
+        prompts = [
+            each.apply_chat_template(asked, add_generation_prompt=True) for each in (merged, theirs)
+        ]
+        assert prompts[0] == prompts[1]
 
 
 @pytest.mark.parametrize("name", RECIPES)

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
 import { type Folder, memoryFolder, readJson, readPresent, textBytes } from "../formats/folder.ts";
 import { readOptionalJson } from "../formats/optional-json.ts";
-import { hasProcessor } from "../media/processors/index.ts";
+import { defaultTemplate, hasProcessor } from "../media/processors/index.ts";
 import { buildTokenizerFiles } from "./tokenizer-vocabulary.ts";
 
 export const TOKENIZER_FILES = [
@@ -43,12 +43,16 @@ export async function completeTokenizerFiles(
   // Where files are read, the tokenizer's own template may be the text model's, with no place for them.
   const hasTemplate =
     files["chat_template.jinja"] || (config.chat_template && !hasProcessor(String(model_type)));
-  if (!hasTemplate && (await folder.open(PROCESSOR_TEMPLATE))) {
-    const schema = z.object({ chat_template: z.string() });
-    const { chat_template } = await readJson(folder, PROCESSOR_TEMPLATE, schema);
-    files["chat_template.jinja"] = textBytes(chat_template);
-  }
+  if (hasTemplate) return files;
+  const template = (await processorTemplate(folder)) ?? defaultTemplate(String(model_type));
+  if (template !== undefined) files["chat_template.jinja"] = textBytes(template);
   return files;
+}
+
+async function processorTemplate(folder: Folder): Promise<string | undefined> {
+  if (!(await folder.open(PROCESSOR_TEMPLATE))) return undefined;
+  const schema = z.object({ chat_template: z.string() });
+  return (await readJson(folder, PROCESSOR_TEMPLATE, schema)).chat_template;
 }
 
 async function noTokenizer(folder: Folder): Promise<ChoraleError> {

@@ -5,7 +5,7 @@ import { readOptionalJson } from "../../formats/optional-json.ts";
 import type { MediaProcessor } from "../processor.ts";
 import { readIdefics3 } from "./idefics3.ts";
 import { readLlava } from "./llava.ts";
-import { readQwen2Audio } from "./qwen2-audio.ts";
+import { QWEN2_AUDIO_TEMPLATE, readQwen2Audio } from "./qwen2-audio.ts";
 import type { SavedSettings } from "./settings.ts";
 
 const PROCESSOR = "processor_config.json";
@@ -25,6 +25,11 @@ const READERS: ReadonlyMap<string, (saved: SavedSettings) => MediaProcessor> = n
 
 export function hasProcessor(modelType: string): boolean {
   return READERS.has(modelType);
+}
+
+/** The chat template that a processor has when its folder gives it none. */
+export function defaultTemplate(modelType: string): string | undefined {
+  return modelType === "qwen2_audio" ? QWEN2_AUDIO_TEMPLATE : undefined;
 }
 
 /** `config` is the whole config.json. A model that reads only text has no processor. */

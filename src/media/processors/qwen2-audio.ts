@@ -18,6 +18,25 @@ const Preprocessor = z.object({
 });
 const Processor = z.object({ audio_token: orElse(z.string().min(1), "<|AUDIO|>") });
 
+/** Writes what transformers' processor does when it was saved without a template: ChatML, with numbered sounds. */
+export const QWEN2_AUDIO_TEMPLATE = [
+  "{% set sounds = namespace(seen=0) %}",
+  "{% if messages[0].role != 'system' %}",
+  "{{ '<|im_start|>system\\nYou are a helpful assistant.<|im_end|>\\n' }}",
+  "{% endif %}",
+  "{% for turn in messages %}",
+  "{{ '<|im_start|>' + turn.role + '\\n' }}",
+  "{% for part in ([{'text': turn.content}] if turn.content is string else turn.content) %}",
+  "{% if 'text' in part %}{{ part.text }}{% else %}",
+  "{% set sounds.seen = sounds.seen + 1 %}",
+  "Audio {{ sounds.seen }}{{ ': <|audio_bos|><|AUDIO|><|audio_eos|>\\n' }}",
+  "{% endif %}",
+  "{% endfor %}",
+  "{{ '<|im_end|>\\n' }}",
+  "{% endfor %}",
+  "{{ '<|im_start|>assistant\\n' if add_generation_prompt else '' }}",
+].join("");
+
 export function readQwen2Audio(saved: SavedSettings): MediaProcessor {
   const { audio_token: token } = saved.processor(Processor);
   const { feature_size, sampling_rate, hop_length, chunk_length, n_fft } =
