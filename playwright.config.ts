@@ -13,7 +13,8 @@ const SLOW_TESTS = "e2e/{captions,durability,export,lab,resume-cli,run-list}.spe
 export default defineConfig({
   testDir: "e2e",
   projects: [
-    { name: "current", testIgnore: [RELEASE_TESTS, SLOW_TESTS] },
+    // It runs beside the unit tests, which a second worker would leave with too little of two cores.
+    { name: "current", testIgnore: [RELEASE_TESTS, SLOW_TESTS], workers: 1 },
     { name: "slow", testMatch: SLOW_TESTS },
     { name: "release", testMatch: RELEASE_TESTS },
   ],
