@@ -1,6 +1,7 @@
 import react from "@vitejs/plugin-react";
 import { defineConfig, type UserConfig } from "vite";
 import manifest from "./package.json" with { type: "json" };
+import { inlineScripts } from "./scripts/inline-scripts.ts";
 import { thirdPartyNotices } from "./scripts/notices/plugin.ts";
 import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
 
@@ -36,7 +37,7 @@ function site(): UserConfig {
 function cli(): UserConfig {
   return {
     publicDir: false,
-    plugins: [thirdPartyNotices().write()],
+    plugins: [inlineScripts(), thirdPartyNotices().write()],
     ssr: { noExternal: true, external: UNBUNDLED },
     build: {
       ssr: true,
@@ -63,6 +64,7 @@ function library(): UserConfig {
 function probe(): UserConfig {
   return {
     publicDir: false,
+    plugins: [inlineScripts()],
     build: {
       ssr: true,
       outDir: "dist/probe",

@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
+import { inlineScripts } from "./scripts/inline-scripts.ts";
 import { firefox } from "./src/testing/firefox.ts";
 
 const FIREFOX_ONLY = "src/**/*.firefox.test.ts";
@@ -14,6 +15,7 @@ const shared = {
 };
 
 const inNode = defineConfig({
+  plugins: [inlineScripts()],
   test: {
     ...shared,
     include: ["src/**/*.test.ts", "scripts/**/*.test.ts"],
@@ -24,6 +26,7 @@ const inNode = defineConfig({
 
 /** Apart, because they grow with each architecture, and `npm test` must stay quick. */
 const architectures = defineConfig({
+  plugins: [inlineScripts()],
   test: { ...inNode.test, include: [ARCHITECTURE_TESTS], exclude: [] },
 });
 

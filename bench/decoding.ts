@@ -1,8 +1,8 @@
 /** Greedy decoding of one answer, by Chorale in NF4 and by a peer. */
 import { type Ensemble, generate } from "../src/decode/generate.ts";
 import { parseDecoding } from "../src/decode/settings.ts";
+import type { Device } from "../src/device/device.ts";
 import { memoryFolder } from "../src/formats/folder.ts";
-import type { Gpu } from "../src/gpu/gpu.ts";
 import type { Model, ModelConfig } from "../src/models/model.ts";
 import { score } from "../src/models/score.ts";
 import { loadTokenizer } from "../src/models/tokenizer.ts";
@@ -22,12 +22,12 @@ export interface DecodingResult {
 }
 
 export async function compareDecoding(
-  gpu: Gpu,
+  device: Device,
   config: ModelConfig,
   count: number,
   peerFor: (model: Model) => Promise<Decoder>,
 ): Promise<DecodingResult> {
-  const model = await generateModel(gpu, config, { quantization: "nf4", double_quant: true });
+  const model = await generateModel(device, config, { quantization: "nf4", double_quant: true });
   const decoders = [await choraleDecoder(model, count), await peerFor(model)];
   const answers: number[][] = [];
   const times = await timeInTurns(

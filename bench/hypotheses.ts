@@ -1,5 +1,5 @@
 /** What three hypotheses cost beside one adapter, at the default settings, on a whole model. */
-import type { Gpu } from "../src/gpu/gpu.ts";
+import type { Device } from "../src/device/device.ts";
 import { CATALOG } from "../src/models/catalog.ts";
 import { DEFAULT_RECIPE } from "../src/recipe/recipe.ts";
 import { generateModel } from "../src/speed/generated.ts";
@@ -17,10 +17,10 @@ export interface HypothesesResult {
   three: number;
 }
 
-export async function compareHypotheses(gpu: Gpu): Promise<HypothesesResult> {
+export async function compareHypotheses(device: Device): Promise<HypothesesResult> {
   const { config } = CATALOG[0];
   const { r, lora_alpha } = DEFAULT_RECIPE;
-  const model = await generateModel(gpu, config, { quantization: "nf4", double_quant: true });
+  const model = await generateModel(device, config, { quantization: "nf4", double_quant: true });
   const works = [1, 3].map((num_hyps) =>
     stepWork(model, config, { r, lora_alpha, num_hyps }, TOKENS),
   );

@@ -1,4 +1,4 @@
-import type { Gpu } from "../src/gpu/gpu.ts";
+import type { Device } from "../src/device/device.ts";
 import { sum } from "../src/numbers.ts";
 import { transpose } from "../src/ops/tensor.ts";
 import { timeInTurns } from "../src/speed/timing.ts";
@@ -34,7 +34,7 @@ export interface MatmulResult {
   forwardRatio: number;
 }
 
-export async function compareMatmuls(gpu: Gpu): Promise<MatmulResult[]> {
+export async function compareMatmuls(device: Device): Promise<MatmulResult[]> {
   const results: MatmulResult[] = [];
   for (const [inputs, outputs] of MATMUL_SHAPES) {
     const problem = matmulProblem(inputs, outputs);
@@ -48,7 +48,7 @@ export async function compareMatmuls(gpu: Gpu): Promise<MatmulResult[]> {
         weights: transpose(problem.weights, inputs),
       },
     ];
-    const ours = await matmulWork(gpu, problem);
+    const ours = await matmulWork(device, problem);
     for (const [direction, result] of (await ours(true)).entries())
       check("Chorale", result, products[direction]);
     const entries: { peer: string; direction: number; run: Contender }[] = [];

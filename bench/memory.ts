@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { nodeAdapter } from "../src/cli/dawn.ts";
 import { fileStorage } from "../src/cli/file-storage.ts";
+import { openGpu } from "../src/device/webgpu/adapter.ts";
 import { CATALOG } from "../src/models/catalog.ts";
 import { type ModelConfig, outlineModel } from "../src/models/model.ts";
 import { parseRecipe } from "../src/recipe/recipe.ts";
@@ -11,7 +12,6 @@ import { generateModel } from "../src/speed/generated.ts";
 import { RANK, STEP_CONFIG, stepWork } from "../src/speed/workloads.ts";
 import { Cache } from "../src/storage/cache.ts";
 import { type BatchPlan, planBatches } from "../src/train/memory.ts";
-import { prepareGpu } from "../src/train/prepare-gpu.ts";
 
 type Settings = Record<string, unknown>;
 
@@ -43,19 +43,19 @@ function dryRun(config: ModelConfig, tokens: number, settings: Settings): BatchP
   );
 }
 
-const gpu = await prepareGpu(await nodeAdapter());
+const device = await openGpu(await nodeAdapter());
 
 // Counted at the device, so that it does not lean on the pool's own books.
-const device = { bytes: 0, peak: 0 };
-const createBuffer = gpu.device.createBuffer.bind(gpu.device);
-gpu.pool.trim();
-gpu.device.createBuffer = (descriptor) => {
+const held = { bytes: 0, peak: 0 };
+const createBuffer = device.webgpu.createBuffer.bind(device.webgpu);
+device.pool.trim();
+device.webgpu.createBuffer = (descriptor) => {
   const buffer = createBuffer(descriptor);
   const destroy = buffer.destroy.bind(buffer);
-  device.bytes += descriptor.size;
-  device.peak = Math.max(device.peak, device.bytes);
+  held.bytes += descriptor.size;
+  held.peak = Math.max(held.peak, held.bytes);
   buffer.destroy = () => {
-    device.bytes -= descriptor.size;
+    held.bytes -= descriptor.size;
     return destroy();
   };
   return buffer;
@@ -70,8 +70,8 @@ async function measure(
   settings: Settings,
 ): Promise<void> {
   const { peakBytes, checkpointing, rows: max_tokens_per_pass } = dryRun(config, tokens, settings);
-  device.peak = 0;
-  const model = await generateModel(gpu, config, { ...NF4, saved4Bit: true });
+  held.peak = 0;
+  const model = await generateModel(device, config, { ...NF4, saved4Bit: true });
   const step = stepWork(model, config, settings, rows, tokens);
   const loss = await step.run();
   step.dispose();
@@ -85,7 +85,7 @@ async function measure(
     rows,
     loss,
     dryMiB: mebibytes(peakBytes),
-    measuredMiB: mebibytes(device.peak),
+    measuredMiB: mebibytes(held.peak),
   });
 }
 
@@ -105,7 +105,7 @@ async function hostMemory(layers: number): Promise<void> {
   const onProgress = (): void => {
     peak = Math.max(peak, held() - before);
   };
-  (await generateModel(gpu, config, { ...NF4, cache, onProgress })).dispose();
+  (await generateModel(device, config, { ...NF4, cache, onProgress })).dispose();
   rmSync(folder, { recursive: true });
   report({
     name: "host while loading",

@@ -1,8 +1,8 @@
-import { requestAdapter, summarizeAdapter } from "../src/gpu/adapter.ts";
-import type { Gpu } from "../src/gpu/gpu.ts";
-import { variantName } from "../src/gpu/variant.ts";
+import type { Device } from "../src/device/device.ts";
+import { variantName } from "../src/device/variant.ts";
+import { requestAdapter, summarizeAdapter } from "../src/device/webgpu/adapter.ts";
 import { CATALOG } from "../src/models/catalog.ts";
-import { prepareGpu } from "../src/train/prepare-gpu.ts";
+import { prepareDevice } from "../src/train/prepare-device.ts";
 import { compareDecoding, type DecodingResult } from "./decoding.ts";
 import { compareHypotheses, type HypothesesResult } from "./hypotheses.ts";
 import { compareMatmuls, type MatmulResult } from "./matmul.ts";
@@ -22,8 +22,8 @@ const DECODED_TOKENS = 4;
 const PARTS = {
   step: compareSteps,
   matmuls: compareMatmuls,
-  decoding: (gpu: Gpu) =>
-    compareDecoding(gpu, CATALOG[0].config, DECODED_TOKENS, () =>
+  decoding: (device: Device) =>
+    compareDecoding(device, CATALOG[0].config, DECODED_TOKENS, () =>
       transformersJsDecoder(CATALOG[0].config, DECODED_TOKENS),
     ),
   hypotheses: compareHypotheses,
@@ -37,10 +37,10 @@ declare global {
 globalThis.benchmark = async (only) => {
   const adapter = await requestAdapter(navigator.gpu);
   if (!adapter) throw new Error("This Chromium offers no WebGPU adapter.");
-  const gpu = await prepareGpu(adapter);
-  const report = { adapter: summarizeAdapter(adapter).name, variant: variantName(gpu.variant) };
+  const device = await prepareDevice(adapter);
+  const report = { adapter: summarizeAdapter(adapter).name, variant: variantName(device.variant) };
   for (const [name, part] of Object.entries(PARTS)) {
-    if (only?.includes(name) ?? true) Object.assign(report, { [name]: await part(gpu) });
+    if (only?.includes(name) ?? true) Object.assign(report, { [name]: await part(device) });
   }
   return report as PageReport;
 };

@@ -1,5 +1,4 @@
-import type { Gpu } from "../src/gpu/gpu.ts";
-import { type KernelTime, profile } from "../src/gpu/profiler.ts";
+import type { Device, KernelTime } from "../src/device/device.ts";
 import { sum } from "../src/numbers.ts";
 import { generateModel } from "../src/speed/generated.ts";
 import { timeInTurns } from "../src/speed/timing.ts";
@@ -26,8 +25,11 @@ export interface StepResult {
   dispatchesPerLayer?: number;
 }
 
-export async function compareSteps(gpu: Gpu): Promise<StepResult> {
-  const model = await generateModel(gpu, STEP_CONFIG, { quantization: "nf4", double_quant: true });
+export async function compareSteps(device: Device): Promise<StepResult> {
+  const model = await generateModel(device, STEP_CONFIG, {
+    quantization: "nf4",
+    double_quant: true,
+  });
   const [plain, checkpointed, four] = [
     { gradient_checkpointing: false },
     { gradient_checkpointing: true },
@@ -35,7 +37,7 @@ export async function compareSteps(gpu: Gpu): Promise<StepResult> {
   ].map((settings) => stepWork(model, STEP_CONFIG, settings));
   const peer = await jaxStep(model, STEP_CONFIG, ROWS);
   const problem = matmulProblem(576, 1536);
-  const product = await matmulWork(gpu, problem);
+  const product = await matmulWork(device, problem);
 
   const losses: StepResult["losses"] = { chorale: [], jax: [] };
   const [chorale, jax, one, fourHypotheses, matmul] = await timeInTurns(
@@ -52,7 +54,7 @@ export async function compareSteps(gpu: Gpu): Promise<StepResult> {
   checkAlike(losses);
 
   const layers = STEP_CONFIG.num_hidden_layers;
-  const kernels = await profile(gpu, plain.run);
+  const kernels = await device.profile(plain.run);
   return {
     milliseconds: { chorale, jax, checkpointed: one, fourHypotheses, matmul },
     tokensPerSecond: { chorale: (1000 * ROWS) / chorale, jax: (1000 * ROWS) / jax },

@@ -46,7 +46,7 @@ export async function openEngine(name: string) {
       trainer.dispose();
     }
     const adapters =
-      start && new Adapters(model.gpu, model.modules, start.settings, start.hypotheses);
+      start && new Adapters(model.device, model.modules, start.settings, start.hypotheses);
     return measure({ model, tokenizer: base.tokenizer, adapters }).finally(() =>
       adapters?.dispose(),
     );

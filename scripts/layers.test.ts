@@ -4,12 +4,12 @@ import { layerFaults } from "./layers.ts";
 const faultsOf = (sources) => layerFaults(new Map(Object.entries(sources)));
 
 test.each([
-  ["src/gpu/a.ts", 'import { b } from "../runs/b.ts";'],
-  ["src/gpu/deep/a.ts", 'import type { B } from "../../ops/b.ts";'],
+  ["src/device/a.ts", 'import { b } from "../runs/b.ts";'],
+  ["src/device/deep/a.ts", 'import type { B } from "../../ops/b.ts";'],
   ["src/tasks/a.ts", 'export { b } from "../evaluate/b.ts";'],
   ["src/runs/a.ts", 'export * from "../export/b.ts";'],
   ["src/data/a.ts", 'const note = "é"; await import("../recipe/b.ts");'],
-  ["src/errors.ts", 'import "./gpu/b.ts";'],
+  ["src/errors.ts", 'import "./device/b.ts";'],
   ["src/studio/a.tsx", 'import { b } from "../cli/b.ts";'],
   ["src/service/a.ts", 'import { readFile } from "node:fs";'],
   ["src/api/a.ts", 'import { useState } from "react";'],
@@ -20,7 +20,7 @@ test.each([
 });
 
 test("imports that point down pass, and a new folder must be given a place", () => {
-  const text = 'import "../gpu/b.ts"; import "../errors.ts"; import "./c.ts"; import "zod";';
+  const text = 'import "../device/b.ts"; import "../errors.ts"; import "./c.ts"; import "zod";';
   expect(faultsOf({ "src/runs/a.ts": text, "src/cli/a.ts": 'import "node:fs";' })).toEqual([]);
   expect(faultsOf({ "src/new/a.ts": "" })).toEqual([expect.stringContaining("no place")]);
 });

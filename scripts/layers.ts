@@ -19,7 +19,7 @@ const ENGINE = [
   "media",
   "formats",
   "storage",
-  "gpu",
+  "device",
 ];
 /** They may import the engine, and of each other only these. */
 const HOSTS: Readonly<Record<string, readonly string[]>> = {

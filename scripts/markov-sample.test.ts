@@ -17,13 +17,13 @@ import { describeModel } from "../src/models/model.ts";
 import { range } from "../src/numbers.ts";
 import { Random } from "../src/random.ts";
 import { parseRecipe } from "../src/recipe/recipe.ts";
-import { disposeLater, gpu, guardGpu } from "../src/testing/gpu.ts";
+import { device, disposeLater, guardDevice } from "../src/testing/device.ts";
 import { collect, memoryStorage } from "../src/testing/memory.ts";
 import { planRun } from "../src/train/plan.ts";
 import { Trainer } from "../src/train/trainer.ts";
 import { markovFiles } from "./markov-sample.ts";
 
-guardGpu({ shape: "panel" });
+guardDevice({ shape: "panel" });
 
 const files = markovFiles();
 
@@ -51,7 +51,7 @@ test("in a short run, each of two hypotheses learns one chain", async () => {
     per_device_train_batch_size: 16,
     eval_fraction: 0,
   });
-  const model = disposeLater(await base.load(gpu, recipe));
+  const model = disposeLater(await base.load(device, recipe));
   const trainer = disposeLater(new Trainer(model, await planRun(recipe, base, dataset)));
   await collect(trainer.run());
 

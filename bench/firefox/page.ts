@@ -1,12 +1,13 @@
 /** The kernels for real GPUs, which are the only ones that Firefox on lavapipe is offered. */
+
+import type { Device } from "../../src/device/device.ts";
+import { variantName } from "../../src/device/variant.ts";
+import { requestAdapter, summarizeAdapter } from "../../src/device/webgpu/adapter.ts";
 import { messageOf } from "../../src/errors.ts";
-import { requestAdapter, summarizeAdapter } from "../../src/gpu/adapter.ts";
-import type { Gpu } from "../../src/gpu/gpu.ts";
-import { variantName } from "../../src/gpu/variant.ts";
 import { generateModel } from "../../src/speed/generated.ts";
 import { timeInTurns } from "../../src/speed/timing.ts";
 import { STEP_CONFIG, stepWork } from "../../src/speed/workloads.ts";
-import { prepareGpu } from "../../src/train/prepare-gpu.ts";
+import { prepareDevice } from "../../src/train/prepare-device.ts";
 import { compareDecoding } from "../decoding.ts";
 import { jaxDecoder } from "../peers/jax-decoding.ts";
 import { jaxStep } from "../peers/jax-step.ts";
@@ -27,8 +28,8 @@ const CONFIG = {
 /** Qwen's vocabulary. It is narrow so that jax-js's f32 head fits Firefox's 128 MiB bindings. */
 const DECODING_CONFIG = { ...CONFIG, hidden_size: 192, vocab_size: 151_936 };
 
-async function stepSeconds(gpu: Gpu): Promise<{ chorale: number; jax: number }> {
-  const model = await generateModel(gpu, CONFIG, { quantization: "nf4", double_quant: true });
+async function stepSeconds(device: Device): Promise<{ chorale: number; jax: number }> {
+  const model = await generateModel(device, CONFIG, { quantization: "nf4", double_quant: true });
   const ours = stepWork(model, CONFIG, { gradient_checkpointing: false }, ROWS);
   const peer = await jaxStep(model, CONFIG, ROWS);
   const losses = { chorale: [] as number[], jax: [] as number[] };
@@ -44,15 +45,15 @@ async function stepSeconds(gpu: Gpu): Promise<{ chorale: number; jax: number }> 
 async function measure(): Promise<object> {
   const adapter = await requestAdapter(navigator.gpu);
   if (!adapter) throw new Error("This Firefox offers no WebGPU adapter.");
-  const gpu = await prepareGpu(adapter);
+  const device = await prepareDevice(adapter);
   return {
     browser: navigator.userAgent,
     adapter: summarizeAdapter(adapter).name,
-    variant: variantName(gpu.variant),
-    decoding: await compareDecoding(gpu, DECODING_CONFIG, DECODED_TOKENS, (model) =>
+    variant: variantName(device.variant),
+    decoding: await compareDecoding(device, DECODING_CONFIG, DECODED_TOKENS, (model) =>
       jaxDecoder(model, DECODING_CONFIG, DECODED_TOKENS),
     ),
-    stepSeconds: await stepSeconds(gpu),
+    stepSeconds: await stepSeconds(device),
   };
 }
 

@@ -1,5 +1,5 @@
 /** Fails if any shader for real GPUs needs scratch memory. Prints registers and occupancy. */
-import { assemble, SHADER_NAMES } from "../../src/gpu/assemble.ts";
+import { assemble, SHADER_NAMES } from "../../src/device/assemble.ts";
 import { compileForRadeon } from "./compile.ts";
 import { listShaders, type Shader } from "./shaders.ts";
 

@@ -1,10 +1,10 @@
 /** Every shader of the real-GPU family, as the engine itself asks for them in dry runs. */
 import { nextTokens } from "../../src/decode/next-tokens.ts";
+import type { Dispatch } from "../../src/device/device.ts";
+import { DryDevice } from "../../src/device/dry/dry-device.ts";
+import type { Defines } from "../../src/device/preprocess.ts";
+import type { Variant } from "../../src/device/variant.ts";
 import { BLOCKS, byteLength, type StoredType } from "../../src/formats/dtypes.ts";
-import { DryGpu } from "../../src/gpu/dry-gpu.ts";
-import type { Dispatch } from "../../src/gpu/gpu.ts";
-import type { Defines } from "../../src/gpu/preprocess.ts";
-import type { Variant } from "../../src/gpu/variant.ts";
 import { newClassifier } from "../../src/models/classifier.ts";
 import { type Model, outlineModel } from "../../src/models/model.ts";
 import { backpropagate } from "../../src/models/score.ts";
@@ -57,7 +57,7 @@ const FAMILIES = [
   { model_type: "qwen2_audio", text_config: TEXT, audio_config: { encoder_layers: 1 } },
 ];
 
-class ListingGpu extends DryGpu {
+class ListingDevice extends DryDevice {
   readonly shaders = new Map<string, Shader>();
 
   override run({ shader, defines = {} }: Dispatch): void {
@@ -66,23 +66,23 @@ class ListingGpu extends DryGpu {
 }
 
 async function trainAndDecode(
-  gpu: ListingGpu,
+  device: ListingDevice,
   config: { model_type: string } & Record<string, unknown>,
   settings: Record<string, unknown> = {},
 ): Promise<void> {
   const recipe = parseRecipe(settings);
   const base = outlineModel({ ...SMALL, ...HEADS, ...config }, "listed");
-  const model = base.allocate(gpu, recipe);
+  const model = base.allocate(device, recipe);
   const classifier = base.isEncoder ? newClassifier(base, ["no", "yes"], 0) : undefined;
   const changes = changesFor(recipe, base);
-  const adapters = new Adapters(gpu, model.modules, recipe, 1, {
+  const adapters = new Adapters(device, model.modules, recipe, 1, {
     trainable: true,
     classifier,
     changes,
     base,
   });
   const { media } = model;
-  await media?.encode(gpu, media.largestInput());
+  await media?.encode(device, media.largestInput());
   const sequences = range(2).map(() => ({
     tokens: [0, 0],
     supervised: [1],
@@ -94,13 +94,13 @@ async function trainAndDecode(
   }));
   const options = { adapters, capacity: 512, dropoutRate: recipe.lora_dropout };
   await backpropagate(model, sequences, options, [1, 0]);
-  await new AdamW(gpu, adapters, recipe).step(0);
+  await new AdamW(device, adapters, recipe).step(0);
   if (!base.isEncoder) await decode(model, adapters);
 }
 
 async function decode(model: Model, adapters: Adapters): Promise<void> {
   const rule = { repetition_penalty: 1, temperature: 0, top_k: 0, top_p: 1 };
-  const reader = { model, adapters, cache: new DecodingCache(model.gpu) };
+  const reader = { model, adapters, cache: new DecodingCache(model.device) };
   for (const [length, more] of [
     [1, {}],
     [1, { temperature: 1 }],
@@ -112,18 +112,18 @@ async function decode(model: Model, adapters: Adapters): Promise<void> {
 }
 
 /** Each type that a checkpoint can store is quantized, and multiplied as it is. */
-async function readEveryType(gpu: ListingGpu): Promise<void> {
+async function readEveryType(device: ListingDevice): Promise<void> {
   for (const type of Object.keys(BLOCKS) as StoredType[]) {
     const pieces = [new Uint8Array(BLOCKS[type].bytes)];
     const { buffers } = await quantizeMatrix(
-      gpu,
+      device,
       type,
       { rows: 8, columns: 256, type, pieces },
       true,
     );
     const row = [new Uint8Array(byteLength(type, 256))];
-    await quantizeRows(gpu, type, { rows: 1, columns: 256, type, pieces: row });
-    Pass.queue(gpu, [{ tokens: [0], adapter: null }], {}, (pass) => {
+    await quantizeRows(device, type, { rows: 1, columns: 256, type, pieces: row });
+    Pass.queue(device, [{ tokens: [0], adapter: null }], {}, (pass) => {
       const matrix = { rows: 256, columns: 256, format: type, buffers };
       for (const [rows, backward] of [
         [1, false],
@@ -137,29 +137,30 @@ async function readEveryType(gpu: ListingGpu): Promise<void> {
 }
 
 export async function listShaders(): Promise<Shader[]> {
-  const gpu = new ListingGpu();
+  const device = new ListingDevice();
   for (const variant of VARIANTS) {
-    gpu.variant = variant;
-    for (const head_dim of HEAD_SIZES) await trainAndDecode(gpu, { model_type: "qwen3", head_dim });
+    device.variant = variant;
+    for (const head_dim of HEAD_SIZES)
+      await trainAndDecode(device, { model_type: "qwen3", head_dim });
     for (const head_dim of [128, 256, 512])
-      await trainAndDecode(gpu, { model_type: "gemma2", head_dim });
+      await trainAndDecode(device, { model_type: "gemma2", head_dim });
     for (const r of RANKS)
-      await trainAndDecode(gpu, { model_type: "llama" }, { r, lora_dropout: 0.1 });
+      await trainAndDecode(device, { model_type: "llama" }, { r, lora_dropout: 0.1 });
     const dora = { use_dora: true, lora_dropout: 0.1, optim: "adamw_8bit" };
-    await trainAndDecode(gpu, { model_type: "phi3" }, dora);
-    await trainAndDecode(gpu, { model_type: "llama" }, { quantization: "int8", use_dora: true });
-    await trainAndDecode(gpu, { model_type: "llama" }, { quantization: "int8" });
+    await trainAndDecode(device, { model_type: "phi3" }, dora);
+    await trainAndDecode(device, { model_type: "llama" }, { quantization: "int8", use_dora: true });
+    await trainAndDecode(device, { model_type: "llama" }, { quantization: "int8" });
     for (const columns of [256, 260]) {
       const pieces = [new Uint8Array(2 * columns)];
-      await quantizeRows(gpu, "listed", { rows: 1, columns, type: "bf16", pieces });
+      await quantizeRows(device, "listed", { rows: 1, columns, type: "bf16", pieces });
     }
     await trainAndDecode(
-      gpu,
+      device,
       { model_type: "llama" },
       { modules_to_save: ["norm", "o_proj"], trainable_token_indices: [0] },
     );
-    for (const config of FAMILIES) await trainAndDecode(gpu, config);
+    for (const config of FAMILIES) await trainAndDecode(device, config);
   }
-  await readEveryType(gpu);
-  return [...gpu.shaders.values()];
+  await readEveryType(device);
+  return [...device.shaders.values()];
 }

@@ -1,7 +1,7 @@
+import { requestAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
 import { readExportable } from "../export/exportable.ts";
 import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
-import { requestAdapter } from "../gpu/adapter.ts";
 import { browserCodecs } from "../media/browser-codecs.ts";
 import { describeModel, quantizationOf } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
@@ -13,7 +13,7 @@ import { type StepEvent, Training } from "../service/training.ts";
 import { Cache } from "../storage/cache.ts";
 import type { RewardFunction } from "../tasks/reward-function.ts";
 import type { MetricsLine } from "../train/metrics.ts";
-import { prepareGpu } from "../train/prepare-gpu.ts";
+import { prepareDevice } from "../train/prepare-device.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 import type { MediaPrompt, Prompt } from "./prompt.ts";
 import { type Answer, answer, type GenerateOptions, type Loaded, type Run, runOf } from "./run.ts";
@@ -85,10 +85,10 @@ export async function loadModel(
     );
   const cache = new Cache(storage(), onWarning);
   const base = await describeModel(await folderOf(source, options, cache), cache, browserCodecs);
-  const gpu = await prepareGpu(adapter, cache);
-  for (const message of gpu.warnings) onWarning(message);
-  const model = await base.load(gpu, { ...recipe, signal, onProgress }).catch((error) => {
-    gpu.destroy();
+  const device = await prepareDevice(adapter, cache);
+  for (const message of device.warnings) onWarning(message);
+  const model = await base.load(device, { ...recipe, signal, onProgress }).catch((error) => {
+    device.destroy();
     throw error;
   });
 
@@ -116,7 +116,7 @@ export async function loadModel(
     generate: (prompt, settings) => answer(loaded, undefined, prompt, settings),
     dispose() {
       disposed = true;
-      last.then(() => gpu.destroy());
+      last.then(() => device.destroy());
     },
   };
 }

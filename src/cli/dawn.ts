@@ -1,8 +1,8 @@
 /** WebGPU in Node, through Dawn. */
 import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
+import { requestAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
-import { requestAdapter } from "../gpu/adapter.ts";
 import { findSwiftShader, QUICK_COMPILES, SWIFTSHADER_MANIFEST } from "./chromium.ts";
 import { sleepWhileWaiting } from "./dawn-waits.ts";
 

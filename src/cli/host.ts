@@ -3,10 +3,10 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
+import type { Device } from "../device/device.ts";
+import { summarizeAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
 import type { Folder } from "../formats/folder.ts";
-import { summarizeAdapter } from "../gpu/adapter.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import { isBuiltInModel } from "../models/built-in.ts";
 import { isHubId, openHubFolder } from "../models/hub.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
@@ -16,7 +16,7 @@ import { RUN_FILE, readRun, type StoredRun } from "../runs/run-folder.ts";
 import type { ModelFinder } from "../service/base-model.ts";
 import { readHypothesis } from "../service/open-run.ts";
 import { Cache } from "../storage/cache.ts";
-import { prepareGpu } from "../train/prepare-gpu.ts";
+import { prepareDevice } from "../train/prepare-device.ts";
 import { nodeCodecs } from "./codecs.ts";
 import { nodeAdapter } from "./dawn.ts";
 import { diskFolder, siteFolder } from "./disk.ts";
@@ -80,27 +80,27 @@ export async function runFolder(name: string): Promise<Folder> {
   return remote ? openHubFolder(name, hubOptions) : diskFolder(name);
 }
 
-let device: Promise<Gpu> | undefined;
+let device: Promise<Device> | undefined;
 
 /** A process has one, so that it compiles each kernel once. */
-export function openDevice(): Promise<Gpu> {
+export function openDevice(): Promise<Device> {
   device ??= newDevice();
   return device;
 }
 
-async function newDevice(): Promise<Gpu> {
+async function newDevice(): Promise<Device> {
   const adapter = await nodeAdapter();
   const { name, software } = summarizeAdapter(adapter);
   note(
     software ? `No GPU found: using a software adapter (${name}), which is slow.` : `GPU: ${name}`,
   );
-  const gpu = await prepareGpu(adapter, cache, process.env.CHORALE_KERNELS);
-  for (const message of gpu.warnings) warn(message);
-  gpu.onCompiling = progressReporter("Compiling the kernels");
-  return gpu;
+  const device = await prepareDevice(adapter, cache, process.env.CHORALE_KERNELS);
+  for (const message of device.warnings) warn(message);
+  device.onCompiling = progressReporter("Compiling the kernels");
+  return device;
 }
 
 export async function loadModel(base: ModelDescription, recipe: Recipe): Promise<Model> {
-  const gpu = await openDevice();
-  return base.load(gpu, { ...recipe, onProgress: progressReporter(`Loading ${base.name}`) });
+  const device = await openDevice();
+  return base.load(device, { ...recipe, onProgress: progressReporter(`Loading ${base.name}`) });
 }

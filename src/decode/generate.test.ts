@@ -6,7 +6,7 @@ import { Adapters } from "../ops/adapters.ts";
 import { DecodingCache } from "../ops/decoding-cache.ts";
 import { ARCHITECTURE_CASES } from "../testing/architecture-cases.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { toRows } from "../testing/reference.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
@@ -18,7 +18,7 @@ import { nextLogits } from "./next-tokens.ts";
 import { extend } from "./search.ts";
 import { parseDecoding } from "./settings.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 async function ensembleOf(vector, stops = [1]) {
   const files = {
@@ -26,9 +26,9 @@ async function ensembleOf(vector, stops = [1]) {
     "generation_config.json": jsonBytes({ eos_token_id: stops }),
   };
   const base = await describeModel(vector.folder("none/", files));
-  const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+  const model = disposeLater(await base.load(device, { quantization: "none" }));
   const { settings, weights } = await readPeftAdapter(vector.folder("adapter/"), "");
-  const adapters = disposeLater(new Adapters(gpu, model.modules, settings, [weights]));
+  const adapters = disposeLater(new Adapters(device, model.modules, settings, [weights]));
   return { model, adapters, tokenizer: base.tokenizer };
 }
 
@@ -42,13 +42,13 @@ test.each(ARCHITECTURE_CASES.filter((name) => !name.endsWith("multimodal")))(
   "%s gives transformers' logits, a token at a time",
   async (name) => {
     // The shape for real GPUs, which is too slow here for the longer tests.
-    gpu.variant = { shape: "tiled" };
+    device.variant = { shape: "tiled" };
     const vector = await readVector(`architecture-${name}`);
     const { model, adapters } = await ensembleOf(vector);
     const { logits } = await vector.tensors("none/expected.safetensors");
     const expected = toRows(logits, model.vocabularySize);
     const [tokens] = vector.json("sequences.json");
-    const cache = disposeLater(new DecodingCache(gpu));
+    const cache = disposeLater(new DecodingCache(device));
     let path = { adapter: 0, tokens: tokens.slice(0, 7), slots: [] };
     for (let length = 7; length < tokens.length; length++) {
       const [found] = await nextLogits({ model, adapters, cache }, [path]);
@@ -118,7 +118,7 @@ test.each([{ num_return_sequences: 3 }, { num_beams: 3, num_return_sequences: 3 
   async (given) => {
     const ensemble = await tinyEnsemble();
     const settings = parseDecoding({ max_new_tokens: 6, ...given });
-    const allocate = vi.spyOn(gpu, "allocate");
+    const allocate = vi.spyOn(device, "allocate");
     later(() => allocate.mockRestore());
     async function run(room) {
       allocate.mockClear();
@@ -140,7 +140,7 @@ test.each([{ num_return_sequences: 3 }, { num_beams: 3, num_return_sequences: 3 
 test("leaving the stream frees the cache", async () => {
   const ensemble = await tinyEnsemble();
   const stream = generate(ensemble, everyRoute(ensemble), parseDecoding());
-  const cached = () => gpu.pool.lentLabels().filter((label) => label.includes("KV cache"));
+  const cached = () => device.pool.lentLabels().filter((label) => label.includes("KV cache"));
   await stream.next();
   expect(cached()).toHaveLength(4);
   await stream.return();

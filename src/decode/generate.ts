@@ -79,7 +79,7 @@ export async function* generate(
   const all = jobs.flatMap(({ searches }) => searches);
   const candidates = settings.num_beams > 1 ? candidatesNeeded(settings, stops.length) : undefined;
   const state = stateInTokens(model.form);
-  const cache = new DecodingCache(model.gpu, room);
+  const cache = new DecodingCache(model.device, room);
   try {
     for (;;) {
       const admitted = admit(all, room, state);
@@ -98,7 +98,7 @@ export async function* generate(
     }
   } finally {
     cache.dispose();
-    model.gpu.pool.trim();
+    model.device.pool.trim();
   }
 }
 

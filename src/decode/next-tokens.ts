@@ -100,7 +100,7 @@ async function answerWith<T>(
         })),
         adapters,
       );
-      Pass.queue(model.gpu, segments, { adapters, cache }, (pass) => {
+      Pass.queue(model.device, segments, { adapters, cache }, (pass) => {
         cache.begin(
           pass,
           group.map(({ slots }) => slots),
@@ -121,7 +121,7 @@ async function answerWith<T>(
       });
     }
   } finally {
-    model.gpu.collect();
+    model.device.collect();
   }
   await Promise.all(pending);
   return questions.map((question) => found.get(question) as T);

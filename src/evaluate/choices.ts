@@ -76,7 +76,7 @@ export async function letterScores(
     routesOf(ensemble).map((adapter) => ({ adapter, tokens: prompt, slots: [] })),
   );
   const room = mostCachedTokens(model.form);
-  const cache = new DecodingCache(model.gpu, room);
+  const cache = new DecodingCache(model.device, room);
   try {
     const logits: Float32Array[] = [];
     const state = stateInTokens(model.form);

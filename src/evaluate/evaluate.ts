@@ -212,7 +212,7 @@ async function bertScorer(
   if (!job.encoder) return undefined;
   const { base, layer } = job.encoder;
   report.bertscore = { model: base.name, revision: base.revision, layer };
-  return scoreByEncoder(model.gpu, job.encoder, sets, references, {
+  return scoreByEncoder(model.device, job.encoder, sets, references, {
     ...stage(job, "Measuring BERTScore"),
     onLoading: stage(job, `Loading ${base.name}`).onProgress,
     onWarning: job.onWarning,

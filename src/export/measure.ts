@@ -3,9 +3,9 @@
 import type { Dataset } from "../data/dataset.ts";
 import { goodRows } from "../data/entry.ts";
 import { splitDataset } from "../data/split.ts";
+import type { Device } from "../device/device.ts";
 import { ChoraleError } from "../errors.ts";
 import type { Folder } from "../formats/folder.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import { withAddedTokens, withTokensOf } from "../models/added-tokens.ts";
 import { MODEL_TYPES } from "../models/gguf/config.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
@@ -41,7 +41,7 @@ export function isMeasurable(
 }
 
 export async function measureExport(
-  gpu: Gpu,
+  device: Device,
   from: { run: StoredRun; base: ModelDescription; dataset: Dataset },
   plan: ExportPlan,
   written: Folder,
@@ -71,12 +71,12 @@ export async function measureExport(
     );
   }
 
-  const model = await base.load(gpu, { ...recipe, signal });
+  const model = await base.load(device, { ...recipe, signal });
   let adapters: Adapters | undefined;
   let [bare, trained]: number[][] = [];
   try {
     adapters = new Adapters(
-      gpu,
+      device,
       model.modules,
       run.settings,
       plan.hypotheses.map(({ index }) => run.hypotheses[index]),
@@ -101,7 +101,7 @@ export async function measureExport(
       paths,
       open: (path: string) => written.open(prefix + path),
     };
-    const exported = await (await describeModel(folder, undefined, base.codecs)).load(gpu, {
+    const exported = await (await describeModel(folder, undefined, base.codecs)).load(device, {
       quantization: "none",
       double_quant: false,
       signal,

@@ -212,7 +212,7 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
         "pip install .",
         "sh train.sh  # Accelerate, on every GPU of this host",
         "# or on each of two hosts, with RANK 0 and 1:",
-        'sh train.sh torchrun --nnodes 2 --node_rank "$RANK" --master_addr "$FIRST_HOST" --nproc_per_node gpu',
+        'sh train.sh torchrun --nnodes 2 --node_rank "$RANK" --master_addr "$FIRST_HOST" --nproc_per_node device',
         "# The result is the folder run, which the studio and the CLI open.",
       );
     case "metrics":

@@ -28,7 +28,7 @@ export async function startChanges(
     for (const [at, row] of (await meansOfRows(model, name, ids.map(partsOf))).entries())
       all.set(row, ids[at] * row.length);
     parameters.write([new Map([[name, transposed ? transpose(all, own[1]) : all]])]);
-    await model.gpu.limitUploads();
+    await model.device.limitUploads();
   }
   for (const [table, { indices, values }] of rows) {
     if (values.length > 0) continue;
@@ -74,16 +74,16 @@ async function meansOfRows(
   return sums.map((row) => Float32Array.from(row));
 }
 
-async function decode({ gpu }: Model, piece: PlannedMatrix): Promise<Float32Array> {
+async function decode({ device }: Model, piece: PlannedMatrix): Promise<Float32Array> {
   const { matrix, hostRows, role } = piece;
   if (hostRows)
     return decodeValues(new Uint8Array(await hostRows.blob.arrayBuffer()), hostRows.format);
   if (!matrix) throw new Error(`${piece.tensor} is not loaded.`);
   if (role === "vector")
-    return new Float32Array(await gpu.read(matrix.buffers.weights, 4 * valueCount(piece)));
-  const arena = new Arena(gpu);
+    return new Float32Array(await device.read(matrix.buffers.weights, 4 * valueCount(piece)));
+  const arena = new Arena(device);
   try {
-    return await readTensor(gpu, dequantize({ gpu, arena }, matrix));
+    return await readTensor(device, dequantize({ device, arena }, matrix));
   } finally {
     arena.dispose();
   }

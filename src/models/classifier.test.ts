@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { classifierTensors, readPeftAdapter } from "../formats/peft.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { tinyTokenizerFiles } from "../testing/tiny-model.ts";
 import { readVector } from "../testing/vectors.ts";
 import { describeParameters } from "../train/targets.ts";
@@ -13,7 +13,7 @@ import { score } from "./score.ts";
 const TOLERANCE = 1e-4;
 const spread = (lists) => lists.flatMap((list) => [...list]);
 
-guardGpu();
+guardDevice();
 
 test.each([
   ["bert", "none", true],
@@ -27,10 +27,10 @@ test.each([
 ])("a classifier on %s in %s equals PEFT's SEQ_CLS", async (name, quantization, checkpointing) => {
   const vector = await readVector(`classifier-${name}`);
   const base = await describeModel(vector.folder("model/", tinyTokenizerFiles()));
-  const model = disposeLater(await base.load(gpu, { quantization, double_quant: false }));
+  const model = disposeLater(await base.load(device, { quantization, double_quant: false }));
   const { settings, weights } = await readPeftAdapter(vector.folder("adapter/"), "");
   const adapters = disposeLater(
-    new Adapters(gpu, model.modules, settings, [weights], { trainable: true }),
+    new Adapters(device, model.modules, settings, [weights], { trainable: true }),
   );
   const { logits, losses, ...expected } = await vector.tensors(`${quantization}.safetensors`);
   const texts = vector.json("sequences.json");

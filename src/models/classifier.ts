@@ -55,7 +55,7 @@ export async function classifierLogits(
   const { head } = classifierOf(adapters);
   for (const tokens of texts) checkVocabulary(tokens, model, adapters);
   const segments = await model.lookUp(texts.map((tokens) => ({ tokens, adapter: 0 })));
-  return Pass.run(model.gpu, segments, { adapters, capacity }, (pass) => {
+  return Pass.run(model.device, segments, { adapters, capacity }, (pass) => {
     const rows = Int32Array.from(
       texts,
       (tokens, at) => pass.batch.starts[at] + pooledRow(model, tokens),

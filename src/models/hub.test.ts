@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { memoryFolder } from "../formats/folder.ts";
 import { Cache } from "../storage/cache.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
 import { REVOKED_TOKEN, startHubServer } from "../testing/hub-server.ts";
 import { memoryStorage } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
@@ -12,7 +12,7 @@ import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 import { openHubModel } from "./source.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const ID = "tests/tiny";
 const TOKEN = "hf_granted";
@@ -32,7 +32,7 @@ async function setUp({ token, files, ...shape } = {}) {
   async function load({ id = ID, ...options } = {}) {
     const access = { endpoint: hub.url, cache, chunkBytes: 8192, firstRetryMs: 1, ...options };
     const folder = await openHubModel(id, { ...access, onWait: (message) => notes.push(message) });
-    return disposeLater(await (await describeModel(folder, cache)).load(gpu, DENSE));
+    return disposeLater(await (await describeModel(folder, cache)).load(device, DENSE));
   }
   async function expectToLoad(options, expected = tiny) {
     const [losses] = await score(await load(options), [SEQUENCE], {});
@@ -88,7 +88,7 @@ test.each([
 ])("%s is named", async (_, change, message) => {
   const files = { ...tinyLlama().files, "config.json": tinyLlama(change).files["config.json"] };
   const base = await describeModel(memoryFolder("mixed", files));
-  await expect(base.load(gpu, DENSE)).rejects.toThrow(message);
+  await expect(base.load(device, DENSE)).rejects.toThrow(message);
 });
 
 test.each([

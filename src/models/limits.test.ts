@@ -1,29 +1,29 @@
 import { expect, test } from "vitest";
+import { gpuVariants, variantName } from "../device/variant.ts";
 import { memoryFolder } from "../formats/folder.ts";
-import { variantName, variantsFor } from "../gpu/variant.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 test("tests run at WebGPU's default limits, and a device with no extras has kernels", () => {
   const {
     maxStorageBuffersPerShaderStage,
     maxComputeWorkgroupStorageSize,
     maxStorageBufferBindingSize,
-  } = gpu.device.limits;
+  } = device.webgpu.limits;
   expect([
     maxStorageBuffersPerShaderStage,
     maxComputeWorkgroupStorageSize,
     maxStorageBufferBindingSize,
   ]).toEqual([8, 2 ** 14, 2 ** 27]);
-  expect(variantsFor(new Set(), false).map(variantName)).toEqual(["tiled", "tiled+large"]);
+  expect(gpuVariants(new Set()).map(variantName)).toEqual(["tiled", "tiled+large"]);
 });
 
 test("150,000 tokens by 256 positions, too much for one binding, give the reference's losses", async () => {
@@ -34,7 +34,7 @@ test("150,000 tokens by 256 positions, too much for one binding, give the refere
     tie_word_embeddings: true,
   });
   const base = await describeModel(memoryFolder("wide", tiny.files));
-  const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+  const model = disposeLater(await base.load(device, { quantization: "none" }));
   const random = new Random("wide");
   const tokens = range(257).map(() => random.below(150_000));
   const [losses] = await score(

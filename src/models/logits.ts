@@ -12,7 +12,7 @@ export async function readLogits(pass: Pass, head: Head, hidden: Tensor): Promis
   const rows = Array.from({ length: hidden.rows }, () => new Float32Array(width));
   const reads = head.table.map(async (chunk) => {
     const logits = chunkLogits(pass, hidden, head, chunk);
-    const pending = pass.gpu.readLater(logits.buffer);
+    const pending = pass.device.readLater(logits.buffer);
     pass.arena.discard(logits);
     const values = new Float32Array(await pending);
     for (const [index, row] of rows.entries()) {
@@ -20,7 +20,7 @@ export async function readLogits(pass: Pass, head: Head, hidden: Tensor): Promis
       row.set(values.subarray(start, start + logits.columns), chunk.firstToken);
     }
   });
-  pass.gpu.collect();
+  pass.device.collect();
   await Promise.all(reads);
   return rows;
 }
@@ -31,7 +31,7 @@ export async function allLogits(
   segments: readonly Segment[],
   options: PassOptions,
 ): Promise<Float32Array[]> {
-  return Pass.run(model.gpu, await model.lookUp(segments, options.adapters), options, (pass) =>
+  return Pass.run(model.device, await model.lookUp(segments, options.adapters), options, (pass) =>
     readLogits(
       pass,
       headOf(model, options.adapters, segments[0].adapter === null),

@@ -1,8 +1,8 @@
 import { z } from "zod";
+import type { Device } from "../device/device.ts";
 import { ChoraleError } from "../errors.ts";
 import { packFiles, unpackFiles } from "../formats/bundle.ts";
 import { type Folder, memoryFolder, readJson } from "../formats/folder.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import type { Codecs } from "../media/codecs.ts";
 import type { MediaKind } from "../media/media-file.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";
@@ -70,7 +70,7 @@ export interface ModelOutline
   matrices: readonly PlannedMatrix[];
   parameterCount: number;
   /** Gives the model with buffers of the right sizes, and no weights in them. */
-  allocate(gpu: Gpu, quantization: WantedQuantization): Model;
+  allocate(device: Device, quantization: WantedQuantization): Model;
 }
 
 /** What is known of a model before any weight is fetched. */
@@ -89,12 +89,15 @@ export interface ModelDescription extends ModelOutline {
   addedTokens?: readonly { id: number; parts: readonly number[] }[];
   /** Tells this model from another of its name: the commit, or a hash of samples of its files. */
   identify(): Promise<string>;
-  load(gpu: Gpu, options: Omit<LoadOptions, "quantization"> & WantedQuantization): Promise<Model>;
+  load(
+    device: Device,
+    options: Omit<LoadOptions, "quantization"> & WantedQuantization,
+  ): Promise<Model>;
 }
 
 /** A frozen base on the device. Whoever loads it calls `dispose`. */
 export interface Model extends Network {
-  gpu: Gpu;
+  device: Device;
   modules: readonly ModuleShape[];
   matrices: readonly PlannedMatrix[];
   /** Where the bare base finds the rows of tokens that a run has added. */
@@ -153,18 +156,18 @@ function defineNetwork(
 }
 
 function modelOf(
-  gpu: Gpu,
+  device: Device,
   { network, media, plan }: ReturnType<typeof defineNetwork>,
   options: MediaOptions = {},
 ): Model {
-  const files = media && new MediaLookUp(gpu, media, options);
+  const files = media && new MediaLookUp(device, media, options);
   const dispose = (): void => {
     plan.release();
-    gpu.pool.trim();
+    device.pool.trim();
   };
   return {
     ...network,
-    gpu,
+    device,
     modules: plan.modules,
     matrices: plan.matrices,
     media,
@@ -200,12 +203,12 @@ export function outlineModel(config: ModelConfig, name: string, absent?: Absent)
     modules: plan.modules,
     matrices: plan.matrices,
     parameterCount: plan.parameterCount,
-    allocate(gpu, wanted) {
+    allocate(device, wanted) {
       const quantization = quantizationOf(network, wanted);
       const defined = defineNetwork(config, name, absent);
       for (const planned of defined.plan.matrices)
-        defined.plan.fill(gpu, planned, emptyMatrix(gpu, planned, type, quantization));
-      return modelOf(gpu, defined);
+        defined.plan.fill(device, planned, emptyMatrix(device, planned, type, quantization));
+      return modelOf(device, defined);
     },
   };
 }
@@ -254,7 +257,7 @@ export async function describeModel(
       : undefined,
     codecs,
     identify: async () => folder.revision ?? (await sampledHash(source, small, cache)),
-    async load(gpu, options) {
+    async load(device, options) {
       const asSaved = saved && ({ quantization: "none" } as const);
       // A local model's weights are not cached, but its encodings are.
       const kept = outline.reads &&
@@ -263,7 +266,7 @@ export async function describeModel(
           identity: cacheKey || (await encoderIdentity(source, plan, config)),
         };
       const model = await loadNetwork(
-        gpu,
+        device,
         config,
         source,
         {
@@ -282,20 +285,20 @@ export async function describeModel(
 }
 
 export async function loadNetwork(
-  gpu: Gpu,
+  device: Device,
   config: ModelConfig,
   source: WeightSource,
   options: LoadOptions & MediaOptions,
   absent?: Absent,
 ): Promise<Model> {
   const defined = defineNetwork(config, source.name, absent);
-  const model = modelOf(gpu, defined, options);
+  const model = modelOf(device, defined, options);
   try {
-    await loadWeights(gpu, source, defined.plan, options);
+    await loadWeights(device, source, defined.plan, options);
   } catch (error) {
     model.dispose();
     throw error;
   }
-  gpu.pool.trim();
+  device.pool.trim();
   return model;
 }

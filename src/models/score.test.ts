@@ -4,7 +4,7 @@ import { range, sum } from "../numbers.ts";
 import { Adapters } from "../ops/adapters.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
-import { describeVariants, disposeLater, gpu, plainVariants } from "../testing/gpu.ts";
+import { describeVariants, device, disposeLater, plainVariants } from "../testing/device.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { nf4RoundTrip } from "../testing/reference-nf4.ts";
@@ -28,7 +28,7 @@ const WEIGHTS = [0.7, 0.3, 0, [1, 0, -0.5], 0.2];
 async function setUp(quantization, targets, overrides) {
   const tiny = tinyLlama(overrides);
   const base = await describeModel(memoryFolder("tiny", tiny.files));
-  const model = disposeLater(await base.load(gpu, { quantization, double_quant: true }));
+  const model = disposeLater(await base.load(device, { quantization, double_quant: true }));
   for (const { name } of quantization === "nf4" ? model.modules : []) {
     tiny.tensors[`${name}.weight`] = nf4RoundTrip(tiny.tensors[`${name}.weight`], true);
   }
@@ -36,7 +36,7 @@ async function setUp(quantization, targets, overrides) {
   const hypotheses = range(2).map((k) => randomAdapter(modules, SETTINGS.r, k));
   async function run(options, sequences = SEQUENCES, weights = WEIGHTS) {
     const adapters = disposeLater(
-      new Adapters(gpu, modules, SETTINGS, hypotheses, { trainable: true }),
+      new Adapters(device, modules, SETTINGS, hypotheses, { trainable: true }),
     );
     const losses = await score(model, sequences, { adapters, ...options }, () => weights);
     return { losses, gradients: await adapters.read("gradients") };

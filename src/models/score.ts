@@ -45,9 +45,9 @@ export async function score(
       some.map((each) => toSegment(each, model, options)),
       options.adapters,
     );
-    return Pass.run(model.gpu, segments, { ...options, recording: !!weigh }, async (pass) => {
+    return Pass.run(model.device, segments, { ...options, recording: !!weigh }, async (pass) => {
       const { losses, backward } = forward(pass, model, some);
-      model.gpu.collect();
+      model.device.collect();
       if (weigh) backward(weigh(await losses));
       return losses;
     });
@@ -68,7 +68,7 @@ export function backpropagate(
   weights: readonly Weight[],
 ): Promise<TokenLosses> {
   const segments = sequences.map((sequence) => toSegment(sequence, model, options));
-  return Pass.queue(model.gpu, segments, { ...options, recording: true }, (pass) => {
+  return Pass.queue(model.device, segments, { ...options, recording: true }, (pass) => {
     const { losses, backward } = forward(pass, model, sequences);
     backward(weights);
     return losses;
@@ -106,22 +106,22 @@ export async function scoreCopiesInTurn(
   options: ScoreOptions,
   weigh?: (losses: TokenLosses) => readonly Weight[],
 ): Promise<TokenLosses> {
-  const { gpu } = model;
+  const { device } = model;
   const { capacity, sharedCapacity = capacity } = options;
   const lower = { ...options, capacity: sharedCapacity, recording: !!weigh };
   const text = await model.lookUp([toSegment(copies[0], model, options)], options.adapters);
-  return Pass.run(gpu, text, lower, async (pass) => {
+  return Pass.run(device, text, lower, async (pass) => {
     const shared = new SharedLayers(pass, model);
     function above(copy: Sequence, weight?: Weight): Promise<TokenLosses> {
       const upper = { ...options, recording: weight !== undefined };
-      return Pass.queue(gpu, [toSegment(copy, model, options)], upper, (own) => {
+      return Pass.queue(device, [toSegment(copy, model, options)], upper, (own) => {
         const { losses, backward } = forward(own, model, [copy], shared.above(own, [0]));
         if (weight !== undefined) backward([weight]);
         return losses;
       });
     }
     const pending = copies.map((copy) => above(copy));
-    gpu.collect();
+    device.collect();
     const losses = (await Promise.all(pending)).flat();
     for (const [at, weight] of (weigh?.(losses) ?? []).entries()) {
       // These losses are known, and a fault of the device shows at its next read.

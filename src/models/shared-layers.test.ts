@@ -7,12 +7,12 @@ import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import {
   describeVariants,
+  device,
   disposeLater,
-  gpu,
-  guardGpu,
+  guardDevice,
   later,
   plainVariants,
-} from "../testing/gpu.ts";
+} from "../testing/device.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import {
@@ -42,7 +42,9 @@ const WEIGHTS = [0, 0, 0.7, 0, 0, 0, -0.4, 1, 0];
 async function setUp(use_dora = false) {
   const tiny = tinyLlama();
   const base = await describeModel(memoryFolder("tiny", tiny.files));
-  const model = disposeLater(await base.load(gpu, { quantization: "none", double_quant: false }));
+  const model = disposeLater(
+    await base.load(device, { quantization: "none", double_quant: false }),
+  );
   const hypotheses = sharingAdapters(model.modules, R, 3, TOP, SHARING.rank);
   for (const { name, outputs } of use_dora ? model.modules : []) {
     const magnitude = new Random(name).floats(outputs, 0.3).map((value) => 1 + value);
@@ -51,7 +53,7 @@ async function setUp(use_dora = false) {
   async function run(sharing, options, sequences = SEQUENCES, weights = WEIGHTS, how = score) {
     const settings = { r: R, lora_alpha: 2 * R, use_rslora: false, use_dora };
     const adapters = disposeLater(
-      new Adapters(gpu, model.modules, settings, hypotheses, { trainable: true, sharing }),
+      new Adapters(device, model.modules, settings, hypotheses, { trainable: true, sharing }),
     );
     const losses = await how(model, sequences, { adapters, ...options }, () => weights);
     return {
@@ -122,7 +124,7 @@ describeVariants(
 
     test("the lower layer reads each text once, and only what has weight goes backward above it", async () => {
       const { run } = await setUp();
-      const dispatch = vi.spyOn(gpu, "run");
+      const dispatch = vi.spyOn(device, "run");
       later(() => vi.restoreAllMocks());
       await run(SHARING);
       const rowsOf = (name) =>
@@ -141,7 +143,7 @@ describeVariants(
       const inTurn = await run(SHARING, options, ...last, scoreCopiesInTurn);
       expectClose(inTurn.losses, together.losses);
       expectClose(flatten(inTurn.gradients), flatten(together.gradients));
-      const dispatch = vi.spyOn(gpu, "run");
+      const dispatch = vi.spyOn(device, "run");
       later(() => vi.restoreAllMocks());
       await run(SHARING, {}, ...last, scoreCopiesInTurn);
       const attentions = dispatch.mock.calls.filter(([{ shader }]) =>
@@ -154,7 +156,7 @@ describeVariants(
 );
 
 describe("hypotheses above layers whose keys and inputs are carried up", () => {
-  guardGpu();
+  guardDevice();
   test.each([
     ["gemma4", 1, /layers\.3\./],
     ["gemma4", 3, /layers\.[123]\./],
@@ -162,7 +164,7 @@ describe("hypotheses above layers whose keys and inputs are carried up", () => {
   ])("in %s, with %i own layers", async (name, layers, top) => {
     const vector = await readVector(`architecture-${name}`);
     const base = await describeModel(vector.folder("none/", tinyTokenizerFiles()));
-    const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+    const model = disposeLater(await base.load(device, { quantization: "none" }));
     const hypotheses = sharingAdapters(model.modules, R, 3, top, R);
     const sequences = TEXTS.flatMap((text) => {
       const tokens = text.tokens.map((token) => token % 50);
@@ -171,7 +173,7 @@ describe("hypotheses above layers whose keys and inputs are carried up", () => {
     async function gradientsWith(sharing, options) {
       const settings = { r: R, lora_alpha: R, use_rslora: false };
       const adapters = disposeLater(
-        new Adapters(gpu, model.modules, settings, hypotheses, { trainable: true, sharing }),
+        new Adapters(device, model.modules, settings, hypotheses, { trainable: true, sharing }),
       );
       await score(model, sequences, { adapters, ...options }, () => WEIGHTS);
       return adapters.read("gradients");

@@ -1,11 +1,11 @@
 import { describe, test } from "vitest";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import { activations, zip } from "../testing/reference.ts";
 import { activate } from "./activation.ts";
 import { add } from "./add.ts";
 
-guardGpu();
+guardDevice();
 
 describe.each(Object.keys(activations))("%s", (kind) => {
   const shared = {

@@ -9,11 +9,11 @@ export type Activation = "silu" | "gelu" | "gelu_tanh" | "relu" | "tanh" | "sigm
 export function activate(pass: Pass, kind: Activation, input: Tensor, up?: Tensor): Tensor {
   // By itself it would fill the padding of each row, which must stay zero.
   if (kind === "sigmoid" && !up) throw new Error("A sigmoid only serves as a gate.");
-  function run({ gpu, arena }: Pass, [x, gated]: Tensor[], upstream?: Tensor): Tensor[] {
+  function run({ device, arena }: Pass, [x, gated]: Tensor[], upstream?: Tensor): Tensor[] {
     const output = upstream ?? arena.tensor("activation", x.rows, x.columns);
     const upGradient = upstream && gated && arena.tensor("up gradient", x.rows, x.columns);
     const quads = x.rows * quadsIn(x.columns);
-    gpu.run({
+    device.run({
       shader: "activation",
       defines: {
         KIND: kind,

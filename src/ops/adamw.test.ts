@@ -2,7 +2,13 @@ import { expect, test } from "vitest";
 import { sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { describeVariants, disposeLater, gpu, guardGpu, rowVariants } from "../testing/gpu.ts";
+import {
+  describeVariants,
+  device,
+  disposeLater,
+  guardDevice,
+  rowVariants,
+} from "../testing/device.ts";
 import { optimizerOver } from "../testing/optimizer.ts";
 import { dot } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
@@ -10,7 +16,7 @@ import { readVector } from "../testing/vectors.ts";
 import { AdamW } from "./adamw.ts";
 import { Adapters } from "./adapters.ts";
 
-guardGpu();
+guardDevice();
 
 const MODULES = [
   { name: "wide", inputs: 687, outputs: 5 },
@@ -96,10 +102,10 @@ test("8-bit moments take a quarter of the memory", () => {
   const modules = [{ name: "square", inputs: 2048, outputs: 2048 }];
   const [exact, small] = ["adamw", "adamw_8bit"].map((optim) => {
     const weights = randomAdapter(modules, 64, 0);
-    const adapters = disposeLater(new Adapters(gpu, modules, { ...LORA, r: 64 }, [weights]));
-    const before = gpu.pool.allocatedBytes;
-    disposeLater(new AdamW(gpu, adapters, { optim }));
-    return gpu.pool.allocatedBytes - before;
+    const adapters = disposeLater(new Adapters(device, modules, { ...LORA, r: 64 }, [weights]));
+    const before = device.pool.allocatedBytes;
+    disposeLater(new AdamW(device, adapters, { optim }));
+    return device.pool.allocatedBytes - before;
   });
   expect(small / exact).toBeLessThan(0.27);
 });

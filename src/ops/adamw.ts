@@ -1,7 +1,7 @@
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { ChoraleError } from "../errors.ts";
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
 import type { Adapters } from "./adapters.ts";
 import {
   BLOCK_BYTES,
@@ -46,12 +46,12 @@ export class AdamW {
   private queued = Promise.resolve();
   private readonly parts: Part[];
   private readonly moments: Moments;
-  private readonly partialSums: GpuBuffer;
-  private readonly squaredNorm: GpuBuffer;
-  private readonly maps: GpuBuffer;
+  private readonly partialSums: DeviceBuffer;
+  private readonly squaredNorm: DeviceBuffer;
+  private readonly maps: DeviceBuffer;
 
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     private readonly adapters: Adapters,
     private readonly settings: AdamWSettings,
   ) {
@@ -66,12 +66,12 @@ export class AdamW {
           }),
         );
     this.moments = settings.optim.startsWith("paged")
-      ? new PagedMoments(gpu, this.parts)
-      : new ResidentMoments(gpu, this.parts);
-    this.partialSums = gpu.allocate("partial sums", 4 * PARTIAL_SUMS, "lasting");
-    this.squaredNorm = gpu.allocate("squared norm", 4, "lasting");
+      ? new PagedMoments(device, this.parts)
+      : new ResidentMoments(device, this.parts);
+    this.partialSums = device.allocate("partial sums", 4 * PARTIAL_SUMS, "lasting");
+    this.squaredNorm = device.allocate("squared norm", 4, "lasting");
     const maps = Float32Array.of(...DYNAMIC_MAP, ...UNSIGNED_DYNAMIC_MAP);
-    this.maps = gpu.upload("moment maps", maps, "lasting");
+    this.maps = device.upload("moment maps", maps, "lasting");
   }
 
   /**
@@ -82,7 +82,7 @@ export class AdamW {
     const shared = { partial_sums: this.partialSums, squared_norm: this.squaredNorm };
     for (const { values, gradients } of this.adapters.parameters.pages) {
       const quads = values.bytes / 16;
-      this.gpu.run({
+      this.device.run({
         shader: "gradient_norm",
         defines: { TOTAL: false },
         buffers: { ...shared, gradients },
@@ -90,14 +90,14 @@ export class AdamW {
         threads: Math.min(quads, PARTIAL_SUMS),
       });
     }
-    this.gpu.run({
+    this.device.run({
       shader: "gradient_norm",
       defines: { TOTAL: true },
       buffers: shared,
       params: { quads: 0, partial_count: PARTIAL_SUMS },
       threads: 1,
     });
-    const squared = this.gpu.readLater(this.squaredNorm, 4);
+    const squared = this.device.readLater(this.squaredNorm, 4);
     const { queued, done } = this.moments.visit(this.updater(learningRate, false));
     this.queued = queued;
     const [bytes] = await Promise.all([squared, done]);
@@ -173,8 +173,8 @@ export class AdamW {
         buffers: { ...page, moments, maps: this.maps, squared_norm: this.squaredNorm },
         params: { ...step, ...layout, first_block: firstBlock, blocks },
       };
-      if (blocks) runOverRows(this.gpu, blocks, { ...dispatch, shader: "adamw_8bit" });
-      else this.gpu.run({ ...dispatch, shader: "adamw", threads: layout.copies * layout.quads });
+      if (blocks) runOverRows(this.device, blocks, { ...dispatch, shader: "adamw_8bit" });
+      else this.device.run({ ...dispatch, shader: "adamw", threads: layout.copies * layout.quads });
     };
   }
 }

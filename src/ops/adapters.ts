@@ -1,3 +1,5 @@
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { BaseChanges } from "../formats/base-changes.ts";
 import {
   type AdapterWeights,
@@ -7,8 +9,6 @@ import {
   loraNames,
   loraScale,
 } from "../formats/peft.ts";
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
 import { checkFit, type ModuleShape } from "./adapter-weights.ts";
 import { type BaseLayout, ChangedBase } from "./changed-base.ts";
 import { Classifier } from "./classifier.ts";
@@ -34,7 +34,7 @@ export interface AdapterModule extends ModuleShape {
   a: FactorParts;
   b: FactorParts;
   /** See dora.ts. Hypotheses that are alike in this module have one set of norms. */
-  dora?: { magnitude: Parameter; norms: GpuBuffer; normSets: number };
+  dora?: { magnitude: Parameter; norms: DeviceBuffer; normSets: number };
 }
 
 export interface AdapterOptions {
@@ -90,7 +90,7 @@ export class Adapters {
 
   /** A number of `hypotheses` makes that many of zeros, on every available module. */
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     available: readonly ModuleShape[],
     settings: LoraSettings,
     hypotheses: readonly AdapterWeights[] | number,
@@ -101,7 +101,7 @@ export class Adapters {
     this.rank = settings.r;
     this.scale = loraScale(settings);
     this.sharing = sharing;
-    this.parameters = new Parameters(gpu, this.count, trainable);
+    this.parameters = new Parameters(device, this.count, trainable);
     const modules = blank ? available : checkFit(available, this.rank, hypotheses);
     this.firstOwnLayer = sharing ? firstOwnLayer(modules, sharing) : 0;
     try {
@@ -109,11 +109,11 @@ export class Adapters {
       for (const [at, module] of modules.entries()) this.addModule(module, placed[at]);
       if (!blank) this.parameters.write(hypotheses.map((weights) => this.named(weights)));
       const head = classifier ?? (blank ? undefined : hypotheses[0].classifier);
-      this.classifier = head && new Classifier(gpu, head, this.parameters);
+      this.classifier = head && new Classifier(device, head, this.parameters);
       const given = changes ?? (blank ? undefined : hypotheses[0].changes);
       if (given) {
         if (!base) throw new Error("Changes to a base need its layout.");
-        this.changed = new ChangedBase(gpu, given, this.parameters);
+        this.changed = new ChangedBase(device, given, this.parameters);
         this.changed.allocate(base);
       }
     } catch (error) {
@@ -161,7 +161,7 @@ export class Adapters {
       dora: magnitude && {
         magnitude,
         normSets,
-        norms: this.gpu.allocate("row norms", normBytes, "lasting"),
+        norms: this.device.allocate("row norms", normBytes, "lasting"),
       },
     });
   }

@@ -1,10 +1,10 @@
 import { test } from "vitest";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import { plus } from "../testing/reference.ts";
 import { add } from "./add.ts";
 
-guardGpu();
+guardDevice();
 
 test("a tensor that is added twice gets both gradients", () =>
   checkOp({

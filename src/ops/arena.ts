@@ -1,5 +1,5 @@
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 /**
@@ -7,20 +7,20 @@ import { quadsIn, type Tensor } from "./tensor.ts";
  * the pool when that scope ends, unless someone has retained it. `dispose` frees all that is left.
  */
 export class Arena {
-  private readonly holds = new Map<GpuBuffer, number>();
-  private readonly constants = new Map<object, GpuBuffer>();
+  private readonly holds = new Map<DeviceBuffer, number>();
+  private readonly constants = new Map<object, DeviceBuffer>();
   private readonly children: Arena[] = [];
-  private readonly scopes: Set<GpuBuffer>[] = [new Set()];
+  private readonly scopes: Set<DeviceBuffer>[] = [new Set()];
 
   /** With a `capacity`, every pass of up to that many rows takes the very same buffers. */
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     readonly capacity = 0,
   ) {}
 
   /** An arena of another capacity, which ends with this one. */
   child(capacity?: number): Arena {
-    const child = new Arena(this.gpu, capacity);
+    const child = new Arena(this.device, capacity);
     this.children.push(child);
     return child;
   }
@@ -28,21 +28,26 @@ export class Arena {
   tensor(label: string, rows: number, columns: number): Tensor {
     const rowBytes = quadsIn(columns) * 16;
     const buffer = this.own(
-      this.gpu.allocate(label, rows * rowBytes, "scratch", this.capacity * rowBytes),
+      this.device.allocate(label, rows * rowBytes, "scratch", this.capacity * rowBytes),
     );
     return { buffer, rows, columns, needsGradient: false };
   }
 
   /** For lists with a few words to a row. */
-  upload(label: string, data: ArrayBufferView): GpuBuffer {
+  upload(label: string, data: ArrayBufferView): DeviceBuffer {
     const reserve = this.capacity && 32 * this.capacity + 256;
-    return this.own(this.gpu.upload(label, data, "scratch", reserve));
+    return this.own(this.device.upload(label, data, "scratch", reserve));
   }
 
   /** Made once for each key, and kept until the pass ends. */
-  constant(key: object, label: string, rowBytes: number, make: () => ArrayBufferView): GpuBuffer {
+  constant(
+    key: object,
+    label: string,
+    rowBytes: number,
+    make: () => ArrayBufferView,
+  ): DeviceBuffer {
     const reserve = this.capacity * quadsIn(rowBytes / 4) * 16;
-    const buffer = this.constants.get(key) ?? this.gpu.upload(label, make(), "scratch", reserve);
+    const buffer = this.constants.get(key) ?? this.device.upload(label, make(), "scratch", reserve);
     this.constants.set(key, buffer);
     this.holds.set(buffer, 1);
     return buffer;
@@ -75,7 +80,7 @@ export class Arena {
 
   /** A tensor that `work` makes and returns moves to the enclosing scope. */
   scoped<T extends Tensor | undefined>(work: () => T): T {
-    const scope = new Set<GpuBuffer>();
+    const scope = new Set<DeviceBuffer>();
     this.scopes.push(scope);
     const result = work();
     this.scopes.pop();
@@ -92,17 +97,17 @@ export class Arena {
     this.holds.clear();
   }
 
-  private get current(): Set<GpuBuffer> {
+  private get current(): Set<DeviceBuffer> {
     return this.scopes[this.scopes.length - 1];
   }
 
-  private own(buffer: GpuBuffer): GpuBuffer {
+  private own(buffer: DeviceBuffer): DeviceBuffer {
     this.holds.set(buffer, 1);
     this.current.add(buffer);
     return buffer;
   }
 
-  private drop(buffer: GpuBuffer): void {
+  private drop(buffer: DeviceBuffer): void {
     const holds = this.holds.get(buffer) ?? 0;
     if (holds > 1) {
       this.holds.set(buffer, holds - 1);

@@ -1,5 +1,5 @@
 /** How attention's kernels are shaped and dispatched, for whole segments and over the cache. */
-import type { Dispatch } from "../gpu/gpu.ts";
+import type { Dispatch } from "../device/device.ts";
 import { type AttentionSettings, NO_WINDOW } from "./attention-settings.ts";
 import { ATTENTION_TILE_ROWS } from "./batch.ts";
 import type { BatchContext } from "./rows.ts";
@@ -42,21 +42,21 @@ export function attentionWork(kernel: AttentionKernel, { flops }: AttentionOpera
 
 /** With `cached`, which only the tiled forward kernel takes, keys and values are the cache's. */
 export function runAttention(
-  { gpu, batch }: BatchContext,
+  { device, batch }: BatchContext,
   kernel: AttentionKernel,
   operands: AttentionOperands,
   buffers: Dispatch["buffers"],
   cached = false,
 ): void {
   const { defines, params } = operands;
-  const { shape, subgroups = false } = gpu.variant;
+  const { shape, subgroups = false } = device.variant;
   const headSize = 4 * defines.HEAD_QUADS;
   const ownsKeys = kernel === "backward_keys";
   const plan =
-    shape === "panel"
+    shape === "cpu"
       ? panelPlan(batch.rows, headSize, subgroups)
       : tiledPlan(batch.attentionTiles, headSize, ownsKeys);
-  gpu.run({
+  device.run({
     shader: `attention_${kernel}_${shape}`,
     defines: { ...defines, ...plan.defines, CACHED: cached },
     buffers: { ...buffers, batch: batch.buffer },

@@ -5,12 +5,12 @@ import { checkOp } from "../testing/check-op.ts";
 import {
   backwardFrom,
   describeVariants,
-  gpu,
+  device,
   plainVariants,
   segmentsOf,
   tensorOf,
   valuesOf,
-} from "../testing/gpu.ts";
+} from "../testing/device.ts";
 import * as reference from "../testing/reference.ts";
 import { attention } from "./attention.ts";
 import { Pass } from "./pass.ts";
@@ -65,7 +65,7 @@ describeVariants(
     test("a segment gives the same bits wherever it lies", async () => {
       const values = new Random("bits").floats(40 * 8);
       const lastOf = (lengths) =>
-        Pass.run(gpu, segmentsOf(lengths), { recording: true }, async (pass) => {
+        Pass.run(device, segmentsOf(lengths), { recording: true }, async (pass) => {
           const all = [...new Array((pass.batch.rows - 40) * 8).fill(1), ...values];
           const inputs = range(3).map(() => tensorOf(pass, all, 8));
           const output = attention(pass, ...inputs, { headSize: 8 });
@@ -88,5 +88,5 @@ describeVariants(
         tolerance: 1e-4,
       }));
   },
-  (variant) => variant.shape === "panel" || plainVariants(variant),
+  (variant) => variant.shape === "cpu" || plainVariants(variant),
 );

@@ -29,7 +29,7 @@ export function attention(
     backward({ pass, upstream, saved: [q, k, v, y, savedLogSums], gradients }) {
       const { rows } = upstream;
       const statistics = pass.arena.tensor("attention statistics", rows, 2 * heads);
-      pass.gpu.run({
+      pass.device.run({
         shader: "attention_statistics",
         buffers: {
           output: y.buffer,

@@ -1,4 +1,4 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { PlacedMedia } from "../media/processor.ts";
 import { range, sum } from "../numbers.ts";
 import { hash } from "../random.ts";
@@ -50,7 +50,7 @@ export class Batch {
   /** The first row of each segment, in the order given. */
   readonly starts: number[] = [];
   readonly spans: { start: number; end: number; adapter: number }[] = [];
-  readonly buffer: GpuBuffer;
+  readonly buffer: DeviceBuffer;
   /** How many tiles attention cuts the segments into. */
   readonly attentionTiles: number;
 

@@ -3,19 +3,19 @@ import { mean, range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import {
-  gpu,
-  guardGpu,
+  device,
+  guardDevice,
   matrixOf,
   quickest,
   segmentsOf,
   tensorOf,
   valuesOf,
-} from "../testing/gpu.ts";
+} from "../testing/device.ts";
 import { dot, logSoftmax, timesTransposed, toRows } from "../testing/reference.ts";
 import { binaryCrossEntropy, binaryCrossEntropyGradient } from "./binary-cross-entropy.ts";
 import { Pass } from "./pass.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 test.each([
   { labels: 2, spread: 0.5 },
@@ -34,10 +34,10 @@ test.each([
       mean(logits.map((logit, id) => -logSoftmax([0, logit])[Number(sets[row].includes(id))])),
     );
 
-  await Pass.run(gpu, segmentsOf([rows]), {}, async (pass) => {
+  await Pass.run(device, segmentsOf([rows]), {}, async (pass) => {
     const head = { table: [{ firstToken: 0, matrix }] };
     const scores = binaryCrossEntropy(pass, tensorOf(pass, x, width), head, sets);
-    gpu.collect();
+    device.collect();
     expectClose(await scores.losses, losses());
     // Only some rows go backward.
     const targets = range(rows)

@@ -28,7 +28,7 @@ export function binaryCrossEntropy(
   const logits = chunkLogits(pass, hidden, head, head.table[0]);
   const { columns } = logits;
   const stride = 4 * quadsIn(columns);
-  const losses = pass.gpu.readLater(logits.buffer).then((bytes) => {
+  const losses = pass.device.readLater(logits.buffer).then((bytes) => {
     const values = new Float32Array(bytes);
     return Float64Array.from(labelSets, (ids, row) =>
       labelSetLoss(values.subarray(row * stride, row * stride + columns), ids),
@@ -46,7 +46,7 @@ export function binaryCrossEntropyGradient(
   { labelSets }: LabelSetScores,
   targets: readonly { row: number; weight: number }[],
 ): Tensor {
-  const { gpu, arena } = pass;
+  const { device, arena } = pass;
   const [chunk] = head.table;
   const logits = chunkLogits(pass, hidden, head, chunk);
   const { rows, columns } = logits;
@@ -55,7 +55,7 @@ export function binaryCrossEntropyGradient(
   for (const [at, { row }] of targets.entries())
     for (const id of labelSets[row]) truths[4 * quads * at + id] = 1;
   const weights = Float32Array.from(targets, ({ weight }) => weight / columns);
-  gpu.run({
+  device.run({
     shader: "binary_cross_entropy_backward",
     buffers: {
       logits: logits.buffer,

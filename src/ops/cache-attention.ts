@@ -1,4 +1,4 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { attentionOperands, attentionWork, runAttention } from "./attention-kernels.ts";
 import type { AttentionSettings } from "./attention-settings.ts";
 import type { BatchContext } from "./rows.ts";
@@ -18,10 +18,10 @@ export function cacheAttention(
   pass: BatchContext,
   queries: Tensor,
   newKeys: Tensor,
-  cached: Record<"keys" | "values" | "slots", GpuBuffer | undefined>,
+  cached: Record<"keys" | "values" | "slots", DeviceBuffer | undefined>,
   settings: AttentionSettings,
 ): Tensor {
-  const { gpu, arena, batch } = pass;
+  const { device, arena, batch } = pass;
   const output = arena.tensor("attended", queries.rows, queries.columns);
   const operands = attentionOperands(pass, queries, newKeys, settings);
   const { defines, params } = operands;
@@ -33,9 +33,9 @@ export function cacheAttention(
   };
   const work = attentionWork("forward", operands);
   const threads = params.rows * params.heads;
-  if (gpu.variant.shape === "panel") {
-    const shader = "cache_attention_panel";
-    gpu.run({ shader, defines: { ...defines, THREADS: 8 }, buffers, params, threads, work });
+  if (device.variant.shape === "cpu") {
+    const shader = "cache_attention_cpu";
+    device.run({ shader, defines: { ...defines, THREADS: 8 }, buffers, params, threads, work });
     return output;
   }
   if (batch.rows >= FEWEST_ROWS_FOR_TILES * batch.segments.length) {
@@ -50,7 +50,7 @@ export function cacheAttention(
   );
   const [count, head_quads] = [TEAMS * splits, defines.HEAD_QUADS];
   const partials = arena.tensor("partial softmaxes", threads, 4 * count * (head_quads + 1));
-  gpu.run({
+  device.run({
     shader: "cache_attention_split",
     defines,
     buffers: { ...buffers, partials: partials.buffer },
@@ -58,7 +58,7 @@ export function cacheAttention(
     threads: 64 * splits * threads,
     work,
   });
-  gpu.run({
+  device.run({
     shader: "cache_attention_merge",
     buffers: { partials: partials.buffer, output: output.buffer },
     params: { quads: threads * head_quads, head_quads, count },

@@ -1,8 +1,9 @@
 /** The trained parts of the base on the device. Their parameters belong to the adapters that they come with. */
+
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { ChoraleError } from "../errors.ts";
 import { type BaseChanges, changedTensors, rowsName, TIED_HEAD } from "../formats/base-changes.ts";
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
 import type { TableChunk, VocabularyTable, Weight } from "./matrix.ts";
 import type { NamedTensors, ParameterShape, Parameters } from "./parameters.ts";
 
@@ -43,10 +44,10 @@ export function piecesOf<Layout extends BaseLayout>(
 export class ChangedBase {
   readonly weights = new Map<string, Weight>();
   readonly tables = new Map<string, ChangedTable>();
-  private readonly lists: GpuBuffer[] = [];
+  private readonly lists: DeviceBuffer[] = [];
 
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     private readonly given: BaseChanges,
     private readonly parameters: Parameters,
   ) {}
@@ -92,7 +93,7 @@ export class ChangedBase {
       for (const { firstRow, rows } of pieces) {
         const own = indices.map((index) => index - firstRow).filter((at) => at >= 0 && at < rows);
         if (own.length === 0) continue;
-        const places = this.gpu.upload("trained tokens", Uint32Array.from(own), "lasting");
+        const places = this.device.upload("trained tokens", Uint32Array.from(own), "lasting");
         this.lists.push(places);
         replaced.set(firstRow, {
           ...this.add({ name, rows: own.length, columns: shape[1] }),

@@ -2,8 +2,8 @@ import { expect, test } from "vitest";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
+import { device, guardDevice, quickest } from "../testing/device.ts";
 import { chooseFromLogits } from "../testing/given-logits.ts";
-import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
 import {
   candidatesOf,
   chances,
@@ -11,7 +11,7 @@ import {
   pickToken,
 } from "../testing/reference-sampling.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const PLAIN = { repetition_penalty: 1, temperature: 1, top_k: 0, top_p: 1 };
 const random = new Random("logits");
@@ -20,7 +20,7 @@ const WIDE = random.floats(4321, 6);
 const SEEN = [4320, 2048, 2049, 2049, ...range(300).map(() => random.below(WIDE.length))];
 
 const tokensFrom = async (logits, rule, questions) =>
-  (await chooseFromLogits(gpu, logits, { ...PLAIN, ...rule }, questions)).map(
+  (await chooseFromLogits(device, logits, { ...PLAIN, ...rule }, questions)).map(
     ([{ token }]) => token,
   );
 
@@ -86,7 +86,7 @@ test.each([
 ])(
   "beams get the $candidates likeliest tokens, and of equals the first",
   async ({ logits, ...rule }) => {
-    const [found] = await chooseFromLogits(gpu, logits, { ...PLAIN, ...rule }, [{ seen: SEEN }]);
+    const [found] = await chooseFromLogits(device, logits, { ...PLAIN, ...rule }, [{ seen: SEEN }]);
     const expected = candidatesOf(logits, SEEN, rule);
     expect(found.map(({ token }) => token)).toEqual(expected.map(({ token }) => token));
     expectClose(...[found, expected].map((each) => each.map(({ score }) => score)));

@@ -50,7 +50,7 @@ export function chooseTokens(
   rule: TokenRule,
   questions: readonly TokenQuestion[],
 ): Promise<Candidate[][]> {
-  const { gpu, arena } = pass;
+  const { device, arena } = pass;
   const { rows } = hidden;
   const tokens = tokensIn(head);
   const logits = arena.tensor("logits", rows, tokens);
@@ -78,7 +78,7 @@ export function chooseTokens(
   const found = Math.min(candidates ?? 1, tokens);
   const results = arena.tensor("chosen tokens", rows, 2 * (found + 1));
   const result_words = 4 * quadsIn(results.columns);
-  gpu.run({
+  device.run({
     shader: "choose_tokens",
     defines: { MODE },
     buffers: {
@@ -99,7 +99,7 @@ export function chooseTokens(
     threads: 256 * rows,
   });
   arena.discard(logits);
-  return gpu
+  return device
     .readLater(results.buffer)
     .then((bytes) => range(rows).map((row) => decodeResult(bytes, 4 * row * result_words, found)));
 }

@@ -1,6 +1,6 @@
+import type { Device } from "../device/device.ts";
 import { ChoraleError } from "../errors.ts";
 import { type ClassifierWeights, classifierTensors } from "../formats/peft.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import type { Head } from "./matrix.ts";
 import type { NamedTensors, Parameters } from "./parameters.ts";
 
@@ -12,7 +12,7 @@ export class Classifier {
   readonly dense?: Head;
   private readonly modules: { output: string; dense?: string };
 
-  constructor(gpu: Gpu, given: ClassifierWeights, parameters: Parameters) {
+  constructor(device: Device, given: ClassifierWeights, parameters: Parameters) {
     const { module, labels, weight, dense } = given;
     this.modules = { output: module, dense: dense?.module };
     this.labels = labels;
@@ -23,7 +23,7 @@ export class Classifier {
         const [[{ page }]] = parameters.add([
           [{ name, rows: 1, columns: values.length, shared: true }],
         ]);
-        gpu.write(page.values, values);
+        device.write(page.values, values);
         return [name, page];
       }),
     );

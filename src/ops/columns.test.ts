@@ -1,11 +1,11 @@
 import { test } from "vitest";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import { toRows } from "../testing/reference.ts";
 import { add } from "./add.ts";
 import { repeatColumns, splitColumns } from "./columns.ts";
 
-guardGpu();
+guardDevice();
 
 test.each([1, 3])("parts of 5, 3 and 5 columns, %i times over", (repeats) =>
   checkOp({

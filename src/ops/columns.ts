@@ -17,11 +17,11 @@ export function takeColumns(
 ): Tensor {
   const [stride, width] = [sum(widths), widths[part]];
   const layout = { stride, width, offset: sum(widths.slice(0, part)) };
-  function run({ gpu, arena }: Pass, source: Tensor, backward: boolean, into?: Tensor): Tensor {
+  function run({ device, arena }: Pass, source: Tensor, backward: boolean, into?: Tensor): Tensor {
     const { rows } = source;
     const columns = backward ? input.columns : (input.columns / stride) * width;
     const output = into ?? arena.tensor("columns", rows, columns);
-    gpu.run({
+    device.run({
       shader: "columns",
       defines: { BACKWARD: backward },
       buffers: { input: source.buffer, output: output.buffer },
@@ -49,9 +49,9 @@ export function takeColumns(
 /** Each column becomes `times` of it, a multiple of 4: so one value can gate a whole head. */
 export function repeatColumns(pass: Pass, input: Tensor, times: number): Tensor {
   const { columns } = input;
-  function run({ gpu, arena }: Pass, { rows, buffer }: Tensor, backward: boolean): Tensor {
+  function run({ device, arena }: Pass, { rows, buffer }: Tensor, backward: boolean): Tensor {
     const output = arena.tensor("repeated columns", rows, backward ? columns : columns * times);
-    gpu.run({
+    device.run({
       shader: "repeat_columns",
       defines: { BACKWARD: backward },
       buffers: { input: buffer, output: output.buffer },

@@ -2,11 +2,11 @@ import { describe, test } from "vitest";
 import { Random } from "../random.ts";
 import { checkDecoding } from "../testing/check-decoding.ts";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import { bySegment, convolution, toRows } from "../testing/reference.ts";
 import { convolve } from "./convolution.ts";
 
-guardGpu();
+guardDevice();
 
 describe.each([
   { taps: 3, channels: 12, hasBias: true },

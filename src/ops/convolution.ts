@@ -1,4 +1,4 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { range } from "../numbers.ts";
 import type { Pass } from "./pass.ts";
 import type { Tensor } from "./tensor.ts";
@@ -9,9 +9,9 @@ export interface Convolution {
   /** The module's, which also tells its decoding state from the others'. */
   name: string;
   /** [channels, taps], the last tap being the row's own. */
-  weight: GpuBuffer;
+  weight: DeviceBuffer;
   taps: number;
-  bias?: GpuBuffer;
+  bias?: DeviceBuffer;
 }
 
 /** A causal convolution of each channel by itself. Their number is a multiple of 4. */
@@ -21,13 +21,13 @@ export function convolve(pass: Pass, input: Tensor, layer: Convolution): Tensor 
   const { values: bias, gradient: biasGradient } = trainedVector(pass, `${name}.bias`, layer.bias);
   const cached = pass.options.cache?.states.buffersFor(name, (taps - 1) * input.columns);
   function run(
-    { gpu, arena, batch }: Pass,
+    { device, arena, batch }: Pass,
     { rows, columns, buffer }: Tensor,
     backward: boolean,
   ): Tensor {
     const output = arena.tensor("convolved", rows, columns);
     const quads = columns / 4;
-    gpu.run({
+    device.run({
       shader: "convolution",
       defines: { TAPS: taps, BACKWARD: backward, BIAS: !!bias && !backward, CACHED: !!cached },
       buffers: {

@@ -2,7 +2,14 @@ import { test } from "vitest";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
-import { describeVariants, gpu, matrixOf, segmentsOf, tensorOf, valuesOf } from "../testing/gpu.ts";
+import {
+  describeVariants,
+  device,
+  matrixOf,
+  segmentsOf,
+  tensorOf,
+  valuesOf,
+} from "../testing/device.ts";
 import { dot, logSoftmax, softCapped, timesTransposed, toRows } from "../testing/reference.ts";
 import { crossEntropy, crossEntropyGradient } from "./cross-entropy.ts";
 import { Pass } from "./pass.ts";
@@ -48,12 +55,12 @@ describeVariants(
             ],
         );
 
-      await Pass.run(gpu, segmentsOf([rows]), {}, async (pass) => {
+      await Pass.run(device, segmentsOf([rows]), {}, async (pass) => {
         const hidden = tensorOf(pass, x, width);
         const bias = biased && pass.arena.upload("bias", padRows(biases, biases.length));
         const head = { table: parts, bias: bias || undefined, softCap };
         const scores = crossEntropy(pass, hidden, head, labels);
-        gpu.collect();
+        device.collect();
         expectClose(await scores.losses, losses());
         const targets = range(rows).map((row) => ({ row, weight: weights[row] }));
         const gradient = await valuesOf(crossEntropyGradient(pass, hidden, head, scores, targets));

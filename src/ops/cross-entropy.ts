@@ -2,7 +2,7 @@
  * The output head and its loss, a chunk of the vocabulary at a time: logits for the whole
  * vocabulary never exist. The backward pass computes each chunk again.
  */
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { chunkGradient, chunkLogits } from "./head.ts";
 import type { Head } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
@@ -13,8 +13,8 @@ export interface LabelScores {
   /** -log p(label) for each row. They come back with the device's next read. */
   losses: Promise<Float64Array>;
   /** What the backward pass takes. */
-  labels: GpuBuffer;
-  running: GpuBuffer;
+  labels: DeviceBuffer;
+  running: DeviceBuffer;
 }
 
 export function crossEntropy(
@@ -23,20 +23,20 @@ export function crossEntropy(
   head: Head,
   labelIds: Uint32Array,
 ): LabelScores {
-  const { gpu, arena } = pass;
+  const { device, arena } = pass;
   const { rows } = hidden;
   const labels = arena.upload("labels", labelIds);
   const running = arena.tensor("running softmax", rows, 4).buffer;
   for (const chunk of head.table) {
     const logits = chunkLogits(pass, hidden, head, chunk);
-    runOverRows(gpu, rows, {
+    runOverRows(device, rows, {
       shader: "cross_entropy_forward",
       buffers: { logits: logits.buffer, labels, running },
       params: { rows, columns: logits.columns, first_token: chunk.firstToken },
     });
     arena.discard(logits);
   }
-  const losses = gpu.readLater(running).then((bytes) => {
+  const losses = device.readLater(running).then((bytes) => {
     const state = new Float32Array(bytes);
     return Float64Array.from(
       labelIds,
@@ -54,7 +54,7 @@ export function crossEntropyGradient(
   { labels, running }: LabelScores,
   targets: readonly { row: number; weight: number }[],
 ): Tensor {
-  const { gpu, arena } = pass;
+  const { device, arena } = pass;
   const { rows } = hidden;
   const terms = arena.upload(
     "loss terms",
@@ -64,7 +64,7 @@ export function crossEntropyGradient(
   let gradient: Tensor | undefined;
   for (const chunk of head.table) {
     const logits = chunkLogits(pass, hidden, head, chunk);
-    gpu.run({
+    device.run({
       shader: "cross_entropy_backward",
       buffers: { logits: logits.buffer, labels, running, terms },
       params: { rows, columns: logits.columns, first_token: chunk.firstToken, inverse_cap },

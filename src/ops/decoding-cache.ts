@@ -2,7 +2,7 @@
  * What decoding remembers of the tokens that it has read. A sequence is a list of slots, one for
  * each token, and nothing that a slot stands for ever changes. So to fork is to copy the list.
  */
-import type { Gpu } from "../gpu/gpu.ts";
+import type { Device } from "../device/device.ts";
 import { KeyValueCache } from "./key-value-cache.ts";
 import type { BatchContext } from "./rows.ts";
 import { SequenceStates } from "./sequence-states.ts";
@@ -23,9 +23,9 @@ export class DecodingCache implements ForkingState {
   readonly states: SequenceStates;
   private readonly parts: ForkingState[];
 
-  constructor(gpu: Gpu, mostSlots?: number) {
-    this.keysAndValues = new KeyValueCache(gpu, mostSlots);
-    this.states = new SequenceStates(gpu);
+  constructor(device: Device, mostSlots?: number) {
+    this.keysAndValues = new KeyValueCache(device, mostSlots);
+    this.states = new SequenceStates(device);
     // The first gives the new tokens their slots.
     this.parts = [this.keysAndValues, this.states];
   }

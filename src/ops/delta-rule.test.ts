@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { DryGpu } from "../gpu/dry-gpu.ts";
+import { DryDevice } from "../device/dry/dry-device.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { checkDecoding } from "../testing/check-decoding.ts";
 import { checkOp } from "../testing/check-op.ts";
-import { describeVariants, plainVariants, segmentsOf } from "../testing/gpu.ts";
+import { describeVariants, plainVariants, segmentsOf } from "../testing/device.ts";
 import * as reference from "../testing/reference.ts";
 import { deltaRule } from "./delta-rule.ts";
 import { Pass } from "./pass.ts";
@@ -69,8 +69,8 @@ describeVariants(
 test("forward and backward, it keeps no state for a token", () => {
   const [rows, shape] = [1024, { heads: 16, keyHeads: 16, keySize: 128, valueSize: 128 }];
   const { widths, op } = layerOf(shape);
-  const gpu = new DryGpu();
-  Pass.queue(gpu, segmentsOf([rows]), { recording: true }, (pass) => {
+  const device = new DryDevice();
+  Pass.queue(device, segmentsOf([rows]), { recording: true }, (pass) => {
     const inputs = widths.map((width) => ({
       ...pass.arena.tensor("input", rows, width),
       needsGradient: true,
@@ -78,6 +78,6 @@ test("forward and backward, it keeps no state for a token", () => {
     pass.backward(op(pass, ...inputs), pass.arena.tensor("upstream", rows, widths[2]));
   });
   const allStates = 4 * rows * shape.heads * shape.keySize * shape.valueSize;
-  expect(gpu.pool.peakBytes).toBeGreaterThan(0);
-  expect(gpu.pool.peakBytes).toBeLessThan(allStates / 8);
+  expect(device.pool.peakBytes).toBeGreaterThan(0);
+  expect(device.pool.peakBytes).toBeLessThan(allStates / 8);
 });

@@ -1,6 +1,6 @@
 /** The gated delta rule. shaders/lib/delta_sweep.wgsl states it, and how its kernels are shaped. */
-import type { Dispatch } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Dispatch } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { Pass } from "./pass.ts";
 import { buffersOf, quadsIn, type Tensor } from "./tensor.ts";
 import { trainedVector } from "./trained.ts";
@@ -19,20 +19,20 @@ export interface DeltaRule extends DeltaHeads {
   /** The module's, which also tells its decoding state from the others'. */
   name: string;
   /** transformers' `A_log` and `dt_bias`. */
-  logRates: GpuBuffer;
-  decayBias: GpuBuffer;
+  logRates: DeviceBuffer;
+  decayBias: DeviceBuffer;
 }
 
 /** `inputs` are queries, keys, values, and for each head what sets its decay and its beta. */
 export function deltaRule(pass: Pass, inputs: readonly Tensor[], layer: DeltaRule): Tensor {
-  const { gpu, arena, batch, options } = pass;
+  const { device, arena, batch, options } = pass;
   const { name, heads, keySize, valueSize } = layer;
   const [queries, keys, values, decay_input, beta_input] = inputs;
   const { rows } = batch;
   const logRates = trainedVector(pass, `${name}.A_log`, layer.logRates);
   const decayBias = trainedVector(pass, `${name}.dt_bias`, layer.decayBias);
   const gates = arena.tensor("delta gates", rows, 4 * heads);
-  gpu.run({
+  device.run({
     shader: "delta_gates",
     buffers: {
       ...buffersOf({ decay_input, beta_input, gates }),
@@ -68,7 +68,7 @@ function deltaGradients(
   [queries, keys, gates, residuals]: Tensor[],
   upstream: Tensor,
 ): Tensor[] {
-  const { gpu, arena, batch } = pass;
+  const { device, arena, batch } = pass;
   const { heads, keyHeads, keySize, valueSize } = layer;
   const { rows } = batch;
   const results = {
@@ -99,7 +99,7 @@ function deltaGradients(
     ["gates", rows * 4 * quadsIn(heads)],
     ["decay", params.segments * heads],
   ] as const) {
-    gpu.run({ shader: `delta_backward_${part}`, buffers, params, threads });
+    device.run({ shader: `delta_backward_${part}`, buffers, params, threads });
   }
   return Object.values(results);
 }
@@ -108,18 +108,18 @@ function deltaGradients(
 const FLOPS = { forward: 7, backward_values: 7, backward_keys: 14 };
 
 function sweep(
-  { gpu, batch }: Pass,
+  { device, batch }: Pass,
   { heads, keyHeads, keySize, valueSize }: DeltaHeads,
   kernel: keyof typeof FLOPS,
   buffers: Dispatch["buffers"],
 ): void {
   const [lines, length] = kernel === "backward_keys" ? [keySize, valueSize] : [valueSize, keySize];
   // Barriers are dear on a software adapter, so there a thread has a whole line.
-  const isTiled = gpu.variant.shape === "tiled";
+  const isTiled = device.variant.shape === "tiled";
   const LANES = isTiled && length % 16 === 0 ? 4 : 1;
   const THREADS = isTiled ? 64 : 8;
   const workgroups = batch.segments.length * heads * Math.ceil((lines * LANES) / THREADS);
-  gpu.run({
+  device.run({
     shader: `delta_${kernel}`,
     defines: {
       KEY_SIZE: keySize,

@@ -4,15 +4,15 @@ import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import {
   describeVariants,
+  device,
   disposeLater,
-  gpu,
   later,
   matrixOf,
   plainVariants,
   segmentsOf,
   tensorOf,
   valuesOf,
-} from "../testing/gpu.ts";
+} from "../testing/device.ts";
 import { dot, plus, scaled, times, toRows } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { AdamW } from "./adamw.ts";
@@ -40,10 +40,10 @@ async function setUp(hypotheses) {
     "nf4-double",
   );
   const biases = random.floats(outputs);
-  const bias = gpu.upload("bias", padRows(biases, outputs), "lasting");
+  const bias = device.upload("bias", padRows(biases, outputs), "lasting");
   later(bias.release);
   const adapters = disposeLater(
-    new Adapters(gpu, MODULES, SETTINGS, hypotheses, { trainable: true }),
+    new Adapters(device, MODULES, SETTINGS, hypotheses, { trainable: true }),
   );
   const [x, dy] = [inputs, outputs].map((width) =>
     Float64Array.from(random.floats(sum(LENGTHS) * width)),
@@ -67,7 +67,7 @@ async function setUp(hypotheses) {
   }
   const run = (dropoutRate) =>
     Pass.run(
-      gpu,
+      device,
       segmentsOf(LENGTHS, ROUTES),
       { adapters, dropoutRate, recording: true },
       async (pass) => {
@@ -129,13 +129,13 @@ describeVariants(
           range(3).map((k) => initialWeights(MODULES, r, k)),
         );
         const optimizer = disposeLater(
-          new AdamW(gpu, adapters, { optim, weight_decay: 0, max_grad_norm: 0 }),
+          new AdamW(device, adapters, { optim, weight_decay: 0, max_grad_norm: 0 }),
         );
-        startMagnitudes(gpu, adapters, () => matrix);
+        startMagnitudes(device, adapters, () => matrix);
         const first = await factorsOf(adapters);
         expectClose(first[2].magnitude, normsOf(first[2]));
         await run(0);
-        await Promise.all([optimizer.step(0.1), gpu.finish()]);
+        await Promise.all([optimizer.step(0.1), device.finish()]);
         const next = await factorsOf(adapters);
         const moves = next[2].magnitude.map((value, i) => Math.abs(value - first[2].magnitude[i]));
         expectClose(moves, new Array(outputs).fill(0.1), 1e-4);

@@ -2,7 +2,7 @@
  * DoRA gives each row of W + s * B * A a length of its own, its magnitude. As in PEFT, the rows'
  * norms count as constants on the way back.
  */
-import type { Gpu } from "../gpu/gpu.ts";
+import type { Device } from "../device/device.ts";
 import { hash } from "../random.ts";
 import type { AdapterModule, Adapters } from "./adapters.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
@@ -15,7 +15,7 @@ function doraOf({ name, dora }: AdapterModule): NonNullable<AdapterModule["dora"
 }
 
 function measureNorms(
-  gpu: Gpu,
+  device: Device,
   adapters: Adapters,
   module: AdapterModule,
   weight: Matrix,
@@ -24,9 +24,9 @@ function measureNorms(
   const { inputs, outputs, a, b } = module;
   const { magnitude, norms, normSets } = doraOf(module);
   const { rank, scale } = adapters;
-  gpu.run({
+  device.run({
     shader: "dora_norms",
-    defines: { ...matrixDefines(weight), THREADS: gpu.variant.shape === "panel" ? 8 : 64 },
+    defines: { ...matrixDefines(weight), THREADS: device.variant.shape === "cpu" ? 8 : 64 },
     buffers: { ...weight.buffers, factors: module.page.values, norms },
     params: {
       inputs,
@@ -52,12 +52,12 @@ function measureNorms(
 
 /** Makes each magnitude the norm that its row has now, so that new adapters change nothing. */
 export function startMagnitudes(
-  gpu: Gpu,
+  device: Device,
   adapters: Adapters,
   weightOf: (module: string) => Matrix,
 ): void {
   for (const module of adapters.modules.values()) {
-    measureNorms(gpu, adapters, module, weightOf(module.name), true);
+    measureNorms(device, adapters, module, weightOf(module.name), true);
   }
 }
 
@@ -69,7 +69,7 @@ export function rescale(
   module: AdapterModule,
   weight: Matrix,
 ): Tensor {
-  if (!adapters.measured.has(module)) measureNorms(pass.gpu, adapters, module, weight, false);
+  if (!adapters.measured.has(module)) measureNorms(pass.device, adapters, module, weight, false);
   const quads = quadsIn(module.outputs);
   const { magnitude, norms, normSets } = doraOf(module);
   const operands = ({ batch }: Pass, source: Tensor) => ({
@@ -87,7 +87,7 @@ export function rescale(
   function scale(pass: Pass, source: Tensor): Tensor {
     const output = pass.arena.tensor("rescaled", source.rows, source.columns);
     const { buffers, params } = operands(pass, source);
-    pass.gpu.run({
+    pass.device.run({
       shader: "dora_scale",
       buffers: { ...buffers, factors: module.page.values, output: output.buffer },
       params,
@@ -101,7 +101,7 @@ export function rescale(
     backward({ pass, upstream, saved: [unscaled], gradients }) {
       const { buffers, params } = operands(pass, unscaled);
       for (const { spans, ...range } of pass.batch.gradientDispatches(magnitude.shared)) {
-        pass.gpu.run({
+        pass.device.run({
           shader: "dora_gradient",
           buffers: { ...buffers, upstream: upstream.buffer, gradients: module.page.gradients },
           params: { ...params, ...range },
@@ -116,11 +116,11 @@ export function rescale(
 /** What the module's dropout lets through, and the rest. They add up to `input`. */
 export function splitByDropout(pass: Pass, input: Tensor, module: string): Tensor[] {
   return [0, 1].map((rest) => {
-    function mask({ gpu, arena, batch, options }: Pass, source: Tensor): Tensor {
+    function mask({ device, arena, batch, options }: Pass, source: Tensor): Tensor {
       const { rows, columns } = source;
       const output = arena.tensor("dropped", rows, columns);
       const quads = quadsIn(columns);
-      gpu.run({
+      device.run({
         shader: "dropout",
         buffers: { batch: batch.buffer, input: source.buffer, output: output.buffer },
         params: {

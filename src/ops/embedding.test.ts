@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { Random } from "../random.ts";
-import { gpu, guardGpu, matrixOf, valuesOf } from "../testing/gpu.ts";
+import { device, guardDevice, matrixOf, valuesOf } from "../testing/device.ts";
 import { toRows } from "../testing/reference.ts";
 import { embed } from "./embedding.ts";
 import { Pass } from "./pass.ts";
 
-guardGpu();
+guardDevice();
 
 test.each([
   ["f16", 27],
@@ -22,7 +22,7 @@ test.each([
   }
   const tokens = [22, 0, 9, 10, 10, 20, 19];
   const found = (options) =>
-    Pass.run(gpu, [{ tokens, adapter: null }], {}, async (pass) => [
+    Pass.run(device, [{ tokens, adapter: null }], {}, async (pass) => [
       ...(await valuesOf(embed(pass, table, options))),
     ]);
   expect(await found()).toEqual(tokens.flatMap((token) => rows[token]));

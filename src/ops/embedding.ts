@@ -7,7 +7,7 @@ import type { Tensor } from "./tensor.ts";
 
 /** Each row of the batch looks up its token, or its position, plus `offset`. */
 export function embed(
-  { gpu, arena, batch }: Pass,
+  { device, arena, batch }: Pass,
   table: VocabularyTable,
   {
     by = "token",
@@ -23,7 +23,7 @@ export function embed(
   );
   const chunks = new Set(wanted.map((row) => Math.floor(row / chunkRows)));
   for (const { firstToken, matrix } of table.filter((_, chunk) => chunks.has(chunk))) {
-    gpu.run({
+    device.run({
       shader: "dequantize",
       defines: { ...matrixDefines(matrix), LOOK_UP: by },
       buffers: { ...matrix.buffers, batch: batch.buffer, output: output.buffer },
@@ -55,6 +55,6 @@ export function embedStored(
     bytes.set(storedRows[name]?.subarray(0, tokens.length * rowBytes) ?? [], starts[at] * rowBytes);
   });
   const { buffer: weights } = pass.arena.tensor("stored rows", rows, Math.ceil(rowBytes / 4));
-  pass.gpu.write(weights, bytes);
+  pass.device.write(weights, bytes);
   return dequantize(pass, { rows, columns, format, buffers: { weights } }, scale);
 }

@@ -1,5 +1,5 @@
 /** The layer that turns hidden states into logits. */
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { sum } from "../numbers.ts";
 import { matmul } from "./matmul.ts";
 import type { Head, TableChunk, Weight } from "./matrix.ts";
@@ -29,7 +29,7 @@ export function chunkLogits(
   }
   if (softCap) {
     const quads = logits.rows * quadsIn(logits.columns);
-    pass.gpu.run({
+    pass.device.run({
       shader: "soft_cap",
       buffers: { values: logits.buffer },
       params: { quads, cap: softCap },
@@ -67,15 +67,15 @@ export function chunkGradient(
 
 /** `places` lists the columns of `many`, or is the first of some neighbouring ones. */
 export function placeColumns(
-  { gpu }: Pass,
+  { device }: Pass,
   few: Tensor,
   many: Tensor,
-  places: GpuBuffer | number,
+  places: DeviceBuffer | number,
   backward = false,
 ): void {
   const { rows, columns } = few;
   const [first, listed] = typeof places === "number" ? [places] : [0, places];
-  gpu.run({
+  device.run({
     shader: "place_columns",
     defines: { LISTED: !!listed, BACKWARD: backward },
     buffers: { few: few.buffer, many: many.buffer, places: listed },

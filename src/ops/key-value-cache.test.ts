@@ -1,7 +1,7 @@
 import { test } from "vitest";
 import { Random } from "../random.ts";
 import { checkDecoding } from "../testing/check-decoding.ts";
-import { describeVariants, plainVariants } from "../testing/gpu.ts";
+import { describeVariants, plainVariants } from "../testing/device.ts";
 import * as reference from "../testing/reference.ts";
 
 function check({ heads = 4, keyHeads = 2, size = 8, gain = 1, steps, tolerance, ...more }) {

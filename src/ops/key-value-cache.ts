@@ -4,8 +4,8 @@
  * and a fork copies nothing on the device.
  */
 
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { range, sum } from "../numbers.ts";
 import type { AttentionSettings } from "./attention-settings.ts";
 import { cacheAttention } from "./cache-attention.ts";
@@ -13,8 +13,8 @@ import type { BatchContext } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 interface LayerCache {
-  keys: GpuBuffer;
-  values: GpuBuffer;
+  keys: DeviceBuffer;
+  values: DeviceBuffer;
   slots: number;
 }
 
@@ -26,11 +26,11 @@ export class KeyValueCache {
   private readonly layers = new Map<object | string, LayerCache>();
   private used = 0;
   private free: number[] = [];
-  private table?: GpuBuffer;
+  private table?: DeviceBuffer;
 
   /** It grows past `mostSlots` only if more tokens than that are in it at once. */
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     private readonly mostSlots = Number.POSITIVE_INFINITY,
   ) {}
 
@@ -70,12 +70,12 @@ export class KeyValueCache {
     newValues: Tensor,
     settings: AttentionSettings,
   ): Tensor {
-    const { gpu, batch } = pass;
+    const { device, batch } = pass;
     const { rows } = queries;
     const quads = quadsIn(newKeys.columns);
     const { keys, values } = this.roomFor(layer, quads);
     const cached = { keys, values, slots: this.table, batch: batch.buffer };
-    gpu.run({
+    device.run({
       shader: "cache_store",
       buffers: { ...cached, new_keys: newKeys.buffer, new_values: newValues.buffer },
       params: { rows, quads },
@@ -111,12 +111,13 @@ export class KeyValueCache {
     // Past the bound, only enough to spare it growing with each token.
     const most = this.used <= this.mostSlots ? this.mostSlots : this.used + SPARE_SLOTS;
     const slots = Math.min(Math.ceil(CACHE_GROWTH * this.used), most);
-    const make = (): GpuBuffer => this.gpu.allocate("KV cache", 16 * quads * slots, "lasting");
+    const make = (): DeviceBuffer =>
+      this.device.allocate("KV cache", 16 * quads * slots, "lasting");
     const grown = { keys: make(), values: make(), slots };
     this.layers.set(layer, grown);
     if (!old) return grown;
     for (const part of ["keys", "values"] as const) {
-      this.gpu.copy(old[part], grown[part]);
+      this.device.copy(old[part], grown[part]);
       old[part].release();
     }
     return grown;

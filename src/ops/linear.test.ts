@@ -5,14 +5,14 @@ import { expectClose } from "../testing/close.ts";
 import {
   backwardFrom,
   describeVariants,
+  device,
   disposeLater,
-  gpu,
   later,
   newMatrix,
   segmentsOf,
   tensorOf,
   valuesOf,
-} from "../testing/gpu.ts";
+} from "../testing/device.ts";
 import {
   plus,
   scaled,
@@ -37,10 +37,10 @@ async function dropoutMask(segments, inputs, dropoutRate, name = "layer") {
   const identity = new Map([[name, { a, b: new Float32Array(inputs) }]]);
   const settings = { r: inputs, lora_alpha: inputs, use_rslora: false };
   const adapters = disposeLater(
-    new Adapters(gpu, [{ name, inputs, outputs: 1 }], settings, [identity]),
+    new Adapters(device, [{ name, inputs, outputs: 1 }], settings, [identity]),
   );
   const routed = segments.map((segment) => ({ ...segment, adapter: 0 }));
-  return Pass.run(gpu, routed, { adapters, dropoutRate }, async (pass) => {
+  return Pass.run(device, routed, { adapters, dropoutRate }, async (pass) => {
     const ones = tensorOf(pass, new Array(pass.batch.rows * inputs).fill(1), inputs);
     const padded = await valuesOf(project(pass, [ones], [factorsOf(pass, name).a]));
     return toRows(unpadRows(padded, inputs), inputs);
@@ -95,7 +95,7 @@ async function check({ format, inputs, outputs, r, dropoutRate, lengths }, toler
   const hypotheses = range(3).map((k) => randomAdapter(modules, r, k));
   const settings = { r, lora_alpha: 1.5 * r, use_rslora: false };
   const adapters = disposeLater(
-    new Adapters(gpu, modules, settings, hypotheses, { trainable: true }),
+    new Adapters(device, modules, settings, hypotheses, { trainable: true }),
   );
   const segments = segmentsOf(lengths, ROUTES);
   const x = toRows(random.floats(sum(lengths) * inputs), inputs);
@@ -120,13 +120,13 @@ async function check({ format, inputs, outputs, r, dropoutRate, lengths }, toler
     });
   }
   const weights = joinMatrices(
-    gpu,
+    device,
     "test",
     parts.map(({ matrix }) => matrix),
   );
   later(() => weights.map(releaseMatrix));
 
-  await Pass.run(gpu, segments, { adapters, dropoutRate, recording: true }, async (pass) => {
+  await Pass.run(device, segments, { adapters, dropoutRate, recording: true }, async (pass) => {
     const input = tensorOf(pass, x.flat(), inputs);
     const found = linears(
       pass,
@@ -160,7 +160,7 @@ function casesOf({ shape, subgroups, large }) {
   // Each size of large panel takes seconds to compile. Subgroups change only how a panel is loaded,
   // so with them every size is run, and without them the small one and one large one.
   const isSecondRun =
-    shape === "panel" && !subgroups && gpu.variants.some((each) => each.subgroups);
+    shape === "cpu" && !subgroups && device.variants.some((each) => each.subgroups);
   return CASES.filter(({ inputs }) => !isSecondRun || inputs < 100);
 }
 
@@ -174,7 +174,7 @@ describeVariants(
       "$format, $inputs to $outputs, rank $r, dropout $dropoutRate, rows $lengths",
       // Panels take one layer at a time.
       ({ outputs, ...given }) =>
-        check({ ...given, outputs: shape === "panel" ? outputs.slice(0, 1) : outputs }, tolerance),
+        check({ ...given, outputs: shape === "cpu" ? outputs.slice(0, 1) : outputs }, tolerance),
     );
 
     test("dropout drops the stated share, scales the rest, and follows its segment", async () => {
@@ -190,5 +190,5 @@ describeVariants(
       expect(await dropoutMask([segments[1]], 50, 0.25)).toEqual(mask.slice(200));
     });
   },
-  ({ shape, subgroups, f16, large }) => shape === "panel" || !(subgroups || (f16 && large)),
+  ({ shape, subgroups, f16, large }) => shape === "cpu" || !(subgroups || (f16 && large)),
 );

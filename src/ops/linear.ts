@@ -1,4 +1,4 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { add } from "./add.ts";
 import { rescale, splitByDropout } from "./dora.ts";
 import { areJoined } from "./joined-matrices.ts";
@@ -15,9 +15,9 @@ export interface Linear {
   /** The module's name in the checkpoint, which is also its name among the adapters. */
   name: string;
   weight: Matrix;
-  bias?: GpuBuffer;
+  bias?: DeviceBuffer;
   /** Set when the layer is trained whole. */
-  gradients?: { weight?: GpuBuffer; bias?: GpuBuffer };
+  gradients?: { weight?: DeviceBuffer; bias?: DeviceBuffer };
 }
 
 function asTrained(pass: Pass, layer: Linear): Linear {
@@ -51,7 +51,7 @@ export function linears(pass: Pass, input: Tensor, layers: readonly Linear[]): r
   const modules = layers.map(({ name }) => pass.options.adapters?.modules.get(name));
   const runAsOne =
     // A software adapter gains nothing from fewer dispatches, and pays for every branch.
-    pass.gpu.variant.shape === "tiled" &&
+    pass.device.variant.shape === "tiled" &&
     layers.every((layer) => asTrained(pass, layer) === layer) &&
     areJoined(layers.map(({ weight }) => weight)) &&
     layers.every(({ bias }) => !bias === !layers[0].bias) &&

@@ -80,7 +80,7 @@ function operandsOf({ batch }: Pass, inputs: readonly Tensor[], factors: readonl
 
 function projectionShape(pass: Pass, rows: number, rank: number) {
   const isFew = hasFewRows(pass, rows);
-  if (pass.gpu.variant.shape === "panel") {
+  if (pass.device.variant.shape === "cpu") {
     const block = isFew ? { ROWS: 1, RANK_QUADS: 1 } : { ROWS: 8, RANK_QUADS: rankStep(rank) };
     return { WIDE: false, THREADS: 8, LANES: 1, ...block };
   }
@@ -95,14 +95,14 @@ function projectionShape(pass: Pass, rows: number, rank: number) {
  * not written, and never read.
  */
 export function project(pass: Pass, inputs: readonly Tensor[], factors: readonly Factor[]): Tensor {
-  const { gpu, arena, batch } = pass;
+  const { device, arena, batch } = pass;
   const [[{ rows }], [{ settings, values }]] = [inputs, factors];
   const rankQuads = quadsIn(settings.rank);
   const output = arena.tensor("low rank", rows, 4 * rankQuads * factors.length);
   const shape = projectionShape(pass, rows, settings.rank);
   const { defines, buffers, params, work } = operandsOf(pass, inputs, factors);
   const row_tiles = batch.tileCount(shape.ROWS);
-  gpu.run({
+  device.run({
     shader: "lora_project",
     defines: { ...defines, ...shape },
     buffers: { ...buffers, factors: values, low_rank: output.buffer },
@@ -120,11 +120,11 @@ export function accumulateGradient(
   inputs: readonly Tensor[],
   factors: readonly Factor[],
 ): void {
-  const { gpu, batch } = pass;
+  const { device, batch } = pass;
   const [{ settings, gradients }] = factors;
   const { rank } = settings;
   const shape =
-    gpu.variant.shape === "panel"
+    device.variant.shape === "cpu"
       ? { WIDE: false, THREADS: 8, LANES: 1, ACROSS: 1, WIDTH_QUADS: 4, RANK_QUADS: rankStep(rank) }
       : { WIDE: true, THREADS: 128, LANES: 16, ACROSS: 8, WIDTH_QUADS: 1, RANK_QUADS: 2 };
   const { widths, defines, buffers, params, work } = operandsOf(pass, inputs, factors);
@@ -132,7 +132,7 @@ export function accumulateGradient(
   const blocks = strips * Math.ceil(quadsIn(rank) / shape.RANK_QUADS);
   const isShared = factors.some(({ place }) => place.shared_rank > 0);
   for (const { spans, ...range } of batch.gradientDispatches(isShared)) {
-    gpu.run({
+    device.run({
       shader: "lora_gradient",
       defines: { ...defines, ...shape },
       buffers: { ...buffers, low_rank: lowRank.buffer, gradients },

@@ -1,5 +1,5 @@
-import type { Defines } from "../gpu/preprocess.ts";
-import type { Variant } from "../gpu/variant.ts";
+import type { Defines } from "../device/preprocess.ts";
+import type { Variant } from "../device/variant.ts";
 import { sum } from "../numbers.ts";
 import { joinedOperands } from "./joined-matrices.ts";
 import { type Factor, rankStep } from "./lora.ts";
@@ -41,24 +41,24 @@ export function matmul(
   matrices: readonly Matrix[],
   { backward = false, lora, into, overwrite }: MatmulOptions = {},
 ): readonly Tensor[] {
-  const { gpu, arena, batch } = context;
+  const { device, arena, batch } = context;
   const [[{ rows }], [{ columns }]] = [inputs, matrices];
   const heights = matrices.map((matrix) => matrix.rows);
   const [depths, widths] = backward ? [heights, [columns]] : [[columns], heights];
   const outputs = into ?? widths.map((width) => arena.tensor("product", rows, width));
   const factors = lora?.factors ?? matrices.map(() => NO_FACTOR);
   const [{ settings }] = factors;
-  const { variant } = gpu;
+  const { variant } = device;
   const rowTilesOf = (height: number): number =>
     lora ? batch.tileCount(height) : Math.ceil(rows / height);
   const plan =
     hasFewRows(context, rows) && !backward
       ? vectorPlan(variant, rows, widths)
-      : variant.shape === "panel"
+      : variant.shape === "cpu"
         ? panelPlan(variant, rows, depths[0], widths[0], settings.rank)
         : tiledPlan(variant, Math.max(rows, arena.capacity), rowTilesOf, widths);
   const joined = matrices.length > 1 ? joinedOperands(matrices) : undefined;
-  gpu.run({
+  device.run({
     shader: plan.shader,
     defines: {
       ...plan.defines,
@@ -137,7 +137,7 @@ function panelPlan(
   const rowTiles = Math.max(1, Math.floor(rows / 512)) * (strips === 1 ? 2 : 1);
   const defines = { WIDTH, DEPTH, WIDTH_QUADS: WIDTH / 4, DEPTH_QUADS: DEPTH / 4 };
   return {
-    shader: "matmul_panel",
+    shader: "matmul_cpu",
     defines: { ...defines, RANK_QUADS: rankStep(rank), SUBGROUPS: subgroups },
     threads: 4 * strips * rowTiles,
     rowTiles,

@@ -1,7 +1,7 @@
+import type { DeviceBuffer } from "../device/pool.ts";
+import type { Defines } from "../device/preprocess.ts";
 import type { QuantizedType } from "../formats/bitsandbytes.ts";
 import { BLOCKS, type FloatType, isFloatType, type StoredType } from "../formats/dtypes.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
-import type { Defines } from "../gpu/preprocess.ts";
 
 /** A frozen [rows, columns] matrix on the device, as shaders/lib/weights.wgsl reads it. */
 export interface Matrix {
@@ -12,7 +12,7 @@ export interface Matrix {
   readonly doubleQuant?: boolean;
   /** The type that decoded values are rounded to, if not f32. */
   readonly decodesTo?: FloatType;
-  readonly buffers: { weights: GpuBuffer; absmax?: GpuBuffer; tables?: GpuBuffer };
+  readonly buffers: { weights: DeviceBuffer; absmax?: DeviceBuffer; tables?: DeviceBuffer };
 }
 
 /** An embedding table or output head, cut by token so that no buffer or logit chunk is large. */
@@ -21,13 +21,13 @@ export type VocabularyTable = readonly TableChunk[];
 /** With a `gradient` it is being trained, and is f32. */
 export interface Weight {
   matrix: Matrix;
-  gradient?: GpuBuffer;
+  gradient?: DeviceBuffer;
 }
 
 export interface TableChunk extends Weight {
   firstToken: number;
   /** Trained rows that take the place of its own at `indices`, which `places` has on the device. */
-  replaced?: Weight & { indices: readonly number[]; places: GpuBuffer };
+  replaced?: Weight & { indices: readonly number[]; places: DeviceBuffer };
 }
 
 export function matrixDefines(matrix: Omit<Matrix, "rows" | "buffers">): Defines {
@@ -49,8 +49,8 @@ export function releaseMatrix({ buffers }: Matrix): void {
 
 export interface Head {
   table: VocabularyTable;
-  bias?: GpuBuffer;
+  bias?: DeviceBuffer;
   /** Logits become cap * tanh(logit / cap). */
   softCap?: number;
-  biasGradient?: GpuBuffer;
+  biasGradient?: DeviceBuffer;
 }

@@ -1,11 +1,11 @@
 import { test } from "vitest";
 import { sum } from "../numbers.ts";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import { bySegment, transpose } from "../testing/reference.ts";
 import { meanRows } from "./mean-rows.ts";
 
-guardGpu();
+guardDevice();
 
 test("each segment's first row becomes its mean", () => {
   const lengths = [5, 1, 3];

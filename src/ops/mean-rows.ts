@@ -5,13 +5,13 @@ import { quadsIn, type Tensor } from "./tensor.ts";
 /** Mean pooling: each segment's first row becomes the mean of its rows, and the others zero. */
 export function meanRows(pass: Pass, input: Tensor): Tensor {
   function run(
-    { gpu, arena, batch }: Pass,
+    { device, arena, batch }: Pass,
     { rows, columns, buffer }: Tensor,
     backward: boolean,
   ): Tensor {
     const output = arena.tensor("mean rows", rows, columns);
     const quads = quadsIn(columns);
-    gpu.run({
+    device.run({
       shader: "mean_rows",
       defines: { BACKWARD: backward },
       buffers: { batch: batch.buffer, input: buffer, output: output.buffer },

@@ -2,12 +2,12 @@ import { test } from "vitest";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { backwardFrom, gpu, guardGpu, tensorOf, valuesOf } from "../testing/gpu.ts";
+import { backwardFrom, device, guardDevice, tensorOf, valuesOf } from "../testing/device.ts";
 import { toRows } from "../testing/reference.ts";
 import { withMediaRows } from "./media-rows.ts";
 import { Pass } from "./pass.ts";
 
-guardGpu();
+guardDevice();
 
 test("a file's rows take the place of their tokens', which get no gradient", () => {
   const [width, length, random] = [7, 150, new Random("media rows")];
@@ -24,7 +24,7 @@ test("a file's rows take the place of their tokens', which get no gradient", () 
       const at = row < 3 ? -1 : positions.indexOf(row - 3 + 5);
       return at < 0 ? own : rowAt(at);
     });
-  return Pass.run(gpu, segments, { recording: true }, async (pass) => {
+  return Pass.run(device, segments, { recording: true }, async (pass) => {
     const embedded = tensorOf(pass, tokens, width);
     const output = withMediaRows(pass, embedded, { inputs: width, project: (_, rows) => rows });
     const rows = toRows(features, width);

@@ -3,7 +3,7 @@
  * can be twenty times as wide as the model's, so they go through the projector a slice at a time,
  * and again on the way back.
  */
-import type { Gpu } from "../gpu/gpu.ts";
+import type { Device } from "../device/device.ts";
 import { range } from "../numbers.ts";
 import { type Batch, isInSegment } from "./batch.ts";
 import { Pass, type PassOptions } from "./pass.ts";
@@ -61,7 +61,7 @@ export function withMediaRows(pass: Pass, embedded: Tensor, own: Projector): Ten
 
 /** What the base's projector makes of an encoder's rows. The bits are those that a pass would get. */
 export async function projectRows(
-  gpu: Gpu,
+  device: Device,
   projector: Projector,
   features: Float32Array,
 ): Promise<Float32Array> {
@@ -72,15 +72,15 @@ export async function projectRows(
   }));
   const result = new Float32Array(rows.length * outputs);
   const reads: Promise<void>[] = [];
-  projectSlices({ gpu, adapter: null }, rows, projector, false, (_, { buffer }, targets) => {
-    const bytes = gpu.readLater(buffer, 16 * targets.length * quadsIn(outputs));
+  projectSlices({ device, adapter: null }, rows, projector, false, (_, { buffer }, targets) => {
+    const bytes = device.readLater(buffer, 16 * targets.length * quadsIn(outputs));
     reads.push(
       bytes.then((own) =>
         result.set(unpadRows(new Float32Array(own), outputs), targets[0] * outputs),
       ),
     );
   });
-  gpu.collect();
+  device.collect();
   await Promise.all(reads);
   return result;
 }
@@ -103,18 +103,18 @@ function mediaRowsOf({ segments, starts }: Batch, width: number): MediaRow[] {
 }
 
 interface Route extends Pick<PassOptions, "adapters"> {
-  gpu: Gpu;
+  device: Device;
   adapter: number | null;
 }
 
 function routeOf(pass: Pass): Route {
   const { adapters } = pass.options;
   // All hypotheses have the same projector.
-  return { gpu: pass.gpu, adapters, adapter: adapters?.changed && !isBare(pass) ? 0 : null };
+  return { device: pass.device, adapters, adapter: adapters?.changed && !isBare(pass) ? 0 : null };
 }
 
 function projectSlices(
-  { gpu, adapters, adapter }: Route,
+  { device, adapters, adapter }: Route,
   rows: readonly MediaRow[],
   { inputs, project }: Projector,
   recording: boolean,
@@ -126,7 +126,7 @@ function projectSlices(
     const values = new Float32Array(some.length * inputs);
     for (const [at, { features }] of some.entries()) values.set(features, at * inputs);
     const targets = some.map(({ row }) => row);
-    Pass.queue(gpu, [{ tokens: targets, adapter }], options, (slice) =>
+    Pass.queue(device, [{ tokens: targets, adapter }], options, (slice) =>
       use(slice, project(slice, uploadRows(slice, values, inputs)), targets),
     );
   }

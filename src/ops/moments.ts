@@ -1,6 +1,6 @@
 /** Where the optimizer's moments rest between its steps. */
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 
 /** A `Block` of shaders/adamw_8bit.wgsl. */
 export const BLOCK_VALUES = 256;
@@ -18,7 +18,7 @@ export interface MomentSize {
 /** What one dispatch updates: a part, or some of its blocks. */
 export interface Stretch {
   part: number;
-  moments: GpuBuffer;
+  moments: DeviceBuffer;
   firstBlock: number;
   blocks?: number;
 }
@@ -46,12 +46,12 @@ export class ResidentMoments implements Moments {
   readonly stretches: Stretch[];
 
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     sizes: readonly MomentSize[],
   ) {
     this.stretches = sizes.map(({ bytes, blocks }, part) => ({
       part,
-      moments: gpu.allocate("moments", bytes, "lasting"),
+      moments: device.allocate("moments", bytes, "lasting"),
       firstBlock: 0,
       blocks,
     }));
@@ -65,19 +65,19 @@ export class ResidentMoments implements Moments {
   async read(): Promise<Uint8Array[]> {
     const reads: Promise<ArrayBuffer>[] = [];
     for (const { moments } of this.stretches) {
-      reads.push(this.gpu.readLater(moments));
+      reads.push(this.device.readLater(moments));
       // Or there would be a staging buffer for every page at once.
       if (moments.bytes > LARGE_READ_BYTES) {
-        this.gpu.collect();
+        this.device.collect();
         await Promise.all(reads);
       }
     }
-    this.gpu.collect();
+    this.device.collect();
     return (await Promise.all(reads)).map((bytes) => new Uint8Array(bytes));
   }
 
   write(parts: readonly Uint8Array[]): void {
-    for (const { part, moments } of this.stretches) this.gpu.write(moments, parts[part]);
+    for (const { part, moments } of this.stretches) this.device.write(moments, parts[part]);
   }
 
   dispose(): void {

@@ -1,4 +1,4 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { Pass } from "./pass.ts";
 import { runOverRows } from "./row-reduce.ts";
 import type { Tensor } from "./tensor.ts";
@@ -8,11 +8,11 @@ import { addColumnSums } from "./weight-gradients.ts";
 export interface Norm {
   /** The module's, by which a run may train it. */
   name?: string;
-  weight?: GpuBuffer;
+  weight?: DeviceBuffer;
   epsilon: number;
   /** Layer normalisation subtracts the mean, and RMS normalisation does not. */
   centered?: boolean;
-  bias?: GpuBuffer;
+  bias?: DeviceBuffer;
   /** Added to the stored weight. With none stored, it is the weight. */
   weightOffset?: number;
   /** Normalise each stretch of this many columns, a multiple of 4, by itself. */
@@ -40,7 +40,7 @@ export function norm(pass: Pass, input: Tensor, given: Norm): Tensor {
 }
 
 function run(
-  { gpu, arena }: Pass,
+  { device, arena }: Pass,
   {
     weight,
     bias,
@@ -55,7 +55,7 @@ function run(
 ): Tensor {
   const output = arena.tensor("norm", x.rows, x.columns);
   const rows = (x.rows * x.columns) / width;
-  runOverRows(gpu, rows, {
+  runOverRows(device, rows, {
     shader: "norm",
     defines: {
       BACKWARD: !!upstream,

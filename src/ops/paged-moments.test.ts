@@ -1,13 +1,13 @@
 import { expect, test, vi } from "vitest";
-import { DryGpu } from "../gpu/dry-gpu.ts";
+import { DryDevice } from "../device/dry/dry-device.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
-import { gpu, guardGpu } from "../testing/gpu.ts";
+import { device, guardDevice } from "../testing/device.ts";
 import { optimizerOver } from "../testing/optimizer.ts";
 import { BLOCK_BYTES } from "./moments.ts";
 import { PagedMoments } from "./paged-moments.ts";
 
-guardGpu();
+guardDevice();
 
 /** Four pages, which cut a factor within each hypothesis, and small factors with f32 moments. */
 const MODULES = [
@@ -58,19 +58,19 @@ test("paged AdamW has the bits of the resident one, and goes on from its state",
 });
 
 test("a step takes no more of the device than was reserved, and reads once for each page", async () => {
-  gpu.pool.trim();
+  device.pool.trim();
   const { step } = setUp("paged_adamw_8bit");
-  const reserved = gpu.pool.allocatedBytes;
-  const read = vi.spyOn(gpu, "read");
+  const reserved = device.pool.allocatedBytes;
+  const read = vi.spyOn(device, "read");
   await step(0.01);
   expect(read).toHaveBeenCalledTimes(4);
   read.mockRestore();
   // The norm comes back in a mailbox of its own.
-  expect(gpu.pool.allocatedBytes - reserved).toBeLessThanOrEqual(2 ** 18);
+  expect(device.pool.allocatedBytes - reserved).toBeLessThanOrEqual(2 ** 18);
 });
 
 test("the moments of 500 million values take three pages of the device", () => {
-  const dry = new DryGpu();
+  const dry = new DryDevice();
   const before = dry.pool.peakBytes;
   const blocks = 2 ** 12;
   new PagedMoments(dry, new Array(477).fill({ blocks, bytes: blocks * BLOCK_BYTES }));

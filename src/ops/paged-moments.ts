@@ -2,8 +2,8 @@
  * Moments that rest in host memory. A step writes each page to one window on the device, updates it
  * there and reads it back. The queue keeps that in order, so the host waits only for a staging buffer.
  */
-import { type Gpu, MAILBOX_BYTES } from "../gpu/gpu.ts";
-import { type GpuBuffer, PART_ALIGNMENT } from "../gpu/pool.ts";
+import { type Device, MAILBOX_BYTES } from "../device/device.ts";
+import { type DeviceBuffer, PART_ALIGNMENT } from "../device/pool.ts";
 import { range, sum } from "../numbers.ts";
 import { BLOCK_BYTES, type MomentSize, type Moments, type Stretch, type Visit } from "./moments.ts";
 
@@ -55,17 +55,17 @@ function paginate(sizes: readonly MomentSize[]): Placed[][] {
 
 export class PagedMoments implements Moments {
   readonly stretches: Stretch[];
-  private readonly window: GpuBuffer;
+  private readonly window: DeviceBuffer;
   /** A page has no `contents` while it is all zeros, so a dry run takes no host memory either. */
   private readonly pages: { stretches: (Stretch & Placed)[]; contents?: Uint8Array }[];
   private lastVisit = Promise.resolve();
 
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     private readonly sizes: readonly MomentSize[],
   ) {
     const pages = paginate(sizes);
-    this.window = gpu.allocate("page of moments", Math.max(0, ...pages.map(endOf)), "lasting");
+    this.window = device.allocate("page of moments", Math.max(0, ...pages.map(endOf)), "lasting");
     const { raw, bytes: pageBytes } = this.window;
     this.pages = pages.map((page) => ({
       stretches: page.map((placed) => ({
@@ -76,20 +76,20 @@ export class PagedMoments implements Moments {
     this.stretches = this.pages.flatMap(({ stretches }) => stretches);
     // Left in the pool for the steps to take, so that the dry run counts them.
     const staging = range(Math.min(PAGES_UNDER_WAY, pages.length)).map(() =>
-      gpu.allocate("readback", Math.max(pageBytes, MAILBOX_BYTES), "readback"),
+      device.allocate("readback", Math.max(pageBytes, MAILBOX_BYTES), "readback"),
     );
     for (const buffer of staging) buffer.release();
   }
 
   visit(update: (stretch: Stretch) => void): Visit {
-    const { gpu, window } = this;
+    const { device, window } = this;
     const returns: Promise<void>[] = [];
     const queue = async (): Promise<void> => {
       for (const [at, page] of this.pages.entries()) {
-        gpu.write(window, page.contents ?? new Uint8Array(window.bytes));
+        device.write(window, page.contents ?? new Uint8Array(window.bytes));
         for (const stretch of page.stretches) update(stretch);
         if (at >= PAGES_UNDER_WAY) await returns[at - PAGES_UNDER_WAY];
-        const returned = gpu.read(window).then((bytes) => {
+        const returned = device.read(window).then((bytes) => {
           page.contents = new Uint8Array(bytes);
         });
         // A lost device fails every page, and the first to be awaited reports it.

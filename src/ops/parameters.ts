@@ -2,8 +2,8 @@
  * The registry of trained parameters: what each is called in PEFT, whether the hypotheses share it,
  * and where it lies on the device. The optimizer, checkpoints and exports all walk it.
  */
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { range, sum } from "../numbers.ts";
 import { padRows, quadsIn, transpose, unpadRows } from "./tensor.ts";
 
@@ -28,9 +28,9 @@ export interface Parameter extends ParameterShape {
 
 /** A buffer that holds many parameters, so that the optimizer needs few dispatches. */
 export interface ParameterPage {
-  values: GpuBuffer;
+  values: DeviceBuffer;
   /** Laid out like `values`. Absent when the parameters are only used. */
-  gradients?: GpuBuffer;
+  gradients?: DeviceBuffer;
 }
 
 /** One hypothesis's tensors in PEFT's layout, by name. */
@@ -54,7 +54,7 @@ export class Parameters {
   readonly pages: ParameterPage[] = [];
 
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     private readonly hypotheses: number,
     private readonly trainable: boolean,
   ) {}
@@ -96,7 +96,7 @@ export class Parameters {
         for (const { page, offset, stride, copies, rows } of parts) {
           const values = rest?.subarray(0, rows * columns);
           if (values && k < copies)
-            this.gpu.write(page.values, padRows(values, columns), 16 * (offset + k * stride));
+            this.device.write(page.values, padRows(values, columns), 16 * (offset + k * stride));
           rest = rest?.subarray(rows * columns);
         }
       });
@@ -113,7 +113,7 @@ export class Parameters {
       const pages = this.pages.slice(start, end);
       const buffers = pages.flatMap((page) => page[part] ?? []);
       if (buffers.length < pages.length) throw new Error("These parameters are not trainable.");
-      for (const [at, bytes] of (await this.gpu.readAll(buffers)).entries())
+      for (const [at, bytes] of (await this.device.readAll(buffers)).entries())
         stored.set(pages[at], new Float32Array(bytes));
     }
     const hypotheses = range(this.hypotheses).map(() => new Map<string, Float32Array>());
@@ -164,7 +164,7 @@ export class Parameters {
   }
 
   private newPage(bytes: number): ParameterPage {
-    const make = (label: string): GpuBuffer => this.gpu.allocate(label, bytes, "lasting");
+    const make = (label: string): DeviceBuffer => this.device.allocate(label, bytes, "lasting");
     const page = {
       values: make("adapters"),
       gradients: this.trainable ? make("gradients") : undefined,

@@ -3,8 +3,8 @@
  * how to go back; `backward` replays the records in reverse, over the segments that have weight.
  */
 
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { Adapters } from "./adapters.ts";
 import { Arena } from "./arena.ts";
 import { Batch, type Segment } from "./batch.ts";
@@ -58,26 +58,26 @@ export class Pass implements BatchContext {
   private tape: { outputs: readonly Tensor[]; operation: Operation }[] = [];
 
   private constructor(
-    readonly gpu: Gpu,
+    readonly device: Device,
     readonly arena: Arena,
     readonly batch: Batch,
     readonly options: PassOptions,
     /** For a pass over some of another's segments: where each row lies in the other. */
-    private readonly sourceRows?: GpuBuffer,
+    private readonly sourceRows?: DeviceBuffer,
     /** What later layers take from earlier ones, besides the hidden states. */
     readonly carried = new Map<string, Tensor>(),
   ) {}
 
   /** Everything that the pass allocated is freed when `work` ends, however it ends. */
   static async run<T>(
-    gpu: Gpu,
+    device: Device,
     segments: readonly Segment[],
     options: PassOptions,
     work: (pass: Pass) => Promise<T>,
   ): Promise<T> {
-    const arena = new Arena(gpu, options.capacity);
+    const arena = new Arena(device, options.capacity);
     try {
-      return await work(new Pass(gpu, arena, new Batch(arena, segments), options));
+      return await work(new Pass(device, arena, new Batch(arena, segments), options));
     } finally {
       arena.dispose();
     }
@@ -85,14 +85,14 @@ export class Pass implements BatchContext {
 
   /** Like `run`, for work that only queues dispatches. Its buffers are free for the next at once. */
   static queue<T>(
-    gpu: Gpu,
+    device: Device,
     segments: readonly Segment[],
     options: PassOptions,
     work: (pass: Pass) => T,
   ): T {
-    const arena = new Arena(gpu, options.capacity);
+    const arena = new Arena(device, options.capacity);
     try {
-      return work(new Pass(gpu, arena, new Batch(arena, segments), options));
+      return work(new Pass(device, arena, new Batch(arena, segments), options));
     } finally {
       arena.dispose();
     }
@@ -101,7 +101,7 @@ export class Pass implements BatchContext {
   /** A pass over other segments, with a tape of its own. It ends with this one. */
   beside(segments: readonly Segment[], capacity?: number): Pass {
     const arena = this.arena.child(capacity);
-    return new Pass(this.gpu, arena, new Batch(arena, segments), this.options);
+    return new Pass(this.device, arena, new Batch(arena, segments), this.options);
   }
 
   record(output: Tensor, operation: Operation): Tensor {
@@ -160,7 +160,7 @@ export class Pass implements BatchContext {
           for (const [at, name] of reads.entries()) again.carry(name, read[at]);
           let result = kept;
           // What only leads to the block's output, such as its last matmul, is not computed again.
-          pass.gpu.runNeeded(() => {
+          pass.device.runNeeded(() => {
             result = pass.arena.scoped(() => body(again, kept));
             return again.tape
               .flatMap(({ operation }) => operation.saved ?? [])
@@ -195,7 +195,7 @@ export class Pass implements BatchContext {
       }
     });
     const sourceRows = this.arena.upload("selected rows", rows);
-    return new Pass(this.gpu, this.arena, batch, this.options, sourceRows);
+    return new Pass(this.device, this.arena, batch, this.options, sourceRows);
   }
 
   /**
@@ -243,7 +243,7 @@ export class Pass implements BatchContext {
 
   private with(options: PassOptions, carried: Pass["carried"]): Pass {
     return new Pass(
-      this.gpu,
+      this.device,
       this.arena,
       this.batch,
       { ...this.options, ...options },

@@ -4,13 +4,13 @@ import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import {
   describeVariants,
-  gpu,
-  guardGpu,
+  device,
+  guardDevice,
   later,
   rowVariants,
   segmentsOf,
   valuesOf,
-} from "../testing/gpu.ts";
+} from "../testing/device.ts";
 import { referenceInt8 } from "../testing/reference-int8.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
 import { releaseMatrix } from "./matrix.ts";
@@ -18,7 +18,7 @@ import { Pass } from "./pass.ts";
 import { dequantize } from "./quantize.ts";
 import { quantizeRows } from "./quantize-8bit.ts";
 
-guardGpu();
+guardDevice();
 
 describeVariants(
   "8-bit quantization",
@@ -38,14 +38,14 @@ describeVariants(
       const { bytes, exact } = encodeFloats(values, type);
       const cut = byteLength(type, 8 * columns);
       const pieces = [bytes.subarray(0, cut), bytes.subarray(cut)];
-      const matrix = await quantizeRows(gpu, "test", { rows, columns, type, pieces });
+      const matrix = await quantizeRows(device, "test", { rows, columns, type, pieces });
       later(() => releaseMatrix(matrix));
 
       const expected = referenceInt8(exact, columns);
-      const [codes, absmax] = await gpu.readAll([matrix.buffers.weights, matrix.buffers.absmax]);
+      const [codes, absmax] = await device.readAll([matrix.buffers.weights, matrix.buffers.absmax]);
       expect([...new Float32Array(absmax, 0, rows)]).toEqual(expected.absmax);
       expect(new Int8Array(codes, 0, rows * columns)).toEqual(expected.codes);
-      const decoded = await Pass.run(gpu, segmentsOf([1]), {}, (pass) =>
+      const decoded = await Pass.run(device, segmentsOf([1]), {}, (pass) =>
         valuesOf(dequantize(pass, matrix)),
       );
       expectClose(decoded, expected.decoded, 1e-6);

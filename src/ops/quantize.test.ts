@@ -3,20 +3,20 @@ import { DYNAMIC_MAP, NF4_MAP } from "../formats/bitsandbytes.ts";
 import { byteLength } from "../formats/dtypes.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { gpu, guardGpu, later, matrixOf, segmentsOf, valuesOf } from "../testing/gpu.ts";
+import { device, guardDevice, later, matrixOf, segmentsOf, valuesOf } from "../testing/device.ts";
 import { nf4RoundTrip, referenceNf4 } from "../testing/reference-nf4.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
 import { releaseMatrix } from "./matrix.ts";
 import { Pass } from "./pass.ts";
 import { dequantize, quantizeMatrix, TABLES_OFFSET_INDEX } from "./quantize.ts";
 
-guardGpu();
+guardDevice();
 
 const dequantized = (matrix) =>
-  Pass.run(gpu, segmentsOf([1]), {}, (pass) => valuesOf(dequantize(pass, matrix)));
+  Pass.run(device, segmentsOf([1]), {}, (pass) => valuesOf(dequantize(pass, matrix)));
 
 async function codesOf(matrix) {
-  const bytes = new Uint8Array(await gpu.read(matrix.buffers.weights));
+  const bytes = new Uint8Array(await device.read(matrix.buffers.weights));
   return [...bytes]
     .flatMap((byte) => [byte >> 4, byte & 15])
     .slice(0, matrix.rows * matrix.columns);
@@ -34,16 +34,16 @@ test.each([
   const { bytes, exact } = encodeFloats(values, type);
   const cut = byteLength(type, 256);
   const pieces = [bytes.subarray(0, cut), bytes.subarray(cut)].filter(({ length }) => length);
-  const matrix = await quantizeMatrix(gpu, "test", { rows, columns, type, pieces }, double);
+  const matrix = await quantizeMatrix(device, "test", { rows, columns, type, pieces }, double);
   later(() => releaseMatrix(matrix));
 
   const expected = referenceNf4(exact);
   const blocks = expected.absmax.length;
   expect(await codesOf(matrix)).toEqual(expected.codes);
-  const absmax = await gpu.read(matrix.buffers.absmax);
+  const absmax = await device.read(matrix.buffers.absmax);
   if (double) {
     expect([...new Uint8Array(absmax, 0, blocks)]).toEqual(expected.nested.codes);
-    const tables = new Float32Array(await gpu.read(matrix.buffers.tables));
+    const tables = new Float32Array(await device.read(matrix.buffers.tables));
     const scales = [expected.offset, ...expected.nested.absmax];
     expectClose(tables.subarray(TABLES_OFFSET_INDEX).slice(0, scales.length), scales, 1e-6);
   } else {

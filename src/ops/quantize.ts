@@ -1,3 +1,5 @@
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import {
   BLOCK_SIZE,
   DYNAMIC_MAP,
@@ -7,8 +9,6 @@ import {
   NF4_MAP,
 } from "../formats/bitsandbytes.ts";
 import { BLOCKS, byteLength, type FloatType, type StoredType } from "../formats/dtypes.ts";
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
 import type { Context } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";
@@ -24,15 +24,19 @@ export interface MatrixStream {
 /** Where `Tables` (shaders/lib/quant_tables.wgsl) keeps the offset; the nested absmax follow it. */
 export const TABLES_OFFSET_INDEX = NF4_MAP.length + DYNAMIC_MAP.length;
 
-export async function uploadMatrix(gpu: Gpu, label: string, source: MatrixStream): Promise<Matrix> {
+export async function uploadMatrix(
+  device: Device,
+  label: string,
+  source: MatrixStream,
+): Promise<Matrix> {
   const { rows, columns, type } = source;
-  const weights = gpu.allocate(label, byteLength(type, rows * columns), "lasting");
+  const weights = device.allocate(label, byteLength(type, rows * columns), "lasting");
   try {
     let offset = 0;
     for await (const piece of source.pieces) {
-      gpu.write(weights, piece, offset);
+      device.write(weights, piece, offset);
       offset += piece.length;
-      await gpu.limitUploads();
+      await device.limitUploads();
     }
   } catch (error) {
     weights.release();
@@ -54,7 +58,7 @@ export interface FourBitMatrix {
   nested?: { map: Float32Array; offset: number; absmax: Float32Array };
 }
 
-export function uploadFourBit(gpu: Gpu, label: string, source: FourBitMatrix): Matrix {
+export function uploadFourBit(device: Device, label: string, source: FourBitMatrix): Matrix {
   const { codes, map, absmax, nested, ...description } = source;
   const tables = new Float32Array(TABLES_OFFSET_INDEX + 1 + (nested?.absmax.length ?? 1));
   tables.set(map);
@@ -63,9 +67,9 @@ export function uploadFourBit(gpu: Gpu, label: string, source: FourBitMatrix): M
     tables.set(nested.absmax, TABLES_OFFSET_INDEX + 1);
   }
   const buffers = {
-    weights: gpu.upload(`${label} codes`, codes, "lasting"),
-    absmax: gpu.upload(`${label} absmax`, absmax, "lasting"),
-    tables: gpu.upload(`${label} tables`, tables, "lasting"),
+    weights: device.upload(`${label} codes`, codes, "lasting"),
+    absmax: device.upload(`${label} absmax`, absmax, "lasting"),
+    tables: device.upload(`${label} tables`, tables, "lasting"),
   };
   return { ...description, doubleQuant: !!nested, buffers };
 }
@@ -84,7 +88,7 @@ export function fourBitBytes(
 
 /** Only one piece is ever on the device unquantized. */
 export async function quantizeMatrix(
-  gpu: Gpu,
+  device: Device,
   label: string,
   source: MatrixStream,
   doubleQuant: boolean,
@@ -98,9 +102,9 @@ export async function quantizeMatrix(
   );
   const blocks = Math.ceil((rows * columns) / BLOCK_SIZE);
   const nestedBlocks = Math.ceil(blocks / NESTED_BLOCK_SIZE);
-  const owned = new Set<GpuBuffer>();
-  const allocate = (part: string, bytes: number): GpuBuffer => {
-    const buffer = gpu.allocate(`${label} ${part}`, bytes, "lasting");
+  const owned = new Set<DeviceBuffer>();
+  const allocate = (part: string, bytes: number): DeviceBuffer => {
+    const buffer = device.allocate(`${label} ${part}`, bytes, "lasting");
     owned.add(buffer);
     return buffer;
   };
@@ -109,14 +113,14 @@ export async function quantizeMatrix(
     const codes = allocate("codes", bytes.codes);
     const blockAbsmax = allocate("absmax", bytes.absmax);
     const tables = allocate("tables", bytes.tables);
-    gpu.write(tables, Float32Array.of(...map, ...DYNAMIC_MAP));
+    device.write(tables, Float32Array.of(...map, ...DYNAMIC_MAP));
 
     let firstBlock = 0;
     for await (const piece of source.pieces) {
-      await gpu.limitUploads();
+      await device.limitUploads();
       const count = (piece.length / BLOCKS[type].bytes) * BLOCKS[type].values;
-      const weights = gpu.upload(label, piece);
-      gpu.run({
+      const weights = device.upload(label, piece);
+      device.run({
         shader: "quantize_4bit",
         defines: matrixDefines({ columns: count, format: type }),
         buffers: { weights, quant_map: tables, codes, block_absmax: blockAbsmax },
@@ -129,7 +133,7 @@ export async function quantizeMatrix(
 
     const absmax = doubleQuant ? allocate("absmax codes", blocks) : blockAbsmax;
     for (const MEAN of doubleQuant ? [true, false] : []) {
-      gpu.run({
+      device.run({
         shader: "quantize_scales",
         defines: { MEAN },
         buffers: { block_absmax: blockAbsmax, tables, codes: absmax },
@@ -145,10 +149,10 @@ export async function quantizeMatrix(
   }
 }
 
-export function dequantize({ gpu, arena }: Context, matrix: Matrix, scale = 1): Tensor {
+export function dequantize({ device, arena }: Context, matrix: Matrix, scale = 1): Tensor {
   const { rows, columns } = matrix;
   const output = arena.tensor("dequantized", rows, columns);
-  gpu.run({
+  device.run({
     shader: "dequantize",
     defines: { ...matrixDefines(matrix), LOOK_UP: false },
     buffers: { ...matrix.buffers, output: output.buffer },

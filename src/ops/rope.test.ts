@@ -1,10 +1,10 @@
 import { test } from "vitest";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import * as reference from "../testing/reference.ts";
 import { rope } from "./rope.ts";
 
-guardGpu();
+guardDevice();
 
 test.each([
   { heads: 3, headSize: 12, pairs: 6, lengths: [5, 1, 17] },

@@ -25,10 +25,10 @@ export function rope(pass: Pass, inputs: Tensor[], rotation: Rotation): readonly
     angleTable(rotation, positions),
   );
 
-  function rotate({ gpu, arena, batch }: Pass, sources: Tensor[], direction: 1 | -1): Tensor[] {
+  function rotate({ device, arena, batch }: Pass, sources: Tensor[], direction: 1 | -1): Tensor[] {
     const [{ rows }] = sources;
     const outputs = sources.map(({ columns }) => arena.tensor("rotated", rows, columns));
-    gpu.run({
+    device.run({
       shader: "rope",
       defines: { INPUTS: sources.length },
       buffers: {

@@ -1,11 +1,15 @@
-import type { Dispatch, Gpu } from "../gpu/gpu.ts";
+import type { Device, Dispatch } from "../device/device.ts";
 
 /** Runs a kernel built on shaders/lib/row_reduce.wgsl. Barriers are dear on software adapters. */
-export function runOverRows(gpu: Gpu, rows: number, dispatch: Omit<Dispatch, "threads">): void {
-  const WIDE = gpu.variant.shape === "tiled";
-  gpu.run({
+export function runOverRows(
+  device: Device,
+  rows: number,
+  dispatch: Omit<Dispatch, "threads">,
+): void {
+  const WIDE = device.variant.shape === "tiled";
+  device.run({
     ...dispatch,
-    defines: { ...dispatch.defines, WIDE, SUBGROUPS: WIDE && !!gpu.variant.subgroups },
+    defines: { ...dispatch.defines, WIDE, SUBGROUPS: WIDE && !!device.variant.subgroups },
     threads: WIDE ? rows * 64 : rows,
   });
 }

@@ -1,12 +1,12 @@
 /** Plain row arithmetic that the tape itself needs. Nothing here is recorded. */
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { Arena } from "./arena.ts";
 import type { Batch } from "./batch.ts";
 import { padRows, quadsIn, type Tensor } from "./tensor.ts";
 
 export interface Context {
-  readonly gpu: Gpu;
+  readonly device: Device;
   readonly arena: Arena;
 }
 
@@ -14,26 +14,26 @@ export interface BatchContext extends Context {
   readonly batch: Batch;
 }
 
-const MOST_FEW_ROWS = { tiled: 12, panel: 4 };
+const MOST_FEW_ROWS = { tiled: 12, cpu: 4 };
 
 /**
  * Whether the kernels for decoding apply. A training run keeps to one kernel, whatever its batch:
  * another would round otherwise, and hypotheses would no longer tie.
  */
-export function hasFewRows({ gpu, arena }: Context, rows: number): boolean {
-  return Math.max(rows, arena.capacity) <= MOST_FEW_ROWS[gpu.variant.shape];
+export function hasFewRows({ device, arena }: Context, rows: number): boolean {
+  return Math.max(rows, arena.capacity) <= MOST_FEW_ROWS[device.variant.shape];
 }
 
 /** `sources` holds an i32 for each of `rows`: a row of `input`, or -1 for zeros. */
 export function gatherRows(
-  { gpu, arena }: Context,
+  { device, arena }: Context,
   input: Tensor,
-  sources: GpuBuffer,
+  sources: DeviceBuffer,
   rows: number,
 ): Tensor {
   const output = arena.tensor("gathered rows", rows, input.columns);
   const quads = quadsIn(input.columns);
-  gpu.run({
+  device.run({
     shader: "gather_rows",
     buffers: { input: input.buffer, sources, output: output.buffer },
     params: { rows, quads },
@@ -54,13 +54,13 @@ export function gatherListed(context: Context, input: Tensor, rows: ArrayLike<nu
 
 /** Writes each row of `input` over the row of `output` that `targets` names. */
 export function placeRows(
-  { gpu, arena }: Context,
+  { device, arena }: Context,
   input: Pick<Tensor, "buffer">,
   targets: readonly number[],
   output: Tensor,
 ): void {
   const quads = quadsIn(output.columns);
-  gpu.run({
+  device.run({
     shader: "place_rows",
     buffers: {
       input: input.buffer,
@@ -72,23 +72,27 @@ export function placeRows(
   });
 }
 
-export function uploadRows({ gpu, arena }: Context, values: Float32Array, columns: number): Tensor {
+export function uploadRows(
+  { device, arena }: Context,
+  values: Float32Array,
+  columns: number,
+): Tensor {
   const tensor = arena.tensor("given rows", values.length / columns, columns);
-  gpu.write(tensor.buffer, columns % 4 === 0 ? values : padRows(values, columns));
+  device.write(tensor.buffer, columns % 4 === 0 ? values : padRows(values, columns));
   return tensor;
 }
 
 /** Each row is the stretch of `vector` from `firstColumn`, a multiple of 4. */
 export function repeatRow(
-  { gpu, arena }: Context,
-  vector: GpuBuffer,
+  { device, arena }: Context,
+  vector: DeviceBuffer,
   rows: number,
   columns: number,
   firstColumn = 0,
   output = arena.tensor("repeated row", rows, columns),
 ): Tensor {
   const quads = quadsIn(columns);
-  gpu.run({
+  device.run({
     shader: "repeat_row",
     buffers: { vector, output: output.buffer },
     params: { rows, quads, first_quad: firstColumn / 4 },
@@ -97,10 +101,10 @@ export function repeatRow(
   return output;
 }
 
-export function addRows({ gpu, arena }: Context, left: Tensor, right: Tensor): Tensor {
+export function addRows({ device, arena }: Context, left: Tensor, right: Tensor): Tensor {
   const output = arena.tensor("sum", left.rows, left.columns);
   const quads = left.rows * quadsIn(left.columns);
-  gpu.run({
+  device.run({
     shader: "add",
     buffers: { left: left.buffer, right: right.buffer, output: output.buffer },
     params: { quads },

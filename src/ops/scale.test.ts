@@ -1,10 +1,10 @@
 import { test } from "vitest";
 import { checkOp } from "../testing/check-op.ts";
-import { guardGpu } from "../testing/gpu.ts";
+import { guardDevice } from "../testing/device.ts";
 import { bySegment } from "../testing/reference.ts";
 import { scale } from "./scale.ts";
 
-guardGpu();
+guardDevice();
 
 const lengths = [8, 4];
 

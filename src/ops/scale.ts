@@ -1,4 +1,4 @@
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { linearMap } from "./linear-map.ts";
 import type { Pass } from "./pass.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
@@ -6,16 +6,16 @@ import { quadsIn, type Tensor } from "./tensor.ts";
 export type Scaling =
   | { by: "constant"; factor: number }
   /** A weight of one value. */
-  | { by: "stored"; stored: GpuBuffer }
+  | { by: "stored"; stored: DeviceBuffer }
   /** 1 + factor * log(1 + floor(position / period)). */
   | { by: "position"; factor: number; period: number };
 
 export function scale(pass: Pass, input: Tensor, scaling: Scaling): Tensor {
   const { by, stored, factor, period } = { stored: undefined, factor: 1, period: 1, ...scaling };
-  function run({ gpu, arena, batch }: Pass, { rows, columns, buffer }: Tensor): Tensor {
+  function run({ device, arena, batch }: Pass, { rows, columns, buffer }: Tensor): Tensor {
     const output = arena.tensor("scaled", rows, columns);
     const quads = quadsIn(columns);
-    gpu.run({
+    device.run({
       shader: "scale",
       defines: { BY: by },
       buffers: { batch: batch.buffer, input: buffer, stored, output: output.buffer },

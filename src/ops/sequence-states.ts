@@ -3,8 +3,8 @@
  * rule's matrices. A state belongs to the slot of the last token in it. A pass reads one state and
  * writes another, so several sequences may go on from the same one.
  */
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { range } from "../numbers.ts";
 import type { BatchContext } from "./rows.ts";
 
@@ -12,13 +12,13 @@ import type { BatchContext } from "./rows.ts";
 const WORDS_PER_PLACE = 3;
 
 export class SequenceStates {
-  private readonly layers = new Map<string, { buffer: GpuBuffer; states: number }>();
+  private readonly layers = new Map<string, { buffer: DeviceBuffer; states: number }>();
   private bySlot = new Map<number, number>();
   private used = 0;
   private free: number[] = [];
-  private places?: () => GpuBuffer;
+  private places?: () => DeviceBuffer;
 
-  constructor(private readonly gpu: Gpu) {}
+  constructor(private readonly device: Device) {}
 
   keepOnly(lists: readonly number[][]): void {
     const ends = new Set(lists.map((list) => list.at(-1)));
@@ -35,13 +35,13 @@ export class SequenceStates {
   }
 
   /** What a kernel built on shaders/lib/states.wgsl takes, for a state of this many values. */
-  buffersFor(layer: string, values: number): Record<"places" | "states", GpuBuffer | undefined> {
+  buffersFor(layer: string, values: number): Record<"places" | "states", DeviceBuffer | undefined> {
     const places = this.places?.();
     const old = this.layers.get(layer);
     if (old && old.states >= this.used) return { places, states: old.buffer };
-    const buffer = this.gpu.allocate("sequence states", 4 * values * this.used, "lasting");
+    const buffer = this.device.allocate("sequence states", 4 * values * this.used, "lasting");
     this.layers.set(layer, { buffer, states: this.used });
-    if (old) this.gpu.copy(old.buffer, buffer);
+    if (old) this.device.copy(old.buffer, buffer);
     old?.buffer.release();
     return { places, states: buffer };
   }

@@ -1,16 +1,16 @@
-import type { Gpu } from "../gpu/gpu.ts";
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { Device } from "../device/device.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 
 /** An f32 matrix on the device. Each row is padded with zeros to whole quads (vec4f). */
 export interface Tensor {
-  readonly buffer: GpuBuffer;
+  readonly buffer: DeviceBuffer;
   readonly rows: number;
   readonly columns: number;
   /** Set when an adapter lies upstream of it. */
   needsGradient: boolean;
 }
 
-export function buffersOf(tensors: Record<string, Tensor>): Record<string, GpuBuffer> {
+export function buffersOf(tensors: Record<string, Tensor>): Record<string, DeviceBuffer> {
   return Object.fromEntries(Object.entries(tensors).map(([name, { buffer }]) => [name, buffer]));
 }
 
@@ -49,7 +49,7 @@ export function transpose<T extends Float32Array | Uint32Array | Uint16Array>(
   return result;
 }
 
-export async function readTensor(gpu: Gpu, tensor: Tensor): Promise<Float32Array> {
-  const bytes = await gpu.read(tensor.buffer, tensor.rows * quadsIn(tensor.columns) * 16);
+export async function readTensor(device: Device, tensor: Tensor): Promise<Float32Array> {
+  const bytes = await device.read(tensor.buffer, tensor.rows * quadsIn(tensor.columns) * 16);
   return unpadRows(new Float32Array(bytes), tensor.columns);
 }

@@ -21,13 +21,13 @@ export function withTrainedRows(
   table: ChangedTable,
   lookUp: LookUp,
 ): Tensor {
-  function run({ gpu, arena, batch }: Pass, activations: Tensor, backward: boolean): void {
+  function run({ device, arena, batch }: Pass, activations: Tensor, backward: boolean): void {
     const { words, parts } = usesOf(batch, table, lookUp, backward);
     if (parts.length === 0) return;
     const uses = arena.upload("uses of trained rows", words);
     const { columns } = activations;
     for (const { weight, first_entry, entries } of parts) {
-      gpu.run({
+      device.run({
         shader: "table_rows",
         defines: { BACKWARD: backward },
         buffers: {

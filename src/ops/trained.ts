@@ -1,5 +1,5 @@
 /** How an op finds what a run has trained in place of the base's weights. */
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import type { ChangedBase, ChangedTable } from "./changed-base.ts";
 import type { Weight } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
@@ -17,11 +17,11 @@ export function trainedWeight(pass: Pass, tensor: string): Weight | undefined {
   return weight && !isBare(pass) ? weight : undefined;
 }
 
-export function trainedVector<Own extends GpuBuffer | undefined>(
+export function trainedVector<Own extends DeviceBuffer | undefined>(
   pass: Pass,
   tensor: string,
   own: Own,
-): { values: GpuBuffer | Own; gradient?: GpuBuffer } {
+): { values: DeviceBuffer | Own; gradient?: DeviceBuffer } {
   const trained = trainedWeight(pass, tensor);
   return { values: trained?.matrix.buffers.weights ?? own, gradient: trained?.gradient };
 }

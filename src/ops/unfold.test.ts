@@ -2,12 +2,12 @@ import { test } from "vitest";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { gpu, guardGpu, segmentsOf, tensorOf, valuesOf } from "../testing/gpu.ts";
+import { device, guardDevice, segmentsOf, tensorOf, valuesOf } from "../testing/device.ts";
 import { toRows } from "../testing/reference.ts";
 import { Pass } from "./pass.ts";
 import { unfoldRows } from "./unfold.ts";
 
-guardGpu();
+guardDevice();
 
 test.each([
   { length: 37, channels: 7, taps: 3, stride: 1, rows: 37 },
@@ -23,7 +23,7 @@ test.each([
       const window = padded.slice(row * shape.stride).slice(0, shape.taps);
       return range(channels).flatMap((channel) => window.map((each) => each[channel]));
     });
-    return Pass.run(gpu, segmentsOf([length]), {}, async (pass) => {
+    return Pass.run(device, segmentsOf([length]), {}, async (pass) => {
       const unfolded = unfoldRows(pass, tensorOf(pass, values, channels), shape);
       expectClose(await valuesOf(unfolded), expected, 0);
     });

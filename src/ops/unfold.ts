@@ -6,12 +6,12 @@ import { quadsIn, type Tensor } from "./tensor.ts";
  * It serves frozen encoders, and has no backward step.
  */
 export function unfoldRows(
-  { gpu, arena }: Context,
+  { device, arena }: Context,
   input: Tensor,
   { rows, taps, stride }: { rows: number; taps: number; stride: number },
 ): Tensor {
   const output = arena.tensor("unfolded rows", rows, input.columns * taps);
-  gpu.run({
+  device.run({
     shader: "unfold_rows",
     buffers: { input: input.buffer, output: output.buffer },
     params: { rows, input_rows: input.rows, channels: input.columns, taps, stride },

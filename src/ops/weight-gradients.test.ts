@@ -2,7 +2,7 @@ import { test } from "vitest";
 import { range, sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { describeVariants, gpu, rowVariants, segmentsOf, tensorOf } from "../testing/gpu.ts";
+import { describeVariants, device, rowVariants, segmentsOf, tensorOf } from "../testing/device.ts";
 import { times, toRows, transpose, zip } from "../testing/reference.ts";
 import { Pass } from "./pass.ts";
 import { addColumnSums, addMatrixGradient } from "./weight-gradients.ts";
@@ -15,10 +15,10 @@ async function check([outputs, inputs], add, reference) {
     toRows(new Random(at).floats(ROWS * width), width),
   );
   const expected = reference(dy, x).map((value) => value + 1);
-  await Pass.run(gpu, segmentsOf([ROWS]), {}, async (pass) => {
+  await Pass.run(device, segmentsOf([ROWS]), {}, async (pass) => {
     const gradient = pass.arena.upload("gradient", new Float32Array(expected.length).fill(1));
     add(pass, gradient, tensorOf(pass, dy.flat(), outputs), tensorOf(pass, x.flat(), inputs));
-    expectClose(new Float32Array(await gpu.read(gradient, 4 * expected.length)), expected);
+    expectClose(new Float32Array(await device.read(gradient, 4 * expected.length)), expected);
   });
 }
 

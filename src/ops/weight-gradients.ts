@@ -1,19 +1,19 @@
 /** The gradients of weights that are trained whole. Each adds to its buffer, if there is one. */
-import type { GpuBuffer } from "../gpu/pool.ts";
+import type { DeviceBuffer } from "../device/pool.ts";
 import { runOverRows } from "./row-reduce.ts";
 import type { BatchContext } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** For y = x * W^T. */
 export function addMatrixGradient(
-  { gpu }: BatchContext,
-  gradient: GpuBuffer | undefined,
+  { device }: BatchContext,
+  gradient: DeviceBuffer | undefined,
   upstream: Tensor,
   input: Tensor,
 ): void {
   if (!gradient) return;
   const [{ rows, columns: outputs }, inputs] = [upstream, input.columns];
-  gpu.run({
+  device.run({
     shader: "weight_gradient",
     buffers: { upstream: upstream.buffer, input: input.buffer, gradient },
     params: { rows, outputs, inputs },
@@ -36,15 +36,15 @@ export interface ColumnSums extends Spacing {
 }
 
 export function addColumnSums(
-  { gpu, batch }: BatchContext,
-  gradient: GpuBuffer | undefined,
+  { device, batch }: BatchContext,
+  gradient: DeviceBuffer | undefined,
   upstream: Tensor,
   { width = upstream.columns, first = 0, step = 1, times }: ColumnSums = {},
 ): void {
   if (!gradient) return;
   const stretches = upstream.columns / width;
   const strideOf = ({ columns }: Tensor): number => (4 * quadsIn(columns)) / stretches;
-  runOverRows(gpu, width, {
+  runOverRows(device, width, {
     shader: "column_sums",
     defines: { PRODUCT: !!times },
     buffers: {

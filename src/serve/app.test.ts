@@ -9,22 +9,22 @@ import { parseDecoding } from "../decode/settings.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
 import { Adapters } from "../ops/adapters.ts";
-import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { randomAdapter, tinyLlama } from "../testing/tiny-model.ts";
 import { createApp } from "./app.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const messages = [{ role: "user", content: "Hi" }];
 const greedy = { temperature: 0, max_tokens: 5 };
 
 async function serve(options = {}, facts = {}) {
   const base = await describeModel(memoryFolder("tiny", tinyLlama().files));
-  const model = disposeLater(await base.load(gpu, { quantization: "nf4", double_quant: true }));
+  const model = disposeLater(await base.load(device, { quantization: "nf4", double_quant: true }));
   const hypotheses = [0, 1, 2].map((k) => randomAdapter(model.modules, 3, k));
   const adapters = disposeLater(
-    new Adapters(gpu, model.modules, { r: 3, lora_alpha: 6 }, hypotheses),
+    new Adapters(device, model.modules, { r: 3, lora_alpha: 6 }, hypotheses),
   );
   // With no stop token, an answer is as long as it may be.
   const tokenizer = { ...base.tokenizer, stopIds: [], specialTokens: ["<s>"] };
@@ -258,7 +258,7 @@ test.each([true, false])(
     await expect(ask()).rejects.toMatchObject({ status: 429, code: "queue_full" });
     leavers[1].abort();
     await until({ running: 1, waiting: 0 });
-    const submitted = vi.spyOn(gpu, "read");
+    const submitted = vi.spyOn(device, "read");
     leavers[0].abort();
     await until({ running: 0, waiting: 0 });
     expect(submitted.mock.calls.length).toBeLessThan(100);

@@ -40,7 +40,7 @@ export function createApp(served: Served, options: ServeOptions): Hono {
       if (signal.aborted) throw error;
       onError?.(error);
       // A lost device stays lost, and whoever watches /health should start the server again.
-      broken = await served.ensemble.model.gpu.finish().then(
+      broken = await served.ensemble.model.device.finish().then(
         () => false,
         () => true,
       );

@@ -3,13 +3,13 @@ import { nodeCodecs } from "../cli/codecs.ts";
 import { answerAll } from "../decode/generate.ts";
 import { conversation, encodeMediaPrompt } from "../decode/prompt.ts";
 import { parseDecoding } from "../decode/settings.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
 import { pngBytes, soundFile, wavBytes } from "../testing/media-files.ts";
 import { tinyMediaBase } from "../testing/media-models.ts";
 import { collect } from "../testing/memory.ts";
 import { createApp } from "./app.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const base64 = (bytes) => Buffer.from(bytes).toString("base64");
 const sound = (bytes) => ({
@@ -20,7 +20,9 @@ const picture = (url) => ({ type: "image_url", image_url: { url } });
 
 test("a sound in a request is heard, augmented copies answer differently, and bad files are refused", async () => {
   const base = await tinyMediaBase("qwen2_audio");
-  const model = disposeLater(await base.load(gpu, { quantization: "none", double_quant: false }));
+  const model = disposeLater(
+    await base.load(device, { quantization: "none", double_quant: false }),
+  );
   const ensemble = { model, tokenizer: base.tokenizer };
   const style = { plain: false, instruction: "What?" };
   const app = createApp(

@@ -1,6 +1,6 @@
 /** What a host that keeps many runs, as the studio does, hands to the service. */
 
-import type { Gpu } from "../gpu/gpu.ts";
+import type { Device } from "../device/device.ts";
 import type { KeptModel } from "../runs/record.ts";
 import type { RunStore } from "../runs/run-store.ts";
 import type { Storage } from "../storage/storage.ts";
@@ -13,8 +13,8 @@ export interface RunHost {
   datasets: Storage;
   claims: Claims;
   /** The caller has the device to itself, until it returns it. */
-  openDevice(): Promise<Gpu>;
-  returnDevice(gpu: Gpu): void;
+  openDevice(): Promise<Device>;
+  returnDevice(device: Device): void;
   emit(event: RunEvent, id?: string): void;
 }
 

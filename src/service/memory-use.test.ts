@@ -2,12 +2,12 @@ import { expect, test } from "vitest";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, guardDevice, quickest } from "../testing/device.ts";
 import { trainIn } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { sampleAnswers } from "./sample-answers.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const random = new Random("varied");
 const rows = range(40).map((i) => ({
@@ -16,13 +16,13 @@ const rows = range(40).map((i) => ({
 }));
 
 test("GPU memory levels off over 200 steps, and all comes back when the model is changed", async () => {
-  gpu.pool.trim();
-  const baseline = gpu.pool.allocatedBytes;
+  device.pool.trim();
+  const baseline = device.pool.allocatedBytes;
   const held = [];
   async function cut({ line }, { trainer }) {
     if (line?.eval_loss === undefined) return;
     await sampleAnswers(trainer, trainer.plan, new AbortController().signal);
-    held.push(gpu.pool.allocatedBytes);
+    held.push(device.pool.allocatedBytes);
   }
   const settings = {
     max_steps: 200,
@@ -37,11 +37,11 @@ test("GPU memory levels off over 200 steps, and all comes back when the model is
   });
   expect(held).toHaveLength(5);
   expect(held[4]).toBe(held[2]);
-  expect(gpu.pool.allocatedBytes).toBe(baseline);
+  expect(device.pool.allocatedBytes).toBe(baseline);
 
   for (const intermediate_size of [40, 72, 104]) {
     const { files } = tinyLlama({ intermediate_size });
     await trainIn(memoryStorage(), { max_steps: 1 }, { rows, files });
-    expect(gpu.pool.allocatedBytes).toBe(baseline);
+    expect(device.pool.allocatedBytes).toBe(baseline);
   }
 });

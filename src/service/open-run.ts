@@ -36,12 +36,13 @@ export async function openRun(
   const { recipe, warnings } = fitToModel(given, base);
   const tokenizer = tokenizerFor(base.tokenizer, recipe);
   function attach(model: Model): Ensemble & { dispose(): void } {
-    const { gpu, modules } = model;
+    const { device, modules } = model;
     const sharing = run && findSharing(run.hypotheses, run.settings.r);
     const adapters =
-      run && new Adapters(gpu, modules, run.settings, run.hypotheses, { sharing, base: model });
+      run && new Adapters(device, modules, run.settings, run.hypotheses, { sharing, base: model });
     const reference =
-      run?.reference && new Adapters(gpu, modules, run.settings, [run.reference], { base: model });
+      run?.reference &&
+      new Adapters(device, modules, run.settings, [run.reference], { base: model });
     function dispose(): void {
       adapters?.dispose();
       reference?.dispose();

@@ -1,8 +1,8 @@
 import type { Dataset } from "../data/dataset.ts";
+import { DeviceLostError, OutOfMemoryError } from "../device/errors.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
 import { unpackFiles } from "../formats/bundle.ts";
 import { memoryFolder } from "../formats/folder.ts";
-import { DeviceLostError, OutOfMemoryError } from "../gpu/errors.ts";
 import type { Model } from "../models/model.ts";
 import { LEANEST } from "../recipe/presets.ts";
 import { DamagedCheckpointError } from "../runs/checkpoints.ts";
@@ -100,10 +100,10 @@ export class RecordedTraining {
     const { plan, from } = prepared;
     const observer = await this.observer();
     this.preparing("Tuning the kernels to this device");
-    const gpu = await this.host.openDevice();
+    const device = await this.host.openDevice();
     let model: Model | undefined;
     try {
-      for (const message of gpu.warnings) await this.warn(message);
+      for (const message of device.warnings) await this.warn(message);
       const { recipe, totalSteps } = plan;
       const activity =
         recipe.quantization === "none" ? "Loading the model" : "Loading and quantizing the model";
@@ -111,7 +111,7 @@ export class RecordedTraining {
       await this.note({ status: "loading" });
       this.preparing(activity, 0);
       const onProgress = (fraction: number): void => this.preparing(activity, fraction);
-      model = await plan.base.load(gpu, { ...recipe, signal, onProgress });
+      model = await plan.base.load(device, { ...recipe, signal, onProgress });
       this.training = new Training(model, prepared, observer);
       await this.note({ status: "training" });
       this.emit({
@@ -121,18 +121,18 @@ export class RecordedTraining {
         metrics: from?.metrics ?? [],
       });
       this.preparing(COMPILING);
-      gpu.onCompiling = (fraction) =>
+      device.onCompiling = (fraction) =>
         this.emit({ type: "preparing", activity: COMPILING, fraction });
       this.hasBegun = true;
       const ending = await this.training.run();
       if (ending === "finished") await this.keepResult(this.training);
       return ending;
     } finally {
-      gpu.onCompiling = undefined;
+      device.onCompiling = undefined;
       this.training?.dispose();
       this.training = undefined;
       model?.dispose();
-      this.host.returnDevice(gpu);
+      this.host.returnDevice(device);
     }
   }
 

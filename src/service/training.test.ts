@@ -1,15 +1,15 @@
 import { expect, test, vi } from "vitest";
+import { DeviceLostError, OutOfMemoryError } from "../device/errors.ts";
 import { jsonBytes, textBytes } from "../formats/folder.ts";
-import { DeviceLostError, OutOfMemoryError } from "../gpu/errors.ts";
 import { Checkpoints } from "../runs/checkpoints.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { OverflowStorage } from "../storage/overflow.ts";
-import { guardGpu, later, newGpu, quickest } from "../testing/gpu.ts";
+import { guardDevice, later, newGpu, quickest } from "../testing/device.ts";
 import { savingAt, trainIn } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { pairs } from "../testing/training.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const atStep = (step) => (event) => event.type === "step" && event.step === step;
 const SHORT = { max_steps: 6, save_steps: 2, eval_fraction: 0 };
@@ -229,15 +229,15 @@ test("with the disk full, the earlier save stays, and the later one waits in mem
 
 test("a failed allocation and a lost device each end the run, and cost no saved work", async () => {
   const storage = memoryStorage();
-  const gpu = await newGpu();
-  gpu.variant = quickest;
-  const { device } = gpu;
+  const device = await newGpu();
+  device.variant = quickest;
+  const { webgpu } = device;
   function refuseTheNextBuffer() {
-    gpu.pool.trim();
-    const create = device.createBuffer.bind(device);
-    vi.spyOn(device, "createBuffer").mockImplementationOnce((descriptor) => {
-      const pop = device.popErrorScope.bind(device);
-      vi.spyOn(device, "popErrorScope").mockImplementationOnce(() =>
+    device.pool.trim();
+    const create = webgpu.createBuffer.bind(webgpu);
+    vi.spyOn(webgpu, "createBuffer").mockImplementationOnce((descriptor) => {
+      const pop = webgpu.popErrorScope.bind(webgpu);
+      vi.spyOn(webgpu, "popErrorScope").mockImplementationOnce(() =>
         pop().then(() => ({ message: "no memory" })),
       );
       return create({ ...descriptor, size: 16 });
@@ -245,17 +245,17 @@ test("a failed allocation and a lost device each end the run, and cost no saved 
   }
   later(() => vi.restoreAllMocks());
   const starved = trainIn(storage, SHORT, {
-    gpu,
+    device,
     cut: (event) => void (atStep(3)(event) && refuseTheNextBuffer()),
   });
   await expect(starved).rejects.toThrow(OutOfMemoryError);
-  await expect(gpu.finish()).rejects.toThrow(/ran out of memory.*gradient_checkpointing/);
-  gpu.destroy();
+  await expect(device.finish()).rejects.toThrow(/ran out of memory.*gradient_checkpointing/);
+  device.destroy();
 
   const doomed = await newGpu();
   doomed.variant = quickest;
   const lost = trainIn(storage, SHORT, {
-    gpu: doomed,
+    device: doomed,
     cut: (event) => void (atStep(5)(event) && doomed.destroy()),
   });
   await expect(lost).rejects.toThrow(DeviceLostError);

@@ -1,9 +1,9 @@
 /** Training that can be cut off at any moment. Every host trains through this. */
 
+import { variantName } from "../device/variant.ts";
 import { modelCard } from "../export/model-card.ts";
 import { usageFactsOf, usageOf } from "../export/usage.ts";
 import { textBytes } from "../formats/folder.ts";
-import { variantName } from "../gpu/variant.ts";
 import type { Model } from "../models/model.ts";
 import { isMultimodal } from "../models/multimodal.ts";
 import type { Checkpoint } from "../runs/checkpoints.ts";
@@ -43,7 +43,7 @@ export class Training {
   ) {
     const { plan, from } = prepared;
     // Other kernels would add in another order, and so give other bits.
-    model.gpu.switchVariant(from?.resumable?.kernels);
+    model.device.switchVariant(from?.resumable?.kernels);
     this.trainer = new Trainer(model, plan, from?.resumable && { ...from, ...from.resumable });
     this.savedState = this.stateName();
   }
@@ -85,7 +85,7 @@ export class Training {
       const snapshot = await trainer.snapshot();
       if (untrainedHypotheses(snapshot).length === snapshot.hypotheses.length) return;
       const { progress, metrics, optimizer } = await trainer.state();
-      const kernels = variantName(trainer.model.gpu.variant);
+      const kernels = variantName(trainer.model.device.variant);
       const checkpoint = {
         files: await this.filesOf(snapshot),
         progress,

@@ -1,6 +1,5 @@
-import type { Gpu } from "../gpu/gpu.ts";
-import { type KernelTime, profile } from "../gpu/profiler.ts";
-import { variantName } from "../gpu/variant.ts";
+import type { Device, KernelTime } from "../device/device.ts";
+import { variantName } from "../device/variant.ts";
 import { generateModel } from "./generated.ts";
 import { timeInTurns } from "./timing.ts";
 import {
@@ -26,20 +25,23 @@ const ROUNDS = 5;
 
 /** Chorale's side of `npm run bench`, for anyone's device. Destroy `gpu` afterwards. */
 export async function measureDevice(
-  gpu: Gpu,
+  device: Device,
   onProgress: (fraction: number) => void,
 ): Promise<DeviceReport> {
   const problems = MATMUL_SHAPES.map(([inputs, outputs]) => matmulProblem(inputs, outputs));
-  const model = await generateModel(gpu, STEP_CONFIG, { quantization: "nf4", double_quant: true });
+  const model = await generateModel(device, STEP_CONFIG, {
+    quantization: "nf4",
+    double_quant: true,
+  });
   const step = stepWork(model, STEP_CONFIG, { gradient_checkpointing: false });
   const works: (() => Promise<unknown>)[] = [step.run];
   for (const problem of problems) {
-    const work = await matmulWork(gpu, problem);
+    const work = await matmulWork(device, problem);
     works.push(() => work(true));
   }
   const [stepTime, ...times] = await timeInTurns(works, ROUNDS, onProgress);
   return {
-    variant: variantName(gpu.variant),
+    variant: variantName(device.variant),
     matmuls: problems.map((problem, index) => ({
       shape: `${ROWS} × ${problem.inputs} × ${problem.outputs}`,
       milliseconds: times[index],
@@ -51,6 +53,6 @@ export async function measureDevice(
       tokensPerSecond: (1000 * ROWS) / stepTime,
       gflops: usefulFlops(model, STEP_CONFIG.num_hidden_layers) / stepTime / 1e6,
     },
-    kernels: await profile(gpu, step.run),
+    kernels: await device.profile(step.run),
   };
 }

@@ -1,9 +1,9 @@
 /** Models of any shape with made-up weights, which go through the real loader. */
 
+import type { Device } from "../device/device.ts";
 import { BLOCK_SIZE, DYNAMIC_MAP, NESTED_BLOCK_SIZE, NF4_MAP } from "../formats/bitsandbytes.ts";
 import { bytesOf } from "../formats/dtypes.ts";
 import type { FolderFile } from "../formats/folder.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import { loadNetwork, type Model, type ModelConfig } from "../models/model.ts";
 import type { ModelCheckpoint } from "../models/weights/checkpoint.ts";
 import type { LoadOptions } from "../models/weights/load.ts";
@@ -70,7 +70,7 @@ function alreadyQuantized(planned: PlannedMatrix): FourBitMatrix {
 
 /** With `saved4Bit`, it is like a checkpoint that bitsandbytes saved, and nothing is quantized. */
 export function generateModel(
-  gpu: Gpu,
+  device: Device,
   config: ModelConfig,
   options: LoadOptions & { saved4Bit?: boolean },
 ): Promise<Model> {
@@ -88,7 +88,7 @@ export function generateModel(
   };
   const cacheKey = `generated/${hash(JSON.stringify(config))}`;
   return loadNetwork(
-    gpu,
+    device,
     config,
     { name: "generated", cacheKey, openCheckpoint: async () => checkpoint },
     options,

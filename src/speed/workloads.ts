@@ -1,7 +1,7 @@
 /** What the benchmarks time: the engine's own ops and its own training loop. */
 
+import type { Device } from "../device/device.ts";
 import { bytesOf } from "../formats/dtypes.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import { CATALOG } from "../models/catalog.ts";
 import { type Model, type ModelConfig, outlineModel } from "../models/model.ts";
 import { range, sum } from "../numbers.ts";
@@ -62,7 +62,7 @@ export function matmulFlops({ inputs, outputs }: MatmulProblem): number {
  * finds the gradients of A and B and reads back the input's. Its buffers last as long as the device.
  */
 export async function matmulWork(
-  gpu: Gpu,
+  device: Device,
   problem: MatmulProblem,
 ): Promise<(backward: boolean) => Promise<Float32Array[]>> {
   const { inputs, outputs } = problem;
@@ -72,26 +72,26 @@ export async function matmulWork(
     type: "f32",
     pieces: [bytesOf(problem.weights)],
   } as const;
-  const layer = { name: "layer", weight: await quantizeMatrix(gpu, "weights", source, true) };
+  const layer = { name: "layer", weight: await quantizeMatrix(device, "weights", source, true) };
   const random = new Random("adapter");
   const [a, b] = [inputs, outputs].map((width) => random.floats(RANK * width, 0.02));
   const settings = { r: RANK, lora_alpha: RANK, use_rslora: false };
   const adapters = new Adapters(
-    gpu,
+    device,
     [{ name: "layer", inputs, outputs }],
     settings,
     [new Map([["layer", { a, b }]])],
     { trainable: true },
   );
   const [x, upstream] = [problem.x, problem.upstream].map((values) => ({
-    buffer: gpu.upload("operand", values, "lasting"),
+    buffer: device.upload("operand", values, "lasting"),
     rows: ROWS,
     columns: values.length / ROWS,
     needsGradient: true,
   }));
   return (recording) =>
     Pass.run(
-      gpu,
+      device,
       [{ tokens: new Uint32Array(ROWS), adapter: 0 }],
       { adapters, recording },
       async (pass) => {
@@ -100,8 +100,8 @@ export async function matmulWork(
           y,
           ...(recording ? [pass.backward(y, pass.arena.borrow(upstream)).take(x)] : []),
         ];
-        const reads = results.flatMap((tensor) => (tensor ? gpu.readLater(tensor.buffer) : []));
-        gpu.collect();
+        const reads = results.flatMap((tensor) => (tensor ? device.readLater(tensor.buffer) : []));
+        device.collect();
         return (await Promise.all(reads)).map((bytes) => new Float32Array(bytes));
       },
     );
@@ -136,15 +136,15 @@ export function stepWork(
     ...settings,
   };
   const recipe = { ...parseRecipe(given), loss_normalization: "token" } as SettledRecipe;
-  const { gpu, modules } = model;
+  const { device, modules } = model;
   const hypotheses = range(recipe.num_hyps).map((k) =>
     initialWeights(modules, recipe.r, "adapter", k),
   );
-  const adapters = new Adapters(gpu, modules, recipe, hypotheses, {
+  const adapters = new Adapters(device, modules, recipe, hypotheses, {
     trainable: true,
     sharing: sharingFor(recipe, modules),
   });
-  const optimizer = new AdamW(gpu, adapters, recipe);
+  const optimizer = new AdamW(device, adapters, recipe);
   const batches = planBatches(outlineModel(config, "generated"), modules, recipe, longest);
   const objective = winnerTakesAll(
     recipe,

@@ -5,7 +5,7 @@ import { evaluate } from "../evaluate/evaluate.ts";
 import { range } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { importOf } from "../testing/data-files.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
 import { pngBytes } from "../testing/media-files.ts";
 import { tinyMediaBase } from "../testing/media-models.ts";
 import { collect, jsonl } from "../testing/memory.ts";
@@ -13,7 +13,7 @@ import { tinyBase } from "../testing/runs.ts";
 import { planRun } from "../train/plan.ts";
 import { Trainer } from "../train/trainer.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const pictures = Object.fromEntries(range(4).map((i) => [`${i}.png`, pngBytes(i)]));
 const asked = (i) => ({ file_name: `${i % 4}.png`, prompt: "What?" });
@@ -31,7 +31,7 @@ async function trained(rows, settings) {
     ...settings,
   });
   const plan = await planRun(recipe, await tinyMediaBase("llava-siglip"), await datasetOf(rows));
-  const model = disposeLater(await plan.base.load(gpu, plan.recipe));
+  const model = disposeLater(await plan.base.load(device, plan.recipe));
   const segments = [];
   const lookUp = (some, adapters) => {
     segments.push(...some);

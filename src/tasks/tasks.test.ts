@@ -9,7 +9,7 @@ import { trainCommandOf } from "../recipe/command.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { runFiles } from "../runs/write-run.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
 import { collect, datasetOf } from "../testing/memory.ts";
 import { savingAt, trainIn } from "../testing/runs.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
@@ -19,7 +19,7 @@ import { Trainer } from "../train/trainer.ts";
 import { labelledRows } from "./classification/predict.ts";
 import { suggestTask } from "./descriptions.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const ROWS = {
   dpo: range(10).map((i) => ({ prompt: `Q${i}:`, chosen: "yes", rejected: "no way" })),
@@ -153,7 +153,7 @@ test("a program's function rewards training and evaluation, and the recipe keeps
   const reward = async ({ prompt, completion, row }) =>
     (prompt === `Q${row.id}` ? 100 : 0) + completion.length;
   const plan = await planRun(recipe, base, dataset, undefined, [reward]);
-  const model = disposeLater(await base.load(gpu, recipe));
+  const model = disposeLater(await base.load(device, recipe));
   const lines = (await collect(disposeLater(new Trainer(model, plan)).run())).flatMap(
     ({ line }) => line ?? [],
   );

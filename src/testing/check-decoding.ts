@@ -2,7 +2,7 @@ import { range } from "../numbers.ts";
 import { DecodingCache } from "../ops/decoding-cache.ts";
 import { Pass } from "../ops/pass.ts";
 import { expectClose } from "./close.ts";
-import { disposeLater, gpu, tensorOf, valuesOf } from "./gpu.ts";
+import { device, disposeLater, tensorOf, valuesOf } from "./device.ts";
 
 /**
  * Each step lists its segments as [which sequence of the last step it goes on from, new tokens].
@@ -34,7 +34,7 @@ const STEPS = [
  * new token's row of each input.
  */
 export async function checkDecoding({ token, op, reference, steps = STEPS, tolerance }) {
-  const cache = disposeLater(new DecodingCache(gpu));
+  const cache = disposeLater(new DecodingCache(device));
   const parts = (tokens) => tokens[0].map((_, part) => tokens.map((each) => each[part]));
   let sequences = [{ tokens: [], slots: [] }];
   for (const step of steps) {
@@ -53,7 +53,7 @@ export async function checkDecoding({ token, op, reference, steps = STEPS, toler
       reference(...parts(tokens)).slice(-count),
     );
     cache.keepOnly(lists);
-    await Pass.run(gpu, segments, { cache }, async (pass) => {
+    await Pass.run(device, segments, { cache }, async (pass) => {
       cache.begin(pass, lists);
       const tensors = inputs.map((rows) => tensorOf(pass, rows.flat(), rows[0].length, false));
       expectClose(await valuesOf(op(pass, ...tensors)), expected.flat(), tolerance);

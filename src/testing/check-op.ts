@@ -2,7 +2,7 @@ import { sum } from "../numbers.ts";
 import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "./close.ts";
-import { backwardFrom, gpu, segmentsOf, tensorOf, valuesOf } from "./gpu.ts";
+import { backwardFrom, device, segmentsOf, tensorOf, valuesOf } from "./device.ts";
 import { dot, toRows } from "./reference.ts";
 
 /**
@@ -25,7 +25,7 @@ export async function checkOp({
   const expected = () => reference(...inputs.map((flat, i) => toRows(flat, widths[i]))).flat();
   const upstream = random.floats(expected().length);
 
-  await Pass.run(gpu, segmentsOf(lengths), { recording: true }, async (pass) => {
+  await Pass.run(device, segmentsOf(lengths), { recording: true }, async (pass) => {
     const tensors = inputs.map((flat, i) => tensorOf(pass, flat, widths[i]));
     const outputs = [op(pass, ...tensors)].flat();
     const values = await Promise.all(outputs.map(valuesOf));

@@ -1,5 +1,5 @@
+import type { Device } from "../device/device.ts";
 import { bytesOf } from "../formats/dtypes.ts";
-import type { Gpu } from "../gpu/gpu.ts";
 import {
   type Candidate,
   chooseTokens,
@@ -14,7 +14,7 @@ const CHUNK = 2048;
 
 /** Asks the questions of a head that gives each the logits times its `gain`, or 1. */
 export async function chooseFromLogits(
-  gpu: Gpu,
+  device: Device,
   logits: Float32Array,
   rule: TokenRule,
   questions: readonly (TokenQuestion & { gain?: number })[],
@@ -29,16 +29,16 @@ export async function chooseFromLogits(
         type: "f32",
         pieces: [bytesOf(values)],
       } as const;
-      table.push({ firstToken, matrix: await uploadMatrix(gpu, "head", source) });
+      table.push({ firstToken, matrix: await uploadMatrix(device, "head", source) });
     }
-    return await Pass.run(gpu, [{ tokens: [0], adapter: null }], {}, (pass) => {
+    return await Pass.run(device, [{ tokens: [0], adapter: null }], {}, (pass) => {
       const hidden = pass.arena.tensor("hidden", questions.length, 1);
-      gpu.write(
+      device.write(
         hidden.buffer,
         Float32Array.from(questions.flatMap(({ gain = 1 }) => [gain, 0, 0, 0])),
       );
       const chosen = chooseTokens(pass, { table }, hidden, rule, questions);
-      gpu.collect();
+      device.collect();
       return chosen;
     });
   } finally {

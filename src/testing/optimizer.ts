@@ -1,7 +1,7 @@
 import { range } from "../numbers.ts";
 import { AdamW } from "../ops/adamw.ts";
 import { Adapters } from "../ops/adapters.ts";
-import { disposeLater, gpu } from "./gpu.ts";
+import { device, disposeLater } from "./device.ts";
 
 /** An optimizer whose values and gradients are flat lists: by hypothesis, module, then A and B. */
 export function optimizerOver(modules, lora, count, start, settings) {
@@ -17,22 +17,22 @@ export function optimizerOver(modules, lora, count, start, settings) {
           modules.map(({ name, inputs, outputs }) => [name, { a: take(inputs), b: take(outputs) }]),
         ),
     );
-    return disposeLater(new Adapters(gpu, modules, lora, hypotheses, options));
+    return disposeLater(new Adapters(device, modules, lora, hypotheses, options));
   }
   const adapters = adaptersOf(start, { trainable: true });
-  const optimizer = disposeLater(new AdamW(gpu, adapters, settings));
+  const optimizer = disposeLater(new AdamW(device, adapters, settings));
   return {
     optimizer,
     step(learningRate) {
       const norm = optimizer.step(learningRate);
-      gpu.collect();
+      device.collect();
       return norm;
     },
     async give(gradient) {
       for (const [index, { values }] of adaptersOf(gradient).parameters.pages.entries()) {
-        gpu.write(
+        device.write(
           adapters.parameters.pages[index].gradients,
-          new Uint8Array(await gpu.read(values)),
+          new Uint8Array(await device.read(values)),
         );
       }
     },

@@ -3,7 +3,7 @@ import { parseRecipe } from "../recipe/recipe.ts";
 import { RunStore } from "../runs/run-store.ts";
 import { foundModel } from "../service/base-model.ts";
 import { RunQueue } from "../service/run-queue.ts";
-import { gpu } from "./gpu.ts";
+import { device } from "./device.ts";
 import { datasetOf, memoryStorage } from "./memory.ts";
 import { SMALL, tinyBase } from "./runs.ts";
 import { pairs } from "./training.ts";
@@ -21,7 +21,7 @@ export async function memoryHost({ storage = memoryStorage(), rows = pairs(10), 
       own: () => new Set(claimed),
       all: async () => new Set(claimed),
     },
-    openDevice: async () => gpu,
+    openDevice: async () => device,
     returnDevice() {},
     emit: (event, id) => onEvent?.(event, id),
   };

@@ -4,7 +4,7 @@ import { Checkpoints } from "../runs/checkpoints.ts";
 import { foundModel } from "../service/base-model.ts";
 import { prepareTraining } from "../service/prepare-training.ts";
 import { Training } from "../service/training.ts";
-import { gpu as sharedGpu } from "./gpu.ts";
+import { device as sharedGpu } from "./device.ts";
 import { datasetOf } from "./memory.ts";
 import { tinyLlama } from "./tiny-model.ts";
 import { pairs } from "./training.ts";
@@ -29,7 +29,7 @@ export const savingAt = (isMoment) => async (event, run) => {
 
 /** Trains from whatever `storage` holds, as a host would. If `cut` gives true, it ends without saving. */
 export async function trainIn(storage, settings, options = {}) {
-  const { rows = pairs(10), files, gpu = sharedGpu, cut, start, signal } = options;
+  const { rows = pairs(10), files, device = sharedGpu, cut, start, signal } = options;
   const messages = [];
   const onWarning = (message) => messages.push(message);
   const checkpoints = new Checkpoints(storage);
@@ -41,7 +41,7 @@ export async function trainIn(storage, settings, options = {}) {
     checkpoints,
     onWarning,
   });
-  const model = await prepared.plan.base.load(gpu, prepared.plan.recipe);
+  const model = await prepared.plan.base.load(device, prepared.plan.recipe);
   async function onEvent(event) {
     if (await cut?.(event, run)) throw CRASH;
   }

@@ -5,7 +5,7 @@ import { Random } from "../random.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { planRun } from "../train/plan.ts";
 import { Trainer } from "../train/trainer.ts";
-import { disposeLater, gpu } from "./gpu.ts";
+import { device, disposeLater } from "./device.ts";
 import { collect, datasetOf } from "./memory.ts";
 import { tinyLlama } from "./tiny-model.ts";
 
@@ -23,7 +23,7 @@ export async function tinyPlan(rows, settings = {}, start = undefined) {
 
 export async function tinyTrainer(rows, settings, start) {
   const plan = await tinyPlan(rows, settings, start);
-  const model = disposeLater(await plan.base.load(gpu, plan.recipe));
+  const model = disposeLater(await plan.base.load(device, plan.recipe));
   return { plan, trainer: disposeLater(new Trainer(model, plan)) };
 }
 

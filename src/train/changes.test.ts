@@ -15,7 +15,7 @@ import { foundModel } from "../service/base-model.ts";
 import { openRun } from "../service/open-run.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
 import { expectSame, gradientsOf, spread } from "../testing/gradients.ts";
 import { collect, datasetOf } from "../testing/memory.ts";
 import { savingAt, tinyBase, trainIn } from "../testing/runs.ts";
@@ -28,12 +28,12 @@ import { planRun } from "./plan.ts";
 const TOLERANCE = 1e-4;
 const LORA = { r: 2, lora_alpha: 2, use_rslora: false };
 
-guardGpu();
+guardDevice();
 
 async function loaded(name) {
   const vector = await readVector(`architecture-${name}`);
   const base = await describeModel(vector.folder("none/", tinyTokenizerFiles()));
-  return { vector, base, model: disposeLater(await base.load(gpu, { quantization: "none" })) };
+  return { vector, base, model: disposeLater(await base.load(device, { quantization: "none" })) };
 }
 
 test.each([
@@ -44,7 +44,9 @@ test.each([
 ])("the gradient of every weight of %s is transformers'", async (name, checkpointing) => {
   const { vector, base, model } = await loaded(name);
   const changes = changesFor(parseRecipe({ full_finetuning: true }), base);
-  const adapters = disposeLater(new Adapters(gpu, [], LORA, 1, { trainable: true, changes, base }));
+  const adapters = disposeLater(
+    new Adapters(device, [], LORA, 1, { trainable: true, changes, base }),
+  );
   await startChanges(model, changes, adapters.parameters);
   const { losses: _, ...found } = await gradientsOf(
     model,
@@ -65,7 +67,7 @@ test.each([
   const { settings, weights } = await readPeftAdapter(vector.folder("adapter/"), "");
   checkChanges(base, weights.changes);
   const adapters = disposeLater(
-    new Adapters(gpu, model.modules, settings, [weights], { trainable: true, base }),
+    new Adapters(device, model.modules, settings, [weights], { trainable: true, base }),
   );
   const { logits, ...expected } = await vector.tensors("expected.safetensors");
   const sequences = sequencesOf(vector, 0);
@@ -96,7 +98,7 @@ test.each([
 });
 
 describe("a run", () => {
-  guardGpu(quickest);
+  guardDevice(quickest);
   const rows = pairs(10).map((_, at) => ({ text: `${"a".repeat(at)} xyz` }));
 
   test.each([
@@ -113,7 +115,7 @@ describe("a run", () => {
 
     const run = await readRun(memoryFolder("run", whole.last.files));
     const opened = await openRun(foundModel(await tinyBase()), run);
-    const model = disposeLater(await opened.base.load(gpu, opened.recipe));
+    const model = disposeLater(await opened.base.load(device, opened.recipe));
     const { adapters, model: attached } = disposeLater(opened.attach(model));
     const text = { tokens: [5, 6, 7], supervised: [1, 2] };
     const [tuned, bare] = await score(

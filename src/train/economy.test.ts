@@ -2,27 +2,27 @@
 import { expect, test, vi } from "vitest";
 import { generate } from "../decode/generate.ts";
 import { parseDecoding } from "../decode/settings.ts";
-import { SECONDS_PER_SUBMIT } from "../gpu/rates.ts";
+import { SECONDS_PER_SUBMIT } from "../device/rates.ts";
 import { score } from "../models/score.ts";
 import { range, sum } from "../numbers.ts";
 import { generateModel } from "../speed/generated.ts";
 import { Cache } from "../storage/cache.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, later, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { UNEVEN_ROWS as ROWS, tinyRun, tinyTrainer } from "../testing/training.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 /** Gives the number of waits for the device since. */
 function spyOnWaits() {
   const spies = [
     spyOn(GPUBuffer.prototype, "mapAsync"),
-    spyOn(gpu.device.queue, "onSubmittedWorkDone"),
+    spyOn(device.webgpu.queue, "onSubmittedWorkDone"),
   ];
   return () => sum(spies.map((spy) => spy.mock.calls.length));
 }
@@ -45,9 +45,9 @@ test.each([
       ...settings,
     });
     const spies = [
-      spyOn(gpu.device, "createBuffer"),
-      spyOn(gpu.device, "createComputePipelineAsync"),
-      spyOn(gpu.device, "createBindGroup"),
+      spyOn(device.webgpu, "createBuffer"),
+      spyOn(device.webgpu, "createComputePipelineAsync"),
+      spyOn(device.webgpu, "createBindGroup"),
       spyOn(GPUBuffer.prototype, "mapAsync"),
     ];
     const counts = [];
@@ -60,14 +60,14 @@ test.each([
 
 test("with one hypothesis, the whole step is queued before anything is read", async () => {
   const { trainer } = await tinyTrainer(ROWS, { num_hyps: 1, max_steps: 1 });
-  const [run, map] = [spyOn(gpu, "run"), spyOn(GPUBuffer.prototype, "mapAsync")];
+  const [run, map] = [spyOn(device, "run"), spyOn(GPUBuffer.prototype, "mapAsync")];
   await collect(trainer.run());
   expect(run.mock.calls.at(-1)[0].shader).toBe("adamw");
   expect(map.mock.invocationCallOrder[0]).toBeGreaterThan(run.mock.invocationCallOrder.at(-1));
 });
 
 test("on a real GPU a layer takes 38 dispatches, and none goes backward below the lowest adapter", async () => {
-  gpu.variant = { shape: "tiled" };
+  device.variant = { shape: "tiled" };
   async function shaders(settings) {
     const { trainer } = await tinyTrainer(ROWS, { num_hyps: 1, max_steps: 1, ...settings });
     const encode = spyOn(GPUComputePassEncoder.prototype, "setBindGroup");
@@ -93,17 +93,17 @@ test.each([
   async (_, slower, work) => {
     const quads = 64_000;
     const [input, output] = range(2).map(() =>
-      gpu.upload("test", new Float32Array(4 * quads).fill(1)),
+      device.upload("test", new Float32Array(4 * quads).fill(1)),
     );
-    const { rates } = gpu;
-    later(() => [input.release(), output.release(), Object.assign(gpu, { rates })]);
-    gpu.rates = { ...rates, ...slower };
-    const submit = spyOn(gpu.device.queue, "submit");
+    const { rates } = device;
+    later(() => [input.release(), output.release(), Object.assign(device, { rates })]);
+    device.rates = { ...rates, ...slower };
+    const submit = spyOn(device.webgpu.queue, "submit");
     const buffers = { left: input, right: input, output };
-    gpu.run({ shader: "add", buffers, params: { quads }, threads: quads, work });
-    await gpu.finish();
+    device.run({ shader: "add", buffers, params: { quads }, threads: quads, work });
+    await device.finish();
     expect(submit).toHaveBeenCalledTimes(10);
-    expect(new Float32Array(await gpu.read(output)).every((value) => value === 2)).toBe(true);
+    expect(new Float32Array(await device.read(output)).every((value) => value === 2)).toBe(true);
   },
 );
 
@@ -125,9 +125,9 @@ test.each(["balanced-wta", "wta", "relaxed-wta"])(
 
 test("decoding waits once for each token, and looks up one chunk of a wide table", async () => {
   const config = { ...tinyLlama().config, vocab_size: 152_000, tie_word_embeddings: true };
-  const model = disposeLater(await generateModel(gpu, config, { quantization: "nf4" }));
+  const model = disposeLater(await generateModel(device, config, { quantization: "nf4" }));
   const ensemble = { model, tokenizer: (await tinyEnsemble()).tokenizer };
-  const [waits, run] = [spyOnWaits(), spyOn(gpu, "run")];
+  const [waits, run] = [spyOnWaits(), spyOn(device, "run")];
   for (const given of [{}, { top_p: 0.9, repetition_penalty: 1.2 }, { num_beams: 2 }]) {
     const [before, settings] = [waits(), parseDecoding({ max_new_tokens: 2, ...given })];
     run.mockClear();
@@ -148,7 +148,7 @@ test("a model of 75 tensors loads in two waits, and from the cache in one", asyn
   const losses = [];
   for (const expected of [2, 1]) {
     const before = waits();
-    const model = disposeLater(await generateModel(gpu, config, options));
+    const model = disposeLater(await generateModel(device, config, options));
     expect(waits() - before).toBe(expected);
     losses.push(await score(model, [{ tokens: [1, 2, 3], supervised: [1, 2], adapter: null }], {}));
   }

@@ -1,6 +1,6 @@
 /** What a run will cost, from its plan alone. */
 
-import type { Rates } from "../gpu/rates.ts";
+import type { Rates } from "../device/rates.ts";
 import { partsOf, widthsOf } from "../models/form.ts";
 import { sum } from "../numbers.ts";
 import type { ModuleShape } from "../ops/adapter-weights.ts";

@@ -10,7 +10,7 @@ import { textConfig } from "../models/multimodal.ts";
 import { range } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { expectClose } from "../testing/close.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
 import { pngBytes } from "../testing/media-files.ts";
 import { tinyMediaBase } from "../testing/media-models.ts";
 import { datasetOf, memoryStorage } from "../testing/memory.ts";
@@ -20,7 +20,7 @@ import { encodedRows, encodingWarnings } from "./encoding-cost.ts";
 import { planBatches } from "./memory.ts";
 import { planRun } from "./plan.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const PROJECTOR = "model.connector.modality_projection.proj";
 
@@ -74,10 +74,10 @@ test("full fine-tuning saves a whole model, whose encoder is as it was", async (
   const tuned = await describeModel(memoryFolder("tuned", Object.fromEntries(saved)));
   const encodings = [];
   for (const each of [base, tuned]) {
-    const { media } = disposeLater(await each.load(gpu, { quantization: "none" }));
+    const { media } = disposeLater(await each.load(device, { quantization: "none" }));
     const input = media.largestInput();
     input.tiles[0].fill(0.5, 100);
-    encodings.push(await media.encode(gpu, input));
+    encodings.push(await media.encode(device, input));
   }
   expect(encodings[1]).toEqual(encodings[0]);
 });

@@ -1,18 +1,18 @@
 import { expect, test } from "vitest";
-import { MAILBOX_BYTES } from "../gpu/gpu.ts";
+import { MAILBOX_BYTES } from "../device/device.ts";
 import { CATALOG } from "../models/catalog.ts";
 import { outlineModel } from "../models/model.ts";
 import { sum } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { expectClose } from "../testing/close.ts";
-import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, guardDevice, quickest } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { UNEVEN_ROWS as ROWS, tinyTrainer } from "../testing/training.ts";
 import { estimateRun } from "./estimate.ts";
 import { keepMoreLayers, planBatches } from "./memory.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 const SMOLLM2 = outlineModel(CATALOG[0].config, "model");
 const GIB = 2 ** 30;
@@ -33,15 +33,15 @@ test.each([
   { num_hyps: 3, gradient_checkpointing: true, wta_training_mode: "wta", optim: "adamw_8bit" },
   { num_hyps: 1, gradient_checkpointing: false, quantization: "int8", optim: "paged_adamw_8bit" },
 ])("the dry run is within a twentieth of what %j allocates", async (settings) => {
-  gpu.pool.trim();
-  const before = gpu.pool.allocatedBytes;
+  device.pool.trim();
+  const before = device.pool.allocatedBytes;
   const { plan, trainer } = await tinyTrainer(ROWS, {
     max_steps: 3,
     per_device_train_batch_size: 24,
     ...settings,
   });
   await collect(trainer.run());
-  expectClose([plan.batches.peakBytes], [gpu.pool.allocatedBytes - before], 0.05);
+  expectClose([plan.batches.peakBytes], [device.pool.allocatedBytes - before], 0.05);
 });
 
 test("the planner checkpoints a large model, and leaves a small one whole batches", () => {
@@ -67,10 +67,10 @@ test("a device with room spares layers their second pass, and fewer if it refuse
   // SmolLM2's activations at 1,024 tokens, in a third of the layers, since each try is a dry run.
   const base = outlineModel({ ...CATALOG[0].config, num_hidden_layers: 10 }, "model");
   const automatic = planned(base, {}, 3072);
-  const kept = (maxBufferSize, free, plan = automatic) => {
+  const kept = (memoryHint, free, plan = automatic) => {
     const device = {
-      device: { limits: { maxBufferSize } },
-      pool: { hasRoomFor: async (bytes) => bytes <= free },
+      memoryHint,
+      hasRoomFor: async (bytes) => bytes <= free,
     };
     return keepMoreLayers(device, plan);
   };

@@ -5,11 +5,11 @@
 
 import { ROWS_PER_PASS } from "../data/batches.ts";
 import { cacheBytesPerToken, mostCachedTokens, stateInTokens } from "../decode/cache-bound.ts";
+import type { Device } from "../device/device.ts";
+import { DryDevice } from "../device/dry/dry-device.ts";
+import { DEFAULT_BINDING_LIMIT } from "../device/pool.ts";
 import type { BaseChanges } from "../formats/base-changes.ts";
 import type { ClassifierWeights } from "../formats/peft.ts";
-import { DryGpu } from "../gpu/dry-gpu.ts";
-import type { Gpu } from "../gpu/gpu.ts";
-import { DEFAULT_BINDING_LIMIT } from "../gpu/pool.ts";
 import { newClassifier } from "../models/classifier.ts";
 import type { ModelOutline } from "../models/model.ts";
 import { backpropagate } from "../models/score.ts";
@@ -50,7 +50,6 @@ interface PlannedRun {
 
 /** WebGPU does not say how much memory there is, so a plan keeps to what any laptop can spare. */
 const ACTIVATION_ALLOWANCE = 2 ** 29;
-const MOST_PEAK_BYTES = 2 ** 32;
 const LEAST_ROOM_BYTES = 2 ** 25;
 /** Leaves some for evaluation, and for other programs. */
 const TRIAL_MARGIN = 1.25;
@@ -103,13 +102,13 @@ export function planBatches(
 
 /**
  * Spares as many layers their second forward pass as the device has room for. That changes no bit,
- * so a run may resume with another number. A device's largest buffer is the only hint of its memory;
+ * so a run may resume with another number. The device only hints at its memory;
  * the room is then tried, and halved for as long as the device refuses it.
  */
-export async function keepMoreLayers(gpu: Gpu, plan: PlannedRun): Promise<BatchPlan> {
+export async function keepMoreLayers(device: Device, plan: PlannedRun): Promise<BatchPlan> {
   const { base, targets, recipe, batches } = plan;
   if (!batches.checkpointing || recipe.gradient_checkpointing) return batches;
-  const most = Math.min(gpu.device.limits.maxBufferSize, MOST_PEAK_BYTES);
+  const most = device.memoryHint;
   for (let room = most - batches.peakBytes; room >= LEAST_ROOM_BYTES; room /= 2) {
     let best = batches;
     for (let tooMany = base.form.layers.length + 1; tooMany > best.keptLayers + 1; ) {
@@ -119,7 +118,7 @@ export async function keepMoreLayers(gpu: Gpu, plan: PlannedRun): Promise<BatchP
       else tooMany = keptLayers;
     }
     if (best === batches) break;
-    if (await gpu.pool.hasRoomFor(TRIAL_MARGIN * best.activationBytes)) return best;
+    if (await device.hasRoomFor(TRIAL_MARGIN * best.activationBytes)) return best;
   }
   return batches;
 }
@@ -146,25 +145,25 @@ function countMemory(
 ): BatchPlan & { largestBuffer: number } {
   const { rows: capacity, sharedRows: sharedCapacity, checkpointing, keptLayers } = choice;
   // Several hypotheses wait for each read before they go on.
-  const gpu = new DryGpu(recipe.num_hyps > 1 ? 1 : 2);
-  const model = base.allocate(gpu, recipe);
-  const adapters = new Adapters(gpu, targets, recipe, recipe.num_hyps, {
+  const device = new DryDevice(recipe.num_hyps > 1 ? 1 : 2);
+  const model = base.allocate(device, recipe);
+  const adapters = new Adapters(device, targets, recipe, recipe.num_hyps, {
     trainable: true,
     classifier,
     changes,
     base,
     sharing: sharingFor(recipe, targets),
   });
-  new AdamW(gpu, adapters, recipe);
+  new AdamW(device, adapters, recipe);
   const task = taskOf(recipe);
   // The reference, in case the run starts from adapters: the page estimates before it reads them.
   if (task.usesReference && (recipe.beta ?? task.defaults.beta) > 0)
-    new Adapters(gpu, targets, recipe, 1);
-  const lasting = gpu.pool.allocatedBytes;
+    new Adapters(device, targets, recipe, 1);
+  const lasting = device.pool.allocatedBytes;
 
   // The encoder's buffers stay in the pool, for the next file.
   const { media } = model;
-  void media?.encode(gpu, media.largestInput());
+  void media?.encode(device, media.largestInput());
   const encoded = media && [{ positions: [0], features: new Float32Array(media.projector.inputs) }];
 
   // Every tensor is reserved for the full number of rows, so two short sequences stand for any.
@@ -182,11 +181,11 @@ function countMemory(
   const everyLoserLearns = recipe.wta_training_mode === "relaxed-wta" && !recipe.wta_sample_losers;
   if (recipe.num_hyps > 1 && !everyLoserLearns)
     void backpropagate(model, sequences, options, [1, 0]);
-  const { peakBytes } = gpu.pool;
+  const { peakBytes } = device.pool;
   return {
     ...choice,
     peakBytes: peakBytes + samplingCacheBytes(base, recipe, choice.longest),
     activationBytes: peakBytes - lasting,
-    largestBuffer: gpu.largestBuffer,
+    largestBuffer: device.largestBuffer,
   };
 }

@@ -2,13 +2,13 @@ import { expect, test } from "vitest";
 import { findSharing } from "../ops/sharing.ts";
 import { keysToSet, parseRecipe } from "../recipe/recipe.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { guardGpu, quickest } from "../testing/gpu.ts";
+import { guardDevice, quickest } from "../testing/device.ts";
 import { trainIn } from "../testing/runs.ts";
 import { sharingAdapters } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan, tinyRun } from "../testing/training.ts";
 import { trainedParameters } from "./targets.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 test.each([
   [{}, "balanced-wta", 32, 64],

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { sum } from "../numbers.ts";
 import { expectClose } from "../testing/close.ts";
-import { gpu, guardGpu, quickest } from "../testing/gpu.ts";
+import { device, guardDevice, quickest } from "../testing/device.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan, tinyRun, tinyTrainer } from "../testing/training.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 test.each(["token", "example"])(
   "by %s, one batch of two equals two batches of one",
@@ -84,7 +84,7 @@ test("a gradient that is not finite skips its step, and three in a row stop the 
       if (event.type === "warning") warnings.push(event.message);
       if (event.type !== "step") continue;
       if (event.step === 3) good = await trainer.snapshot();
-      if (event.step !== 2) gpu.write(gradients, Float32Array.of(Number.POSITIVE_INFINITY));
+      if (event.step !== 2) device.write(gradients, Float32Array.of(Number.POSITIVE_INFINITY));
     }
   };
   await expect(running()).rejects.toThrow(/not finite at step 6.*Lower the learning rate/);

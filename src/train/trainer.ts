@@ -76,18 +76,19 @@ export class Trainer {
     this.metrics = [...(resumed?.metrics ?? [])];
     this.progress = progressSchema.parse(resumed?.progress ?? {});
     this.tokenizer = tokenizerFor(plan.base.tokenizer, recipe);
-    this.adapters = new Adapters(model.gpu, targets, recipe, hypotheses, {
+    this.adapters = new Adapters(model.device, targets, recipe, hypotheses, {
       trainable: true,
       base: model,
       sharing,
     });
     const isNew = [...hypotheses[0].values()].some(({ magnitude }) => !magnitude);
-    if (recipe.use_dora && isNew) startMagnitudes(model.gpu, this.adapters, model.weightOf);
+    if (recipe.use_dora && isNew) startMagnitudes(model.device, this.adapters, model.weightOf);
     this.reference =
-      plan.reference && new Adapters(model.gpu, targets, recipe, [plan.reference], { base: model });
+      plan.reference &&
+      new Adapters(model.device, targets, recipe, [plan.reference], { base: model });
     this.objective = plan.objective(this, plan.batches.rows);
     if (this.progress.objective) this.objective.memory?.restore(this.progress.objective);
-    this.optimizer = new AdamW(model.gpu, this.adapters, recipe);
+    this.optimizer = new AdamW(model.device, this.adapters, recipe);
     if (resumed) this.optimizer.restore(resumed.optimizer);
   }
 
@@ -104,7 +105,7 @@ export class Trainer {
       yield* this.evaluate();
     if (this.stoppedEarly) return;
 
-    this.batches = await keepMoreLayers(this.model.gpu, plan);
+    this.batches = await keepMoreLayers(this.model.device, plan);
     let started = performance.now();
     const inputs = stepInputs(plan, { ...progress }, left.add);
     for await (const update of applySteps(this, this.optimizer, inputs)) {

@@ -29,7 +29,7 @@ export async function* applySteps<Input extends StepInput>(
   optimizer: AdamW,
   inputs: AsyncIterator<Input>,
 ): AsyncGenerator<Update<Input>> {
-  const { gpu } = learner.model;
+  const { device } = learner.model;
   async function begin(): Promise<(QueuedStep & { input: Input }) | undefined> {
     const { done, value: input } = await inputs.next();
     return done
@@ -51,14 +51,14 @@ export async function* applySteps<Input extends StepInput>(
       }
       const norm = quietly(optimizer.step(input.learningRate));
       await optimizer.stepQueued();
-      if (!waited || input.pausesAfter) gpu.collect();
+      if (!waited || input.pausesAfter) device.collect();
       if (!input.pausesAfter) {
         next = quietly(begin());
         // If it ends or fails before it has read anything, nothing else would collect the norm.
         if (waited)
           next.then(
-            (begun) => begun ?? gpu.collect(),
-            () => gpu.collect(),
+            (begun) => begun ?? device.collect(),
+            () => device.collect(),
           );
       }
       const [results, gradientNorm] = await Promise.all([step.results, norm]);
@@ -68,6 +68,6 @@ export async function* applySteps<Input extends StepInput>(
     }
   } finally {
     await next?.catch(() => {});
-    await gpu.finish().catch(() => {});
+    await device.finish().catch(() => {});
   }
 }

@@ -16,6 +16,7 @@ import { answerAll, type Request as Question } from "../../../src/decode/generat
 import { encodePrompt, stopTokens } from "../../../src/decode/prompt.ts";
 import { parseDecoding } from "../../../src/decode/settings.ts";
 import { pythonChecker } from "../../../src/decode/validity.ts";
+import { openGpu } from "../../../src/device/webgpu/adapter.ts";
 import { messageOf } from "../../../src/errors.ts";
 import { scoreByEncoder } from "../../../src/evaluate/text/bert-score.ts";
 import { diversityOf } from "../../../src/evaluate/text/diversity.ts";
@@ -23,7 +24,6 @@ import { chooseEncoder, TUNED_LAYERS } from "../../../src/evaluate/text/encoders
 import { scoreAnswers, scoreOracle } from "../../../src/evaluate/text/scores.ts";
 import { changedTensors } from "../../../src/formats/base-changes.ts";
 import { classifierTensors } from "../../../src/formats/peft.ts";
-import { openGpu } from "../../../src/gpu/adapter.ts";
 import { classifierLogits } from "../../../src/models/classifier.ts";
 import { allLogits } from "../../../src/models/logits.ts";
 import { describeModel } from "../../../src/models/model.ts";
@@ -69,15 +69,15 @@ interface Request {
   matrix: { path: string; rows: number; columns: number };
 }
 
-const gpu = await openGpu(await nodeAdapter(), { defaultLimits: true });
-await chooseVariant(gpu);
+const device = await openGpu(await nodeAdapter(), { defaultLimits: true });
+await chooseVariant(device);
 
 async function load({ recipe = {}, ...request }: Request) {
   const base = await findModel(request.model);
-  const model = await base.load(gpu, parseRecipe(recipe));
+  const model = await base.load(device, parseRecipe(recipe));
   const run = request.adapters ? await findAdapters(request.adapters) : undefined;
   const adapters =
-    run && new Adapters(gpu, model.modules, run.settings, run.hypotheses, { base: model });
+    run && new Adapters(device, model.modules, run.settings, run.hypotheses, { base: model });
   return { model, adapters, tokenizer: base.tokenizer };
 }
 
@@ -167,7 +167,7 @@ const actions = {
     plan.reference = request.reference
       ? (await findAdapters(request.reference)).hypotheses[0]
       : undefined;
-    const trainer = new Trainer(await base.load(gpu, recipe), plan);
+    const trainer = new Trainer(await base.load(device, recipe), plan);
     const examples: TaskExample[] = [];
     for await (const example of usableExamples(plan.training.rows(), base.tokenizer, recipe))
       examples.push(example);
@@ -223,14 +223,14 @@ const actions = {
   async draw({ logits, tokens: seen, draws, decoding }: Request): Promise<unknown> {
     const questions = draws.map((draw) => ({ seen, draw }));
     const rule = parseDecoding(decoding);
-    const found = await chooseFromLogits(gpu, Float32Array.from(logits), rule, questions);
+    const found = await chooseFromLogits(device, Float32Array.from(logits), rule, questions);
     return { tokens: found.map(([{ token }]) => token) };
   },
 
   /** With `model` as BERTScore's encoder, if there is one. */
   async measure({ sets, references, model, layer }: Request): Promise<unknown> {
     const encoder = model && chooseEncoder(await findModel(model), layer);
-    const bert = encoder ? await scoreByEncoder(gpu, encoder, sets, references) : undefined;
+    const bert = encoder ? await scoreByEncoder(device, encoder, sets, references) : undefined;
     const firsts = sets.map(([first]) => first);
     return {
       first: await scoreAnswers(firsts, references, bert),
@@ -253,9 +253,9 @@ const actions = {
     const format = quantization === "fp4" ? "fp4" : "nf4";
     const matrix =
       quantization === "int8"
-        ? await quantizeRows(gpu, "probe", source)
-        : await quantizeMatrix(gpu, "probe", source, double_quant, format);
-    const read = await gpu.readAll(Object.values(matrix.buffers));
+        ? await quantizeRows(device, "probe", source)
+        : await quantizeMatrix(device, "probe", source, double_quant, format);
+    const read = await device.readAll(Object.values(matrix.buffers));
     const [codes, absmax] = read.map((each) => Buffer.from(each).toString("base64"));
     const bytes = sum(Object.values(matrix.buffers).map((buffer) => buffer.bytes));
     releaseMatrix(matrix);

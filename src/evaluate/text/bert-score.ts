@@ -3,7 +3,7 @@
  * matched with the nearest of the other text, by the cosine of their hidden states.
  */
 import { grouped } from "../../data/batches.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
+import type { Device } from "../../device/device.ts";
 import { mean, sum } from "../../numbers.ts";
 import type { Watch } from "../../watch.ts";
 import type { ChosenEncoder } from "./encoders.ts";
@@ -32,7 +32,7 @@ const keyOf = ({ answer, references }: Judged): string => JSON.stringify([answer
 
 /** Scores every answer of each input. The encoder is on the device only meanwhile, unquantized. */
 export async function scoreByEncoder(
-  gpu: Gpu,
+  device: Device,
   { base, layer }: ChosenEncoder,
   sets: Texts,
   references: Texts,
@@ -55,7 +55,7 @@ export async function scoreByEncoder(
 
   const scores = new Map<string, BertScores>();
   const dense = { quantization: "none", double_quant: false } as const;
-  const model = await base.load(gpu, { ...dense, signal, onProgress: onLoading });
+  const model = await base.load(device, { ...dense, signal, onProgress: onLoading });
   try {
     const rowsOf = ({ texts }: (typeof inputs)[number]) =>
       sum(texts.map(({ tokens }) => tokens.length));

@@ -32,14 +32,14 @@ export async function tokenVectors(
   layer: number,
   texts: readonly number[][],
 ): Promise<Float32Array[][]> {
-  const { gpu, hiddenSize, statesAfter } = model;
+  const { device, hiddenSize, statesAfter } = model;
   if (!statesAfter) throw new Error("Only an encoder gives the states of a layer.");
   const vectors: Float32Array[][] = [];
   for await (const group of grouped(texts, Number.POSITIVE_INFINITY, ({ length }) => length)) {
     for (const tokens of group) checkVocabulary(tokens, model);
     const segments = await model.lookUp(group.map((tokens) => ({ tokens, adapter: null })));
-    await Pass.run(gpu, segments, {}, async (pass) => {
-      const states = await readTensor(gpu, statesAfter(pass, layer));
+    await Pass.run(device, segments, {}, async (pass) => {
+      const states = await readTensor(device, statesAfter(pass, layer));
       const unitAt = (row: number): Float32Array => {
         const state = states.subarray(row * hiddenSize, (row + 1) * hiddenSize);
         const length = Math.hypot(...state) || 1;

@@ -4,7 +4,7 @@ import { readPeftAdapter } from "../../formats/peft.ts";
 import { Adapters } from "../../ops/adapters.ts";
 import { ARCHITECTURE_CASES } from "../../testing/architecture-cases.ts";
 import { expectClose } from "../../testing/close.ts";
-import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
+import { device, disposeLater, guardDevice } from "../../testing/device.ts";
 import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
 import { readVector, sequencesOf } from "../../testing/vectors.ts";
 import { describeParameters } from "../../train/targets.ts";
@@ -19,7 +19,7 @@ const TOLERANCE = 1e-4;
 const OTHER_TOWERS = /vision|visual|multi_modal/;
 const spread = (lists) => lists.flatMap((list) => [...list]);
 
-guardGpu();
+guardDevice();
 
 test("every decoder has a vector; classifier.test.ts has the encoders, and media/ the rest", async () => {
   const vectors = await Promise.all(
@@ -41,10 +41,10 @@ describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
     const vector = await readVector(`architecture-${name}`);
     const files = { ...tinyTokenizerFiles(), "config.json": vector.files[`${weights}/${config}`] };
     const base = await describeModel(vector.folder(`${weights}/`, files));
-    const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+    const model = disposeLater(await base.load(device, { quantization: "none" }));
     const adapter = await readPeftAdapter(vector.folder("adapter/"), "");
     const adapters = disposeLater(
-      new Adapters(gpu, model.modules, adapter.settings, [adapter.weights], { trainable: true }),
+      new Adapters(device, model.modules, adapter.settings, [adapter.weights], { trainable: true }),
     );
     const { logits, losses, ...gradients } = await vector.tensors(
       `${weights}/expected.safetensors`,

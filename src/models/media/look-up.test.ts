@@ -6,7 +6,7 @@ import { readSafetensorsIndex } from "../../formats/safetensors.ts";
 import { projectRows } from "../../ops/media-rows.ts";
 import { Cache } from "../../storage/cache.ts";
 import { memoryStorage } from "../../storage/memory.ts";
-import { disposeLater, gpu, guardGpu, quickest } from "../../testing/gpu.ts";
+import { device, disposeLater, guardDevice, quickest } from "../../testing/device.ts";
 import { pictureFile, soundFile } from "../../testing/media-files.ts";
 import { mediaModelFolder } from "../../testing/media-models.ts";
 import { tinyBase } from "../../testing/runs.ts";
@@ -14,7 +14,7 @@ import { readVector } from "../../testing/vectors.ts";
 import { messageOfParts } from "../content-parts.ts";
 import { describeModel } from "../model.ts";
 
-guardGpu(quickest);
+guardDevice(quickest);
 
 /** A model that counts the files that it decodes. */
 async function opened(name, storage?, files = {}) {
@@ -29,7 +29,7 @@ async function opened(name, storage?, files = {}) {
   };
   const cache = storage && new Cache(storage, expect.unreachable);
   const base = await describeModel(await mediaModelFolder(name, files), cache, codecs);
-  const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+  const model = disposeLater(await base.load(device, { quantization: "none" }));
   function segmentOf(file, change = {}) {
     const chat = { messages: [messageOfParts("user", [file, "What is it?"])] };
     const { prompt, media } = encodeMediaPrompt(chat, base.tokenizer);
@@ -71,7 +71,7 @@ test("rows are kept from after the projector, unless adapters have their own", a
   const derived = await featuresOf(one);
   expect(counts.decoded).toBe(1);
   expect(derived).toEqual(await (await opened("idefics3")).featuresOf(one));
-  expect(derived).toEqual(await projectRows(gpu, model.media.projector, encoded[0].features));
+  expect(derived).toEqual(await projectRows(device, model.media.projector, encoded[0].features));
   expect((await featuresOf(other)).length).toBe(20 * base.hiddenSize);
 });
 
@@ -113,6 +113,6 @@ test("files that a segment does not reach are not read, and misfits are refused"
   await expect(featuresOf(file, { processor, positions: [1] })).rejects.toThrow(
     /gives picture-0.png 1 tokens, but its encoder gives 20 rows/,
   );
-  const text = disposeLater(await (await tinyBase()).load(gpu, { quantization: "none" }));
+  const text = disposeLater(await (await tinyBase()).load(device, { quantization: "none" }));
   await expect(text.lookUp([segment])).rejects.toThrow(/reads only text/);
 });

@@ -1,8 +1,8 @@
 /** Turns the files that segments name into an encoder's rows, and runs it once for each file. */
 import { xxhash128 } from "hash-wasm";
+import type { Device } from "../../device/device.ts";
+import { variantName } from "../../device/variant.ts";
 import { ChoraleError } from "../../errors.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
-import { variantName } from "../../gpu/variant.ts";
 import { maskBands } from "../../media/augment.ts";
 import type { Codecs } from "../../media/codecs.ts";
 import { decodeMedia } from "../../media/open.ts";
@@ -25,7 +25,7 @@ export class MediaLookUp {
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly gpu: Gpu,
+    private readonly device: Device,
     private readonly network: MediaNetwork,
     private readonly options: MediaOptions,
   ) {
@@ -65,11 +65,13 @@ export class MediaLookUp {
 
   private async featuresOf(placed: PlacedMedia, isProjected: boolean): Promise<Float32Array> {
     const finish = async (rows: Float32Array): Promise<Float32Array> =>
-      isProjected ? projectRows(this.gpu, this.network.projector, rows) : rows;
+      isProjected ? projectRows(this.device, this.network.projector, rows) : rows;
     if (placed.augmentation !== undefined) return finish(await this.encode(placed));
     // Kernel variants round differently, and a resumed run must get the bits that it had.
     const key = await xxhash128(
-      [this.options.kept?.identity, variantName(this.gpu.variant), encodingName(placed)].join("\n"),
+      [this.options.kept?.identity, variantName(this.device.variant), encodingName(placed)].join(
+        "\n",
+      ),
     );
     const own = isProjected ? `${key}projected` : key;
     const known = await this.cache.get(own);
@@ -87,7 +89,7 @@ export class MediaLookUp {
     if (!codecs) throw new Error(`The model was given no codecs with which to read ${file.name}.`);
     const input = processor.prepare(await decodeMedia(file, codecs));
     const masked = augmentation === undefined ? input : maskBands(input, augmentation);
-    return this.network.encode(this.gpu, masked);
+    return this.network.encode(this.device, masked);
   }
 
   private checkRows({ file, processor, positions }: PlacedMedia, rows: number): void {

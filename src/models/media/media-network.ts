@@ -1,7 +1,7 @@
 import type { z } from "zod";
+import type { Device } from "../../device/device.ts";
+import type { Rates } from "../../device/rates.ts";
 import { parseAs } from "../../formats/folder.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
-import type { Rates } from "../../gpu/rates.ts";
 import type { EncoderInput } from "../../media/processor.ts";
 import type { Projector } from "../../ops/media-rows.ts";
 import type { WeightPlan } from "../weights/plan.ts";
@@ -12,7 +12,7 @@ export interface MediaNetwork {
   name: string;
   projector: Projector;
   /** Gives rows for the projector. The first tile's work is queued before anything is awaited. */
-  encode(gpu: Gpu, input: EncoderInput): Promise<Float32Array>;
+  encode(device: Device, input: EncoderInput): Promise<Float32Array>;
   /** An input that takes as much of the device's memory as any. */
   largestInput(): EncoderInput;
   /** For each row that `encode` gives of that input. */

@@ -10,7 +10,7 @@ import { DecodingCache } from "../../ops/decoding-cache.ts";
 import { Pass } from "../../ops/pass.ts";
 import { Random } from "../../random.ts";
 import { expectClose } from "../../testing/close.ts";
-import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
+import { device, disposeLater, guardDevice } from "../../testing/device.ts";
 import { expectSame, gradientsOf, namedGradients, spread } from "../../testing/gradients.ts";
 import { MEDIA_CASES, mediaModelFolder } from "../../testing/media-models.ts";
 import { collect } from "../../testing/memory.ts";
@@ -22,7 +22,7 @@ import { describeModel, outlineModel } from "../model.ts";
 import { score, scoreCopiesInTurn } from "../score.ts";
 import { spellingsOf } from "../weights/tensor-names.ts";
 
-guardGpu();
+guardDevice();
 
 const NO_CODECS = { decodeImage: async () => ({}) };
 
@@ -61,12 +61,12 @@ async function loaded(name, form = "none", { count = 1, sharing } = {}) {
   const folder = vector.folder("none/", Object.fromEntries(saved));
   const base = await describeModel(folder, undefined, NO_CODECS);
   const quantization = form === "nf4" ? form : "none";
-  const model = disposeLater(await base.load(gpu, { quantization, double_quant: false }));
+  const model = disposeLater(await base.load(device, { quantization, double_quant: false }));
   const { settings, weights } = await readPeftAdapter(vector.folder("adapter/"), "");
   checkChanges(base, weights.changes);
   const hypotheses = range(count).map(() => weights);
   const adapters = disposeLater(
-    new Adapters(gpu, model.modules, settings, hypotheses, { trainable: true, base, sharing }),
+    new Adapters(device, model.modules, settings, hypotheses, { trainable: true, base, sharing }),
   );
   const sequences = vector.json("sequences.json").map(({ tokens, files }) => {
     const media = files.map((file) => placedNoise(base, file));
@@ -150,7 +150,7 @@ test("a segment that holds a part of a picture gets that part's rows", async () 
   const { model, adapters, sequences } = await loaded("idefics3");
   const [{ tokens, media }] = sequences;
   const whole = await allLogits(model, [sequences[0]], { adapters });
-  const cache = disposeLater(new DecodingCache(gpu));
+  const cache = disposeLater(new DecodingCache(device));
   const slots = [];
   // Both cuts fall within a picture.
   for (const [past, end] of [
@@ -162,7 +162,7 @@ test("a segment that holds a part of a picture gets that part's rows", async () 
       [{ tokens: tokens.slice(past, end), past, media, adapter: 0 }],
       adapters,
     );
-    const found = await Pass.run(gpu, segments, { adapters, cache }, (pass) => {
+    const found = await Pass.run(device, segments, { adapters, cache }, (pass) => {
       cache.begin(pass, [slots]);
       return readLogits(pass, model.head(), model.forward(pass));
     });

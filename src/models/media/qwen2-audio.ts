@@ -90,11 +90,11 @@ function audioTower(
   }
 
   return {
-    async encode(gpu, input) {
+    async encode(device, input) {
       const { features, usedFrames } = soundOf(input, mels, frames);
       // Attention is masked to these rows, so the padding's need not be run.
       const rows = Math.ceil(usedFrames / 2);
-      const [encoded] = await runEncoder(gpu, { rows, capacity }, (pass, read) => {
+      const [encoded] = await runEncoder(device, { rows, capacity }, (pass, read) => {
         const embedded = pass.arena.scoped(() => embedFrames(pass, features));
         read(lastNorm(pass, meansOfPairs(pass, throughLayers(pass, layers, embedded))));
       });

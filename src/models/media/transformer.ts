@@ -1,7 +1,7 @@
 /** What the encoders of pictures and sounds share: their layer, and how they begin and end. */
 
 import { z } from "zod";
-import type { Gpu } from "../../gpu/gpu.ts";
+import type { Device } from "../../device/device.ts";
 import { range } from "../../numbers.ts";
 import type { Activation } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
@@ -110,17 +110,17 @@ export function addedPositions(
 
 /** Runs one sequence of `rows`, at most `capacity`, and reads the tensors that `forward` hands to `read`. */
 export async function runEncoder(
-  gpu: Gpu,
+  device: Device,
   { rows, capacity }: { rows: number; capacity: number },
   forward: (pass: Pass, read: (tensor: Tensor) => void) => void,
 ): Promise<Float32Array[]> {
   const results: Promise<Float32Array>[] = [];
-  Pass.queue(gpu, [{ tokens: range(rows), adapter: null }], { capacity }, (pass) =>
+  Pass.queue(device, [{ tokens: range(rows), adapter: null }], { capacity }, (pass) =>
     forward(pass, ({ buffer, rows, columns }) => {
-      const bytes = gpu.readLater(buffer, 16 * rows * quadsIn(columns));
+      const bytes = device.readLater(buffer, 16 * rows * quadsIn(columns));
       results.push(bytes.then((own) => unpadRows(new Float32Array(own), columns)));
     }),
   );
-  gpu.collect();
+  device.collect();
   return Promise.all(results);
 }

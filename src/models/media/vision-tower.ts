@@ -1,7 +1,7 @@
 /** The vision transformers of CLIP and SigLIP. SmolVLM's is SigLIP's. */
 import { z } from "zod";
+import type { Device } from "../../device/device.ts";
 import { ChoraleError } from "../../errors.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import type { EncoderInput } from "../../media/processor.ts";
 import { range } from "../../numbers.ts";
 import type { Pass } from "../../ops/pass.ts";
@@ -87,9 +87,9 @@ export function visionTower(
     return firstNorm?.(pass, placed) ?? placed;
   }
 
-  async function encodeTile(gpu: Gpu, tile: Float32Array): Promise<Float32Array> {
+  async function encodeTile(device: Device, tile: Float32Array): Promise<Float32Array> {
     const rising = [...new Set(depths)].sort((a, b) => a - b);
-    const states = await runEncoder(gpu, { rows, capacity: rows }, (pass, read) => {
+    const states = await runEncoder(device, { rows, capacity: rows }, (pass, read) => {
       let x = pass.arena.scoped(() => embedTile(pass, tile));
       for (const depth of range(Math.max(...depths) + 1)) {
         if (depth > 0) x = pass.block(x, layers[depth - 1]);
@@ -100,11 +100,11 @@ export function visionTower(
   }
 
   return {
-    async encode(gpu, input) {
+    async encode(device, input) {
       const tiles = tilesOf(input, side);
       let features = new Float32Array();
       for (const [at, tile] of tiles.entries()) {
-        const own = await encodeTile(gpu, tile);
+        const own = await encodeTile(device, tile);
         if (at === 0) features = new Float32Array(tiles.length * own.length);
         features.set(own, at * own.length);
       }

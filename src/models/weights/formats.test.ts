@@ -5,18 +5,25 @@ import { releaseMatrix } from "../../ops/matrix.ts";
 import { Pass } from "../../ops/pass.ts";
 import { dequantize, quantizeMatrix, uploadFourBit, uploadMatrix } from "../../ops/quantize.ts";
 import { expectClose } from "../../testing/close.ts";
-import { disposeLater, gpu, guardGpu, later, segmentsOf, valuesOf } from "../../testing/gpu.ts";
+import {
+  device,
+  disposeLater,
+  guardDevice,
+  later,
+  segmentsOf,
+  valuesOf,
+} from "../../testing/device.ts";
 import { nf4RoundTrip } from "../../testing/reference-nf4.ts";
 import { readVector, sequencesOf } from "../../testing/vectors.ts";
 import { describeModel } from "../model.ts";
 import { score } from "../score.ts";
 import { openFolderCheckpoint } from "./folder-checkpoint.ts";
 
-guardGpu();
+guardDevice();
 
 async function decoded(matrix) {
   later(() => releaseMatrix(matrix));
-  const values = await Pass.run(gpu, segmentsOf([1]), {}, (pass) =>
+  const values = await Pass.run(device, segmentsOf([1]), {}, (pass) =>
     valuesOf(dequantize(pass, matrix)),
   );
   return unsigned(values);
@@ -37,7 +44,7 @@ test.each(["nf4-float32", "nf4-bfloat16", "nf4-float16", "fp4-float32"])(
       firstRow: 0,
       rows: 37,
     });
-    expect(await decoded(uploadFourBit(gpu, name, await stored.read()))).toEqual(
+    expect(await decoded(uploadFourBit(device, name, await stored.read()))).toEqual(
       unsigned(saved[`${name}.decoded`]),
     );
   },
@@ -45,12 +52,12 @@ test.each(["nf4-float32", "nf4-bfloat16", "nf4-float16", "fp4-float32"])(
 
 test.each(["nf4", "fp4"])("our %s codes are bitsandbytes' codes", async (format) => {
   const source = { rows: 37, columns: 72, type: "f32", pieces: [bytesOf(saved.source)] };
-  const matrix = await quantizeMatrix(gpu, format, source, false, format);
+  const matrix = await quantizeMatrix(device, format, source, false, format);
   later(() => releaseMatrix(matrix));
   const expected = saved[`${format}-float32.weight`];
-  expect([...new Uint8Array(await gpu.read(matrix.buffers.weights), 0, expected.length)]).toEqual([
-    ...expected,
-  ]);
+  expect([
+    ...new Uint8Array(await device.read(matrix.buffers.weights), 0, expected.length),
+  ]).toEqual([...expected]);
 });
 
 const blocks = await (await readVector("ggml-blocks")).tensors("expected.safetensors");
@@ -60,7 +67,7 @@ test.each(["q8_0", "q4_0", "q4_1", "q5_0", "q5_1", "q4_k", "q5_k", "q6_k"])(
   async (type) => {
     const source = { rows: 3, columns: 256, type, pieces: [blocks[type]] };
     expectClose(
-      await decoded(await uploadMatrix(gpu, type, source)),
+      await decoded(await uploadMatrix(device, type, source)),
       blocks[`${type}.decoded`],
       1e-7,
     );
@@ -70,7 +77,7 @@ test.each(["q8_0", "q4_0", "q4_1", "q5_0", "q5_1", "q4_k", "q5_k", "q6_k"])(
 test("blocks go straight to NF4", async () => {
   const source = { rows: 3, columns: 256, type: "q6_k", pieces: [blocks.q6_k] };
   const expected = nf4RoundTrip(blocks["q6_k.decoded"], false);
-  expectClose(await decoded(await quantizeMatrix(gpu, "blocks", source, false)), expected, 1e-6);
+  expectClose(await decoded(await quantizeMatrix(device, "blocks", source, false)), expected, 1e-6);
 });
 
 const gguf = await readVector("gguf-model");
@@ -81,7 +88,7 @@ const ggufFolder = (bytes) => ({
 
 test("a GGUF file gives its model's losses, its tokenizer and its template", async () => {
   const base = await describeModel(ggufFolder(gguf.files["tiny.gguf"]));
-  const model = disposeLater(await base.load(gpu, { quantization: "none" }));
+  const model = disposeLater(await base.load(device, { quantization: "none" }));
   const losses = await score(model, sequencesOf(gguf, null), {});
   expectClose(
     losses.flatMap((each) => [...each]),

@@ -1,5 +1,5 @@
+import type { Device } from "../../device/device.ts";
 import { ChoraleError } from "../../errors.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import { sum } from "../../numbers.ts";
 import type { Cache } from "../../storage/cache.ts";
 import type { ModelSource } from "../source.ts";
@@ -28,7 +28,7 @@ const bytesOnDevice = ({ matrix }: PlannedMatrix): number =>
  * the device by bytes and not by tensors, because Firefox ends each wait on a 100 ms tick.
  */
 export async function loadWeights(
-  gpu: Gpu,
+  device: Device,
   source: WeightSource,
   plan: WeightPlan,
   options: LoadOptions,
@@ -50,18 +50,18 @@ export async function loadWeights(
   // Matrices are cached as they come, but count only once the files behind them were verified.
   for (const planned of (await cache?.getJson(...keyOf("verified"))) ? plan.matrices : []) {
     const entry = await cache?.get(...keyOf(nameOf(planned)));
-    const restored = entry && (await restoreMatrix(gpu, planned, entry));
+    const restored = entry && (await restoreMatrix(device, planned, entry));
     if (!restored) continue;
-    plan.fill(gpu, planned, restored);
-    await gpu.limitUploads();
+    plan.fill(device, planned, restored);
+    await device.limitUploads();
     advance(planned);
   }
   const missing = plan.matrices.filter(({ matrix, hostRows }) => !matrix && !hostRows);
-  if (missing.length === 0) return gpu.finish();
+  if (missing.length === 0) return device.finish();
 
   const unsaved: PlannedMatrix[] = [];
   async function save(): Promise<void> {
-    for await (const [planned, entry] of serializeMatrices(gpu, unsaved.splice(0))) {
+    for await (const [planned, entry] of serializeMatrices(device, unsaved.splice(0))) {
       await cache?.set(keyOf(nameOf(planned)), entry);
     }
   }
@@ -74,18 +74,18 @@ export async function loadWeights(
     for (const { planned, stored } of own.sort((a, b) => a.stored.start - b.stored.start)) {
       const loaded =
         "read" in stored
-          ? await readQuantized(gpu, planned, stored)
-          : await readMatrix(gpu, planned, stored, options);
-      plan.fill(gpu, planned, loaded);
+          ? await readQuantized(device, planned, stored)
+          : await readMatrix(device, planned, stored, options);
+      plan.fill(device, planned, loaded);
       if (sum([...unsaved, planned].map(bytesOnDevice)) > MOST_UNSAVED_BYTES) await save();
       if (cache) unsaved.push(planned);
-      await gpu.limitUploads();
+      await device.limitUploads();
       advance(planned);
     }
     await file.verify?.();
   }
   await save();
-  await gpu.finish();
+  await device.finish();
   await cache?.setJson(keyOf("verified"), true);
   for (const file of checkpoint.files) await file.discard?.();
 }

@@ -1,18 +1,19 @@
 /** Loaded matrices in the cache, each as a bundle of its description and its buffers. */
+
+import type { Device } from "../../device/device.ts";
 import { packFiles, unpackFiles } from "../../formats/bundle.ts";
 import { jsonBytes } from "../../formats/folder.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import type { Matrix } from "../../ops/matrix.ts";
 import type { HostRows } from "./host-table.ts";
 import type { PlannedMatrix } from "./plan.ts";
 
 /** An entry for each, in one wait for the device. */
 export async function* serializeMatrices(
-  gpu: Gpu,
+  device: Device,
   loaded: readonly PlannedMatrix[],
 ): AsyncGenerator<[PlannedMatrix, Uint8Array]> {
   const all = loaded.flatMap(({ matrix }) => Object.values(matrix?.buffers ?? {}));
-  const contents = all.length > 0 ? await gpu.readAll(all) : [];
+  const contents = all.length > 0 ? await device.readAll(all) : [];
   for (const planned of loaded) {
     const { buffers = {}, blob, ...description } = { ...planned.matrix, ...planned.hostRows };
     const parts: Record<string, Uint8Array> = { description: jsonBytes(description) };
@@ -24,7 +25,7 @@ export async function* serializeMatrices(
 
 /** Gives nothing for a damaged entry, which is then made again. */
 export async function restoreMatrix(
-  gpu: Gpu,
+  device: Device,
   { tensor, onHost }: PlannedMatrix,
   entry: Uint8Array,
 ): Promise<Matrix | HostRows | undefined> {
@@ -34,7 +35,7 @@ export async function restoreMatrix(
   if (onHost) return { ...facts, blob: new Blob([parts.weights as Uint8Array<ArrayBuffer>]) };
   const buffers = Object.entries(parts).map(([name, bytes]) => [
     name,
-    gpu.upload(tensor, bytes, "lasting"),
+    device.upload(tensor, bytes, "lasting"),
   ]);
   return { ...facts, buffers: Object.fromEntries(buffers) };
 }

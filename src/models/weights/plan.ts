@@ -1,5 +1,5 @@
-import type { Gpu } from "../../gpu/gpu.ts";
-import type { GpuBuffer } from "../../gpu/pool.ts";
+import type { Device } from "../../device/device.ts";
+import type { DeviceBuffer } from "../../device/pool.ts";
 import { product, range, sum } from "../../numbers.ts";
 import type { ModuleShape } from "../../ops/adapter-weights.ts";
 import { joinMatrices } from "../../ops/joined-matrices.ts";
@@ -107,13 +107,13 @@ export class WeightPlan {
     return matrix;
   }
 
-  vector(tensor: string, length: number): Loaded<GpuBuffer> {
+  vector(tensor: string, length: number): Loaded<DeviceBuffer> {
     const vector = this.declare({ role: "vector", tensor, shape: [length], firstRow: 0, rows: 1 });
     return () => vector().buffers.weights;
   }
 
   /** A depthwise convolution's, as [channels, taps]. */
-  taps(tensor: string, channels: number, taps: number): Loaded<GpuBuffer> {
+  taps(tensor: string, channels: number, taps: number): Loaded<DeviceBuffer> {
     const whole = { shape: [channels, 1, taps], firstRow: 0, rows: channels };
     const matrix = this.declare({ role: "vector", tensor, ...whole });
     return () => matrix().buffers.weights;
@@ -156,13 +156,13 @@ export class WeightPlan {
   }
 
   /** Takes over what was loaded for one of its matrices. */
-  fill(gpu: Gpu, planned: PlannedMatrix, loaded: Matrix | HostRows): void {
+  fill(device: Device, planned: PlannedMatrix, loaded: Matrix | HostRows): void {
     if ("blob" in loaded) planned.hostRows = loaded;
     else planned.matrix = loaded;
     const group = this.siblings.get(planned);
     const matrices = group?.flatMap(({ matrix }) => matrix ?? []) ?? [];
     if (matrices.length !== group?.length) return;
-    for (const [at, matrix] of joinMatrices(gpu, group[0].tensor, matrices).entries()) {
+    for (const [at, matrix] of joinMatrices(device, group[0].tensor, matrices).entries()) {
       group[at].matrix = matrix;
     }
   }

@@ -1,14 +1,14 @@
 import { expect, test, vi } from "vitest";
+import { DryDevice } from "../../device/dry/dry-device.ts";
 import { bytesFile, memoryFolder } from "../../formats/folder.ts";
-import { DryGpu } from "../../gpu/dry-gpu.ts";
 import { Cache } from "../../storage/cache.ts";
 import { memoryStorage } from "../../storage/memory.ts";
-import { disposeLater, gpu, guardGpu } from "../../testing/gpu.ts";
+import { device, disposeLater, guardDevice } from "../../testing/device.ts";
 import { tinyLlama } from "../../testing/tiny-model.ts";
 import { describeModel } from "../model.ts";
 import { readMatrix } from "./read-matrix.ts";
 
-guardGpu();
+guardDevice();
 
 test("int8 comes back from the cache as it was made, whatever double_quant says", async () => {
   const cache = new Cache(memoryStorage(), expect.unreachable);
@@ -17,9 +17,9 @@ test("int8 comes back from the cache as it was made, whatever double_quant says"
   for (const double_quant of [true, false]) {
     const folder = { ...memoryFolder("tiny", double_quant ? files : {}), cacheKey: "tiny" };
     const base = await describeModel(folder, cache);
-    const model = disposeLater(await base.load(gpu, { quantization: "int8", double_quant }));
+    const model = disposeLater(await base.load(device, { quantization: "int8", double_quant }));
     const { format, buffers } = model.weightOf("model.layers.1.self_attn.k_proj");
-    const contents = await gpu.readAll([buffers.weights, buffers.absmax]);
+    const contents = await device.readAll([buffers.weights, buffers.absmax]);
     loads.push({ format, contents: contents.map((each) => new Uint8Array(each)) });
   }
   expect(loads[0].format).toBe("int8");
@@ -28,7 +28,7 @@ test("int8 comes back from the cache as it was made, whatever double_quant says"
 
 test("a large matrix of an odd width goes to 8 bits in pieces of whole rows", async () => {
   const [rows, columns] = [4100, 1027];
-  const dry = new DryGpu();
+  const dry = new DryDevice();
   const run = vi.spyOn(dry, "run");
   const planned = { tensor: "wide", role: "linear", shape: [rows, columns], firstRow: 0, rows };
   const file = bytesFile("weights", new Uint8Array(2 * rows * columns));

@@ -1,3 +1,4 @@
+import type { Device } from "../../device/device.ts";
 import { ChoraleError } from "../../errors.ts";
 import type { QuantizedType } from "../../formats/bitsandbytes.ts";
 import {
@@ -7,7 +8,6 @@ import {
   isFloatType,
   toFloat32,
 } from "../../formats/dtypes.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import type { Matrix } from "../../ops/matrix.ts";
 import { fourBitBytes, quantizeMatrix, uploadFourBit, uploadMatrix } from "../../ops/quantize.ts";
 import {
@@ -30,7 +30,7 @@ const PIECE_VALUES = 2 ** 22;
 
 /** Brings the planned rows of a tensor to the device, or to the host's storage. */
 export async function readMatrix(
-  gpu: Gpu,
+  device: Device,
   planned: PlannedMatrix,
   stored: PlainTensor,
   { quantization, double_quant }: Quantization,
@@ -48,7 +48,7 @@ export async function readMatrix(
     const bytes = inOrder(await file.read(start, end), planned, stored);
     const values = toFloat32(bytes, type).map((value) => value - shift);
     const pieces = [bytesOf(padRows(values, values.length))];
-    return uploadMatrix(gpu, tensor, { rows, columns, type: "f32", pieces });
+    return uploadMatrix(device, tensor, { rows, columns, type: "f32", pieces });
   }
 
   if (planned.onHost) {
@@ -67,35 +67,35 @@ export async function readMatrix(
   }
   const inPiecesOf = (values: number) => ({ rows, columns, type, pieces: pieces(values) });
   if (!isQuantizable(planned) || quantization === "none")
-    return uploadMatrix(gpu, tensor, inPiecesOf(PIECE_VALUES));
+    return uploadMatrix(device, tensor, inPiecesOf(PIECE_VALUES));
   if (quantization !== "int8")
-    return quantizeMatrix(gpu, tensor, inPiecesOf(PIECE_VALUES), double_quant, quantization);
+    return quantizeMatrix(device, tensor, inPiecesOf(PIECE_VALUES), double_quant, quantization);
   const least = PIECE_ROWS * columns;
-  return quantizeRows(gpu, tensor, inPiecesOf(least * Math.ceil(PIECE_VALUES / least)));
+  return quantizeRows(device, tensor, inPiecesOf(least * Math.ceil(PIECE_VALUES / least)));
 }
 
 /** Brings the planned rows of a tensor that bitsandbytes saved to the device, as they are. */
 export async function readQuantized(
-  gpu: Gpu,
+  device: Device,
   { tensor }: PlannedMatrix,
   stored: QuantizedTensor,
 ): Promise<Matrix> {
   const saved = await stored.read();
   return saved.format === "int8"
-    ? uploadEightBit(gpu, tensor, saved)
-    : uploadFourBit(gpu, tensor, saved);
+    ? uploadEightBit(device, tensor, saved)
+    : uploadFourBit(device, tensor, saved);
 }
 
 /** What `readMatrix` would leave on the device, with zeros in it. */
 export function emptyMatrix(
-  gpu: Gpu,
+  device: Device,
   planned: PlannedMatrix,
   type: FloatType,
   given: Quantization,
 ): Matrix | HostRows {
   const shape = { rows: planned.rows, columns: columnsOf(planned) };
   if (planned.onHost) return { ...shape, format: type, blob: new Blob() };
-  const allocate = (bytes: number) => gpu.allocate(planned.tensor, bytes, "lasting");
+  const allocate = (bytes: number) => device.allocate(planned.tensor, bytes, "lasting");
   if (!isQuantizable(planned) || given.quantization === "none") {
     const format = planned.role === "vector" ? "f32" : type;
     return {
@@ -105,7 +105,7 @@ export function emptyMatrix(
     };
   }
   if (given.quantization === "int8")
-    return emptyEightBit(gpu, planned.tensor, shape.rows, shape.columns);
+    return emptyEightBit(device, planned.tensor, shape.rows, shape.columns);
   const { codes, absmax, tables } = fourBitBytes(valueCount(planned), given.double_quant);
   const buffers = { weights: allocate(codes), absmax: allocate(absmax), tables: allocate(tables) };
   return { ...shape, format: given.quantization, doubleQuant: given.double_quant, buffers };

@@ -1,6 +1,7 @@
 /** Whether a device's kernels give the CPU's results: forward, backward and in decoding. */
+
+import type { Device } from "../../device/device.ts";
 import type { AdapterWeights } from "../../formats/peft.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import { sum } from "../../numbers.ts";
 import { Random } from "../../random.ts";
 import { attention } from "../attention.ts";
@@ -33,7 +34,7 @@ const factorsIn = (adapter: AdapterWeights): Float32Array[] =>
   [...adapter.values()].flatMap(({ a, b }) => [a, b]);
 
 /** Gives a check of whichever variant `gpu` then has. That says what is wrong, if anything. */
-export function kernelCheck(gpu: Gpu): () => Promise<string | undefined> {
+export function kernelCheck(device: Device): () => Promise<string | undefined> {
   const random = new Random("check");
   const weights = trialWeights(WIDTH);
   const [input, upstream] = [random.floats(ROWS * WIDTH), random.floats(ROWS * WIDTH)];
@@ -50,9 +51,9 @@ export function kernelCheck(gpu: Gpu): () => Promise<string | undefined> {
   const slope = (dot(moved(NUDGE), upstream) - dot(moved(-NUDGE), upstream)) / (2 * NUDGE);
 
   return async () => {
-    const layer = await loadTrialLayer(gpu, weights);
+    const layer = await loadTrialLayer(device, weights);
     try {
-      const reads = [...train(gpu, layer, input, upstream), decode(gpu, layer, input)];
+      const reads = [...train(device, layer, input, upstream), decode(device, layer, input)];
       const [adapters, ...results] = await Promise.all([
         layer.adapters.read("gradients"),
         ...reads,
@@ -66,7 +67,7 @@ export function kernelCheck(gpu: Gpu): () => Promise<string | undefined> {
           Math.abs(found - slope) / Math.sqrt(sum(gradients.map((each) => dot(each, each)))),
         "their results in decoding": relativeError(decoded, expected),
       };
-      const tolerance = TOLERANCE[gpu.variant.f16 ? "f16" : "f32"];
+      const tolerance = TOLERANCE[device.variant.f16 ? "f16" : "f32"];
       const wrong = Object.entries(errors).find(([, error]) => !(error <= tolerance));
       return wrong && `${wrong[0]} are wrong`;
     } finally {
@@ -80,9 +81,9 @@ function relativeError(found: Float32Array, expected: Float64Array): number {
   return Math.sqrt(dot(differences, differences) / dot(expected, expected, 0, 0, found.length));
 }
 
-function tensorOf({ gpu, arena, batch }: Pass, values: Float32Array): Tensor {
+function tensorOf({ device, arena, batch }: Pass, values: Float32Array): Tensor {
   const tensor = arena.tensor("trial", batch.rows, WIDTH);
-  gpu.write(tensor.buffer, values.subarray(0, batch.rows * WIDTH));
+  device.write(tensor.buffer, values.subarray(0, batch.rows * WIDTH));
   return Object.assign(tensor, { needsGradient: true });
 }
 
@@ -98,24 +99,29 @@ function forward(pass: Pass, { layers, ones }: TrialLayer, x: Tensor): Tensor {
 const segmentOf = (rows: number) => [{ tokens: new Uint32Array(rows), adapter: 0 }];
 
 /** The output and the input's gradient, with the device's next read. */
-function train(gpu: Gpu, layer: TrialLayer, input: Float32Array, upstream: Float32Array) {
+function train(device: Device, layer: TrialLayer, input: Float32Array, upstream: Float32Array) {
   const options = { adapters: layer.adapters, recording: true, capacity: CAPACITY };
-  return Pass.queue(gpu, segmentOf(ROWS), options, (pass) => {
+  return Pass.queue(device, segmentOf(ROWS), options, (pass) => {
     const x = tensorOf(pass, input);
     const y = forward(pass, layer, x);
-    const output = gpu.readLater(y.buffer);
+    const output = device.readLater(y.buffer);
     const gradient = pass.backward(y, tensorOf(pass, upstream)).take(x) as Tensor;
-    return [output, gpu.readLater(gradient.buffer)];
+    return [output, device.readLater(gradient.buffer)];
   });
 }
 
-function decode(gpu: Gpu, layer: TrialLayer, input: Float32Array): Promise<ArrayBuffer> {
-  const cache = new DecodingCache(gpu);
+function decode(device: Device, layer: TrialLayer, input: Float32Array): Promise<ArrayBuffer> {
+  const cache = new DecodingCache(device);
   try {
-    return Pass.queue(gpu, segmentOf(DECODED_ROWS), { adapters: layer.adapters, cache }, (pass) => {
-      cache.begin(pass, [[]]);
-      return gpu.readLater(forward(pass, layer, tensorOf(pass, input)).buffer);
-    });
+    return Pass.queue(
+      device,
+      segmentOf(DECODED_ROWS),
+      { adapters: layer.adapters, cache },
+      (pass) => {
+        cache.begin(pass, [[]]);
+        return device.readLater(forward(pass, layer, tensorOf(pass, input)).buffer);
+      },
+    );
   } finally {
     cache.dispose();
   }

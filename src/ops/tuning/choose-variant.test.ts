@@ -1,25 +1,25 @@
 import { expect, test, vi } from "vitest";
-import { variantName } from "../../gpu/variant.ts";
-import { gpu, guardGpu, later } from "../../testing/gpu.ts";
+import { variantName } from "../../device/variant.ts";
+import { device, guardDevice, later } from "../../testing/device.ts";
 import { chooseVariant } from "./choose-variant.ts";
 
-guardGpu();
+guardDevice();
 
 /** Offers only these variants, and hands each dispatch to `alter` first. */
 function device(names, alter = (dispatch) => dispatch) {
-  const { variants, rates, warnings } = gpu;
-  gpu.variants = names.map((name) => {
+  const { variants, rates, warnings } = device;
+  device.variants = names.map((name) => {
     const [shape, ...extras] = name.split("+");
     return { shape, ...Object.fromEntries(extras.map((extra) => [extra, true])) };
   });
-  const run = gpu.run.bind(gpu);
-  vi.spyOn(gpu, "run").mockImplementation((dispatch) => {
+  const run = device.run.bind(device);
+  vi.spyOn(device, "run").mockImplementation((dispatch) => {
     // The timed work is not needed under a made-up clock.
     if (!(dispatch.params.rows >= 256 || dispatch.params.width0 > 256)) run(alter(dispatch));
   });
   later(() => {
     vi.restoreAllMocks();
-    Object.assign(gpu, { variants, rates, warnings });
+    Object.assign(device, { variants, rates, warnings });
   });
 }
 
@@ -27,8 +27,8 @@ function device(names, alter = (dispatch) => dispatch) {
 function clock(costs = {}) {
   let [now, counted] = [0, 0];
   vi.spyOn(performance, "now").mockImplementation(() => {
-    now += (gpu.run.mock.calls.length - counted) * (costs[variantName(gpu.variant)] ?? 200);
-    counted = gpu.run.mock.calls.length;
+    now += (device.run.mock.calls.length - counted) * (costs[variantName(device.variant)] ?? 200);
+    counted = device.run.mock.calls.length;
     return now;
   });
 }
@@ -41,11 +41,11 @@ test.each([
 ])("when dispatches take %o ms, it picks %s", async (costs, best, milliseconds) => {
   device(["tiled", "tiled+large"]);
   clock(costs);
-  const tuning = await chooseVariant(gpu);
+  const tuning = await chooseVariant(device);
   expect(tuning).toMatchObject({ variant: best, faults: {} });
-  expect(variantName(gpu.variant)).toBe(best);
-  expect(gpu.rates.matmul).toBeCloseTo((2 * 256 * 1024 * 1024) / (milliseconds / 1000), -3);
-  expect(gpu.warnings).toEqual([]);
+  expect(variantName(device.variant)).toBe(best);
+  expect(device.rates.matmul).toBeCloseTo((2 * 256 * 1024 * 1024) / (milliseconds / 1000), -3);
+  expect(device.warnings).toEqual([]);
 });
 
 test.each([
@@ -66,9 +66,9 @@ test.each([
     inLargeTile(dispatch) ? spoil(dispatch) : dispatch,
   );
   clock({ "tiled+large": 1 });
-  expect(await chooseVariant(gpu)).toMatchObject({ variant: "tiled" });
-  expect(gpu.warnings).toEqual([expect.stringContaining(fault)]);
-  expect(gpu.switchVariant("tiled+large")).toBe(false);
+  expect(await chooseVariant(device)).toMatchObject({ variant: "tiled" });
+  expect(device.warnings).toEqual([expect.stringContaining(fault)]);
+  expect(device.switchVariant("tiled+large")).toBe(false);
 });
 
 test("a device on which no variant is right is refused", async () => {
@@ -77,7 +77,7 @@ test("a device on which no variant is right is refused", async () => {
       ? { ...dispatch, params: { ...dispatch.params, window: 1 } }
       : dispatch,
   );
-  await expect(chooseVariant(gpu)).rejects.toThrow(
+  await expect(chooseVariant(device)).rejects.toThrow(
     /No kernels work.*in decoding are wrong. Update/,
   );
 });

@@ -1,8 +1,8 @@
+import type { Device } from "../../device/device.ts";
+import { DeviceLostError, OutOfMemoryError } from "../../device/errors.ts";
+import type { Rates } from "../../device/rates.ts";
+import { type Variant, variantName } from "../../device/variant.ts";
 import { ChoraleError, messageOf } from "../../errors.ts";
-import { DeviceLostError, OutOfMemoryError } from "../../gpu/errors.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
-import type { Rates } from "../../gpu/rates.ts";
-import { type Variant, variantName } from "../../gpu/variant.ts";
 import { kernelCheck } from "./check-kernels.ts";
 import { TIMED_WIDTH, timeKernels } from "./time-kernels.ts";
 import { loadTrialLayer, trialWeights } from "./trial-layer.ts";
@@ -19,13 +19,13 @@ export interface Tuning {
 const GAIN_NEEDED = { subgroups: 1, large: 1, f16: 1.1 };
 
 /** Takes the first variant that works, and then each extra that is right and makes it faster. */
-export async function chooseVariant(gpu: Gpu): Promise<Tuning> {
-  const check = kernelCheck(gpu);
+export async function chooseVariant(device: Device): Promise<Tuning> {
+  const check = kernelCheck(device);
   const faults: Tuning["faults"] = {};
   async function works(variant: Variant): Promise<boolean> {
     const name = variantName(variant);
     if (name in faults) return false;
-    gpu.variant = variant;
+    device.variant = variant;
     const fault = await check().catch((error) => {
       if (error instanceof DeviceLostError || error instanceof OutOfMemoryError) throw error;
       return `they failed (${messageOf(error)})`;
@@ -36,8 +36,8 @@ export async function chooseVariant(gpu: Gpu): Promise<Tuning> {
 
   let best: Variant | undefined;
   // Panels are offered only on SwiftShader, where the last is the fastest and each is slow to compile.
-  const panels = gpu.variants.filter(({ shape }) => shape === "panel").reverse();
-  for (const variant of [...panels, ...gpu.variants]) {
+  const panels = device.variants.filter(({ shape }) => shape === "cpu").reverse();
+  for (const variant of [...panels, ...device.variants]) {
     if (!best && (await works(variant))) best = variant;
   }
   if (!best) {
@@ -47,9 +47,9 @@ export async function chooseVariant(gpu: Gpu): Promise<Tuning> {
     );
   }
 
-  const layer = await loadTrialLayer(gpu, trialWeights(TIMED_WIDTH));
+  const layer = await loadTrialLayer(device, trialWeights(TIMED_WIDTH));
   try {
-    const time = (family: keyof Rates): Promise<number> => timeKernels(gpu, layer, family);
+    const time = (family: keyof Rates): Promise<number> => timeKernels(device, layer, family);
     const rates = {
       matmul: await time("matmul"),
       attention: await time("attention"),
@@ -58,27 +58,27 @@ export async function chooseVariant(gpu: Gpu): Promise<Tuning> {
     };
     for (const extra of ["subgroups", "large", "f16"] as const) {
       const variant: Variant = { ...best, [extra]: true };
-      const isOffered = gpu.variants.map(variantName).includes(variantName(variant));
+      const isOffered = device.variants.map(variantName).includes(variantName(variant));
       if (best[extra] || !isOffered || !(await works(variant))) continue;
       const family = extra === "subgroups" && variant.shape === "tiled" ? "bytes" : "matmul";
       const rate = await time(family);
       if (rate > GAIN_NEEDED[extra] * rates[family]) [best, rates[family]] = [variant, rate];
     }
     const tuning = { variant: variantName(best), rates, faults };
-    applyTuning(gpu, tuning);
+    applyTuning(device, tuning);
     return tuning;
   } finally {
     layer.dispose();
-    gpu.pool.trim();
+    device.pool.trim();
   }
 }
 
 /** False, and nothing changes, if the device no longer offers its variant. */
-export function applyTuning(gpu: Gpu, { variant, rates, faults }: Tuning): boolean {
-  if (!gpu.switchVariant(variant)) return false;
-  gpu.rates = rates;
-  gpu.variants = gpu.variants.filter((each) => !(variantName(each) in faults));
-  gpu.warnings = Object.entries(faults).map(
+export function applyTuning(device: Device, { variant, rates, faults }: Tuning): boolean {
+  if (!device.switchVariant(variant)) return false;
+  device.rates = rates;
+  device.variants = device.variants.filter((each) => !(variantName(each) in faults));
+  device.warnings = Object.entries(faults).map(
     ([name, fault]) =>
       `The kernels "${name}" are not used on this GPU, because ${fault}. "${variant}" passed the check and runs instead.`,
   );

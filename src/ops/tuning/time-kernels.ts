@@ -1,6 +1,6 @@
 /** How fast each family of kernels is on a device, in the shapes of a small model's layer. */
-import type { Gpu } from "../../gpu/gpu.ts";
-import type { Rates } from "../../gpu/rates.ts";
+import type { Device } from "../../device/device.ts";
+import type { Rates } from "../../device/rates.ts";
 import { Random } from "../../random.ts";
 import { attention } from "../attention.ts";
 import { accumulateGradient, type Factors, factorsOf, project } from "../lora.ts";
@@ -50,7 +50,7 @@ const WORK: Record<keyof Rates, (pass: Pass, layer: TrialLayer, x: Tensor) => nu
 
 /** With whichever variant `gpu` has. */
 export async function timeKernels(
-  gpu: Gpu,
+  device: Device,
   layer: TrialLayer,
   family: keyof Rates,
 ): Promise<number> {
@@ -58,7 +58,7 @@ export async function timeKernels(
   async function secondsOf(work: () => void): Promise<number> {
     const start = performance.now();
     work();
-    await gpu.finish();
+    await device.finish();
     return (performance.now() - start) / 1000;
   }
 
@@ -66,9 +66,9 @@ export async function timeKernels(
   for (const rows of ROW_COUNTS) {
     const segments = [{ tokens: new Uint32Array(rows), adapter: 0 }];
     const options = { adapters: layer.adapters, recording: true };
-    const repeats = await Pass.run(gpu, segments, options, async (pass) => {
+    const repeats = await Pass.run(device, segments, options, async (pass) => {
       const x = pass.arena.tensor("timing", rows, TIMED_WIDTH);
-      gpu.write(x.buffer, values.subarray(0, rows * TIMED_WIDTH));
+      device.write(x.buffer, values.subarray(0, rows * TIMED_WIDTH));
       let amount = 0;
       const repeat = (count: number) => () => {
         for (let i = 0; i < count; i++) {

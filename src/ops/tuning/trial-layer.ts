@@ -1,9 +1,10 @@
 /** The layer that tuning runs: a norm, three joined NF4 projections with adapters, and attention. */
+
+import type { Device } from "../../device/device.ts";
+import type { DeviceBuffer } from "../../device/pool.ts";
 import { BLOCK_SIZE, NF4_MAP } from "../../formats/bitsandbytes.ts";
 import { bytesOf } from "../../formats/dtypes.ts";
 import type { AdapterWeights } from "../../formats/peft.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
-import type { GpuBuffer } from "../../gpu/pool.ts";
 import { Random } from "../../random.ts";
 import { Adapters } from "../adapters.ts";
 import { joinMatrices } from "../joined-matrices.ts";
@@ -27,7 +28,7 @@ export interface TrialLayer {
   layers: Linear[];
   adapters: Adapters;
   /** The norm's weight. */
-  ones: GpuBuffer;
+  ones: DeviceBuffer;
   dispose(): void;
 }
 
@@ -44,21 +45,21 @@ export function trialWeights(width: number): TrialWeights {
   };
 }
 
-export async function loadTrialLayer(gpu: Gpu, given: TrialWeights): Promise<TrialLayer> {
+export async function loadTrialLayer(device: Device, given: TrialWeights): Promise<TrialLayer> {
   const { width, frozen, adapter } = given;
   const matrices: Matrix[] = [];
   for (const values of frozen) {
     const source = { rows: width, columns: width, type: "f32", pieces: [bytesOf(values)] } as const;
-    matrices.push(await quantizeMatrix(gpu, "trial", source, true));
+    matrices.push(await quantizeMatrix(device, "trial", source, true));
   }
-  const layers = joinMatrices(gpu, "trial", matrices).map((weight, at) => ({
+  const layers = joinMatrices(device, "trial", matrices).map((weight, at) => ({
     name: NAMES[at],
     weight,
   }));
   const modules = NAMES.map((name) => ({ name, inputs: width, outputs: width }));
   const settings = { r: RANK, lora_alpha: RANK, use_rslora: false };
-  const adapters = new Adapters(gpu, modules, settings, [adapter], { trainable: true });
-  const ones = gpu.upload("trial", new Float32Array(width).fill(1), "lasting");
+  const adapters = new Adapters(device, modules, settings, [adapter], { trainable: true });
+  const ones = device.upload("trial", new Float32Array(width).fill(1), "lasting");
   function dispose(): void {
     for (const { weight } of layers) releaseMatrix(weight);
     adapters.dispose();

@@ -1,13 +1,13 @@
+import type { Device } from "../../device/device.ts";
+import { openGpu, requestAdapter } from "../../device/webgpu/adapter.ts";
 import { ChoraleError } from "../../errors.ts";
-import { openGpu, requestAdapter } from "../../gpu/adapter.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import { applyTuning, type Tuning } from "../../ops/tuning/choose-variant.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { knownTuning, tune } from "../../train/prepare-gpu.ts";
+import { knownTuning, tune } from "../../train/prepare-device.ts";
 
 let tuning: Promise<Tuning> | undefined;
 /** It holds no memory, only its compiled kernels, which would take seconds to make again. */
-let spare: Gpu | undefined;
+let spare: Device | undefined;
 
 /** A new one each time: an adapter gives only one device. */
 async function findAdapter(): Promise<GPUAdapter> {
@@ -29,12 +29,12 @@ async function measure(cache: Cache): Promise<Tuning> {
   const adapter = await findAdapter();
   const known = await knownTuning(adapter, cache);
   if (known) return known;
-  const gpu = await openGpu(adapter);
-  return tune(gpu, adapter, cache).finally(() => returnDevice(gpu));
+  const device = await openGpu(adapter);
+  return tune(device, adapter, cache).finally(() => returnDevice(device));
 }
 
 /** The caller has it alone, and then returns or destroys it. */
-export async function openDevice(cache: Cache): Promise<Gpu> {
+export async function openDevice(cache: Cache): Promise<Device> {
   const known = await deviceTuning(cache);
   const kept = spare;
   spare = undefined;
@@ -42,13 +42,13 @@ export async function openDevice(cache: Cache): Promise<Gpu> {
     () => true,
     () => kept.destroy(),
   );
-  const gpu = kept && isSound ? kept : await openGpu(await findAdapter());
-  applyTuning(gpu, known);
-  return gpu;
+  const device = kept && isSound ? kept : await openGpu(await findAdapter());
+  applyTuning(device, known);
+  return device;
 }
 
-export function returnDevice(gpu: Gpu): void {
-  gpu.pool.trim();
-  if (spare || gpu.pool.allocatedBytes > 0) gpu.destroy();
-  else spare = gpu;
+export function returnDevice(device: Device): void {
+  device.pool.trim();
+  if (spare || device.pool.allocatedBytes > 0) device.destroy();
+  else spare = device;
 }

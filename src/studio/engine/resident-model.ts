@@ -51,12 +51,12 @@ export class ResidentModel {
     } finally {
       ensemble.dispose();
       // After a lost device or a failed allocation, the next try starts afresh.
-      await model.gpu.finish().catch(() => this.unload());
+      await model.device.finish().catch(() => this.unload());
     }
   }
 
   unload(): void {
-    this.loaded?.model.gpu.destroy();
+    this.loaded?.model.device.destroy();
     this.loaded = undefined;
   }
 
@@ -65,12 +65,12 @@ export class ResidentModel {
     recipe: Recipe,
     { signal, report }: Reporter,
   ): Promise<Model> {
-    const gpu = await openDevice(this.cache);
+    const device = await openDevice(this.cache);
     try {
       const onProgress = (fraction: number): void => report(LOADING, fraction);
-      return await base.load(gpu, { ...recipe, signal, onProgress });
+      return await base.load(device, { ...recipe, signal, onProgress });
     } catch (error) {
-      gpu.destroy();
+      device.destroy();
       throw error;
     }
   }

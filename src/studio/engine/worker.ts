@@ -2,9 +2,9 @@
 import { inheritedSettings } from "../../service/prepare-training.ts";
 import "../no-eval.ts";
 import { expose, proxy } from "comlink";
+import type { Rates } from "../../device/rates.ts";
 import { ChoraleError } from "../../errors.ts";
 import { memoryFolder } from "../../formats/folder.ts";
-import type { Rates } from "../../gpu/rates.ts";
 import { readRun } from "../../runs/run-folder.ts";
 import type { RunEvent } from "../../service/host.ts";
 import type { DeviceReport } from "../../speed/device-report.ts";
@@ -45,8 +45,8 @@ const engine = {
   async benchmark(onProgress: (fraction: number) => void): Promise<DeviceReport> {
     if (!runs.isIdle()) throw new ChoraleError("A run is using the GPU. Stop it, or wait for it.");
     const { measureDevice } = await import("../../speed/device-report.ts");
-    const gpu = await openDevice(cache);
-    return measureDevice(gpu, onProgress).finally(() => gpu.destroy());
+    const device = await openDevice(cache);
+    return measureDevice(device, onProgress).finally(() => device.destroy());
   },
   runs: proxy(runs),
   lab: proxy(lab),

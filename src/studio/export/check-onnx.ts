@@ -3,12 +3,12 @@
 import { AutoModelForCausalLM, env, Tensor } from "@huggingface/transformers";
 import { textAfter } from "../../decode/answer-text.ts";
 import { conversation, encodePrompt, stopTokens } from "../../decode/prompt.ts";
+import type { Device } from "../../device/device.ts";
 import type { Exportable } from "../../export/exportable.ts";
 import type { Precision } from "../../export/formats.ts";
 import { onnxTypes } from "../../export/onnx/onnx.ts";
 import type { ExportPlan } from "../../export/plan-export.ts";
 import { QUESTION } from "../../export/usage.ts";
-import type { Gpu } from "../../gpu/gpu.ts";
 import { withAddedTokens } from "../../models/added-tokens.ts";
 import { allLogits } from "../../models/logits.ts";
 import type { ModelDescription } from "../../models/model.ts";
@@ -31,7 +31,7 @@ const ANSWER_TOKENS = 12;
 const MODELS = "/exported/";
 
 export async function checkOnnx(
-  gpu: Gpu,
+  device: Device,
   { run, base, precision }: { run: Exportable; base: ModelDescription; precision?: Precision },
   plan: ExportPlan,
   files: ReadonlyMap<string, Blob>,
@@ -44,8 +44,10 @@ export async function checkOnnx(
   );
   const prompt = encodePrompt(conversation([QUESTION], run.style ?? { plain: false }), tokenizer);
   // The adapter was merged into the weights as they were saved, so those are the reference.
-  const model = await base.load(gpu, { quantization: "none", double_quant: false });
-  const adapters = new Adapters(gpu, model.modules, run.settings, run.hypotheses, { base: model });
+  const model = await base.load(device, { quantization: "none", double_quant: false });
+  const adapters = new Adapters(device, model.modules, run.settings, run.hypotheses, {
+    base: model,
+  });
   const checks: OnnxCheck[] = [];
   for (const [place, { index: hypothesis }] of plan.hypotheses.entries()) {
     for (const dtype of onnxTypes(precision)) {

@@ -95,11 +95,11 @@ async function runCheck(
 ): Promise<Outcome> {
   if (!base) return {};
   report(check === "onnx" ? "Running it in Transformers.js" : "Measuring");
-  const gpu = await openDevice(cache);
+  const device = await openDevice(cache);
   try {
     if (check === "onnx") {
       const { checkOnnx } = await import("./check-onnx.ts");
-      return { onnx: await checkOnnx(gpu, { run, base, precision }, plan, files) };
+      return { onnx: await checkOnnx(device, { run, base, precision }, plan, files) };
     }
     async function open(path: string) {
       const blob = files.get(path);
@@ -110,7 +110,7 @@ async function runCheck(
       losses:
         dataset &&
         (await measureExport(
-          gpu,
+          device,
           { run, base, dataset },
           plan,
           { name: "the export", open },
@@ -118,7 +118,7 @@ async function runCheck(
         )),
     };
   } finally {
-    gpu.destroy();
+    device.destroy();
   }
 }
 

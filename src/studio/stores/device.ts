@@ -1,5 +1,5 @@
 import { create } from "zustand";
-import { requestAdapter, summarizeAdapter } from "../../gpu/adapter.ts";
+import { requestAdapter, summarizeAdapter } from "../../device/webgpu/adapter.ts";
 import { onEngineFailure } from "../engine/client.ts";
 
 export type DeviceStatus =

@@ -46,7 +46,7 @@ export async function runLlamaCpp({
   texts = [],
 }: LlamaRequest): Promise<object> {
   llama ??= await (await import(/* @vite-ignore */ install())).getLlama({
-    gpu: process.platform === "darwin" ? "auto" : false,
+    device: process.platform === "darwin" ? "auto" : false,
     build: "never",
     maxThreads: 1,
     logLevel: "error",

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, describe, expect } from "vitest";
-import { openGpu, requestAdapter } from "../gpu/adapter.ts";
-import { variantName } from "../gpu/variant.ts";
+import { variantName } from "../device/variant.ts";
+import { openGpu, requestAdapter } from "../device/webgpu/adapter.ts";
 import { releaseMatrix } from "../ops/matrix.ts";
 import { quantizeMatrix, uploadMatrix } from "../ops/quantize.ts";
 import { quantizeRows } from "../ops/quantize-8bit.ts";
@@ -17,13 +17,13 @@ export async function newGpu() {
 }
 
 /** Held to WebGPU's default limits. Scratch buffers start as NaN, so a stale read shows. */
-export const gpu = await newGpu();
-const allocate = gpu.allocate.bind(gpu);
-gpu.allocate = (label, bytes, kind = "scratch", reserve = undefined) => {
+export const device = await newGpu();
+const allocate = device.allocate.bind(device);
+device.allocate = (label, bytes, kind = "scratch", reserve = undefined) => {
   const buffer = allocate(label, bytes, kind, reserve);
   if (kind !== "scratch") return buffer;
   const stale = new Float32Array(buffer.bytes / 4).fill(Number.NaN);
-  gpu.afterRecorded((queue) => queue.writeBuffer(buffer.raw, 0, stale));
+  device.send(buffer, new Uint8Array(stale.buffer), 0);
   return buffer;
 };
 
@@ -40,29 +40,30 @@ export function disposeLater(value) {
 }
 
 /** Fails each test in the calling scope on any GPU error or leaked buffer. */
-export function guardGpu(variant = gpu.variants[0]) {
+export function guardDevice(variant = device.variants[0]) {
   let lentBefore = [];
   beforeEach(() => {
-    gpu.variant = variant;
-    lentBefore = gpu.pool.lentLabels();
+    device.variant = variant;
+    lentBefore = device.pool.lentLabels();
   });
   afterEach(async () => {
     const pending = cleanups.reverse();
     cleanups = [];
     for (const cleanup of pending) await cleanup();
-    await gpu.finish();
-    expect(gpu.pool.lentLabels(), "leaked buffers").toEqual(lentBefore);
+    await device.finish();
+    expect(device.pool.lentLabels(), "leaked buffers").toEqual(lentBefore);
   });
 }
 
 /** For tests of what lies above the kernels. */
-export const quickest = gpu.variants.find(({ shape }) => shape === "panel") ?? gpu.variants[0];
+export const quickest =
+  device.variants.find(({ shape }) => shape === "panel") ?? device.variants[0];
 
 /** Runs the tests in every variant that the device offers, or in those that `wanted` picks. */
 export function describeVariants(name, body, wanted = () => true) {
-  for (const variant of gpu.variants.filter(wanted)) {
+  for (const variant of device.variants.filter(wanted)) {
     describe(`${name} (${variantName(variant)})`, () => {
-      guardGpu(variant);
+      guardDevice(variant);
       body(variant);
     });
   }
@@ -76,7 +77,7 @@ export const rowVariants = ({ f16, large }) => !f16 && !large;
 
 export function tensorOf(pass, values, columns, needsGradient = true) {
   const tensor = pass.arena.tensor("test", values.length / columns, columns);
-  gpu.write(tensor.buffer, padRows(Float32Array.from(values), columns));
+  device.write(tensor.buffer, padRows(Float32Array.from(values), columns));
   tensor.needsGradient = needsGradient;
   return tensor;
 }
@@ -90,9 +91,9 @@ export function backwardFrom(pass, outputs, upstreams) {
 
 /** Also checks that the padding of each row is zero, which every kernel relies on. */
 export async function valuesOf(tensor) {
-  const values = await readTensor(gpu, tensor);
+  const values = await readTensor(device, tensor);
   const padded = padRows(values, tensor.columns);
-  const stored = new Float32Array(await gpu.read(tensor.buffer, padded.byteLength));
+  const stored = new Float32Array(await device.read(tensor.buffer, padded.byteLength));
   expect(
     stored.every((value, index) => value === padded[index]),
     "zero padding, no NaN",
@@ -113,7 +114,7 @@ export async function newMatrix(values, columns, format) {
   if (format === "int8") {
     const source = { ...shape, type: "f32", pieces: [encodeFloats(values, "f32").bytes] };
     return {
-      matrix: await quantizeRows(gpu, "test", source),
+      matrix: await quantizeRows(device, "test", source),
       exact: referenceInt8(values, columns).decoded,
     };
   }
@@ -122,7 +123,7 @@ export async function newMatrix(values, columns, format) {
   const type = quantized ? "f32" : format;
   const encoded = encodeFloats(values, type);
   const source = { ...shape, type, pieces: [encoded.bytes] };
-  const matrix = await (quantized ? quantizeMatrix : uploadMatrix)(gpu, "test", source, double);
+  const matrix = await (quantized ? quantizeMatrix : uploadMatrix)(device, "test", source, double);
   const exact = quantized ? nf4RoundTrip(values, double) : encoded.exact;
   return { matrix, exact };
 }

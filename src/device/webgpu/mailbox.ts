@@ -1,5 +1,6 @@
-import type { ErrorWatch } from "./errors.ts";
-import type { GpuBuffer } from "./pool.ts";
+import type { DeviceBuffer } from "../pool.ts";
+import { bufferOf } from "./buffers.ts";
+import type { ErrorWatch } from "./error-watch.ts";
 
 /** Results on their way back from the device. However many it holds, it costs one wait. */
 export class Mailbox {
@@ -10,7 +11,7 @@ export class Mailbox {
   });
 
   /** Takes over `staging`, and releases it when it has been collected. */
-  constructor(readonly staging: GpuBuffer) {}
+  constructor(readonly staging: DeviceBuffer) {}
 
   hasRoomFor(bytes: number): boolean {
     return this.used + bytes <= this.staging.bytes;
@@ -28,7 +29,7 @@ export class Mailbox {
   }
 
   collect(errors: ErrorWatch): void {
-    const { raw } = this.staging;
+    const raw = bufferOf(this.staging);
     const receive = async (): Promise<ArrayBuffer> => {
       try {
         await errors.check(raw.mapAsync(GPUMapMode.READ, 0, this.used));

@@ -1,5 +1,5 @@
-import { ChoraleError } from "../errors.ts";
-import { Gpu } from "./gpu.ts";
+import { ChoraleError } from "../../errors.ts";
+import { WebGpuDevice } from "./webgpu-device.ts";
 
 export interface AdapterSummary {
   name: string;
@@ -22,16 +22,19 @@ export function summarizeAdapter({ info }: GPUAdapter): AdapterSummary {
 const EXTRAS: GPUFeatureName[] = ["subgroups", "shader-f16", "timestamp-query"];
 
 /** Kernels need only WebGPU's default limits. Larger buffers and the extras are taken if offered. */
-export async function openGpu(adapter: GPUAdapter, { defaultLimits = false } = {}): Promise<Gpu> {
+export async function openGpu(
+  adapter: GPUAdapter,
+  { defaultLimits = false } = {},
+): Promise<WebGpuDevice> {
   const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
   try {
-    return new Gpu(
+    return new WebGpuDevice(
       await adapter.requestDevice({
         label: "chorale",
         requiredFeatures: EXTRAS.filter((feature) => adapter.features.has(feature)),
         requiredLimits: defaultLimits ? {} : { maxBufferSize, maxStorageBufferBindingSize },
       }),
-      /swiftshader/i.test(summarizeAdapter(adapter).name),
+      summarizeAdapter(adapter).name,
     );
   } catch (cause) {
     throw new ChoraleError("The GPU would not open. Restart the browser or update its driver.", {

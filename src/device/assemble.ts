@@ -10,8 +10,14 @@ const SOURCES = Object.fromEntries(
   Object.entries(files).map(([path, text]) => [path.replace(/^.*shaders\/|\.wgsl$/g, ""), text]),
 );
 
-/** A shader's bindings and its `Params` struct, as the WGSL declares them. */
-export interface ShaderInterface {
+/** One form of a shader, with its bindings and its `Params` struct as the WGSL declares them. */
+export interface Assembled {
+  name: string;
+  /** Its name and its defines. */
+  label: string;
+  /** What a profile calls it. */
+  title: string;
+  code: string;
   /** Storage buffers in binding order. The uniform `params` follows them. */
   buffers: string[];
   /** Those that it may write to. */
@@ -20,18 +26,24 @@ export interface ShaderInterface {
   workgroupSize: number;
 }
 
-export interface Assembled extends ShaderInterface {
-  code: string;
-  entries: GPUBindGroupLayoutEntry[];
-}
-
-/** GPUShaderStage's flag, which Node has only once a device was asked for. */
-const COMPUTE = 4;
-
 export const SHADER_NAMES = Object.keys(SOURCES).filter((name) => !name.includes("/"));
 
-/** Bindings are numbered here because includes and conditions decide which ones exist. */
+const assembled = new Map<string, Assembled>();
+
+/** Each form is made once, so the result can serve as a key. */
 export function assemble(shader: string, defines: Defines): Assembled {
+  const label = `${shader} ${JSON.stringify(defines)}`;
+  let known = assembled.get(label);
+  if (!known) {
+    const title = defines.BACKWARD ? `${shader} backward` : shader;
+    known = { name: shader, label, title, ...expand(shader, defines) };
+    assembled.set(label, known);
+  }
+  return known;
+}
+
+/** Bindings are numbered here because includes and conditions decide which ones exist. */
+function expand(shader: string, defines: Defines): Omit<Assembled, "name" | "label" | "title"> {
   const expanded = preprocess(shader, defines, SOURCES);
   // Directives stand beside the code that needs them, but WGSL wants them first.
   const directive = /^(enable |diagnostic\().*/gm;
@@ -41,22 +53,14 @@ export function assemble(shader: string, defines: Defines): Assembled {
   const source = [...new Set(expanded.match(directive)), body].join("\n");
   const buffers: string[] = [];
   const outputs: string[] = [];
-  const entries: GPUBindGroupLayoutEntry[] = [];
-  const bind = (type: GPUBufferBindingType): string => {
-    const binding = entries.length;
-    entries.push({
-      binding,
-      visibility: COMPUTE,
-      buffer: { type, hasDynamicOffset: type === "uniform" },
-    });
-    return `@group(0) @binding(${binding})`;
-  };
+  const binding = (): string => `@group(0) @binding(${buffers.length})`;
   let code = source.replace(/^var<storage(, read_write)?> (\w+)/gm, (text, writable, name) => {
+    const bound = `${binding()} ${text}`;
     buffers.push(name);
     if (writable) outputs.push(name);
-    return `${bind(writable ? "storage" : "read-only-storage")} ${text}`;
+    return bound;
   });
-  code += `\n${bind("uniform")} var<uniform> params: Params;`;
+  code += `\n${binding()} var<uniform> params: Params;`;
 
   const fields = /struct Params \{([^}]*)\}/.exec(source.replace(/\/\/.*/g, ""))?.[1] ?? "";
   const params = [...fields.matchAll(/(\w+): (\w+)/g)].map(([, name, type]) => {
@@ -65,5 +69,5 @@ export function assemble(shader: string, defines: Defines): Assembled {
   });
 
   const workgroupSize = Number(/@workgroup_size\((\d+)\)/.exec(source)?.[1]);
-  return { code, entries, buffers, outputs, params, workgroupSize };
+  return { code, buffers, outputs, params, workgroupSize };
 }

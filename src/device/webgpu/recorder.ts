@@ -1,15 +1,11 @@
+import type { Launch } from "../device.ts";
+import { type DeviceBuffer, serialOf } from "../pool.ts";
+import { SECONDS_PER_SUBMIT } from "../rates.ts";
+import { bufferOf, USAGE } from "./buffers.ts";
 import type { Kernel } from "./pipelines.ts";
-import { type GpuBuffer, serialOf, USAGE } from "./pool.ts";
-import { SECONDS_PER_SUBMIT } from "./rates.ts";
 
-export interface Launch {
+interface Slice extends Omit<Launch, "shader"> {
   kernel: Kernel;
-  /** In the kernel's order, as are `params`. */
-  buffers: readonly GpuBuffer[];
-  params: readonly number[];
-  workgroups: number;
-  /** How long it is expected to take. */
-  seconds: number;
   /** With this it has a pass of its own, which is timed. */
   timestampWrites?: GPUComputePassTimestampWrites;
 }
@@ -35,11 +31,11 @@ export class Recorder {
     this.uniforms = device.createBuffer({ label: "uniforms", size, usage: USAGE.uniform });
   }
 
-  record({ kernel, buffers, params, workgroups, seconds, timestampWrites }: Launch): void {
+  record({ kernel, buffers, params, workgroups, seconds, timestampWrites }: Slice): void {
     if (!kernel.pipeline) throw kernel.failure;
     if (timestampWrites || this.seconds + seconds > SECONDS_PER_SUBMIT) this.submit();
     const offset = this.dispatches * UNIFORM_SLOT_BYTES;
-    kernel.params.forEach(({ type }, index) => {
+    kernel.shader.params.forEach(({ type }, index) => {
       if (type === "f32") this.uniformData.setFloat32(offset + 4 * index, params[index], true);
       else this.uniformData.setUint32(offset + 4 * index, params[index], true);
     });
@@ -76,16 +72,18 @@ export class Recorder {
   }
 
   /** A pooled buffer is bound whole, so that batches of other lengths find the same group. */
-  private bindGroupFor({ label, shader, layout }: Kernel, buffers: readonly GpuBuffer[]) {
-    const resources: GPUBufferBinding[] = buffers.map(({ raw, offset, bytes }) =>
-      offset === undefined ? { buffer: raw } : { buffer: raw, offset, size: bytes },
-    );
-    const key = label + resources.map((each) => [serialOf(each.buffer), each.offset, each.size]);
+  private bindGroupFor({ shader, layout }: Kernel, buffers: readonly DeviceBuffer[]) {
+    const resources: GPUBufferBinding[] = buffers.map((each) => {
+      const [buffer, { offset, bytes }] = [bufferOf(each), each];
+      return offset === undefined ? { buffer } : { buffer, offset, size: bytes };
+    });
+    const key =
+      shader.label + resources.map((each) => [serialOf(each.buffer), each.offset, each.size]);
     const known = this.bindGroups.get(key);
     if (known) return known;
     resources.push({ buffer: this.uniforms, size: UNIFORM_SLOT_BYTES });
     const entries = resources.map((resource, binding) => ({ binding, resource }));
-    const group = this.device.createBindGroup({ label: shader, layout, entries });
+    const group = this.device.createBindGroup({ label: shader.name, layout, entries });
     if (this.bindGroups.size === MOST_BIND_GROUPS) this.bindGroups.clear();
     this.bindGroups.set(key, group);
     return group;

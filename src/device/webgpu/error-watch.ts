@@ -1,7 +1,4 @@
-import { ChoraleError } from "../errors.ts";
-
-export class OutOfMemoryError extends ChoraleError {}
-export class DeviceLostError extends ChoraleError {}
+import { DeviceLostError, OutOfMemoryError, SAVE_MEMORY } from "../errors.ts";
 
 /** Catches everything that goes wrong on a device, so that no wrong number gets through. */
 export class ErrorWatch {
@@ -33,10 +30,7 @@ export class ErrorWatch {
     const [waited] = await Promise.allSettled([waiting]);
     const [, internal, validation] = await Promise.all(popped);
     if ((await outOfMemory) && !this.lost) {
-      throw new OutOfMemoryError(
-        "The GPU ran out of memory. Turn on gradient_checkpointing, lower max_tokens_per_pass, " +
-          "max_length or the number of hypotheses, or choose a smaller model.",
-      );
+      throw new OutOfMemoryError(`The GPU ran out of memory. ${SAVE_MEMORY}`);
     }
     if (failure && !this.lost) throw failure;
     const error = internal ?? validation;

@@ -1,11 +1,11 @@
-import { ChoraleError, messageOf } from "../errors.ts";
-import { type Assembled, assemble, type ShaderInterface } from "./assemble.ts";
-import type { Defines } from "./preprocess.ts";
+import { ChoraleError, messageOf } from "../../errors.ts";
+import type { Assembled } from "../assemble.ts";
 
-export interface Kernel extends ShaderInterface {
-  shader: string;
-  /** The shader and its defines. */
-  label: string;
+/** GPUShaderStage's flag, which Node has only once a device was asked for. */
+const COMPUTE = 4;
+
+export interface Kernel {
+  shader: Assembled;
   /** Present until there is a `pipeline` or a `failure`. It never rejects. */
   compiling?: Promise<void>;
   pipeline?: GPUComputePipeline;
@@ -14,7 +14,7 @@ export interface Kernel extends ShaderInterface {
 }
 
 export class Pipelines {
-  private readonly kernels = new Map<string, Kernel>();
+  private readonly kernels = new Map<Assembled, Kernel>();
   /** Since the last time that none was compiling. */
   private readonly counts = { begun: 0, ended: 0 };
 
@@ -24,20 +24,17 @@ export class Pipelines {
   ) {}
 
   /** Starts to compile it, if that is still to do. */
-  get(shader: string, defines: Defines): Kernel {
-    const label = `${shader} ${JSON.stringify(defines)}`;
-    let kernel = this.kernels.get(label);
-    if (!kernel) {
-      kernel = this.compile(shader, label, assemble(shader, defines));
-      this.kernels.set(label, kernel);
-    }
+  get(shader: Assembled): Kernel {
+    const kernel = this.kernels.get(shader) ?? this.compile(shader);
+    this.kernels.set(shader, kernel);
     return kernel;
   }
 
-  private compile(shader: string, label: string, { code, entries, ...facts }: Assembled): Kernel {
+  private compile(shader: Assembled): Kernel {
     const { device, counts } = this;
-    const layout = device.createBindGroupLayout({ label, entries });
-    const kernel: Kernel = { ...facts, shader, label, layout };
+    const { label, code } = shader;
+    const layout = device.createBindGroupLayout({ label, entries: layoutEntries(shader) });
+    const kernel: Kernel = { shader, layout };
     const pipeline = device.createComputePipelineAsync({
       label,
       layout: device.createPipelineLayout({ label, bindGroupLayouts: [layout] }),
@@ -53,10 +50,20 @@ export class Pipelines {
     counts.begun++;
     kernel.compiling = pipeline.then(
       (made) => end({ pipeline: made }),
-      (cause) => end({ failure: compileFailure(shader, cause) }),
+      (cause) => end({ failure: compileFailure(shader.name, cause) }),
     );
     return kernel;
   }
+}
+
+function layoutEntries({ buffers, outputs }: Assembled): GPUBindGroupLayoutEntry[] {
+  const layouts: GPUBufferBindingLayout[] = [
+    ...buffers.map(
+      (name) => ({ type: outputs.includes(name) ? "storage" : "read-only-storage" }) as const,
+    ),
+    { type: "uniform", hasDynamicOffset: true },
+  ];
+  return layouts.map((buffer, binding) => ({ binding, visibility: COMPUTE, buffer }));
 }
 
 function compileFailure(shader: string, cause: unknown): ChoraleError {

@@ -1,29 +1,34 @@
 import { expect, test, vi } from "vitest";
-import { gpu, guardGpu, later, newGpu } from "../testing/gpu.ts";
+import { device, guardDevice, later, newGpu } from "../../testing/device.ts";
 
-guardGpu();
+guardDevice();
 
 function lend(data) {
-  const buffer = gpu.upload("test", data);
+  const buffer = device.upload("test", data);
   later(() => buffer.release());
   return buffer;
 }
 
 const addInto = (output, left, right, quads) =>
-  gpu.run({ shader: "add", buffers: { left, right, output }, params: { quads }, threads: quads });
+  device.run({
+    shader: "add",
+    buffers: { left, right, output },
+    params: { quads },
+    threads: quads,
+  });
 
 test("a validation error fails the next read, and only that one", async () => {
   const buffer = lend(new Float32Array(4));
   addInto(buffer, buffer, buffer, 1);
-  await expect(gpu.read(buffer)).rejects.toThrow(/WebGPU error/);
-  expect((await gpu.read(buffer)).byteLength).toBe(16);
+  await expect(device.read(buffer)).rejects.toThrow(/WebGPU error/);
+  expect((await device.read(buffer)).byteLength).toBe(16);
 });
 
 test("a write does not overtake work that was recorded before it", async () => {
   const [input, output] = [lend(Float32Array.of(1, 2, 3, 4)), lend(new Float32Array(4))];
   addInto(output, input, input, 1);
-  gpu.write(input, new Float32Array(4));
-  expect([...new Float32Array(await gpu.read(output))]).toEqual([2, 4, 6, 8]);
+  device.write(input, new Float32Array(4));
+  expect([...new Float32Array(await device.read(output))]).toEqual([2, 4, 6, 8]);
 });
 
 test("kernels compile side by side, while the work that needs them keeps its order", async () => {
@@ -55,22 +60,22 @@ test("work of more than 65,535 workgroups is cut up and covered", async () => {
   const input = lend(new Float32Array(4 * quads).fill(1));
   const output = lend(new Float32Array(4 * quads));
   addInto(output, input, input, quads);
-  expect(new Float32Array(await gpu.read(output)).every((value) => value === 2)).toBe(true);
-  later(() => gpu.pool.trim());
+  expect(new Float32Array(await device.read(output)).every((value) => value === 2)).toBe(true);
+  later(() => device.pool.trim());
 });
 
 test("the pool names what is lent, and reuses what came back", () => {
-  const first = gpu.allocate("wanted back", 77_000);
-  expect(gpu.pool.lentLabels()).toContain("wanted back");
+  const first = device.allocate("wanted back", 77_000);
+  expect(device.pool.lentLabels()).toContain("wanted back");
   first.release();
   expect(() => first.release()).toThrow(/twice/);
-  const before = gpu.pool.allocatedBytes;
-  gpu.allocate("again", 76_000).release();
-  expect(gpu.pool.allocatedBytes).toBe(before);
+  const before = device.pool.allocatedBytes;
+  device.allocate("again", 76_000).release();
+  expect(device.pool.allocatedBytes).toBe(before);
 });
 
 test("a buffer past the device's limit is refused with a remedy", () => {
-  expect(() => gpu.allocate("logits", 2 ** 27 + 16)).toThrow(
+  expect(() => device.allocate("logits", 2 ** 27 + 16)).toThrow(
     /"logits" needs .* 129 MiB.*max_length/,
   );
 });

@@ -1,7 +1,7 @@
+import type { Device } from "../device/device.ts";
+import { variantName } from "../device/variant.ts";
+import { openGpu, summarizeAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
-import { openGpu, summarizeAdapter } from "../gpu/adapter.ts";
-import type { Gpu } from "../gpu/gpu.ts";
-import { variantName } from "../gpu/variant.ts";
 import { applyTuning, chooseVariant, type Tuning } from "../ops/tuning/choose-variant.ts";
 import type { Cache } from "../storage/cache.ts";
 
@@ -12,8 +12,8 @@ export async function knownTuning(adapter: GPUAdapter, cache?: Cache): Promise<T
 }
 
 /** Checks and times the kernels on a device that is open, and remembers the result. */
-export async function tune(gpu: Gpu, adapter: GPUAdapter, cache?: Cache): Promise<Tuning> {
-  const tuning = await chooseVariant(gpu);
+export async function tune(device: Device, adapter: GPUAdapter, cache?: Cache): Promise<Tuning> {
+  const tuning = await chooseVariant(device);
   await cache?.setJson(keyOf(adapter), tuning);
   return tuning;
 }
@@ -22,20 +22,20 @@ export async function tune(gpu: Gpu, adapter: GPUAdapter, cache?: Cache): Promis
  * Opens the device with the kernels that are fastest on it, timed once and remembered. `pinned`
  * lists variants with commas, and the first that the device offers is taken untimed.
  */
-export async function prepareGpu(
+export async function prepareDevice(
   adapter: GPUAdapter,
   cache?: Cache,
   pinned?: string,
-): Promise<Gpu> {
-  const gpu = await openGpu(adapter);
+): Promise<Device> {
+  const device = await openGpu(adapter);
   if (pinned) {
-    if (pinned.split(",").some((name) => gpu.switchVariant(name))) return gpu;
-    const offered = gpu.variants.map(variantName).join(", ");
+    if (pinned.split(",").some((name) => device.switchVariant(name))) return device;
+    const offered = device.variants.map(variantName).join(", ");
     throw new ChoraleError(
       `This device cannot run the kernels "${pinned}". Choose from: ${offered}.`,
     );
   }
   const known = await knownTuning(adapter, cache);
-  if (!known || !applyTuning(gpu, known)) await tune(gpu, adapter, cache);
-  return gpu;
+  if (!known || !applyTuning(device, known)) await tune(device, adapter, cache);
+  return device;
 }

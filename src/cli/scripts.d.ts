@@ -1,0 +1,5 @@
+/** See scripts/inline-scripts.ts. */
+declare module "*?script" {
+  const code: string;
+  export default code;
+}

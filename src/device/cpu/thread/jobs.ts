@@ -1,0 +1,115 @@
+/**
+ * How threads share a dispatch. The lead puts the job in memory, and every thread claims chunks of
+ * its workgroups until none is left. Nobody waits for a thread that has claimed nothing, so a busy
+ * core only slows the others by the chunk that it holds.
+ */
+import { JOB, scratchOf } from "../protocol.ts";
+
+type Kernel = (args: number, scratch: number, firstWorkgroup: number, end: number) => void;
+
+// Words of the memory, on cache lines of their own.
+const UNCLAIMED = 0;
+const UNFINISHED = 16;
+const PUBLISHED = 32;
+const FAILED = 33;
+const PAGES = 34;
+const THE_JOB = 48;
+
+/** About 50 µs. The next job usually comes sooner, and waking a thread takes as long. */
+const SPINS = 10_000;
+
+export class Jobs {
+  private words: Int32Array;
+  private readonly kernels = new Map<number, Kernel>();
+  private pages = 0;
+
+  constructor(
+    private readonly memory: WebAssembly.Memory,
+    private readonly thread: number,
+  ) {
+    this.words = new Int32Array(memory.buffer);
+  }
+
+  /** Memory that is not shared leaves its views empty when it grows. */
+  followMemory(): void {
+    this.words = new Int32Array(this.memory.buffer);
+  }
+
+  /** For the lead. It returns when the job is done. */
+  lead(job: Uint32Array, pages: number): void {
+    const { words } = this;
+    words.set(job, THE_JOB);
+    const chunks = Math.ceil(job[JOB.workgroups] / job[JOB.chunk]);
+    if (chunks === 1 || words.buffer instanceof ArrayBuffer) {
+      for (let chunk = 0; chunk < chunks; chunk++) this.runChunk(chunk);
+      return;
+    }
+    words[PAGES] = pages;
+    Atomics.store(words, UNFINISHED, chunks);
+    Atomics.store(words, UNCLAIMED, chunks);
+    Atomics.add(words, PUBLISHED, 1);
+    Atomics.notify(words, PUBLISHED, chunks - 1);
+    this.claimChunks();
+    for (let left = chunks; left > 0; ) left = this.nextValue(UNFINISHED, left);
+    if (Atomics.exchange(words, FAILED, 0)) {
+      // A helper cannot hand over its error, so the lead meets it too.
+      for (let chunk = 0; chunk < chunks; chunk++) this.runChunk(chunk);
+      throw new Error("A kernel failed on one of the CPU's threads.");
+    }
+  }
+
+  /** For every other thread. It never returns. */
+  help(): never {
+    for (let published = 0; ; ) {
+      published = this.nextValue(PUBLISHED, published);
+      this.claimChunks();
+    }
+  }
+
+  private claimChunks(): void {
+    const { words } = this;
+    // The job cannot change while a thread holds a chunk of it, so it is read only after the claim.
+    for (let left = Atomics.sub(words, UNCLAIMED, 1); left > 0; ) {
+      try {
+        // An engine may not notice by itself that another thread has grown the memory.
+        if (this.pages < words[PAGES]) this.pages = this.memory.grow(0);
+        const chunks = Math.ceil(words[THE_JOB + JOB.workgroups] / words[THE_JOB + JOB.chunk]);
+        this.runChunk(chunks - left);
+      } catch {
+        Atomics.store(words, FAILED, 1);
+      }
+      if (Atomics.sub(words, UNFINISHED, 1) === 1) Atomics.notify(words, UNFINISHED);
+      left = Atomics.sub(words, UNCLAIMED, 1);
+    }
+  }
+
+  private runChunk(chunk: number): void {
+    const { words } = this;
+    const size = words[THE_JOB + JOB.chunk];
+    const end = Math.min((chunk + 1) * size, words[THE_JOB + JOB.workgroups]);
+    this.kernel()(4 * (THE_JOB + JOB.arguments), scratchOf(this.thread), chunk * size, end);
+  }
+
+  /** Its code lies in the memory, since a helper never returns to receive a message. */
+  private kernel(): Kernel {
+    const { memory, words } = this;
+    const address = words[THE_JOB + JOB.code] >>> 0;
+    let kernel = this.kernels.get(address);
+    if (!kernel) {
+      const code = new Uint8Array(memory.buffer, address, words[THE_JOB + JOB.codeBytes]).slice();
+      const instance = new WebAssembly.Instance(new WebAssembly.Module(code), { env: { memory } });
+      kernel = instance.exports.run as Kernel;
+      this.kernels.set(address, kernel);
+    }
+    return kernel;
+  }
+
+  /** Waits until the word is no longer `old`. */
+  private nextValue(word: number, old: number): number {
+    for (let spin = 0; ; spin++) {
+      const value = Atomics.load(this.words, word);
+      if (value !== old) return value;
+      if (spin >= SPINS) Atomics.wait(this.words, word, old);
+    }
+  }
+}

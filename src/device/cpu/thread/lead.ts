@@ -1,0 +1,59 @@
+import { messageOf } from "../../../errors.ts";
+import { type Batch, COMMAND, PAGE_BYTES, type Reply } from "../protocol.ts";
+import { Jobs } from "./jobs.ts";
+
+/** The thread that carries out the device's commands, in order. */
+export class Lead {
+  private readonly jobs: Jobs;
+  private bytes: Uint8Array;
+  private reply: Reply = { reads: [], milliseconds: [] };
+
+  constructor(private readonly memory: WebAssembly.Memory) {
+    this.jobs = new Jobs(memory, 0);
+    this.bytes = new Uint8Array(memory.buffer);
+  }
+
+  /** After a failure nothing more is done until it has been reported. */
+  take(batch: Batch): Reply | undefined {
+    const { reply } = this;
+    let isOutOfMemory = true;
+    try {
+      this.growTo(batch.pages);
+      isOutOfMemory = false;
+      if (!reply.failure) this.carryOut(batch);
+    } catch (error) {
+      reply.failure ??= { message: messageOf(error), isOutOfMemory };
+    }
+    if (!batch.wantsReply) return undefined;
+    this.reply = { reads: [], milliseconds: [] };
+    return reply;
+  }
+
+  private growTo(pages: number): void {
+    const missing = pages - this.bytes.length / PAGE_BYTES;
+    if (missing <= 0) return;
+    this.memory.grow(missing);
+    this.bytes = new Uint8Array(this.memory.buffer);
+    this.jobs.followMemory();
+  }
+
+  private carryOut({ commands, uploads, pages, isTimed }: Batch): void {
+    const { bytes, reply } = this;
+    let [at, uploaded] = [0, 0];
+    const next = (): number => commands[at++];
+    while (at < commands.length) {
+      const [command, first] = [next(), next()];
+      if (command === COMMAND.write) bytes.set(uploads[uploaded++], first);
+      else if (command === COMMAND.clear) bytes.fill(0, first, first + next());
+      else if (command === COMMAND.copy) bytes.copyWithin(next(), first, first + next());
+      else if (command === COMMAND.read)
+        reply.reads.push(bytes.slice(first, first + next()).buffer);
+      else {
+        const start = isTimed ? performance.now() : 0;
+        this.jobs.lead(commands.subarray(at, at + first), pages);
+        if (isTimed) reply.milliseconds.push(performance.now() - start);
+        at += first;
+      }
+    }
+  }
+}
