@@ -6,7 +6,7 @@ import { chooseVariant } from "./choose-variant.ts";
 guardDevice();
 
 /** Offers only these variants, and hands each dispatch to `alter` first. */
-function device(names, alter = (dispatch) => dispatch) {
+function offer(names, alter = (dispatch) => dispatch) {
   const { variants, rates, warnings } = device;
   device.variants = names.map((name) => {
     const [shape, ...extras] = name.split("+");
@@ -39,7 +39,7 @@ test.each([
   [{ tiled: 200, "tiled+large": 150 }, "tiled+large", 150],
   [{ tiled: 200, "tiled+large": 250 }, "tiled", 200],
 ])("when dispatches take %o ms, it picks %s", async (costs, best, milliseconds) => {
-  device(["tiled", "tiled+large"]);
+  offer(["tiled", "tiled+large"]);
   clock(costs);
   const tuning = await chooseVariant(device);
   expect(tuning).toMatchObject({ variant: best, faults: {} });
@@ -62,7 +62,7 @@ test.each([
     (d) => ({ ...d, defines: { ...d.defines, ROWS: "?" } }),
   ],
 ])("a faster variant is left out, with a message, if: %s", async (fault, spoil) => {
-  device(["tiled", "tiled+large"], (dispatch) =>
+  offer(["tiled", "tiled+large"], (dispatch) =>
     inLargeTile(dispatch) ? spoil(dispatch) : dispatch,
   );
   clock({ "tiled+large": 1 });
@@ -72,7 +72,7 @@ test.each([
 });
 
 test("a device on which no variant is right is refused", async () => {
-  device(["tiled"], (dispatch) =>
+  offer(["tiled"], (dispatch) =>
     dispatch.shader === "cache_attention_split"
       ? { ...dispatch, params: { ...dispatch.params, window: 1 } }
       : dispatch,
