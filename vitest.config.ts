@@ -4,7 +4,7 @@ import { firefox } from "./src/testing/firefox.ts";
 
 const FIREFOX_ONLY = "src/**/*.firefox.test.ts";
 const ARCHITECTURE_TESTS = "src/models/**/parity.test.ts";
-const IN_FIREFOX = ["src/ops/**/*.test.ts", FIREFOX_ONLY];
+const IN_FIREFOX = ["src/{ops,parameters,kernels,train/trial}/**/*.test.ts", FIREFOX_ONLY];
 
 const shared = {
   // One process and one device, so each pipeline compiles once; the adapter uses every core.

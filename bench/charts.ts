@@ -6,7 +6,7 @@ import { serveSite } from "../e2e/studio-driver.ts";
 import { jsonBytes, textBytes } from "../src/formats/folder.ts";
 import { writePeftAdapter } from "../src/formats/peft.ts";
 import { range } from "../src/numbers.ts";
-import { initialWeights } from "../src/ops/adapter-weights.ts";
+import { initialWeights } from "../src/parameters/adapter-weights.ts";
 import { Random } from "../src/random.ts";
 import { DEFAULT_RECIPE } from "../src/recipe/recipe.ts";
 import { stamp } from "../src/storage/migrations.ts";

@@ -1,6 +1,6 @@
 import type { Device } from "../src/device/device.ts";
+import { transpose } from "../src/kernels/tensor.ts";
 import { sum } from "../src/numbers.ts";
-import { transpose } from "../src/ops/tensor.ts";
 import { timeInTurns } from "../src/speed/timing.ts";
 import {
   MATMUL_SHAPES,

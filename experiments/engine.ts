@@ -12,7 +12,7 @@ import type { Ensemble } from "../src/decode/generate.ts";
 import { ROW_FORMATS } from "../src/evaluate/files.ts";
 import { bytesFile, textBytes } from "../src/formats/folder.ts";
 import { describeModel } from "../src/models/model.ts";
-import { Adapters } from "../src/ops/adapters.ts";
+import { Adapters } from "../src/parameters/adapters.ts";
 import { DEFAULT_RECIPE, parseRecipe } from "../src/recipe/recipe.ts";
 import { usableExamples } from "../src/tasks/examples.ts";
 import { exampleLosses, type LossSummary, LossTally } from "../src/tasks/losses.ts";

@@ -16,6 +16,8 @@ const ENGINE = [
   "data",
   "models",
   "ops",
+  "parameters",
+  "kernels",
   "media",
   "formats",
   "storage",

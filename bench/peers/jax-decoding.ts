@@ -1,8 +1,8 @@
 /** Greedy decoding in jax-js, in f32. Its cache has a fixed size, so that nothing compiles again. */
 import { jit, numpy as np, tree } from "@jax-js/jax";
+import { transpose } from "../../src/kernels/tensor.ts";
 import type { Model } from "../../src/models/model.ts";
 import { range } from "../../src/numbers.ts";
-import { transpose } from "../../src/ops/tensor.ts";
 import {
   arrayOf,
   attentionPieces,

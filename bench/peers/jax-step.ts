@@ -1,8 +1,8 @@
 /** A training step in jax-js. */
 import { jit, nn, numpy as np, tree, vjp } from "@jax-js/jax";
+import { transpose } from "../../src/kernels/tensor.ts";
 import type { Model } from "../../src/models/model.ts";
-import { initialWeights } from "../../src/ops/adapter-weights.ts";
-import { transpose } from "../../src/ops/tensor.ts";
+import { initialWeights } from "../../src/parameters/adapter-weights.ts";
 import { LEARNING_RATE, RANK, stepTokens } from "../../src/speed/workloads.ts";
 import {
   type Arrays,

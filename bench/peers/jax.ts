@@ -1,8 +1,8 @@
 /** jax-js consumes an array when it is used; `.ref` keeps it for another use. */
 import { defaultDevice, init, jit, nn, numpy as np } from "@jax-js/jax";
 import { toFloat32 } from "../../src/formats/dtypes.ts";
+import { transpose } from "../../src/kernels/tensor.ts";
 import { range } from "../../src/numbers.ts";
-import { transpose } from "../../src/ops/tensor.ts";
 import { generatedBytes } from "../../src/speed/generated.ts";
 import type { Contender, Product } from "./product.ts";
 

@@ -1,6 +1,6 @@
 import "@tensorflow/tfjs-backend-webgpu";
 import * as tf from "@tensorflow/tfjs-core";
-import { transpose } from "../../src/ops/tensor.ts";
+import { transpose } from "../../src/kernels/tensor.ts";
 import type { Contender, Product } from "./product.ts";
 
 /** `transposed` stores the weights as [inputs, outputs]. */

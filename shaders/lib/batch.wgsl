@@ -1,4 +1,4 @@
-// The batch as src/ops/batch.ts writes it: segments end to end, grouped by adapter.
+// The batch as src/kernels/batch.ts writes it: segments end to end, grouped by adapter.
 struct Span {
   start: u32,
   end: u32,

@@ -1,9 +1,11 @@
 /** One step of the model: it reads what is new of each path into the cache, and says what follows. */
 import { grouped } from "../data/batches.ts";
+import type { Head } from "../kernels/matrix.ts";
+import { gatherRows } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { headOf } from "../models/head.ts";
 import { readLogits } from "../models/logits.ts";
 import type { Model } from "../models/model.ts";
-import type { Adapters } from "../ops/adapters.ts";
 import {
   type Candidate,
   chooseTokens,
@@ -12,11 +14,9 @@ import {
   type TokenRule,
 } from "../ops/choose-tokens.ts";
 import type { DecodingCache } from "../ops/decoding-cache.ts";
-import type { Head } from "../ops/matrix.ts";
 import { Pass } from "../ops/pass.ts";
-import { gatherRows } from "../ops/rows.ts";
-import type { Tensor } from "../ops/tensor.ts";
 import { byRoute } from "../ops/trained.ts";
+import type { Adapters } from "../parameters/adapters.ts";
 import { quietly } from "../promises.ts";
 import type { Path } from "./search.ts";
 

@@ -10,7 +10,7 @@ import { withAddedTokens, withTokensOf } from "../models/added-tokens.ts";
 import { MODEL_TYPES } from "../models/gguf/config.ts";
 import { describeModel, type Model, type ModelDescription } from "../models/model.ts";
 import { textConfig } from "../models/multimodal.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import type { StoredRun } from "../runs/run-folder.ts";
 import { datasetFor, describeTask } from "../tasks/descriptions.ts";

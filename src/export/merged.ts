@@ -13,8 +13,8 @@ import {
   outputFiles,
 } from "../formats/output.ts";
 import { safetensorsHeader, type TensorHeading } from "../formats/safetensors.ts";
+import { transpose } from "../kernels/tensor.ts";
 import { sum } from "../numbers.ts";
-import { transpose } from "../ops/tensor.ts";
 import { cannot, type Exporter, type Job } from "./exporter.ts";
 import { modelFiles } from "./model-files.ts";
 import { changed, checkRange, countOf, encoded, type Weight } from "./weights.ts";

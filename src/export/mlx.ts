@@ -4,10 +4,10 @@ import { jsonBytes } from "../formats/folder.ts";
 import { outputFiles } from "../formats/output.ts";
 import { loraScale } from "../formats/peft.ts";
 import { writeSafetensors } from "../formats/safetensors.ts";
+import { transpose } from "../kernels/tensor.ts";
 import { partsOf, widthsOf } from "../models/form.ts";
 import type { ModelConfig, ModelDescription } from "../models/model.ts";
 import { isMultimodal, textConfig, textName } from "../models/multimodal.ts";
-import { transpose } from "../ops/tensor.ts";
 import { cannot, type Exporter, type Job } from "./exporter.ts";
 
 const MISSING: Readonly<Record<string, string>> = { falcon: "Falcon", lfm3: "LFM3" };

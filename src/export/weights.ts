@@ -14,13 +14,13 @@ import {
   type LoraSettings,
   loraScale,
 } from "../formats/peft.ts";
+import { transpose } from "../kernels/tensor.ts";
 import type { ModelDescription } from "../models/model.ts";
 import type { ModelCheckpoint, PlainTensor } from "../models/weights/checkpoint.ts";
 import { locate } from "../models/weights/load.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "../models/weights/plan.ts";
 import { inOrder } from "../models/weights/read-matrix.ts";
 import { product } from "../numbers.ts";
-import { transpose } from "../ops/tensor.ts";
 
 export interface Weight extends Pick<PlannedMatrix, "role" | "part" | "transposed"> {
   name: string;

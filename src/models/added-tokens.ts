@@ -1,6 +1,6 @@
 /** A base whose tokenizer has a run's own tokens as well. Their rows come with the adapters. */
 import { memoryFolder } from "../formats/folder.ts";
-import type { Adapters } from "../ops/adapters.ts";
+import type { Adapters } from "../parameters/adapters.ts";
 import { editJson, jsonOf } from "./config-files.ts";
 import type { Model, ModelDescription } from "./model.ts";
 import { loadTokenizer } from "./tokenizer.ts";

@@ -1,12 +1,12 @@
 /** The first values of what a run trains of the base: the base's own, decoded. */
 import { type BaseChanges, rowsName } from "../formats/base-changes.ts";
 import { decodeValues } from "../formats/ggml-decode.ts";
+import { Arena } from "../kernels/arena.ts";
+import { dequantize } from "../kernels/quantize.ts";
+import { readTensor, transpose } from "../kernels/tensor.ts";
 import { product, range } from "../numbers.ts";
-import { Arena } from "../ops/arena.ts";
-import { piecesOf } from "../ops/changed-base.ts";
-import type { Parameters } from "../ops/parameters.ts";
-import { dequantize } from "../ops/quantize.ts";
-import { readTensor, transpose } from "../ops/tensor.ts";
+import { piecesOf } from "../parameters/changed-base.ts";
+import type { Parameters } from "../parameters/registry.ts";
 import type { Model, ModelDescription } from "./model.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "./weights/plan.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { classifierTensors, readPeftAdapter } from "../formats/peft.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { expectClose } from "../testing/close.ts";
 import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { tinyTokenizerFiles } from "../testing/tiny-model.ts";

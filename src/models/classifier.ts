@@ -1,10 +1,10 @@
 /** A model as a classifier: the head that transformers gives it, and its logits. */
 import { ChoraleError } from "../errors.ts";
 import type { ClassifierWeights } from "../formats/peft.ts";
-import type { Adapters } from "../ops/adapters.ts";
-import { classifierOf } from "../ops/classifier.ts";
+import { gatherRows } from "../kernels/rows.ts";
 import { Pass } from "../ops/pass.ts";
-import { gatherRows } from "../ops/rows.ts";
+import type { Adapters } from "../parameters/adapters.ts";
+import { classifierOf } from "../parameters/classifier.ts";
 import { Random } from "../random.ts";
 import { readLogits } from "./logits.ts";
 import type { Model, ModelOutline } from "./model.ts";

@@ -1,7 +1,7 @@
 import { TIED_HEAD } from "../formats/base-changes.ts";
-import type { Adapters } from "../ops/adapters.ts";
-import type { Head } from "../ops/matrix.ts";
+import type { Head } from "../kernels/matrix.ts";
 import { changedTable } from "../ops/trained.ts";
+import type { Adapters } from "../parameters/adapters.ts";
 import type { Network } from "./network.ts";
 
 /** The language head, with whatever the adapters have trained of it, or that of the `bare` base. */

@@ -1,8 +1,8 @@
-import type { Segment } from "../ops/batch.ts";
+import type { Segment } from "../kernels/batch.ts";
+import type { Head } from "../kernels/matrix.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { chunkLogits, tokensIn } from "../ops/head.ts";
-import type { Head } from "../ops/matrix.ts";
 import { Pass, type PassOptions } from "../ops/pass.ts";
-import { quadsIn, type Tensor } from "../ops/tensor.ts";
 import { headOf } from "./head.ts";
 import type { Model } from "./model.ts";
 

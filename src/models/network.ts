@@ -1,9 +1,9 @@
 import type { z } from "zod";
 import { parseAs } from "../formats/folder.ts";
-import type { Head } from "../ops/matrix.ts";
+import type { Head } from "../kernels/matrix.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import type { Projector } from "../ops/media-rows.ts";
 import type { Pass } from "../ops/pass.ts";
-import type { Tensor } from "../ops/tensor.ts";
 import type { NetworkForm } from "./form.ts";
 import type { Loaded, WeightPlan } from "./weights/plan.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { memoryFolder } from "../formats/folder.ts";
 import { range, sum } from "../numbers.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import { describeVariants, device, disposeLater, plainVariants } from "../testing/device.ts";

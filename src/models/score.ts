@@ -1,14 +1,14 @@
 /** The model's one service to training and evaluation: losses out, and optionally weights back in. */
 
 import { ChoraleError } from "../errors.ts";
-import type { Segment } from "../ops/batch.ts";
+import type { Segment } from "../kernels/batch.ts";
+import { gatherListed } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { binaryCrossEntropy, binaryCrossEntropyGradient } from "../ops/binary-cross-entropy.ts";
-import { classifierOf } from "../ops/classifier.ts";
 import { crossEntropy, crossEntropyGradient } from "../ops/cross-entropy.ts";
 import { Pass, type PassOptions } from "../ops/pass.ts";
-import { gatherListed } from "../ops/rows.ts";
-import type { Tensor } from "../ops/tensor.ts";
 import { byRoute } from "../ops/trained.ts";
+import { classifierOf } from "../parameters/classifier.ts";
 import { headOf } from "./head.ts";
 import type { Model } from "./model.ts";
 import { hasSharedLayers, hiddenStates, SharedLayers } from "./shared-layers.ts";

@@ -1,8 +1,8 @@
 import { describe, expect, test, vi } from "vitest";
 import { memoryFolder } from "../formats/folder.ts";
 import { range, sum } from "../numbers.ts";
-import { Adapters } from "../ops/adapters.ts";
-import { findSharing } from "../ops/sharing.ts";
+import { Adapters } from "../parameters/adapters.ts";
+import { findSharing } from "../parameters/sharing.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import {

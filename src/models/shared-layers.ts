@@ -3,11 +3,11 @@
  * each for the layers above, and on the way back the copies' gradients are summed.
  */
 
+import { type Batch, encodingName, type Segment } from "../kernels/batch.ts";
+import { addRows, gatherRows } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
-import { type Batch, encodingName, type Segment } from "../ops/batch.ts";
 import type { Pass, PassOptions } from "../ops/pass.ts";
-import { addRows, gatherRows } from "../ops/rows.ts";
-import type { Tensor } from "../ops/tensor.ts";
 import type { Network } from "./network.ts";
 
 export interface HiddenStates {

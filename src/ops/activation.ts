@@ -1,7 +1,7 @@
+import { gatherRows } from "../kernels/rows.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
 import type { Pass } from "./pass.ts";
-import { gatherRows } from "./rows.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 export type Activation = "silu" | "gelu" | "gelu_tanh" | "relu" | "tanh" | "sigmoid" | "identity";
 

@@ -1,6 +1,6 @@
+import { addRows } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import type { Pass } from "./pass.ts";
-import { addRows } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
 
 export function add(pass: Pass, left: Tensor, right: Tensor): Tensor {
   return pass.record(addRows(pass, left, right), {

@@ -1,7 +1,7 @@
-import { type AttentionKernel, attentionOperands, runAttention } from "./attention-kernels.ts";
-import type { AttentionSettings } from "./attention-settings.ts";
+import { type AttentionKernel, attentionOperands, runAttention } from "../kernels/attention.ts";
+import type { AttentionSettings } from "../kernels/attention-settings.ts";
+import { buffersOf, type Tensor } from "../kernels/tensor.ts";
 import type { Pass } from "./pass.ts";
-import { buffersOf, type Tensor } from "./tensor.ts";
 
 /** Grouped-query attention that never crosses a segment. */
 export function attention(

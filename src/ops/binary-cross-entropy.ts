@@ -1,9 +1,10 @@
 /** The loss of a head that says yes or no to each label: the mean over the labels, as in PyTorch. */
+
+import type { Head } from "../kernels/matrix.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { logisticLoss, mean } from "../numbers.ts";
 import { chunkGradient, chunkLogits } from "./head.ts";
-import type { Head } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 export interface LabelSetScores {
   /** One for each row. They come back with the device's next read. */

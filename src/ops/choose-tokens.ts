@@ -1,10 +1,10 @@
 /** Tokens are chosen on the device, so that a decoding step reads back a few ids and no logits. */
 import { ChoraleError } from "../errors.ts";
+import type { Head } from "../kernels/matrix.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
 import { chunkLogits, placeColumns, tokensIn } from "./head.ts";
-import type { Head } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** Under transformers' names. */
 export interface TokenRule {

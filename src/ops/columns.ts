@@ -1,7 +1,7 @@
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { sum } from "../numbers.ts";
 import { linearMap } from "./linear-map.ts";
 import type { Pass } from "./pass.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** Takes apart a fused projection, whose columns are parts of these widths, once or over and over. */
 export function splitColumns(pass: Pass, input: Tensor, widths: readonly number[]): Tensor[] {

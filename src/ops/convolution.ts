@@ -1,9 +1,9 @@
 import type { DeviceBuffer } from "../device/pool.ts";
+import type { Tensor } from "../kernels/tensor.ts";
+import { addColumnSums } from "../kernels/weight-gradients.ts";
 import { range } from "../numbers.ts";
 import type { Pass } from "./pass.ts";
-import type { Tensor } from "./tensor.ts";
 import { trainedVector } from "./trained.ts";
-import { addColumnSums } from "./weight-gradients.ts";
 
 export interface Convolution {
   /** The module's, which also tells its decoding state from the others'. */

@@ -1,4 +1,5 @@
 import { test } from "vitest";
+import { padRows } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
@@ -13,7 +14,6 @@ import {
 import { dot, logSoftmax, softCapped, timesTransposed, toRows } from "../testing/reference.ts";
 import { crossEntropy, crossEntropyGradient } from "./cross-entropy.ts";
 import { Pass } from "./pass.ts";
-import { padRows } from "./tensor.ts";
 
 describeVariants(
   "chunked cross-entropy",

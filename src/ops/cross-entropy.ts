@@ -3,11 +3,11 @@
  * vocabulary never exist. The backward pass computes each chunk again.
  */
 import type { DeviceBuffer } from "../device/pool.ts";
+import type { Head } from "../kernels/matrix.ts";
+import { runOverRows } from "../kernels/row-reduce.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { chunkGradient, chunkLogits } from "./head.ts";
-import type { Head } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
-import { runOverRows } from "./row-reduce.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 export interface LabelScores {
   /** -log p(label) for each row. They come back with the device's next read. */

@@ -3,8 +3,8 @@
  * each token, and nothing that a slot stands for ever changes. So to fork is to copy the list.
  */
 import type { Device } from "../device/device.ts";
+import type { BatchContext } from "../kernels/rows.ts";
 import { KeyValueCache } from "./key-value-cache.ts";
-import type { BatchContext } from "./rows.ts";
 import { SequenceStates } from "./sequence-states.ts";
 
 export interface ForkingState {

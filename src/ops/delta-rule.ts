@@ -1,10 +1,10 @@
 /** The gated delta rule. shaders/lib/delta_sweep.wgsl states it, and how its kernels are shaped. */
 import type { Dispatch } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
+import { buffersOf, quadsIn, type Tensor } from "../kernels/tensor.ts";
+import { addColumnSums } from "../kernels/weight-gradients.ts";
 import type { Pass } from "./pass.ts";
-import { buffersOf, quadsIn, type Tensor } from "./tensor.ts";
 import { trainedVector } from "./trained.ts";
-import { addColumnSums } from "./weight-gradients.ts";
 
 export interface DeltaHeads {
   heads: number;

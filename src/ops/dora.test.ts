@@ -1,5 +1,9 @@
 import { expect, test } from "vitest";
+import { padRows } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
+import { AdamW } from "../parameters/adamw.ts";
+import { initialWeights } from "../parameters/adapter-weights.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import {
@@ -15,13 +19,9 @@ import {
 } from "../testing/device.ts";
 import { dot, plus, scaled, times, toRows } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
-import { AdamW } from "./adamw.ts";
-import { initialWeights } from "./adapter-weights.ts";
-import { Adapters } from "./adapters.ts";
 import { splitByDropout, startMagnitudes } from "./dora.ts";
 import { linear } from "./linear.ts";
 import { Pass } from "./pass.ts";
-import { padRows } from "./tensor.ts";
 
 const [name, inputs, outputs, r] = ["layer", 27, 13, 3];
 const MODULES = [{ name, inputs, outputs }];

@@ -3,11 +3,11 @@
  * norms count as constants on the way back.
  */
 import type { Device } from "../device/device.ts";
+import { type Matrix, matrixDefines } from "../kernels/matrix.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
+import type { AdapterModule, Adapters } from "../parameters/adapters.ts";
 import { hash } from "../random.ts";
-import type { AdapterModule, Adapters } from "./adapters.ts";
-import { type Matrix, matrixDefines } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 function doraOf({ name, dora }: AdapterModule): NonNullable<AdapterModule["dora"]> {
   if (!dora) throw new Error(`${name} has no magnitudes.`);

@@ -1,9 +1,9 @@
 import { byteLength, type StoredType } from "../formats/dtypes.ts";
+import { matrixDefines, type VocabularyTable } from "../kernels/matrix.ts";
+import { dequantize } from "../kernels/quantize.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
-import { matrixDefines, type VocabularyTable } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
-import { dequantize } from "./quantize.ts";
-import type { Tensor } from "./tensor.ts";
 
 /** Each row of the batch looks up its token, or its position, plus `offset`. */
 export function embed(

@@ -1,5 +1,5 @@
-import { addRows, type Context } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
+import { addRows, type Context } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 
 /** The gradients of activations during a backward pass. It holds each until `take`. */
 export class Gradients {

@@ -1,12 +1,12 @@
 /** The layer that turns hidden states into logits. */
 import type { DeviceBuffer } from "../device/pool.ts";
+import { matmul } from "../kernels/matmul.ts";
+import type { Head, TableChunk, Weight } from "../kernels/matrix.ts";
+import { repeatRow } from "../kernels/rows.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
+import { addColumnSums, addMatrixGradient } from "../kernels/weight-gradients.ts";
 import { sum } from "../numbers.ts";
-import { matmul } from "./matmul.ts";
-import type { Head, TableChunk, Weight } from "./matrix.ts";
 import type { Pass } from "./pass.ts";
-import { repeatRow } from "./rows.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
-import { addColumnSums, addMatrixGradient } from "./weight-gradients.ts";
 
 export function tokensIn({ table }: Head): number {
   return sum(table.map(({ matrix }) => matrix.rows));

@@ -6,11 +6,11 @@
 
 import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
+import type { AttentionSettings } from "../kernels/attention-settings.ts";
+import { cacheAttention } from "../kernels/cache-attention.ts";
+import type { BatchContext } from "../kernels/rows.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
-import type { AttentionSettings } from "./attention-settings.ts";
-import { cacheAttention } from "./cache-attention.ts";
-import type { BatchContext } from "./rows.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 interface LayerCache {
   keys: DeviceBuffer;

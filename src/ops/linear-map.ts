@@ -1,5 +1,5 @@
+import type { Tensor } from "../kernels/tensor.ts";
 import type { Pass } from "./pass.ts";
-import type { Tensor } from "./tensor.ts";
 
 /** Records an op that is linear in its one input and has no trained weight, and so saves nothing. */
 export function linearMap(

@@ -1,5 +1,10 @@
 import { expect, test } from "vitest";
+import { joinMatrices } from "../kernels/joined-matrices.ts";
+import { factorsOf, project } from "../kernels/lora.ts";
+import { releaseMatrix } from "../kernels/matrix.ts";
+import { unpadRows } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import {
@@ -23,13 +28,8 @@ import {
   zip,
 } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
-import { Adapters } from "./adapters.ts";
-import { joinMatrices } from "./joined-matrices.ts";
 import { linears } from "./linear.ts";
-import { factorsOf, project } from "./lora.ts";
-import { releaseMatrix } from "./matrix.ts";
 import { Pass } from "./pass.ts";
-import { unpadRows } from "./tensor.ts";
 
 /** The mask that the kernels use, seen by sending ones through an identity adapter. */
 async function dropoutMask(segments, inputs, dropoutRate, name = "layer") {

@@ -1,15 +1,16 @@
 import type { DeviceBuffer } from "../device/pool.ts";
+import { areJoined } from "../kernels/joined-matrices.ts";
+import { accumulateGradient, project } from "../kernels/lora.ts";
+import { matmul } from "../kernels/matmul.ts";
+import type { Matrix } from "../kernels/matrix.ts";
+import { repeatRow } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
+import { addColumnSums, addMatrixGradient } from "../kernels/weight-gradients.ts";
 import { add } from "./add.ts";
 import { rescale, splitByDropout } from "./dora.ts";
-import { areJoined } from "./joined-matrices.ts";
-import { accumulateGradient, type Factors, factorsOf, project } from "./lora.ts";
-import { matmul } from "./matmul.ts";
-import type { Matrix } from "./matrix.ts";
+import { type Factors, factorsOf } from "./factors.ts";
 import type { Pass } from "./pass.ts";
-import { repeatRow } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
 import { trainedVector, trainedWeight } from "./trained.ts";
-import { addColumnSums, addMatrixGradient } from "./weight-gradients.ts";
 
 export interface Linear {
   /** The module's name in the checkpoint, which is also its name among the adapters. */

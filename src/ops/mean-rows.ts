@@ -1,6 +1,6 @@
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { linearMap } from "./linear-map.ts";
 import type { Pass } from "./pass.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** Mean pooling: each segment's first row becomes the mean of its rows, and the others zero. */
 export function meanRows(pass: Pass, input: Tensor): Tensor {

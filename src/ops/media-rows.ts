@@ -4,11 +4,11 @@
  * and again on the way back.
  */
 import type { Device } from "../device/device.ts";
+import { type Batch, isInSegment } from "../kernels/batch.ts";
+import { gatherListed, placeRows, uploadRows } from "../kernels/rows.ts";
+import { quadsIn, type Tensor, unpadRows } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
-import { type Batch, isInSegment } from "./batch.ts";
 import { Pass, type PassOptions } from "./pass.ts";
-import { gatherListed, placeRows, uploadRows } from "./rows.ts";
-import { quadsIn, type Tensor, unpadRows } from "./tensor.ts";
 import { isBare } from "./trained.ts";
 
 export interface Projector {

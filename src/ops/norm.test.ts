@@ -1,11 +1,11 @@
 import { test } from "vitest";
+import { padRows } from "../kernels/tensor.ts";
 import { sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { checkOp } from "../testing/check-op.ts";
 import { describeVariants, rowVariants } from "../testing/device.ts";
 import { rmsNorm, toRows } from "../testing/reference.ts";
 import { norm } from "./norm.ts";
-import { padRows } from "./tensor.ts";
 
 function check({
   rows,

@@ -1,9 +1,9 @@
 import type { DeviceBuffer } from "../device/pool.ts";
+import { runOverRows } from "../kernels/row-reduce.ts";
+import type { Tensor } from "../kernels/tensor.ts";
+import { addColumnSums } from "../kernels/weight-gradients.ts";
 import type { Pass } from "./pass.ts";
-import { runOverRows } from "./row-reduce.ts";
-import type { Tensor } from "./tensor.ts";
 import { trainedVector } from "./trained.ts";
-import { addColumnSums } from "./weight-gradients.ts";
 
 export interface Norm {
   /** The module's, by which a run may train it. */

@@ -5,13 +5,13 @@
 
 import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
-import type { Adapters } from "./adapters.ts";
-import { Arena } from "./arena.ts";
-import { Batch, type Segment } from "./batch.ts";
+import { Arena } from "../kernels/arena.ts";
+import { Batch, type Segment } from "../kernels/batch.ts";
+import { type BatchContext, gatherRows } from "../kernels/rows.ts";
+import type { Tensor } from "../kernels/tensor.ts";
+import type { Adapters } from "../parameters/adapters.ts";
 import type { DecodingCache } from "./decoding-cache.ts";
 import { Gradients } from "./gradients.ts";
-import { type BatchContext, gatherRows } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
 
 export interface PassOptions {
   adapters?: Adapters;

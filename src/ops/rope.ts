@@ -1,6 +1,6 @@
-import { numbered, numberedBuffers } from "./parts.ts";
+import { numbered, numberedBuffers } from "../kernels/parts.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import type { Pass } from "./pass.ts";
-import type { Tensor } from "./tensor.ts";
 
 export interface Rotation {
   headSize: number;

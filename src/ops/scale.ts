@@ -1,7 +1,7 @@
 import type { DeviceBuffer } from "../device/pool.ts";
+import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { linearMap } from "./linear-map.ts";
 import type { Pass } from "./pass.ts";
-import { quadsIn, type Tensor } from "./tensor.ts";
 
 export type Scaling =
   | { by: "constant"; factor: number }

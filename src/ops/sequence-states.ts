@@ -5,8 +5,8 @@
  */
 import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
+import type { BatchContext } from "../kernels/rows.ts";
 import { range } from "../numbers.ts";
-import type { BatchContext } from "./rows.ts";
 
 /** As declared in shaders/lib/states.wgsl. */
 const WORDS_PER_PLACE = 3;

@@ -1,8 +1,8 @@
-import type { Batch } from "./batch.ts";
-import type { ChangedTable } from "./changed-base.ts";
-import type { Weight } from "./matrix.ts";
+import type { Batch } from "../kernels/batch.ts";
+import type { Weight } from "../kernels/matrix.ts";
+import type { Tensor } from "../kernels/tensor.ts";
+import type { ChangedTable } from "../parameters/changed-base.ts";
 import type { Pass } from "./pass.ts";
-import type { Tensor } from "./tensor.ts";
 
 export interface LookUp {
   /** The row of the table that a token at a position takes. */

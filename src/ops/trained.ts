@@ -1,7 +1,7 @@
 /** How an op finds what a run has trained in place of the base's weights. */
 import type { DeviceBuffer } from "../device/pool.ts";
-import type { ChangedBase, ChangedTable } from "./changed-base.ts";
-import type { Weight } from "./matrix.ts";
+import type { Weight } from "../kernels/matrix.ts";
+import type { ChangedBase, ChangedTable } from "../parameters/changed-base.ts";
 import type { Pass } from "./pass.ts";
 
 /** A kernel has one set of weights for all its rows, so the bare base needs a pass of its own. */

@@ -8,7 +8,7 @@ import { encodePrompt } from "../decode/prompt.ts";
 import { parseDecoding } from "../decode/settings.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { randomAdapter, tinyLlama } from "../testing/tiny-model.ts";

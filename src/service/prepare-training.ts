@@ -4,7 +4,7 @@ import type { Dataset } from "../data/dataset.ts";
 import { shapeName } from "../data/describe.ts";
 import { ChoraleError } from "../errors.ts";
 import { memoryFolder } from "../formats/folder.ts";
-import { findSharing } from "../ops/sharing.ts";
+import { findSharing } from "../parameters/sharing.ts";
 import { parseRecipe, type RecipeKey, SEPARATE_MODE } from "../recipe/recipe.ts";
 import type { Checkpoint, Checkpoints } from "../runs/checkpoints.ts";
 import { checkSameRun, originOf } from "../runs/origin.ts";

@@ -4,11 +4,11 @@ import type { Device } from "../device/device.ts";
 import { BLOCK_SIZE, DYNAMIC_MAP, NESTED_BLOCK_SIZE, NF4_MAP } from "../formats/bitsandbytes.ts";
 import { bytesOf } from "../formats/dtypes.ts";
 import type { FolderFile } from "../formats/folder.ts";
+import type { FourBitMatrix } from "../kernels/quantize.ts";
 import { loadNetwork, type Model, type ModelConfig } from "../models/model.ts";
 import type { ModelCheckpoint } from "../models/weights/checkpoint.ts";
 import type { LoadOptions } from "../models/weights/load.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "../models/weights/plan.ts";
-import type { FourBitMatrix } from "../ops/quantize.ts";
 import { hash, Random } from "../random.ts";
 
 const SPREAD = 0.03;

@@ -2,15 +2,15 @@
 
 import type { Device } from "../device/device.ts";
 import { bytesOf } from "../formats/dtypes.ts";
+import { quantizeMatrix } from "../kernels/quantize.ts";
 import { CATALOG } from "../models/catalog.ts";
 import { type Model, type ModelConfig, outlineModel } from "../models/model.ts";
 import { range, sum } from "../numbers.ts";
-import { AdamW } from "../ops/adamw.ts";
-import { initialWeights } from "../ops/adapter-weights.ts";
-import { Adapters } from "../ops/adapters.ts";
 import { linear } from "../ops/linear.ts";
 import { Pass } from "../ops/pass.ts";
-import { quantizeMatrix } from "../ops/quantize.ts";
+import { AdamW } from "../parameters/adamw.ts";
+import { initialWeights } from "../parameters/adapter-weights.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { Random } from "../random.ts";
 import { parseRecipe, type SettledRecipe } from "../recipe/recipe.ts";
 import { winnerTakesAll } from "../tasks/sft/objective.ts";

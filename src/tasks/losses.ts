@@ -11,7 +11,7 @@ import {
   type TokenLosses,
 } from "../models/score.ts";
 import { range, sum } from "../numbers.ts";
-import type { Adapters } from "../ops/adapters.ts";
+import type { Adapters } from "../parameters/adapters.ts";
 
 export interface ExampleLoss {
   /** Supervised tokens. */

@@ -1,10 +1,10 @@
 import { afterEach, beforeEach, describe, expect } from "vitest";
 import { variantName } from "../device/variant.ts";
 import { openGpu, requestAdapter } from "../device/webgpu/adapter.ts";
-import { releaseMatrix } from "../ops/matrix.ts";
-import { quantizeMatrix, uploadMatrix } from "../ops/quantize.ts";
-import { quantizeRows } from "../ops/quantize-8bit.ts";
-import { padRows, readTensor } from "../ops/tensor.ts";
+import { releaseMatrix } from "../kernels/matrix.ts";
+import { quantizeMatrix, uploadMatrix } from "../kernels/quantize.ts";
+import { quantizeRows } from "../kernels/quantize-8bit.ts";
+import { padRows, readTensor } from "../kernels/tensor.ts";
 import { referenceInt8 } from "./reference-int8.ts";
 import { nf4RoundTrip } from "./reference-nf4.ts";
 import { encodeFloats } from "./tiny-model.ts";

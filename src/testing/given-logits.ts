@@ -1,14 +1,14 @@
 import type { Device } from "../device/device.ts";
 import { bytesOf } from "../formats/dtypes.ts";
+import { type Matrix, releaseMatrix } from "../kernels/matrix.ts";
+import { uploadMatrix } from "../kernels/quantize.ts";
 import {
   type Candidate,
   chooseTokens,
   type TokenQuestion,
   type TokenRule,
 } from "../ops/choose-tokens.ts";
-import { type Matrix, releaseMatrix } from "../ops/matrix.ts";
 import { Pass } from "../ops/pass.ts";
-import { uploadMatrix } from "../ops/quantize.ts";
 
 const CHUNK = 2048;
 

@@ -1,6 +1,6 @@
 import { range } from "../numbers.ts";
-import { AdamW } from "../ops/adamw.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { AdamW } from "../parameters/adamw.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { device, disposeLater } from "./device.ts";
 
 /** An optimizer whose values and gradients are flat lists: by hypothesis, module, then A and B. */

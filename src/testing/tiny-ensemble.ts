@@ -1,6 +1,6 @@
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { device, disposeLater } from "./device.ts";
 import { randomAdapter, tinyLlama } from "./tiny-model.ts";
 

@@ -8,7 +8,7 @@ import { CATALOG } from "../models/catalog.ts";
 import { allLogits } from "../models/logits.ts";
 import { describeModel, outlineModel } from "../models/model.ts";
 import { score } from "../models/score.ts";
-import { Adapters } from "../ops/adapters.ts";
+import { Adapters } from "../parameters/adapters.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { readRun } from "../runs/run-folder.ts";
 import { foundModel } from "../service/base-model.ts";

@@ -5,7 +5,7 @@ import { type BaseChanges, isInEncoder, moduleOf, TIED_HEAD } from "../formats/b
 import { partsOf } from "../models/form.ts";
 import type { ModelDescription, ModelOutline } from "../models/model.ts";
 import { product, range, sum } from "../numbers.ts";
-import { piecesOf } from "../ops/changed-base.ts";
+import { piecesOf } from "../parameters/changed-base.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import { taskOf } from "../tasks/index.ts";
 

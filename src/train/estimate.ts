@@ -3,8 +3,8 @@
 import type { Rates } from "../device/rates.ts";
 import { partsOf, widthsOf } from "../models/form.ts";
 import { sum } from "../numbers.ts";
-import type { ModuleShape } from "../ops/adapter-weights.ts";
-import { firstOwnLayer, layerOf } from "../ops/sharing.ts";
+import type { ModuleShape } from "../parameters/adapter-weights.ts";
+import { firstOwnLayer, layerOf } from "../parameters/sharing.ts";
 import { taskOf } from "../tasks/index.ts";
 import { encodedRows } from "./encoding-cost.ts";
 import type { RunPlan } from "./plan.ts";

@@ -2,7 +2,7 @@
 
 import type { AdapterWeights } from "../formats/peft.ts";
 import { range } from "../numbers.ts";
-import { initialWeights, type ModuleShape } from "../ops/adapter-weights.ts";
+import { initialWeights, type ModuleShape } from "../parameters/adapter-weights.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import type { StartingAdapters } from "./fit-recipe.ts";
 

@@ -2,8 +2,9 @@ import type { Device } from "../device/device.ts";
 import { variantName } from "../device/variant.ts";
 import { openGpu, summarizeAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
-import { applyTuning, chooseVariant, type Tuning } from "../ops/tuning/choose-variant.ts";
+import { applyTuning, type Tuning } from "../kernels/choose-variant.ts";
 import type { Cache } from "../storage/cache.ts";
+import { runTrials } from "./trial/run-trials.ts";
 
 const keyOf = (adapter: GPUAdapter): string[] => ["kernels", summarizeAdapter(adapter).name];
 
@@ -13,7 +14,7 @@ export async function knownTuning(adapter: GPUAdapter, cache?: Cache): Promise<T
 
 /** Checks and times the kernels on a device that is open, and remembers the result. */
 export async function tune(device: Device, adapter: GPUAdapter, cache?: Cache): Promise<Tuning> {
-  const tuning = await chooseVariant(device);
+  const tuning = await runTrials(device);
   await cache?.setJson(keyOf(adapter), tuning);
   return tuning;
 }

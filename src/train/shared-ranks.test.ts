@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { findSharing } from "../ops/sharing.ts";
+import { findSharing } from "../parameters/sharing.ts";
 import { keysToSet, parseRecipe } from "../recipe/recipe.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { guardDevice, quickest } from "../testing/device.ts";

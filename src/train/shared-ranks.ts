@@ -1,8 +1,8 @@
 /** How much of their weights a recipe's hypotheses share. */
 
 import { ChoraleError } from "../errors.ts";
-import type { ModuleShape } from "../ops/adapter-weights.ts";
-import { layersOf, type Sharing } from "../ops/sharing.ts";
+import type { ModuleShape } from "../parameters/adapter-weights.ts";
+import { layersOf, type Sharing } from "../parameters/sharing.ts";
 import { type Recipe, sharesWeights } from "../recipe/recipe.ts";
 
 /** docs/reference/experiments.md has the evidence for these. */

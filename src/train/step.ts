@@ -11,7 +11,7 @@ import {
   type Weight,
 } from "../models/score.ts";
 import { sum } from "../numbers.ts";
-import type { Adapters } from "../ops/adapters.ts";
+import type { Adapters } from "../parameters/adapters.ts";
 import { quietly } from "../promises.ts";
 import { hash } from "../random.ts";
 import type { Recipe } from "../recipe/recipe.ts";

@@ -8,10 +8,10 @@ import { partsOf } from "../models/form.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { textName } from "../models/multimodal.ts";
 import { product, sum } from "../numbers.ts";
-import type { ModuleShape } from "../ops/adapter-weights.ts";
-import { adapterShapes } from "../ops/adapters.ts";
-import { countValues } from "../ops/parameters.ts";
-import type { Sharing } from "../ops/sharing.ts";
+import type { ModuleShape } from "../parameters/adapter-weights.ts";
+import { adapterShapes } from "../parameters/adapters.ts";
+import { countValues } from "../parameters/registry.ts";
+import type { Sharing } from "../parameters/sharing.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import { changedParameters, frozenEncoder } from "./changes.ts";
 

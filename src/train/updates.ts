@@ -1,4 +1,4 @@
-import type { AdamW } from "../ops/adamw.ts";
+import type { AdamW } from "../parameters/adamw.ts";
 import { quietly } from "../promises.ts";
 import type { Clock, ExampleResult } from "../tasks/objective.ts";
 import type { TaskExample } from "../tasks/task-example.ts";

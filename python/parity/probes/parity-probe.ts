@@ -24,16 +24,15 @@ import { chooseEncoder, TUNED_LAYERS } from "../../../src/evaluate/text/encoders
 import { scoreAnswers, scoreOracle } from "../../../src/evaluate/text/scores.ts";
 import { changedTensors } from "../../../src/formats/base-changes.ts";
 import { classifierTensors } from "../../../src/formats/peft.ts";
+import { releaseMatrix } from "../../../src/kernels/matrix.ts";
+import { quantizeMatrix } from "../../../src/kernels/quantize.ts";
+import { quantizeRows } from "../../../src/kernels/quantize-8bit.ts";
 import { classifierLogits } from "../../../src/models/classifier.ts";
 import { allLogits } from "../../../src/models/logits.ts";
 import { describeModel } from "../../../src/models/model.ts";
 import { score } from "../../../src/models/score.ts";
 import { range, sum } from "../../../src/numbers.ts";
-import { Adapters } from "../../../src/ops/adapters.ts";
-import { releaseMatrix } from "../../../src/ops/matrix.ts";
-import { quantizeMatrix } from "../../../src/ops/quantize.ts";
-import { quantizeRows } from "../../../src/ops/quantize-8bit.ts";
-import { chooseVariant } from "../../../src/ops/tuning/choose-variant.ts";
+import { Adapters } from "../../../src/parameters/adapters.ts";
 import { parseRecipe } from "../../../src/recipe/recipe.ts";
 import { tokenizeText } from "../../../src/tasks/classification/rows.ts";
 import { usableExamples } from "../../../src/tasks/examples.ts";
@@ -45,6 +44,7 @@ import { averageSteps } from "../../../src/train/metrics.ts";
 import { planRun } from "../../../src/train/plan.ts";
 import { accumulateGradients } from "../../../src/train/step.ts";
 import { Trainer } from "../../../src/train/trainer.ts";
+import { runTrials } from "../../../src/train/trial/run-trials.ts";
 
 interface Request {
   action: keyof typeof actions;
@@ -70,7 +70,7 @@ interface Request {
 }
 
 const device = await openGpu(await nodeAdapter(), { defaultLimits: true });
-await chooseVariant(device);
+await runTrials(device);
 
 async function load({ recipe = {}, ...request }: Request) {
   const base = await findModel(request.model);

@@ -2,10 +2,10 @@
 import { grouped } from "../../data/batches.ts";
 import { memoryFolder } from "../../formats/folder.ts";
 import { readOptionalJson } from "../../formats/optional-json.ts";
+import { readTensor } from "../../kernels/tensor.ts";
 import type { Model, ModelDescription } from "../../models/model.ts";
 import { checkVocabulary } from "../../models/score.ts";
 import { Pass } from "../../ops/pass.ts";
-import { readTensor } from "../../ops/tensor.ts";
 
 /** The most tokens of a text, those at its ends included. */
 export async function mostTokensOf(base: ModelDescription): Promise<number> {

@@ -2,15 +2,16 @@
  * The plain parts that architectures are made of; mixers.ts has those that look at other rows. Each declares its weights, and gives a function
  * that carries its own description.
  */
+
+import { MOST_PARTS } from "../../kernels/parts.ts";
+import type { Tensor } from "../../kernels/tensor.ts";
 import { type Activation, activate } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
 import { splitColumns, takeColumns } from "../../ops/columns.ts";
 import { type Linear, linear, linears } from "../../ops/linear.ts";
 import { norm } from "../../ops/norm.ts";
-import { MOST_PARTS } from "../../ops/parts.ts";
 import type { Carrying, Pass } from "../../ops/pass.ts";
 import { scale } from "../../ops/scale.ts";
-import type { Tensor } from "../../ops/tensor.ts";
 import { carryingOf, type ForkForm, type LayerForm, type ScalingForm } from "../form.ts";
 import type { Loaded, WeightPlan } from "../weights/plan.ts";
 

@@ -1,9 +1,10 @@
 /** What every decoder has around its layers: the embedding, the final norm and the head. */
+
+import type { Tensor } from "../../kernels/tensor.ts";
 import { range } from "../../numbers.ts";
 import { add } from "../../ops/add.ts";
 import { type Projector, withMediaRows } from "../../ops/media-rows.ts";
 import type { Pass } from "../../ops/pass.ts";
-import type { Tensor } from "../../ops/tensor.ts";
 import type { Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
 import { carryingIn, formsOf, type Layer, throughLayers } from "./blocks.ts";

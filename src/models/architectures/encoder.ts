@@ -1,9 +1,9 @@
 /** What every encoder has around its layers. It can only classify, and does so by its first row. */
 import { ChoraleError } from "../../errors.ts";
-import { classifierOf } from "../../ops/classifier.ts";
+import type { Tensor } from "../../kernels/tensor.ts";
 import { throughHead } from "../../ops/head.ts";
 import type { Pass } from "../../ops/pass.ts";
-import type { Tensor } from "../../ops/tensor.ts";
+import { classifierOf } from "../../parameters/classifier.ts";
 import type { Network } from "../network.ts";
 import { formsOf, type Layer, layerOf, throughLayers } from "./blocks.ts";
 

@@ -1,4 +1,6 @@
 /** The blocks through which a row learns of other rows: attention, convolution and the delta rule. */
+
+import type { Tensor } from "../../kernels/tensor.ts";
 import { activate } from "../../ops/activation.ts";
 import { attention } from "../../ops/attention.ts";
 import { repeatColumns } from "../../ops/columns.ts";
@@ -7,7 +9,6 @@ import { type DeltaHeads, deltaRule } from "../../ops/delta-rule.ts";
 import { meanRows } from "../../ops/mean-rows.ts";
 import type { Pass } from "../../ops/pass.ts";
 import { rope } from "../../ops/rope.ts";
-import type { Tensor } from "../../ops/tensor.ts";
 import { type Attending, keysAndValuesOf } from "../form.ts";
 import type { WeightPlan } from "../weights/plan.ts";
 import { chain, type Fork, type Layer, layerOf } from "./blocks.ts";

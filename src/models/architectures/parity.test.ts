@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { jsonBytes } from "../../formats/folder.ts";
 import { readPeftAdapter } from "../../formats/peft.ts";
-import { Adapters } from "../../ops/adapters.ts";
+import { Adapters } from "../../parameters/adapters.ts";
 import { ARCHITECTURE_CASES } from "../../testing/architecture-cases.ts";
 import { expectClose } from "../../testing/close.ts";
 import { device, disposeLater, guardDevice } from "../../testing/device.ts";

@@ -1,10 +1,11 @@
 /** Embedding tables. Each declares its weight, and gives a function that looks up a batch's rows. */
+
+import type { VocabularyTable } from "../../kernels/matrix.ts";
+import { dequantize } from "../../kernels/quantize.ts";
+import { repeatRow } from "../../kernels/rows.ts";
+import type { Tensor } from "../../kernels/tensor.ts";
 import { embed, embedStored } from "../../ops/embedding.ts";
-import type { VocabularyTable } from "../../ops/matrix.ts";
 import type { Pass } from "../../ops/pass.ts";
-import { dequantize } from "../../ops/quantize.ts";
-import { repeatRow } from "../../ops/rows.ts";
-import type { Tensor } from "../../ops/tensor.ts";
 import { trainedTable } from "../../ops/trained.ts";
 import { type LookUp, withTrainedRows } from "../../ops/trained-rows.ts";
 import type { Loaded, WeightPlan } from "../weights/plan.ts";

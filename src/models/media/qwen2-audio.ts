@@ -1,14 +1,14 @@
 /** Qwen2-Audio: Whisper's encoder, whose rows are averaged in pairs. */
 import { z } from "zod";
 import { ChoraleError } from "../../errors.ts";
+import { addRows, gatherListed, uploadRows } from "../../kernels/rows.ts";
+import { type Tensor, transpose } from "../../kernels/tensor.ts";
+import { unfoldRows } from "../../kernels/unfold.ts";
 import type { EncoderInput } from "../../media/processor.ts";
 import { range } from "../../numbers.ts";
 import { activate } from "../../ops/activation.ts";
 import type { Pass } from "../../ops/pass.ts";
-import { addRows, gatherListed, uploadRows } from "../../ops/rows.ts";
 import { scale } from "../../ops/scale.ts";
-import { type Tensor, transpose } from "../../ops/tensor.ts";
-import { unfoldRows } from "../../ops/unfold.ts";
 import { dense, layerNorm, throughLayers } from "../architectures/blocks.ts";
 import { size } from "../architectures/config.ts";
 import type { WeightPlan } from "../weights/plan.ts";

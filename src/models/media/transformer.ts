@@ -2,13 +2,13 @@
 
 import { z } from "zod";
 import type { Device } from "../../device/device.ts";
+import { quadsIn, type Tensor, unpadRows } from "../../kernels/tensor.ts";
 import { range } from "../../numbers.ts";
 import type { Activation } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
 import { embed } from "../../ops/embedding.ts";
 import { linear } from "../../ops/linear.ts";
 import { Pass } from "../../ops/pass.ts";
-import { quadsIn, type Tensor, unpadRows } from "../../ops/tensor.ts";
 import {
   activated,
   chain,

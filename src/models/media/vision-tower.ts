@@ -2,11 +2,11 @@
 import { z } from "zod";
 import type { Device } from "../../device/device.ts";
 import { ChoraleError } from "../../errors.ts";
+import { placeRows, uploadRows } from "../../kernels/rows.ts";
+import type { Tensor } from "../../kernels/tensor.ts";
 import type { EncoderInput } from "../../media/processor.ts";
 import { range } from "../../numbers.ts";
 import type { Pass } from "../../ops/pass.ts";
-import { placeRows, uploadRows } from "../../ops/rows.ts";
-import type { Tensor } from "../../ops/tensor.ts";
 import { layerNorm } from "../architectures/blocks.ts";
 import { positive, size } from "../architectures/config.ts";
 import type { WeightPlan } from "../weights/plan.ts";

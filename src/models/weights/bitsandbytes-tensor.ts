@@ -4,7 +4,7 @@ import { ChoraleError } from "../../errors.ts";
 import { BLOCK_SIZE, NESTED_BLOCK_SIZE } from "../../formats/bitsandbytes.ts";
 import { toFloat32 } from "../../formats/dtypes.ts";
 import { memoryFolder, readJson } from "../../formats/folder.ts";
-import type { FourBitMatrix } from "../../ops/quantize.ts";
+import type { FourBitMatrix } from "../../kernels/quantize.ts";
 import type { QuantizedTensor, TensorIndex } from "./checkpoint.ts";
 import { columnsOf, type PlannedMatrix, valueCount } from "./plan.ts";
 

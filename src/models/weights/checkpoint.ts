@@ -1,8 +1,8 @@
 import type { StoredType } from "../../formats/dtypes.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import type { TensorEntry } from "../../formats/safetensors.ts";
-import type { FourBitMatrix } from "../../ops/quantize.ts";
-import type { EightBitMatrix } from "../../ops/quantize-8bit.ts";
+import type { FourBitMatrix } from "../../kernels/quantize.ts";
+import type { EightBitMatrix } from "../../kernels/quantize-8bit.ts";
 import { ConnectionError } from "../hub/client.ts";
 import type { PlannedMatrix } from "./plan.ts";
 

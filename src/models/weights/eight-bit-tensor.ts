@@ -2,7 +2,7 @@
 import { ChoraleError } from "../../errors.ts";
 import { byteLength, toFloat32 } from "../../formats/dtypes.ts";
 import { floatTypeOf } from "../../formats/safetensors.ts";
-import type { EightBitMatrix } from "../../ops/quantize-8bit.ts";
+import type { EightBitMatrix } from "../../kernels/quantize-8bit.ts";
 import type { QuantizedTensor, TensorIndex } from "./checkpoint.ts";
 import { columnsOf, type PlannedMatrix } from "./plan.ts";
 

@@ -4,8 +4,8 @@
  */
 import { ChoraleError } from "../../errors.ts";
 import { byteLength, type StoredType } from "../../formats/dtypes.ts";
+import type { Segment } from "../../kernels/batch.ts";
 import { sum } from "../../numbers.ts";
-import type { Segment } from "../../ops/batch.ts";
 
 /** One chunk of the table, as the checkpoint stores it. */
 export interface HostRows {

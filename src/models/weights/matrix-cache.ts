@@ -3,7 +3,7 @@
 import type { Device } from "../../device/device.ts";
 import { packFiles, unpackFiles } from "../../formats/bundle.ts";
 import { jsonBytes } from "../../formats/folder.ts";
-import type { Matrix } from "../../ops/matrix.ts";
+import type { Matrix } from "../../kernels/matrix.ts";
 import type { HostRows } from "./host-table.ts";
 import type { PlannedMatrix } from "./plan.ts";
 

@@ -1,9 +1,9 @@
 import type { Device } from "../../device/device.ts";
 import type { DeviceBuffer } from "../../device/pool.ts";
+import { joinMatrices } from "../../kernels/joined-matrices.ts";
+import { type Matrix, releaseMatrix, type VocabularyTable } from "../../kernels/matrix.ts";
 import { product, range, sum } from "../../numbers.ts";
-import type { ModuleShape } from "../../ops/adapter-weights.ts";
-import { joinMatrices } from "../../ops/joined-matrices.ts";
-import { type Matrix, releaseMatrix, type VocabularyTable } from "../../ops/matrix.ts";
+import type { ModuleShape } from "../../parameters/adapter-weights.ts";
 import type { HostRows } from "./host-table.ts";
 
 /** Gives a weight, once the plan has been loaded. */

@@ -8,15 +8,20 @@ import {
   isFloatType,
   toFloat32,
 } from "../../formats/dtypes.ts";
-import type { Matrix } from "../../ops/matrix.ts";
-import { fourBitBytes, quantizeMatrix, uploadFourBit, uploadMatrix } from "../../ops/quantize.ts";
+import type { Matrix } from "../../kernels/matrix.ts";
+import {
+  fourBitBytes,
+  quantizeMatrix,
+  uploadFourBit,
+  uploadMatrix,
+} from "../../kernels/quantize.ts";
 import {
   emptyEightBit,
   PIECE_ROWS,
   quantizeRows,
   uploadEightBit,
-} from "../../ops/quantize-8bit.ts";
-import { padRows, transpose } from "../../ops/tensor.ts";
+} from "../../kernels/quantize-8bit.ts";
+import { padRows, transpose } from "../../kernels/tensor.ts";
 import type { PlainTensor, QuantizedTensor } from "./checkpoint.ts";
 import type { HostRows } from "./host-table.ts";
 import { columnsOf, isQuantizable, type PlannedMatrix, valueCount } from "./plan.ts";

@@ -1,7 +1,7 @@
 import type { Device } from "../../device/device.ts";
 import { openGpu, requestAdapter } from "../../device/webgpu/adapter.ts";
 import { ChoraleError } from "../../errors.ts";
-import { applyTuning, type Tuning } from "../../ops/tuning/choose-variant.ts";
+import { applyTuning, type Tuning } from "../../kernels/choose-variant.ts";
 import type { Cache } from "../../storage/cache.ts";
 import { knownTuning, tune } from "../../train/prepare-device.ts";
 

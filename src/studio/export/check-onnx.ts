@@ -14,7 +14,7 @@ import { allLogits } from "../../models/logits.ts";
 import type { ModelDescription } from "../../models/model.ts";
 import { tokenizerFor } from "../../models/tokenizer-settings.ts";
 import { mean, sum } from "../../numbers.ts";
-import { Adapters } from "../../ops/adapters.ts";
+import { Adapters } from "../../parameters/adapters.ts";
 import { parseRecipe } from "../../recipe/recipe.ts";
 
 export interface OnnxCheck {

@@ -3,7 +3,7 @@
 import type { Ensemble } from "../../decode/generate.ts";
 import { mean, sum } from "../../numbers.ts";
 import { labelSetLoss } from "../../ops/binary-cross-entropy.ts";
-import { classifierOf } from "../../ops/classifier.ts";
+import { classifierOf } from "../../parameters/classifier.ts";
 import type { TaskMeasure } from "../task.ts";
 import { f1Of, type LabelCounts } from "./label-counts.ts";
 import { unknownLabelWarnings } from "./labels.ts";

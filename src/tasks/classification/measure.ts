@@ -1,7 +1,7 @@
 import { labelText } from "../../data/example.ts";
 import type { Ensemble } from "../../decode/generate.ts";
 import { highest, logSoftmax } from "../../decode/scores.ts";
-import { classifierOf } from "../../ops/classifier.ts";
+import { classifierOf } from "../../parameters/classifier.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
 import type { TaskMeasure } from "../task.ts";
 import { accuracyOf, emptyConfusion, macroF1Of } from "./confusion.ts";

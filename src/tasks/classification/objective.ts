@@ -1,5 +1,5 @@
 import type { Ensemble } from "../../decode/generate.ts";
-import { classifierOf } from "../../ops/classifier.ts";
+import { classifierOf } from "../../parameters/classifier.ts";
 import type { Objective } from "../objective.ts";
 
 /** The mean over the step's texts of -log p(label), or of the loss of a yes or no to each label. */

@@ -9,7 +9,7 @@ import { logSoftmax } from "../../decode/scores.ts";
 import { ChoraleError } from "../../errors.ts";
 import { classifierLogits } from "../../models/classifier.ts";
 import { sigmoid } from "../../numbers.ts";
-import { classifierOf } from "../../ops/classifier.ts";
+import { classifierOf } from "../../parameters/classifier.ts";
 import { passesOf } from "../losses.ts";
 import { tokenizeText } from "./rows.ts";
 

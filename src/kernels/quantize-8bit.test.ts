@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { byteLength } from "../formats/dtypes.ts";
+import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import {
@@ -14,7 +15,6 @@ import {
 import { referenceInt8 } from "../testing/reference-int8.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
 import { releaseMatrix } from "./matrix.ts";
-import { Pass } from "./pass.ts";
 import { dequantize } from "./quantize.ts";
 import { quantizeRows } from "./quantize-8bit.ts";
 

@@ -1,10 +1,10 @@
 import { test } from "vitest";
 import { range, sum } from "../numbers.ts";
+import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import { describeVariants, device, rowVariants, segmentsOf, tensorOf } from "../testing/device.ts";
 import { times, toRows, transpose, zip } from "../testing/reference.ts";
-import { Pass } from "./pass.ts";
 import { addColumnSums, addMatrixGradient } from "./weight-gradients.ts";
 
 const ROWS = 70;

@@ -4,8 +4,8 @@
  */
 import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
+import { padRows, quadsIn, transpose, unpadRows } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
-import { padRows, quadsIn, transpose, unpadRows } from "./tensor.ts";
 
 /** Some rows of a tensor. The entries of one name follow each other, and make up the whole. */
 export interface ParameterShape {

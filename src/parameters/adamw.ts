@@ -2,6 +2,8 @@ import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
 import { ChoraleError } from "../errors.ts";
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
+import { runOverRows } from "../kernels/row-reduce.ts";
+import { quadsIn } from "../kernels/tensor.ts";
 import type { Adapters } from "./adapters.ts";
 import {
   BLOCK_BYTES,
@@ -12,9 +14,7 @@ import {
   type Stretch,
 } from "./moments.ts";
 import { PagedMoments } from "./paged-moments.ts";
-import type { ParameterPage } from "./parameters.ts";
-import { runOverRows } from "./row-reduce.ts";
-import { quadsIn } from "./tensor.ts";
+import type { ParameterPage } from "./registry.ts";
 
 export interface AdamWSettings {
   optim: string;

@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
 import { DYNAMIC_MAP, NF4_MAP } from "../formats/bitsandbytes.ts";
 import { byteLength } from "../formats/dtypes.ts";
+import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import { device, guardDevice, later, matrixOf, segmentsOf, valuesOf } from "../testing/device.ts";
 import { nf4RoundTrip, referenceNf4 } from "../testing/reference-nf4.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
 import { releaseMatrix } from "./matrix.ts";
-import { Pass } from "./pass.ts";
 import { dequantize, quantizeMatrix, TABLES_OFFSET_INDEX } from "./quantize.ts";
 
 guardDevice();

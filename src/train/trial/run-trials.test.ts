@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
 import { variantName } from "../../device/variant.ts";
 import { device, guardDevice, later } from "../../testing/device.ts";
-import { chooseVariant } from "./choose-variant.ts";
+import { runTrials } from "./run-trials.ts";
 
 guardDevice();
 
@@ -41,7 +41,7 @@ test.each([
 ])("when dispatches take %o ms, it picks %s", async (costs, best, milliseconds) => {
   offer(["tiled", "tiled+large"]);
   clock(costs);
-  const tuning = await chooseVariant(device);
+  const tuning = await runTrials(device);
   expect(tuning).toMatchObject({ variant: best, faults: {} });
   expect(variantName(device.variant)).toBe(best);
   expect(device.rates.matmul).toBeCloseTo((2 * 256 * 1024 * 1024) / (milliseconds / 1000), -3);
@@ -66,7 +66,7 @@ test.each([
     inLargeTile(dispatch) ? spoil(dispatch) : dispatch,
   );
   clock({ "tiled+large": 1 });
-  expect(await chooseVariant(device)).toMatchObject({ variant: "tiled" });
+  expect(await runTrials(device)).toMatchObject({ variant: "tiled" });
   expect(device.warnings).toEqual([expect.stringContaining(fault)]);
   expect(device.switchVariant("tiled+large")).toBe(false);
 });
@@ -77,7 +77,5 @@ test("a device on which no variant is right is refused", async () => {
       ? { ...dispatch, params: { ...dispatch.params, window: 1 } }
       : dispatch,
   );
-  await expect(chooseVariant(device)).rejects.toThrow(
-    /No kernels work.*in decoding are wrong. Update/,
-  );
+  await expect(runTrials(device)).rejects.toThrow(/No kernels work.*in decoding are wrong. Update/);
 });

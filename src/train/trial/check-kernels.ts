@@ -2,22 +2,16 @@
 
 import type { Device } from "../../device/device.ts";
 import type { AdapterWeights } from "../../formats/peft.ts";
+import type { Tensor } from "../../kernels/tensor.ts";
 import { sum } from "../../numbers.ts";
+import { attention } from "../../ops/attention.ts";
+import { DecodingCache } from "../../ops/decoding-cache.ts";
+import { linears } from "../../ops/linear.ts";
+import { norm } from "../../ops/norm.ts";
+import { Pass } from "../../ops/pass.ts";
 import { Random } from "../../random.ts";
-import { attention } from "../attention.ts";
-import { DecodingCache } from "../decoding-cache.ts";
-import { linears } from "../linear.ts";
-import { norm } from "../norm.ts";
-import { Pass } from "../pass.ts";
-import type { Tensor } from "../tensor.ts";
-import {
-  EPSILON,
-  HEAD_SIZE,
-  loadTrialLayer,
-  type TrialLayer,
-  trialWeights,
-} from "./trial-layer.ts";
-import { dot, trialOutput } from "./trial-reference.ts";
+import { EPSILON, HEAD_SIZE, loadTrialLayer, type TrialLayer, trialWeights } from "./layer.ts";
+import { dot, trialOutput } from "./reference.ts";
 
 /** The starter's, so that a first run finds many of its kernels compiled. */
 const WIDTH = 256;
@@ -33,7 +27,7 @@ const NUDGE = 1e-6;
 const factorsIn = (adapter: AdapterWeights): Float32Array[] =>
   [...adapter.values()].flatMap(({ a, b }) => [a, b]);
 
-/** Gives a check of whichever variant `gpu` then has. That says what is wrong, if anything. */
+/** Gives a check of whichever variant the device then has. That says what is wrong, if anything. */
 export function kernelCheck(device: Device): () => Promise<string | undefined> {
   const random = new Random("check");
   const weights = trialWeights(WIDTH);

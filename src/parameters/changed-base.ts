@@ -4,8 +4,8 @@ import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
 import { ChoraleError } from "../errors.ts";
 import { type BaseChanges, changedTensors, rowsName, TIED_HEAD } from "../formats/base-changes.ts";
-import type { TableChunk, VocabularyTable, Weight } from "./matrix.ts";
-import type { NamedTensors, ParameterShape, Parameters } from "./parameters.ts";
+import type { TableChunk, VocabularyTable, Weight } from "../kernels/matrix.ts";
+import type { NamedTensors, ParameterShape, Parameters } from "./registry.ts";
 
 /** How a model holds its tensors: a table in chunks, and any other in one piece. */
 export interface BaseLayout {

@@ -1,16 +1,15 @@
 /** The thin products of LoRA, on either side of the fused matmul. */
 
+import type { DeviceBuffer } from "../device/pool.ts";
 import { sum } from "../numbers.ts";
-import { hash } from "../random.ts";
-import type { FactorParts } from "./adapters.ts";
-import type { ParameterPage } from "./parameters.ts";
 import { numbered, numberedBuffers, stripCount } from "./parts.ts";
-import type { Pass } from "./pass.ts";
-import { hasFewRows } from "./rows.ts";
+import { type BatchContext, hasFewRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** A or B^T of one module, for all hypotheses, as the kernels take it. */
-export interface Factor extends ParameterPage {
+export interface Factor {
+  values: DeviceBuffer;
+  gradients?: DeviceBuffer;
   /** These are alike in all the parts of one dispatch. */
   settings: {
     rank: number;
@@ -27,40 +26,17 @@ export interface Factor extends ParameterPage {
   };
 }
 
-export interface Factors {
-  a: Factor;
-  b: Factor;
-}
-
-export function factorsOf(
-  { options }: Pass,
-  name: string,
-  dropoutRate = options.dropoutRate,
-): Factors | undefined {
-  const module = options.adapters?.modules.get(name);
-  if (!module || !options.adapters) return undefined;
-  const { rank, scale } = options.adapters;
-  const factor = ({ shared, own }: FactorParts, dropout_rate: number): Factor => ({
-    ...module.page,
-    settings: { rank, scale, dropout_rate },
-    place: {
-      shared_rank: shared.rows,
-      shared_offset: shared.offset,
-      own_offset: own.offset,
-      adapter_quads: own.stride,
-      dropout_site: hash(name),
-    },
-  });
-  return { a: factor(module.a, dropoutRate ?? 0), b: factor(module.b, 0) };
-}
-
 /** Quads of the rank that one thread of a software adapter takes at a time. */
 export function rankStep(rank: number): number {
   return rank > 8 ? 4 : 2;
 }
 
 /** Each factor takes its own input, or all take the only one. They lie in one page. */
-function operandsOf({ batch }: Pass, inputs: readonly Tensor[], factors: readonly Factor[]) {
+function operandsOf(
+  { batch }: BatchContext,
+  inputs: readonly Tensor[],
+  factors: readonly Factor[],
+) {
   const [{ settings }] = factors;
   const widths = factors.map((_, at) => (inputs[at] ?? inputs[0]).columns);
   return {
@@ -78,7 +54,7 @@ function operandsOf({ batch }: Pass, inputs: readonly Tensor[], factors: readonl
   };
 }
 
-function projectionShape(pass: Pass, rows: number, rank: number) {
+function projectionShape(pass: BatchContext, rows: number, rank: number) {
   const isFew = hasFewRows(pass, rows);
   if (pass.device.variant.shape === "cpu") {
     const block = isFew ? { ROWS: 1, RANK_QUADS: 1 } : { ROWS: 8, RANK_QUADS: rankStep(rank) };
@@ -94,7 +70,11 @@ function projectionShape(pass: Pass, rows: number, rank: number) {
  * scale * dropout(input) * factor^T, for each factor in turn along a row. Rows with no adapter are
  * not written, and never read.
  */
-export function project(pass: Pass, inputs: readonly Tensor[], factors: readonly Factor[]): Tensor {
+export function project(
+  pass: BatchContext,
+  inputs: readonly Tensor[],
+  factors: readonly Factor[],
+): Tensor {
   const { device, arena, batch } = pass;
   const [[{ rows }], [{ settings, values }]] = [inputs, factors];
   const rankQuads = quadsIn(settings.rank);
@@ -115,7 +95,7 @@ export function project(pass: Pass, inputs: readonly Tensor[], factors: readonly
 
 /** Adds lowRank^T * dropout(input) to each factor's gradient. */
 export function accumulateGradient(
-  pass: Pass,
+  pass: BatchContext,
   lowRank: Tensor,
   inputs: readonly Tensor[],
   factors: readonly Factor[],

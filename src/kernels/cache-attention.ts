@@ -1,5 +1,5 @@
 import type { DeviceBuffer } from "../device/pool.ts";
-import { attentionOperands, attentionWork, runAttention } from "./attention-kernels.ts";
+import { attentionOperands, attentionWork, runAttention } from "./attention.ts";
 import type { AttentionSettings } from "./attention-settings.ts";
 import type { BatchContext } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";

@@ -1,6 +1,6 @@
 /** The trial layer on the CPU, in float64. A matrix is flat, row by row. */
 import { range } from "../../numbers.ts";
-import { EPSILON, HEAD_SIZE, RANK } from "./trial-layer.ts";
+import { EPSILON, HEAD_SIZE, RANK } from "./layer.ts";
 
 type Values = Float32Array | Float64Array;
 

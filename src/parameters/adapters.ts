@@ -9,6 +9,7 @@ import {
   loraNames,
   loraScale,
 } from "../formats/peft.ts";
+import { quadsIn } from "../kernels/tensor.ts";
 import { checkFit, type ModuleShape } from "./adapter-weights.ts";
 import { type BaseLayout, ChangedBase } from "./changed-base.ts";
 import { Classifier } from "./classifier.ts";
@@ -18,9 +19,8 @@ import {
   type ParameterPage,
   type ParameterShape,
   Parameters,
-} from "./parameters.ts";
+} from "./registry.ts";
 import { firstOwnLayer, layerOf, type Sharing } from "./sharing.ts";
-import { quadsIn } from "./tensor.ts";
 
 /** A factor is [rank, width]: A as it is, and B transposed. Either part may have no rows. */
 export interface FactorParts {

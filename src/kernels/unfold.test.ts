@@ -1,10 +1,10 @@
 import { test } from "vitest";
 import { range } from "../numbers.ts";
+import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import { device, guardDevice, segmentsOf, tensorOf, valuesOf } from "../testing/device.ts";
 import { toRows } from "../testing/reference.ts";
-import { Pass } from "./pass.ts";
 import { unfoldRows } from "./unfold.ts";
 
 guardDevice();

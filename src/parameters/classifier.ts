@@ -1,8 +1,8 @@
 import type { Device } from "../device/device.ts";
 import { ChoraleError } from "../errors.ts";
 import { type ClassifierWeights, classifierTensors } from "../formats/peft.ts";
-import type { Head } from "./matrix.ts";
-import type { NamedTensors, Parameters } from "./parameters.ts";
+import type { Head } from "../kernels/matrix.ts";
+import type { NamedTensors, Parameters } from "./registry.ts";
 
 /** A trained head on the device. Its parameters belong to the adapters that it comes with. */
 export class Classifier {

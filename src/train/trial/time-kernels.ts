@@ -1,14 +1,15 @@
 /** How fast each family of kernels is on a device, in the shapes of a small model's layer. */
 import type { Device } from "../../device/device.ts";
 import type { Rates } from "../../device/rates.ts";
+import { accumulateGradient, project } from "../../kernels/lora.ts";
+import { matmul } from "../../kernels/matmul.ts";
+import type { Tensor } from "../../kernels/tensor.ts";
+import { attention } from "../../ops/attention.ts";
+import { type Factors, factorsOf } from "../../ops/factors.ts";
+import { norm } from "../../ops/norm.ts";
+import { Pass } from "../../ops/pass.ts";
 import { Random } from "../../random.ts";
-import { attention } from "../attention.ts";
-import { accumulateGradient, type Factors, factorsOf, project } from "../lora.ts";
-import { matmul } from "../matmul.ts";
-import { norm } from "../norm.ts";
-import { Pass } from "../pass.ts";
-import type { Tensor } from "../tensor.ts";
-import { EPSILON, HEAD_SIZE, NAMES, RANK, type TrialLayer } from "./trial-layer.ts";
+import { EPSILON, HEAD_SIZE, NAMES, RANK, type TrialLayer } from "./layer.ts";
 
 export const TIMED_WIDTH = 1024;
 /** A slow device stops at the first, and a GPU needs the last to be busy. */
@@ -48,7 +49,7 @@ const WORK: Record<keyof Rates, (pass: Pass, layer: TrialLayer, x: Tensor) => nu
   },
 };
 
-/** With whichever variant `gpu` has. */
+/** With whichever variant the device has. */
 export async function timeKernels(
   device: Device,
   layer: TrialLayer,

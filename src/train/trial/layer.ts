@@ -5,12 +5,12 @@ import type { DeviceBuffer } from "../../device/pool.ts";
 import { BLOCK_SIZE, NF4_MAP } from "../../formats/bitsandbytes.ts";
 import { bytesOf } from "../../formats/dtypes.ts";
 import type { AdapterWeights } from "../../formats/peft.ts";
+import { joinMatrices } from "../../kernels/joined-matrices.ts";
+import { type Matrix, releaseMatrix } from "../../kernels/matrix.ts";
+import { quantizeMatrix } from "../../kernels/quantize.ts";
+import type { Linear } from "../../ops/linear.ts";
+import { Adapters } from "../../parameters/adapters.ts";
 import { Random } from "../../random.ts";
-import { Adapters } from "../adapters.ts";
-import { joinMatrices } from "../joined-matrices.ts";
-import type { Linear } from "../linear.ts";
-import { type Matrix, releaseMatrix } from "../matrix.ts";
-import { quantizeMatrix } from "../quantize.ts";
 
 export const NAMES = ["q", "k", "v"];
 export const RANK = 16;
