@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { nodeAdapter } from "../src/cli/dawn.ts";
+import { testAdapter } from "../scripts/swiftshader.ts";
 import { fileStorage } from "../src/cli/file-storage.ts";
 import { openGpu } from "../src/device/webgpu/adapter.ts";
 import { CATALOG } from "../src/models/catalog.ts";
@@ -43,7 +43,7 @@ function dryRun(config: ModelConfig, tokens: number, settings: Settings): BatchP
   );
 }
 
-const device = await openGpu(await nodeAdapter());
+const device = await openGpu(await testAdapter());
 
 // Counted at the device, so that it does not lean on the pool's own books.
 const held = { bytes: 0, peak: 0 };

@@ -2,6 +2,7 @@ import type { Device } from "../src/device/device.ts";
 import { variantName } from "../src/device/variant.ts";
 import { requestAdapter, summarizeAdapter } from "../src/device/webgpu/adapter.ts";
 import { CATALOG } from "../src/models/catalog.ts";
+import { studioDevices } from "../src/studio/engine/devices.ts";
 import { prepareDevice } from "../src/train/prepare-device.ts";
 import { compareDecoding, type DecodingResult } from "./decoding.ts";
 import { compareHypotheses, type HypothesesResult } from "./hypotheses.ts";
@@ -37,7 +38,7 @@ declare global {
 globalThis.benchmark = async (only) => {
   const adapter = await requestAdapter(navigator.gpu);
   if (!adapter) throw new Error("This Chromium offers no WebGPU adapter.");
-  const device = await prepareDevice(adapter);
+  const device = await prepareDevice(studioDevices, { choice: "gpu" });
   const report = { adapter: summarizeAdapter(adapter).name, variant: variantName(device.variant) };
   for (const [name, part] of Object.entries(PARTS)) {
     if (only?.includes(name) ?? true) Object.assign(report, { [name]: await part(device) });

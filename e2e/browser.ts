@@ -1,5 +1,6 @@
 import type { LaunchOptions } from "@playwright/test";
-import { findChromium, QUICK_COMPILES } from "../src/cli/chromium.ts";
+import { findChromium } from "../scripts/chromium.ts";
+import { QUICK_COMPILES } from "../src/cli/dawn.ts";
 
 /** A Chromium with WebGPU, on its software adapter where the machine has no GPU. */
 export function launchOptions(): LaunchOptions {

@@ -2,7 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { chromium } from "@playwright/test";
-import { findChromium } from "../src/cli/chromium.ts";
+import { findChromium } from "./chromium.ts";
 import { installDebianPackages } from "./debian.ts";
 
 const found = (): boolean => !!findChromium() || existsSync(chromium.executablePath());

@@ -7,6 +7,7 @@ import { messageOf } from "../../src/errors.ts";
 import { generateModel } from "../../src/speed/generated.ts";
 import { timeInTurns } from "../../src/speed/timing.ts";
 import { STEP_CONFIG, stepWork } from "../../src/speed/workloads.ts";
+import { studioDevices } from "../../src/studio/engine/devices.ts";
 import { prepareDevice } from "../../src/train/prepare-device.ts";
 import { compareDecoding } from "../decoding.ts";
 import { jaxDecoder } from "../peers/jax-decoding.ts";
@@ -45,7 +46,7 @@ async function stepSeconds(device: Device): Promise<{ chorale: number; jax: numb
 async function measure(): Promise<object> {
   const adapter = await requestAdapter(navigator.gpu);
   if (!adapter) throw new Error("This Firefox offers no WebGPU adapter.");
-  const device = await prepareDevice(adapter);
+  const device = await prepareDevice(studioDevices, { choice: "gpu" });
   return {
     browser: navigator.userAgent,
     adapter: summarizeAdapter(adapter).name,

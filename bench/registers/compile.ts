@@ -15,7 +15,7 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { installDebianPackages } from "../../scripts/debian.ts";
-import { findSwiftShader, SWIFTSHADER_MANIFEST } from "../../src/cli/chromium.ts";
+import { findSwiftShader, SWIFTSHADER_MANIFEST } from "../../scripts/swiftshader.ts";
 
 export interface Statistics {
   registers: number;

@@ -1,4 +1,3 @@
-import { requestAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
 import { readExportable } from "../export/exportable.ts";
 import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
@@ -12,9 +11,11 @@ import { prepareTraining } from "../service/prepare-training.ts";
 import { type StepEvent, Training } from "../service/training.ts";
 import { Cache } from "../storage/cache.ts";
 import type { RewardFunction } from "../tasks/reward-function.ts";
+import { DEVICE_CHOICES } from "../train/device-choice.ts";
 import type { MetricsLine } from "../train/metrics.ts";
 import { prepareDevice } from "../train/prepare-device.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
+import { libraryDevices } from "./devices.ts";
 import type { MediaPrompt, Prompt } from "./prompt.ts";
 import { type Answer, answer, type GenerateOptions, type Loaded, type Run, runOf } from "./run.ts";
 import { storage } from "./storage.ts";
@@ -38,6 +39,8 @@ export type TrainSettings = Partial<Omit<Recipe, QuantizationKey | "reward_funcs
 };
 
 export interface LoadOptions extends Partial<Pick<Recipe, QuantizationKey>> {
+  /** With `auto`, a real GPU if there is one, and otherwise the CPU. */
+  device?: "auto" | "gpu" | "cpu";
   /** For a model on the Hub. */
   token?: string;
   endpoint?: string;
@@ -60,13 +63,15 @@ export interface TrainOptions {
   onWarning?(message: string): void;
 }
 
-/** A frozen base on the GPU. It does one thing at a time, so calls wait for earlier ones. */
+/** A frozen base on a device. It does one thing at a time, so calls wait for earlier ones. */
 export interface Model {
   readonly name: string;
+  /** The name of its GPU, or such as "CPU, 8 threads". */
+  readonly device: string;
   train(dataset: Dataset, recipe?: TrainSettings, options?: TrainOptions): Promise<Run>;
   /** With no adapter. */
   generate(prompt: Prompt | MediaPrompt, options?: GenerateOptions): Promise<Answer[]>;
-  /** Frees the GPU. Its runs can then still be exported. */
+  /** Frees the device. Its runs can then still be exported. */
   dispose(): void;
 }
 
@@ -76,16 +81,13 @@ export async function loadModel(
   options: LoadOptions = {},
 ): Promise<Model> {
   const { signal, onProgress, onWarning = () => {}, quantization, double_quant } = options;
+  const { device: choice = "auto" } = options;
   const recipe = parseRecipe({ quantization, double_quant });
-  const entry = globalThis.navigator?.gpu;
-  const adapter = entry && (await requestAdapter(entry));
-  if (!adapter)
-    throw new ChoraleError(
-      "There is no WebGPU here. Use a current browser, and serve the page over HTTPS or from localhost.",
-    );
+  if (!DEVICE_CHOICES.includes(choice))
+    throw new ChoraleError(`device must be one of: ${DEVICE_CHOICES.join(", ")}.`);
   const cache = new Cache(storage(), onWarning);
   const base = await describeModel(await folderOf(source, options, cache), cache, browserCodecs);
-  const device = await prepareDevice(adapter, cache);
+  const device = await prepareDevice(libraryDevices, { choice, cache });
   for (const message of device.warnings) onWarning(message);
   const model = await base.load(device, { ...recipe, signal, onProgress }).catch((error) => {
     device.destroy();
@@ -111,6 +113,7 @@ export async function loadModel(
   });
   return {
     name: base.name,
+    device: device.name,
     train: (dataset, given, watch = {}) =>
       train(loaded, dataset, { ...given, ...quantized }, watch),
     generate: (prompt, settings) => answer(loaded, undefined, prompt, settings),

@@ -4,7 +4,6 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Device } from "../device/device.ts";
-import { summarizeAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError } from "../errors.ts";
 import type { Folder } from "../formats/folder.ts";
 import { isBuiltInModel } from "../models/built-in.ts";
@@ -18,7 +17,7 @@ import { readHypothesis } from "../service/open-run.ts";
 import { Cache } from "../storage/cache.ts";
 import { prepareDevice } from "../train/prepare-device.ts";
 import { nodeCodecs } from "./codecs.ts";
-import { nodeAdapter } from "./dawn.ts";
+import { nodeDevices } from "./devices.ts";
 import { diskFolder, siteFolder } from "./disk.ts";
 import { fileStorage } from "./file-storage.ts";
 import { note, progressReporter, warn } from "./report.ts";
@@ -89,12 +88,10 @@ export function openDevice(): Promise<Device> {
 }
 
 async function newDevice(): Promise<Device> {
-  const adapter = await nodeAdapter();
-  const { name, software } = summarizeAdapter(adapter);
-  note(
-    software ? `No GPU found: using a software adapter (${name}), which is slow.` : `GPU: ${name}`,
-  );
-  const device = await prepareDevice(adapter, cache, process.env.CHORALE_KERNELS);
+  const wanted = process.env.CHORALE_KERNELS;
+  const options = wanted === "gpu" ? ({ choice: wanted } as const) : { kernels: wanted };
+  const device = await prepareDevice(nodeDevices, { ...options, cache });
+  note(device.cores ? `Device: ${device.name}` : `GPU: ${device.name}`);
   for (const message of device.warnings) warn(message);
   device.onCompiling = progressReporter("Compiling the kernels");
   return device;

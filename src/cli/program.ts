@@ -16,7 +16,7 @@ import { trainCommand } from "./train.ts";
 
 export function choraleProgram(): Command {
   const program = new Command("chorale")
-    .description("Fine-tune several QLoRA adapters at once, on WebGPU.")
+    .description("Fine-tune several QLoRA adapters at once, on a GPU or the CPU.")
     .version(version);
 
   function modelCommand(name: string, description: string): Command {

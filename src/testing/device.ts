@@ -12,7 +12,7 @@ import { encodeFloats } from "./tiny-model.ts";
 export async function newGpu() {
   const adapter = globalThis.window
     ? await requestAdapter(navigator.gpu)
-    : await (await import("../cli/dawn.ts")).nodeAdapter();
+    : await (await import("../../scripts/swiftshader.ts")).testAdapter();
   return openGpu(adapter, { defaultLimits: true });
 }
 

@@ -5,7 +5,7 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { nodeAdapter } from "../../../src/cli/dawn.ts";
+import { testAdapter } from "../../../scripts/swiftshader.ts";
 import { diskFolder } from "../../../src/cli/disk.ts";
 import { findAdapters, findModel } from "../../../src/cli/host.ts";
 import { openDataset } from "../../../src/cli/open-dataset.ts";
@@ -69,7 +69,7 @@ interface Request {
   matrix: { path: string; rows: number; columns: number };
 }
 
-const device = await openGpu(await nodeAdapter(), { defaultLimits: true });
+const device = await openGpu(await testAdapter(), { defaultLimits: true });
 await runTrials(device);
 
 async function load({ recipe = {}, ...request }: Request) {

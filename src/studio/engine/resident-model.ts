@@ -4,9 +4,9 @@ import type { Recipe } from "../../recipe/recipe.ts";
 import type { StoredRun } from "../../runs/run-folder.ts";
 import { openRun } from "../../service/open-run.ts";
 import type { Cache } from "../../storage/cache.ts";
-import { openDevice } from "./device.ts";
 import { folderKey, type ModelChoice } from "./kept-model.ts";
 import { modelFinder } from "./model-choice.ts";
+import { deviceChoice, openDevice } from "./worker-device.ts";
 
 export interface Reporter {
   signal: AbortSignal;
@@ -17,7 +17,7 @@ const LOADING = "Loading the model";
 
 /** Keeps the last model on the device, so that only the first prompt waits for it. */
 export class ResidentModel {
-  private loaded?: { source: string; base: ModelDescription; quantization: string; model: Model };
+  private loaded?: { source: string; base: ModelDescription; form: string; model: Model };
 
   constructor(private readonly cache: Cache) {}
 
@@ -39,10 +39,10 @@ export class ResidentModel {
       return find(revision);
     };
     const { base, recipe, attach } = await openRun({ name, find: findUnlessLoaded }, run);
-    const quantization = `${quantizationOf(base, recipe).quantization} ${recipe.double_quant}`;
-    if (this.loaded?.base !== base || this.loaded.quantization !== quantization) {
+    const form = `${quantizationOf(base, recipe).quantization} ${recipe.double_quant} ${deviceChoice()}`;
+    if (this.loaded?.base !== base || this.loaded.form !== form) {
       this.unload();
-      this.loaded = { source, base, quantization, model: await this.load(base, recipe, reporter) };
+      this.loaded = { source, base, form, model: await this.load(base, recipe, reporter) };
     }
     const { model } = this.loaded;
     const ensemble = attach(model);

@@ -21,10 +21,10 @@ import { Cache } from "../../storage/cache.ts";
 import type { MeasuredStorage } from "../../storage/indexed-db.ts";
 import { OverflowStorage } from "../../storage/overflow.ts";
 import { LockClaims } from "./claims.ts";
-import { openDevice, returnDevice } from "./device.ts";
 import { keepModel, type LocalFolder, localFolderOf, type ModelChoice } from "./kept-model.ts";
 import { modelFinder, openLocalFolder } from "./model-choice.ts";
 import { type StoredItem, storedItems } from "./usage.ts";
+import { openDevice, returnDevice } from "./worker-device.ts";
 
 export interface RunRequest extends Omit<NewRun, "model" | "start"> {
   model: ModelChoice;

@@ -10,11 +10,11 @@ import type { RunEvent } from "../../service/host.ts";
 import type { DeviceReport } from "../../speed/device-report.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
-import { deviceTuning, openDevice } from "./device.ts";
 import type { LocalFolder } from "./kept-model.ts";
 import { Lab } from "./lab.ts";
 import { openLocalFolder } from "./model-choice.ts";
 import { openRuns } from "./runs.ts";
+import { deviceRates, openDevice } from "./worker-device.ts";
 
 type Listener = (event: RunEvent, id?: string) => void;
 
@@ -40,10 +40,9 @@ const engine = {
   },
   inheritedSettings: async (folder: LocalFolder): Promise<Record<string, unknown>> =>
     inheritedSettings(await readRun(openLocalFolder(folder))),
-  /** The FLOP/s of this device's matmul. */
-  rates: async (): Promise<Rates> => (await deviceTuning(cache)).rates,
+  rates: (): Promise<Rates> => deviceRates(cache),
   async benchmark(onProgress: (fraction: number) => void): Promise<DeviceReport> {
-    if (!runs.isIdle()) throw new ChoraleError("A run is using the GPU. Stop it, or wait for it.");
+    if (!runs.isIdle()) throw new ChoraleError("A run is training. Stop it, or wait for it.");
     const { measureDevice } = await import("../../speed/device-report.ts");
     const device = await openDevice(cache);
     return measureDevice(device, onProgress).finally(() => device.destroy());

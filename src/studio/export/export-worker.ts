@@ -16,9 +16,9 @@ import { describeModel, type ModelDescription } from "../../models/model.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import { workerCodecs } from "../codecs/worker.ts";
-import { openDevice } from "../engine/device.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { openLocalFolder, openModelFolder } from "../engine/model-choice.ts";
+import { openDevice } from "../engine/worker-device.ts";
 import type { OnnxCheck } from "./check-onnx.ts";
 import { stage } from "./staging.ts";
 

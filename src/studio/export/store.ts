@@ -5,6 +5,7 @@ import { ChoraleError, messageOf } from "../../errors.ts";
 import type { ExportChoice } from "../../export/formats.ts";
 import { decodingSoundsFor } from "../codecs/page.ts";
 import { download } from "../download.ts";
+import { withDeviceChoice } from "../engine/device-link.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { runService } from "../stores/runs.ts";
 import type { Delivery, Exporter, ExportRequest, Outcome, Preview } from "./export-worker.ts";
@@ -40,7 +41,9 @@ export const useExport = create<ExportState>(() => ({
 
 function startWorker() {
   const worker = decodingSoundsFor(
-    new Worker(new URL("./export-worker.ts", import.meta.url), { type: "module" }),
+    withDeviceChoice(
+      new Worker(new URL("./export-worker.ts", import.meta.url), { type: "module" }),
+    ),
   );
   let end = (_: unknown): void => {};
   const ended = new Promise<never>((_, reject) => {
