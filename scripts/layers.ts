@@ -1,6 +1,6 @@
 /** The order of the folders of src/, and what breaks it. docs/architecture.md says what each is for. */
 import { posix } from "node:path";
-import { parseSync } from "vite";
+import { parseSync, Visitor } from "vite";
 
 /** Each may import those after it, and the files at the top of src/. */
 const ENGINE = [
@@ -37,6 +37,12 @@ const HOST_PACKAGES: readonly [RegExp, string][] = [
   [/^(sharp|mpg123-decoder|ogg-opus-decoder|@wasm-audio-decoders\/.+)$/, "cli"],
   [/^(react|react-dom|zustand|comlink|uplot)(\/|$)/, "studio"],
 ];
+/** The only folders that name a shader, and so the only ones that can dispatch. */
+const DISPATCHERS = ["kernels", "device"];
+/** They work alike on every device, so they get neither these files nor these fields of one. */
+const DEVICE_BLIND = ["ops", "parameters"];
+const DEVICE_DETAILS = /^src\/device\/(?!(device|pool)\.ts$)/;
+const DEVICE_FIELDS = ["variant", "variants", "switchVariant", "cores", "rates", "raw"];
 const IS_SOURCE = /\.tsx?$/;
 
 export function isProductFile(path: string): boolean {
@@ -68,7 +74,27 @@ function importsOf(path: string, text: string): string[] {
 /** Takes the text of each product file, by its path from the top of the checkout. */
 export function layerFaults(sources: ReadonlyMap<string, string>): string[] {
   const graph = new Map([...sources].map(([path, text]) => [path, importsOf(path, text)]));
-  return [...[...graph].flatMap(([path, targets]) => orderFaults(path, targets)), ...cycles(graph)];
+  return [
+    ...[...graph].flatMap(([path, targets]) => orderFaults(path, targets)),
+    ...[...sources].flatMap(([path, text]) => nameFaults(path, text)),
+    ...cycles(graph),
+  ];
+}
+
+function nameFaults(path: string, text: string): string[] {
+  const folder = folderOf(path);
+  if (DISPATCHERS.includes(folder)) return [];
+  const banned = ["shader", ...(DEVICE_BLIND.includes(folder) ? DEVICE_FIELDS : [])];
+  const found = new Set<string>();
+  new Visitor({
+    Identifier({ name }) {
+      if (banned.includes(name)) found.add(name);
+    },
+    MemberExpression({ start, end }) {
+      if (/\bdevice\s*\??\.run$/.test(text.slice(start, end))) found.add("device.run");
+    },
+  }).visit(parseSync(path, text).program);
+  return [...found].map((name) => `${path} may not use ${name}, which belongs in src/kernels.`);
 }
 
 function orderFaults(path: string, targets: readonly string[]): string[] {
@@ -76,6 +102,7 @@ function orderFaults(path: string, targets: readonly string[]): string[] {
   const allowed = allowedFor(folder);
   if (!allowed) return [`${path} is in a folder that has no place in scripts/layers.ts.`];
   function isAllowed(target: string): boolean {
+    if (DEVICE_BLIND.includes(folder) && DEVICE_DETAILS.test(target)) return false;
     if (target.startsWith("src/")) return !!allowed?.includes(folderOf(target));
     const host = HOST_PACKAGES.find(([pattern]) => pattern.test(target))?.[1];
     return host ? host === folder : !/^(scripts|bench|e2e|experiments|python)\//.test(target);

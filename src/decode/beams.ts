@@ -3,8 +3,9 @@
  * is diverse beam search (Vijayakumar et al., 2016): each group is a beam search of its own, which
  * pays for choosing a token that an earlier group chose at the same step.
  */
+
+import type { Candidate } from "../kernels/choose-tokens.ts";
 import { range } from "../numbers.ts";
-import type { Candidate } from "../ops/choose-tokens.ts";
 import { type Draft, type Ending, extend, type Path, type Search } from "./search.ts";
 import type { Decoding } from "./settings.ts";
 

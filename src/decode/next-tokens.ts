@@ -1,18 +1,13 @@
 /** One step of the model: it reads what is new of each path into the cache, and says what follows. */
 import { grouped } from "../data/batches.ts";
+import { type Candidate, notFiniteError, type TokenRule } from "../kernels/choose-tokens.ts";
 import type { Head } from "../kernels/matrix.ts";
 import { gatherRows } from "../kernels/rows.ts";
 import type { Tensor } from "../kernels/tensor.ts";
 import { headOf } from "../models/head.ts";
 import { readLogits } from "../models/logits.ts";
 import type { Model } from "../models/model.ts";
-import {
-  type Candidate,
-  chooseTokens,
-  mostQuestions,
-  notFiniteError,
-  type TokenRule,
-} from "../ops/choose-tokens.ts";
+import { chooseTokens, mostQuestions } from "../ops/choose-tokens.ts";
 import type { DecodingCache } from "../ops/decoding-cache.ts";
 import { Pass } from "../ops/pass.ts";
 import { byRoute } from "../ops/trained.ts";

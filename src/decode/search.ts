@@ -1,6 +1,7 @@
 /** A search turns chosen tokens into answers to one prompt. It knows nothing of the model. */
+
+import type { Candidate } from "../kernels/choose-tokens.ts";
 import type { PlacedMedia } from "../media/processor.ts";
-import type { Candidate } from "../ops/choose-tokens.ts";
 import { Random } from "../random.ts";
 
 /** A prompt and the part of an answer that follows it. */

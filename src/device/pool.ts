@@ -35,6 +35,27 @@ export const PART_ALIGNMENT = 256;
 /** Every device can bind a buffer of this size. */
 export const DEFAULT_BINDING_LIMIT = 2 ** 27;
 
+/** Rounds a size up, so that a part can start after it. */
+export const alignedBytes = (bytes: number): number =>
+  Math.ceil(bytes / PART_ALIGNMENT) * PART_ALIGNMENT;
+
+/** Some bytes of a buffer, which a kernel takes as one of their own. By default it owns nothing. */
+export function partOf(
+  whole: DeviceBuffer,
+  offset: number,
+  bytes: number,
+  release = (): void => {},
+): DeviceBuffer {
+  return { raw: whole.raw, offset: (whole.offset ?? 0) + offset, bytes, release };
+}
+
+/** The buffer that all of these are parts of, if there is one. It owns nothing. */
+export function wholeOf(parts: readonly DeviceBuffer[]): DeviceBuffer | undefined {
+  const [{ raw }] = parts;
+  if (parts.some((part) => part.raw !== raw)) return undefined;
+  return { raw, bytes: raw.size, release() {} };
+}
+
 const serials = new WeakMap<Allocation, number>();
 let serialCount = 0;
 

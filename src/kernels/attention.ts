@@ -2,8 +2,8 @@
 import type { Dispatch } from "../device/device.ts";
 import { type AttentionSettings, NO_WINDOW } from "./attention-settings.ts";
 import { ATTENTION_TILE_ROWS } from "./batch.ts";
-import type { BatchContext } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
+import type { BatchContext, Context } from "./rows.ts";
+import { buffersOf, type Tensor } from "./tensor.ts";
 
 export type AttentionKernel = "forward" | "backward_queries" | "backward_keys";
 export type AttentionOperands = ReturnType<typeof attentionOperands>;
@@ -64,6 +64,25 @@ export function runAttention(
     threads: plan.threadsPerHead * (ownsKeys ? params.key_heads : params.heads),
     work: attentionWork(kernel, operands),
   });
+}
+
+/** For each row and head, what both backward kernels need of its softmax. */
+export function attentionStatistics(
+  { device, arena }: Context,
+  output: Tensor,
+  log_sums: Tensor,
+  upstream: Tensor,
+  headSize: number,
+): Tensor {
+  const { rows, columns: heads } = log_sums;
+  const statistics = arena.tensor("attention statistics", rows, 2 * heads);
+  device.run({
+    shader: "attention_statistics",
+    buffers: buffersOf({ output, upstream, log_sums, statistics }),
+    params: { rows, heads, head_quads: headSize / 4 },
+    threads: rows * heads,
+  });
+  return statistics;
 }
 
 /** The kernels are unrolled over rows and head, so wide heads take fewer rows. */

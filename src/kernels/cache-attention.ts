@@ -2,7 +2,7 @@ import type { DeviceBuffer } from "../device/pool.ts";
 import { attentionOperands, attentionWork, runAttention } from "./attention.ts";
 import type { AttentionSettings } from "./attention-settings.ts";
 import type { BatchContext } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
+import { quadsIn, type Tensor } from "./tensor.ts";
 
 /** Segments with fewer new rows than this, on average, would leave most of a tile empty. */
 const FEWEST_ROWS_FOR_TILES = 4;
@@ -13,12 +13,35 @@ const ENOUGH_WORKGROUPS = 1024;
 /** As in shaders/cache_attention_split.wgsl. */
 const TEAMS = 8;
 
+/** One layer's part of the cache, and the table that shaders/lib/cache_slots.wgsl reads. */
+type Cached = Record<"keys" | "values" | "slots", DeviceBuffer | undefined>;
+
+export function storeInCache(
+  { device, batch }: BatchContext,
+  newKeys: Tensor,
+  newValues: Tensor,
+  cached: Cached,
+): void {
+  const [rows, quads] = [newKeys.rows, quadsIn(newKeys.columns)];
+  device.run({
+    shader: "cache_store",
+    buffers: {
+      ...cached,
+      batch: batch.buffer,
+      new_keys: newKeys.buffer,
+      new_values: newValues.buffer,
+    },
+    params: { rows, quads },
+    threads: rows * quads,
+  });
+}
+
 /** Attention of the batch's rows over the cache, which already holds their own `newKeys`. */
 export function cacheAttention(
   pass: BatchContext,
   queries: Tensor,
   newKeys: Tensor,
-  cached: Record<"keys" | "values" | "slots", DeviceBuffer | undefined>,
+  cached: Cached,
   settings: AttentionSettings,
 ): Tensor {
   const { device, arena, batch } = pass;

@@ -3,19 +3,22 @@
  * them through a single binding, and each still serves by itself.
  */
 import type { Device } from "../device/device.ts";
-import { DEFAULT_BINDING_LIMIT, type DeviceBuffer, PART_ALIGNMENT } from "../device/pool.ts";
+import {
+  alignedBytes,
+  DEFAULT_BINDING_LIMIT,
+  type DeviceBuffer,
+  partOf,
+  wholeOf,
+} from "../device/pool.ts";
 import { sum } from "../numbers.ts";
 import { type Matrix, matrixDefines, releaseMatrix } from "./matrix.ts";
 import { numbered } from "./parts.ts";
-
-const roomFor = ({ bytes }: DeviceBuffer): number =>
-  Math.ceil(bytes / PART_ALIGNMENT) * PART_ALIGNMENT;
 
 /** Uses them up. Those that differ in format, or are too large together, come back as they are. */
 export function joinMatrices(device: Device, label: string, matrices: readonly Matrix[]): Matrix[] {
   const formats = new Set(matrices.map((matrix) => JSON.stringify(matrixDefines(matrix))));
   const pieces = matrices.flatMap(({ buffers }) => Object.values(buffers));
-  const bytes = sum(pieces.map(roomFor));
+  const bytes = sum(pieces.map((piece) => alignedBytes(piece.bytes)));
   if (formats.size > 1 || bytes > DEFAULT_BINDING_LIMIT) return [...matrices];
 
   const whole = device.allocate(label, bytes, "lasting");
@@ -25,9 +28,9 @@ export function joinMatrices(device: Device, label: string, matrices: readonly M
   }
   function moved(piece: DeviceBuffer): DeviceBuffer {
     const offset = end;
-    end += roomFor(piece);
+    end += alignedBytes(piece.bytes);
     device.copy(piece, whole, offset);
-    return { raw: whole.raw, offset, bytes: piece.bytes, release };
+    return partOf(whole, offset, piece.bytes, release);
   }
   return matrices.map((matrix) => {
     const entries = Object.entries(matrix.buffers).map(([name, piece]) => [name, moved(piece)]);
@@ -36,19 +39,20 @@ export function joinMatrices(device: Device, label: string, matrices: readonly M
   });
 }
 
+const jointBuffer = (matrices: readonly Matrix[]): DeviceBuffer | undefined =>
+  wholeOf(matrices.map(({ buffers }) => buffers.weights));
+
 export function areJoined(matrices: readonly Matrix[]): boolean {
-  return new Set(matrices.map(({ buffers }) => buffers.weights.raw)).size === 1;
+  return !!jointBuffer(matrices);
 }
 
 /** What shaders/lib/weights.wgsl takes with JOINED. */
 export function joinedOperands(matrices: readonly Matrix[]) {
-  const { raw } = matrices[0].buffers.weights;
   const wordOf = (piece?: DeviceBuffer): number => (piece?.offset ?? 0) / 4;
   const starts = matrices.map(({ buffers }) => ({
     weights_start: wordOf(buffers.weights),
     absmax_start: wordOf(buffers.absmax),
     tables_start: wordOf(buffers.tables),
   }));
-  const weights: DeviceBuffer = { raw, bytes: raw.size, release() {} };
-  return { buffers: { weights }, params: numbered(starts) };
+  return { buffers: { weights: jointBuffer(matrices) }, params: numbered(starts) };
 }

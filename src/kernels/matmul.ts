@@ -33,7 +33,7 @@ const NO_FACTOR: Pick<Factor, "settings" | "place"> = {
 
 /**
  * The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. Several
- * matrices, which only the tiled shape takes, must be joined: forward they share one input, and backward one output.
+ * matrices must be joined: forward they share one input, and backward one output.
  */
 export function matmul(
   context: BatchContext,

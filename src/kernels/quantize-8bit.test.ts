@@ -14,8 +14,8 @@ import {
 } from "../testing/device.ts";
 import { referenceInt8 } from "../testing/reference-int8.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
+import { dequantize } from "./dequantize.ts";
 import { releaseMatrix } from "./matrix.ts";
-import { dequantize } from "./quantize.ts";
 import { quantizeRows } from "./quantize-8bit.ts";
 
 guardDevice();

@@ -7,8 +7,9 @@ import { expectClose } from "../testing/close.ts";
 import { device, guardDevice, later, matrixOf, segmentsOf, valuesOf } from "../testing/device.ts";
 import { nf4RoundTrip, referenceNf4 } from "../testing/reference-nf4.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
+import { dequantize } from "./dequantize.ts";
 import { releaseMatrix } from "./matrix.ts";
-import { dequantize, quantizeMatrix, TABLES_OFFSET_INDEX } from "./quantize.ts";
+import { quantizeMatrix, TABLES_OFFSET_INDEX } from "./quantize.ts";
 
 guardDevice();
 

@@ -10,8 +10,6 @@ import {
 } from "../formats/bitsandbytes.ts";
 import { BLOCKS, byteLength, type FloatType, type StoredType } from "../formats/dtypes.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
-import type { Context } from "./rows.ts";
-import type { Tensor } from "./tensor.ts";
 
 /** A matrix that has yet to reach the device. Each piece but the last has a multiple of 256 values. */
 export interface MatrixStream {
@@ -147,17 +145,4 @@ export async function quantizeMatrix(
   } finally {
     for (const buffer of owned) buffer.release();
   }
-}
-
-export function dequantize({ device, arena }: Context, matrix: Matrix, scale = 1): Tensor {
-  const { rows, columns } = matrix;
-  const output = arena.tensor("dequantized", rows, columns);
-  device.run({
-    shader: "dequantize",
-    defines: { ...matrixDefines(matrix), LOOK_UP: false },
-    buffers: { ...matrix.buffers, output: output.buffer },
-    params: { rows, matrix_rows: rows, columns, first_row: 0, scale },
-    threads: rows * Math.ceil(columns / 8),
-  });
-  return output;
 }

@@ -2,7 +2,7 @@
 import { type BaseChanges, rowsName } from "../formats/base-changes.ts";
 import { decodeValues } from "../formats/ggml-decode.ts";
 import { Arena } from "../kernels/arena.ts";
-import { dequantize } from "../kernels/quantize.ts";
+import { dequantize } from "../kernels/dequantize.ts";
 import { readTensor, transpose } from "../kernels/tensor.ts";
 import { product, range } from "../numbers.ts";
 import { piecesOf } from "../parameters/changed-base.ts";

@@ -1,9 +1,9 @@
 /** What a network computes, as plain data. Exports translate it, so no architecture is defined twice. */
 
+import type { Activation } from "../kernels/activation.ts";
 import type { AttentionSettings } from "../kernels/attention-settings.ts";
+import type { DeltaHeads } from "../kernels/delta-rule.ts";
 import { sum } from "../numbers.ts";
-import type { Activation } from "../ops/activation.ts";
-import type { DeltaHeads } from "../ops/delta-rule.ts";
 import type { Carrying } from "../ops/pass.ts";
 import type { ConfiguredRotation } from "./architectures/rope-config.ts";
 

@@ -1,4 +1,9 @@
-import { type AttentionKernel, attentionOperands, runAttention } from "../kernels/attention.ts";
+import {
+  type AttentionKernel,
+  attentionOperands,
+  attentionStatistics,
+  runAttention,
+} from "../kernels/attention.ts";
 import type { AttentionSettings } from "../kernels/attention-settings.ts";
 import { buffersOf, type Tensor } from "../kernels/tensor.ts";
 import type { Pass } from "./pass.ts";
@@ -28,18 +33,7 @@ export function attention(
     saved: [queries, keys, values, output, logSums],
     backward({ pass, upstream, saved: [q, k, v, y, savedLogSums], gradients }) {
       const { rows } = upstream;
-      const statistics = pass.arena.tensor("attention statistics", rows, 2 * heads);
-      pass.device.run({
-        shader: "attention_statistics",
-        buffers: {
-          output: y.buffer,
-          upstream: upstream.buffer,
-          log_sums: savedLogSums.buffer,
-          statistics: statistics.buffer,
-        },
-        params: { rows, heads, head_quads: headSize / 4 },
-        threads: rows * heads,
-      });
+      const statistics = attentionStatistics(pass, y, savedLogSums, upstream, headSize);
       const shared = { queries: q, keys: k, values: v, upstream, statistics };
       if (queries.needsGradient) {
         const query_gradient = pass.arena.tensor("query gradient", rows, q.columns);

@@ -1,5 +1,6 @@
 /** The loss of a head that says yes or no to each label: the mean over the labels, as in PyTorch. */
 
+import { binaryCrossEntropyBackward } from "../kernels/logits.ts";
 import type { Head } from "../kernels/matrix.ts";
 import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { logisticLoss, mean } from "../numbers.ts";
@@ -47,7 +48,6 @@ export function binaryCrossEntropyGradient(
   { labelSets }: LabelSetScores,
   targets: readonly { row: number; weight: number }[],
 ): Tensor {
-  const { device, arena } = pass;
   const [chunk] = head.table;
   const logits = chunkLogits(pass, hidden, head, chunk);
   const { rows, columns } = logits;
@@ -56,17 +56,8 @@ export function binaryCrossEntropyGradient(
   for (const [at, { row }] of targets.entries())
     for (const id of labelSets[row]) truths[4 * quads * at + id] = 1;
   const weights = Float32Array.from(targets, ({ weight }) => weight / columns);
-  device.run({
-    shader: "binary_cross_entropy_backward",
-    buffers: {
-      logits: logits.buffer,
-      truths: arena.upload("true labels", truths),
-      weights: arena.upload("loss weights", weights),
-    },
-    params: { rows, columns },
-    threads: rows * quads,
-  });
+  binaryCrossEntropyBackward(pass, logits, truths, weights);
   const gradient = chunkGradient(pass, hidden, head, chunk, logits);
-  arena.discard(logits);
+  pass.arena.discard(logits);
   return gradient;
 }

@@ -1,4 +1,5 @@
-import { quadsIn, type Tensor } from "../kernels/tensor.ts";
+import { runColumns, runRepeatColumns } from "../kernels/columns.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { sum } from "../numbers.ts";
 import { linearMap } from "./linear-map.ts";
 import type { Pass } from "./pass.ts";
@@ -15,32 +16,13 @@ export function takeColumns(
   widths: readonly number[],
   part: number,
 ): Tensor {
-  const [stride, width] = [sum(widths), widths[part]];
-  const layout = { stride, width, offset: sum(widths.slice(0, part)) };
-  function run({ device, arena }: Pass, source: Tensor, backward: boolean, into?: Tensor): Tensor {
-    const { rows } = source;
-    const columns = backward ? input.columns : (input.columns / stride) * width;
-    const output = into ?? arena.tensor("columns", rows, columns);
-    device.run({
-      shader: "columns",
-      defines: { BACKWARD: backward },
-      buffers: { input: source.buffer, output: output.buffer },
-      params: {
-        ...layout,
-        rows,
-        input_quads: quadsIn(source.columns),
-        output_columns: columns,
-        accumulate: into ? 1 : 0,
-      },
-      threads: rows * quadsIn(columns),
-    });
-    return output;
-  }
-  return pass.record(run(pass, input, false), {
+  const [stride, width, offset] = [sum(widths), widths[part], sum(widths.slice(0, part))];
+  const layout = { columns: input.columns, stride, width, offset };
+  return pass.record(runColumns(pass, input, layout, false), {
     inputs: [input],
     backward({ pass, upstream, gradients }) {
       const into = gradients.writable(input);
-      const gradient = run(pass, upstream, true, into);
+      const gradient = runColumns(pass, upstream, layout, true, into);
       if (!into) gradients.add(input, gradient);
     },
   });
@@ -48,17 +30,5 @@ export function takeColumns(
 
 /** Each column becomes `times` of it, a multiple of 4: so one value can gate a whole head. */
 export function repeatColumns(pass: Pass, input: Tensor, times: number): Tensor {
-  const { columns } = input;
-  function run({ device, arena }: Pass, { rows, buffer }: Tensor, backward: boolean): Tensor {
-    const output = arena.tensor("repeated columns", rows, backward ? columns : columns * times);
-    device.run({
-      shader: "repeat_columns",
-      defines: { BACKWARD: backward },
-      buffers: { input: buffer, output: output.buffer },
-      params: { rows, columns, repeats: times / 4 },
-      threads: rows * quadsIn(output.columns) * (backward ? 4 : 1),
-    });
-    return output;
-  }
-  return linearMap(pass, input, run);
+  return linearMap(pass, input, (pass, x, backward) => runRepeatColumns(pass, x, times, backward));
 }

@@ -1,4 +1,5 @@
 import type { DeviceBuffer } from "../device/pool.ts";
+import { runConvolution } from "../kernels/convolution.ts";
 import type { Tensor } from "../kernels/tensor.ts";
 import { addColumnSums } from "../kernels/weight-gradients.ts";
 import { range } from "../numbers.ts";
@@ -20,30 +21,8 @@ export function convolve(pass: Pass, input: Tensor, layer: Convolution): Tensor 
   const { values: weight, gradient } = trainedVector(pass, `${name}.weight`, layer.weight);
   const { values: bias, gradient: biasGradient } = trainedVector(pass, `${name}.bias`, layer.bias);
   const cached = pass.options.cache?.states.buffersFor(name, (taps - 1) * input.columns);
-  function run(
-    { device, arena, batch }: Pass,
-    { rows, columns, buffer }: Tensor,
-    backward: boolean,
-  ): Tensor {
-    const output = arena.tensor("convolved", rows, columns);
-    const quads = columns / 4;
-    device.run({
-      shader: "convolution",
-      defines: { TAPS: taps, BACKWARD: backward, BIAS: !!bias && !backward, CACHED: !!cached },
-      buffers: {
-        ...cached,
-        batch: batch.buffer,
-        input: buffer,
-        weight,
-        bias,
-        output: output.buffer,
-      },
-      params: { rows, quads },
-      threads: rows * quads,
-    });
-    return output;
-  }
-  return pass.record(run(pass, input, false), {
+  const operands = { weight, bias, taps, cached };
+  return pass.record(runConvolution(pass, input, operands, false), {
     inputs: [input],
     trainable: !!(gradient || biasGradient),
     saved: gradient ? [input] : [],
@@ -56,7 +35,7 @@ export function convolve(pass: Pass, input: Tensor, layer: Convolution): Tensor 
         });
       }
       addColumnSums(pass, biasGradient, upstream);
-      gradients.add(input, run(pass, upstream, true));
+      gradients.add(input, runConvolution(pass, upstream, operands, true));
     },
   });
 }

@@ -2,19 +2,16 @@
  * The output head and its loss, a chunk of the vocabulary at a time: logits for the whole
  * vocabulary never exist. The backward pass computes each chunk again.
  */
-import type { DeviceBuffer } from "../device/pool.ts";
+
+import { addToSoftmaxes, crossEntropyBackward, type Softmaxes } from "../kernels/logits.ts";
 import type { Head } from "../kernels/matrix.ts";
-import { runOverRows } from "../kernels/row-reduce.ts";
-import { quadsIn, type Tensor } from "../kernels/tensor.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { chunkGradient, chunkLogits } from "./head.ts";
 import type { Pass } from "./pass.ts";
 
-export interface LabelScores {
+export interface LabelScores extends Softmaxes {
   /** -log p(label) for each row. They come back with the device's next read. */
   losses: Promise<Float64Array>;
-  /** What the backward pass takes. */
-  labels: DeviceBuffer;
-  running: DeviceBuffer;
 }
 
 export function crossEntropy(
@@ -29,11 +26,7 @@ export function crossEntropy(
   const running = arena.tensor("running softmax", rows, 4).buffer;
   for (const chunk of head.table) {
     const logits = chunkLogits(pass, hidden, head, chunk);
-    runOverRows(device, rows, {
-      shader: "cross_entropy_forward",
-      buffers: { logits: logits.buffer, labels, running },
-      params: { rows, columns: logits.columns, first_token: chunk.firstToken },
-    });
+    addToSoftmaxes(pass, logits, chunk.firstToken, { labels, running });
     arena.discard(logits);
   }
   const losses = device.readLater(running).then((bytes) => {
@@ -51,25 +44,18 @@ export function crossEntropyGradient(
   pass: Pass,
   hidden: Tensor,
   head: Head,
-  { labels, running }: LabelScores,
+  scores: LabelScores,
   targets: readonly { row: number; weight: number }[],
 ): Tensor {
-  const { device, arena } = pass;
-  const { rows } = hidden;
+  const { arena } = pass;
   const terms = arena.upload(
     "loss terms",
     Float32Array.from(targets.flatMap(({ row, weight }) => [row, weight])),
   );
-  const inverse_cap = head.softCap ? 1 / head.softCap : 0;
   let gradient: Tensor | undefined;
   for (const chunk of head.table) {
     const logits = chunkLogits(pass, hidden, head, chunk);
-    device.run({
-      shader: "cross_entropy_backward",
-      buffers: { logits: logits.buffer, labels, running, terms },
-      params: { rows, columns: logits.columns, first_token: chunk.firstToken, inverse_cap },
-      threads: rows * quadsIn(logits.columns),
-    });
+    crossEntropyBackward(pass, logits, chunk.firstToken, scores, terms, head.softCap);
     gradient = chunkGradient(pass, hidden, head, chunk, logits, gradient);
     arena.discard(logits);
   }

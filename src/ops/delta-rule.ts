@@ -1,19 +1,14 @@
-/** The gated delta rule. shaders/lib/delta_sweep.wgsl states it, and how its kernels are shaped. */
-import type { Dispatch } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
-import { buffersOf, quadsIn, type Tensor } from "../kernels/tensor.ts";
+import {
+  type DeltaHeads,
+  deltaForward,
+  deltaGates,
+  deltaGradients,
+} from "../kernels/delta-rule.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { addColumnSums } from "../kernels/weight-gradients.ts";
 import type { Pass } from "./pass.ts";
 import { trainedVector } from "./trained.ts";
-
-export interface DeltaHeads {
-  heads: number;
-  /** Each serves as many neighbouring heads. */
-  keyHeads: number;
-  /** Both are multiples of 4. */
-  keySize: number;
-  valueSize: number;
-}
 
 export interface DeltaRule extends DeltaHeads {
   /** The module's, which also tells its decoding state from the others'. */
@@ -25,28 +20,13 @@ export interface DeltaRule extends DeltaHeads {
 
 /** `inputs` are queries, keys, values, and for each head what sets its decay and its beta. */
 export function deltaRule(pass: Pass, inputs: readonly Tensor[], layer: DeltaRule): Tensor {
-  const { device, arena, batch, options } = pass;
   const { name, heads, keySize, valueSize } = layer;
-  const [queries, keys, values, decay_input, beta_input] = inputs;
-  const { rows } = batch;
+  const [queries, keys, values, decayInput, betaInput] = inputs;
   const logRates = trainedVector(pass, `${name}.A_log`, layer.logRates);
   const decayBias = trainedVector(pass, `${name}.dt_bias`, layer.decayBias);
-  const gates = arena.tensor("delta gates", rows, 4 * heads);
-  device.run({
-    shader: "delta_gates",
-    buffers: {
-      ...buffersOf({ decay_input, beta_input, gates }),
-      log_rates: logRates.values,
-      decay_bias: decayBias.values,
-    },
-    params: { rows, heads },
-    threads: rows * heads,
-  });
-  const cached = options.cache?.states.buffersFor(name, heads * keySize * valueSize);
-  const output = arena.tensor("delta rule", rows, values.columns);
-  const residuals = cached ? output : arena.tensor("delta residuals", rows, values.columns);
-  const buffers = buffersOf({ queries, keys, values, gates, residuals, output });
-  sweep(pass, layer, "forward", { ...buffers, ...cached });
+  const gates = deltaGates(pass, decayInput, betaInput, logRates.values, decayBias.values);
+  const cached = pass.options.cache?.states.buffersFor(name, heads * keySize * valueSize);
+  const { output, residuals } = deltaForward(pass, layer, [queries, keys, values, gates], cached);
 
   return pass.record(output, {
     inputs: [...inputs],
@@ -59,79 +39,5 @@ export function deltaRule(pass: Pass, inputs: readonly Tensor[], layer: DeltaRul
       addColumnSums(pass, decayBias.gradient, ofDecay);
       addColumnSums(pass, logRates.gradient, ofDecay, { times: { tensor, first: 3, step: 4 } });
     },
-  });
-}
-
-function deltaGradients(
-  pass: Pass,
-  layer: DeltaHeads,
-  [queries, keys, gates, residuals]: Tensor[],
-  upstream: Tensor,
-): Tensor[] {
-  const { device, arena, batch } = pass;
-  const { heads, keyHeads, keySize, valueSize } = layer;
-  const { rows } = batch;
-  const results = {
-    query_gradient: arena.tensor("query gradient", rows, queries.columns),
-    key_gradient: arena.tensor("key gradient", rows, keys.columns),
-    value_gradient: arena.tensor("value gradient", rows, upstream.columns),
-    decay_gradient: arena.tensor("decay gradient", rows, heads),
-    beta_gradient: arena.tensor("beta gradient", rows, heads),
-  };
-  const partials = arena.tensor("delta partials", rows, 3 * heads * keySize);
-  const buffers = {
-    ...buffersOf({ ...results, queries, keys, gates, residuals, upstream, partials }),
-    batch: batch.buffer,
-  };
-  sweep(pass, layer, "backward_values", buffers);
-  sweep(pass, layer, "backward_keys", buffers);
-  const params = {
-    rows,
-    heads,
-    segments: batch.segments.length,
-    group: heads / keyHeads,
-    quads: (rows * keys.columns) / 4,
-    key_quads: keySize / 4,
-    value_quads: valueSize / 4,
-  };
-  for (const [part, threads] of [
-    ["heads", params.quads],
-    ["gates", rows * 4 * quadsIn(heads)],
-    ["decay", params.segments * heads],
-  ] as const) {
-    device.run({ shader: `delta_backward_${part}`, buffers, params, threads });
-  }
-  return Object.values(results);
-}
-
-/** Operations on each value of a head's state, for one row. */
-const FLOPS = { forward: 7, backward_values: 7, backward_keys: 14 };
-
-function sweep(
-  { device, batch }: Pass,
-  { heads, keyHeads, keySize, valueSize }: DeltaHeads,
-  kernel: keyof typeof FLOPS,
-  buffers: Dispatch["buffers"],
-): void {
-  const [lines, length] = kernel === "backward_keys" ? [keySize, valueSize] : [valueSize, keySize];
-  // Barriers are dear on a software adapter, so there a thread has a whole line.
-  const isTiled = device.variant.shape === "tiled";
-  const LANES = isTiled && length % 16 === 0 ? 4 : 1;
-  const THREADS = isTiled ? 64 : 8;
-  const workgroups = batch.segments.length * heads * Math.ceil((lines * LANES) / THREADS);
-  device.run({
-    shader: `delta_${kernel}`,
-    defines: {
-      KEY_SIZE: keySize,
-      VALUE_SIZE: valueSize,
-      LANES,
-      THREADS,
-      QUADS: length / 4 / LANES,
-      CACHED: !!buffers.states,
-    },
-    buffers: { ...buffers, batch: batch.buffer },
-    params: { heads, key_heads: keyHeads },
-    threads: workgroups * THREADS,
-    work: { family: "attention", flops: FLOPS[kernel] * batch.rows * heads * keySize * valueSize },
   });
 }

@@ -1,13 +1,13 @@
 import { byteLength, type StoredType } from "../formats/dtypes.ts";
-import { matrixDefines, type VocabularyTable } from "../kernels/matrix.ts";
-import { dequantize } from "../kernels/quantize.ts";
+import { dequantize, lookUpRows } from "../kernels/dequantize.ts";
+import type { VocabularyTable } from "../kernels/matrix.ts";
 import type { Tensor } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
 import type { Pass } from "./pass.ts";
 
 /** Each row of the batch looks up its token, or its position, plus `offset`. */
 export function embed(
-  { device, arena, batch }: Pass,
+  pass: Pass,
   table: VocabularyTable,
   {
     by = "token",
@@ -15,27 +15,15 @@ export function embed(
     offset = 0,
   }: { by?: "token" | "position"; scale?: number; offset?: number } = {},
 ): Tensor {
-  const { rows } = batch;
+  const { arena, batch } = pass;
   const { columns, rows: chunkRows } = table[0].matrix;
-  const output = arena.tensor("embedded", rows, columns);
+  const output = arena.tensor("embedded", batch.rows, columns);
   const wanted = batch.segments.flatMap(({ tokens, past = 0 }) =>
     range(tokens.length).map((at) => (by === "token" ? tokens[at] : past + at) + offset),
   );
   const chunks = new Set(wanted.map((row) => Math.floor(row / chunkRows)));
   for (const { firstToken, matrix } of table.filter((_, chunk) => chunks.has(chunk))) {
-    device.run({
-      shader: "dequantize",
-      defines: { ...matrixDefines(matrix), LOOK_UP: by },
-      buffers: { ...matrix.buffers, batch: batch.buffer, output: output.buffer },
-      params: {
-        rows,
-        matrix_rows: matrix.rows,
-        columns,
-        first_row: (firstToken - offset) >>> 0,
-        scale,
-      },
-      threads: rows * Math.ceil(columns / 8),
-    });
+    lookUpRows(pass, matrix, output, { by, firstRow: firstToken - offset, scale });
   }
   return output;
 }

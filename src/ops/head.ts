@@ -1,9 +1,10 @@
 /** The layer that turns hidden states into logits. */
-import type { DeviceBuffer } from "../device/pool.ts";
+import { placeColumns } from "../kernels/columns.ts";
+import { capLogits } from "../kernels/logits.ts";
 import { matmul } from "../kernels/matmul.ts";
 import type { Head, TableChunk, Weight } from "../kernels/matrix.ts";
 import { repeatRow } from "../kernels/rows.ts";
-import { quadsIn, type Tensor } from "../kernels/tensor.ts";
+import type { Tensor } from "../kernels/tensor.ts";
 import { addColumnSums, addMatrixGradient } from "../kernels/weight-gradients.ts";
 import { sum } from "../numbers.ts";
 import type { Pass } from "./pass.ts";
@@ -27,15 +28,7 @@ export function chunkLogits(
     placeColumns(pass, few, logits, replaced.places);
     pass.arena.discard(few);
   }
-  if (softCap) {
-    const quads = logits.rows * quadsIn(logits.columns);
-    pass.device.run({
-      shader: "soft_cap",
-      buffers: { values: logits.buffer },
-      params: { quads, cap: softCap },
-      threads: quads,
-    });
-  }
+  if (softCap) capLogits(pass, logits, softCap);
   return logits;
 }
 
@@ -63,25 +56,6 @@ export function chunkGradient(
   const total = through(chunk, upstream, through(replaced, few, earlier));
   pass.arena.discard(few);
   return total;
-}
-
-/** `places` lists the columns of `many`, or is the first of some neighbouring ones. */
-export function placeColumns(
-  { device }: Pass,
-  few: Tensor,
-  many: Tensor,
-  places: DeviceBuffer | number,
-  backward = false,
-): void {
-  const { rows, columns } = few;
-  const [first, listed] = typeof places === "number" ? [places] : [0, places];
-  device.run({
-    shader: "place_columns",
-    defines: { LISTED: !!listed, BACKWARD: backward },
-    buffers: { few: few.buffer, many: many.buffer, places: listed },
-    params: { rows, columns, stride: 4 * quadsIn(many.columns), first },
-    threads: 4 * rows * quadsIn(columns),
-  });
 }
 
 /** A head of one chunk that is trained, as a layer whose result goes on to others. */

@@ -7,7 +7,7 @@
 import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
 import type { AttentionSettings } from "../kernels/attention-settings.ts";
-import { cacheAttention } from "../kernels/cache-attention.ts";
+import { cacheAttention, storeInCache } from "../kernels/cache-attention.ts";
 import type { BatchContext } from "../kernels/rows.ts";
 import { quadsIn, type Tensor } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
@@ -70,17 +70,9 @@ export class KeyValueCache {
     newValues: Tensor,
     settings: AttentionSettings,
   ): Tensor {
-    const { device, batch } = pass;
-    const { rows } = queries;
-    const quads = quadsIn(newKeys.columns);
-    const { keys, values } = this.roomFor(layer, quads);
-    const cached = { keys, values, slots: this.table, batch: batch.buffer };
-    device.run({
-      shader: "cache_store",
-      buffers: { ...cached, new_keys: newKeys.buffer, new_values: newValues.buffer },
-      params: { rows, quads },
-      threads: rows * quads,
-    });
+    const { keys, values } = this.roomFor(layer, quadsIn(newKeys.columns));
+    const cached = { keys, values, slots: this.table };
+    storeInCache(pass, newKeys, newValues, cached);
     return cacheAttention(pass, queries, newKeys, cached, settings);
   }
 

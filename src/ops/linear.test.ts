@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { joinMatrices } from "../kernels/joined-matrices.ts";
-import { factorsOf, project } from "../kernels/lora.ts";
+import { project } from "../kernels/lora.ts";
 import { releaseMatrix } from "../kernels/matrix.ts";
 import { unpadRows } from "../kernels/tensor.ts";
 import { range, sum } from "../numbers.ts";
@@ -28,6 +28,7 @@ import {
   zip,
 } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
+import { factorsOf } from "./factors.ts";
 import { linears } from "./linear.ts";
 import { Pass } from "./pass.ts";
 

@@ -51,8 +51,6 @@ export function linear(pass: Pass, input: Tensor, given: Linear): Tensor {
 export function linears(pass: Pass, input: Tensor, layers: readonly Linear[]): readonly Tensor[] {
   const modules = layers.map(({ name }) => pass.options.adapters?.modules.get(name));
   const runAsOne =
-    // A software adapter gains nothing from fewer dispatches, and pays for every branch.
-    pass.device.variant.shape === "tiled" &&
     layers.every((layer) => asTrained(pass, layer) === layer) &&
     areJoined(layers.map(({ weight }) => weight)) &&
     layers.every(({ bias }) => !bias === !layers[0].bias) &&

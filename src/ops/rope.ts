@@ -1,4 +1,4 @@
-import { numbered, numberedBuffers } from "../kernels/parts.ts";
+import { rotate } from "../kernels/rope.ts";
 import type { Tensor } from "../kernels/tensor.ts";
 import type { Pass } from "./pass.ts";
 
@@ -24,36 +24,11 @@ export function rope(pass: Pass, inputs: Tensor[], rotation: Rotation): readonly
   const angles = pass.arena.constant(rotation, "rope angles", 8 * sets * frequencies.length, () =>
     angleTable(rotation, positions),
   );
-
-  function rotate({ device, arena, batch }: Pass, sources: Tensor[], direction: 1 | -1): Tensor[] {
-    const [{ rows }] = sources;
-    const outputs = sources.map(({ columns }) => arena.tensor("rotated", rows, columns));
-    device.run({
-      shader: "rope",
-      defines: { INPUTS: sources.length },
-      buffers: {
-        batch: batch.buffer,
-        angles,
-        ...numberedBuffers("input", sources),
-        ...numberedBuffers("output", outputs),
-      },
-      params: {
-        rows,
-        ...numbered(sources.map(({ columns }) => ({ heads: columns / headSize }))),
-        head_pairs: headSize / 2,
-        half: frequencies.length,
-        direction,
-        long_from: longFrom,
-        sets,
-      },
-      threads: (rows * headSize) / 2,
-    });
-    return outputs;
-  }
-  return pass.recordAll(rotate(pass, inputs, 1), {
+  const table = { angles, headSize, pairs: frequencies.length, sets, longFrom };
+  return pass.recordAll(rotate(pass, inputs, table, 1), {
     inputs,
     backward({ pass, upstreams, gradients }) {
-      for (const [at, each] of rotate(pass, upstreams, -1).entries())
+      for (const [at, each] of rotate(pass, upstreams, table, -1).entries())
         gradients.add(inputs[at], each);
     },
   });

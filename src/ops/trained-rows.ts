@@ -1,5 +1,6 @@
 import type { Batch } from "../kernels/batch.ts";
 import type { Weight } from "../kernels/matrix.ts";
+import { type RowUse, runTableRows } from "../kernels/table-rows.ts";
 import type { Tensor } from "../kernels/tensor.ts";
 import type { ChangedTable } from "../parameters/changed-base.ts";
 import type { Pass } from "./pass.ts";
@@ -12,8 +13,6 @@ export interface LookUp {
   padding?: number | null;
 }
 
-const WORDS_PER_ENTRY = 3;
-
 /** Writes the trained rows of a table over those of `embedded`, which came from the base's. */
 export function withTrainedRows(
   pass: Pass,
@@ -21,24 +20,9 @@ export function withTrainedRows(
   table: ChangedTable,
   lookUp: LookUp,
 ): Tensor {
-  function run({ device, arena, batch }: Pass, activations: Tensor, backward: boolean): void {
-    const { words, parts } = usesOf(batch, table, lookUp, backward);
-    if (parts.length === 0) return;
-    const uses = arena.upload("uses of trained rows", words);
-    const { columns } = activations;
-    for (const { weight, first_entry, entries } of parts) {
-      device.run({
-        shader: "table_rows",
-        defines: { BACKWARD: backward },
-        buffers: {
-          uses,
-          activations: activations.buffer,
-          table: backward ? weight.gradient : weight.matrix.buffers.weights,
-        },
-        params: { first_entry, entries, columns, scale: lookUp.scale ?? 1 },
-        threads: entries * columns,
-      });
-    }
+  function run(pass: Pass, activations: Tensor, backward: boolean): void {
+    const uses = usesOf(pass.batch, table, lookUp, backward);
+    runTableRows(pass, activations, uses, lookUp.scale ?? 1, backward);
   }
   run(pass, embedded, false);
   return pass.record(embedded, {
@@ -60,13 +44,12 @@ function find({ whole, replaced, added }: ChangedTable, row: number): [Weight, n
   return undefined;
 }
 
-/** The list that shaders/table_rows.wgsl takes, and each weight's stretch of its entries. */
 function usesOf(
   { segments, starts }: Batch,
   table: ChangedTable,
   { rowOf, padding }: LookUp,
   backward: boolean,
-) {
+): Map<Weight, RowUse[]> {
   const users = new Map<number, number[]>();
   segments.forEach(({ tokens, past = 0 }, index) => {
     for (let at = 0; at < tokens.length; at++) {
@@ -75,21 +58,10 @@ function usesOf(
       users.get(row)?.push(starts[index] + at);
     }
   });
-  const byWeight = new Map<Weight, { own: number; rows: number[] }[]>();
+  const byWeight = new Map<Weight, RowUse[]>();
   for (const [row, rows] of users) {
     const found = !(backward && row === padding) && find(table, row);
     if (found) byWeight.set(found[0], [...(byWeight.get(found[0]) ?? []), { own: found[1], rows }]);
   }
-  const all = [...byWeight.values()].flat();
-  let end = WORDS_PER_ENTRY * all.length;
-  const entries = all.flatMap(({ own, rows }) => {
-    end += rows.length;
-    return [own, end - rows.length, end];
-  });
-  let count = 0;
-  const parts = [...byWeight].map(([weight, { length }]) => {
-    count += length;
-    return { weight, first_entry: count - length, entries: length };
-  });
-  return { words: Uint32Array.from([...entries, ...all.flatMap(({ rows }) => rows)]), parts };
+  return byWeight;
 }

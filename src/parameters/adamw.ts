@@ -2,17 +2,18 @@ import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
 import { ChoraleError } from "../errors.ts";
 import { DYNAMIC_MAP, UNSIGNED_DYNAMIC_MAP } from "../formats/bitsandbytes.ts";
-import { runOverRows } from "../kernels/row-reduce.ts";
-import { quadsIn } from "../kernels/tensor.ts";
-import type { Adapters } from "./adapters.ts";
 import {
+  BETA1,
+  BETA2,
   BLOCK_BYTES,
   BLOCK_VALUES,
-  type MomentSize,
-  type Moments,
-  ResidentMoments,
-  type Stretch,
-} from "./moments.ts";
+  PARTIAL_SUMS,
+  runAdamW,
+  squareNorm,
+} from "../kernels/adamw.ts";
+import { quadsIn } from "../kernels/tensor.ts";
+import type { Adapters } from "./adapters.ts";
+import { type MomentSize, type Moments, ResidentMoments, type Stretch } from "./moments.ts";
 import { PagedMoments } from "./paged-moments.ts";
 import type { ParameterPage } from "./registry.ts";
 
@@ -34,9 +35,6 @@ interface Part extends MomentSize {
   layout: Record<string, number>;
 }
 
-const BETA1 = 0.9;
-const BETA2 = 0.999;
-const PARTIAL_SUMS = 4096;
 // As in bitsandbytes, which keeps f32 moments for smaller tensors.
 const SMALLEST_8BIT_TENSOR = 4096;
 
@@ -79,24 +77,8 @@ export class AdamW {
    * read, and must before the next step. When it is not finite, nothing else has changed.
    */
   async step(learningRate: number): Promise<number> {
-    const shared = { partial_sums: this.partialSums, squared_norm: this.squaredNorm };
-    for (const { values, gradients } of this.adapters.parameters.pages) {
-      const quads = values.bytes / 16;
-      this.device.run({
-        shader: "gradient_norm",
-        defines: { TOTAL: false },
-        buffers: { ...shared, gradients },
-        params: { quads, partial_count: PARTIAL_SUMS },
-        threads: Math.min(quads, PARTIAL_SUMS),
-      });
-    }
-    this.device.run({
-      shader: "gradient_norm",
-      defines: { TOTAL: true },
-      buffers: shared,
-      params: { quads: 0, partial_count: PARTIAL_SUMS },
-      threads: 1,
-    });
+    const gradients = this.adapters.parameters.pages.flatMap((page) => page.gradients ?? []);
+    squareNorm(this.device, gradients, this.partialSums, this.squaredNorm);
     const squared = this.device.readLater(this.squaredNorm, 4);
     const { queued, done } = this.moments.visit(this.updater(learningRate, false));
     this.queued = queued;
@@ -168,13 +150,8 @@ export class AdamW {
     };
     return ({ part, moments, firstBlock, blocks = 0 }) => {
       const { page, layout } = this.parts[part];
-      const dispatch = {
-        defines: { BETA1, BETA2 },
-        buffers: { ...page, moments, maps: this.maps, squared_norm: this.squaredNorm },
-        params: { ...step, ...layout, first_block: firstBlock, blocks },
-      };
-      if (blocks) runOverRows(this.device, blocks, { ...dispatch, shader: "adamw_8bit" });
-      else this.device.run({ ...dispatch, shader: "adamw", threads: layout.copies * layout.quads });
+      const buffers = { ...page, moments, maps: this.maps, squared_norm: this.squaredNorm };
+      runAdamW(this.device, buffers, { ...step, ...layout, first_block: firstBlock, blocks });
     };
   }
 }

@@ -2,9 +2,6 @@
 import type { Device } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
 
-/** A `Block` of shaders/adamw_8bit.wgsl. */
-export const BLOCK_VALUES = 256;
-export const BLOCK_BYTES = 2 * (4 + BLOCK_VALUES);
 const LARGE_READ_BYTES = 2 ** 16;
 
 /** The moments of one part of the parameters. */

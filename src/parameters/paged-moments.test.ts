@@ -1,10 +1,10 @@
 import { expect, test, vi } from "vitest";
 import { DryDevice } from "../device/dry/dry-device.ts";
+import { BLOCK_BYTES } from "../kernels/adamw.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { device, guardDevice } from "../testing/device.ts";
 import { optimizerOver } from "../testing/optimizer.ts";
-import { BLOCK_BYTES } from "./moments.ts";
 import { PagedMoments } from "./paged-moments.ts";
 
 guardDevice();

@@ -2,10 +2,12 @@
  * Moments that rest in host memory. A step writes each page to one window on the device, updates it
  * there and reads it back. The queue keeps that in order, so the host waits only for a staging buffer.
  */
+
 import { type Device, MAILBOX_BYTES } from "../device/device.ts";
-import { type DeviceBuffer, PART_ALIGNMENT } from "../device/pool.ts";
+import { alignedBytes, type DeviceBuffer, partOf } from "../device/pool.ts";
+import { BLOCK_BYTES } from "../kernels/adamw.ts";
 import { range, sum } from "../numbers.ts";
-import { BLOCK_BYTES, type MomentSize, type Moments, type Stretch, type Visit } from "./moments.ts";
+import type { MomentSize, Moments, Stretch, Visit } from "./moments.ts";
 
 /** Firefox ends each wait on a 100 ms tick, so pages are as few as still save most of the memory. */
 const USUAL_PAGES = 8;
@@ -19,14 +21,14 @@ interface Placed extends Omit<Stretch, "moments"> {
   bytes: number;
 }
 
-const aligned = (bytes: number): number => Math.ceil(bytes / PART_ALIGNMENT) * PART_ALIGNMENT;
-const endOf = (page: readonly Placed[]): number => sum(page.map(({ bytes }) => aligned(bytes)));
+const endOf = (page: readonly Placed[]): number =>
+  sum(page.map(({ bytes }) => alignedBytes(bytes)));
 
 /** 8-bit moments are cut between blocks wherever a page ends. The others are small, and stay whole. */
 function paginate(sizes: readonly MomentSize[]): Placed[][] {
   // A cut leaves a gap of up to a block, for which no further page should be needed.
-  const share = sum(sizes.map(({ bytes }) => aligned(bytes))) / USUAL_PAGES + 2 * BLOCK_BYTES;
-  const pageBytes = aligned(Math.min(MOST_PAGE_BYTES, Math.max(MAILBOX_BYTES, share)));
+  const share = sum(sizes.map(({ bytes }) => alignedBytes(bytes))) / USUAL_PAGES + 2 * BLOCK_BYTES;
+  const pageBytes = alignedBytes(Math.min(MOST_PAGE_BYTES, Math.max(MAILBOX_BYTES, share)));
   const pages: Placed[][] = [];
   let offset = pageBytes;
   for (const [part, size] of sizes.entries()) {
@@ -46,7 +48,7 @@ function paginate(sizes: readonly MomentSize[]): Placed[][] {
         offset,
         bytes,
       });
-      offset += aligned(bytes);
+      offset += alignedBytes(bytes);
       firstBlock += taken;
     }
   }
@@ -66,17 +68,16 @@ export class PagedMoments implements Moments {
   ) {
     const pages = paginate(sizes);
     this.window = device.allocate("page of moments", Math.max(0, ...pages.map(endOf)), "lasting");
-    const { raw, bytes: pageBytes } = this.window;
     this.pages = pages.map((page) => ({
       stretches: page.map((placed) => ({
         ...placed,
-        moments: { raw, offset: placed.offset, bytes: placed.bytes, release() {} },
+        moments: partOf(this.window, placed.offset, placed.bytes),
       })),
     }));
     this.stretches = this.pages.flatMap(({ stretches }) => stretches);
     // Left in the pool for the steps to take, so that the dry run counts them.
     const staging = range(Math.min(PAGES_UNDER_WAY, pages.length)).map(() =>
-      device.allocate("readback", Math.max(pageBytes, MAILBOX_BYTES), "readback"),
+      device.allocate("readback", Math.max(this.window.bytes, MAILBOX_BYTES), "readback"),
     );
     for (const buffer of staging) buffer.release();
   }

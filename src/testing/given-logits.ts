@@ -1,13 +1,9 @@
 import type { Device } from "../device/device.ts";
 import { bytesOf } from "../formats/dtypes.ts";
+import type { Candidate, TokenQuestion, TokenRule } from "../kernels/choose-tokens.ts";
 import { type Matrix, releaseMatrix } from "../kernels/matrix.ts";
 import { uploadMatrix } from "../kernels/quantize.ts";
-import {
-  type Candidate,
-  chooseTokens,
-  type TokenQuestion,
-  type TokenRule,
-} from "../ops/choose-tokens.ts";
+import { chooseTokens } from "../ops/choose-tokens.ts";
 import { Pass } from "../ops/pass.ts";
 
 const CHUNK = 2048;

@@ -1,8 +1,8 @@
 /** The facts of a network that GGUF's metadata is made from. */
 
+import type { Activation } from "../../kernels/activation.ts";
 import { type Attending, type FormOf, partsOf, widthsOf } from "../../models/form.ts";
 import type { ModelDescription } from "../../models/model.ts";
-import type { Activation } from "../../ops/activation.ts";
 import { cannot } from "../exporter.ts";
 
 /** llama.cpp's name for each `model_type` that it runs. */

@@ -1,7 +1,8 @@
 /** The projections whose outputs llama.cpp wants in another order. B's rows move as W's do. */
+
+import type { DeltaHeads } from "../../kernels/delta-rule.ts";
 import { type NetworkForm, partsOf, widthsOf } from "../../models/form.ts";
 import { range, sum } from "../../numbers.ts";
-import type { DeltaHeads } from "../../ops/delta-rule.ts";
 
 const TURN_NEIGHBOURS = ["llama", "granite", "smollm3", "mistral3"];
 

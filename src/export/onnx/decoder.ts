@@ -1,5 +1,6 @@
 /** A network as an ONNX graph with a KV cache, under the names that Transformers.js feeds and reads. */
 import { ONNX_TYPES, OnnxGraph } from "../../formats/onnx.ts";
+import type { Activation } from "../../kernels/activation.ts";
 import {
   type ForkForm,
   type FormOf,
@@ -10,7 +11,6 @@ import {
 } from "../../models/form.ts";
 import type { ModelOutline } from "../../models/model.ts";
 import { sum } from "../../numbers.ts";
-import type { Activation } from "../../ops/activation.ts";
 import { cannot } from "../exporter.ts";
 import { CachedAttention } from "./attention.ts";
 import { slice, softCapped, type Value } from "./values.ts";

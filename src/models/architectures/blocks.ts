@@ -3,9 +3,10 @@
  * that carries its own description.
  */
 
+import type { Activation } from "../../kernels/activation.ts";
 import { MOST_PARTS } from "../../kernels/parts.ts";
 import type { Tensor } from "../../kernels/tensor.ts";
-import { type Activation, activate } from "../../ops/activation.ts";
+import { activate } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
 import { splitColumns, takeColumns } from "../../ops/columns.ts";
 import { type Linear, linear, linears } from "../../ops/linear.ts";

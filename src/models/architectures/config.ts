@@ -1,7 +1,7 @@
 /** Fields that many config.json files share. Defaults are transformers' own. */
 import { z } from "zod";
 import { ChoraleError } from "../../errors.ts";
-import type { Activation } from "../../ops/activation.ts";
+import type { Activation } from "../../kernels/activation.ts";
 
 export const size = z.int().positive();
 export const quads = size.multipleOf(4);

@@ -1,7 +1,7 @@
 /** Llama, and the layer that Mistral, Qwen and Gemma vary. */
 import { z } from "zod";
+import type { Activation } from "../../kernels/activation.ts";
 import type { AttentionSettings } from "../../kernels/attention-settings.ts";
-import type { Activation } from "../../ops/activation.ts";
 import { architecture, type Network } from "../network.ts";
 import type { WeightPlan } from "../weights/plan.ts";
 import { chain, dense, fork, inTurn, type Layer, mlp, rmsNorm, times } from "./blocks.ts";

@@ -1,11 +1,12 @@
 /** The blocks through which a row learns of other rows: attention, convolution and the delta rule. */
 
+import type { DeltaHeads } from "../../kernels/delta-rule.ts";
 import type { Tensor } from "../../kernels/tensor.ts";
 import { activate } from "../../ops/activation.ts";
 import { attention } from "../../ops/attention.ts";
 import { repeatColumns } from "../../ops/columns.ts";
 import { convolve } from "../../ops/convolution.ts";
-import { type DeltaHeads, deltaRule } from "../../ops/delta-rule.ts";
+import { deltaRule } from "../../ops/delta-rule.ts";
 import { meanRows } from "../../ops/mean-rows.ts";
 import type { Pass } from "../../ops/pass.ts";
 import { rope } from "../../ops/rope.ts";

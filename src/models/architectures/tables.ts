@@ -1,7 +1,7 @@
 /** Embedding tables. Each declares its weight, and gives a function that looks up a batch's rows. */
 
+import { dequantize } from "../../kernels/dequantize.ts";
 import type { VocabularyTable } from "../../kernels/matrix.ts";
-import { dequantize } from "../../kernels/quantize.ts";
 import { repeatRow } from "../../kernels/rows.ts";
 import type { Tensor } from "../../kernels/tensor.ts";
 import { embed, embedStored } from "../../ops/embedding.ts";

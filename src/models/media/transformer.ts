@@ -2,9 +2,9 @@
 
 import { z } from "zod";
 import type { Device } from "../../device/device.ts";
+import type { Activation } from "../../kernels/activation.ts";
 import { quadsIn, type Tensor, unpadRows } from "../../kernels/tensor.ts";
 import { range } from "../../numbers.ts";
-import type { Activation } from "../../ops/activation.ts";
 import { add } from "../../ops/add.ts";
 import { embed } from "../../ops/embedding.ts";
 import { linear } from "../../ops/linear.ts";

@@ -1,8 +1,9 @@
 import { expect, test } from "vitest";
 import { bytesOf } from "../../formats/dtypes.ts";
 import { memoryFolder } from "../../formats/folder.ts";
+import { dequantize } from "../../kernels/dequantize.ts";
 import { releaseMatrix } from "../../kernels/matrix.ts";
-import { dequantize, quantizeMatrix, uploadFourBit, uploadMatrix } from "../../kernels/quantize.ts";
+import { quantizeMatrix, uploadFourBit, uploadMatrix } from "../../kernels/quantize.ts";
 import { Pass } from "../../ops/pass.ts";
 import { expectClose } from "../../testing/close.ts";
 import {
