@@ -4,6 +4,7 @@ import manifest from "./package.json" with { type: "json" };
 import { inlineScripts } from "./scripts/inline-scripts.ts";
 import { thirdPartyNotices } from "./scripts/notices/plugin.ts";
 import { securityPolicy, serviceWorker } from "./scripts/site-plugins.ts";
+import { ISOLATION_HEADERS } from "./src/service/isolation-headers.ts";
 
 /** Native code, and decoders under the LGPL, stay in their own packages. zod is there for its types. */
 const UNBUNDLED = Object.keys(manifest.dependencies).filter((name) => name !== "zod");
@@ -21,7 +22,7 @@ function site(): UserConfig {
       serviceWorker("src/studio/service-worker.ts", [notices.collect()]),
     ],
     // Not the studio's port, where its service worker would answer with the last build.
-    server: { port: 5174 },
+    server: { port: 5174, headers: ISOLATION_HEADERS },
     worker: { format: "es", plugins: () => [notices.collect()], rolldownOptions },
     build: {
       outDir: "dist/site",

@@ -22,6 +22,14 @@ export function hash(...parts: (number | string)[]): number {
   return state;
 }
 
+/** A version 4 UUID, and not seeded. `crypto.randomUUID` is missing from pages on plain http. */
+export function newId(): string {
+  return "10000000-1000-4000-8000-100000000000".replace(/[018]/g, (digit) => {
+    const [byte] = crypto.getRandomValues(new Uint8Array(1));
+    return (digit === "8" ? 8 + (byte & 3) : byte & 15).toString(16);
+  });
+}
+
 export class Random {
   private state: number;
 

@@ -2,7 +2,7 @@ import { ChoraleError } from "../errors.ts";
 import { readExportable } from "../export/exportable.ts";
 import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
 import { browserCodecs } from "../media/browser-codecs.ts";
-import { describeModel, quantizationOf } from "../models/model.ts";
+import { describeModel, type Model as LoadedModel, quantizationOf } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
 import { parseRecipe, type Recipe as WholeRecipe } from "../recipe/recipe.ts";
 import { FUNCTION_REWARD } from "../recipe/schema.ts";
@@ -11,6 +11,7 @@ import { prepareTraining } from "../service/prepare-training.ts";
 import { type StepEvent, Training } from "../service/training.ts";
 import { Cache } from "../storage/cache.ts";
 import type { RewardFunction } from "../tasks/reward-function.ts";
+import { checkRoomToLoad, checkRoomToTrain } from "../train/cpu-room.ts";
 import { DEVICE_CHOICES } from "../train/device-choice.ts";
 import type { MetricsLine } from "../train/metrics.ts";
 import { prepareDevice } from "../train/prepare-device.ts";
@@ -89,10 +90,14 @@ export async function loadModel(
   const base = await describeModel(await folderOf(source, options, cache), cache, browserCodecs);
   const device = await prepareDevice(libraryDevices, { choice, cache });
   for (const message of device.warnings) onWarning(message);
-  const model = await base.load(device, { ...recipe, signal, onProgress }).catch((error) => {
+  let model: LoadedModel;
+  try {
+    checkRoomToLoad(device, base, recipe);
+    model = await base.load(device, { ...recipe, signal, onProgress });
+  } catch (error) {
     device.destroy();
     throw error;
-  });
+  }
 
   let disposed = false;
   let last: Promise<unknown> = Promise.resolve();
@@ -143,6 +148,7 @@ async function train(
   }
   return loaded.use(async (model) => {
     signal?.throwIfAborted();
+    checkRoomToTrain(model.device, prepared.plan);
     const training = new Training(model, prepared, { signal, onEvent, onWarning });
     try {
       await training.run();

@@ -15,6 +15,7 @@ import { RUN_FILE, readRun, type StoredRun } from "../runs/run-folder.ts";
 import type { ModelFinder } from "../service/base-model.ts";
 import { readHypothesis } from "../service/open-run.ts";
 import { Cache } from "../storage/cache.ts";
+import { checkRoomToLoad } from "../train/cpu-room.ts";
 import { prepareDevice } from "../train/prepare-device.ts";
 import { nodeCodecs } from "./codecs.ts";
 import { nodeDevices } from "./devices.ts";
@@ -99,5 +100,6 @@ async function newDevice(): Promise<Device> {
 
 export async function loadModel(base: ModelDescription, recipe: Recipe): Promise<Model> {
   const device = await openDevice();
+  checkRoomToLoad(device, base, recipe);
   return base.load(device, { ...recipe, onProgress: progressReporter(`Loading ${base.name}`) });
 }

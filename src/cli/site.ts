@@ -1,5 +1,6 @@
 import type { RequestListener } from "node:http";
 import sirv from "sirv";
+import { ISOLATION_HEADERS } from "../service/isolation-headers.ts";
 
 /** Code comes only from the page's own origin. Requests may go anywhere, since the user picks the Hub. */
 export const SECURITY_POLICY = [
@@ -13,12 +14,17 @@ export const SECURITY_POLICY = [
   "form-action 'none'",
 ].join("; ");
 
-/** The page carries the policy itself, but its workers heed only a header. */
+const HEADERS = {
+  ...ISOLATION_HEADERS,
+  // The page carries the policy itself, but its workers heed only a header.
+  "Content-Security-Policy": `${SECURITY_POLICY}; frame-ancestors 'none'`,
+};
+
 export function serveStudio(folder: string): RequestListener {
-  return sirv(folder, {
-    dev: true,
-    etag: true,
-    setHeaders: (response) =>
-      response.setHeader("Content-Security-Policy", `${SECURITY_POLICY}; frame-ancestors 'none'`),
-  });
+  const serve = sirv(folder, { dev: true, etag: true });
+  return (request, response) => {
+    // Set here so that a 304 has them too, for a file that was cached without them.
+    for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
+    serve(request, response);
+  };
 }

@@ -8,13 +8,14 @@ import { CHECKPOINTS_FOLDER, METRICS_FILE, RECIPE_FILE } from "../runs/run-folde
 import { type PreparedTraining, prepareTraining } from "../service/prepare-training.ts";
 import { Training, type TrainingObserver } from "../service/training.ts";
 import { adviceOn } from "../train/advice.ts";
+import { checkRoomToTrain } from "../train/cpu-room.ts";
 import { isEvaluation, type MetricsLine, metricsText, splitMetrics } from "../train/metrics.ts";
 import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
 import { describeRecommendation, recommend } from "../train/recommendation.ts";
 import { describeParameters } from "../train/targets.ts";
 import type { DataFlags } from "./data-flags.ts";
 import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
-import { findAdapters, loadModel, modelFinder } from "./host.ts";
+import { findAdapters, loadModel, modelFinder, openDevice } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
 import { type RecipeFlags, settingsFromFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
@@ -92,6 +93,7 @@ async function prepare(flags: TrainFlags): Promise<PreparedTraining> {
     if (!(error instanceof ChangedError || error instanceof DamagedCheckpointError)) throw error;
     throw new ChoraleError(`${error.message} For that, give --adapters ${out} and a new --out.`);
   });
+  checkRoomToTrain(await openDevice(), prepared.plan);
   if (present.length > 0) return prepared;
   await lockRunFolder(out);
   // Another process may have trained there while this one read its data.

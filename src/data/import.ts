@@ -1,5 +1,6 @@
 import { ChoraleError } from "../errors.ts";
 import type { Codecs } from "../media/codecs.ts";
+import { newId } from "../random.ts";
 import type { Storage } from "../storage/storage.ts";
 import type { Watch } from "../watch.ts";
 import type { Chunk, ChunkFacts } from "./chunks.ts";
@@ -64,7 +65,7 @@ async function importOnce(
   options: ImportOptions,
   lateRow?: Fields,
 ): Promise<Dataset | { lateRow: Fields }> {
-  const id = crypto.randomUUID();
+  const id = newId();
   const name = options.name ?? nameFor(files);
   const notes = [...(options.notes ?? [])];
   function note(message: string): void {

@@ -171,7 +171,7 @@ export const CATALOG: readonly CatalogEntry[] = [
   },
   {
     id: "google/gemma-4-E2B-it",
-    note: "Many languages. Half of its weights stay off the GPU.",
+    note: "Many languages. Half of its weights stay in storage.",
     downloadBytes: 9257e6,
     roomGiB: 4,
     isPick: true,

@@ -206,7 +206,7 @@ export const recipeSchema = z.object({
   optim: setting(
     z.enum(["adamw_torch", "adamw", "adamw_8bit", "paged_adamw_8bit"]),
     "adamw_torch",
-    "The optimizer: AdamW with 32-bit or 8-bit state. The paged version keeps its state in main memory, to save GPU memory.",
+    "The optimizer: AdamW with 32-bit or 8-bit state. The paged version keeps its state in main memory, to save a GPU's memory.",
   ),
   num_train_epochs: automatic(
     positive,
@@ -229,7 +229,7 @@ export const recipeSchema = z.object({
   ),
   gradient_checkpointing: automatic(
     z.boolean(),
-    "Save memory by recomputing layers in the backward pass. Auto: when a micro-batch needs over 512 MiB, recompute the layers that the GPU has no room for.",
+    "Save memory by recomputing layers in the backward pass. Auto: when a micro-batch needs over 512 MiB, recompute the layers that the device has no room for.",
   ),
   max_tokens_per_pass: automatic(
     count,

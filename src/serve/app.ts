@@ -64,7 +64,7 @@ export function createApp(served: Served, options: ServeOptions): Hono {
         queue.run(signal, () => guarded(signal, task));
       if (!work.stream) return context.json(await inTurn(() => responder.whole()));
 
-      // Events pile up for a slow reader, who therefore cannot keep the GPU from the others.
+      // Events pile up for a slow reader, who therefore cannot keep the device from the others.
       const events = new ReadableStream({
         start(controller) {
           const send = (data: string): void => controller.enqueue(textBytes(`data: ${data}\n\n`));

@@ -1,6 +1,6 @@
 import { Refusal } from "./refusal.ts";
 
-/** One request has the GPU at a time, and a bounded number wait for it in order. */
+/** One request has the device at a time, and a bounded number wait for it in order. */
 export class Queue {
   private readonly line: (() => void)[] = [];
 

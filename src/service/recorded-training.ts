@@ -10,6 +10,7 @@ import { ChangedError } from "../runs/origin.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { readRun, type StoredRun } from "../runs/run-folder.ts";
 import { START_KEY } from "../runs/run-store.ts";
+import { checkRoomToTrain } from "../train/cpu-room.ts";
 import { planBatches } from "../train/memory.ts";
 import { isEvaluation } from "../train/metrics.ts";
 import { describeBatches } from "../train/pace.ts";
@@ -59,7 +60,7 @@ export class RecordedTraining {
         }
         await this.note({ restarts: restarts + 1 });
         await this.warn(
-          "The GPU was reset, so the run went on from its last checkpoint. No saved work was lost.",
+          "The device was reset, so the run went on from its last checkpoint. No saved work was lost.",
         );
       }
     }
@@ -104,6 +105,7 @@ export class RecordedTraining {
     let model: Model | undefined;
     try {
       for (const message of device.warnings) await this.warn(message);
+      checkRoomToTrain(device, plan);
       const { recipe, totalSteps } = plan;
       const activity =
         recipe.quantization === "none" ? "Loading the model" : "Loading and quantizing the model";

@@ -34,7 +34,7 @@ export class RunQueue {
 
   constructor(
     private readonly host: RunHost,
-    /** Called before each run, to give the GPU's memory back. */
+    /** Called before each run, to give the device's memory back. */
     private readonly makeRoom: () => void = () => {},
   ) {}
 

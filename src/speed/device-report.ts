@@ -23,7 +23,7 @@ export interface DeviceReport {
 
 const ROUNDS = 5;
 
-/** Chorale's side of `npm run bench`, for anyone's device. Destroy `gpu` afterwards. */
+/** Chorale's side of `npm run bench`, for anyone's device. Destroy `device` afterwards. */
 export async function measureDevice(
   device: Device,
   onProgress: (fraction: number) => void,

@@ -2,6 +2,7 @@
  * Storage that ends with its owner. Each part is held by a Web Lock, which the browser releases
  * however a page ends, so whoever comes next can tell what has been abandoned.
  */
+import { newId } from "../random.ts";
 import { type Storage, storageAt } from "./storage.ts";
 
 const FOLDER = "temporary";
@@ -17,7 +18,7 @@ const lockOf = (id: string): string => `chorale-${FOLDER}-${id}`;
 
 /** A page that is not served securely has no `locks`, and then nothing is swept. */
 export async function temporaryStorage(storage: Storage, locks?: Locks): Promise<TemporaryStorage> {
-  const id = crypto.randomUUID();
+  const id = newId();
   const release = await new Promise<() => void>((granted, failed) => {
     if (!locks) return granted(() => {});
     locks.request(lockOf(id), () => new Promise<void>(granted)).catch(failed);

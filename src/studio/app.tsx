@@ -1,5 +1,5 @@
 import { lazy, type ReactNode, Suspense, useEffect, useRef } from "react";
-import { DeviceBadge, DeviceNotice } from "./components/device-notice.tsx";
+import { DeviceBadge, DeviceNotice, DevicePicker } from "./components/device-notice.tsx";
 import { ErrorBoundary } from "./components/error-boundary.tsx";
 import { Loading } from "./components/placeholders.tsx";
 import { RunNotices } from "./components/run-notices.tsx";
@@ -84,6 +84,7 @@ export function App(): ReactNode {
       </main>
       <footer>
         <span>Training runs on this device. Your data never leaves it.</span>
+        <DevicePicker />
         <a href={ROUTES.storage}>Storage</a>
         <a href={ROUTES.benchmark}>Benchmark this device</a>
         {/* In a tab of its own, since this one may be training. */}

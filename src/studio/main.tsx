@@ -3,8 +3,9 @@ import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";
 import { indexedDbStorage } from "../storage/indexed-db.ts";
 import { App } from "./app.tsx";
+import { isolate } from "./isolation.ts";
 import { restoreDataset, useDataset } from "./stores/dataset.ts";
-import { checkDevice } from "./stores/device.ts";
+import { followDevice } from "./stores/device.ts";
 import { keepSettings } from "./stores/kept-settings.ts";
 import { followMarkovSample } from "./stores/markov-sample.ts";
 import { recoverRuns } from "./stores/run-actions.ts";
@@ -35,7 +36,7 @@ async function restore(): Promise<void> {
   const [hasDatasets, hasRuns] = await Promise.all([has("datasets"), has("runs")]);
   if (hasDatasets) void restoreDataset();
   else useDataset.setState(({ saved = [] }) => ({ saved }));
-  if (hasRuns) void recoverRuns();
+  if (hasRuns) await recoverRuns();
   else useRuns.setState(({ runs = [] }) => ({ runs }));
 }
 
@@ -44,9 +45,7 @@ followMarkovSample();
 followSuggestedTask();
 followSuggestedModel();
 guardTheTab();
-void checkDevice();
-void restore();
-if (import.meta.env.PROD) window.addEventListener("load", workOffline);
+void isolate(workOffline(), Promise.all([followDevice(), restore()]));
 
 createRoot(document.getElementById("root") as HTMLElement).render(
   <StrictMode>

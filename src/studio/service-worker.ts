@@ -1,6 +1,7 @@
-/** Keeps the site's own files for offline use. It touches no other request. */
+/** Keeps the site's own files for offline use, and isolates the page. It touches no other request. */
 import { clientsClaim } from "workbox-core";
-import { precacheAndRoute } from "workbox-precaching";
+import { addPlugins, precacheAndRoute } from "workbox-precaching";
+import { ISOLATION_HEADERS } from "../service/isolation-headers.ts";
 
 interface SiteFile {
   url: string;
@@ -59,8 +60,18 @@ async function dropOldRevisions(): Promise<void> {
   }
 }
 
+/** A static host cannot be told to send these. The page needs them, and so does each worker's script. */
+function isolated({ body, status, statusText, headers: own }: Response): Response {
+  const headers = new Headers(own);
+  for (const [name, value] of Object.entries(ISOLATION_HEADERS)) headers.set(name, value);
+  return new Response(body, { status, statusText, headers });
+}
+
 clientsClaim();
-precacheAndRoute(SITE_FILES);
+addPlugins([
+  { handlerWillRespond: async ({ response }) => (response.ok ? isolated(response) : response) },
+]);
+precacheAndRoute(SITE_FILES, { ignoreURLParametersMatching: [/./] });
 self.addEventListener("activate", (event) => event.waitUntil(dropOldRevisions()));
 self.addEventListener("fetch", (event) => {
   const file = FILES_KEPT_ON_USE.find(({ url }) => addressOf(url) === event.request.url);

@@ -29,13 +29,23 @@ export function guardTheTab(): void {
   });
 }
 
-/** A new version waits until every tab is closed, so that a run's tab never loses its files. */
-export async function workOffline(): Promise<void> {
+/**
+ * Gives whether a service worker will serve the next visit. A new version waits until every tab is
+ * closed, so that a run's tab never loses its files.
+ */
+export async function workOffline(): Promise<boolean> {
+  if (!import.meta.env.PROD) return false;
+  await new Promise((loaded) => window.addEventListener("load", loaded));
   const registration = await navigator.serviceWorker
     ?.register("service-worker.js")
     .catch(() => undefined);
-  if (!registration?.waiting || !navigator.serviceWorker.controller) return;
-  useRuns.setState({
-    notice: "A new version of Chorale is ready. Close all of its tabs to get it.",
-  });
+  if (registration?.waiting && navigator.serviceWorker.controller) {
+    useRuns.setState({
+      notice: "A new version of Chorale is ready. Close all of its tabs to get it.",
+    });
+  }
+  const worker = registration?.active ?? registration?.waiting ?? registration?.installing;
+  while (worker && worker.state !== "activated" && worker.state !== "redundant")
+    await new Promise((changed) => worker.addEventListener("statechange", changed, { once: true }));
+  return worker?.state === "activated";
 }

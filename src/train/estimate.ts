@@ -12,7 +12,7 @@ import { trainedParameters } from "./targets.ts";
 
 export interface Estimate {
   steps: number;
-  gpuBytes: number;
+  peakBytes: number;
   /** For the checkpoints that are kept, and one more while it is written. */
   checkpointBytes: number;
   /** In training and evaluation. */
@@ -65,7 +65,7 @@ export function estimateRun(plan: RunPlan): Estimate {
   const optimizerBytes = (recipe.optim.endsWith("8bit") ? 2 : 8) * trainedParameters(plan);
   return {
     steps: totalSteps,
-    gpuBytes: batches.peakBytes,
+    peakBytes: batches.peakBytes,
     checkpointBytes: (recipe.save_total_limit + 2) * (weightBytes + optimizerBytes),
     flops: {
       // A weight that is trained whole has a gradient of its own, which takes as long again.

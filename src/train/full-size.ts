@@ -27,7 +27,7 @@ export function checkTrainedSize(
     "choose a smaller model",
   ];
   throw new ChoraleError(
-    `To train ${Math.round(values / 1e6).toLocaleString("en-US")} million weights of ${name} whole takes ${gibibytes(peakBytes)} of GPU memory ` +
+    `To train ${Math.round(values / 1e6).toLocaleString("en-US")} million weights of ${name} whole takes ${gibibytes(peakBytes)} of memory ` +
       `and a checkpoint file of ${gibibytes(needed)}, and the limits are ${gibibytes(MOST_GPU_BYTES)} and ${gibibytes(MOST_FILE_BYTES)}. ` +
       `You can ${remedies.join(", ")}, or run the recipe with Chorale's Python package.`,
   );

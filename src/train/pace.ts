@@ -40,7 +40,7 @@ export class Pace {
 
 export function describeBatches({ peakBytes, rows, checkpointing }: BatchPlan): string {
   const saving = checkpointing ? ", with gradient checkpointing" : "";
-  return `About ${formatBytes(peakBytes)} of GPU memory, for up to ${rows.toLocaleString("en-US")} tokens a pass${saving}.`;
+  return `About ${formatBytes(peakBytes)} of memory, for up to ${rows.toLocaleString("en-US")} tokens a pass${saving}.`;
 }
 
 export function formatBytes(bytes: number): string {

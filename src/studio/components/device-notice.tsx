@@ -1,46 +1,101 @@
 import type { ReactNode } from "react";
+import type { DeviceChoice } from "../../train/device-choice.ts";
+import { chooseDevice, useDeviceLink } from "../engine/device-link.ts";
+import { useIsolation } from "../isolation.ts";
 import { canTrain, type DeviceStatus, useDevice } from "../stores/device.ts";
+import { isUnderWay, useRuns } from "../stores/runs.ts";
 import { Notice } from "./notice.tsx";
 
-const ACCELERATION =
-  "turn on graphics acceleration in the browser's settings and update your graphics driver.";
+export const TO_USE_A_GPU =
+  "To use a GPU, open this page in a browser with WebGPU, turn on its graphics acceleration, and update the graphics driver.";
 
 const ADVICE: Partial<Record<DeviceStatus, [title: string, remedy: string]>> = {
-  insecure: ["WebGPU is off on this address.", "Open the page over https, or on localhost."],
-  unsupported: [
-    "This browser has no WebGPU, so it cannot train.",
-    "Open this page in a current Chrome or Edge, Safari 26, or Firefox on Windows or a Mac.",
-  ],
-  "no-adapter": [
-    "The browser found no GPU that it can use.",
-    `To train, ${ACCELERATION} On Linux, also enable chrome://flags/#enable-unsafe-webgpu.`,
+  insecure: [
+    "Chorale cannot train on this address.",
+    "On plain http, a browser withholds the GPU, the CPU's threads and the locks that protect a run. Open the page over https, or on localhost.",
   ],
   "engine-failed": ["Part of Chorale did not load.", "Check the connection and reload the page."],
-  software: [
-    "Only a software adapter was found, so training will be slow.",
-    `The starter model works; larger ones take hours. To use your GPU, ${ACCELERATION}`,
-  ],
+  "no-gpu": ["You chose the GPU, but the browser offers none.", TO_USE_A_GPU],
+  software: ["This GPU is a software adapter, which is slower than the CPU.", TO_USE_A_GPU],
 };
+
+const CHOICES: Record<DeviceChoice, string> = { auto: "Automatic", gpu: "GPU", cpu: "CPU" };
+
+const useIsTraining = (): boolean => useRuns(({ runs }) => !!runs?.some(isUnderWay));
 
 export function DeviceNotice(): ReactNode {
   const status = useDevice((state) => state.status);
+  const isTraining = useIsTraining();
+  if (status === "cpu") return <CpuNotices />;
   const advice = ADVICE[status];
   if (!advice) return null;
   return (
     <Notice tone={canTrain(status) ? "warning" : "error"} title={advice[0]}>
-      {advice[1]}
+      {advice[1]}{" "}
+      {(status === "no-gpu" || status === "software") && !isTraining && (
+        <button type="button" className="quiet" onClick={() => chooseDevice("auto")}>
+          Use the CPU
+        </button>
+      )}
     </Notice>
+  );
+}
+
+function CpuNotices(): ReactNode {
+  const warnings = useDeviceLink(({ opened }) => opened?.warnings.join(" "));
+  const remedy = useIsolation((state) => state.remedy);
+  const isTraining = useIsTraining();
+  return (
+    <>
+      {warnings && <Notice tone="warning">{warnings}</Notice>}
+      {remedy && (
+        <Notice tone="warning" title="This page uses only one thread of the CPU.">
+          {remedy === "headers" ? (
+            "It is not cross-origin isolated. To use every core, open it in a tab of its own and outside private browsing, or serve it with chorale studio."
+          ) : (
+            <>
+              It will use every core after a reload, which keeps your data and your runs.{" "}
+              {!isTraining && (
+                <button type="button" className="quiet" onClick={() => location.reload()}>
+                  Reload
+                </button>
+              )}
+            </>
+          )}
+        </Notice>
+      )}
+    </>
   );
 }
 
 export function DeviceBadge(): ReactNode {
   const { status, name } = useDevice();
   if (status === "checking") return null;
-  const label =
-    status === "hardware" ? name : status === "software" ? "Software adapter" : "No GPU";
   return (
     <span className="badge" data-status={status} title={name}>
-      {label}
+      {!canTrain(status) ? "No device" : status === "software" ? "Software adapter" : name}
     </span>
+  );
+}
+
+/** A run keeps its device, so the choice waits for it. */
+export function DevicePicker(): ReactNode {
+  const choice = useDeviceLink((state) => state.choice);
+  const isTraining = useIsTraining();
+  return (
+    <label className="device-picker" title={isTraining ? "Stop the run to change it." : undefined}>
+      Train on
+      <select
+        value={choice}
+        disabled={isTraining}
+        onChange={({ target }) => chooseDevice(target.value as DeviceChoice)}
+      >
+        {Object.entries(CHOICES).map(([value, name]) => (
+          <option key={value} value={value}>
+            {name}
+          </option>
+        ))}
+      </select>
+    </label>
   );
 }

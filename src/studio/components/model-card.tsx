@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import { CPU_MEMORY_BYTES } from "../../device/cpu/limits.ts";
 import { MARKOV_SAMPLE } from "../../evaluate/markov.ts";
 import type { MediaKind } from "../../media/media-file.ts";
 import { CAPTIONER_MODEL } from "../../models/built-in.ts";
@@ -7,12 +8,14 @@ import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { folderOf } from "../drop.ts";
+import { useDeviceLink } from "../engine/device-link.ts";
 import { kindIn } from "../media/words.ts";
 import { useCatalogMemory } from "../setup/use-catalog-memory.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { useDevice } from "../stores/device.ts";
 import { guessRoomGiB } from "../stores/gpu-room.ts";
 import { chooseModelFolder, type ModelSource, useSettings } from "../stores/settings.ts";
+import { TO_USE_A_GPU } from "./device-notice.tsx";
 import { FileButton } from "./file-button.tsx";
 import { HubAccess, TextField } from "./hub-access.tsx";
 
@@ -21,8 +24,7 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
   const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
   const needed = useDataset(({ dataset }) => kindIn(dataset?.media));
   const classifies = useSettings((state) => !!describeTask(state.typed).classifies);
-  const isSoftware = useDevice(({ status }) => status === "software");
-  const roomGiB = useRoomGiB();
+  const { roomGiB, mostBytes, advice } = useRoom();
   const [showsAll, setShowsAll] = useState(false);
   const few = shortlist(roomGiB, classifies, needed);
   const shown = CATALOG.filter(
@@ -65,8 +67,8 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
             <Choice key={id} value={id} title={id.split("/")[1]} note={note}>
               {describeReading(reads)}
               {formatBytes(downloadBytes)} download
-              {bytes && ` · up to ${formatBytes(bytes)} on the GPU`}
-              {bytes && !isSoftware && bytes > roomGiB * 2 ** 30 && (
+              {bytes && ` · up to ${formatBytes(bytes)} of memory`}
+              {bytes && bytes > mostBytes && (
                 <>
                   {" "}
                   · <span className="caution">may not fit</span>
@@ -95,11 +97,7 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
         >
           {showsAll ? "Fewer models" : "More models"}
         </button>
-        <span className="muted small">
-          {isSoftware
-            ? "With no GPU, only the smallest models are quick enough."
-            : `This GPU may have about ${roomGiB} GB to spare. That is an estimate: browsers do not tell.`}
-        </span>
+        <span className="muted small">{advice}</span>
       </div>
       {source === "hub" && <TextField field="hubId" label="Model id" placeholder="owner/model" />}
       {(source === "hub" || source.includes("/")) && <HubAccess />}
@@ -116,14 +114,19 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
   );
 }
 
-function useRoomGiB(): number {
+/** `roomGiB` decides which models are offered first, and one above `mostBytes` may not fit. */
+function useRoom(): { roomGiB: number; mostBytes: number; advice: string } {
   const { status, largestBufferBytes } = useDevice();
+  const isForced = useDeviceLink(({ choice }) => choice !== "auto");
   const { deviceMemory } = navigator as { deviceMemory?: number };
-  return guessRoomGiB({
-    isSoftware: status === "software",
-    largestBufferBytes,
-    systemGiB: deviceMemory,
-  });
+  const isCpu = status !== "gpu";
+  const roomGiB = guessRoomGiB({ isCpu, largestBufferBytes, systemGiB: deviceMemory });
+  if (isCpu) {
+    const advice = `On the CPU, small models are best. ${isForced ? "" : TO_USE_A_GPU}`;
+    return { roomGiB, mostBytes: CPU_MEMORY_BYTES, advice };
+  }
+  const advice = `This GPU may have about ${roomGiB} GB to spare. That is an estimate: browsers do not tell.`;
+  return { roomGiB, mostBytes: roomGiB * 2 ** 30, advice };
 }
 
 function Choice(props: {

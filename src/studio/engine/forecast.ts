@@ -37,7 +37,7 @@ export class Forecaster {
     private readonly cache: Cache,
   ) {}
 
-  /** The GPU memory that a model of the catalog needs, if examples are as long as is allowed. */
+  /** The memory that a model of the catalog needs, if examples are as long as is allowed. */
   catalogMemory(id: CatalogId, recipe: Recipe): number {
     const [{ config }] = CATALOG.filter((entry) => entry.id === id);
     const base = outlineModel(config, id);

@@ -4,6 +4,7 @@ import type { Recipe } from "../../recipe/recipe.ts";
 import type { StoredRun } from "../../runs/run-folder.ts";
 import { openRun } from "../../service/open-run.ts";
 import type { Cache } from "../../storage/cache.ts";
+import { checkRoomToLoad } from "../../train/cpu-room.ts";
 import { folderKey, type ModelChoice } from "./kept-model.ts";
 import { modelFinder } from "./model-choice.ts";
 import { deviceChoice, openDevice } from "./worker-device.ts";
@@ -67,6 +68,7 @@ export class ResidentModel {
   ): Promise<Model> {
     const device = await openDevice(this.cache);
     try {
+      checkRoomToLoad(device, base, recipe);
       const onProgress = (fraction: number): void => report(LOADING, fraction);
       return await base.load(device, { ...recipe, signal, onProgress });
     } catch (error) {

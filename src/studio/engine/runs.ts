@@ -33,7 +33,7 @@ export interface RunRequest extends Omit<NewRun, "model" | "start"> {
 
 export type Runs = ReturnType<typeof openRuns>;
 
-/** `makeRoom` is called before each run, to give the GPU's memory back. */
+/** `makeRoom` is called before each run, to give the device's memory back. */
 export function openRuns(disk: MeasuredStorage, emit: RunHost["emit"], makeRoom: () => void) {
   const storage = new OverflowStorage(disk);
   const store = new RunStore(

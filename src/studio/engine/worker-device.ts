@@ -65,8 +65,10 @@ export function deviceRates(cache: Cache): Promise<Rates> {
 /** The CPU is never kept, because WebAssembly's memory cannot shrink. */
 export function returnDevice(device: Device): void {
   device.pool.trim();
-  if (spare || device.cores || device.name !== last?.name || device.pool.allocatedBytes > 0)
-    return device.destroy();
+  if (spare || device.cores || device.name !== last?.name || device.pool.allocatedBytes > 0) {
+    device.destroy();
+    return;
+  }
   // A resumed run may have switched to the kernels that it began with.
   device.variant = last.variant;
   spare = device;

@@ -4,7 +4,7 @@ import { recipeOf, useSettings } from "../stores/settings.ts";
 import { forecaster, PAUSE_MS } from "./use-forecast.ts";
 
 /**
- * The most GPU memory that each model needs under the recipe. They are counted one at a time, so
+ * The most memory that each model needs under the recipe. They are counted one at a time, so
  * that the worker answers others in between, and a keystroke ends the counting.
  */
 export function useCatalogMemory(ids: CatalogId[]): Partial<Record<CatalogId, number>> {

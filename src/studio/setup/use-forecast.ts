@@ -2,6 +2,7 @@ import type { Remote } from "comlink";
 import { useCallback, useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
+import { tooLargeToTrain } from "../../train/cpu-room.ts";
 import { secondsFor } from "../../train/estimate.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { engine } from "../engine/client.ts";
@@ -31,10 +32,17 @@ export const PAUSE_MS = 600;
 export const forecaster = (): Remote<Forecaster> =>
   dataEngine.forecaster as unknown as Remote<Forecaster>;
 
+/** Endless if the run does not fit. */
+export async function secondsOnCpu(request: ForecastRequest): Promise<number> {
+  const forecast = await forecaster().forecast(request);
+  if (tooLargeToTrain(forecast.peakBytes)) return Number.POSITIVE_INFINITY;
+  return secondsFor(forecast, await engine.rates());
+}
+
 /** Asks the Hub for nothing until the user says so. Till then, the starter's tokenizer counts. */
 export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
   const settings = useSettings();
-  const hasGpu = useDevice(({ status }) => canTrain(status));
+  const device = useDevice(({ status, name }) => canTrain(status) && name);
   const [checked, setChecked] = useState<string>();
   const [found, setFound] = useState<Outlook & { key: string }>();
   const model = modelOf(settings);
@@ -54,7 +62,7 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
     dataset.id,
     dataset.revision,
     dataset.rowCount,
-    hasGpu,
+    device,
   ]);
 
   // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the request
@@ -66,7 +74,7 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
       const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
       const outlook = { forecast, room: quota && quota - usage };
       show(outlook);
-      const rates = current && hasGpu && (await engine.rates().catch(() => undefined));
+      const rates = current && device && (await engine.rates().catch(() => undefined));
       if (rates) show({ ...outlook, seconds: secondsFor(forecast, rates) });
     }
     const timer = setTimeout(

@@ -1,15 +1,21 @@
+/** The device that a run would use now. It is foreseen here, until the engine has opened one. */
 import { create } from "zustand";
-import { requestAdapter, summarizeAdapter } from "../../device/webgpu/adapter.ts";
+import { cpuName } from "../../device/cpu/limits.ts";
+import { summarizeAdapter } from "../../device/webgpu/adapter.ts";
+import { browserAdapter, browserThreads, findGpu } from "../../train/device-choice.ts";
 import { onEngineFailure } from "../engine/client.ts";
+import { useDeviceLink } from "../engine/device-link.ts";
 
 export type DeviceStatus =
   | "checking"
   | "insecure"
-  | "unsupported"
-  | "no-adapter"
   | "engine-failed"
+  /** The GPU was forced, and there is none. */
+  | "no-gpu"
+  /** The GPU was forced, and it is a software adapter. */
   | "software"
-  | "hardware";
+  | "gpu"
+  | "cpu";
 
 interface Device {
   status: DeviceStatus;
@@ -17,28 +23,40 @@ interface Device {
   largestBufferBytes?: number;
 }
 
-export const useDevice = create<Device>(() => ({
-  status: "checking",
-}));
+export const useDevice = create<Device>(() => ({ status: "checking" }));
 
 export function canTrain(status: DeviceStatus): boolean {
-  return status === "software" || status === "hardware";
+  return status === "cpu" || status === "gpu" || status === "software";
 }
 
-export async function checkDevice(): Promise<void> {
+/** Resolves once the device is first known. */
+export function followDevice(): Promise<void> {
   onEngineFailure(() => useDevice.setState({ status: "engine-failed" }));
-  const found = await probe();
-  useDevice.setState((state) => (state.status === "checking" ? found : state));
+  useDeviceLink.subscribe(() => void update());
+  return update();
 }
 
-async function probe(): Promise<Device> {
-  if (!navigator.gpu) return { status: isSecureContext ? "unsupported" : "insecure" };
-  const adapter = await requestAdapter(navigator.gpu).catch(() => null);
-  if (!adapter) return { status: "no-adapter" };
-  const { name, software } = summarizeAdapter(adapter);
-  return {
-    status: software ? "software" : "hardware",
-    name,
-    largestBufferBytes: adapter.limits?.maxBufferSize,
-  };
+async function update(): Promise<void> {
+  const link = useDeviceLink.getState();
+  const found = await find(link);
+  const isCurrent = link === useDeviceLink.getState();
+  if (isCurrent && useDevice.getState().status !== "engine-failed") useDevice.setState(found, true);
+}
+
+async function find({
+  choice,
+  opened,
+}: ReturnType<typeof useDeviceLink.getState>): Promise<Device> {
+  // Without Web Locks, two tabs could train one run and spoil its checkpoints.
+  if (!isSecureContext) return { status: "insecure" };
+  if (opened?.isCpu) return { status: "cpu", name: opened.name };
+  try {
+    const adapter = await findGpu(() => browserAdapter(navigator), choice);
+    if (!adapter) return { status: "cpu", name: cpuName(browserThreads(navigator)) };
+    const { name, software } = summarizeAdapter(adapter);
+    const largestBufferBytes = adapter.limits?.maxBufferSize;
+    return { status: software ? "software" : "gpu", name, largestBufferBytes };
+  } catch {
+    return { status: "no-gpu" };
+  }
 }

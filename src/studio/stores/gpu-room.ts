@@ -1,6 +1,6 @@
 /** WebGPU does not say how much memory there is. These are the hints that a browser gives. */
 export interface MemoryHints {
-  isSoftware: boolean;
+  isCpu: boolean;
   /** The adapter's `maxBufferSize`. */
   largestBufferBytes?: number;
   /** `navigator.deviceMemory`, which only Chromium has. */
@@ -15,7 +15,7 @@ const LEAST_GIB = 1;
  * two of the largest buffers. A CPU gets the least, since it is too slow for a larger model.
  */
 export function guessRoomGiB(hints: MemoryHints): number {
-  const { isSoftware, largestBufferBytes = Infinity, systemGiB = USUAL_SYSTEM_GIB } = hints;
+  const { isCpu, largestBufferBytes = Infinity, systemGiB = USUAL_SYSTEM_GIB } = hints;
   const room = Math.min(systemGiB / 2, (2 * largestBufferBytes) / 2 ** 30);
-  return isSoftware ? LEAST_GIB : Math.max(LEAST_GIB, Math.round(room));
+  return isCpu ? LEAST_GIB : Math.max(LEAST_GIB, Math.round(room));
 }

@@ -30,6 +30,8 @@ export interface SettingsState {
   source: ModelSource;
   /** The user picked it on this visit, so other data does not bring another. */
   isModelChosen?: boolean;
+  /** The forecast that decides between a real model and a built-in one is being made. */
+  isSuggesting?: boolean;
   hubId: string;
   endpoint: string;
   /** Held in memory only, unless `keepToken` is set. */

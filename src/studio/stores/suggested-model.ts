@@ -1,10 +1,11 @@
 import type { MediaKind } from "../../media/media-file.ts";
 import { CAPTION_SAMPLE, CAPTIONER_MODEL } from "../../models/built-in.ts";
 import { CATALOG_IDS, type CatalogId } from "../../models/catalog-ids.ts";
+import { builtInModel } from "../engine/kept-model.ts";
 import { kindIn } from "../media/words.ts";
 import { isSample, useDataset } from "./dataset.ts";
 import { useDevice } from "./device.ts";
-import { type ModelSource, useSettings } from "./settings.ts";
+import { type ModelSource, recipeOf, useSettings } from "./settings.ts";
 
 /** The smallest models that are fit for real work. */
 const REAL_MODEL = CATALOG_IDS[0];
@@ -24,29 +25,50 @@ export const READERS: Record<
   ],
 };
 
+/** A run on the CPU that is forecast to take longer is not begun unasked. */
+const BEARABLE_SECONDS = 3600;
+
 /**
- * A built-in model suits the samples, and a device with no GPU. Someone with their own data and a
- * GPU gets a real model, unless they have chosen one. Every model for sound is too large to be
- * chosen unasked.
+ * A built-in model suits the samples. Someone with their own data gets a real model, unless they
+ * have chosen one, or the CPU would take too long. Every model for sound is too large to be chosen
+ * unasked.
  */
 export function followSuggestedModel(): void {
-  useDataset.subscribe(({ dataset }, { dataset: before, saved: wasRestored }) => {
+  let turn = 0;
+  useDataset.subscribe(async ({ dataset }, { dataset: before, saved: wasRestored }) => {
     if (!dataset || !wasRestored) return;
     const kind = kindIn(dataset.media);
     if (before?.id === dataset.id && kindIn(before.media) === kind) return;
-    const { source, isModelChosen, start } = useSettings.getState();
-    const suggestions: ModelSource[] = ["starter", REAL_MODEL, CAPTIONER_MODEL, REAL_CAPTIONER];
-    const isOpen = !isModelChosen && !start && suggestions.includes(source);
     // The picture sample is offered as a whole with its model.
-    if (!isOpen && dataset.name !== CAPTION_SAMPLE) return;
-    const canRunIt = useDevice.getState().status === "hardware" && navigator.onLine;
+    if (!isOpen() && dataset.name !== CAPTION_SAMPLE) return;
+    const { status } = useDevice.getState();
+    const wantsReal = navigator.onLine && !isSample(dataset.name);
     const [builtIn, real] =
       kind === "image"
         ? ([CAPTIONER_MODEL, REAL_CAPTIONER] as const)
         : (["starter", REAL_MODEL] as const);
-    useSettings.setState({
-      source: canRunIt && !isSample(dataset.name) ? real : builtIn,
-      isModelChosen: false,
-    });
+    // Pictures cannot be forecast without the model's own files, and take a CPU long.
+    const isSuggesting = wantsReal && status === "cpu" && !kind;
+    const source = wantsReal && status === "gpu" ? real : builtIn;
+    const own = ++turn;
+    useSettings.setState({ source, isModelChosen: false, isSuggesting });
+    if (!isSuggesting) return;
+    const isBearable = await isRealModelBearable(dataset.id).catch(() => false);
+    if (own !== turn) return;
+    useSettings.setState({ isSuggesting: false, ...(isBearable && isOpen() && { source: real }) });
   });
+}
+
+function isOpen(): boolean {
+  const { source, isModelChosen, start } = useSettings.getState();
+  const suggestions: ModelSource[] = ["starter", REAL_MODEL, CAPTIONER_MODEL, REAL_CAPTIONER];
+  return !isModelChosen && !start && suggestions.includes(source);
+}
+
+async function isRealModelBearable(datasetId: string): Promise<boolean> {
+  const { recipe } = recipeOf(useSettings.getState().typed);
+  if (!recipe) return false;
+  const { secondsOnCpu } = await import("../setup/use-forecast.ts");
+  const request = { datasetId, recipe, model: builtInModel("starter"), shapeOf: REAL_MODEL };
+  return (await secondsOnCpu(request)) <= BEARABLE_SECONDS;
 }

@@ -30,7 +30,7 @@ export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNo
   const { id, name, rowCount } = dataset;
   const pieces = useQuestions((state) => (state.datasetId === id ? state.pieces : undefined));
   const { work, error, warnings } = useLab();
-  const hasGpu = useDevice(({ status }) => canTrain(status));
+  const hasDevice = useDevice(({ status }) => canTrain(status));
   const isStarter = useSettings(({ source }) => source === "starter");
   const [pairs, setPairs] = useState(String(DEFAULT_PAIRS));
   useEffect(() => void openQuestions(id), [id]);
@@ -84,7 +84,7 @@ export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNo
                 <button
                   type="button"
                   className={tally.kept > 0 ? undefined : "primary"}
-                  disabled={!pieces || !hasGpu}
+                  disabled={!pieces || !hasDevice}
                   onClick={() => writeQuestions(id, Number(pairs))}
                 >
                   {done > 0 ? "Resume" : "Write"}

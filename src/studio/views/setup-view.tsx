@@ -1,6 +1,7 @@
 import { type ReactNode, useState } from "react";
 import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
+import { tooLargeToTrain } from "../../train/cpu-room.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { ModelCard } from "../components/model-card.tsx";
 import { DatasetCard } from "../data/dataset-card.tsx";
@@ -23,7 +24,7 @@ import { modelOf, useSettings } from "../stores/settings.ts";
 export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const settings = useSettings();
   const { start, samples } = settings;
-  const hasGpu = useDevice(({ status }) => canTrain(status));
+  const status = useDevice((state) => state.status);
   const importing = useDataset(({ progress }) => progress !== undefined);
   const busy = useRuns(({ runs }) => !!runs?.some(isUnderWay));
   const model = modelOf(settings);
@@ -33,8 +34,10 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const unread = outlook.mediaSupport && outlook.mediaSupport.reads !== needed ? needed : undefined;
   const projector = needed && outlook.mediaSupport?.projector;
   useProjectorReset(projector, !needed || !!outlook.mediaSupport);
-  const obstacle = !hasGpu
-    ? "Training needs WebGPU."
+  const isCpu = status === "cpu";
+  const tooLarge = isCpu && outlook.forecast && tooLargeToTrain(outlook.forecast.peakBytes);
+  const obstacle = !canTrain(status)
+    ? "There is no device to train on."
     : !model
       ? "Choose a model first."
       : unread
@@ -65,8 +68,12 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
       <RecipeCard dataset={dataset} projector={projector} />
       <div className="start-bar">
         {!unread && <Concerns outlook={outlook} runs={recipes.length} />}
-        <p className={obstacle ? "invalid" : "muted"} aria-live="polite">
-          {obstacle ?? costOf(outlook, recipes.length)}{" "}
+        <p className={obstacle || tooLarge ? "invalid" : "muted"} aria-live="polite">
+          {obstacle ??
+            (tooLarge ||
+              (settings.isSuggesting
+                ? "Finding a model that suits this CPU…"
+                : costOf(outlook, recipes.length, isCpu)))}{" "}
           {outlook.check && !obstacle && (
             <button type="button" className="quiet" onClick={outlook.check}>
               Check with the model's own files
@@ -76,7 +83,7 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
         <button
           type="button"
           className="primary"
-          disabled={!!obstacle || importing || starting}
+          disabled={!!(obstacle || tooLarge) || settings.isSuggesting || importing || starting}
           onClick={begin}
         >
           {busy ? `Add${runs} to the queue` : `Start${runs}`}
@@ -86,10 +93,10 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   );
 }
 
-function costOf({ forecast, seconds, check }: Outlook, runs: number): string {
+function costOf({ forecast, seconds, check }: Outlook, runs: number, isCpu: boolean): string {
   if (!forecast) return "";
-  const parts = [plural(forecast.steps, "step"), `${formatBytes(forecast.gpuBytes)} on the GPU`];
-  if (seconds !== undefined) parts.push(roughly(seconds));
+  const parts = [plural(forecast.steps, "step"), `${formatBytes(forecast.peakBytes)} of memory`];
+  if (seconds !== undefined) parts.push(`${roughly(seconds)} on the ${isCpu ? "CPU" : "GPU"}`);
   return `${check ? "Roughly: " : ""}${parts.join(" · ")}${runs > 1 ? ", for the first run" : ""}`;
 }
 
