@@ -1,49 +1,43 @@
-// dq_i = scale * sum_j p_ij * (dy_i . v_j - dy_i . y_i) * k_j, with p recomputed from its log sum.
-#include lib/attention_panel
+// What attention_backward_queries_tiled computes, on the CPU.
+#include lib/attention_cpu OTHER_START=key_start
 var<storage> upstream: array<vec4f>;
 var<storage> statistics: array<vec2f>;
 var<storage, read_write> query_gradient: array<vec4f>;
+#include lib/attention_cpu_products OWN=queries OWN_START=query_start OTHER=keys INTO=probabilities
+#include lib/attention_cpu_products OWN=upstream OWN_START=query_start OTHER=values INTO=slopes
+#include lib/attention_cpu_mix OTHER=keys WEIGHTS=slopes TARGET=query_gradient OWN_START=query_start
+#include lib/attention_cpu_slopes
 
-@compute @workgroup_size({{THREADS}})
+@compute @workgroup_size(1)
 fn main(invocation: Invocation) {
-  #include lib/attention_query_side
-  #for r in ROWS
-  let statistic{{r}} = statistics[row{{r}} * params.heads + head];
-  #for d in HEAD_QUADS
-  let dy{{r}}_{{d}} = in_own_order(upstream[query_at(row{{r}}, head) + {{d}}u]);
+  let own = own_stretch(workgroup_index(invocation), params.heads);
+  if (own.first >= own.end) {
+    return;
+  }
+  stage_queries(own);
+  stage_upstream(own);
+  var facts = array<mat2x4f, 2>();
+  #for h in 2
+  #for r in 4
+  {
+    let row = own.origin + min(own.first + 4u * {{h}}u + {{r}}u, own.end - 1u);
+    facts[{{h}}][0][{{r}}] = statistics[row * params.heads + own.head].x;
+    facts[{{h}}][1][{{r}}] = statistics[row * params.heads + own.head].y;
+  }
   #end
   #end
 
-  for (var other = nearest; other <= farthest; other++) {
-    let at = key_at(other, key_head);
-    #for d in HEAD_QUADS
-    #include lib/load_together NAME=key{{d}} FROM=keys[at+{{d}}u]
-    #include lib/load_together NAME=value{{d}} FROM=values[at+{{d}}u]
-    #end
-    #for r in ROWS
-    {
-      var scores = vec4f();
-      var slopes = vec4f();
-      #for d in HEAD_QUADS
-      scores += query{{r}}_{{d}} * key{{d}};
-      slopes += dy{{r}}_{{d}} * value{{d}};
-      #end
-      let visible = other >= start{{r}} && other <= stop{{r}};
-      let score = capped(total(scores));
-      let probability = select(0.0, exp(min(score.x - statistic{{r}}.x, 1.0)), visible);
-      let slope = score.y * probability * (total(slopes) - statistic{{r}}.y);
-      #for d in HEAD_QUADS
-      sum{{r}}_{{d}} += key{{d}} * slope;
+  for (var other = keys_seen(own); other.first < other.end; other.first += 32u) {
+    find_rows(other);
+    let count = other_count(other);
+    multiply_queries(count);
+    multiply_upstream(count);
+    for (var j = 0u; j < count; j++) {
+      #for h in 2
+      differentiate(2u * j + {{h}}u, facts[{{h}}], sees(own_positions(own, {{h}}u), vec4u(other.first + j), own.end));
       #end
     }
-    #end
+    mix_keys(count, everywhere(1.0));
   }
-
-  #for r in ROWS
-  if (first + {{r}}u <= last) {
-    #for d in HEAD_QUADS
-    query_gradient[query_at(row{{r}}, head) + {{d}}u] = in_own_order(sum{{r}}_{{d}}) * params.scale;
-    #end
-  }
-  #end
+  store_query_gradient(own, everywhere(params.scale));
 }

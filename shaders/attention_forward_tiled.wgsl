@@ -24,10 +24,6 @@ fn exchanged_values(local: u32, r: u32) -> mat2x4f {
   );
 }
 
-fn highest(quad: vec4f) -> f32 {
-  return max(max(quad.x, quad.y), max(quad.z, quad.w));
-}
-
 @compute @workgroup_size(128)
 fn main(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) local: u32) {
   let own = own_stretch(params.first_workgroup + id.x, params.heads);

@@ -17,7 +17,7 @@ fn main(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) local
   let row = workgroup / (params.splits * params.heads);
   let lane = local & 7u;
   for (var quad = local; quad < HEAD_QUADS; quad += 64u) {
-    query[quad] = queries[query_at(row, head) + quad] * params.scale;
+    query[quad] = queries[query_at(row, head) + quad];
   }
   let position = batch.rows[row].position;
   let seen = min(position + 1u, params.window);
@@ -49,8 +49,8 @@ fn main(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) local
       scores += products[local - lane + i];
     }
     let visible = positions < vec4u(end);
-    scores = select(vec4f(MASKED), vec4f(capped(scores.x).x, capped(scores.y).x, capped(scores.z).x, capped(scores.w).x), visible);
-    let higher = max(max(max(scores.x, scores.y), max(scores.z, scores.w)), peak);
+    scores = select(vec4f(MASKED), scores_of(scores)[0], visible);
+    let higher = max(highest(scores), peak);
     let shrink = exp(max(peak - higher, -80.0));
     let weights = select(vec4f(), exp(scores - higher), visible);
     peak = higher;

@@ -23,10 +23,8 @@ var<storage> rules: array<u32>;
 // For each row: 1 if a logit is not finite, a spare word, and pairs of token and score.
 var<storage, read_write> results: array<u32>;
 
-const THREADS = 256u;
+const THREADS = {{THREADS}}u;
 const LOWEST = -3e38;
-var<workgroup> partials: array<vec4f, THREADS>;
-var<workgroup> sixteenths: array<vec4f, 16>;
 var<private> row: u32;
 var<private> peak: f32;
 
@@ -66,6 +64,20 @@ fn combine(a: vec4f, b: vec4f, is_sum: bool) -> vec4f {
   return select(vec4f(higher, a.zw + b.zw), a + b, is_sum);
 }
 
+#if THREADS == 1
+fn reduce(local: u32, own: vec4f, is_sum: bool) -> vec4f {
+  return own;
+}
+
+fn prefix_sums(local: u32, own: vec4f) -> mat2x4f {
+  return mat2x4f(vec4f(), own);
+}
+
+fn wait_for_stores() {}
+#else
+var<workgroup> partials: array<vec4f, THREADS>;
+var<workgroup> sixteenths: array<vec4f, 16>;
+
 fn reduce(local: u32, own: vec4f, is_sum: bool) -> vec4f {
   partials[local] = own;
   workgroupBarrier();
@@ -83,6 +95,23 @@ fn reduce(local: u32, own: vec4f, is_sum: bool) -> vec4f {
   }
   return whole;
 }
+
+// The sum of `own` over the threads before this one, and over all.
+fn prefix_sums(local: u32, own: vec4f) -> mat2x4f {
+  partials[local] = own;
+  workgroupBarrier();
+  var sums = mat2x4f();
+  for (var i = 0u; i < THREADS; i++) {
+    sums[0] = select(sums[0], sums[1], i == local);
+    sums[1] += partials[i];
+  }
+  return sums;
+}
+
+fn wait_for_stores() {
+  storageBarrier();
+}
+#end
 
 // The highest logit, its token, and how many are not finite.
 fn find_peak(local: u32) -> vec4f {
@@ -113,7 +142,7 @@ fn penalize_repeats(local: u32, zero: f32) {
     let penalized = zero + select(scores / params.penalty, scores * params.penalty, scores < vec4f());
     logits[at] = select(logits[at], penalized, (vec4u(rules[i]) & vec4u(1u, 2u, 4u, 8u)) != vec4u());
   }
-  storageBarrier();
+  wait_for_stores();
 }
 
 // The highest key such that the values from it up reach `wanted`: in number, or in odds.
@@ -163,18 +192,6 @@ fn own_quads(local: u32) -> vec2u {
   return min(vec2u(local, local + 1u) * ceil_div(quad_count(), THREADS), vec2u(quad_count()));
 }
 
-// The sum of `own` over the threads before this one, and over all.
-fn prefix_sums(local: u32, own: vec4f) -> mat2x4f {
-  partials[local] = own;
-  workgroupBarrier();
-  var sums = mat2x4f();
-  for (var i = 0u; i < THREADS; i++) {
-    sums[0] = select(sums[0], sums[1], i == local);
-    sums[1] += partials[i];
-  }
-  return sums;
-}
-
 fn store_result(index: u32, token: u32, score: f32) {
   let at = row * params.result_words + 2u * (index + 1u);
   results[at] = token;
@@ -199,7 +216,7 @@ fn draw_token(local: u32) {
   let mark = bitcast<f32>(rules[3u * row]) * sums[1].x;
   var reached = sums[0].x;
   // After the likeliest token has been stored, which stands if rounding puts the mark past the end.
-  storageBarrier();
+  wait_for_stores();
   for (var quad = quads.x; quad < quads.y && mark < sums[0].x + own && reached <= mark; quad++) {
     let odds = odds_of(logits_of(quad), floor);
     #for i in 4
@@ -242,7 +259,7 @@ fn store_candidates(local: u32, log_sum: f32) {
 }
 #end
 
-@compute @workgroup_size(256)
+@compute @workgroup_size({{THREADS}})
 fn main(invocation: Invocation) {
   let local = invocation.local;
   row = workgroup_index(invocation);
@@ -250,7 +267,7 @@ fn main(invocation: Invocation) {
   let best = find_peak(local);
   peak = best.x;
   let log_sum = peak + log(sum_odds(local, 0u));
-  storageBarrier();
+  wait_for_stores();
   penalize_repeats(local, log_sum);
   store_candidates(local, log_sum);
   #else

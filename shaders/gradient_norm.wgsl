@@ -9,17 +9,21 @@ struct Params {
 var<storage, read_write> partial_sums: array<f32>;
 
 #if TOTAL
-#include lib/row_sum WIDE=yes SUBGROUPS=
+#include lib/sum_of_lanes
 var<storage, read_write> squared_norm: f32;
 
-@compute @workgroup_size(64)
-fn main(invocation: Invocation) {
+fn lane_sum(lane: u32) -> f32 {
   var sum = 0.0;
-  for (var i = invocation.local; i < params.partial_count; i += 64u) {
+  for (var i = lane; i < params.partial_count; i += 64u) {
     sum += partial_sums[i];
     partial_sums[i] = 0.0;
   }
-  let total = reduce_row(invocation.local, vec2f(sum, 0.0)).x;
+  return sum;
+}
+
+@compute @workgroup_size({{THREADS}})
+fn main(invocation: Invocation) {
+  let total = sum_of_lanes(invocation.local);
   if (invocation.local == 0u) {
     squared_norm = total;
   }
@@ -30,8 +34,19 @@ var<storage> gradients: array<vec4f>;
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 64u);
+  #if WIDE
+  let step = params.partial_count;
+  let first = thread;
+  let end = params.quads;
+  #else
+  // A CPU's thread reads neighbouring quads, where a GPU's neighbouring threads do.
+  let share = ceil_div(params.quads, params.partial_count);
+  let step = 1u;
+  let first = thread * share;
+  let end = min(first + share, params.quads);
+  #end
   var sum = 0.0;
-  for (var i = thread; i < params.quads; i += params.partial_count) {
+  for (var i = first; i < end; i += step) {
     let gradient = gradients[i];
     sum += dot(gradient, gradient);
   }

@@ -6,11 +6,10 @@
 var<storage> low_rank: array<vec4f>;
 var<storage, read_write> gradients: array<vec4f>;
 
+const LANES = {{LANES}}u;
 const ACROSS = {{ACROSS}}u;
 const STRIP = 4u * ACROSS * {{WIDTH_QUADS}}u;
-#if WIDE
 var<workgroup> partials: array<vec4f, 4u * {{THREADS}}u>; // [rank][thread]
-#end
 
 fn add_quad(part: Part, adapter: u32, rank_index: u32, quad: u32, sum: vec4f) {
   if (adapter != NO_ADAPTER && rank_index < params.rank && 4u * quad < part.width) {
@@ -19,7 +18,6 @@ fn add_quad(part: Part, adapter: u32, rank_index: u32, quad: u32, sum: vec4f) {
 }
 
 fn add_block(local: u32, part: Part, adapter: u32, rank_quad: u32, quad: u32, block: mat4x4f) {
-  #if WIDE
   workgroupBarrier();
   #for j in 4
   partials[{{j}}u * {{THREADS}}u + local] = block[{{j}}];
@@ -33,11 +31,6 @@ fn add_block(local: u32, part: Part, adapter: u32, rank_quad: u32, quad: u32, bl
     }
     add_quad(part, adapter, 4u * rank_quad + j, quad, sum);
   }
-  #else
-  for (var j = 0u; j < 4u; j++) {
-    add_quad(part, adapter, 4u * rank_quad + j, quad, block[j]);
-  }
-  #end
 }
 
 @compute @workgroup_size({{THREADS}})

@@ -5,10 +5,9 @@
 var<storage> factors: array<vec4f>;
 var<storage, read_write> low_rank: array<vec4f>;
 
-#if WIDE
+const LANES = {{LANES}}u;
 const STRIDE = {{THREADS}}u + 1u;
 var<workgroup> partials: array<vec4f, {{ROWS}}u * {{RANK_QUADS}}u * STRIDE>; // [row][quad][thread]
-#end
 
 fn store(part: Part, tile: Span, row: u32, quad: u32, sum: vec4f) {
   if (tile.adapter != NO_ADAPTER && tile.start + row < tile.end && 4u * quad < params.rank) {
@@ -58,25 +57,16 @@ fn main(invocation: Invocation) {
       #end
     );
     #for r in ROWS
-    #if WIDE
     sum{{r}}_{{q}} = add_product(sum{{r}}_{{q}}, transpose(block{{q}}), value{{r}});
-    #else
-    sum{{r}}_{{q}} += value{{r}} * block{{q}};
-    #end
     #end
     #end
   }
 
   #for r in ROWS
   #for q in RANK_QUADS
-  #if WIDE
   partials[({{r}}u * {{RANK_QUADS}}u + {{q}}u) * STRIDE + invocation.local] = sum{{r}}_{{q}};
-  #else
-  store(part, tile, {{r}}u, first_quad + {{q}}u, sum{{r}}_{{q}});
   #end
   #end
-  #end
-  #if WIDE
   workgroupBarrier();
   if (lane < {{ROWS}}u * {{RANK_QUADS}}u) {
     var sum = vec4f();
@@ -85,5 +75,4 @@ fn main(invocation: Invocation) {
     }
     store(part, tile, lane / {{RANK_QUADS}}u, first_quad + lane % {{RANK_QUADS}}u, sum);
   }
-  #end
 }

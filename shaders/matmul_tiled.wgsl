@@ -17,20 +17,6 @@ const PLANE = 66u;
 var<workgroup> staged_input: array<vec4f, 4u * HEIGHT>; // [row][step quad]
 var<workgroup> staged_weights: array<Staged, 4u * PLANE>; // [step quad][4][column slot]: 4 x 4 blocks
 
-fn input_at(part: u32, at: u32) -> vec4f {
-  #if INPUTS == 1
-  return input0[at];
-  #else
-  var value = vec4f();
-  #for p in INPUTS
-  if (part == {{p}}u) {
-    value = input{{p}}[at];
-  }
-  #end
-  return value;
-  #end
-}
-
 fn stage(local: u32, part: Part, tile: Span, first_step: u32, first_column: u32) {
   let input_quads = quads_in(input_columns(part));
   let quad = (first_step >> 2u) + (local & 3u);

@@ -4,9 +4,7 @@
 #include lib/matmul_operands
 
 const LANES = {{LANES}}u;
-#if WIDE
 var<workgroup> partials: array<vec4f, 4 * {{THREADS}}>; // [row][thread]
-#end
 
 @compute @workgroup_size({{THREADS}})
 fn main(invocation: Invocation) {
@@ -50,21 +48,15 @@ fn main(invocation: Invocation) {
   }
   #end
 
-  #if WIDE
   #for r in 4
   partials[{{r}}u * {{THREADS}}u + invocation.local] = sums[{{r}}];
   #end
   workgroupBarrier();
-  #end
   for (var r = lane; r < rows; r += LANES) {
-    #if WIDE
     var sum = vec4f();
     for (var i = 0u; i < LANES; i++) {
       sum += partials[r * {{THREADS}}u + invocation.local - lane + i];
     }
-    #else
-    let sum = sums[r];
-    #end
     let at = (first_row + r) * quads_in(part.width) + quad;
     store_output(part.index, at, sum, params.accumulate == 1u);
   }

@@ -10,15 +10,19 @@ var<storage> block_absmax: array<f32>;
 var<storage, read_write> tables: Tables;
 
 #if MEAN
-#include lib/row_sum WIDE=yes SUBGROUPS=
+#include lib/sum_of_lanes
 
-@compute @workgroup_size(64)
-fn main(invocation: Invocation) {
+fn lane_sum(lane: u32) -> f32 {
   var sum = 0.0;
-  for (var i = invocation.local; i < params.count; i += 64u) {
+  for (var i = lane; i < params.count; i += 64u) {
     sum += block_absmax[i];
   }
-  let total = reduce_row(invocation.local, vec2f(sum, 0.0)).x;
+  return sum;
+}
+
+@compute @workgroup_size({{THREADS}})
+fn main(invocation: Invocation) {
+  let total = sum_of_lanes(invocation.local);
   if (invocation.local == 0u) {
     tables.offset = total / f32(params.count);
   }

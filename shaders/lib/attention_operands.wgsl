@@ -29,14 +29,18 @@ fn key_at(row: u32, key_head: u32) -> u32 {
   return (row * params.key_heads + key_head) * HEAD_QUADS;
 }
 
-// A score, and its slope with respect to the product of query and key.
-fn capped(product: f32) -> vec2f {
+// Four scores, and their slopes with respect to the scaled products.
+fn scores_of(products: vec4f) -> mat2x4f {
   #if CAPPED
-  let unit = safe_tanh(vec4f(product / params.cap)).x;
-  return vec2f(params.cap * unit, 1.0 - unit * unit);
+  let unit = safe_tanh(products * params.scale / params.cap);
+  return mat2x4f(params.cap * unit, 1.0 - unit * unit);
   #else
-  return vec2f(product, 1.0);
+  return mat2x4f(products * params.scale, vec4f(1.0));
   #end
+}
+
+fn highest(quad: vec4f) -> f32 {
+  return max(max(quad.x, quad.y), max(quad.z, quad.w));
 }
 
 fn total(quad: vec4f) -> f32 {

@@ -2,7 +2,7 @@
 // `weight_at` and `aligned_octet` give the codes, which lib/weights multiplies by `row_scale`.
 #if JOINED
 fn row_scale(row: u32) -> f32 {
-  return bitcast<f32>(weights[starts.y + row]) * (1.0 / 127.0);
+  return bitcast<f32>(weights[starts.absmax + row]) * (1.0 / 127.0);
 }
 #else
 var<storage> absmax: array<f32>;

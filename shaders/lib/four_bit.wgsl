@@ -1,11 +1,11 @@
 // bitsandbytes' 4-bit layout. NF4 and FP4 differ only in the map.
 #if JOINED
 fn absmax_word(index: u32) -> u32 {
-  return weights[starts.y + index];
+  return weights[starts.absmax + index];
 }
 
 fn table_value(index: u32) -> f32 {
-  return bitcast<f32>(weights[starts.z + index]);
+  return bitcast<f32>(weights[starts.tables + index]);
 }
 #else
 var<storage> absmax: array<u32>;

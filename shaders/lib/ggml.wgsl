@@ -15,7 +15,7 @@ fn word_at(at: u32) -> u32 {
 
 // `width` bits, from bit `shift` up, of each of four bytes.
 fn bits_at(at: u32, shift: u32, width: u32) -> vec4u {
-  return (vec4u(word_at(at)) >> (vec4u(0u, 8u, 16u, 24u) + shift)) & vec4u((1u << width) - 1u);
+  return (vec4u(word_at(at) >> shift) >> vec4u(0u, 8u, 16u, 24u)) & vec4u((1u << width) - 1u);
 }
 
 fn signed_byte(byte: vec4u) -> vec4f {
@@ -28,7 +28,7 @@ fn nibbles(at: u32, i: u32) -> vec4u {
 }
 
 fn fifth_bits(at: u32, i: u32) -> vec4u {
-  return ((vec4u(word_at(at)) >> (i + vec4u(0u, 1u, 2u, 3u))) & vec4u(1u)) << vec4u(4u);
+  return select(vec4u(16u), vec4u(), (vec4u(word_at(at) >> i) & vec4u(1u, 2u, 4u, 8u)) == vec4u());
 }
 
 // Q4_K and Q5_K: each 32 weights have a 6-bit scale and minimum, packed into twelve bytes.

@@ -15,12 +15,14 @@ struct Params {
 #include lib/dropout
 #end
 
-const LANES = {{LANES}}u;
-
 fn dropped(value: vec4f, part: Part, row: u32, quad: u32) -> vec4f {
   #if DROPOUT
   return value * dropout_mask(dropout_key(row, part.dropout_site), quad);
   #else
   return value;
   #end
+}
+
+fn dropped_input(part: Part, row: u32, quad: u32) -> vec4f {
+  return dropped(input_at(part.index, row * quads_in(part.width) + quad), part, row, quad);
 }

@@ -37,7 +37,7 @@ fn open_part(index: u32) -> Part {
   #if JOINED
   #for p in PARTS
   if (index == {{p}}u) {
-    starts = vec3u(params.weights_start{{p}}, params.absmax_start{{p}}, params.tables_start{{p}});
+    starts = Starts(params.weights_start{{p}}, params.absmax_start{{p}}, params.tables_start{{p}});
   }
   #end
   #end

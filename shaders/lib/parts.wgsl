@@ -16,6 +16,20 @@ const PARTS = {{PARTS}}u;
 var<storage> input{{p}}: array<vec4f>;
 #end
 
+fn input_at(part: u32, at: u32) -> vec4f {
+  #if INPUTS == 1
+  return input0[at];
+  #else
+  var value = vec4f();
+  #for p in INPUTS
+  if (part == {{p}}u) {
+    value = input{{p}}[at];
+  }
+  #end
+  return value;
+  #end
+}
+
 fn quads_in(columns: u32) -> u32 {
   return (columns + 3u) >> 2u;
 }

@@ -5,15 +5,25 @@ var<storage> weights: array<u32>;
 #if JOINED
 // `weights` holds all the buffers of several matrices. Here are the words at which one's weights,
 // absmax and tables start.
-var<private> starts: vec3u;
+struct Starts {
+  weights: u32,
+  absmax: u32,
+  tables: u32,
+}
+
+var<private> starts: Starts;
 #end
 
-fn weight_word(index: u32) -> u32 {
+fn weights_start() -> u32 {
   #if JOINED
-  return weights[starts.x + index];
+  return starts.weights;
   #else
-  return weights[index];
+  return 0u;
   #end
+}
+
+fn weight_word(index: u32) -> u32 {
+  return weights[weights_start() + index];
 }
 
 #if FAMILY == four_bit

@@ -28,6 +28,10 @@ export interface Assembled {
 
 export const SHADER_NAMES = Object.keys(SOURCES).filter((name) => !name.includes("/"));
 
+export function preprocessed(file: string, defines: Defines): string {
+  return preprocess(file, defines, SOURCES);
+}
+
 const assembled = new Map<string, Assembled>();
 
 /** Each form is made once, so the result can serve as a key. */
@@ -44,7 +48,7 @@ export function assemble(shader: string, defines: Defines): Assembled {
 
 /** Bindings are numbered here because includes and conditions decide which ones exist. */
 function expand(shader: string, defines: Defines): Omit<Assembled, "name" | "label" | "title"> {
-  const expanded = preprocess(shader, defines, SOURCES);
+  const expanded = preprocessed(shader, defines);
   // Directives stand beside the code that needs them, but WGSL wants them first.
   const directive = /^(enable |diagnostic\().*/gm;
   const body = expanded

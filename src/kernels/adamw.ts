@@ -1,6 +1,6 @@
 import type { Device, Dispatch } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
-import { runOverRows } from "./row-reduce.ts";
+import { laneDefines, runOverRows } from "./row-reduce.ts";
 
 export const BETA1 = 0.9;
 export const BETA2 = 0.999;
@@ -21,7 +21,7 @@ export function squareNorm(
     const quads = gradients.bytes / 16;
     device.run({
       shader: "gradient_norm",
-      defines: { TOTAL: false },
+      defines: { ...laneDefines(device), TOTAL: false },
       buffers: { ...shared, gradients },
       params: { quads, partial_count: PARTIAL_SUMS },
       threads: Math.min(quads, PARTIAL_SUMS),
@@ -29,7 +29,7 @@ export function squareNorm(
   }
   device.run({
     shader: "gradient_norm",
-    defines: { TOTAL: true },
+    defines: { ...laneDefines(device), TOTAL: true },
     buffers: shared,
     params: { quads: 0, partial_count: PARTIAL_SUMS },
     threads: 1,

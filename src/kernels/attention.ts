@@ -11,6 +11,9 @@ export type AttentionOperands = ReturnType<typeof attentionOperands>;
 /** The products of a head's length that each kernel makes for one pair of rows. */
 const PRODUCTS = { forward: 2, backward_queries: 3, backward_keys: 4 };
 
+/** As in shaders/lib/attention_cpu.wgsl. */
+const CPU_OWN_ROWS = 8;
+
 /** What every kernel built on shaders/lib/attention_operands.wgsl takes. */
 export function attentionOperands(
   { batch }: BatchContext,
@@ -40,7 +43,7 @@ export function attentionWork(kernel: AttentionKernel, { flops }: AttentionOpera
   return { family: "attention", flops: PRODUCTS[kernel] * flops } as const;
 }
 
-/** With `cached`, which only the tiled forward kernel takes, keys and values are the cache's. */
+/** With `cached`, which only the forward kernel takes, keys and values are the cache's. */
 export function runAttention(
   { device, batch }: BatchContext,
   kernel: AttentionKernel,
@@ -49,12 +52,12 @@ export function runAttention(
   cached = false,
 ): void {
   const { defines, params } = operands;
-  const { shape, subgroups = false } = device.variant;
+  const { shape } = device.variant;
   const headSize = 4 * defines.HEAD_QUADS;
   const ownsKeys = kernel === "backward_keys";
   const plan =
     shape === "cpu"
-      ? panelPlan(batch.rows, headSize, subgroups)
+      ? { defines: {}, threadsPerHead: (batch.attentionTiles * ATTENTION_TILE_ROWS) / CPU_OWN_ROWS }
       : tiledPlan(batch.attentionTiles, headSize, ownsKeys);
   device.run({
     shader: `attention_${kernel}_${shape}`,
@@ -83,16 +86,6 @@ export function attentionStatistics(
     threads: rows * heads,
   });
   return statistics;
-}
-
-/** The kernels are unrolled over rows and head, so wide heads take fewer rows. */
-function panelPlan(rows: number, headSize: number, SUBGROUPS: boolean) {
-  const ROWS = Math.min(4, Math.max(1, Math.floor(256 / headSize)));
-  const team = SUBGROUPS ? 4 : 1;
-  return {
-    defines: { THREADS: 8, ROWS, SUBGROUPS },
-    threadsPerHead: team * Math.ceil(rows / (team * ROWS)),
-  };
 }
 
 /** A thread holds an eighth of each of its sums, and a key has two. Wide heads take fewer rows. */

@@ -56,13 +56,12 @@ export function cacheAttention(
   };
   const work = attentionWork("forward", operands);
   const threads = params.rows * params.heads;
-  if (device.variant.shape === "cpu") {
-    const shader = "cache_attention_cpu";
-    device.run({ shader, defines: { ...defines, THREADS: 8 }, buffers, params, threads, work });
-    return output;
-  }
   if (batch.rows >= FEWEST_ROWS_FOR_TILES * batch.segments.length) {
     runAttention(pass, "forward", operands, buffers, true);
+    return output;
+  }
+  if (device.variant.shape === "cpu") {
+    device.run({ shader: "cache_attention_cpu", defines, buffers, params, threads, work });
     return output;
   }
 

@@ -1,5 +1,6 @@
 import { ChoraleError } from "../errors.ts";
 import { range, sum } from "../numbers.ts";
+import { hasBarriers } from "./row-reduce.ts";
 import type { Context } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
@@ -41,12 +42,13 @@ export function runChoice(
   const { rows, columns: tokens } = logits;
   const { temperature, top_k, top_p, candidates } = rule;
   const MODE = candidates ? "candidates" : temperature > 0 && top_p > 0 ? "sample" : "greedy";
+  const THREADS = hasBarriers(device) ? 256 : 1;
   const found = Math.min(candidates ?? 1, tokens);
   const results = arena.tensor("chosen tokens", rows, 2 * (found + 1));
   const result_words = 4 * quadsIn(results.columns);
   device.run({
     shader: "choose_tokens",
-    defines: { MODE },
+    defines: { MODE, THREADS },
     buffers: {
       logits: logits.buffer,
       rules: arena.upload("token rules", encodeQuestions(questions, rule)),
@@ -62,7 +64,7 @@ export function runChoice(
       count: candidates ? found : Math.min(top_k || tokens, tokens),
       result_words,
     },
-    threads: 256 * rows,
+    threads: THREADS * rows,
   });
   return device
     .readLater(results.buffer)

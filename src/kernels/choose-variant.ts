@@ -44,7 +44,7 @@ export async function chooseVariant(device: Device, { check, time }: Trials): Pr
   if (!best) {
     const [[name, fault]] = Object.entries(faults);
     throw new ChoraleError(
-      `No kernels work on this GPU: with "${name}", ${fault}. Update its driver, or try another browser.`,
+      `No kernels work on this device: with "${name}", ${fault}. Update its driver, or try another browser.`,
     );
   }
 
@@ -74,7 +74,7 @@ export function applyTuning(device: Device, { variant, rates, faults }: Tuning):
   device.variants = device.variants.filter((each) => !(variantName(each) in faults));
   device.warnings = Object.entries(faults).map(
     ([name, fault]) =>
-      `The kernels "${name}" are not used on this GPU, because ${fault}. "${variant}" passed the check and runs instead.`,
+      `The kernels "${name}" are not used on this device, because ${fault}. "${variant}" passed the check and runs instead.`,
   );
   return true;
 }

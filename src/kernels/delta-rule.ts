@@ -1,6 +1,7 @@
 /** The gated delta rule. shaders/lib/delta_sweep.wgsl states it, and how its kernels are shaped. */
 import type { Dispatch } from "../device/device.ts";
 import type { DeviceBuffer } from "../device/pool.ts";
+import { hasBarriers } from "./row-reduce.ts";
 import type { BatchContext, Context } from "./rows.ts";
 import { buffersOf, quadsIn, type Tensor } from "./tensor.ts";
 
@@ -99,10 +100,10 @@ function sweep(
   buffers: Dispatch["buffers"],
 ): void {
   const [lines, length] = kernel === "backward_keys" ? [keySize, valueSize] : [valueSize, keySize];
-  // Barriers are dear on a software adapter, so there a thread has a whole line.
-  const isTiled = device.variant.shape === "tiled";
+  // Without barriers, a thread has a whole line.
+  const isTiled = hasBarriers(device);
   const LANES = isTiled && length % 16 === 0 ? 4 : 1;
-  const THREADS = isTiled ? 64 : 8;
+  const THREADS = isTiled ? 64 : 4;
   const workgroups = batch.segments.length * heads * Math.ceil((lines * LANES) / THREADS);
   device.run({
     shader: `delta_${kernel}`,

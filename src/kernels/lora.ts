@@ -1,7 +1,9 @@
 /** The thin products of LoRA, on either side of the fused matmul. */
 
 import type { DeviceBuffer } from "../device/pool.ts";
+import type { Variant } from "../device/variant.ts";
 import { sum } from "../numbers.ts";
+import { tileDefines } from "./cpu-tile.ts";
 import { numbered, numberedBuffers, stripCount } from "./parts.ts";
 import { type BatchContext, hasFewRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
@@ -24,11 +26,6 @@ export interface Factor {
     adapter_quads: number;
     dropout_site: number;
   };
-}
-
-/** Quads of the rank that one thread of a software adapter takes at a time. */
-export function rankStep(rank: number): number {
-  return rank > 8 ? 4 : 2;
 }
 
 /** Each factor takes its own input, or all take the only one. They lie in one page. */
@@ -54,16 +51,26 @@ function operandsOf(
   };
 }
 
-function projectionShape(pass: BatchContext, rows: number, rank: number) {
+/** `threadsPerTile` is for one part. */
+function projectionPlan(pass: BatchContext, rows: number, rankQuads: number) {
   const isFew = hasFewRows(pass, rows);
-  if (pass.device.variant.shape === "cpu") {
-    const block = isFew ? { ROWS: 1, RANK_QUADS: 1 } : { ROWS: 8, RANK_QUADS: rankStep(rank) };
-    return { WIDE: false, THREADS: 8, LANES: 1, ...block };
-  }
+  if (pass.device.variant.shape === "cpu")
+    return { shader: "lora_project_cpu", shape: { ROWS: isFew ? 1 : 2 }, threadsPerTile: 1 };
   const block = isFew
     ? { LANES: 64, ROWS: 1, RANK_QUADS: 1 }
     : { LANES: 16, ROWS: 4, RANK_QUADS: 2 };
-  return { WIDE: true, THREADS: 64, ...block };
+  const threadsPerTile = Math.ceil(rankQuads / block.RANK_QUADS) * block.LANES;
+  return { shader: "lora_project", shape: { THREADS: 64, ...block }, threadsPerTile };
+}
+
+function gradientPlan(variant: Variant, widths: readonly number[], rankQuads: number) {
+  // In either shape, a strip is 32 columns wide.
+  const strips = stripCount(widths, 32);
+  if (variant.shape === "cpu")
+    return { shader: "lora_gradient_cpu", shape: tileDefines(variant), threadsPerSpan: strips };
+  const shape = { THREADS: 128, LANES: 16, ACROSS: 8, WIDTH_QUADS: 1, RANK_QUADS: 2 };
+  const threadsPerSpan = strips * Math.ceil(rankQuads / shape.RANK_QUADS) * shape.THREADS;
+  return { shader: "lora_gradient", shape, threadsPerSpan };
 }
 
 /**
@@ -79,15 +86,15 @@ export function project(
   const [[{ rows }], [{ settings, values }]] = [inputs, factors];
   const rankQuads = quadsIn(settings.rank);
   const output = arena.tensor("low rank", rows, 4 * rankQuads * factors.length);
-  const shape = projectionShape(pass, rows, settings.rank);
+  const { shader, shape, threadsPerTile } = projectionPlan(pass, rows, rankQuads);
   const { defines, buffers, params, work } = operandsOf(pass, inputs, factors);
   const row_tiles = batch.tileCount(shape.ROWS);
   device.run({
-    shader: "lora_project",
+    shader,
     defines: { ...defines, ...shape },
     buffers: { ...buffers, factors: values, low_rank: output.buffer },
     params: { ...params, row_tiles },
-    threads: factors.length * row_tiles * Math.ceil(rankQuads / shape.RANK_QUADS) * shape.LANES,
+    threads: factors.length * row_tiles * threadsPerTile,
     work,
   });
   return output;
@@ -102,22 +109,20 @@ export function accumulateGradient(
 ): void {
   const { device, batch } = pass;
   const [{ settings, gradients }] = factors;
-  const { rank } = settings;
-  const shape =
-    device.variant.shape === "cpu"
-      ? { WIDE: false, THREADS: 8, LANES: 1, ACROSS: 1, WIDTH_QUADS: 4, RANK_QUADS: rankStep(rank) }
-      : { WIDE: true, THREADS: 128, LANES: 16, ACROSS: 8, WIDTH_QUADS: 1, RANK_QUADS: 2 };
   const { widths, defines, buffers, params, work } = operandsOf(pass, inputs, factors);
-  const strips = stripCount(widths, 4 * shape.ACROSS * shape.WIDTH_QUADS);
-  const blocks = strips * Math.ceil(quadsIn(rank) / shape.RANK_QUADS);
+  const { shader, shape, threadsPerSpan } = gradientPlan(
+    device.variant,
+    widths,
+    quadsIn(settings.rank),
+  );
   const isShared = factors.some(({ place }) => place.shared_rank > 0);
   for (const { spans, ...range } of batch.gradientDispatches(isShared)) {
     device.run({
-      shader: "lora_gradient",
+      shader,
       defines: { ...defines, ...shape },
       buffers: { ...buffers, low_rank: lowRank.buffer, gradients },
       params: { ...params, ...range },
-      threads: spans * blocks * shape.ACROSS * shape.LANES,
+      threads: spans * threadsPerSpan,
       work,
     });
   }

@@ -1,8 +1,10 @@
+import type { Device } from "../device/device.ts";
 import type { Defines } from "../device/preprocess.ts";
 import type { Variant } from "../device/variant.ts";
 import { sum } from "../numbers.ts";
+import { tileDefines } from "./cpu-tile.ts";
 import { joinedOperands } from "./joined-matrices.ts";
-import { type Factor, rankStep } from "./lora.ts";
+import type { Factor } from "./lora.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
 import { numbered, numberedBuffers, stripCount } from "./parts.ts";
 import { type BatchContext, hasFewRows } from "./rows.ts";
@@ -26,6 +28,11 @@ interface Plan {
   rowTiles: number;
 }
 
+/** A panel of 24 KiB stays in the first-level cache. */
+const CPU_PANEL = { WIDTH: 32, DEPTH: 192, HEIGHT: 256 };
+const FEWEST_CPU_ROWS = 32;
+const THREADS_PER_CORE = 4;
+
 const NO_FACTOR: Pick<Factor, "settings" | "place"> = {
   settings: { rank: 0, scale: 0, dropout_rate: 0 },
   place: { shared_rank: 0, shared_offset: 0, own_offset: 0, adapter_quads: 0, dropout_site: 0 },
@@ -44,7 +51,7 @@ export function matmul(
   const { device, arena, batch } = context;
   const [[{ rows }], [{ columns }]] = [inputs, matrices];
   const heights = matrices.map((matrix) => matrix.rows);
-  const [depths, widths] = backward ? [heights, [columns]] : [[columns], heights];
+  const widths = backward ? [columns] : heights;
   const outputs = into ?? widths.map((width) => arena.tensor("product", rows, width));
   const factors = lora?.factors ?? matrices.map(() => NO_FACTOR);
   const [{ settings }] = factors;
@@ -55,7 +62,7 @@ export function matmul(
     hasFewRows(context, rows) && !backward
       ? vectorPlan(variant, rows, widths)
       : variant.shape === "cpu"
-        ? panelPlan(variant, rows, depths[0], widths[0], settings.rank)
+        ? cpuPlan(device, rows, widths)
         : tiledPlan(variant, Math.max(rows, arena.capacity), rowTilesOf, widths);
   const joined = matrices.length > 1 ? joinedOperands(matrices) : undefined;
   device.run({
@@ -96,10 +103,13 @@ export function matmul(
 }
 
 function vectorPlan({ shape }: Variant, rows: number, widths: number[]): Plan {
-  const WIDE = shape === "tiled";
-  const [THREADS, LANES] = WIDE ? [64, 16] : [4, 1];
-  const threads = LANES * stripCount(widths, 4) * quadsIn(rows);
-  return { shader: "matmul_vector", defines: { WIDE, THREADS, LANES }, threads, rowTiles: 1 };
+  if (shape === "cpu") {
+    const defines = { ROWS: rows, WIDTH: 16 };
+    return { shader: "matmul_vector_cpu", defines, threads: stripCount(widths, 16), rowTiles: 1 };
+  }
+  const defines = { THREADS: 64, LANES: 16 };
+  const threads = defines.LANES * stripCount(widths, 4) * quadsIn(rows);
+  return { shader: "matmul_vector", defines, threads, rowTiles: 1 };
 }
 
 /** Every height sums in the same order, so the choice changes no bit. */
@@ -119,27 +129,12 @@ function tiledPlan(
   };
 }
 
-/** Software adapters run four threads to a core, so panels are shaped to come in eights. */
-function panelPlan(
-  { subgroups = false }: Variant,
-  rows: number,
-  depth: number,
-  width: number,
-  rank: number,
-): Plan {
-  const narrow = width % 192 === 0 && depth % 96 === 0;
-  const deep = depth % 128 === 0;
-  // A large panel takes seconds to compile, which a matrix this small never earns back.
-  const small = width * depth < 64 * 64;
-  const [WIDTH, DEPTH] = small ? [8, 16] : narrow ? [24, 96] : deep ? [16, 128] : [32, 64];
-  const strips = Math.ceil(width / (4 * WIDTH));
-  // Every row tile decodes the matrix again, so there are as few as keep the cores busy.
-  const rowTiles = Math.max(1, Math.floor(rows / 512)) * (strips === 1 ? 2 : 1);
-  const defines = { WIDTH, DEPTH, WIDTH_QUADS: WIDTH / 4, DEPTH_QUADS: DEPTH / 4 };
-  return {
-    shader: "matmul_cpu",
-    defines: { ...defines, RANK_QUADS: rankStep(rank), SUBGROUPS: subgroups },
-    threads: 4 * strips * rowTiles,
-    rowTiles,
-  };
+/** Each sum has the same order however the rows are cut, so the number of cores changes no bit. */
+function cpuPlan({ variant, cores = 1 }: Device, rows: number, widths: number[]): Plan {
+  const strips = stripCount(widths, CPU_PANEL.WIDTH);
+  // Every tile of rows decodes the matrix again, so there are as few as keep the cores busy.
+  const wanted = Math.min(Math.ceil((THREADS_PER_CORE * cores) / strips), rows / FEWEST_CPU_ROWS);
+  const rowTiles = Math.max(Math.ceil(rows / CPU_PANEL.HEIGHT), Math.floor(wanted));
+  const defines = { ...CPU_PANEL, ...tileDefines(variant) };
+  return { shader: "matmul_cpu", defines, threads: strips * rowTiles, rowTiles };
 }

@@ -32,7 +32,7 @@ export interface TableChunk extends Weight {
 
 export function matrixDefines(matrix: Omit<Matrix, "rows" | "buffers">): Defines {
   const { format: FORMAT, doubleQuant = false, decodesTo = "f32", columns } = matrix;
-  const layout = { ALIGNED: columns % 8 === 0, JOINED: false };
+  const layout = { ALIGNED: columns % 8 === 0, IN_RUNS: columns % 32 === 0, JOINED: false };
   if (FORMAT === "nf4" || FORMAT === "fp4") {
     return { FAMILY: "four_bit", DOUBLE_QUANT: doubleQuant, DECODES_TO: decodesTo, ...layout };
   }
@@ -40,7 +40,7 @@ export function matrixDefines(matrix: Omit<Matrix, "rows" | "buffers">): Defines
   if (isFloatType(FORMAT))
     return { FAMILY: FORMAT === "f32" ? "single" : "half", FORMAT, ...layout };
   const { values: BLOCK_VALUES, bytes: BLOCK_BYTES } = BLOCKS[FORMAT];
-  return { FAMILY: "ggml", FORMAT, BLOCK_VALUES, BLOCK_BYTES, ...layout };
+  return { FAMILY: "ggml", FORMAT, BLOCK_VALUES, BLOCK_BYTES, ...layout, IN_RUNS: false };
 }
 
 export function releaseMatrix({ buffers }: Matrix): void {

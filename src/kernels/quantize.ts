@@ -10,6 +10,7 @@ import {
 } from "../formats/bitsandbytes.ts";
 import { BLOCKS, byteLength, type FloatType, type StoredType } from "../formats/dtypes.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
+import { laneDefines } from "./row-reduce.ts";
 
 /** A matrix that has yet to reach the device. Each piece but the last has a multiple of 256 values. */
 export interface MatrixStream {
@@ -133,7 +134,7 @@ export async function quantizeMatrix(
     for (const MEAN of doubleQuant ? [true, false] : []) {
       device.run({
         shader: "quantize_scales",
-        defines: { MEAN },
+        defines: { ...laneDefines(device), MEAN },
         buffers: { block_absmax: blockAbsmax, tables, codes: absmax },
         params: { count: blocks },
         threads: MEAN ? 1 : nestedBlocks,

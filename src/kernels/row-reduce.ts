@@ -1,12 +1,23 @@
 import type { Device, Dispatch } from "../device/device.ts";
 
-/** Runs a kernel built on shaders/lib/row_reduce.wgsl. Barriers are dear on software adapters. */
+/** Whether the threads of a workgroup can wait for each other, and so share one sum. */
+export function hasBarriers({ variant }: Device): boolean {
+  return variant.shape === "tiled";
+}
+
+/** For a kernel built on shaders/lib/sum_of_lanes.wgsl. */
+export function laneDefines(device: Device): { WIDE: boolean; THREADS: number } {
+  const WIDE = hasBarriers(device);
+  return { WIDE, THREADS: WIDE ? 64 : 1 };
+}
+
+/** Runs a kernel built on shaders/lib/row_reduce.wgsl. */
 export function runOverRows(
   device: Device,
   rows: number,
   dispatch: Omit<Dispatch, "threads">,
 ): void {
-  const WIDE = device.variant.shape === "tiled";
+  const WIDE = hasBarriers(device);
   device.run({
     ...dispatch,
     defines: { ...dispatch.defines, WIDE, SUBGROUPS: WIDE && !!device.variant.subgroups },

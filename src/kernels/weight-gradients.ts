@@ -1,5 +1,6 @@
 /** The gradients of weights that are trained whole. Each adds to its buffer, if there is one. */
 import type { DeviceBuffer } from "../device/pool.ts";
+import { tileDefines } from "./cpu-tile.ts";
 import { runOverRows } from "./row-reduce.ts";
 import type { BatchContext } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
@@ -13,11 +14,22 @@ export function addMatrixGradient(
 ): void {
   if (!gradient) return;
   const [{ rows, columns: outputs }, inputs] = [upstream, input.columns];
+  const defines = { HEIGHT: 128, ...tileDefines(device.variant) };
+  const plan =
+    device.variant.shape === "cpu"
+      ? {
+          shader: "weight_gradient_cpu",
+          defines,
+          threads: Math.ceil(outputs / defines.HEIGHT) * Math.ceil(inputs / 32),
+        }
+      : {
+          shader: "weight_gradient",
+          threads: 64 * Math.ceil(outputs / 64) * Math.ceil(inputs / 64),
+        };
   device.run({
-    shader: "weight_gradient",
+    ...plan,
     buffers: { upstream: upstream.buffer, input: input.buffer, gradient },
     params: { rows, outputs, inputs },
-    threads: 64 * Math.ceil(outputs / 64) * Math.ceil(inputs / 64),
     work: { family: "matmul", flops: 2 * rows * outputs * inputs },
   });
 }

@@ -4,18 +4,12 @@ import type { Assembled } from "../assemble.ts";
 import { Device, type Launch } from "../device.ts";
 import { BufferPool, type DeviceBuffer } from "../pool.ts";
 import { CPU_VARIANTS } from "../variant.ts";
-import { compile, type Target } from "./compiler/compile.ts";
-import { findFeatures } from "./features.ts";
+import { compile } from "./compiler/compile.ts";
+import type { Target } from "./compiler/target.ts";
+import { findTarget } from "./features.ts";
 import { type Block, Heap } from "./heap.ts";
 import { CPU_MEMORY_BYTES, cpuName } from "./limits.ts";
-import {
-  type Batch,
-  COMMAND,
-  PAGE_BYTES,
-  type Reply,
-  SCRATCH_BYTES,
-  scratchOf,
-} from "./protocol.ts";
+import { type Batch, COMMAND, PAGE_BYTES, type Reply, scratchOf } from "./protocol.ts";
 import { outOfMemory, type Thread, Threads } from "./threads.ts";
 
 /** What the CPU device needs from its host. */
@@ -66,10 +60,9 @@ export class CpuDevice extends Device {
 
   constructor({ threads, startThread, systemBytes = USUAL_SYSTEM_BYTES, checksIndices }: CpuHost) {
     super(cpuName(threads), [...CPU_VARIANTS]);
-    const features = findFeatures();
-    if (!features)
-      throw new ChoraleError("This browser is too old to train on the CPU. Update it.");
-    this.target = { ...features, isShared: threads > 1, checksIndices: !!checksIndices };
+    const target = findTarget({ isShared: threads > 1, checksIndices: !!checksIndices });
+    if (!target) throw new ChoraleError("This browser is too old to train on the CPU. Update it.");
+    this.target = target;
     this.cores = threads;
     this.threads = new Threads(threads, startThread);
     // A page is left over at the end, so that a read just past a buffer is always harmless.
@@ -110,6 +103,7 @@ export class CpuDevice extends Device {
     let reply: Reply;
     try {
       reply = await this.threads.ask(this.takeBatch());
+      if (reply.failure) throw this.errorOf(reply.failure);
     } catch (error) {
       for (const { reject } of reads) reject(error);
       throw error;
@@ -157,6 +151,11 @@ export class CpuDevice extends Device {
     return timed.shaders.map((shader, at) => [shader, timed.milliseconds[at]]);
   }
 
+  private errorOf({ code, message }: NonNullable<Reply["failure"]>): Error {
+    const [shader] = [...this.kernels].find(([, { address }]) => address === code) ?? [];
+    return new Error(`CPU error in ${shader?.label}: ${message}`);
+  }
+
   /** In workgroups. */
   private chunkSize(workgroups: number, seconds: number): number {
     const ofOneCore = seconds * this.cores;
@@ -169,7 +168,7 @@ export class CpuDevice extends Device {
   }
 
   private install(shader: Assembled): Block {
-    const code = compile(shader.code, this.target, SCRATCH_BYTES);
+    const code = compile(shader.code, this.target);
     const block = this.take(code.length);
     this.queueWrite(block.address, code);
     this.kernels.set(shader, block);

@@ -1,14 +1,13 @@
 /** What the CPU device and its threads agree on: their messages, and the start of their memory. */
+import { LOWEST_ADDRESS, SCRATCH_BYTES } from "./compiler/target.ts";
 
 export const PAGE_BYTES = 2 ** 16;
 /** All that 32-bit addresses reach. */
 export const MOST_PAGES = 2 ** 16;
-/** Each thread has this much for a kernel's private arrays. */
-export const SCRATCH_BYTES = 2 ** 17;
 
-/** The first page holds the job that the threads share. Each one's scratch follows, and then the heap. */
+/** The job that the threads share comes first. Each one's scratch follows, and then the heap. */
 export function scratchOf(thread: number): number {
-  return PAGE_BYTES + thread * SCRATCH_BYTES;
+  return LOWEST_ADDRESS + thread * SCRATCH_BYTES;
 }
 
 /** A command is its number and then these words. */
@@ -49,5 +48,7 @@ export interface Reply {
   reads: ArrayBuffer[];
   /** Of each timed job. */
   milliseconds: number[];
-  failure?: { message: string; isOutOfMemory: boolean };
+  /** The first job that failed, by the address of its code. */
+  failure?: { code: number; message: string };
+  isOutOfMemory?: boolean;
 }

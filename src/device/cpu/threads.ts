@@ -64,9 +64,7 @@ export class Threads {
   }
 
   private hear(reply: Reply): void {
-    const { failure } = reply;
-    if (failure?.isOutOfMemory) this.end(outOfMemory());
-    else if (failure) this.waiting.shift()?.reject(new Error(`CPU error: ${failure.message}`));
+    if (reply.isOutOfMemory) this.end(outOfMemory());
     else this.waiting.shift()?.resolve(reply);
   }
 

@@ -22,6 +22,7 @@ export class Jobs {
   private words: Int32Array;
   private readonly kernels = new Map<number, Kernel>();
   private pages = 0;
+  private failure?: unknown;
 
   constructor(
     private readonly memory: WebAssembly.Memory,
@@ -44,6 +45,7 @@ export class Jobs {
       for (let chunk = 0; chunk < chunks; chunk++) this.runChunk(chunk);
       return;
     }
+    this.failure = undefined;
     words[PAGES] = pages;
     Atomics.store(words, UNFINISHED, chunks);
     Atomics.store(words, UNCLAIMED, chunks);
@@ -51,11 +53,8 @@ export class Jobs {
     Atomics.notify(words, PUBLISHED, chunks - 1);
     this.claimChunks();
     for (let left = chunks; left > 0; ) left = this.nextValue(UNFINISHED, left);
-    if (Atomics.exchange(words, FAILED, 0)) {
-      // A helper cannot hand over its error, so the lead meets it too.
-      for (let chunk = 0; chunk < chunks; chunk++) this.runChunk(chunk);
-      throw new Error("A kernel failed on one of the CPU's threads.");
-    }
+    if (Atomics.exchange(words, FAILED, 0))
+      throw this.failure ?? new Error("It failed on another thread.");
   }
 
   /** For every other thread. It never returns. */
@@ -75,7 +74,8 @@ export class Jobs {
         if (this.pages < words[PAGES]) this.pages = this.memory.grow(0);
         const chunks = Math.ceil(words[THE_JOB + JOB.workgroups] / words[THE_JOB + JOB.chunk]);
         this.runChunk(chunks - left);
-      } catch {
+      } catch (error) {
+        this.failure = error;
         Atomics.store(words, FAILED, 1);
       }
       if (Atomics.sub(words, UNFINISHED, 1) === 1) Atomics.notify(words, UNFINISHED);

@@ -1,5 +1,5 @@
 import { messageOf } from "../../../errors.ts";
-import { type Batch, COMMAND, PAGE_BYTES, type Reply } from "../protocol.ts";
+import { type Batch, COMMAND, JOB, PAGE_BYTES, type Reply } from "../protocol.ts";
 import { Jobs } from "./jobs.ts";
 
 /** The thread that carries out the device's commands, in order. */
@@ -13,17 +13,14 @@ export class Lead {
     this.bytes = new Uint8Array(memory.buffer);
   }
 
-  /** After a failure nothing more is done until it has been reported. */
   take(batch: Batch): Reply | undefined {
     const { reply } = this;
-    let isOutOfMemory = true;
     try {
       this.growTo(batch.pages);
-      isOutOfMemory = false;
-      if (!reply.failure) this.carryOut(batch);
-    } catch (error) {
-      reply.failure ??= { message: messageOf(error), isOutOfMemory };
+    } catch {
+      reply.isOutOfMemory = true;
     }
+    if (!reply.isOutOfMemory) this.carryOut(batch);
     if (!batch.wantsReply) return undefined;
     this.reply = { reads: [], milliseconds: [] };
     return reply;
@@ -35,6 +32,17 @@ export class Lead {
     this.memory.grow(missing);
     this.bytes = new Uint8Array(this.memory.buffer);
     this.jobs.followMemory();
+  }
+
+  /** As on a GPU, a job that fails is reported by the next reply, and the others still run. */
+  private run(job: Uint32Array, pages: number, isTimed: boolean): void {
+    const start = isTimed ? performance.now() : 0;
+    try {
+      this.jobs.lead(job, pages);
+    } catch (error) {
+      this.reply.failure ??= { code: job[JOB.code], message: messageOf(error) };
+    }
+    if (isTimed) this.reply.milliseconds.push(performance.now() - start);
   }
 
   private carryOut({ commands, uploads, pages, isTimed }: Batch): void {
@@ -49,9 +57,7 @@ export class Lead {
       else if (command === COMMAND.read)
         reply.reads.push(bytes.slice(first, first + next()).buffer);
       else {
-        const start = isTimed ? performance.now() : 0;
-        this.jobs.lead(commands.subarray(at, at + first), pages);
-        if (isTimed) reply.milliseconds.push(performance.now() - start);
+        this.run(commands.subarray(at, at + first), pages, isTimed);
         at += first;
       }
     }

@@ -1,0 +1,20 @@
+// Four rows of SOURCE, which start at `rows_at` and are `quads` long, times PANEL from its quad
+// `first`. A step of the panel has STRIDE quads.
+fn {{NAME}}(rows_at: array<u32, 4>, quads: u32, first: u32) -> Tile {
+  var sums = Tile();
+  for (var q = 0u; q < quads; q++) {
+    #for i in 4
+    let panel{{i}} = mat{{TILE_QUADS}}x4f(
+      #for c in TILE_QUADS
+      {{PANEL}}[first + q * (4u * {{STRIDE}}) + ({{i}}u * {{STRIDE}} + {{c}}u)],
+      #end
+    );
+    sums = add_step(sums, array<f32, 4>(
+      #for r in 4
+      {{SOURCE}}[rows_at[{{r}}] + q][{{i}}],
+      #end
+    ), panel{{i}});
+    #end
+  }
+  return sums;
+}
