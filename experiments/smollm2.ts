@@ -1,17 +1,15 @@
 /** Trains the real SmolLM2-135M-Instruct in Chromium, from a local Hub, on the E2E restaurant data. */
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { chromium } from "@playwright/test";
 import Papa from "papaparse";
+import { SMOLLM2, startSmolLm2Hub } from "../bench/smollm2-hub.ts";
 import { launchOptions } from "../e2e/browser.ts";
 import * as studio from "../e2e/studio-driver.ts";
 import { runPython } from "../scripts/python-environment.ts";
-import { startHubServer } from "../src/testing/hub-server.ts";
 import { isEvaluation } from "../src/train/metrics.ts";
 
-const MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct";
 const REQUIRED_FALL = 0.15;
-// Small batches and few evaluations, because a software adapter is slow.
 const RECIPE = {
   num_hyps: 2,
   wta_training_mode: "relaxed-wta",
@@ -39,18 +37,16 @@ const lines = rows.map(({ mr, ref }) =>
   }),
 );
 
-const folder = runPython(["-m", "parity.real_models", "smollm2"], "pipe").trim();
-const files = Object.fromEntries(
-  readdirSync(folder).map((name) => [name, readFileSync(join(folder, name))]),
+const hub = await startSmolLm2Hub(
+  runPython(["-m", "parity.real_models", "smollm2"], "pipe").trim(),
 );
-const hub = await startHubServer({ [MODEL]: { files } });
 const site = await studio.serveSite();
 const browser = await chromium.launch(launchOptions());
 try {
   const page = await browser.newPage();
   await page.goto(site.url);
   await studio.dropFiles(page, { "devset.jsonl": lines.join("\n") });
-  await studio.chooseHubModel(page, MODEL, hub.url);
+  await studio.chooseHubModel(page, SMOLLM2, hub.url);
   await studio.fillRecipe(page, RECIPE);
   const started = performance.now();
   await studio.trainToEnd(page);

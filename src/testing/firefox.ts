@@ -1,29 +1,35 @@
 /** Lets Vitest run tests in Firefox. Playwright drives only its own build, which has no WebGPU. */
-import { spawn, spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { defineBrowserProvider } from "@vitest/browser";
 import type { BrowserProvider } from "vitest/node";
 import { installDebianPackages } from "../../scripts/debian.ts";
 
-const PREFERENCES = {
-  "dom.webgpu.enabled": true,
-  "gfx.webgpu.ignore-blocklist": true,
-  "dom.webgpu.allow-software-adapter": true,
-  "dom.max_script_run_time": 0,
-  // A new profile would otherwise call its maker's servers.
+/** A new profile would otherwise call its maker's servers. */
+export const OFFLINE_PREFERENCES = {
   "network.captive-portal-service.enabled": false,
   "network.connectivity-service.enabled": false,
   "network.dns.disabled": true,
   "datareporting.policy.dataSubmissionEnabled": false,
 };
+const PREFERENCES = {
+  "dom.webgpu.enabled": true,
+  "gfx.webgpu.ignore-blocklist": true,
+  "dom.webgpu.allow-software-adapter": true,
+  "dom.max_script_run_time": 0,
+  ...OFFLINE_PREFERENCES,
+};
 
-function findFirefox(): string {
+export function findFirefox(): string {
   if (process.env.FIREFOX_PATH) return process.env.FIREFOX_PATH;
   installDebianPackages("firefox-esr", "mesa-vulkan-drivers");
-  const found = ["firefox-esr", "firefox"].find((name) => !spawnSync(name, ["--version"]).error);
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const found = ["firefox-esr", "firefox"]
+    .flatMap((name) => folders.map((folder) => join(folder, name)))
+    .find((path) => existsSync(path));
   if (found) return found;
   throw new Error("No Firefox was found. Install one, or set FIREFOX_PATH to where it is.");
 }

@@ -68,7 +68,11 @@ export function SetupView({ dataset }: { dataset: DatasetSummary }): ReactNode {
       <RecipeCard dataset={dataset} projector={projector} />
       <div className="start-bar">
         {!unread && <Concerns outlook={outlook} runs={recipes.length} />}
-        <p className={obstacle || tooLarge ? "invalid" : "muted"} aria-live="polite">
+        <p
+          className={obstacle || tooLarge ? "invalid" : "muted"}
+          aria-live="polite"
+          data-seconds={outlook.seconds}
+        >
           {obstacle ??
             (tooLarge ||
               (settings.isSuggesting
