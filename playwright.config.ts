@@ -7,8 +7,11 @@ for (const name of Object.keys(process.env)) {
 }
 
 const RELEASE_TESTS = "e2e/release/*.spec.ts";
-/** Long scenarios, kept apart so that `npm test` stays under ten minutes on two cores. */
+/** Long scenarios, kept apart so that `npm test` stays short. */
 const SLOW_TESTS = "e2e/{captions,durability,export,lab,resume-cli,run-list}.spec.ts";
+
+/** No test reaches the network. The first name is for a page that is not served securely. */
+const HOSTS = "MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1";
 
 export default defineConfig({
   testDir: "e2e",
@@ -18,14 +21,13 @@ export default defineConfig({
     { name: "slow", testMatch: SLOW_TESTS },
     { name: "release", testMatch: RELEASE_TESTS },
   ],
-  // Compiling kernels, which takes much of the time, uses only one core.
   workers: 2,
   timeout: 600_000,
   expect: { timeout: 60_000 },
   forbidOnly: !!process.env.CI,
   reporter: "list",
   use: {
-    launchOptions: launchOptions(),
+    launchOptions: launchOptions(`--host-resolver-rules=${HOSTS}`),
     // Or every test would fetch the whole site. The offline test allows them.
     serviceWorkers: "block",
     // With no GPU, each frame of an animated progress bar is drawn by the cores that train.

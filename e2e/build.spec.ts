@@ -4,7 +4,7 @@ import { expect, test } from "@playwright/test";
 const holding = (folder, text) =>
   readdirSync(folder, { recursive: true, encoding: "utf8" })
     .filter((path) => path.endsWith(".js"))
-    .filter((path) => readFileSync(`${folder}/${path}`, "utf8").includes(text))
+    .filter((path) => readFileSync(`${folder}/${path}`, "utf8").match(text))
     .map((path) => /([a-z-]+)-.{8}\.js$/.exec(path)?.[1] ?? path)
     .sort();
 
@@ -16,6 +16,16 @@ test("the workers share one tokenizer library, and only the ONNX check has Trans
   expect(holding("dist/site", ofTransformers)).toEqual(["check-onnx"]);
   expect(holding("dist/cli", ofTokenizers)).toEqual(["tokenizer-library"]);
   expect(holding("dist/cli", ofTransformers)).toEqual([]);
+});
+
+test("the CPU's compiler is in a file of its own, which nothing imports up front", () => {
+  for (const folder of ["dist/site", "dist/library", "dist/cli"]) {
+    const ofCompiler = new Set(holding(folder, "parseSrcModule"));
+    expect([...ofCompiler], folder).toEqual([folder === "dist/cli" ? "cpu" : "cpu-device"]);
+    expect(holding(folder, /(from|import) ?"[./a-z]*\/cpu(-device)?-.{8}\.js"/), folder).toEqual(
+      [],
+    );
+  }
 });
 
 test("the notices name what the page, its workers and the CLI really bundle", () => {

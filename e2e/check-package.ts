@@ -25,6 +25,7 @@ import { unzipSync } from "fflate";
 import sirv from "sirv";
 import { build } from "vite";
 import { listen } from "../src/cli/listen.ts";
+import { ISOLATION_HEADERS } from "../src/service/isolation-headers.ts";
 import { launchOptions } from "./browser.ts";
 
 const checkout = process.cwd();
@@ -122,7 +123,7 @@ async function untilRowsStored(page: Page, wanted: boolean): Promise<void> {
   await expect.poll(() => page.evaluate(hasRows), { timeout: 300_000 }).toBe(wanted);
 }
 
-/** Type-checks it against the installed package, bundles it, and runs it in Chromium. */
+/** Type-checks it against the installed package, bundles it, and runs it on the CPU in Chromium. */
 async function checkExample(root: string, browser: Browser): Promise<void> {
   const [, example] = /```ts\n(.*?)```/s.exec(readFileSync("docs/guide/library.md", "utf8")) ?? [];
   writeFileSync(join(root, "main.ts"), example);
@@ -137,24 +138,34 @@ async function checkExample(root: string, browser: Browser): Promise<void> {
   await run(root, resolve("node_modules/.bin/tsc"), ...strictly);
   await build({ root, configFile: false, logLevel: "error" });
 
-  const server = createServer(sirv(join(root, "dist")));
+  const serve = sirv(join(root, "dist"));
+  const server = createServer((request, response) =>
+    serve(request, response.setHeaders(new Headers(ISOLATION_HEADERS))),
+  );
   try {
     const page = await browser.newPage();
     const printed: string[] = [];
     page.on("console", (message) => message.type() === "log" && printed.push(message.text()));
     const failed = new Promise<never>((_, reject) => page.on("pageerror", reject));
+    const threads: string[] = [];
+    page.on("worker", (worker) => threads.push(worker.url()));
     const saved = page.waitForEvent("download", { timeout: 600_000 });
+    // The first visit never gets to its download and `dispose`, and the second must clear its rows.
+    await page.addInitScript(`if (performance.getEntriesByType("navigation")[0].type !== "reload")
+      Response.prototype.blob = ((blob) => function () {
+        return this.url ? blob.call(this) : new Promise(() => {});
+      })(Response.prototype.blob);`);
     await page.goto(`http://localhost:${(await listen(server, 0)).port}/`);
-    // The first visit ends before `dispose`, and the second must clear its rows.
     await Promise.race([untilRowsStored(page, true), failed]);
     await page.reload();
     printed.length = 0;
     const files = unzipSync(readFileSync(await (await Promise.race([saved, failed])).path()));
     assert.equal(JSON.parse(new TextDecoder().decode(files["export.json"])).step, 3);
     assert.ok(files["lora1/adapter_model.safetensors"].length > 0);
+    assert.match(threads.at(-1) ?? "", /^blob:/);
     assert.match(
       printed.join("\n"),
-      /^step 1: \d.*\nstep 2: \d.*\nstep 3: \d.*\n0: .*\S.*\n1: .*\S/s,
+      /^CPU, \d+ threads?\nstep 1: \d.*\nstep 2: \d.*\nstep 3: \d.*\n0: .*\S.*\n1: .*\S/s,
     );
     await untilRowsStored(page, false);
   } finally {
@@ -162,7 +173,7 @@ async function checkExample(root: string, browser: Browser): Promise<void> {
   }
 }
 
-const browser = await chromium.launch(launchOptions());
+const browser = await chromium.launch({ ...launchOptions(), args: ["--disable-gpu"] });
 const seconds = (): string => `at ${Math.round(process.uptime())} s`;
 try {
   const checks = await Promise.allSettled([

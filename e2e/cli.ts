@@ -3,12 +3,11 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { test } from "@playwright/test";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
-import { QUICK_KERNELS } from "./kernels.ts";
 
 /** What Node needs to run the built CLI in the test's own folder. */
 export function choraleProcess(args, variables = {}) {
   const cwd = test.info().outputPath();
-  const own = { CHORALE_CACHE: resolve(cwd, "../cache"), CHORALE_KERNELS: QUICK_KERNELS };
+  const own = { CHORALE_CACHE: resolve(cwd, "../cache"), CHORALE_KERNELS: "cpu" };
   const env = { ...process.env, ...own, ...variables };
   return { args: [resolve("bin/chorale.js"), ...args], options: { cwd, env } };
 }

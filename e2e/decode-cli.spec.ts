@@ -73,6 +73,6 @@ test("bad requests are refused before the model is loaded", async () => {
     const { code, lines, stderr } = await chorale(command, flags);
     expect({ code, lines }).toEqual({ code: 1, lines: [] });
     expect(stderr).toContain(message);
-    expect(stderr).not.toMatch(/GPU|\n\s+at /);
+    expect(stderr).not.toMatch(/GPU|Device|\n\s+at /);
   }
 });

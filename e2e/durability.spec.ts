@@ -2,178 +2,156 @@ import { expect } from "@playwright/test";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chats, test } from "./fixtures.ts";
+import { holdAfter, release, reloadAndHoldAfter } from "./hold.ts";
 import { engineOf, heading, link, outcomeOf, setUpTinyRun, stepOf } from "./runs.ts";
 import { chooseHubModel, downloadRun, dropFiles, fillRecipe, metricsOf } from "./studio-driver.ts";
 
 const RECIPE = { max_steps: 30, save_steps: 5, lora_dropout: 0.1, eval_steps: 15, save_seconds: 0 };
 
-/** Lets a run take `steps` more updates, and then holds it until `release` is called there. */
-async function holdAfter(page, steps) {
-  const engine = await engineOf(page);
-  await engine.evaluate((count) => {
-    const { mapAsync } = GPUBuffer.prototype;
-    const { createCommandEncoder } = GPUDevice.prototype;
-    const { setBindGroup } = GPUComputePassEncoder.prototype;
-    const gate = Promise.withResolvers();
-    let updates = 0;
-    globalThis.release = gate.resolve;
-    GPUDevice.prototype.createCommandEncoder = function (descriptor) {
-      globalThis.device = this;
-      return createCommandEncoder.call(this, descriptor);
-    };
-    GPUComputePassEncoder.prototype.setBindGroup = function (index, group, offsets) {
-      if (group.label === "adamw") updates++;
-      return setBindGroup.call(this, index, group, offsets);
-    };
-    GPUBuffer.prototype.mapAsync = async function (...given) {
-      if (updates > count) await gate.promise;
-      return mapAsync.apply(this, given);
-    };
-  }, steps);
-  return engine;
-}
-
 const reached = (page, step) => expect.poll(() => stepOf(page)).toBe(step);
 
-test("a hidden tab, a lost GPU, a reload and a second tab leave the same bits", async ({
-  page,
-  site,
-  context,
-}) => {
-  await context.addInitScript(() => {
-    globalThis.asked = [];
-    navigator.storage.persist = async () => asked.push("persist");
-    navigator.wakeLock.request = async () => {
-      asked.push("awake");
-      return { release: () => asked.push("asleep") };
-    };
-  });
-  await setUpTinyRun(page, site, RECIPE);
-  await button(page, /^Start$/).click();
-  const unbroken = await outcomeOf(page);
-  expect(await page.evaluate(() => asked)).toEqual(["persist", "awake", "asleep"]);
+for (const device of ["cpu", "gpu"])
+  test.describe(`on the ${device}`, () => {
+    test.use({ device });
 
-  await button(page, "Duplicate with changes").click();
-  let engine = await holdAfter(page, 1);
-  await button(page, /^Start$/).click();
-  await reached(page, 1);
-  await test.step("hidden, it saves at once and trains on", async () => {
-    await page.evaluate(() => {
-      Object.defineProperty(document, "hidden", { value: true });
-      document.dispatchEvent(new Event("visibilitychange"));
+    test("a hidden tab, a lost device, a reload and a second tab leave the same bits", async ({
+      page,
+      site,
+      context,
+    }) => {
+      await context.addInitScript(() => {
+        globalThis.asked = [];
+        navigator.storage.persist = async () => asked.push("persist");
+        navigator.wakeLock.request = async () => {
+          asked.push("awake");
+          return { release: () => asked.push("asleep") };
+        };
+      });
+      await setUpTinyRun(page, site, RECIPE);
+      await button(page, /^Start$/).click();
+      const unbroken = await outcomeOf(page);
+      expect(await page.evaluate(() => asked)).toEqual(["persist", "awake", "asleep"]);
+
+      await button(page, "Duplicate with changes").click();
+      await holdAfter(page, 1);
+      await button(page, /^Start$/).click();
+      await reached(page, 1);
+      await test.step("hidden, it saves at once and trains on", async () => {
+        await page.evaluate(() => {
+          Object.defineProperty(document, "hidden", { value: true });
+          document.dispatchEvent(new Event("visibilitychange"));
+        });
+        await holdAfter(page, 3);
+        await reached(page, 4);
+        await expect(page.getByText("saved at step 2")).toBeVisible();
+      });
+
+      await test.step("the device is lost in the middle of a step", async () => {
+        await (await engineOf(page)).evaluate(() => hold.loseDevice());
+        await holdAfter(page, 10);
+        await expect(page.getByText(/The device was reset/)).toBeVisible();
+        await reached(page, 12);
+        await expect(page.getByText("saved at step 10")).toBeVisible();
+      });
+
+      await test.step("the tab is reloaded, and the model's files are gone", async () => {
+        await reloadAndHoldAfter(page, 7);
+        await reached(page, 17);
+      });
+
+      const second = await context.newPage();
+      await second.goto(page.url());
+      await expect(second.getByText("Another tab has this run.")).toBeVisible();
+      await reached(second, 15);
+      await button(second, "Go on in this tab").click();
+      await release(page);
+      await expect(heading(page, "In another tab")).toBeVisible();
+      expect(await outcomeOf(second)).toEqual(unbroken);
     });
-    const earlier = await engine.evaluateHandle(() => release);
-    await holdAfter(page, 2);
-    await earlier.evaluate((open) => open());
-    await reached(page, 4);
-    await expect(page.getByText("saved at step 2")).toBeVisible();
   });
 
-  await test.step("the device is lost in the middle of a step", async () => {
-    const earlier = await engine.evaluateHandle(() => release);
-    await holdAfter(page, 10);
-    await earlier.evaluate((open) => {
-      device.destroy();
-      open();
+test.describe("with faults in WebGPU", () => {
+  test.use({ device: "gpu" });
+
+  test("a failed allocation, a full disk and a loss that is not finite each have a way on", async ({
+    page,
+    site,
+  }) => {
+    await setUpTinyRun(page, site, { ...RECIPE, max_steps: 12, eval_fraction: 0 });
+    const engine = await engineOf(page);
+    await holdAfter(page, 6);
+    await button(page, /^Start$/).click();
+    await reached(page, 6);
+
+    await test.step("its dataset cannot be deleted meanwhile", async () => {
+      const runPage = page.url();
+      await page.goto(`${site}#/datasets`);
+      page.once("dialog", (dialog) => dialog.accept());
+      await button(page, "Delete").click();
+      await expect(page.getByRole("alert")).toContainText("Run 1 is under way");
+      await page.goto(runPage);
     });
-    await expect(page.getByText(/The GPU was reset/)).toBeVisible();
-    await reached(page, 12);
-    await expect(page.getByText("saved at step 10")).toBeVisible();
-  });
 
-  await test.step("the tab is reloaded, and the model's files are gone", async () => {
+    await engine.evaluate(() => {
+      // Of the three scopes, the one for memory is popped first.
+      const { popErrorScope } = GPUDevice.prototype;
+      hold.gpu.popErrorScope = function () {
+        delete this.popErrorScope;
+        return popErrorScope.call(this).then(() => new GPUOutOfMemoryError("injected"));
+      };
+    });
+    await release(page);
+    await expect(page.getByRole("alert")).toContainText(/ran out of memory.*step 5 is safe/);
+
+    await engine.evaluate(() => {
+      const { put } = IDBObjectStore.prototype;
+      globalThis.full = true;
+      IDBObjectStore.prototype.put = function (...given) {
+        if (full) throw new DOMException("injected", "QuotaExceededError");
+        return put.apply(this, given);
+      };
+    });
+    await button(page, /Go on with less memory \(about \d+ \wB\)/).click();
+    await expect(heading(page, "Finished")).toBeVisible();
+    await expect(page.getByText(/only in this tab.*storage is full/)).toBeVisible();
+    expect(metricsOf(await downloadRun(page)).map(({ step }) => step)).toEqual([
+      1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12,
+    ]);
+    await engine.evaluate(() => Object.assign(globalThis, { full: false }) && null);
+    await button(page, "Save again").click();
+    await expect(page.getByText(/only in this tab/)).toBeHidden();
     await page.reload();
-    engine = await holdAfter(page, 7);
-    await reached(page, 17);
+    await expect(page.getByText("saved at step 12")).toBeVisible();
+
+    await button(page, "Duplicate with changes").click();
+    await fillRecipe(page, { save_steps: 1 });
+    await (await engineOf(page)).evaluate(() => {
+      const { createBindGroup } = GPUDevice.prototype;
+      const { setBindGroup } = GPUComputePassEncoder.prototype;
+      let [steps, spoil] = [0, () => {}];
+      GPUDevice.prototype.createBindGroup = function (descriptor) {
+        const { resource } =
+          descriptor.entries.find((entry) => entry.resource.buffer.label === "gradients") ?? {};
+        const group = createBindGroup.call(this, descriptor);
+        if (descriptor.label === "gradient_norm" && resource) {
+          group.readsGradients = true;
+          spoil = () =>
+            this.queue.writeBuffer(resource.buffer, 0, Float32Array.of(Number.POSITIVE_INFINITY));
+        }
+        return group;
+      };
+      GPUComputePassEncoder.prototype.setBindGroup = function (index, group, offsets) {
+        if (group.readsGradients && ++steps > 1) spoil();
+        return setBindGroup.call(this, index, group, offsets);
+      };
+    });
+    await button(page, /^Start$/).click();
+    await expect(page.getByRole("alert")).toContainText(
+      /not finite.*Lower the learning rate.*step 1 is safe/,
+    );
+    await button(page, "Begin anew from the weights of step 1").click();
+    await expect(page.getByText("Starting from Run 2, step 1")).toBeVisible();
   });
-
-  const second = await context.newPage();
-  await second.goto(page.url());
-  await expect(second.getByText("Another tab has this run.")).toBeVisible();
-  await reached(second, 15);
-  await button(second, "Go on in this tab").click();
-  await engine.evaluate(() => release());
-  await expect(heading(page, "In another tab")).toBeVisible();
-  expect(await outcomeOf(second)).toEqual(unbroken);
-});
-
-test("a failed allocation, a full disk and a loss that is not finite each have a way on", async ({
-  page,
-  site,
-}) => {
-  await setUpTinyRun(page, site, { ...RECIPE, max_steps: 12, eval_fraction: 0 });
-  const engine = await holdAfter(page, 6);
-  await button(page, /^Start$/).click();
-  await reached(page, 6);
-
-  await test.step("its dataset cannot be deleted meanwhile", async () => {
-    const runPage = page.url();
-    await page.goto(`${site}#/datasets`);
-    page.once("dialog", (dialog) => dialog.accept());
-    await button(page, "Delete").click();
-    await expect(page.getByRole("alert")).toContainText("Run 1 is under way");
-    await page.goto(runPage);
-  });
-
-  await engine.evaluate(() => {
-    // Of the three scopes, the one for memory is popped first.
-    const { popErrorScope } = GPUDevice.prototype;
-    device.popErrorScope = function () {
-      delete this.popErrorScope;
-      return popErrorScope.call(this).then(() => new GPUOutOfMemoryError("injected"));
-    };
-    release();
-  });
-  await expect(page.getByRole("alert")).toContainText(/ran out of memory.*step 5 is safe/);
-
-  await engine.evaluate(() => {
-    const { put } = IDBObjectStore.prototype;
-    globalThis.full = true;
-    IDBObjectStore.prototype.put = function (...given) {
-      if (full) throw new DOMException("injected", "QuotaExceededError");
-      return put.apply(this, given);
-    };
-  });
-  await button(page, /Go on with less memory \(about \d+ \wB\)/).click();
-  await expect(heading(page, "Finished")).toBeVisible();
-  await expect(page.getByText(/only in this tab.*storage is full/)).toBeVisible();
-  expect(metricsOf(await downloadRun(page)).map(({ step }) => step)).toEqual([
-    1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12,
-  ]);
-  await engine.evaluate(() => Object.assign(globalThis, { full: false }) && null);
-  await button(page, "Save again").click();
-  await expect(page.getByText(/only in this tab/)).toBeHidden();
-  await page.reload();
-  await expect(page.getByText("saved at step 12")).toBeVisible();
-
-  await button(page, "Duplicate with changes").click();
-  await fillRecipe(page, { save_steps: 1 });
-  await (await engineOf(page)).evaluate(() => {
-    const { createBindGroup } = GPUDevice.prototype;
-    const { setBindGroup } = GPUComputePassEncoder.prototype;
-    let [steps, spoil] = [0, () => {}];
-    GPUDevice.prototype.createBindGroup = function (descriptor) {
-      const { resource } =
-        descriptor.entries.find((entry) => entry.resource.buffer.label === "gradients") ?? {};
-      const group = createBindGroup.call(this, descriptor);
-      if (descriptor.label === "gradient_norm" && resource) {
-        group.readsGradients = true;
-        spoil = () =>
-          this.queue.writeBuffer(resource.buffer, 0, Float32Array.of(Number.POSITIVE_INFINITY));
-      }
-      return group;
-    };
-    GPUComputePassEncoder.prototype.setBindGroup = function (index, group, offsets) {
-      if (group.readsGradients && ++steps > 1) spoil();
-      return setBindGroup.call(this, index, group, offsets);
-    };
-  });
-  await button(page, /^Start$/).click();
-  await expect(page.getByRole("alert")).toContainText(
-    /not finite.*Lower the learning rate.*step 1 is safe/,
-  );
-  await button(page, "Begin anew from the weights of step 1").click();
-  await expect(page.getByText("Starting from Run 2, step 1")).toBeVisible();
 });
 
 test("a tab that dies while a model loads does not try again, and keeps a token only if asked", async ({
@@ -190,7 +168,7 @@ test("a tab that dies while a model loads does not try again, and keeps a token 
   await dropFiles(page, { "days.jsonl": chats(4).join("\n") });
   await chooseHubModel(page, "tests/tiny", hub.url, "hf_secret");
   await button(page, "Check with the model's own files").click();
-  await expect(page.getByText(/^3 steps · \d+ \wB on the GPU · under a minute/)).toBeVisible();
+  await expect(page.getByText(/^3 steps · \d+ \wB of memory · under a minute/)).toBeVisible();
   await button(page, /^Start$/).click();
   await expect.poll(fetches).toBe(1);
   await page.close();

@@ -1,13 +1,22 @@
 import { test as base, expect } from "@playwright/test";
 import { serveSite } from "./studio-driver.ts";
 
-function rememberTuning(variant) {
+function prepareBrowser({ device, speed, isOnline }) {
   if (!isSecureContext) return;
-  const rates = { matmul: 8e9, attention: 3e9, lora: 3e9, bytes: 1e9 };
-  const tuning = new TextEncoder().encode(JSON.stringify({ variant, rates, faults: {} }));
+  Object.defineProperty(navigator, "onLine", { value: isOnline });
+  if (!localStorage.getItem("chorale-device")) localStorage.setItem("chorale-device", device);
+  if (!speed) return;
+  const rates = { matmul: speed, attention: speed / 3, lora: speed / 3, bytes: speed / 8 };
+  const kernels = { "google swiftshader": "tiled", "CPU, 1 thread": "cpu" };
+  for (let threads = 2; threads <= 16; threads++) kernels[`CPU, ${threads} threads`] = "cpu";
   const opening = indexedDB.open("chorale");
-  opening.onupgradeneeded = () =>
-    opening.result.createObjectStore("records").put(tuning, "cache/v1/kernels/google swiftshader");
+  opening.onupgradeneeded = () => {
+    const records = opening.result.createObjectStore("records");
+    for (const [name, variant] of Object.entries(kernels)) {
+      const tuning = JSON.stringify({ variant, rates, faults: {} });
+      records.put(new TextEncoder().encode(tuning), `cache/v1/kernels/${name}`);
+    }
+  };
   opening.onsuccess = () => opening.result.close();
 }
 
@@ -20,10 +29,14 @@ export const test = base.extend({
     },
     { scope: "worker" },
   ],
-  /** For SwiftShader: `panel` is quick to run, `tiled` to compile, and `null` has the page time them. */
-  kernels: ["panel", { option: true }],
-  context: async ({ context, kernels }, use) => {
-    if (kernels) await context.addInitScript(rememberTuning, kernels);
+  /** What the page remembers as the user's choice. */
+  device: ["cpu", { option: true }],
+  /** The FLOP/s that it remembers for every device. With `null` it times them. */
+  speed: [5e10, { option: true }],
+  /** Offline, it suggests no model from the Hub. */
+  isOnline: [false, { option: true }],
+  context: async ({ context, device, speed, isOnline }, use) => {
+    await context.addInitScript(prepareBrowser, { device, speed, isOnline });
     await use(context);
   },
   /** Fails the test on any uncaught error or complaint from WebGPU. */
@@ -51,4 +64,5 @@ export const chats = (count) =>
   Array.from({ length: count }, (_, i) => chat(`Day ${i}?`, i % 2 ? "It was cold." : "No!"));
 
 export const button = (page, name) => page.getByRole("button", { name });
+export const badge = (page) => page.getByRole("banner").locator(".badge");
 export const figure = (page, name) => page.getByText(name, { exact: true }).locator("+ dd");

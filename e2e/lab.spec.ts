@@ -3,6 +3,7 @@ import { expect } from "@playwright/test";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyBertFiles } from "../src/testing/tiny-encoder.ts";
 import { button, chat, figure, test } from "./fixtures.ts";
+import { holdAfter, release } from "./hold.ts";
 import { audit } from "./runs.ts";
 import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
@@ -82,9 +83,11 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
 
     await page.getByLabel("Most tokens").fill("200");
     await page.getByLabel("Message").fill("Tell me a long story.");
+    await holdAfter(page, 3, "answers");
     await button(page, "Send").click();
     await expect(page.locator("[aria-label=Base][aria-busy=true]")).toContainText(/Base\s*\w/);
     await button(page, "Stop").click();
+    await release(page);
     await expect(page.getByRole("article", { name: "Base" })).toContainText("Stopped");
     await expect(answers).toHaveText(["No!", /./, /./, /./]);
     await audit(page, "answers");

@@ -8,10 +8,10 @@ import { jsonl } from "../src/testing/memory.ts";
 import TEMPLATES from "../src/testing/templates.json" with { type: "json" };
 import { tinyLlama, tinyTokenizerFiles } from "../src/testing/tiny-model.ts";
 import { button, test } from "./fixtures.ts";
+import { holdAfter, release } from "./hold.ts";
 import { audit, downloaded, engineOf, link } from "./runs.ts";
 import { dropFiles } from "./studio-driver.ts";
 
-test.use({ kernels: "tiled" });
 test.beforeEach(({ page, site }) => page.goto(site));
 
 const dataCard = (page) => page.getByRole("region", { name: "Data", exact: true });
@@ -106,10 +106,12 @@ test("documents are read, and their questions can be stopped, resumed, edited an
   await expect(dataCard(page)).toContainText(/Clay is soft.*Glaze is glass.*Kilns are hot/);
   await dropFiles(page, tinyLlama({ num_hidden_layers: 1 }).files);
   await link(page, "Make questions and answers").click();
+  await holdAfter(page, 1, "piece");
   await button(page, "Write").click();
   const status = page.getByRole("status").filter({ hasText: "kept" });
   await expect(status).toContainText("1 of 3 pieces");
   await button(page, "Stop").click();
+  await release(page);
   await button(page, "Resume").click();
   await expect(status).toContainText("3 of 3 pieces: 0 kept, 9 malformed and 0 duplicate");
 

@@ -45,7 +45,7 @@ test("a gated, sharded model needs its token, and then loads from the cache", as
 });
 
 test.describe("on a device that has not been timed", () => {
-  test.use({ kernels: null });
+  test.use({ speed: null });
 
   test("a model's folder can be chosen or dropped", async ({ page }, testInfo) => {
     const { files } = tinyLlama({ type: "bf16" });
@@ -78,7 +78,7 @@ test("the picker gives sizes, and a dropped GGUF file trains on from a dropped a
   page,
 }) => {
   const listed = page.getByRole("radio", { name: "SmolLM2-135M" });
-  await expect(listed).toHaveAccessibleName(/269 MB download · up to \d+ MB on the GPU/);
+  await expect(listed).toHaveAccessibleName(/269 MB download · up to \d+ MB of memory/);
   const { files } = await readVector("gguf-model");
   await dropFiles(page, { "tiny.gguf": files["tiny.gguf"] });
   await fillRecipe(page, {

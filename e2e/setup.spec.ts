@@ -1,41 +1,7 @@
 import { expect } from "@playwright/test";
-import { button, chat, chats, test } from "./fixtures.ts";
+import { badge, button, chat, chats, test } from "./fixtures.ts";
 import { audit } from "./runs.ts";
 import { dropFiles, fillRecipe } from "./studio-driver.ts";
-
-const DEVICES = [
-  {
-    name: "no WebGPU",
-    fake: () => delete Navigator.prototype.gpu,
-    says: /no WebGPU.*Chrome or Edge/,
-    starts: false,
-  },
-  {
-    name: "no adapter",
-    fake: () => Object.assign(GPU.prototype, { requestAdapter: async () => null }),
-    says: /found no GPU.*graphics acceleration/,
-    starts: false,
-  },
-  {
-    name: "a software adapter",
-    fake: () =>
-      Object.assign(GPU.prototype, {
-        requestAdapter: async () => ({ info: { isFallbackAdapter: true } }),
-      }),
-    says: /software adapter.*slow.*graphics acceleration/,
-    starts: true,
-  },
-];
-
-for (const { name, fake, says, starts } of DEVICES) {
-  test(`with ${name}, the page says so first`, async ({ page, site }) => {
-    await page.addInitScript(fake);
-    await page.goto(site);
-    await expect(page.locator("main > :first-child")).toHaveText(says);
-    await button(page, "Try the sample").click();
-    await expect(button(page, /^Start$/)).toBeEnabled({ enabled: starts });
-  });
-}
 
 test("a dataset survives a bad replacement and a reload, and its markup stays text", async ({
   page,
@@ -63,54 +29,77 @@ test("a bad setting is explained and holds Start back", async ({ page, site }) =
   await expect(button(page, /^Start$/)).toBeEnabled();
 });
 
-test("with a GPU, one's own data brings a real model, and a sample the starter, until one is chosen", async ({
-  page,
-  site,
-}) => {
-  await page.addInitScript(() =>
-    Object.assign(GPU.prototype, { requestAdapter: async () => ({ info: { vendor: "any" } }) }),
-  );
-  const model = (name) => page.getByRole("radio", { name });
-  await page.goto(site);
-  await expect(page.getByRole("region", { name: "An example" }).getByRole("article")).toHaveCount(
-    3,
-  );
-  await dropFiles(page, { "days.jsonl": chats(4).join("\n") });
-  await expect(model("SmolLM2-135M")).toBeChecked();
-  await page.goto(`${site}#/datasets`);
-  await button(page, "Try the sample").click();
-  await expect(model("Starter")).toBeChecked();
+test.describe("with a GPU", () => {
+  test.use({ device: "auto", isOnline: true });
 
-  await model("SmolLM2-135M").check();
-  await model("Starter").check();
-  await dropFiles(page, { "nights.jsonl": chats(5).join("\n") });
-  await expect(page.getByText("nights.jsonl · 5 examples")).toBeVisible();
-  await expect(model("Starter")).toBeChecked();
+  test("one's own data brings a real model, and a sample the starter, until one is chosen", async ({
+    page,
+    site,
+  }) => {
+    await page.addInitScript(() =>
+      Object.assign(GPU.prototype, { requestAdapter: async () => ({ info: { vendor: "any" } }) }),
+    );
+    const model = (name) => page.getByRole("radio", { name });
+    await page.goto(site);
+    await expect(page.getByRole("region", { name: "An example" }).getByRole("article")).toHaveCount(
+      3,
+    );
+    await dropFiles(page, { "days.jsonl": chats(4).join("\n") });
+    await expect(model("SmolLM2-135M")).toBeChecked();
+    await page.goto(`${site}#/datasets`);
+    await button(page, "Try the sample").click();
+    await expect(model("Starter")).toBeChecked();
+
+    await model("SmolLM2-135M").check();
+    await model("Starter").check();
+    await dropFiles(page, { "nights.jsonl": chats(5).join("\n") });
+    await expect(page.getByText("nights.jsonl · 5 examples")).toBeVisible();
+    await expect(model("Starter")).toBeChecked();
+  });
+
+  test("the picker offers a few models that fit the GPU, and the rest on request", async ({
+    page,
+    site,
+  }) => {
+    await page.addInitScript(() => {
+      const adapter = { info: { vendor: "any" }, limits: { maxBufferSize: 2 ** 31 } };
+      Object.assign(GPU.prototype, { requestAdapter: async () => adapter });
+      Object.defineProperty(navigator, "deviceMemory", { value: 8 });
+    });
+    const picker = page.getByRole("radiogroup", { name: "Model" });
+    const model = (name) => picker.getByRole("radio", { name });
+    await page.goto(site);
+    await button(page, "Try the sample").click();
+    await expect(page.getByText("about 4 GB to spare. That is an estimate")).toBeVisible();
+    await expect(picker.getByRole("radio")).toHaveCount(7);
+    await expect(model("gemma-4-E2B")).toHaveAccessibleName(/9.3 GB download · .* of memory$/);
+    await expect(model("Qwen3.5-2B")).toBeHidden();
+
+    await button(page, "More models").click();
+    await expect(model("Qwen3.5-2B")).toHaveAccessibleName(/of memory · may not fit$/);
+    await audit(page, "all-models");
+    await model("Qwen3.5-2B").check();
+    await button(page, "Fewer models").click();
+    await expect(picker.getByRole("radio")).toHaveCount(8);
+    await expect(model("Qwen3.5-2B")).toBeChecked();
+  });
 });
 
-test("the picker offers a few models that fit the GPU, and the rest on request", async ({
-  page,
-  site,
-}) => {
-  await page.addInitScript(() => {
-    const adapter = { info: { vendor: "any" }, limits: { maxBufferSize: 2 ** 31 } };
-    Object.assign(GPU.prototype, { requestAdapter: async () => adapter });
-    Object.defineProperty(navigator, "deviceMemory", { value: 8 });
-  });
-  const picker = page.getByRole("radiogroup", { name: "Model" });
-  const model = (name) => picker.getByRole("radio", { name });
-  await page.goto(site);
-  await button(page, "Try the sample").click();
-  await expect(page.getByText("about 4 GB to spare. That is an estimate")).toBeVisible();
-  await expect(picker.getByRole("radio")).toHaveCount(7);
-  await expect(model("gemma-4-E2B")).toHaveAccessibleName(/9.3 GB download · .* on the GPU$/);
-  await expect(model("Qwen3.5-2B")).toBeHidden();
+test.describe("on the CPU", () => {
+  test.use({ isOnline: true, speed: 1e10 });
 
-  await button(page, "More models").click();
-  await expect(model("Qwen3.5-2B")).toHaveAccessibleName(/on the GPU · may not fit$/);
-  await audit(page, "all-models");
-  await model("Qwen3.5-2B").check();
-  await button(page, "Fewer models").click();
-  await expect(picker.getByRole("radio")).toHaveCount(8);
-  await expect(model("Qwen3.5-2B")).toBeChecked();
+  test("one's own data brings a real model only if its forecast is bearable", async ({
+    page,
+    site,
+  }) => {
+    await page.goto(site);
+    await expect(badge(page)).toContainText("CPU");
+    await dropFiles(page, { "few.jsonl": chats(20).join("\n") });
+    await expect(page.getByRole("radio", { name: "SmolLM2-135M" })).toBeChecked();
+    await expect(page.getByText(/about \d+ minutes? on the CPU/)).toBeVisible();
+    await dropFiles(page, { "many.jsonl": chats(3000).join("\n") });
+    await expect(page.getByText("many.jsonl · 3,000 examples")).toBeVisible();
+    await expect(button(page, /^Start$/)).toBeEnabled();
+    await expect(page.getByRole("radio", { name: "Starter" })).toBeChecked();
+  });
 });

@@ -91,7 +91,7 @@ test("the page's own policy stops a script that markup brings", async ({ context
 });
 
 test.describe("after one visit", () => {
-  test.use({ serviceWorkers: "allow", kernels: "tiled" });
+  test.use({ serviceWorkers: "allow" });
 
   test("the studio can be installed, and trains with its server gone", async ({
     page,

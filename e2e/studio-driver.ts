@@ -6,22 +6,45 @@ import type { AddressInfo } from "node:net";
 import { fileURLToPath } from "node:url";
 import type { Page } from "@playwright/test";
 import { type Unzipped, unzipSync } from "fflate";
+import sirv from "sirv";
 import { serveStudio } from "../src/cli/site.ts";
 import type { MetricsLine } from "../src/train/metrics.ts";
 
 const SUB_PATH = "/any/sub-path";
 
-/** Serves the build from a sub-path, where only relative URLs work. */
-export async function serveSite(): Promise<{ url: string; close(): void }> {
-  const serve = serveStudio(fileURLToPath(new URL("../dist/site", import.meta.url)));
-  const server = createServer((request, response) => {
+export interface Site {
+  url: string;
+  /** Requests for the file wait until it is released. */
+  holdBack(path: string): { release(): void };
+  close(): void;
+}
+
+/** Serves the build from a sub-path, where only relative URLs work. A plain host adds no headers. */
+export async function serveSite({ isPlain = false } = {}): Promise<Site> {
+  const folder = fileURLToPath(new URL("../dist/site", import.meta.url));
+  const serve = isPlain ? sirv(folder, { dev: true }) : serveStudio(folder);
+  const held = new Map<string, Promise<void>>();
+  const server = createServer(async (request, response) => {
     if (!request.url?.startsWith(`${SUB_PATH}/`)) return void response.writeHead(404).end();
     request.url = request.url.slice(SUB_PATH.length);
+    await held.get(request.url);
     serve(request, response);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
-  const url = `http://localhost:${(server.address() as AddressInfo).port}${SUB_PATH}/`;
-  return { url, close: () => server.close().closeAllConnections() };
+  return {
+    url: `http://localhost:${(server.address() as AddressInfo).port}${SUB_PATH}/`,
+    holdBack(path) {
+      let release = (): void => {};
+      held.set(
+        `/${path}`,
+        new Promise((resolve) => {
+          release = resolve;
+        }),
+      );
+      return { release };
+    },
+    close: () => server.close().closeAllConnections(),
+  };
 }
 
 export async function dropFiles(

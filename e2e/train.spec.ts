@@ -1,5 +1,7 @@
 import { expect } from "@playwright/test";
 import { button, chats, figure, test } from "./fixtures.ts";
+import { holdAfter, release } from "./hold.ts";
+import { stepOf } from "./runs.ts";
 import { downloadRun, dropFiles, fillRecipe, metricsOf, trainToEnd } from "./studio-driver.ts";
 
 /** Reads safetensors with none of the product's code. */
@@ -105,37 +107,38 @@ test("drop a file, start, watch three curves, download the adapters", async ({ p
   expect(elsewhere).toEqual([]);
 });
 
-test.describe("with the kernels for real GPUs", () => {
-  test.use({ kernels: "tiled" });
+test("the sample can be paused, resumed and stopped, and keeps what it learned", async ({
+  page,
+  site,
+}) => {
+  await page.goto(site);
+  await button(page, "Try the sample").click();
+  await expect(page.getByText("For trying things out.")).toBeVisible();
+  await fillRecipe(page, { num_hyps: 2, per_device_train_batch_size: 1, eval_fraction: 0 });
+  await holdAfter(page, 2);
+  await button(page, /^Start$/).click();
+  const step = () => stepOf(page);
+  await expect.poll(step).toBe(2);
+  await expect(figure(page, "Time left")).toHaveText(/^\d+ (s|min|h)/);
+  await expect(page.getByLabel("Train on")).toBeDisabled();
 
-  test("the sample can be paused, resumed and stopped, and keeps what it learned", async ({
-    page,
-    site,
-  }) => {
-    await page.goto(site);
-    await button(page, "Try the sample").click();
-    await expect(page.getByText("For trying things out.")).toBeVisible();
-    await fillRecipe(page, { num_hyps: 2, per_device_train_batch_size: 1, eval_fraction: 0 });
-    await button(page, /^Start$/).click();
-    const step = async () => Number.parseInt(await figure(page, "Step").innerText(), 10);
-    await expect.poll(step, { timeout: 150_000 }).toBeGreaterThan(1);
-    await expect(figure(page, "Time left")).toHaveText(/\d+ s/);
+  await button(page, "Pause").click();
+  await release(page);
+  await expect(page.getByRole("heading", { name: "Paused" })).toBeVisible();
+  const pausedAt = await step();
+  await page.waitForTimeout(500);
+  expect(metricsOf(await downloadRun(page)).at(-1).step).toBe(pausedAt);
+  expect(await step()).toBe(pausedAt);
 
-    await button(page, "Pause").click();
-    await expect(page.getByRole("heading", { name: "Paused" })).toBeVisible();
-    const pausedAt = await step();
-    expect(metricsOf(await downloadRun(page)).at(-1).step).toBe(pausedAt);
-    await page.waitForTimeout(1500);
-    expect(await step()).toBe(pausedAt);
-
-    await button(page, "Resume").click();
-    await expect.poll(step).toBeGreaterThan(pausedAt);
-    await button(page, "Stop").click();
-    await expect(page.getByRole("heading", { name: "Stopped" })).toBeVisible();
-    const files = await downloadRun(page);
-    expect(JSON.parse(Buffer.from(files["run.json"]).toString())).toMatchObject({
-      step: await step(),
-      total_steps: 480,
-    });
+  await holdAfter(page, 1);
+  await button(page, "Resume").click();
+  await expect.poll(step).toBe(pausedAt + 1);
+  await button(page, "Stop").click();
+  await release(page);
+  await expect(page.getByRole("heading", { name: "Stopped" })).toBeVisible();
+  const files = await downloadRun(page);
+  expect(JSON.parse(Buffer.from(files["run.json"]).toString())).toMatchObject({
+    step: await step(),
+    total_steps: 480,
   });
 });

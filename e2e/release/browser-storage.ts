@@ -85,25 +85,3 @@ export async function restoreStorage(page: Page, site: string, files: Files): Pr
     }
   }, Buffer.from(files[INDEX]).toString());
 }
-
-/** Spares the page from timing the kernels, and has it take those that every device has. */
-export function chooseTiledKernels(page: Page, site: string): Promise<void> {
-  const rates = { matmul: 8e9, attention: 3e9, lora: 3e9, bytes: 1e9 };
-  // The first release looks for the first of these.
-  const tunings = {
-    tuning: { variant: "tiled", flops: rates.matmul },
-    kernels: { variant: "tiled", rates, faults: {} },
-  };
-  const records = Object.entries(tunings).flatMap(([name, tuning]): Entry[] => {
-    const [key, text] = [`cache/v1/${name}/google swiftshader`, JSON.stringify(tuning)];
-    return [
-      { key, kind: "bytes", value: btoa(text) },
-      { key: [key], kind: "json", value: text.length },
-    ];
-  });
-  const stored: Stored = {
-    local: {},
-    databases: [{ name: "chorale", version: 1, stores: { records } }],
-  };
-  return restoreStorage(page, site, { [INDEX]: Buffer.from(JSON.stringify(stored)) });
-}

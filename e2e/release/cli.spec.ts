@@ -1,13 +1,12 @@
 /** Today's built CLI against what each release stored and offered. These need no browser. */
 import { expect, test } from "@playwright/test";
-import { QUICK_KERNELS } from "../kernels.ts";
 import { ask, Cli, type Interface, type StoppedRun } from "./cli.ts";
 import { differences, missing } from "./compare.ts";
 import { jsonLines, releases, writeFolder } from "./fixtures.ts";
 
 for (const release of releases()) {
-  function cliWithRuns(kernels = QUICK_KERNELS): Cli {
-    const cli = new Cli(".", test.info().outputPath(), kernels);
+  function cliWithRuns(): Cli {
+    const cli = new Cli(".", test.info().outputPath());
     writeFolder(cli.folder, release.unzip("runs.zip"));
     return cli;
   }
@@ -18,8 +17,7 @@ for (const release of releases()) {
 
     for (const run of runs) {
       test(`the stopped run "${run.name}" opens, and ends with the release's losses`, async () => {
-        // The starter's panels are large, and slow to compile.
-        const cli = cliWithRuns(run.args.includes("starter") ? "tiled" : undefined);
+        const cli = cliWithRuns();
         for (const { args, stdout } of run.opened)
           expect(differences(stdout, jsonLines(await cli.run(args))), args[0]).toEqual([]);
         expect(differences(run.end, await cli.resume(run, run.recipeFlags))).toEqual([]);

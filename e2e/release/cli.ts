@@ -44,18 +44,17 @@ export class Cli {
   private readonly program: string;
   private readonly env: NodeJS.ProcessEnv;
 
-  /** Works in `folder`, which gets a copy of the inputs. Every release and device has `tiled`. */
+  /** Works in `folder`, which gets a copy of the inputs. */
   constructor(
     checkout: string,
     readonly folder: string,
-    kernels = "tiled",
   ) {
     cpSync(INPUTS, folder, { recursive: true });
     this.program = resolve(checkout, "bin/chorale.js");
     this.env = {
       ...process.env,
       CHORALE_CACHE: join(folder, "cache"),
-      CHORALE_KERNELS: kernels,
+      CHORALE_KERNELS: "cpu",
       CHORALE_API_KEY: API_KEY,
     };
   }

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, type Page } from "@playwright/test";
-import { chooseTiledKernels, dumpStorage } from "./browser-storage.ts";
+import { dumpStorage } from "./browser-storage.ts";
 import { INPUTS, type Release } from "./fixtures.ts";
 import { Studio, type StudioRecord, type StudioRun } from "./studio.ts";
 
@@ -33,9 +33,9 @@ const PLAIN_ROUTES = "datasets data runs playground hypotheses evaluation storag
 
 export async function pinStudio(page: Page, site: string, release: Release): Promise<void> {
   const studio = new Studio(page, site);
-  await chooseTiledKernels(page, site);
 
   await addDataset(studio, "days.jsonl");
+  await page.getByRole("radio", { name: "Starter" }).check();
   await fill(page, { ...TINY, ...STARTER });
   const onStarter = await train(studio, "On the starter", "days.jsonl", STOP_AT);
 

@@ -1,7 +1,7 @@
 /** Today's built studio, in a browser that holds what each release stored. */
 import { readFileSync } from "node:fs";
 import { test as base, expect } from "@playwright/test";
-import { chooseTiledKernels, restoreStorage } from "./browser-storage.ts";
+import { restoreStorage } from "./browser-storage.ts";
 import { Cli } from "./cli.ts";
 import { differences } from "./compare.ts";
 import { releases } from "./fixtures.ts";
@@ -75,11 +75,9 @@ for (const release of releases()) {
 
   test(`${release.name}: an exported run imports whole, and ends with the release's losses`, async ({
     studio,
-    page,
   }) => {
     const [run] = runs.filter(({ name }) => name === exported);
     const [dataset] = datasets.filter(({ name }) => name === run.dataset);
-    await chooseTiledKernels(page, studio.site);
     await studio.go("#/runs");
     await studio.heading().waitFor();
     await studio.drop({ "run.chorale.zip": readFileSync(release.path("exported.chorale.zip")) });

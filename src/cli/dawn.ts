@@ -4,11 +4,8 @@ import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
 import { requestAdapter } from "../device/webgpu/adapter.ts";
 import { ChoraleError, messageOf } from "../errors.ts";
+import { QUICK_COMPILES } from "./dawn-flags.ts";
 import { sleepWhileWaiting } from "./dawn-waits.ts";
-
-/** Dawn then clears workgroup memory with a loop. SwiftShader's own way takes 2 s a kernel to compile. */
-export const QUICK_COMPILES =
-  "disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension";
 
 /** For a driver that hangs. */
 const PATIENCE_MS = 30_000;
