@@ -23,7 +23,7 @@ import { planRun } from "../src/train/plan.ts";
 import { Trainer } from "../src/train/trainer.ts";
 import { markovFiles } from "./markov-sample.ts";
 
-guardDevice({ shape: "panel" });
+guardDevice();
 
 const files = markovFiles();
 

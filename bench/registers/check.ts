@@ -7,13 +7,13 @@ const codeOf = ({ shader, defines }: Shader): string => assemble(shader, defines
 
 const listed = await listShaders();
 const missing = SHADER_NAMES.filter(
-  (name) => !name.endsWith("_panel") && !listed.some(({ shader }) => shader === name),
+  (name) => !name.endsWith("_cpu") && !listed.some(({ shader }) => shader === name),
 );
 if (missing.length > 0) throw new Error(`No dry run in shaders.ts uses ${missing.join(", ")}.`);
 
 /** It holds a whole head in each thread, so a compiler that reports spills must report this one. */
 const CONTROL = {
-  shader: "cache_attention_panel",
+  shader: "cache_attention_cpu",
   defines: { THREADS: 64, HEAD_QUADS: 64, CAPPED: false },
 };
 const distinct = [...new Map(listed.map((each) => [codeOf(each), each])).values()];

@@ -17,8 +17,8 @@ from .media_cases import MediaRun, prepare_run
 ROOT = Path(__file__).parents[2]
 STARTER = ROOT / "public/models/starter"
 os.environ["HF_HUB_OFFLINE"] = "1"
-# What timing would choose on SwiftShader. The test of the installed package lets the CLI time them.
-os.environ["CHORALE_KERNELS"] = "panel+subgroups,tiled"
+# Named, so that no command times the kernels. The test of the installed package lets the CLI do so.
+os.environ["CHORALE_KERNELS"] = "cpu"
 # The suite's workers fill the cores, and OpenMP's threads would spin waiting for each other.
 os.environ["OMP_NUM_THREADS"] = "1"
 torch.set_num_threads(1)

@@ -37,7 +37,8 @@ def test_greedy_and_beam_answers_equal_those_of_transformers(probe, tmp_path, na
 
 
 @pytest.mark.parametrize(("top_k", "top_p"), [(0, 1.0), (7, 1.0), (0, 0.8), (40, 0.5)])
-def test_sampling_draws_from_the_distribution_of_transformers(probe, top_k, top_p):
+@pytest.mark.parametrize("device", ["cpu", "gpu"])
+def test_sampling_draws_from_the_distribution_of_transformers(probe, top_k, top_p, device):
     logits = 3 * torch.randn(1, 300, generator=torch.Generator().manual_seed(top_k))
     seen = logits[0].topk(4).indices.tolist() * 2 + [0, 1, 2]
     steps = [RepetitionPenaltyLogitsProcessor(1.4), TemperatureLogitsWarper(0.7)]
@@ -49,7 +50,8 @@ def test_sampling_draws_from_the_distribution_of_transformers(probe, top_k, top_
     tokens = np.flatnonzero(chances > 1e-5)
     ends = np.cumsum(chances)[tokens]
     draws = [*(ends - chances[tokens] + 2e-6), *(ends - 2e-6)]
-    ours = probe("draw", logits=logits[0].tolist(), tokens=seen, draws=draws, decoding=settings)
+    question = {"logits": logits[0].tolist(), "tokens": seen, "draws": draws}
+    ours = probe("draw", device=device, decoding=settings, **question)
     assert ours["tokens"] == 2 * tokens.tolist()
 
 

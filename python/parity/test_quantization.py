@@ -26,7 +26,8 @@ def nibbles(packed):
 
 
 @pytest.mark.parametrize("kind", ["nf4", "fp4"])
-def test_our_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path, kind):
+@pytest.mark.parametrize("device", ["cpu", "gpu"])
+def test_our_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path, kind, device):
     tensors = load_file(model_folder("smollm2") / "model.safetensors")
     parts = [value for key, value in tensors.items() if key.endswith("up_proj.weight")][:5]
     # The file's values came out of 4 bits. A little noise makes them as varied as a checkpoint's.
@@ -35,7 +36,7 @@ def test_our_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path, kind)
     weight.numpy().tofile(tmp_path / "weight")
     matrix = {"path": tmp_path / "weight", "rows": len(weight), "columns": weight.shape[1]}
 
-    answer = probe("quantize", matrix=matrix, recipe={"quantization": kind})
+    answer = probe("quantize", device=device, matrix=matrix, recipe={"quantization": kind})
     ours = nibbles(np.frombuffer(base64.b64decode(answer["codes"]), np.uint8))
     theirs = nibbles(quantize_4bit(weight, quant_type=kind, compress_statistics=True)[0].numpy())
     ranks = get_4bit_type(kind, "cpu").argsort().argsort().numpy()
@@ -47,7 +48,8 @@ def test_our_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path, kind)
 
 
 @pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float32])
-def test_our_8_bit_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path, dtype):
+@pytest.mark.parametrize("device", ["cpu", "gpu"])
+def test_our_8_bit_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path, dtype, device):
     tensors = load_file(model_folder("smollm2") / "model.safetensors")
     parts = [value for key, value in tensors.items() if key.endswith("up_proj.weight")][:5]
     weight = torch.cat(parts).float()
@@ -56,7 +58,7 @@ def test_our_8_bit_codes_are_bitsandbytes_codes_on_real_weights(probe, tmp_path,
     weight.float().numpy().tofile(tmp_path / "weight")
     matrix = {"path": tmp_path / "weight", "rows": len(weight), "columns": weight.shape[1]}
 
-    answer = probe("quantize", matrix=matrix, recipe=INT8)
+    answer = probe("quantize", device=device, matrix=matrix, recipe=INT8)
     theirs = Int8Params(weight, requires_grad=False).to("cpu")
     assert base64.b64decode(answer["codes"]) == theirs.data.numpy().tobytes()
     assert base64.b64decode(answer["absmax"]) == theirs.SCB.numpy().tobytes()

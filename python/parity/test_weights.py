@@ -24,8 +24,6 @@ RUNS = {
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_with_added_tokens(ask, export, case_of, tmp_path, caplog, monkeypatch, name):
-    # Here compiling takes longer than training, and these kernels compile fastest.
-    monkeypatch.setenv("CHORALE_KERNELS", "tiled")
     base = case_of("llama2" if name == "tokens" else "llama3").model
     settings = {"model": base, "data": write_lines(tmp_path / "data.jsonl", ROWS)}
     settings |= {

@@ -1,36 +1,13 @@
 import { expect, test, vi } from "vitest";
-import { jsonBytes } from "../formats/folder.ts";
-import { readPeftAdapter } from "../formats/peft.ts";
-import { describeModel } from "../models/model.ts";
-import { DecodingCache } from "../ops/decoding-cache.ts";
-import { Adapters } from "../parameters/adapters.ts";
-import { ARCHITECTURE_CASES } from "../testing/architecture-cases.ts";
-import { expectClose } from "../testing/close.ts";
-import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
+import { device, guardDevice, later } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
-import { toRows } from "../testing/reference.ts";
-import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
-import { tinyTokenizerFiles } from "../testing/tiny-model.ts";
+import { tinyEnsemble, vectorEnsemble } from "../testing/tiny-ensemble.ts";
 import { readVector } from "../testing/vectors.ts";
 import { cacheBytesPerToken } from "./cache-bound.ts";
 import { answerAll, generate, routesOf } from "./generate.ts";
-import { nextLogits } from "./next-tokens.ts";
-import { extend } from "./search.ts";
 import { parseDecoding } from "./settings.ts";
 
-guardDevice(quickest);
-
-async function ensembleOf(vector, stops = [1]) {
-  const files = {
-    ...tinyTokenizerFiles(),
-    "generation_config.json": jsonBytes({ eos_token_id: stops }),
-  };
-  const base = await describeModel(vector.folder("none/", files));
-  const model = disposeLater(await base.load(device, { quantization: "none" }));
-  const { settings, weights } = await readPeftAdapter(vector.folder("adapter/"), "");
-  const adapters = disposeLater(new Adapters(device, model.modules, settings, [weights]));
-  return { model, adapters, tokenizer: base.tokenizer };
-}
+guardDevice();
 
 const answersTo = (ensemble, requests, settings) =>
   collect(answerAll(ensemble, requests, parseDecoding({ max_new_tokens: 10, ...settings })));
@@ -38,30 +15,9 @@ const tokensOf = (answers) => answers.map((own) => own.map(({ tokens }) => token
 const everyRoute = (ensemble, text = "Hello") =>
   routesOf(ensemble).map((adapter) => ({ adapter, prompt: ensemble.tokenizer.encode(text) }));
 
-test.each(ARCHITECTURE_CASES.filter((name) => !name.endsWith("multimodal")))(
-  "%s gives transformers' logits, a token at a time",
-  async (name) => {
-    // The shape for real GPUs, which is too slow here for the longer tests.
-    device.variant = { shape: "tiled" };
-    const vector = await readVector(`architecture-${name}`);
-    const { model, adapters } = await ensembleOf(vector);
-    const { logits } = await vector.tensors("none/expected.safetensors");
-    const expected = toRows(logits, model.vocabularySize);
-    const [tokens] = vector.json("sequences.json");
-    const cache = disposeLater(new DecodingCache(device));
-    let path = { adapter: 0, tokens: tokens.slice(0, 7), slots: [] };
-    for (let length = 7; length < tokens.length; length++) {
-      const [found] = await nextLogits({ model, adapters, cache }, [path]);
-      // Phi-3 turns to its long rotations at the ninth token, and the vector has only those.
-      if (name !== "phi3" || length > 8) expectClose(found, expected[length - 1], 1e-4);
-      path = extend(path, tokens[length]);
-    }
-  },
-);
-
 test("greedy and beam answers equal transformers', with base and adapter in one batch", async () => {
   const { stops, requests, cases } = (await readVector("decoding")).json("expected.json");
-  const ensemble = await ensembleOf(await readVector("architecture-llama3"), stops);
+  const ensemble = await vectorEnsemble(await readVector("architecture-llama3"), { stops });
   const finishes = new Set();
   for (const { settings, answers } of cases) {
     const found = await answersTo(ensemble, requests, settings);
@@ -74,7 +30,7 @@ test("greedy and beam answers equal transformers', with base and adapter in one 
 test.each(["qwen3_5", "lfm2", "gemma4"])(
   "%s answers the same when its paths must take turns",
   async (name) => {
-    const ensemble = await ensembleOf(await readVector(`architecture-${name}`));
+    const ensemble = await vectorEnsemble(await readVector(`architecture-${name}`));
     const requests = routesOf(ensemble).map((adapter) => ({ adapter, prompt: [5, 6, 7] }));
     for (const more of [{ num_beams: 3 }, { temperature: 1 }]) {
       const settings = parseDecoding({ max_new_tokens: 5, num_return_sequences: 3, ...more });
@@ -148,7 +104,7 @@ test("leaving the stream frees the cache", async () => {
 });
 
 test("an answer ends at the model's last position, and a prompt past it is refused", async () => {
-  const ensemble = await ensembleOf(await readVector("architecture-gpt2"));
+  const ensemble = await vectorEnsemble(await readVector("architecture-gpt2"));
   const ask = (length, adapter = 0) =>
     answersTo(ensemble, [{ prompt: new Array(length).fill(5), adapter }]);
   expect(await ask(22)).toMatchObject([[{ finish: "length", tokens: { length: 2 } }]]);

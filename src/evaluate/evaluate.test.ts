@@ -4,7 +4,7 @@ import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
 import { mean, range, sum } from "../numbers.ts";
 import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
-import { guardDevice, quickest } from "../testing/device.ts";
+import { guardDevice } from "../testing/device.ts";
 import { datasetOf } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyBertFiles } from "../testing/tiny-encoder.ts";
@@ -12,7 +12,7 @@ import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
 import { evaluate } from "./evaluate.ts";
 import { chooseEncoder } from "./text/encoders.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const COLUMNS = ["base", "lora0", "lora1"];
 const PAIRS = [

@@ -3,22 +3,13 @@ import { byteLength } from "../formats/dtypes.ts";
 import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import {
-  describeVariants,
-  device,
-  guardDevice,
-  later,
-  rowVariants,
-  segmentsOf,
-  valuesOf,
-} from "../testing/device.ts";
+import { device, later, segmentsOf, valuesOf } from "../testing/device.ts";
+import { describeVariants, rowVariants } from "../testing/gpu.ts";
 import { referenceInt8 } from "../testing/reference-int8.ts";
 import { encodeFloats } from "../testing/tiny-model.ts";
 import { dequantize } from "./dequantize.ts";
 import { releaseMatrix } from "./matrix.ts";
 import { quantizeRows } from "./quantize-8bit.ts";
-
-guardDevice();
 
 describeVariants(
   "8-bit quantization",

@@ -3,7 +3,8 @@ import { range, sum } from "../numbers.ts";
 import { Pass } from "../ops/pass.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { describeVariants, device, rowVariants, segmentsOf, tensorOf } from "../testing/device.ts";
+import { device, segmentsOf, tensorOf } from "../testing/device.ts";
+import { describeVariants, rowVariants } from "../testing/gpu.ts";
 import { times, toRows, transpose, zip } from "../testing/reference.ts";
 import { addColumnSums, addMatrixGradient } from "./weight-gradients.ts";
 

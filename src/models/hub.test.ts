@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { memoryFolder } from "../formats/folder.ts";
 import { Cache } from "../storage/cache.ts";
 import { expectClose } from "../testing/close.ts";
-import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice, later } from "../testing/device.ts";
 import { REVOKED_TOKEN, startHubServer } from "../testing/hub-server.ts";
 import { memoryStorage } from "../testing/memory.ts";
 import { llamaLosses } from "../testing/reference.ts";
@@ -12,7 +12,7 @@ import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 import { openHubModel } from "./source.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const ID = "tests/tiny";
 const TOKEN = "hf_granted";

@@ -4,13 +4,14 @@ import { memoryFolder } from "../formats/folder.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
+import { gpu } from "../testing/gpu.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { describeModel } from "./model.ts";
 import { score } from "./score.ts";
 
-guardDevice(quickest);
+guardDevice(gpu);
 
 test("tests run at WebGPU's default limits, and a device with no extras has kernels", () => {
   const {

@@ -5,14 +5,7 @@ import { Adapters } from "../parameters/adapters.ts";
 import { findSharing } from "../parameters/sharing.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
-import {
-  describeVariants,
-  device,
-  disposeLater,
-  guardDevice,
-  later,
-  plainVariants,
-} from "../testing/device.ts";
+import { device, disposeLater, guardDevice, later } from "../testing/device.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { llamaLosses } from "../testing/reference.ts";
 import {
@@ -25,6 +18,8 @@ import {
 import { readVector } from "../testing/vectors.ts";
 import { describeModel } from "./model.ts";
 import { score, scoreCopiesInTurn } from "./score.ts";
+
+guardDevice();
 
 const R = 3;
 const SHARING = { layers: 1, rank: 1 };
@@ -70,93 +65,88 @@ function isShared(name, part, at, { length }) {
   return (part === "a" ? Math.floor(at / (length / R)) : at % R) < R - SHARING.rank;
 }
 
-describeVariants(
-  "shared hypotheses",
-  () => {
-    test("their losses and gradients are the reference's, and they read back whole", async () => {
-      const { tiny, hypotheses, run } = await setUp();
-      const { adapters, losses, gradients } = await run(SHARING);
-      expect(await adapters.read()).toEqual(hypotheses);
-      const exact = hypotheses.map(inFloat64);
-      const expected = (sequence) => llamaLosses(tiny, sequence, exact[sequence.adapter], 2);
-      expectClose(losses, SEQUENCES.flatMap(expected));
+describe("shared hypotheses", () => {
+  test("their losses and gradients are the reference's, and they read back whole", async () => {
+    const { tiny, hypotheses, run } = await setUp();
+    const { adapters, losses, gradients } = await run(SHARING);
+    expect(await adapters.read()).toEqual(hypotheses);
+    const exact = hypotheses.map(inFloat64);
+    const expected = (sequence) => llamaLosses(tiny, sequence, exact[sequence.adapter], 2);
+    expectClose(losses, SEQUENCES.flatMap(expected));
 
-      const loss = () =>
-        sum(SEQUENCES.map((sequence, s) => WEIGHTS[s] && WEIGHTS[s] * sum(expected(sequence))));
-      for (const name of ["model.layers.0.self_attn.v_proj", "model.layers.1.mlp.down_proj"]) {
-        for (const part of ["a", "b"]) {
-          const values = hypotheses[0].get(name)[part];
-          const picked = [0, 1, values.length - 1];
-          const slopes = exact.map((weights) =>
-            finiteDifferences(loss, weights.get(name)[part], picked),
-          );
-          for (const [k, found] of gradients.entries()) {
-            const wanted = picked.map((at, i) =>
-              isShared(name, part, at, values) ? sum(slopes.map((each) => each[i])) : slopes[k][i],
-            );
-            expectClose(
-              picked.map((at) => found.get(name)[part][at]),
-              wanted,
-              1e-4,
-            );
-          }
-        }
-      }
-    });
-
-    test("with DoRA, dropout and checkpointing, a shared gradient is the sum of the separate ones", async () => {
-      const { run } = await setUp(true);
-      const separate = await run(undefined, { dropoutRate: 0.2 });
-      const shared = await run(SHARING, { dropoutRate: 0.2, checkpointing: true });
-      expectClose(shared.losses, separate.losses);
-      for (const [k, found] of shared.gradients.entries()) {
-        for (const [name, factors] of found) {
-          for (const [part, values] of Object.entries(factors)) {
-            const apart = separate.gradients.map((each) => each.get(name)[part]);
-            const wanted = values.map((_, at) =>
-              isShared(name, part, at, values) ? sum(apart.map((each) => each[at])) : apart[k][at],
-            );
-            expectClose(values, wanted, 1e-4);
-          }
-        }
-      }
-    });
-
-    test("the lower layer reads each text once, and only what has weight goes backward above it", async () => {
-      const { run } = await setUp();
-      const dispatch = vi.spyOn(device, "run");
-      later(() => vi.restoreAllMocks());
-      await run(SHARING);
-      const rowsOf = (name) =>
-        dispatch.mock.calls.flatMap(([{ shader, params }]) =>
-          shader.startsWith(name) ? params.rows : [],
+    const loss = () =>
+      sum(SEQUENCES.map((sequence, s) => WEIGHTS[s] && WEIGHTS[s] * sum(expected(sequence))));
+    for (const name of ["model.layers.0.self_attn.v_proj", "model.layers.1.mlp.down_proj"]) {
+      for (const part of ["a", "b"]) {
+        const values = hypotheses[0].get(name)[part];
+        const picked = [0, 1, values.length - 1];
+        const slopes = exact.map((weights) =>
+          finiteDifferences(loss, weights.get(name)[part], picked),
         );
-      expect(rowsOf("attention_forward")).toEqual([6 + 3 + 5, 3 * (6 + 3 + 5)]);
-      expect(rowsOf("attention_backward_keys")).toEqual([6 + 5 + 5, 6 + 3 + 5]);
-    });
+        for (const [k, found] of gradients.entries()) {
+          const wanted = picked.map((at, i) =>
+            isShared(name, part, at, values) ? sum(slopes.map((each) => each[i])) : slopes[k][i],
+          );
+          expectClose(
+            picked.map((at) => found.get(name)[part][at]),
+            wanted,
+            1e-4,
+          );
+        }
+      }
+    }
+  });
 
-    test("copies that take turns have the same losses and gradients, and still one lower pass", async () => {
-      const { run } = await setUp();
-      const options = { dropoutRate: 0.2, checkpointing: true };
-      const last = [SEQUENCES.slice(6), WEIGHTS.slice(6)];
-      const together = await run(SHARING, options, ...last);
-      const inTurn = await run(SHARING, options, ...last, scoreCopiesInTurn);
-      expectClose(inTurn.losses, together.losses);
-      expectClose(flatten(inTurn.gradients), flatten(together.gradients));
-      const dispatch = vi.spyOn(device, "run");
-      later(() => vi.restoreAllMocks());
-      await run(SHARING, {}, ...last, scoreCopiesInTurn);
-      const attentions = dispatch.mock.calls.filter(([{ shader }]) =>
-        shader.startsWith("attention_forward"),
+  test("with DoRA, dropout and checkpointing, a shared gradient is the sum of the separate ones", async () => {
+    const { run } = await setUp(true);
+    const separate = await run(undefined, { dropoutRate: 0.2 });
+    const shared = await run(SHARING, { dropoutRate: 0.2, checkpointing: true });
+    expectClose(shared.losses, separate.losses);
+    for (const [k, found] of shared.gradients.entries()) {
+      for (const [name, factors] of found) {
+        for (const [part, values] of Object.entries(factors)) {
+          const apart = separate.gradients.map((each) => each.get(name)[part]);
+          const wanted = values.map((_, at) =>
+            isShared(name, part, at, values) ? sum(apart.map((each) => each[at])) : apart[k][at],
+          );
+          expectClose(values, wanted, 1e-4);
+        }
+      }
+    }
+  });
+
+  test("the lower layer reads each text once, and only what has weight goes backward above it", async () => {
+    const { run } = await setUp();
+    const dispatch = vi.spyOn(device, "run");
+    later(() => vi.restoreAllMocks());
+    await run(SHARING);
+    const rowsOf = (name) =>
+      dispatch.mock.calls.flatMap(([{ shader, params }]) =>
+        shader.startsWith(name) ? params.rows : [],
       );
-      expect(attentions).toHaveLength(1 + 3 + 2);
-    });
-  },
-  plainVariants,
-);
+    expect(rowsOf("attention_forward")).toEqual([6 + 3 + 5, 3 * (6 + 3 + 5)]);
+    expect(rowsOf("attention_backward_keys")).toEqual([6 + 5 + 5, 6 + 3 + 5]);
+  });
+
+  test("copies that take turns have the same losses and gradients, and still one lower pass", async () => {
+    const { run } = await setUp();
+    const options = { dropoutRate: 0.2, checkpointing: true };
+    const last = [SEQUENCES.slice(6), WEIGHTS.slice(6)];
+    const together = await run(SHARING, options, ...last);
+    const inTurn = await run(SHARING, options, ...last, scoreCopiesInTurn);
+    expectClose(inTurn.losses, together.losses);
+    expectClose(flatten(inTurn.gradients), flatten(together.gradients));
+    const dispatch = vi.spyOn(device, "run");
+    later(() => vi.restoreAllMocks());
+    await run(SHARING, {}, ...last, scoreCopiesInTurn);
+    const attentions = dispatch.mock.calls.filter(([{ shader }]) =>
+      shader.startsWith("attention_forward"),
+    );
+    expect(attentions).toHaveLength(1 + 3 + 2);
+  });
+});
 
 describe("hypotheses above layers whose keys and inputs are carried up", () => {
-  guardDevice();
   test.each([
     ["gemma4", 1, /layers\.3\./],
     ["gemma4", 3, /layers\.[123]\./],

@@ -3,14 +3,8 @@ import { padRows } from "../kernels/tensor.ts";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
-import {
-  describeVariants,
-  device,
-  matrixOf,
-  segmentsOf,
-  tensorOf,
-  valuesOf,
-} from "../testing/device.ts";
+import { device, matrixOf, segmentsOf, tensorOf, valuesOf } from "../testing/device.ts";
+import { describeVariants } from "../testing/gpu.ts";
 import { dot, logSoftmax, softCapped, timesTransposed, toRows } from "../testing/reference.ts";
 import { crossEntropy, crossEntropyGradient } from "./cross-entropy.ts";
 import { Pass } from "./pass.ts";
@@ -72,6 +66,6 @@ describeVariants(
       });
     });
   },
-  // Only passes of many rows take the large tile.
-  ({ large }) => !large,
+  // On a GPU, only passes of many rows take the large tile.
+  ({ shape, large }) => shape === "cpu" || !large,
 );

@@ -4,7 +4,8 @@ import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { checkDecoding } from "../testing/check-decoding.ts";
 import { checkOp } from "../testing/check-op.ts";
-import { describeVariants, plainVariants, segmentsOf } from "../testing/device.ts";
+import { segmentsOf } from "../testing/device.ts";
+import { describeDevices } from "../testing/gpu.ts";
 import * as reference from "../testing/reference.ts";
 import { deltaRule } from "./delta-rule.ts";
 import { Pass } from "./pass.ts";
@@ -46,25 +47,21 @@ function check(shape, lengths, { rates, decayInputs = [] } = {}) {
   });
 }
 
-describeVariants(
-  "the gated delta rule",
-  () => {
-    test("never crosses a segment, with heads that share keys", () => check(GROUPED, [5, 1, 8]));
-    test("over a long segment that forgets slowly", () => check(SINGLE, [300], { rates: [-5] }));
-    test("where exp would overflow", () => check(SINGLE, [6], { decayInputs: [0, -200, 200, -9] }));
-    test("decodes from states that fork", () => {
-      const { widths, shorten, op, expected } = layerOf(GROUPED);
-      const random = new Random("tokens");
-      const token = () =>
-        widths.map((width, part) => {
-          const values = [...random.floats(width, 2)];
-          return part === 1 ? shorten(values) : values;
-        });
-      return checkDecoding({ token, op, reference: expected });
-    });
-  },
-  plainVariants,
-);
+describeDevices("the gated delta rule", () => {
+  test("never crosses a segment, with heads that share keys", () => check(GROUPED, [5, 1, 8]));
+  test("over a long segment that forgets slowly", () => check(SINGLE, [300], { rates: [-5] }));
+  test("where exp would overflow", () => check(SINGLE, [6], { decayInputs: [0, -200, 200, -9] }));
+  test("decodes from states that fork", () => {
+    const { widths, shorten, op, expected } = layerOf(GROUPED);
+    const random = new Random("tokens");
+    const token = () =>
+      widths.map((width, part) => {
+        const values = [...random.floats(width, 2)];
+        return part === 1 ? shorten(values) : values;
+      });
+    return checkDecoding({ token, op, reference: expected });
+  });
+});
 
 test("forward and backward, it keeps no state for a token", () => {
   const [rows, shape] = [1024, { heads: 16, keyHeads: 16, keySize: 128, valueSize: 128 }];

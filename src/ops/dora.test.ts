@@ -7,16 +7,15 @@ import { Adapters } from "../parameters/adapters.ts";
 import { Random } from "../random.ts";
 import { expectClose, finiteDifferences } from "../testing/close.ts";
 import {
-  describeVariants,
   device,
   disposeLater,
   later,
   matrixOf,
-  plainVariants,
   segmentsOf,
   tensorOf,
   valuesOf,
 } from "../testing/device.ts";
+import { describeDevices } from "../testing/gpu.ts";
 import { dot, plus, scaled, times, toRows } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { splitByDropout, startMagnitudes } from "./dora.ts";
@@ -91,57 +90,50 @@ async function setUp(hypotheses) {
 const factorsOf = async (adapters, part) =>
   (await adapters.read(part)).map((weights) => weights.get(name));
 
-describeVariants(
-  "DoRA",
-  () => {
-    test.each([0, 0.3])("forward and backward, with dropout %d", async (dropoutRate) => {
-      const hypotheses = range(3).map((k) => randomAdapter(MODULES, r, k));
-      const factors = hypotheses.map((weights, k) => {
-        weights.get(name).magnitude = new Random(k).floats(outputs).map((value) => 1.5 + value);
-        return Object.fromEntries(
-          Object.entries(weights.get(name)).map(([key, values]) => [
-            key,
-            Float64Array.from(values),
-          ]),
-        );
-      });
-      const { adapters, x, dy, normsOf, reference, run } = await setUp(hypotheses);
-      const { y, dx, mask } = await run(dropoutRate);
-      expect(
-        Math.abs(mask.filter((value) => value === 0).length / mask.length - dropoutRate),
-      ).toBeLessThan(0.06);
-      const norms = factors.map(normsOf);
-      const loss = () => dot(reference(factors, norms, mask), dy);
-      expectClose(y, reference(factors, norms, mask));
-      expectClose(dx, finiteDifferences(loss, x));
-      const gradients = await factorsOf(adapters, "gradients");
-      for (const k of [0, 2]) {
-        for (const key of ["a", "b", "magnitude"])
-          expectClose(gradients[k][key], finiteDifferences(loss, factors[k][key]));
-      }
-      expect(gradients[1].magnitude).toEqual(new Float32Array(outputs));
+describeDevices("DoRA", () => {
+  test.each([0, 0.3])("forward and backward, with dropout %d", async (dropoutRate) => {
+    const hypotheses = range(3).map((k) => randomAdapter(MODULES, r, k));
+    const factors = hypotheses.map((weights, k) => {
+      weights.get(name).magnitude = new Random(k).floats(outputs).map((value) => 1.5 + value);
+      return Object.fromEntries(
+        Object.entries(weights.get(name)).map(([key, values]) => [key, Float64Array.from(values)]),
+      );
     });
+    const { adapters, x, dy, normsOf, reference, run } = await setUp(hypotheses);
+    const { y, dx, mask } = await run(dropoutRate);
+    expect(
+      Math.abs(mask.filter((value) => value === 0).length / mask.length - dropoutRate),
+    ).toBeLessThan(0.06);
+    const norms = factors.map(normsOf);
+    const loss = () => dot(reference(factors, norms, mask), dy);
+    expectClose(y, reference(factors, norms, mask));
+    expectClose(dx, finiteDifferences(loss, x));
+    const gradients = await factorsOf(adapters, "gradients");
+    for (const k of [0, 2]) {
+      for (const key of ["a", "b", "magnitude"])
+        expectClose(gradients[k][key], finiteDifferences(loss, factors[k][key]));
+    }
+    expect(gradients[1].magnitude).toEqual(new Float32Array(outputs));
+  });
 
-    test.each(["adamw", "adamw_8bit"])(
-      "it starts as the base, and its norms follow %s's updates",
-      async (optim) => {
-        const { matrix, adapters, normsOf, reference, run } = await setUp(
-          range(3).map((k) => initialWeights(MODULES, r, k)),
-        );
-        const optimizer = disposeLater(
-          new AdamW(device, adapters, { optim, weight_decay: 0, max_grad_norm: 0 }),
-        );
-        startMagnitudes(device, adapters, () => matrix);
-        const first = await factorsOf(adapters);
-        expectClose(first[2].magnitude, normsOf(first[2]));
-        await run(0);
-        await Promise.all([optimizer.step(0.1), device.finish()]);
-        const next = await factorsOf(adapters);
-        const moves = next[2].magnitude.map((value, i) => Math.abs(value - first[2].magnitude[i]));
-        expectClose(moves, new Array(outputs).fill(0.1), 1e-4);
-        expectClose((await run(0)).y, reference(next, next.map(normsOf)));
-      },
-    );
-  },
-  plainVariants,
-);
+  test.each(["adamw", "adamw_8bit"])(
+    "it starts as the base, and its norms follow %s's updates",
+    async (optim) => {
+      const { matrix, adapters, normsOf, reference, run } = await setUp(
+        range(3).map((k) => initialWeights(MODULES, r, k)),
+      );
+      const optimizer = disposeLater(
+        new AdamW(device, adapters, { optim, weight_decay: 0, max_grad_norm: 0 }),
+      );
+      startMagnitudes(device, adapters, () => matrix);
+      const first = await factorsOf(adapters);
+      expectClose(first[2].magnitude, normsOf(first[2]));
+      await run(0);
+      await Promise.all([optimizer.step(0.1), device.finish()]);
+      const next = await factorsOf(adapters);
+      const moves = next[2].magnitude.map((value, i) => Math.abs(value - first[2].magnitude[i]));
+      expectClose(moves, new Array(outputs).fill(0.1), 1e-4);
+      expectClose((await run(0)).y, reference(next, next.map(normsOf)));
+    },
+  );
+});

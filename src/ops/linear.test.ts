@@ -9,7 +9,6 @@ import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
 import {
   backwardFrom,
-  describeVariants,
   device,
   disposeLater,
   later,
@@ -18,6 +17,7 @@ import {
   tensorOf,
   valuesOf,
 } from "../testing/device.ts";
+import { describeVariants } from "../testing/gpu.ts";
 import {
   plus,
   scaled,
@@ -155,27 +155,18 @@ async function check({ format, inputs, outputs, r, dropoutRate, lengths }, toler
   }
 }
 
-function casesOf({ shape, subgroups, large }) {
-  // Only passes of many rows take the large tile.
-  if (large) return CASES.filter(({ lengths }) => sum(lengths) >= 256);
-  // Each size of large panel takes seconds to compile. Subgroups change only how a panel is loaded,
-  // so with them every size is run, and without them the small one and one large one.
-  const isSecondRun =
-    shape === "cpu" && !subgroups && device.variants.some((each) => each.subgroups);
-  return CASES.filter(({ inputs }) => !isSecondRun || inputs < 100);
-}
+/** On a GPU, only passes of many rows take the large tile. */
+const casesOf = ({ shape, large }) =>
+  CASES.filter(({ lengths }) => shape === "cpu" || !large || sum(lengths) >= 256);
 
 describeVariants(
   "fused LoRA matmul",
   (variant) => {
-    const { shape, f16 } = variant;
     // Staged as f16, each weight is good to 2^-11.
-    const tolerance = f16 ? 5e-4 : 1e-5;
+    const tolerance = variant.f16 ? 5e-4 : 1e-5;
     test.each(casesOf(variant))(
       "$format, $inputs to $outputs, rank $r, dropout $dropoutRate, rows $lengths",
-      // Panels take one layer at a time.
-      ({ outputs, ...given }) =>
-        check({ ...given, outputs: shape === "cpu" ? outputs.slice(0, 1) : outputs }, tolerance),
+      (given) => check(given, tolerance),
     );
 
     test("dropout drops the stated share, scales the rest, and follows its segment", async () => {
@@ -191,5 +182,5 @@ describeVariants(
       expect(await dropoutMask([segments[1]], 50, 0.25)).toEqual(mask.slice(200));
     });
   },
-  ({ shape, subgroups, f16, large }) => shape === "cpu" || !(subgroups || (f16 && large)),
+  ({ subgroups, f16, large }) => !(subgroups || (f16 && large)),
 );

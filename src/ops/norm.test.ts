@@ -3,7 +3,7 @@ import { padRows } from "../kernels/tensor.ts";
 import { sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { checkOp } from "../testing/check-op.ts";
-import { describeVariants, rowVariants } from "../testing/device.ts";
+import { describeVariants, rowVariants } from "../testing/gpu.ts";
 import { rmsNorm, toRows } from "../testing/reference.ts";
 import { norm } from "./norm.ts";
 

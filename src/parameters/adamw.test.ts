@@ -1,22 +1,15 @@
 import { expect, test } from "vitest";
+import { DryDevice } from "../device/dry/dry-device.ts";
 import { sum } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { expectClose } from "../testing/close.ts";
-import {
-  describeVariants,
-  device,
-  disposeLater,
-  guardDevice,
-  rowVariants,
-} from "../testing/device.ts";
+import { describeDevices, describeVariants, rowVariants } from "../testing/gpu.ts";
 import { optimizerOver } from "../testing/optimizer.ts";
 import { dot } from "../testing/reference.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
 import { readVector } from "../testing/vectors.ts";
 import { AdamW } from "./adamw.ts";
 import { Adapters } from "./adapters.ts";
-
-guardDevice();
 
 const MODULES = [
   { name: "wide", inputs: 687, outputs: 5 },
@@ -30,50 +23,52 @@ function setUp(settings) {
   return { start, ...optimizerOver(MODULES, LORA, 2, start, settings) };
 }
 
-test.each([
-  { optim: "adamw", weight_decay: 0.1, max_grad_norm: 1 },
-  { optim: "adamw", weight_decay: 0, max_grad_norm: 0 },
-])("AdamW with decay $weight_decay, clipped at $max_grad_norm", async (settings) => {
-  const { start, step, give, read } = setUp(settings);
-  const values = [...start];
-  const [first, second] = [values.map(() => 0), values.map(() => 0)];
-  for (const [index, size] of [1, 0.001, 0.1, 0.002, 3].entries()) {
-    const [time, rate] = [index + 1, 0.01 / (index + 1)];
-    const gradient = new Random(time).floats(TOTAL, size);
-    const norm = Math.sqrt(dot(gradient, gradient));
-    const clip = settings.max_grad_norm ? Math.min(1, settings.max_grad_norm / (norm + 1e-6)) : 1;
-    gradient.forEach((g, i) => {
-      first[i] = 0.9 * first[i] + 0.1 * g * clip;
-      second[i] = 0.999 * second[i] + 0.001 * (g * clip) ** 2;
-      const direction =
-        first[i] / (1 - 0.9 ** time) / (Math.sqrt(second[i] / (1 - 0.999 ** time)) + 1e-8);
-      values[i] -= rate * (settings.weight_decay * values[i] + direction);
-    });
-    await give(gradient);
-    expectClose([await step(rate)], [norm]);
-    expectClose(await read("values"), values);
-  }
-  expect((await read("gradients")).every((value) => value === 0)).toBe(true);
-});
+describeDevices("the optimizer", () => {
+  test.each([
+    { optim: "adamw", weight_decay: 0.1, max_grad_norm: 1 },
+    { optim: "adamw", weight_decay: 0, max_grad_norm: 0 },
+  ])("AdamW with decay $weight_decay, clipped at $max_grad_norm", async (settings) => {
+    const { start, step, give, read } = setUp(settings);
+    const values = [...start];
+    const [first, second] = [values.map(() => 0), values.map(() => 0)];
+    for (const [index, size] of [1, 0.001, 0.1, 0.002, 3].entries()) {
+      const [time, rate] = [index + 1, 0.01 / (index + 1)];
+      const gradient = new Random(time).floats(TOTAL, size);
+      const norm = Math.sqrt(dot(gradient, gradient));
+      const clip = settings.max_grad_norm ? Math.min(1, settings.max_grad_norm / (norm + 1e-6)) : 1;
+      gradient.forEach((g, i) => {
+        first[i] = 0.9 * first[i] + 0.1 * g * clip;
+        second[i] = 0.999 * second[i] + 0.001 * (g * clip) ** 2;
+        const direction =
+          first[i] / (1 - 0.9 ** time) / (Math.sqrt(second[i] / (1 - 0.999 ** time)) + 1e-8);
+        values[i] -= rate * (settings.weight_decay * values[i] + direction);
+      });
+      await give(gradient);
+      expectClose([await step(rate)], [norm]);
+      expectClose(await read("values"), values);
+    }
+    expect((await read("gradients")).every((value) => value === 0)).toBe(true);
+  });
 
-test.each([
-  ["adamw", Number.POSITIVE_INFINITY],
-  ["adamw", Number.NaN],
-  ["adamw_8bit", Number.POSITIVE_INFINITY],
-])("%s: a gradient of %d leaves no trace", async (optim, bad) => {
-  const settings = { optim, weight_decay: 0.1, max_grad_norm: 1 };
-  const [disturbed, clean] = [setUp(settings), setUp(settings)];
-  const gradient = new Random("gradient").floats(TOTAL);
-  await disturbed.give(gradient.with(5000, bad));
-  expect(Number.isFinite(await disturbed.step(0.01))).toBe(false);
-  await disturbed.give(gradient);
-  disturbed.optimizer.discardGradients();
-  expect((await disturbed.read("gradients")).every((value) => value === 0)).toBe(true);
-  for (const { give, step } of [disturbed, clean]) {
-    await give(gradient);
-    await step(0.01);
-  }
-  expect(await disturbed.read("values")).toEqual(await clean.read("values"));
+  test.each([
+    ["adamw", Number.POSITIVE_INFINITY],
+    ["adamw", Number.NaN],
+    ["adamw_8bit", Number.POSITIVE_INFINITY],
+  ])("%s: a gradient of %d leaves no trace", async (optim, bad) => {
+    const settings = { optim, weight_decay: 0.1, max_grad_norm: 1 };
+    const [disturbed, clean] = [setUp(settings), setUp(settings)];
+    const gradient = new Random("gradient").floats(TOTAL);
+    await disturbed.give(gradient.with(5000, bad));
+    expect(Number.isFinite(await disturbed.step(0.01))).toBe(false);
+    await disturbed.give(gradient);
+    disturbed.optimizer.discardGradients();
+    expect((await disturbed.read("gradients")).every((value) => value === 0)).toBe(true);
+    for (const { give, step } of [disturbed, clean]) {
+      await give(gradient);
+      await step(0.01);
+    }
+    expect(await disturbed.read("values")).toEqual(await clean.read("values"));
+  });
 });
 
 describeVariants(
@@ -99,12 +94,13 @@ describeVariants(
 );
 
 test("8-bit moments take a quarter of the memory", () => {
+  const device = new DryDevice();
   const modules = [{ name: "square", inputs: 2048, outputs: 2048 }];
   const [exact, small] = ["adamw", "adamw_8bit"].map((optim) => {
     const weights = randomAdapter(modules, 64, 0);
-    const adapters = disposeLater(new Adapters(device, modules, { ...LORA, r: 64 }, [weights]));
+    const adapters = new Adapters(device, modules, { ...LORA, r: 64 }, [weights]);
     const before = device.pool.allocatedBytes;
-    disposeLater(new AdamW(device, adapters, { optim }));
+    new AdamW(device, adapters, { optim });
     return device.pool.allocatedBytes - before;
   });
   expect(small / exact).toBeLessThan(0.27);

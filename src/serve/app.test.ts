@@ -9,12 +9,12 @@ import { parseDecoding } from "../decode/settings.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { describeModel } from "../models/model.ts";
 import { Adapters } from "../parameters/adapters.ts";
-import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice, later } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { randomAdapter, tinyLlama } from "../testing/tiny-model.ts";
 import { createApp } from "./app.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const messages = [{ role: "user", content: "Hi" }];
 const greedy = { temperature: 0, max_tokens: 5 };

@@ -3,13 +3,13 @@ import { nodeCodecs } from "../cli/codecs.ts";
 import { answerAll } from "../decode/generate.ts";
 import { conversation, encodeMediaPrompt } from "../decode/prompt.ts";
 import { parseDecoding } from "../decode/settings.ts";
-import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { pngBytes, soundFile, wavBytes } from "../testing/media-files.ts";
 import { tinyMediaBase } from "../testing/media-models.ts";
 import { collect } from "../testing/memory.ts";
 import { createApp } from "./app.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const base64 = (bytes) => Buffer.from(bytes).toString("base64");
 const sound = (bytes) => ({

@@ -2,12 +2,12 @@ import { expect, test } from "vitest";
 import { range } from "../numbers.ts";
 import { Random } from "../random.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { device, guardDevice, quickest } from "../testing/device.ts";
+import { device, guardDevice } from "../testing/device.ts";
 import { trainIn } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { sampleAnswers } from "./sample-answers.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const random = new Random("varied");
 const rows = range(40).map((i) => ({
@@ -15,7 +15,7 @@ const rows = range(40).map((i) => ({
   completion: "ab".repeat(1 + random.below(9)),
 }));
 
-test("GPU memory levels off over 200 steps, and all comes back when the model is changed", async () => {
+test("the device's memory levels off over 200 steps, and all comes back when the model is changed", async () => {
   device.pool.trim();
   const baseline = device.pool.allocatedBytes;
   const held = [];

@@ -6,13 +6,13 @@ import { memoryFolder } from "../formats/folder.ts";
 import { range } from "../numbers.ts";
 import { readRun } from "../runs/run-folder.ts";
 import { RunStore } from "../runs/run-store.ts";
-import { guardDevice, quickest } from "../testing/device.ts";
+import { guardDevice } from "../testing/device.ts";
 import { collect, datasetOf, memoryStorage } from "../testing/memory.ts";
 import { memoryHost } from "../testing/run-host.ts";
 import { packRun, unpackRun } from "./archive.ts";
 import { heldOutRows, UNKNOWN_DATA_WARNING } from "./run-data.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const ROWS = range(31).map((i) => ({
   prompt: `Q${i % 30}:`,

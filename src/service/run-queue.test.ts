@@ -2,12 +2,12 @@ import { expect, test } from "vitest";
 import { Dataset } from "../data/dataset.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { START_KEY } from "../runs/run-store.ts";
-import { guardDevice, quickest } from "../testing/device.ts";
+import { guardDevice } from "../testing/device.ts";
 import { memoryStorage } from "../testing/memory.ts";
 import { memoryHost } from "../testing/run-host.ts";
 import { deleteDataset, deleteRun, runsOnDataset } from "./stored-runs.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const stepsOf = async ({ store }, id) => (await store.curves(id)).training.map(({ step }) => step);
 

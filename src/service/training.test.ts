@@ -1,18 +1,15 @@
 import { expect, test, vi } from "vitest";
-import { DeviceLostError, OutOfMemoryError } from "../device/errors.ts";
 import { jsonBytes, textBytes } from "../formats/folder.ts";
 import { Checkpoints } from "../runs/checkpoints.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { OverflowStorage } from "../storage/overflow.ts";
-import { guardDevice, later, newGpu, quickest } from "../testing/device.ts";
-import { savingAt, trainIn } from "../testing/runs.ts";
+import { guardDevice, later } from "../testing/device.ts";
+import { atStep, SHORT, savingAt, trainIn } from "../testing/runs.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
 import { pairs } from "../testing/training.ts";
 
-guardDevice(quickest);
+guardDevice();
 
-const atStep = (step) => (event) => event.type === "step" && event.step === step;
-const SHORT = { max_steps: 6, save_steps: 2, eval_fraction: 0 };
 let short = null;
 async function unbroken() {
   short ??= await trainIn(memoryStorage(), SHORT);
@@ -225,40 +222,4 @@ test("with the disk full, the earlier save stays, and the later one waits in mem
   expect(storage.failure).toBeUndefined();
   expect(await new Checkpoints(disk).steps()).toEqual([6]);
   expect(await new Checkpoints(disk).latest()).toEqual(last);
-});
-
-test("a failed allocation and a lost device each end the run, and cost no saved work", async () => {
-  const storage = memoryStorage();
-  const device = await newGpu();
-  device.variant = quickest;
-  const { webgpu } = device;
-  function refuseTheNextBuffer() {
-    device.pool.trim();
-    const create = webgpu.createBuffer.bind(webgpu);
-    vi.spyOn(webgpu, "createBuffer").mockImplementationOnce((descriptor) => {
-      const pop = webgpu.popErrorScope.bind(webgpu);
-      vi.spyOn(webgpu, "popErrorScope").mockImplementationOnce(() =>
-        pop().then(() => ({ message: "no memory" })),
-      );
-      return create({ ...descriptor, size: 16 });
-    });
-  }
-  later(() => vi.restoreAllMocks());
-  const starved = trainIn(storage, SHORT, {
-    device,
-    cut: (event) => void (atStep(3)(event) && refuseTheNextBuffer()),
-  });
-  await expect(starved).rejects.toThrow(OutOfMemoryError);
-  await expect(device.finish()).rejects.toThrow(/ran out of memory.*gradient_checkpointing/);
-  device.destroy();
-
-  const doomed = await newGpu();
-  doomed.variant = quickest;
-  const lost = trainIn(storage, SHORT, {
-    device: doomed,
-    cut: (event) => void (atStep(5)(event) && doomed.destroy()),
-  });
-  await expect(lost).rejects.toThrow(DeviceLostError);
-  const { from, last } = await trainIn(storage, SHORT);
-  expect([from, last]).toEqual([4, await unbroken()]);
 });

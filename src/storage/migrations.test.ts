@@ -15,7 +15,7 @@ import { asTrainedOn } from "../service/run-data.ts";
 import { readSettings } from "../studio/stores/kept-settings.ts";
 import { expectClose } from "../testing/close.ts";
 import { examplesIn } from "../testing/data-files.ts";
-import { guardDevice, quickest } from "../testing/device.ts";
+import { guardDevice } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { trainIn } from "../testing/runs.ts";
@@ -23,7 +23,7 @@ import { pairs } from "../testing/training.ts";
 import { memoryStorage } from "./memory.ts";
 import { migrate, NewerFormatError } from "./migrations.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const fixture = (name) => readFileSync(new URL(`fixtures/version-1/${name}`, import.meta.url));
 const fail = (error) => expect.unreachable(error.message);

@@ -5,7 +5,7 @@ import { evaluate } from "../evaluate/evaluate.ts";
 import { range } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { importOf } from "../testing/data-files.ts";
-import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { pngBytes } from "../testing/media-files.ts";
 import { tinyMediaBase } from "../testing/media-models.ts";
 import { collect, jsonl } from "../testing/memory.ts";
@@ -13,7 +13,7 @@ import { tinyBase } from "../testing/runs.ts";
 import { planRun } from "../train/plan.ts";
 import { Trainer } from "../train/trainer.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const pictures = Object.fromEntries(range(4).map((i) => [`${i}.png`, pngBytes(i)]));
 const asked = (i) => ({ file_name: `${i % 4}.png`, prompt: "What?" });

@@ -9,7 +9,7 @@ import { trainCommandOf } from "../recipe/command.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { runFiles } from "../runs/write-run.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { collect, datasetOf } from "../testing/memory.ts";
 import { savingAt, trainIn } from "../testing/runs.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
@@ -19,7 +19,7 @@ import { Trainer } from "../train/trainer.ts";
 import { labelledRows } from "./classification/predict.ts";
 import { suggestTask } from "./descriptions.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const ROWS = {
   dpo: range(10).map((i) => ({ prompt: `Q${i}:`, chosen: "yes", rejected: "no way" })),

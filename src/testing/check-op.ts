@@ -5,6 +5,9 @@ import { expectClose, finiteDifferences } from "./close.ts";
 import { backwardFrom, device, segmentsOf, tensorOf, valuesOf } from "./device.ts";
 import { dot, toRows } from "./reference.ts";
 
+/** Finite differences take longer than the op, so each variant after the first finds them here. */
+const knownSlopes = new Map();
+
 /**
  * Runs an op forward against `reference`, and backward, with a random upstream gradient, against
  * finite differences of it. `widths` has the columns of each input; `adjust` may edit their values.
@@ -23,7 +26,8 @@ export async function checkOp({
   const inputs = widths.map((width) => Float64Array.from(random.floats(sum(lengths) * width, 2)));
   adjust?.(...inputs);
   const expected = () => reference(...inputs.map((flat, i) => toRows(flat, widths[i]))).flat();
-  const upstream = random.floats(expected().length);
+  const result = expected();
+  const upstream = random.floats(result.length);
 
   await Pass.run(device, segmentsOf(lengths), { recording: true }, async (pass) => {
     const tensors = inputs.map((flat, i) => tensorOf(pass, flat, widths[i]));
@@ -31,7 +35,7 @@ export async function checkOp({
     const values = await Promise.all(outputs.map(valuesOf));
     expectClose(
       values.flatMap((each) => [...each]),
-      expected(),
+      result,
       tolerance,
     );
     const rest = [...upstream];
@@ -50,7 +54,10 @@ export async function checkOp({
         flat.length - 1,
         ...random.shuffle([...flat.keys()]).slice(0, slopesChecked),
       ];
-      const slopes = finiteDifferences(() => dot(expected(), upstream), flat, picked);
+      const key = [i, picked, ...inputs, result].join(";");
+      const slopes =
+        knownSlopes.get(key) ?? finiteDifferences(() => dot(expected(), upstream), flat, picked);
+      knownSlopes.set(key, slopes);
       expectClose(
         picked.map((index) => found[index]),
         slopes,

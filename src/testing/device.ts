@@ -1,31 +1,34 @@
-import { afterEach, beforeEach, describe, expect } from "vitest";
-import { variantName } from "../device/variant.ts";
-import { openGpu, requestAdapter } from "../device/webgpu/adapter.ts";
+/** The device that tests run on. It is the CPU, unless `guardDevice` was given another. */
+import { afterEach, beforeEach, expect } from "vitest";
+import { CpuDevice } from "../device/cpu/cpu-device.ts";
 import { releaseMatrix } from "../kernels/matrix.ts";
 import { quantizeMatrix, uploadMatrix } from "../kernels/quantize.ts";
 import { quantizeRows } from "../kernels/quantize-8bit.ts";
 import { padRows, readTensor } from "../kernels/tensor.ts";
 import { referenceInt8 } from "./reference-int8.ts";
 import { nf4RoundTrip } from "./reference-nf4.ts";
+import { strict } from "./strict-device.ts";
 import { encodeFloats } from "./tiny-model.ts";
 
-export async function newGpu() {
-  const adapter = globalThis.window
-    ? await requestAdapter(navigator.gpu)
-    : await (await import("../../scripts/swiftshader.ts")).testAdapter();
-  return openGpu(adapter, { defaultLimits: true });
+const startWorker = () =>
+  new Worker(new URL("../device/cpu/thread/web-worker.ts", import.meta.url), { type: "module" });
+
+/** The caller destroys it. With one thread, it leaves the other cores to the browser tests. */
+export async function newCpu(options = {}) {
+  const host = { threads: 1, checksIndices: true, ...options };
+  return globalThis.window
+    ? new CpuDevice({ startThread: startWorker, ...host })
+    : (await import("../cli/cpu.ts")).nodeCpu(host);
 }
 
-/** Held to WebGPU's default limits. Scratch buffers start as NaN, so a stale read shows. */
-export const device = await newGpu();
-const allocate = device.allocate.bind(device);
-device.allocate = (label, bytes, kind = "scratch", reserve = undefined) => {
-  const buffer = allocate(label, bytes, kind, reserve);
-  if (kind !== "scratch") return buffer;
-  const stale = new Float32Array(buffer.bytes / 4).fill(Number.NaN);
-  device.send(buffer, new Uint8Array(stale.buffer), 0);
-  return buffer;
-};
+export const cpu = strict(await newCpu());
+let usual = cpu;
+export let device = usual;
+
+/** For a setup file, so that tests which name no device run on this one. */
+export function makeUsual(other) {
+  [usual, device] = [other, other];
+}
 
 let cleanups = [];
 
@@ -39,41 +42,23 @@ export function disposeLater(value) {
   return value;
 }
 
-/** Fails each test in the calling scope on any GPU error or leaked buffer. */
-export function guardDevice(variant = device.variants[0]) {
+/** Runs each test of the calling scope on `chosen`, and fails it on any error or leaked buffer. */
+export function guardDevice(chosen = usual, variant = chosen.variants[0]) {
   let lentBefore = [];
   beforeEach(() => {
-    device.variant = variant;
-    lentBefore = device.pool.lentLabels();
+    device = chosen;
+    chosen.variant = variant;
+    lentBefore = chosen.pool.lentLabels();
   });
   afterEach(async () => {
     const pending = cleanups.reverse();
     cleanups = [];
+    device = usual;
     for (const cleanup of pending) await cleanup();
-    await device.finish();
-    expect(device.pool.lentLabels(), "leaked buffers").toEqual(lentBefore);
+    await chosen.finish();
+    expect(chosen.pool.lentLabels(), "leaked buffers").toEqual(lentBefore);
   });
 }
-
-/** For tests of what lies above the kernels. */
-export const quickest =
-  device.variants.find(({ shape }) => shape === "panel") ?? device.variants[0];
-
-/** Runs the tests in every variant that the device offers, or in those that `wanted` picks. */
-export function describeVariants(name, body, wanted = () => true) {
-  for (const variant of device.variants.filter(wanted)) {
-    describe(`${name} (${variantName(variant)})`, () => {
-      guardDevice(variant);
-      body(variant);
-    });
-  }
-}
-
-/** For kernels that the extras do not change. */
-export const plainVariants = ({ subgroups, f16, large }) => !subgroups && !f16 && !large;
-
-/** For kernels that reduce along rows, which only subgroups change. */
-export const rowVariants = ({ f16, large }) => !f16 && !large;
 
 export function tensorOf(pass, values, columns, needsGradient = true) {
   const tensor = pass.arena.tensor("test", values.length / columns, columns);

@@ -4,7 +4,7 @@ import { Checkpoints } from "../runs/checkpoints.ts";
 import { foundModel } from "../service/base-model.ts";
 import { prepareTraining } from "../service/prepare-training.ts";
 import { Training } from "../service/training.ts";
-import { device as sharedGpu } from "./device.ts";
+import { device as shared } from "./device.ts";
 import { datasetOf } from "./memory.ts";
 import { tinyLlama } from "./tiny-model.ts";
 import { pairs } from "./training.ts";
@@ -16,9 +16,12 @@ export const SMALL = {
   learning_rate: 0.01,
   save_seconds: 0,
 };
+export const SHORT = { max_steps: 6, save_steps: 2, eval_fraction: 0 };
 const CRASH = new Error("The host crashed.");
 
 export const tinyBase = (files = tinyLlama().files) => describeModel(memoryFolder("tiny", files));
+
+export const atStep = (step) => (event) => event.type === "step" && event.step === step;
 
 /** A `cut` that saves first. */
 export const savingAt = (isMoment) => async (event, run) => {
@@ -29,7 +32,7 @@ export const savingAt = (isMoment) => async (event, run) => {
 
 /** Trains from whatever `storage` holds, as a host would. If `cut` gives true, it ends without saving. */
 export async function trainIn(storage, settings, options = {}) {
-  const { rows = pairs(10), files, device = sharedGpu, cut, start, signal } = options;
+  const { rows = pairs(10), files, device = shared, cut, start, signal } = options;
   const messages = [];
   const onWarning = (message) => messages.push(message);
   const checkpoints = new Checkpoints(storage);

@@ -15,7 +15,7 @@ import { foundModel } from "../service/base-model.ts";
 import { openRun } from "../service/open-run.ts";
 import { memoryStorage } from "../storage/memory.ts";
 import { expectClose } from "../testing/close.ts";
-import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { expectSame, gradientsOf, spread } from "../testing/gradients.ts";
 import { collect, datasetOf } from "../testing/memory.ts";
 import { savingAt, tinyBase, trainIn } from "../testing/runs.ts";
@@ -98,7 +98,6 @@ test.each([
 });
 
 describe("a run", () => {
-  guardDevice(quickest);
   const rows = pairs(10).map((_, at) => ({ text: `${"a".repeat(at)} xyz` }));
 
   test.each([

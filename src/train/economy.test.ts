@@ -8,15 +8,14 @@ import { range, sum } from "../numbers.ts";
 import { generateModel } from "../speed/generated.ts";
 import { Cache } from "../storage/cache.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { expectClose } from "../testing/close.ts";
-import { device, disposeLater, guardDevice, later, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice, later } from "../testing/device.ts";
+import { gpu } from "../testing/gpu.ts";
 import { collect } from "../testing/memory.ts";
-import { flatten } from "../testing/optimizer.ts";
 import { tinyEnsemble } from "../testing/tiny-ensemble.ts";
 import { tinyLlama } from "../testing/tiny-model.ts";
-import { UNEVEN_ROWS as ROWS, tinyRun, tinyTrainer } from "../testing/training.ts";
+import { UNEVEN_ROWS as ROWS, tinyTrainer } from "../testing/training.ts";
 
-guardDevice(quickest);
+guardDevice(gpu);
 
 /** Gives the number of waits for the device since. */
 function spyOnWaits() {
@@ -66,8 +65,7 @@ test("with one hypothesis, the whole step is queued before anything is read", as
   expect(map.mock.invocationCallOrder[0]).toBeGreaterThan(run.mock.invocationCallOrder.at(-1));
 });
 
-test("on a real GPU a layer takes 38 dispatches, and none goes backward below the lowest adapter", async () => {
-  device.variant = { shape: "tiled" };
+test("a layer takes 38 dispatches, and none goes backward below the lowest adapter", async () => {
   async function shaders(settings) {
     const { trainer } = await tinyTrainer(ROWS, { num_hyps: 1, max_steps: 1, ...settings });
     const encode = spyOn(GPUComputePassEncoder.prototype, "setBindGroup");
@@ -104,22 +102,6 @@ test.each([
     await device.finish();
     expect(submit).toHaveBeenCalledTimes(10);
     expect(new Float32Array(await device.read(output)).every((value) => value === 2)).toBe(true);
-  },
-);
-
-test.each(["balanced-wta", "wta", "relaxed-wta"])(
-  "%s learns the same when an example is too long for one pass",
-  async (wta_training_mode) => {
-    const settings = {
-      wta_training_mode,
-      max_steps: 2,
-      per_device_train_batch_size: 2,
-      lora_dropout: 0.2,
-    };
-    const whole = await tinyRun(ROWS, settings);
-    const parts = await tinyRun(ROWS, { ...settings, max_tokens_per_pass: 1 });
-    expect(parts.plan.batches.rows).toBe(parts.plan.survey.longest);
-    expectClose(...[parts, whole].map(({ snapshot }) => flatten(snapshot.hypotheses)), 1e-4);
   },
 );
 

@@ -10,7 +10,7 @@ import { textConfig } from "../models/multimodal.ts";
 import { range } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { expectClose } from "../testing/close.ts";
-import { device, disposeLater, guardDevice, quickest } from "../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../testing/device.ts";
 import { pngBytes } from "../testing/media-files.ts";
 import { tinyMediaBase } from "../testing/media-models.ts";
 import { datasetOf, memoryStorage } from "../testing/memory.ts";
@@ -20,7 +20,7 @@ import { encodedRows, encodingWarnings } from "./encoding-cost.ts";
 import { planBatches } from "./memory.ts";
 import { planRun } from "./plan.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const PROJECTOR = "model.connector.modality_projection.proj";
 

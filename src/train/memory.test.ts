@@ -5,14 +5,14 @@ import { outlineModel } from "../models/model.ts";
 import { sum } from "../numbers.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
 import { expectClose } from "../testing/close.ts";
-import { device, guardDevice, quickest } from "../testing/device.ts";
+import { device, guardDevice } from "../testing/device.ts";
 import { collect } from "../testing/memory.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { UNEVEN_ROWS as ROWS, tinyTrainer } from "../testing/training.ts";
 import { estimateRun } from "./estimate.ts";
 import { keepMoreLayers, planBatches } from "./memory.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 const SMOLLM2 = outlineModel(CATALOG[0].config, "model");
 const GIB = 2 ** 30;

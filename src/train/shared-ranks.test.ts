@@ -2,13 +2,13 @@ import { expect, test } from "vitest";
 import { findSharing } from "../parameters/sharing.ts";
 import { keysToSet, parseRecipe } from "../recipe/recipe.ts";
 import { memoryStorage } from "../storage/memory.ts";
-import { guardDevice, quickest } from "../testing/device.ts";
+import { guardDevice } from "../testing/device.ts";
 import { trainIn } from "../testing/runs.ts";
 import { sharingAdapters } from "../testing/tiny-model.ts";
 import { pairs, tinyPlan, tinyRun } from "../testing/training.ts";
 import { trainedParameters } from "./targets.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 test.each([
   [{}, "balanced-wta", 32, 64],

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { sum } from "../numbers.ts";
 import { expectClose } from "../testing/close.ts";
-import { device, guardDevice, quickest } from "../testing/device.ts";
+import { device, guardDevice } from "../testing/device.ts";
 import { flatten } from "../testing/optimizer.ts";
 import { randomAdapter } from "../testing/tiny-model.ts";
-import { pairs, tinyPlan, tinyRun, tinyTrainer } from "../testing/training.ts";
+import { pairs, tinyPlan, tinyRun, tinyTrainer, UNEVEN_ROWS } from "../testing/training.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 test.each(["token", "example"])(
   "by %s, one batch of two equals two batches of one",
@@ -135,3 +135,19 @@ test("a run starts from a given adapter, on that adapter's modules", async () =>
   const foreign = { ...start, hypotheses: [new Map([["lm_head", weights.values().next().value]])] };
   await expect(tinyPlan(pairs(2), {}, foreign)).rejects.toThrow("lm_head");
 });
+
+test.each(["balanced-wta", "wta", "relaxed-wta"])(
+  "%s learns the same when an example is too long for one pass",
+  async (wta_training_mode) => {
+    const settings = {
+      wta_training_mode,
+      max_steps: 2,
+      per_device_train_batch_size: 2,
+      lora_dropout: 0.2,
+    };
+    const whole = await tinyRun(UNEVEN_ROWS, settings);
+    const parts = await tinyRun(UNEVEN_ROWS, { ...settings, max_tokens_per_pass: 1 });
+    expect(parts.plan.batches.rows).toBe(parts.plan.survey.longest);
+    expectClose(...[parts, whole].map(({ snapshot }) => flatten(snapshot.hypotheses)), 1e-4);
+  },
+);

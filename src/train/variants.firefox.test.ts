@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { variantName } from "../device/variant.ts";
 import { expectClose } from "../testing/close.ts";
-import { describeVariants, device } from "../testing/device.ts";
+import { describeVariants, gpu } from "../testing/gpu.ts";
 import { pairs, tinyRun } from "../testing/training.ts";
 
 test("this browser offers f16, so that its kernels are tested", () => {
-  expect(device.variants.map(variantName)).toContain("tiled+f16");
+  expect(gpu.variants.map(variantName)).toContain("tiled+f16");
 });
 
 let plainLosses = null;

@@ -1,11 +1,12 @@
 /**
  * Shows the parity suite what the CLI does not print: token ids, logits, single losses and 4-bit
- * codes, say. It answers each line of JSON on stdin with one on stdout, on WebGPU's default limits.
+ * codes, say. It answers each line of JSON on stdin with one on stdout.
  */
 
 import { readFileSync, statSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { testAdapter } from "../../../scripts/swiftshader.ts";
+import { nodeCpu } from "../../../src/cli/cpu.ts";
 import { diskFolder } from "../../../src/cli/disk.ts";
 import { findAdapters, findModel } from "../../../src/cli/host.ts";
 import { openDataset } from "../../../src/cli/open-dataset.ts";
@@ -16,6 +17,7 @@ import { answerAll, type Request as Question } from "../../../src/decode/generat
 import { encodePrompt, stopTokens } from "../../../src/decode/prompt.ts";
 import { parseDecoding } from "../../../src/decode/settings.ts";
 import { pythonChecker } from "../../../src/decode/validity.ts";
+import type { Device } from "../../../src/device/device.ts";
 import { openGpu } from "../../../src/device/webgpu/adapter.ts";
 import { messageOf } from "../../../src/errors.ts";
 import { scoreByEncoder } from "../../../src/evaluate/text/bert-score.ts";
@@ -44,10 +46,11 @@ import { averageSteps } from "../../../src/train/metrics.ts";
 import { planRun } from "../../../src/train/plan.ts";
 import { accumulateGradients } from "../../../src/train/step.ts";
 import { Trainer } from "../../../src/train/trainer.ts";
-import { runTrials } from "../../../src/train/trial/run-trials.ts";
 
 interface Request {
   action: keyof typeof actions;
+  /** Only `draw` and `quantize`, which each show one kernel, take another than the CPU. */
+  device?: "cpu" | "gpu";
   model: string;
   adapters?: string;
   recipe?: Record<string, unknown>;
@@ -69,15 +72,22 @@ interface Request {
   matrix: { path: string; rows: number; columns: number };
 }
 
-const device = await openGpu(await testAdapter(), { defaultLimits: true });
-await runTrials(device);
+// The suite's workers fill the cores.
+const cpu = nodeCpu({ threads: 1 });
+let gpu: Device | undefined;
+
+async function deviceFor(request: Request): Promise<Device> {
+  if (request.device !== "gpu") return cpu;
+  gpu ??= await openGpu(await testAdapter(), { defaultLimits: true });
+  return gpu;
+}
 
 async function load({ recipe = {}, ...request }: Request) {
   const base = await findModel(request.model);
-  const model = await base.load(device, parseRecipe(recipe));
+  const model = await base.load(cpu, parseRecipe(recipe));
   const run = request.adapters ? await findAdapters(request.adapters) : undefined;
   const adapters =
-    run && new Adapters(device, model.modules, run.settings, run.hypotheses, { base: model });
+    run && new Adapters(cpu, model.modules, run.settings, run.hypotheses, { base: model });
   return { model, adapters, tokenizer: base.tokenizer };
 }
 
@@ -167,7 +177,7 @@ const actions = {
     plan.reference = request.reference
       ? (await findAdapters(request.reference)).hypotheses[0]
       : undefined;
-    const trainer = new Trainer(await base.load(device, recipe), plan);
+    const trainer = new Trainer(await base.load(cpu, recipe), plan);
     const examples: TaskExample[] = [];
     for await (const example of usableExamples(plan.training.rows(), base.tokenizer, recipe))
       examples.push(example);
@@ -220,7 +230,7 @@ const actions = {
     return { answers };
   },
 
-  async draw({ logits, tokens: seen, draws, decoding }: Request): Promise<unknown> {
+  async draw({ logits, tokens: seen, draws, decoding }: Request, device: Device): Promise<unknown> {
     const questions = draws.map((draw) => ({ seen, draw }));
     const rule = parseDecoding(decoding);
     const found = await chooseFromLogits(device, Float32Array.from(logits), rule, questions);
@@ -230,7 +240,7 @@ const actions = {
   /** With `model` as BERTScore's encoder, if there is one. */
   async measure({ sets, references, model, layer }: Request): Promise<unknown> {
     const encoder = model && chooseEncoder(await findModel(model), layer);
-    const bert = encoder ? await scoreByEncoder(device, encoder, sets, references) : undefined;
+    const bert = encoder ? await scoreByEncoder(cpu, encoder, sets, references) : undefined;
     const firsts = sets.map(([first]) => first);
     return {
       first: await scoreAnswers(firsts, references, bert),
@@ -247,7 +257,10 @@ const actions = {
     return { valid: texts.map(await pythonChecker()) };
   },
 
-  async quantize({ matrix: { path, ...shape }, recipe = {} }: Request): Promise<unknown> {
+  async quantize(
+    { matrix: { path, ...shape }, recipe = {} }: Request,
+    device: Device,
+  ): Promise<unknown> {
     const { quantization, double_quant } = parseRecipe(recipe);
     const source = { ...shape, type: "f32", pieces: [readFileSync(path)] } as const;
     const format = quantization === "fp4" ? "fp4" : "nf4";
@@ -265,9 +278,11 @@ const actions = {
 
 for await (const line of createInterface({ input: process.stdin })) {
   const request: Request = JSON.parse(line);
-  const answer = await actions[request.action](request).catch((error) => ({
-    error: messageOf(error),
-  }));
+  const answer = await actions[request.action](request, await deviceFor(request)).catch(
+    (error) => ({
+      error: messageOf(error),
+    }),
+  );
   process.stdout.write(`${JSON.stringify(answer)}\n`);
 }
 process.exit();

@@ -6,7 +6,7 @@ import { readSafetensorsIndex } from "../../formats/safetensors.ts";
 import { projectRows } from "../../ops/media-rows.ts";
 import { Cache } from "../../storage/cache.ts";
 import { memoryStorage } from "../../storage/memory.ts";
-import { device, disposeLater, guardDevice, quickest } from "../../testing/device.ts";
+import { device, disposeLater, guardDevice } from "../../testing/device.ts";
 import { pictureFile, soundFile } from "../../testing/media-files.ts";
 import { mediaModelFolder } from "../../testing/media-models.ts";
 import { tinyBase } from "../../testing/runs.ts";
@@ -14,7 +14,7 @@ import { readVector } from "../../testing/vectors.ts";
 import { messageOfParts } from "../content-parts.ts";
 import { describeModel } from "../model.ts";
 
-guardDevice(quickest);
+guardDevice();
 
 /** A model that counts the files that it decodes. */
 async function opened(name, storage?, files = {}) {

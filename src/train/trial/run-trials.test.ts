@@ -1,9 +1,10 @@
 import { expect, test, vi } from "vitest";
 import { variantName } from "../../device/variant.ts";
 import { device, guardDevice, later } from "../../testing/device.ts";
+import { gpu } from "../../testing/gpu.ts";
 import { runTrials } from "./run-trials.ts";
 
-guardDevice();
+guardDevice(gpu);
 
 /** Offers only these variants, and hands each dispatch to `alter` first. */
 function offer(names, alter = (dispatch) => dispatch) {
