@@ -1,4 +1,3 @@
-import type { Device } from "../src/device/device.ts";
 import { transpose } from "../src/kernels/tensor.ts";
 import { sum } from "../src/numbers.ts";
 import { timeInTurns } from "../src/speed/timing.ts";
@@ -9,20 +8,29 @@ import {
   matmulWork,
   ROWS,
 } from "../src/speed/workloads.ts";
+import type { Peer } from "./options.ts";
 import { jaxMatmul } from "./peers/jax.ts";
 import { onnxRuntime } from "./peers/onnx-runtime.ts";
-import type { Contender, Product } from "./peers/product.ts";
+import type { Backend, Contender, Product } from "./peers/product.ts";
 import { tensorFlow } from "./peers/tfjs.ts";
 import { progress } from "./progress.ts";
+import type { Setup } from "./setup.ts";
 
 const ROUNDS = 7;
 
+type Form = (product: Product) => Promise<Contender>;
+
 /** Each peer runs with its weights in either layout, and the faster counts, in each direction. */
-const PEERS: Record<string, ((product: Product) => Promise<Contender>)[]> = {
-  "jax-js": [(product) => jaxMatmul(product, true), (product) => jaxMatmul(product, false)],
-  "onnxruntime-web": [onnxRuntime],
-  "TF.js": [(product) => tensorFlow(product, true), (product) => tensorFlow(product, false)],
-};
+function formsOn(backend: Backend): [Peer, Form[]][] {
+  const layouts = [true, false];
+  const forms: [Peer, Form[]][] = [
+    ["jax-js", layouts.map((turned) => (product) => jaxMatmul(backend, product, turned))],
+    ["onnxruntime-web", [(product) => onnxRuntime(backend, product)]],
+  ];
+  if (backend === "webgpu")
+    forms.push(["tfjs", layouts.map((turned) => (product) => tensorFlow(product, turned))]);
+  return forms;
+}
 
 export interface MatmulResult {
   shape: string;
@@ -30,11 +38,10 @@ export interface MatmulResult {
   flops: number;
   /** Median milliseconds. The peers compute no LoRA term and no gradient of one. */
   times: Record<string, { forward: number; both: number }>;
-  ratio: number;
-  forwardRatio: number;
 }
 
-export async function compareMatmuls(device: Device): Promise<MatmulResult[]> {
+export async function compareMatmuls({ device, backend, peers }: Setup): Promise<MatmulResult[]> {
+  const present = formsOn(backend).filter(([peer]) => peers.includes(peer));
   const results: MatmulResult[] = [];
   for (const [inputs, outputs] of MATMUL_SHAPES) {
     const problem = matmulProblem(inputs, outputs);
@@ -52,7 +59,7 @@ export async function compareMatmuls(device: Device): Promise<MatmulResult[]> {
     for (const [direction, result] of (await ours(true)).entries())
       check("Chorale", result, products[direction]);
     const entries: { peer: string; direction: number; run: Contender }[] = [];
-    for (const [peer, forms] of Object.entries(PEERS)) {
+    for (const [peer, forms] of present) {
       for (const [direction, product] of products.entries()) {
         for (const form of forms) {
           const run = await form(product);
@@ -74,15 +81,13 @@ export async function compareMatmuls(device: Device): Promise<MatmulResult[]> {
           (_, at) => entries[at].peer === peer && entries[at].direction === direction,
         ),
       );
-    const peers = Object.keys(PEERS).map(
-      (peer) => [peer, { forward: best(peer, 0), both: best(peer, 0) + best(peer, 1) }] as const,
+    const theirs = present.map(
+      ([peer]) => [peer, { forward: best(peer, 0), both: best(peer, 0) + best(peer, 1) }] as const,
     );
     results.push({
       shape: `${ROWS} x ${inputs} x ${outputs}`,
       flops: 2 * matmulFlops(problem),
-      times: { Chorale: { forward, both }, ...Object.fromEntries(peers) },
-      ratio: Math.min(...peers.map(([, time]) => time.both)) / both,
-      forwardRatio: Math.min(...peers.map(([, time]) => time.forward)) / forward,
+      times: { chorale: { forward, both }, ...Object.fromEntries(theirs) },
     });
   }
   return results;

@@ -9,13 +9,12 @@ import { CATALOG } from "../src/models/catalog.ts";
 import { type ModelConfig, outlineModel } from "../src/models/model.ts";
 import { parseRecipe } from "../src/recipe/recipe.ts";
 import { generateModel } from "../src/speed/generated.ts";
-import { RANK, STEP_CONFIG, stepWork } from "../src/speed/workloads.ts";
+import { NF4, RANK, STEP_CONFIG, stepWork } from "../src/speed/workloads.ts";
 import { Cache } from "../src/storage/cache.ts";
 import { type BatchPlan, planBatches } from "../src/train/memory.ts";
 
 type Settings = Record<string, unknown>;
 
-const NF4 = { quantization: "nf4", double_quant: true } as const;
 const LLAMA_1B = CATALOG.filter(({ id }) => id.includes("Llama-3.2-1B"))[0].config;
 const LLAMA_8B = {
   ...LLAMA_1B,

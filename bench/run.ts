@@ -1,95 +1,59 @@
-/**
- * Runs bench/page.ts in Chromium, then PyTorch. `--json` prints one object, `--no-pytorch` omits it,
- * and `--only=step,matmuls` prints the raw figures of those parts.
- */
+/** Runs bench/page.ts in Chromium, with PyTorch beside it. */
 import { fileURLToPath } from "node:url";
 import { chromium } from "@playwright/test";
+import { InvalidArgumentError, Option, program } from "commander";
 import { launchOptions } from "../e2e/browser.ts";
-import { runPython } from "../scripts/python-environment.ts";
+import { type Options, PARTS, PEERS } from "./options.ts";
 import type { PageReport } from "./page.ts";
+import { PythonScript } from "./python.ts";
 import { serveBenchmark } from "./server.ts";
+import { printTables, ratiosOf } from "./tables.ts";
 
-async function inChromium(only?: string[]): Promise<PageReport & { chromium: string }> {
+async function inChromium(options: Options): Promise<PageReport & { chromium: string }> {
   const server = await serveBenchmark("bench/index.html");
   const browser = await chromium.launch(launchOptions());
+  const pytorch = new PythonScript(fileURLToPath(new URL("peers/pytorch.py", import.meta.url)));
   try {
     const page = await browser.newPage();
     page.on("pageerror", (error) => console.error(error.message));
     page.on("console", (message) => message.type() === "info" && console.error(message.text()));
+    await page.exposeFunction("askPytorch", (line: string) => pytorch.ask(line));
     await page.goto(`${server.resolvedUrls?.local[0]}bench/`);
     return {
       chromium: browser.version(),
-      ...(await page.evaluate((parts) => globalThis.benchmark(parts), only)),
+      ...(await page.evaluate((given) => globalThis.benchmark(given), options)),
     };
   } finally {
+    pytorch.close();
     await browser.close();
     await server.close();
   }
 }
 
-function pytorchTokensPerSecond(): number | null {
-  if (process.argv.includes("--no-pytorch")) return null;
-  try {
-    return Number(runPython([fileURLToPath(new URL("peers/pytorch.py", import.meta.url))], "pipe"));
-  } catch {
-    console.error("PyTorch did not run (see above), so its figure is missing.");
-    return null;
-  }
+function listOf(flag: string, description: string, all: readonly string[]): Option {
+  return new Option(`${flag} <names>`, description).default(all, all.join()).argParser((text) => {
+    const names = text.split(",").filter(Boolean);
+    if (names.every((name) => all.includes(name))) return names;
+    throw new InvalidArgumentError(`Choose from: ${all.join(", ")}.`);
+  });
 }
 
-const only = process.argv
-  .find((flag) => flag.startsWith("--only="))
-  ?.slice("--only=".length)
-  .split(",");
-const report = await inChromium(only);
-if (only) {
-  console.log(JSON.stringify(report));
-  process.exit();
-}
-const pytorch = pytorchTokensPerSecond();
-const { matmuls, step, decoding, hypotheses } = report;
-const ratios = {
-  matmul: Math.min(...matmuls.map(({ ratio }) => ratio)),
-  step: step.milliseconds.jax / step.milliseconds.chorale,
-  decoding: decoding.tokensPerSecond.chorale / decoding.tokensPerSecond.peer,
-  hypotheses: (4 * step.milliseconds.checkpointed) / step.milliseconds.fourHypotheses,
-  shared: hypotheses.three / hypotheses.one,
-  useful: step.gflops.step / step.gflops.matmul,
-};
-
-const rounded = (value: unknown): unknown =>
-  typeof value === "number" ? Number(value.toPrecision(3)) : value;
-function table(title: string, rows: object[]): void {
-  console.log(`\n${title}`);
-  console.table(
-    rows.map((row) =>
-      Object.fromEntries(Object.entries(row).map(([key, value]) => [key, rounded(value)])),
-    ),
-  );
-}
-
-if (process.argv.includes("--json")) {
-  console.log(JSON.stringify({ ratios, ...report, pytorch: { tokensPerSecond: pytorch } }));
+const { only, peers, device, kernels, json } = program
+  .name("npm run bench --")
+  .addOption(listOf("--only", "the parts to run", PARTS))
+  .addOption(listOf("--peers", "whom to compare with; empty for nobody", PEERS))
+  .addOption(new Option("--device <device>", "force a device").choices(["gpu", "cpu"]))
+  .option("--kernels <variant>", "force a variant of the kernels")
+  .option("--json", "print one JSON object")
+  .parse()
+  .opts();
+const report = await inChromium({ parts: only, peers, choice: device, kernels });
+if (json) {
+  console.log(JSON.stringify({ ratios: ratiosOf(report), ...report }));
 } else {
   console.log(
-    `Chromium ${report.chromium} on ${report.adapter}, with the ${report.variant} kernels`,
+    `Chromium ${report.chromium} on ${report.device}, with the ${report.variant} kernels`,
   );
-  table(
-    "Matmul, forward and backward (median ms; the ratios are against the fastest peer)",
-    matmuls.map(({ shape, times, ratio, forwardRatio }) => ({
-      shape,
-      ...Object.fromEntries(Object.entries(times).map(([name, { both }]) => [name, both])),
-      ratio,
-      "forward alone": forwardRatio,
-    })),
-  );
-  table("Training step (median ms)", [step.milliseconds]);
-  table("A step of the whole SmolLM2-135M, by hypotheses (median ms)", [hypotheses]);
-  table("Tokens a second (PyTorch is native CPU code, and faster than a software GPU)", [
-    { ...step.tokensPerSecond, pytorch },
-  ]);
-  table("Decoded tokens a second (the peer is Transformers.js)", [decoding.tokensPerSecond]);
-  table(`Kernels of one step (${step.dispatchesPerLayer} dispatches a layer)`, step.kernels ?? []);
-  table("GFLOP/s", [step.gflops]);
-  table("Ratios (on a software adapter they do not predict a real GPU)", [ratios]);
+  console.log("Every time is a median, and the first round does not count.");
+  printTables(report);
 }

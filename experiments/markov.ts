@@ -1,4 +1,4 @@
-/** Two Markov chains on the WebGPU engine. docs/reference/experiments.md has the method. */
+/** Two Markov chains on Chorale's engine. docs/reference/experiments.md has the method. */
 import { join } from "node:path";
 import {
   CHAINS,

@@ -1,5 +1,5 @@
 /**
- * The first run, on the WebGPU engine: does each hypothesis take one kind of answer, and do its
+ * The first run, on Chorale's engine: does each hypothesis take one kind of answer, and do its
  * answers follow prompts that it has not seen? Seeds may be given as arguments.
  */
 

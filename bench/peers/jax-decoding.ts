@@ -1,7 +1,7 @@
 /** Greedy decoding in jax-js, in f32. Its cache has a fixed size, so that nothing compiles again. */
 import { jit, numpy as np, tree } from "@jax-js/jax";
 import { transpose } from "../../src/kernels/tensor.ts";
-import type { Model } from "../../src/models/model.ts";
+import type { ModelOutline } from "../../src/models/model.ts";
 import { range } from "../../src/numbers.ts";
 import {
   arrayOf,
@@ -21,8 +21,12 @@ const stored = jit((cache: np.Array, added: np.Array, place: np.Array) =>
   cache.add(added.mul(place)),
 );
 
-export async function jaxDecoder(model: Model, heads: Heads, count: number): Promise<Decoder> {
-  await start();
+export async function jaxDecoder(
+  model: ModelOutline,
+  heads: Heads,
+  count: number,
+): Promise<Decoder> {
+  await start("webgpu");
   const { modules, hiddenSize, vocabularySize } = model;
   const table = weightsOf("model.embed_tokens", vocabularySize * hiddenSize);
   const head = arrayOf(transpose(table, hiddenSize), hiddenSize, vocabularySize);

@@ -1,7 +1,7 @@
 /** A training step in jax-js. */
 import { jit, nn, numpy as np, tree, vjp } from "@jax-js/jax";
 import { transpose } from "../../src/kernels/tensor.ts";
-import type { Model } from "../../src/models/model.ts";
+import type { ModelOutline } from "../../src/models/model.ts";
 import { initialWeights } from "../../src/parameters/adapter-weights.ts";
 import { LEARNING_RATE, RANK, stepTokens } from "../../src/speed/workloads.ts";
 import {
@@ -19,6 +19,7 @@ import {
   turn,
   weightsOf,
 } from "./jax.ts";
+import type { Backend } from "./product.ts";
 
 const meanLoss = jit((logits: np.Array, labels: np.Array) =>
   nn
@@ -40,13 +41,15 @@ const differentiated = (piece: (...inputs: Arrays) => np.Array, ...inputs: Array
  * backward of a matmul reads the weights across their rows, at a third of the speed; so the
  * projections go backward by hand, through a second copy of the weights.
  */
-function lossAndGradients(
+async function lossAndGradients(
+  backend: Backend,
   { masked, splitHeads, joinHeads, rope }: ReturnType<typeof attentionPieces>,
   factors: Arrays,
   frozen: BothWays[],
   [embedded, labels, cos, sin, mask]: Arrays,
-): [np.Array, Arrays] {
+): Promise<[np.Array, Arrays]> {
   const gradients: Arrays = [];
+  const unsettled: Arrays = [];
   function project(x: np.Array, module: number): Step {
     const [[w, turned], a, b] = [frozen[module], factors[2 * module], factors[2 * module + 1]];
     const low = product(x.ref, a.ref);
@@ -54,6 +57,7 @@ function lossAndGradients(
       const dLow = product(dy.ref, turn(b.ref));
       gradients[2 * module] = product(turn(x), dLow.ref);
       gradients[2 * module + 1] = product(turn(low), dy.ref);
+      unsettled.push(gradients[2 * module], gradients[2 * module + 1]);
       // Nothing below the first layer's q, k and v learns.
       if (module >= 3) return [linear(dy, turned.ref, dLow, turn(a.ref))];
       tree.dispose([dy, dLow]);
@@ -80,17 +84,27 @@ function lossAndGradients(
     return [x.add(y), back];
   }
 
+  // Work is lazy, but takes its memory at once. A whole step's is more than WebAssembly can address.
+  const settle = async (...arrays: Arrays): Promise<unknown> =>
+    backend === "wasm" && Promise.all(arrays.map((each) => each.blockUntilReady()));
+
   const steps: Step[] = [[embedded.ref, (dy) => [dy]]];
   const last = (): np.Array => steps[steps.length - 1][0];
   const [head, headTurned] = frozen[frozen.length - 1];
   for (let first = 0; first < frozen.length - 1; first += 7) {
     steps.push(block(last(), [first, first + 1, first + 2], attend));
     steps.push(block(last(), [first + 4, first + 5], swiglu));
+    await settle(last());
   }
   steps.push(differentiated(rmsNorm, last()));
   steps.push([product(last(), head.ref), (dy) => [product(dy, headTurned.ref)]]);
   steps.push(differentiated((logits) => meanLoss(logits, labels.ref), last()));
-  steps.reduceRight((dy, [, back]) => back(dy)[0], np.array(1)).dispose();
+  let dy = np.array(1);
+  for (const [, back] of [...steps].reverse()) {
+    [dy] = back(dy);
+    await settle(dy, ...unsettled.splice(0));
+  }
+  dy.dispose();
   return [last(), gradients];
 }
 
@@ -111,11 +125,12 @@ const update = jit(([values, firsts, seconds]: Arrays[], gradients: Arrays, size
 
 /** The same step as ours (clipping and AdamW too), on the same weights in f32. */
 export async function jaxStep(
-  { modules, hiddenSize, vocabularySize }: Model,
+  backend: Backend,
+  { modules, hiddenSize, vocabularySize }: ModelOutline,
   heads: Heads,
   rows: number,
 ): Promise<() => Promise<number>> {
-  await start();
+  await start(backend);
   const head = { name: "model.embed_tokens", inputs: hiddenSize, outputs: vocabularySize };
   const frozen = [...modules, head].map(({ name, inputs, outputs }): BothWays => {
     const values = weightsOf(name, inputs * outputs);
@@ -148,7 +163,7 @@ export async function jaxStep(
   return async () => {
     time++;
     const size = np.array((LEARNING_RATE * Math.sqrt(1 - 0.999 ** time)) / (1 - 0.9 ** time));
-    const [mean, gradients] = lossAndGradients(pieces, state[0], frozen, constants);
+    const [mean, gradients] = await lossAndGradients(backend, pieces, state[0], frozen, constants);
     state = update(state, gradients, size);
     // Work is lazy: reading the last factor as well makes the update happen within the step.
     await state[0][state[0].length - 1].ref.data();

@@ -2,23 +2,24 @@
 import { defaultDevice, init, jit, nn, numpy as np } from "@jax-js/jax";
 import { toFloat32 } from "../../src/formats/dtypes.ts";
 import { transpose } from "../../src/kernels/tensor.ts";
-import { range } from "../../src/numbers.ts";
 import { generatedBytes } from "../../src/speed/generated.ts";
-import type { Contender, Product } from "./product.ts";
+import type { Backend, Contender, Product } from "./product.ts";
 
 export type Arrays = np.Array[];
 
-export async function start(): Promise<void> {
-  await init("webgpu");
-  defaultDevice("webgpu");
+/** On WebAssembly it starts a thread for each core, if the page is isolated. */
+export async function start(backend: Backend): Promise<void> {
+  await init(backend);
+  defaultDevice(backend);
 }
 
 /** `transposed` stores the weights as [inputs, outputs]. */
 export async function jaxMatmul(
+  backend: Backend,
   { rows, inputs, outputs, ...values }: Product,
   transposed: boolean,
 ): Promise<Contender> {
-  await start();
+  await start(backend);
   const x = np.array(values.x, { shape: [rows, inputs] });
   const w = transposed
     ? np.array(transpose(values.weights, inputs), { shape: [inputs, outputs] })
@@ -48,7 +49,7 @@ export function filled(
   width: number,
   value: (row: number, column: number) => number,
 ): Float32Array {
-  return Float32Array.from(range(rows * width), (at) => value(Math.floor(at / width), at % width));
+  return new Float32Array(rows * width).map((_, at) => value(Math.floor(at / width), at % width));
 }
 
 export const weightsOf = (module: string, count: number): Float32Array =>

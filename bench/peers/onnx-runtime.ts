@@ -1,23 +1,37 @@
+import plainScript from "onnxruntime-web/ort-wasm-simd-threaded.mjs?url";
+import plainBinary from "onnxruntime-web/ort-wasm-simd-threaded.wasm?url";
 import * as ort from "onnxruntime-web/webgpu";
 import { bytesOf } from "../../src/formats/dtypes.ts";
 import { range } from "../../src/numbers.ts";
-import type { Contender, Product } from "./product.ts";
+import type { Backend, Contender, Product } from "./product.ts";
 import { message } from "./protobuf.ts";
 
-export async function onnxRuntime(product: Product): Promise<Contender> {
-  const { rows, inputs } = product;
+/** Left alone, it would take half the cores, and a slower build that can also wait for a GPU. */
+export function tuneOnnxRuntime(backend: Backend): void {
+  ort.env.wasm.numThreads = backend === "wasm" ? navigator.hardwareConcurrency : 1;
+  ort.env.wasm.wasmPaths = backend === "wasm" ? { mjs: plainScript, wasm: plainBinary } : undefined;
+}
+
+export async function onnxRuntime(backend: Backend, product: Product): Promise<Contender> {
+  tuneOnnxRuntime(backend);
   const session = await ort.InferenceSession.create(matMulNBitsModel(product), {
-    executionProviders: ["webgpu"],
+    executionProviders: [backend],
   });
+  const dims = [product.rows, product.inputs];
+  const x =
+    backend === "wasm" ? new ort.Tensor("float32", product.x, dims) : await onGpu(product.x, dims);
+  return async () => (await session.run({ x })).y.data as Float32Array;
+}
+
+async function onGpu(values: Float32Array<ArrayBuffer>, dims: number[]): Promise<ort.Tensor> {
   const device = await ort.env.webgpu.device;
   const { STORAGE, COPY_DST, COPY_SRC } = GPUBufferUsage;
   const buffer = device.createBuffer({
-    size: product.x.byteLength,
+    size: values.byteLength,
     usage: STORAGE | COPY_DST | COPY_SRC,
   });
-  device.queue.writeBuffer(buffer, 0, product.x);
-  const x = ort.Tensor.fromGpuBuffer(buffer, { dataType: "float32", dims: [rows, inputs] });
-  return async () => (await session.run({ x })).y.data as Float32Array;
+  device.queue.writeBuffer(buffer, 0, values);
+  return ort.Tensor.fromGpuBuffer(buffer, { dataType: "float32", dims });
 }
 
 /** Symmetric 4-bit blocks of 32, the size that its tuned kernels take. Field numbers are onnx.proto's. */

@@ -1,3 +1,6 @@
+/** Where the peers run: beside our CPU device, or beside our GPU. */
+export type Backend = "wasm" | "webgpu";
+
 /** [rows, inputs] times the transpose of [outputs, inputs]. */
 export interface Product {
   rows: number;
@@ -7,7 +10,7 @@ export interface Product {
   weights: Float32Array<ArrayBuffer>;
 }
 
-/** Multiplies operands that are already on the GPU, and reads the result back. */
+/** Multiplies operands that are already on the device, and reads the result back. */
 export type Contender = () => Promise<Float32Array>;
 
 /** Decodes greedily from one token. Gives that and those that it chose. */

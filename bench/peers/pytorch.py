@@ -1,35 +1,38 @@
-"""Prints the tokens a second of the benchmark's training step in PyTorch + PEFT, f32 on the CPU."""
+"""The benchmark's training step in PyTorch + PEFT, in f32 on the CPU.
 
-import statistics
-import time
+The first line of input is the job of pytorch.ts. Each later line asks for one step. Every line is
+answered with one, which after a step is its loss.
+"""
+
+import json
+import sys
 
 import torch
 from peft import LoraConfig, get_peft_model
-from transformers import LlamaConfig, LlamaForCausalLM
+from transformers import AutoConfig, AutoModelForCausalLM
 
-ROWS = 256
-config = LlamaConfig(
-    vocab_size=2048,
-    hidden_size=576,
-    intermediate_size=1536,
-    num_hidden_layers=4,
-    num_attention_heads=9,
-    num_key_value_heads=3,
-    tie_word_embeddings=True,
-)
-model = get_peft_model(LlamaForCausalLM(config), LoraConfig(r=16, target_modules="all-linear"))
+job = json.loads(sys.stdin.readline())
+torch.manual_seed(0)
+torch.set_num_threads(job["threads"])
+config = AutoConfig.for_model(**job["config"])
+base = AutoModelForCausalLM.from_config(config, dtype=torch.float32, attn_implementation="sdpa")
+noise = torch.frombuffer(bytearray(job["noise"]), dtype=torch.bfloat16)
+for name, start in job["starts"].items():
+    weight = base.get_parameter(name).data.view(-1)
+    weight.copy_(noise.roll(-start).repeat(len(weight) // len(noise) + 1)[: len(weight)])
+
+rank = job["rank"]
+model = get_peft_model(base, LoraConfig(r=rank, lora_alpha=rank, target_modules="all-linear"))
 parameters = [each for each in model.parameters() if each.requires_grad]
-optimizer = torch.optim.AdamW(parameters)
-tokens = torch.randint(config.vocab_size, (1, ROWS))
+optimizer = torch.optim.AdamW(parameters, lr=job["learningRate"], weight_decay=0, fused=True)
+tokens = torch.tensor(job["tokens"])
+print(flush=True)
 
-
-def timed_step() -> float:
-    start = time.perf_counter()
-    model(input_ids=tokens, labels=tokens, use_cache=False).loss.backward()
-    torch.nn.utils.clip_grad_norm_(parameters, 1.0)
+for _ in sys.stdin:
+    logits = model(input_ids=tokens[None, :-1], use_cache=False).logits
+    loss = torch.nn.functional.cross_entropy(logits[0], tokens[1:])
+    loss.backward()
+    torch.nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
     optimizer.step()
     optimizer.zero_grad()
-    return time.perf_counter() - start
-
-
-print(ROWS / statistics.median([timed_step() for _ in range(8)][1:]))
+    print(loss.item(), flush=True)

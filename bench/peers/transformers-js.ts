@@ -1,11 +1,14 @@
-/** Transformers.js on WebGPU, with a generated model as Chorale's `q4` ONNX export writes it. */
+/** Transformers.js, with a generated model as Chorale's ONNX export writes it. */
 import type { Tensor as OnnxTensor } from "@huggingface/transformers";
 import { onnxFiles } from "../../src/export/onnx/onnx.ts";
 import type { Weight } from "../../src/export/weights.ts";
 import { toFloat32 } from "../../src/formats/dtypes.ts";
+import { jsonBytes } from "../../src/formats/folder.ts";
+import { outputFiles, streamOf } from "../../src/formats/output.ts";
 import { type ModelConfig, type ModelOutline, outlineModel } from "../../src/models/model.ts";
 import { generatedBytes } from "../../src/speed/generated.ts";
-import type { Decoder } from "./product.ts";
+import { tuneOnnxRuntime } from "./onnx-runtime.ts";
+import type { Backend, Decoder } from "./product.ts";
 
 function generatedWeights({ matrices }: ModelOutline): Weight[] {
   return matrices
@@ -23,22 +26,20 @@ function generatedWeights({ matrices }: ModelOutline): Weight[] {
     }));
 }
 
-export async function transformersJsDecoder(config: ModelConfig, count: number): Promise<Decoder> {
+export async function transformersJsDecoder(
+  backend: Backend,
+  dtype: "q4" | "fp32",
+  config: ModelConfig,
+  count: number,
+): Promise<Decoder> {
   // Loading it points onnxruntime-web, which another peer uses too, at a CDN.
   const { AutoModelForCausalLM, env, Tensor } = await import("@huggingface/transformers");
-  Object.assign(env.backends.onnx.wasm ?? {}, { wasmPaths: undefined });
+  tuneOnnxRuntime(backend);
   const outline = outlineModel(config, "generated");
-  const files = new Map<string, Blob>();
-  for (const { path, chunks } of onnxFiles(outline, generatedWeights(outline), true)) {
-    const parts: BlobPart[] = [];
-    for await (const chunk of chunks()) parts.push(chunk as Uint8Array<ArrayBuffer>);
-    files.set(path, new Blob(parts));
-  }
-  const settings = { use_external_data_format: files.size - 1 };
-  files.set(
-    "config.json",
-    new Blob([JSON.stringify({ ...config, "transformers.js_config": settings })]),
-  );
+  const graph = onnxFiles(outline, generatedWeights(outline), dtype === "q4");
+  const settings = { use_external_data_format: graph.length - 1 };
+  const small = { "config.json": jsonBytes({ ...config, "transformers.js_config": settings }) };
+  const files = [...graph, ...outputFiles(small)];
   Object.assign(env, {
     allowLocalModels: true,
     allowRemoteModels: false,
@@ -46,16 +47,11 @@ export async function transformersJsDecoder(config: ModelConfig, count: number):
     useWasmCache: false,
   });
   env.fetch = async (url) => {
-    const file = files.get(String(url).split("/").at(-1) ?? "");
-    return new Response(
-      file,
-      file ? { headers: { "Content-Length": String(file.size) } } : { status: 404 },
-    );
+    const file = files.find(({ path }) => String(url).endsWith(`/${path}`));
+    if (!file) return new Response(null, { status: 404 });
+    return new Response(streamOf(file), { headers: { "Content-Length": String(file.size) } });
   };
-  const model = await AutoModelForCausalLM.from_pretrained("generated", {
-    dtype: "q4",
-    device: "webgpu",
-  });
+  const model = await AutoModelForCausalLM.from_pretrained("generated", { dtype, device: backend });
   const one = (value: number): OnnxTensor => new Tensor("int64", [BigInt(value)], [1, 1]);
   return async (first) => {
     const given = { input_ids: one(first), attention_mask: one(1), max_new_tokens: count };

@@ -14,7 +14,8 @@ import { hash, Random } from "../random.ts";
 const SPREAD = 0.03;
 /** A prime, so that no two rows are alike. */
 const PERIOD = 65_521;
-const NOISE = bytesOf(
+/** Every matrix repeats these values, in bfloat16, from the byte that `startOf` gives. */
+export const NOISE = bytesOf(
   Uint16Array.from(
     new Uint32Array(new Random("weights").floats(PERIOD, SPREAD).buffer),
     (bits) => bits >>> 16,
@@ -41,7 +42,7 @@ function endless(name: string, pattern: Uint8Array): FolderFile {
   };
 }
 
-const startOf = (tensor: string): number => 2 * (hash(tensor) % PERIOD);
+export const startOf = (tensor: string): number => 2 * (hash(tensor) % PERIOD);
 
 /** The first values of a generated matrix, in bfloat16. */
 export function generatedBytes(tensor: string, count: number): Uint8Array {

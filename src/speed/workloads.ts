@@ -23,13 +23,16 @@ export const ROWS = 256;
 export const RANK = 16;
 export const LEARNING_RATE = 0.001;
 const SMOLLM2_HEADS = { num_attention_heads: 9, num_key_value_heads: 3, head_dim: 64 };
-/** SmolLM2-135M's layers. */
-export const STEP_CONFIG = {
+/** SmolLM2-135M. */
+export const WHOLE_CONFIG = {
   ...CATALOG[0].config,
   ...SMOLLM2_HEADS,
-  num_hidden_layers: 4,
-  vocab_size: 2048,
+  num_hidden_layers: 30,
+  vocab_size: 49_152,
 };
+/** Four of its layers. */
+export const STEP_CONFIG = { ...WHOLE_CONFIG, num_hidden_layers: 4, vocab_size: 2048 };
+export const NF4 = { quantization: "nf4", double_quant: true } as const;
 /** Its projections, as inputs and outputs. */
 export const MATMUL_SHAPES = [
   [576, 576],
