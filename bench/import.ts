@@ -53,6 +53,8 @@ const WATCH_PAGE = `new Promise((resolve) => {
 })`;
 
 async function secondsToFirstStep(page: Page): Promise<number> {
+  // The studio may suggest a model from the Hub.
+  await page.getByRole("radio", { name: /^Starter/ }).check();
   await fillRecipe(page, { num_hyps: 1, per_device_train_batch_size: 1, eval_fraction: 0 });
   const started = performance.now();
   await page.getByRole("button", { name: "Start", exact: true }).click();

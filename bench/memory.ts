@@ -42,6 +42,7 @@ function dryRun(config: ModelConfig, tokens: number, settings: Settings): BatchP
   );
 }
 
+// The 8B shape is more than the CPU device can address, so even a software adapter is taken.
 const device = await openGpu(await testAdapter());
 
 // Counted at the device, so that it does not lean on the pool's own books.

@@ -58,6 +58,8 @@ async function measure(count: number, url: string): Promise<Record<string, numbe
   try {
     const bytes = await writePictures(join(folder, "pictures"), count);
     const page = await context.newPage();
+    // Only WebGPU's buffers can be counted from outside, so even a software adapter is taken.
+    await page.addInitScript(`localStorage.setItem("chorale-device", "gpu")`);
     const liveUrls = await watchMediaUrls(page);
     await page.goto(url, { waitUntil: "networkidle" });
     const figures: Record<string, number> = { pictures: count, megabytes: bytes / 1e6 };
