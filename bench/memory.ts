@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { testAdapter } from "../scripts/swiftshader.ts";
+import { testAdapter } from "../scripts/test-adapter.ts";
 import { fileStorage } from "../src/cli/file-storage.ts";
 import { openGpu } from "../src/device/webgpu/adapter.ts";
 import { CATALOG } from "../src/models/catalog.ts";

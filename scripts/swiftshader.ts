@@ -2,21 +2,12 @@
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { constants, homedir, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { nodeAdapter } from "../src/cli/dawn.ts";
 import { findChromium } from "./chromium.ts";
 
 // The command on the PATH is often a script, with the browser itself in one of these.
 const LINUX_FOLDERS = ["/usr/lib/chromium", "/usr/lib64/chromium-browser", "/opt/google/chrome"];
 export const SWIFTSHADER_MANIFEST = "vk_swiftshader_icd.json";
 const RTLD_NODELETE = 0x1000;
-
-/** A real GPU if there is one, and otherwise SwiftShader. */
-export async function testAdapter(): Promise<GPUAdapter> {
-  if (process.platform === "linux") offerSwiftShader();
-  const adapter = await nodeAdapter();
-  if (adapter) return adapter;
-  throw new Error("There is no GPU, and no Chromium with SwiftShader. Set CHROME_PATH to one.");
-}
 
 /** The folder of a Chromium that carries SwiftShader, its software Vulkan driver. */
 export function findSwiftShader(): string | undefined {
@@ -37,8 +28,8 @@ function playwrightFolders(): string[] {
 }
 
 /** Adds Chromium's software driver to the system's own, which Dawn still prefers. */
-function offerSwiftShader(): void {
-  const folder = findSwiftShader();
+export function offerSwiftShader(): void {
+  const folder = process.platform === "linux" && findSwiftShader();
   if (!folder) return;
   process.env.VK_ADD_DRIVER_FILES ??= join(folder, SWIFTSHADER_MANIFEST);
   // Dawn refuses Mesa's software driver, and both complain loudly on the way.

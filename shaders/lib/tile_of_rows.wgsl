@@ -2,7 +2,8 @@
 // `first`. A step of the panel has STRIDE quads.
 fn {{NAME}}(rows_at: array<u32, 4>, quads: u32, first: u32) -> Tile {
   var sums = Tile();
-  for (var q = 0u; q < quads; q++) {
+  let steps = 4u * quads;
+  for (var q = 0u; ; q++) {
     #for i in 4
     let panel{{i}} = mat{{TILE_QUADS}}x4f(
       #for c in TILE_QUADS
@@ -14,6 +15,9 @@ fn {{NAME}}(rows_at: array<u32, 4>, quads: u32, first: u32) -> Tile {
       {{SOURCE}}[rows_at[{{r}}] + q][{{i}}],
       #end
     ), panel{{i}});
+    if (4u * q + {{i}}u + 1u >= steps) {
+      break;
+    }
     #end
   }
   return sums;

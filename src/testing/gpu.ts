@@ -9,7 +9,7 @@ import { strict } from "./strict-device.ts";
 export async function newGpu() {
   const adapter = globalThis.window
     ? await requestAdapter(navigator.gpu)
-    : await (await import("../../scripts/swiftshader.ts")).testAdapter();
+    : await (await import("../../scripts/test-adapter.ts")).testAdapter();
   return openGpu(adapter, { defaultLimits: true });
 }
 

@@ -5,7 +5,7 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { testAdapter } from "../../../scripts/swiftshader.ts";
+import { testAdapter } from "../../../scripts/test-adapter.ts";
 import { nodeCpu } from "../../../src/cli/cpu.ts";
 import { diskFolder } from "../../../src/cli/disk.ts";
 import { findAdapters, findModel } from "../../../src/cli/host.ts";

@@ -84,14 +84,18 @@ export class Builder {
     });
   }
 
-  /** It repeats until `fill` branches to `exit`. */
-  loop(fill: (exit: Block) => void): void {
-    this.block((exit) =>
+  /**
+   * Repeats `fill` while `goesOn`, or until it branches to `exit`. The test is made before the loop
+   * and at the end of each round: where a round may be skipped, V8 moves work back into the loop.
+   */
+  loop(goesOn: () => Node, fill: (exit: Block) => void): void {
+    this.block((exit) => {
+      this.branch(exit, this.pure("i32.eqz", [goesOn()]));
       this.block((top) => {
         fill(exit);
-        this.branch(top);
-      }, true),
-    );
+        this.branch(top, goesOn());
+      }, true);
+    });
   }
 
   private get depth(): number {

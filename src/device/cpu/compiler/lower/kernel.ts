@@ -60,9 +60,9 @@ export function lowerKernel(declarations: Declarations, target: Target): Kernel 
 function count(code: Builder, first: Node, end: Node, body: (counter: Node) => void): void {
   const counter: Variable = { register: "i32" };
   code.set(counter, first);
-  code.loop((exit) => {
+  const goesOn = (): Node => code.pure("i32.lt_u", [code.get(counter), end]);
+  code.loop(goesOn, () => {
     const current = code.get(counter);
-    code.branch(exit, code.pure("i32.ge_u", [current, end]));
     body(current);
     code.set(counter, code.pure("i32.add", [current, code.integer(1)]));
   });

@@ -1,5 +1,5 @@
 import type { ExpressionElem as Expression, Statement } from "wesl/core";
-import { constantOf } from "../ir.ts";
+import { constantOf, type Node } from "../ir.ts";
 import { declaredName, type Syntax } from "../parse.ts";
 import { refuse } from "../target.ts";
 import { bindConstant, call, evaluate, locate, typeOf } from "./expressions.ts";
@@ -107,9 +107,9 @@ function executeIf(scope: Scope, { condition, body, else: otherwise }: Syntax<"i
 function executeFor(scope: Scope, { init, condition, update, body }: Syntax<"for">): void {
   const { code } = scope;
   if (init) execute(scope, init);
-  code.loop((exit) => {
-    if (condition)
-      code.branch(exit, code.pure("i32.eqz", [single(code, evaluate(scope, condition)).node]));
+  const goesOn = (): Node =>
+    condition ? single(code, evaluate(scope, condition)).node : code.integer(1);
+  code.loop(goesOn, (exit) => {
     code.block((round) => execute({ ...scope, loop: { exit, round } }, body));
     if (update) execute(scope, update);
   });
