@@ -8,7 +8,7 @@ const ARCHITECTURE_TESTS = "src/models/**/parity.test.ts";
 const MODEL_TESTS = [
   "src/models/{classifier,score,shared-layers}.test.ts",
   "src/decode/next-tokens.test.ts",
-  "src/train/changes.test.ts",
+  "src/train/{changes,memory}.test.ts",
 ];
 const IN_FIREFOX = ["src/{ops,parameters,kernels,train/trial}/**/*.test.ts", FIREFOX_ONLY];
 const SETUP = "src/testing/quick-equality.ts";

@@ -5,12 +5,12 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { type Browser, chromium, firefox, type Page } from "@playwright/test";
+import { type Browser, chromium, type Page } from "@playwright/test";
 import * as studio from "../e2e/studio-driver.ts";
 import { findChromium } from "../scripts/chromium.ts";
-import { findFirefox, OFFLINE_PREFERENCES } from "../src/testing/firefox.ts";
 import { isEvaluation } from "../src/train/metrics.ts";
 import { startSmolLm2Hub } from "./smollm2-hub.ts";
+import { launchStockFirefox } from "./stock-firefox.ts";
 
 const ROWS = 100;
 const QUESTION = "Write a Python function that returns the larger of two numbers.";
@@ -44,13 +44,7 @@ interface Heard {
 
 const BROWSERS: Record<string, (() => Promise<Browser>) | undefined> = {
   chromium: () => chromium.launch({ executablePath: findChromium(), args: ["--disable-gpu"] }),
-  // Playwright drives a stock Firefox through WebDriver BiDi.
-  firefox: () =>
-    firefox.launch({
-      channel: "moz-firefox",
-      executablePath: findFirefox(),
-      firefoxUserPrefs: OFFLINE_PREFERENCES,
-    }),
+  firefox: launchStockFirefox,
 };
 
 const now = (): number => performance.now() / 1000;

@@ -20,7 +20,7 @@ test("the workers share one tokenizer library, and only the ONNX check has Trans
 
 test("the CPU's compiler is in a file of its own, which nothing imports up front", () => {
   for (const folder of ["dist/site", "dist/library", "dist/cli"]) {
-    const ofCompiler = new Set(holding(folder, "parseSrcModule"));
+    const ofCompiler = new Set(holding(folder, "The CPU's compiler does not take"));
     expect([...ofCompiler], folder).toEqual([folder === "dist/cli" ? "cpu" : "cpu-device"]);
     expect(holding(folder, /(from|import) ?"[./a-z]*\/cpu(-device)?-.{8}\.js"/), folder).toEqual(
       [],

@@ -7,7 +7,7 @@ function prepareBrowser({ device, speed, isOnline }) {
   if (!localStorage.getItem("chorale-device")) localStorage.setItem("chorale-device", device);
   if (!speed) return;
   const rates = { matmul: speed, attention: speed / 3, lora: speed / 3, bytes: speed / 8 };
-  const kernels = { "google swiftshader": "tiled", "CPU, 1 thread": "cpu" };
+  const kernels = { "google swiftshader": "tiled", any: "tiled", "CPU, 1 thread": "cpu" };
   for (let threads = 2; threads <= 16; threads++) kernels[`CPU, ${threads} threads`] = "cpu";
   const opening = indexedDB.open("chorale");
   opening.onupgradeneeded = () => {

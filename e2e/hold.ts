@@ -1,5 +1,5 @@
 /** Holds the engine's device at an exact point, so that no test has to be quicker than the machine. */
-import { engineOf } from "./runs.ts";
+import { engineOf, runFirstInEngine } from "./runs.ts";
 
 /** Runs in the engine. Its device gets no answer once `count` more events of `type` have gone to the page. */
 function allow([count, type]) {
@@ -44,14 +44,6 @@ export const release = (page) => holdAfter(page, Number.POSITIVE_INFINITY);
 
 /** For a run that goes on by itself as soon as the page has loaded. */
 export async function reloadAndHoldAfter(page, steps) {
-  await page.route(
-    "**/worker-*.js",
-    async (route) => {
-      const response = await route.fetch();
-      const body = `(${allow})([${steps}, "step"]);${await response.text()}`;
-      await route.fulfill({ response, body });
-    },
-    { times: 1 },
-  );
+  await runFirstInEngine(page, `(${allow})([${steps}, "step"])`);
   await page.reload();
 }

@@ -27,6 +27,18 @@ export async function engineOf(page) {
   return find();
 }
 
+/** In the next engine that starts. */
+export async function runFirstInEngine(page, script) {
+  await page.route(
+    "**/worker-*.js",
+    async (route) => {
+      const response = await route.fetch();
+      await route.fulfill({ response, body: `${script};${await response.text()}` });
+    },
+    { times: 1 },
+  );
+}
+
 export async function outcomeOf(page) {
   await expect(heading(page, "Finished")).toBeVisible();
   const files = await downloadRun(page);

@@ -1,6 +1,6 @@
 import { expect } from "@playwright/test";
 import { badge, button, chat, chats, test } from "./fixtures.ts";
-import { audit } from "./runs.ts";
+import { audit, runFirstInEngine } from "./runs.ts";
 import { dropFiles, fillRecipe } from "./studio-driver.ts";
 
 test("a dataset survives a bad replacement and a reload, and its markup stays text", async ({
@@ -31,14 +31,17 @@ test("a bad setting is explained and holds Start back", async ({ page, site }) =
 
 test.describe("with a GPU", () => {
   test.use({ device: "auto", isOnline: true });
+  test.beforeEach(async ({ page }) => {
+    const passForReal = () =>
+      Object.defineProperty(GPUAdapter.prototype, "info", { value: { vendor: "any" } });
+    await page.addInitScript(passForReal);
+    await runFirstInEngine(page, `(${passForReal})()`);
+  });
 
   test("one's own data brings a real model, and a sample the starter, until one is chosen", async ({
     page,
     site,
   }) => {
-    await page.addInitScript(() =>
-      Object.assign(GPU.prototype, { requestAdapter: async () => ({ info: { vendor: "any" } }) }),
-    );
     const model = (name) => page.getByRole("radio", { name });
     await page.goto(site);
     await expect(page.getByRole("region", { name: "An example" }).getByRole("article")).toHaveCount(
@@ -62,8 +65,7 @@ test.describe("with a GPU", () => {
     site,
   }) => {
     await page.addInitScript(() => {
-      const adapter = { info: { vendor: "any" }, limits: { maxBufferSize: 2 ** 31 } };
-      Object.assign(GPU.prototype, { requestAdapter: async () => adapter });
+      Object.defineProperty(GPUSupportedLimits.prototype, "maxBufferSize", { value: 2 ** 31 });
       Object.defineProperty(navigator, "deviceMemory", { value: 8 });
     });
     const picker = page.getByRole("radiogroup", { name: "Model" });

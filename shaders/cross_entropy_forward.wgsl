@@ -25,6 +25,11 @@ fn combine_subgroup(own: vec2f) -> vec2f {
 }
 #end
 
+fn logits_at(row_start: u32, quad: u32) -> vec4f {
+  let inside = 4u * quad + vec4u(0u, 1u, 2u, 3u) < vec4u(params.columns);
+  return select(vec4f(EMPTY.x), logits[row_start + quad], inside);
+}
+
 @compute @workgroup_size(64)
 fn main(invocation: Invocation) {
   let thread = thread_index(invocation, 64u);
@@ -32,14 +37,16 @@ fn main(invocation: Invocation) {
   let lane = thread % LANES;
   let quads = select(0u, (params.columns + 3u) >> 2u, row < params.rows);
 
-  var softmax = EMPTY;
+  var peaks = vec4f(EMPTY.x);
   for (var q = lane; q < quads; q += LANES) {
-    let inside = 4u * q + vec4u(0u, 1u, 2u, 3u) < vec4u(params.columns);
-    let quad = select(vec4f(EMPTY.x), logits[row * quads + q], inside);
-    let peak = max(max(max(quad.x, quad.y), max(quad.z, quad.w)), softmax.x);
-    softmax = vec2f(peak, softmax.y * exp(softmax.x - peak) + dot(exp(quad - peak), vec4f(1.0)));
+    peaks = max(peaks, logits_at(row * quads, q));
   }
-  softmax = reduce_row(lane, softmax);
+  let peak = max(max(peaks.x, peaks.y), max(peaks.z, peaks.w));
+  var sums = vec4f();
+  for (var q = lane; q < quads; q += LANES) {
+    sums += exp(logits_at(row * quads, q) - peak);
+  }
+  let softmax = reduce_row(lane, vec2f(peak, dot(sums, vec4f(1.0))));
   if (lane > 0u || row >= params.rows) {
     return;
   }

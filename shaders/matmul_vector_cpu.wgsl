@@ -23,7 +23,11 @@ fn times_input(run: Run, row: u32, first_quad: u32) -> vec4f {
 fn column_of(part: Part, column: u32) -> vec4f {
   var sums = mat4x4f();
   for (var step = 0u; step < params.columns; step += 32u) {
+    #if IN_RUNS
+    let run = aligned_run(column, column * params.columns + step);
+    #else
     let run = weight_run(column, step, part.width, params.columns);
+    #end
     #for r in ROWS
     sums[{{r}}] += times_input(run, {{r}}u, step / 4u);
     #end

@@ -33,8 +33,16 @@ const meanLoss = jit((logits: np.Array, labels: np.Array) =>
 type BothWays = [forward: np.Array, backward: np.Array];
 type Step = [output: np.Array, back: (gradient: np.Array) => Arrays];
 
-const differentiated = (piece: (...inputs: Arrays) => np.Array, ...inputs: Arrays): Step =>
-  vjp(piece, inputs) as Step;
+/** It goes backward once, and then frees what it kept. */
+function differentiated(piece: (...inputs: Arrays) => np.Array, ...inputs: Arrays): Step {
+  const [output, backward] = vjp(piece, inputs);
+  function back(gradient: np.Array): Arrays {
+    const gradients = backward(gradient) as Arrays;
+    backward.dispose();
+    return gradients;
+  }
+  return [output, back];
+}
 
 /**
  * The mean token loss, and the factors' gradients. jax-js differentiates each small piece. Its own

@@ -1,5 +1,5 @@
 // Four rows of SOURCE, which start at `rows_at` and are `quads` long, times PANEL from its quad
-// `first`. A step of the panel has STRIDE quads.
+// `first`. A step of the panel has STRIDE quads, and `quads` is at least 1.
 fn {{NAME}}(rows_at: array<u32, 4>, quads: u32, first: u32) -> Tile {
   var sums = Tile();
   let steps = 4u * quads;
@@ -15,6 +15,7 @@ fn {{NAME}}(rows_at: array<u32, 4>, quads: u32, first: u32) -> Tile {
       {{SOURCE}}[rows_at[{{r}}] + q][{{i}}],
       #end
     ), panel{{i}});
+    // A branch after each step keeps V8 from issuing four steps' loads at once, which spills.
     if (4u * q + {{i}}u + 1u >= steps) {
       break;
     }

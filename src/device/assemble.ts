@@ -10,6 +10,13 @@ const SOURCES = Object.fromEntries(
   Object.entries(files).map(([path, text]) => [path.replace(/^.*shaders\/|\.wgsl$/g, ""), text]),
 );
 
+/** A buffer or a parameter. One whose name ends in a digit may be given in a list, under its `stem`. */
+export interface Operand {
+  name: string;
+  stem: string;
+  index: number;
+}
+
 /** One form of a shader, with its bindings and its `Params` struct as the WGSL declares them. */
 export interface Assembled {
   name: string;
@@ -19,10 +26,8 @@ export interface Assembled {
   title: string;
   code: string;
   /** Storage buffers in binding order. The uniform `params` follows them. */
-  buffers: string[];
-  /** Those that it may write to. */
-  outputs: string[];
-  params: { name: string; type: string }[];
+  buffers: (Operand & { isOutput: boolean })[];
+  params: (Operand & { type: string })[];
   workgroupSize: number;
 }
 
@@ -46,6 +51,10 @@ export function assemble(shader: string, defines: Defines): Assembled {
   return known;
 }
 
+function operand(name: string): Operand {
+  return { name, stem: name.slice(0, -1), index: Number(name.at(-1)) };
+}
+
 /** Bindings are numbered here because includes and conditions decide which ones exist. */
 function expand(shader: string, defines: Defines): Omit<Assembled, "name" | "label" | "title"> {
   const expanded = preprocessed(shader, defines);
@@ -55,13 +64,11 @@ function expand(shader: string, defines: Defines): Omit<Assembled, "name" | "lab
     .replace(directive, "")
     .replace("struct Params {", "$& first_workgroup: u32,");
   const source = [...new Set(expanded.match(directive)), body].join("\n");
-  const buffers: string[] = [];
-  const outputs: string[] = [];
+  const buffers: Assembled["buffers"] = [];
   const binding = (): string => `@group(0) @binding(${buffers.length})`;
   let code = source.replace(/^var<storage(, read_write)?> (\w+)/gm, (text, writable, name) => {
     const bound = `${binding()} ${text}`;
-    buffers.push(name);
-    if (writable) outputs.push(name);
+    buffers.push({ ...operand(name), isOutput: !!writable });
     return bound;
   });
   code += `\n${binding()} var<uniform> params: Params;`;
@@ -69,9 +76,9 @@ function expand(shader: string, defines: Defines): Omit<Assembled, "name" | "lab
   const fields = /struct Params \{([^}]*)\}/.exec(source.replace(/\/\/.*/g, ""))?.[1] ?? "";
   const params = [...fields.matchAll(/(\w+): (\w+)/g)].map(([, name, type]) => {
     if (type !== "u32" && type !== "f32") throw new Error(`${shader}: ${name} is not u32 or f32.`);
-    return { name, type };
+    return { ...operand(name), type };
   });
 
   const workgroupSize = Number(/@workgroup_size\((\d+)\)/.exec(source)?.[1]);
-  return { code, buffers, outputs, params, workgroupSize };
+  return { code, buffers, params, workgroupSize };
 }

@@ -2,18 +2,27 @@
  * Where the kernels run. `run` only records a dispatch, and work is done in the order in which it
  * was asked for. Only `read` and `finish` wait for it, and they report what went wrong.
  */
-import { type Assembled, assemble } from "./assemble.ts";
+import { type Assembled, assemble, type Operand } from "./assemble.ts";
 import type { BufferKind, BufferPool, DeviceBuffer } from "./pool.ts";
 import type { Defines } from "./preprocess.ts";
 import { ASSUMED_RATES, type KernelFamily } from "./rates.ts";
 import { type Variant, variantName } from "./variant.ts";
 
+/**
+ * By their names in the WGSL, where `input: [a, b]` stands for `input0` and `input1`. Names that
+ * this form of the shader lacks are ignored.
+ */
+type Operands<T> = Readonly<Record<string, T | readonly T[] | undefined>>;
+
+/**
+ * A token takes hundreds of these. V8 is twenty times slower to make an object that begins with a
+ * spread and goes on, so begin with a plain field.
+ */
 export interface Dispatch {
   shader: string;
   defines?: Defines;
-  /** By their names in the WGSL. Names that this form of the shader lacks are ignored. */
-  buffers: Readonly<Record<string, DeviceBuffer | undefined>>;
-  params: Readonly<Record<string, number>>;
+  buffers: Operands<DeviceBuffer>;
+  params: Operands<number>;
   threads: number;
   work?: { family: KernelFamily; flops: number };
 }
@@ -39,6 +48,12 @@ export const MAILBOX_BYTES = 2 ** 18;
 /** Uploads wait in a copy of their own until the device takes them. */
 const MOST_BYTES_UNDER_WAY = 2 ** 27;
 
+function find<T>(shader: Assembled, given: Operands<T>, { name, stem, index }: Operand): T {
+  const found = given[name] ?? (given[stem] as readonly T[] | undefined)?.[index];
+  if (found === undefined) throw new Error(`${shader.name} was given no ${name}.`);
+  return found as T;
+}
+
 export abstract class Device {
   abstract readonly pool: BufferPool;
   /** The most that a run should plan to hold. */
@@ -52,7 +67,7 @@ export abstract class Device {
   /** Hears what share of the kernels that work is waiting for has been compiled. */
   onCompiling?: (fraction: number) => void;
   protected bytesUnderWay = 0;
-  private held?: Dispatch[];
+  private held?: Launch[];
 
   /** The first of `variants` needs no optional feature. */
   constructor(
@@ -102,43 +117,39 @@ export abstract class Device {
   abstract copy(source: DeviceBuffer, target: DeviceBuffer, offset?: number, bytes?: number): void;
 
   run(dispatch: Dispatch): void {
-    if (this.held) return void this.held.push(dispatch);
     const { defines = {}, threads, work } = dispatch;
     if (threads === 0) return;
     const shader = assemble(dispatch.shader, defines);
-    const missing = (kind: string, name: string): never => {
-      throw new Error(`${dispatch.shader} was given no ${kind} ${name}.`);
-    };
-    const buffers = shader.buffers.map((name) => dispatch.buffers[name] ?? missing("buffer", name));
+    const buffers = shader.buffers.map((each) => find(shader, dispatch.buffers, each));
     const bytes = buffers.reduce((total, buffer) => total + buffer.bytes, 0);
-    this.launch({
+    const launch = {
       shader,
       buffers,
-      params: shader.params.map(({ name }, at) =>
-        at === 0 ? 0 : (dispatch.params[name] ?? missing("parameter", name)),
-      ),
+      params: shader.params.map((each, at) => (at === 0 ? 0 : find(shader, dispatch.params, each))),
       workgroups: Math.ceil(threads / shader.workgroupSize),
       seconds: Math.max(work ? work.flops / this.rates[work.family] : 0, bytes / this.rates.bytes),
-    });
+    };
+    if (this.held) this.held.push(launch);
+    else this.launch(launch);
   }
 
   /** Runs only those of `work`'s dispatches that lead to the buffers which it returns. */
   runNeeded(work: () => DeviceBuffer[]): void {
-    const held: Dispatch[] = [];
-    let needed: Set<DeviceBuffer | undefined>;
+    const held: Launch[] = [];
+    let needed: Set<DeviceBuffer>;
     this.held = held;
     try {
       needed = new Set(work());
     } finally {
       this.held = undefined;
     }
-    const useful = held.reverse().filter(({ shader, defines = {}, buffers }) => {
-      const { outputs } = assemble(shader, defines);
-      if (!outputs.some((name) => needed.has(buffers[name]))) return false;
-      for (const buffer of Object.values(buffers)) needed.add(buffer);
+    const useful = held.reverse().filter(({ shader, buffers }) => {
+      if (!buffers.some((each, at) => shader.buffers[at].isOutput && needed.has(each)))
+        return false;
+      for (const buffer of buffers) needed.add(buffer);
       return true;
     });
-    for (const dispatch of useful.reverse()) this.run(dispatch);
+    for (const launch of useful.reverse()) this.launch(launch);
   }
 
   /** Waits for all work so far. Throws if any of it failed. */

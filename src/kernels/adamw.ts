@@ -40,7 +40,7 @@ export function squareNorm(
 export function runAdamW(
   device: Device,
   buffers: Dispatch["buffers"],
-  params: Dispatch["params"],
+  params: Readonly<Record<string, number>>,
 ): void {
   const dispatch = { defines: { BETA1, BETA2 }, buffers, params };
   if (params.blocks) runOverRows(device, params.blocks, { ...dispatch, shader: "adamw_8bit" });

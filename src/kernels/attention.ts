@@ -61,8 +61,8 @@ export function runAttention(
       : tiledPlan(batch.attentionTiles, headSize, ownsKeys);
   device.run({
     shader: `attention_${kernel}_${shape}`,
-    defines: { ...defines, ...plan.defines, CACHED: cached },
-    buffers: { ...buffers, batch: batch.buffer },
+    defines: { CACHED: cached, ...defines, ...plan.defines },
+    buffers: { batch: batch.buffer, ...buffers },
     params,
     threads: plan.threadsPerHead * (ownsKeys ? params.key_heads : params.heads),
     work: attentionWork(kernel, operands),

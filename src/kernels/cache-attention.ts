@@ -26,8 +26,8 @@ export function storeInCache(
   device.run({
     shader: "cache_store",
     buffers: {
-      ...cached,
       batch: batch.buffer,
+      ...cached,
       new_keys: newKeys.buffer,
       new_values: newValues.buffer,
     },
@@ -49,8 +49,8 @@ export function cacheAttention(
   const operands = attentionOperands(pass, queries, newKeys, settings);
   const { defines, params } = operands;
   const buffers = {
-    ...cached,
     batch: batch.buffer,
+    ...cached,
     queries: queries.buffer,
     output: output.buffer,
   };
@@ -75,8 +75,8 @@ export function cacheAttention(
   device.run({
     shader: "cache_attention_split",
     defines,
-    buffers: { ...buffers, partials: partials.buffer },
-    params: { ...params, splits },
+    buffers: { partials: partials.buffer, ...buffers },
+    params: Object.assign(params, { splits }),
     threads: 64 * splits * threads,
     work,
   });

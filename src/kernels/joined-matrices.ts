@@ -12,7 +12,6 @@ import {
 } from "../device/pool.ts";
 import { sum } from "../numbers.ts";
 import { type Matrix, matrixDefines, releaseMatrix } from "./matrix.ts";
-import { numbered } from "./parts.ts";
 
 /** Uses them up. Those that differ in format, or are too large together, come back as they are. */
 export function joinMatrices(device: Device, label: string, matrices: readonly Matrix[]): Matrix[] {
@@ -39,20 +38,14 @@ export function joinMatrices(device: Device, label: string, matrices: readonly M
   });
 }
 
-const jointBuffer = (matrices: readonly Matrix[]): DeviceBuffer | undefined =>
+export const jointBuffer = (matrices: readonly Matrix[]): DeviceBuffer | undefined =>
   wholeOf(matrices.map(({ buffers }) => buffers.weights));
 
 export function areJoined(matrices: readonly Matrix[]): boolean {
   return !!jointBuffer(matrices);
 }
 
-/** What shaders/lib/weights.wgsl takes with JOINED. */
-export function joinedOperands(matrices: readonly Matrix[]) {
-  const wordOf = (piece?: DeviceBuffer): number => (piece?.offset ?? 0) / 4;
-  const starts = matrices.map(({ buffers }) => ({
-    weights_start: wordOf(buffers.weights),
-    absmax_start: wordOf(buffers.absmax),
-    tables_start: wordOf(buffers.tables),
-  }));
-  return { buffers: { weights: jointBuffer(matrices) }, params: numbered(starts) };
+/** For shaders/lib/weights.wgsl with JOINED: the word at which each matrix's piece starts. */
+export function startsOf(matrices: readonly Matrix[], piece: keyof Matrix["buffers"]): number[] {
+  return matrices.map(({ buffers }) => (buffers[piece]?.offset ?? 0) / 4);
 }

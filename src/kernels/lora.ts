@@ -4,7 +4,7 @@ import type { DeviceBuffer } from "../device/pool.ts";
 import type { Variant } from "../device/variant.ts";
 import { sum } from "../numbers.ts";
 import { tileDefines } from "./cpu-tile.ts";
-import { numbered, numberedBuffers, stripCount } from "./parts.ts";
+import { bufferList, stripCount } from "./parts.ts";
 import { type BatchContext, hasFewRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
@@ -28,6 +28,24 @@ export interface Factor {
   };
 }
 
+/** For shaders/lib/part_params.wgsl, and `scale`. Without factors, they say that there is no adapter. */
+export function partParams(widths: readonly number[], factors: readonly Factor[] = []) {
+  const each = (field: keyof Factor["place"]): number[] =>
+    widths.map((_, at) => factors[at]?.place[field] ?? 0);
+  const settings = factors[0]?.settings;
+  return {
+    rank: settings?.rank ?? 0,
+    scale: settings?.scale ?? 0,
+    dropout_rate: settings?.dropout_rate ?? 0,
+    width: widths,
+    shared_rank: each("shared_rank"),
+    shared_offset: each("shared_offset"),
+    own_offset: each("own_offset"),
+    adapter_quads: each("adapter_quads"),
+    dropout_site: each("dropout_site"),
+  };
+}
+
 /** Each factor takes its own input, or all take the only one. They lie in one page. */
 function operandsOf(
   { batch }: BatchContext,
@@ -39,14 +57,8 @@ function operandsOf(
   return {
     widths,
     defines: { PARTS: factors.length, INPUTS: inputs.length, DROPOUT: settings.dropout_rate > 0 },
-    buffers: { batch: batch.buffer, ...numberedBuffers("input", inputs) },
-    params: {
-      ...settings,
-      ...numbered(factors.map(({ place }, at) => ({ ...place, width: widths[at] }))),
-      row_tiles: 0,
-      first_span: 0,
-      span_count: batch.spans.length,
-    },
+    buffers: { batch: batch.buffer, input: bufferList(inputs) },
+    params: partParams(widths, factors),
     work: { family: "lora", flops: 2 * inputs[0].rows * settings.rank * sum(widths) } as const,
   };
 }
@@ -91,9 +103,9 @@ export function project(
   const row_tiles = batch.tileCount(shape.ROWS);
   device.run({
     shader,
-    defines: { ...defines, ...shape },
-    buffers: { ...buffers, factors: values, low_rank: output.buffer },
-    params: { ...params, row_tiles },
+    defines: Object.assign(defines, shape),
+    buffers: { factors: values, low_rank: output.buffer, ...buffers },
+    params: { row_tiles, first_span: 0, span_count: batch.spans.length, ...params },
     threads: factors.length * row_tiles * threadsPerTile,
     work,
   });
@@ -119,9 +131,9 @@ export function accumulateGradient(
   for (const { spans, ...range } of batch.gradientDispatches(isShared)) {
     device.run({
       shader,
-      defines: { ...defines, ...shape },
-      buffers: { ...buffers, low_rank: lowRank.buffer, gradients },
-      params: { ...params, ...range },
+      defines: Object.assign(defines, shape),
+      buffers: { low_rank: lowRank.buffer, gradients, ...buffers },
+      params: { row_tiles: 0, ...params, ...range },
       threads: spans * threadsPerSpan,
       work,
     });

@@ -3,10 +3,10 @@ import type { Defines } from "../device/preprocess.ts";
 import type { Variant } from "../device/variant.ts";
 import { sum } from "../numbers.ts";
 import { tileDefines } from "./cpu-tile.ts";
-import { joinedOperands } from "./joined-matrices.ts";
-import type { Factor } from "./lora.ts";
+import { jointBuffer, startsOf } from "./joined-matrices.ts";
+import { type Factor, partParams } from "./lora.ts";
 import { type Matrix, matrixDefines } from "./matrix.ts";
-import { numbered, numberedBuffers, stripCount } from "./parts.ts";
+import { bufferList, stripCount } from "./parts.ts";
 import { type BatchContext, hasFewRows } from "./rows.ts";
 import { quadsIn, type Tensor } from "./tensor.ts";
 
@@ -33,11 +33,6 @@ const CPU_PANEL = { WIDTH: 32, DEPTH: 192, HEIGHT: 256 };
 const FEWEST_CPU_ROWS = 32;
 const THREADS_PER_CORE = 4;
 
-const NO_FACTOR: Pick<Factor, "settings" | "place"> = {
-  settings: { rank: 0, scale: 0, dropout_rate: 0 },
-  place: { shared_rank: 0, shared_offset: 0, own_offset: 0, adapter_quads: 0, dropout_site: 0 },
-};
-
 /**
  * The fused matmul; shaders/lib/matmul_operands.wgsl has the formulas. Nothing is recorded. Several
  * matrices must be joined: forward they share one input, and backward one output.
@@ -53,8 +48,7 @@ export function matmul(
   const heights = matrices.map((matrix) => matrix.rows);
   const widths = backward ? [columns] : heights;
   const outputs = into ?? widths.map((width) => arena.tensor("product", rows, width));
-  const factors = lora?.factors ?? matrices.map(() => NO_FACTOR);
-  const [{ settings }] = factors;
+  const parts = partParams(heights, lora?.factors);
   const { variant } = device;
   const rowTilesOf = (height: number): number =>
     lora ? batch.tileCount(height) : Math.ceil(rows / height);
@@ -64,37 +58,40 @@ export function matmul(
       : variant.shape === "cpu"
         ? cpuPlan(device, rows, widths)
         : tiledPlan(variant, Math.max(rows, arena.capacity), rowTilesOf, widths);
-  const joined = matrices.length > 1 ? joinedOperands(matrices) : undefined;
+  const [JOINED, { weights, absmax, tables }] = [matrices.length > 1, matrices[0].buffers];
   device.run({
     shader: plan.shader,
     defines: {
+      PARTS: matrices.length,
       ...plan.defines,
       ...matrixDefines(matrices[0]),
-      JOINED: !!joined,
-      PARTS: matrices.length,
+      JOINED,
       INPUTS: inputs.length,
       OUTPUTS: outputs.length,
       BACKWARD: backward,
       LORA: !!lora,
-      DROPOUT: settings.dropout_rate > 0,
+      DROPOUT: parts.dropout_rate > 0,
     },
     buffers: {
-      ...(joined?.buffers ?? matrices[0].buffers),
-      ...numberedBuffers("input", inputs),
-      ...numberedBuffers("output", outputs),
+      weights: JOINED ? jointBuffer(matrices) : weights,
+      absmax,
+      tables,
+      input: bufferList(inputs),
+      output: bufferList(outputs),
       batch: batch.buffer,
       low_rank: lora?.lowRank.buffer,
       factors: lora?.factors[0].values,
     },
     params: {
-      ...settings,
-      ...numbered(factors.map(({ place }, at) => ({ ...place, width: heights[at] }))),
-      ...joined?.params,
+      weights_start: startsOf(matrices, "weights"),
+      absmax_start: startsOf(matrices, "absmax"),
+      tables_start: startsOf(matrices, "tables"),
       rows,
       columns,
       accumulate: into && !overwrite ? 1 : 0,
       row_tiles: plan.rowTiles,
       span_count: batch.spans.length,
+      ...parts,
     },
     threads: plan.threads,
     work: { family: "matmul", flops: 2 * rows * columns * sum(heights) },
@@ -105,7 +102,12 @@ export function matmul(
 function vectorPlan({ shape }: Variant, rows: number, widths: number[]): Plan {
   if (shape === "cpu") {
     const defines = { ROWS: rows, WIDTH: 16 };
-    return { shader: "matmul_vector_cpu", defines, threads: stripCount(widths, 16), rowTiles: 1 };
+    return {
+      shader: "matmul_vector_cpu",
+      defines,
+      threads: stripCount(widths, defines.WIDTH),
+      rowTiles: 1,
+    };
   }
   const defines = { THREADS: 64, LANES: 16 };
   const threads = defines.LANES * stripCount(widths, 4) * quadsIn(rows);
@@ -135,6 +137,6 @@ function cpuPlan({ variant, cores = 1 }: Device, rows: number, widths: number[])
   // Every tile of rows decodes the matrix again, so there are as few as keep the cores busy.
   const wanted = Math.min(Math.ceil((THREADS_PER_CORE * cores) / strips), rows / FEWEST_CPU_ROWS);
   const rowTiles = Math.max(Math.ceil(rows / CPU_PANEL.HEIGHT), Math.floor(wanted));
-  const defines = { ...CPU_PANEL, ...tileDefines(variant) };
+  const defines = Object.assign(tileDefines(variant), CPU_PANEL);
   return { shader: "matmul_cpu", defines, threads: strips * rowTiles, rowTiles };
 }

@@ -1,5 +1,5 @@
 import type { DeviceBuffer } from "../device/pool.ts";
-import { numbered, numberedBuffers } from "./parts.ts";
+import { bufferList } from "./parts.ts";
 import type { BatchContext } from "./rows.ts";
 import type { Tensor } from "./tensor.ts";
 
@@ -28,12 +28,12 @@ export function rotate(
     buffers: {
       batch: batch.buffer,
       angles,
-      ...numberedBuffers("input", sources),
-      ...numberedBuffers("output", outputs),
+      input: bufferList(sources),
+      output: bufferList(outputs),
     },
     params: {
       rows,
-      ...numbered(sources.map(({ columns }) => ({ heads: columns / headSize }))),
+      heads: sources.map(({ columns }) => columns / headSize),
       head_pairs: headSize / 2,
       half: pairs,
       direction,

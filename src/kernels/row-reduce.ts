@@ -15,12 +15,14 @@ export function laneDefines(device: Device): { WIDE: boolean; THREADS: number } 
 export function runOverRows(
   device: Device,
   rows: number,
-  dispatch: Omit<Dispatch, "threads">,
+  { shader, defines, buffers, params }: Omit<Dispatch, "threads" | "work">,
 ): void {
   const WIDE = hasBarriers(device);
   device.run({
-    ...dispatch,
-    defines: { ...dispatch.defines, WIDE, SUBGROUPS: WIDE && !!device.variant.subgroups },
+    shader,
+    defines: { WIDE, SUBGROUPS: WIDE && !!device.variant.subgroups, ...defines },
+    buffers,
+    params,
     threads: WIDE ? rows * 64 : rows,
   });
 }

@@ -10,10 +10,17 @@ export interface Norm extends NormSettings {
 }
 
 export function norm(pass: Pass, input: Tensor, given: Norm): Tensor {
-  const { name, epsilon, centered = !!given.bias, width = input.columns } = given;
+  const { name, epsilon, weightOffset, centered = !!given.bias, width = input.columns } = given;
   const weight = trainedVector(pass, `${name}.weight`, given.weight);
   const bias = trainedVector(pass, `${name}.bias`, given.bias);
-  const settings = { ...given, weight: weight.values, bias: bias.values, centered, width };
+  const settings = {
+    weight: weight.values,
+    bias: bias.values,
+    epsilon,
+    weightOffset,
+    centered,
+    width,
+  };
   return pass.record(runNorm(pass, settings, input), {
     inputs: [input],
     trainable: !!(weight.gradient || bias.gradient),

@@ -53,8 +53,8 @@ export function guardDevice(chosen = usual, variant = chosen.variants[0]) {
   afterEach(async () => {
     const pending = cleanups.reverse();
     cleanups = [];
-    device = usual;
     for (const cleanup of pending) await cleanup();
+    device = usual;
     await chosen.finish();
     expect(chosen.pool.lentLabels(), "leaked buffers").toEqual(lentBefore);
   });

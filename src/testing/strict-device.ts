@@ -6,11 +6,9 @@ const MOST_BINDINGS = 8;
 function faultOf({ shader, buffers }) {
   if (buffers.length > MOST_BINDINGS) return `more than ${MOST_BINDINGS} buffers`;
   if (buffers.some(({ offset = 0 }) => offset % PART_ALIGNMENT)) return "a misaligned part";
-  const isBoundTwice = (name) => {
-    const { raw } = buffers[shader.buffers.indexOf(name)];
-    return buffers.filter((each) => each.raw === raw).length > 1;
-  };
-  return shader.outputs.some(isBoundTwice) && "an output that is bound twice";
+  const outputs = buffers.filter((_, at) => shader.buffers[at].isOutput);
+  const isBoundTwice = ({ raw }) => buffers.filter((each) => each.raw === raw).length > 1;
+  return outputs.some(isBoundTwice) && "an output that is bound twice";
 }
 
 /**

@@ -41,7 +41,9 @@ test.each([
     ...settings,
   });
   await collect(trainer.run());
-  expectClose([plan.batches.peakBytes], [device.pool.allocatedBytes - before], 0.05);
+  // Only a GPU reads its results through these.
+  const mailboxes = device.cores ? (settings.num_hyps > 1 ? 1 : 2) * MAILBOX_BYTES : 0;
+  expectClose([plan.batches.peakBytes - mailboxes], [device.pool.allocatedBytes - before], 0.05);
 });
 
 test("the planner checkpoints a large model, and leaves a small one whole batches", () => {

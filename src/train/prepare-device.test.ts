@@ -21,8 +21,8 @@ const brokenGpu = () => ({
   lost: new Promise(() => {}),
   pushErrorScope() {},
   popErrorScope: async () => null,
-  createBuffer() {
-    throw new Error("broken");
+  createBuffer({ label }) {
+    if (label !== "uniforms") throw new Error("broken");
   },
   destroy: vi.fn(),
 });

@@ -25,12 +25,12 @@ export interface CpuHost {
 
 const USUAL_SYSTEM_BYTES = 2 ** 33;
 /** Threads begin on these while the rest of a step is being recorded. */
-const JOBS_PER_BATCH = 128;
+const JOBS_PER_BATCH = 32;
 /** A shorter chunk is not worth handing to another thread. */
 const SHORTEST_CHUNK_SECONDS = 4e-6;
 /** An engine swaps in optimized code only between calls, and the last chunk is waited for. */
 const LONGEST_CHUNK_SECONDS = 2e-4;
-const CHUNKS_PER_THREAD = 8;
+const CHUNKS_PER_THREAD = 2;
 /** The memory grows in steps, since each one interrupts every thread. */
 const GROWTH_PAGES = 2 ** 8;
 
@@ -132,8 +132,9 @@ export class CpuDevice extends Device {
     const chunk = this.chunkSize(workgroups, seconds);
     commands.push(COMMAND.run, length, code.address, code.size, workgroups, chunk);
     for (const buffer of buffers) commands.push(addressOf(buffer), buffer.bytes);
-    for (const [at, { type }] of shader.params.entries())
+    shader.params.forEach(({ type }, at) => {
       commands.push(type === "f32" ? bitsOf(params[at]) : params[at]);
+    });
     this.timed?.shaders.push(shader);
     if (++this.jobs === JOBS_PER_BATCH) this.threads.send(this.takeBatch());
   }

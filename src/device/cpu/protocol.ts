@@ -30,6 +30,7 @@ export const JOB = { code: 0, codeBytes: 1, workgroups: 2, chunk: 3, arguments: 
 /** Each thread's first message. Thread 0 leads, and makes its own memory if none can be shared. */
 export interface Start {
   thread: number;
+  threads: number;
   memory?: WebAssembly.Memory;
 }
 

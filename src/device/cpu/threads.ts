@@ -43,7 +43,7 @@ export class Threads {
       const started = start();
       started.onmessage = ({ data }) => this.hear(data);
       started.onerror = ({ message }) => this.stop(message || "its script did not load");
-      started.postMessage({ thread, memory }, []);
+      started.postMessage({ thread, threads: count, memory }, []);
       return started;
     });
   }

@@ -56,10 +56,10 @@ export class Pipelines {
   }
 }
 
-function layoutEntries({ buffers, outputs }: Assembled): GPUBindGroupLayoutEntry[] {
+function layoutEntries({ buffers }: Assembled): GPUBindGroupLayoutEntry[] {
   const layouts: GPUBufferBindingLayout[] = [
     ...buffers.map(
-      (name) => ({ type: outputs.includes(name) ? "storage" : "read-only-storage" }) as const,
+      ({ isOutput }) => ({ type: isOutput ? "storage" : "read-only-storage" }) as const,
     ),
     { type: "uniform", hasDynamicOffset: true },
   ];

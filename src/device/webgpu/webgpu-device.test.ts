@@ -7,7 +7,7 @@ guardDevice(gpu);
 
 test("a validation error fails the next read, and only that one", async () => {
   const buffer = lend(new Float32Array(4));
-  addInto(buffer, buffer, buffer, 1);
+  device.copy(buffer, buffer);
   await expect(device.read(buffer)).rejects.toThrow(/WebGPU error/);
   expect((await device.read(buffer)).byteLength).toBe(16);
 });
@@ -15,7 +15,7 @@ test("a validation error fails the next read, and only that one", async () => {
 test("kernels compile side by side, while the work that needs them keeps its order", async () => {
   const fresh = await newGpu();
   later(() => fresh.destroy());
-  const compile = vi.spyOn(fresh.device, "createComputePipelineAsync");
+  const compile = vi.spyOn(fresh.webgpu, "createComputePipelineAsync");
   const fractions = [];
   fresh.onCompiling = (fraction) => fractions.push(fraction);
   const values = Float32Array.of(1, 2, 3, 4);

@@ -16,7 +16,7 @@ function offer(names, alter = (dispatch) => dispatch) {
   const run = device.run.bind(device);
   vi.spyOn(device, "run").mockImplementation((dispatch) => {
     // The timed work is not needed under a made-up clock.
-    if (!(dispatch.params.rows >= 256 || dispatch.params.width0 > 256)) run(alter(dispatch));
+    if (!(dispatch.params.rows >= 256 || dispatch.params.width?.[0] > 256)) run(alter(dispatch));
   });
   later(() => {
     vi.restoreAllMocks();

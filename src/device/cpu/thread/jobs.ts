@@ -1,19 +1,20 @@
 /**
- * How threads share a dispatch. The lead puts the job in memory, and every thread claims chunks of
- * its workgroups until none is left. Nobody waits for a thread that has claimed nothing, so a busy
- * core only slows the others by the chunk that it holds.
+ * How threads share a dispatch. The lead puts the job in memory, and gives each thread a share of
+ * its chunks. These are consecutive, since a core reads weights much faster in one long stream. A
+ * thread claims a chunk at a time, and goes on to what is left of the others' shares. Nobody waits
+ * for a thread that has claimed nothing, so a busy core only slows the others by the chunk that it holds.
  */
 import { JOB, scratchOf } from "../protocol.ts";
 
 type Kernel = (args: number, scratch: number, firstWorkgroup: number, end: number) => void;
 
 // Words of the memory, on cache lines of their own.
-const UNCLAIMED = 0;
 const UNFINISHED = 16;
 const PUBLISHED = 32;
 const FAILED = 33;
 const PAGES = 34;
 const THE_JOB = 48;
+const unclaimedOf = (thread: number): number => 1024 + 16 * thread;
 
 /** About 50 µs. The next job usually comes sooner, and waking a thread takes as long. */
 const SPINS = 10_000;
@@ -27,6 +28,7 @@ export class Jobs {
   constructor(
     private readonly memory: WebAssembly.Memory,
     private readonly thread: number,
+    private readonly threads: number,
   ) {
     this.words = new Int32Array(memory.buffer);
   }
@@ -41,14 +43,15 @@ export class Jobs {
     const { words } = this;
     words.set(job, THE_JOB);
     const chunks = Math.ceil(job[JOB.workgroups] / job[JOB.chunk]);
-    if (chunks === 1 || words.buffer instanceof ArrayBuffer) {
+    if (chunks === 1 || this.threads === 1) {
       for (let chunk = 0; chunk < chunks; chunk++) this.runChunk(chunk);
       return;
     }
     this.failure = undefined;
     words[PAGES] = pages;
     Atomics.store(words, UNFINISHED, chunks);
-    Atomics.store(words, UNCLAIMED, chunks);
+    for (let owner = 0; owner < this.threads; owner++)
+      Atomics.store(words, unclaimedOf(owner), this.endOf(owner) - this.endOf(owner - 1));
     Atomics.add(words, PUBLISHED, 1);
     Atomics.notify(words, PUBLISHED, chunks - 1);
     this.claimChunks();
@@ -65,22 +68,37 @@ export class Jobs {
     }
   }
 
-  private claimChunks(): void {
+  /** The chunk at which a thread's share ends. */
+  private endOf(owner: number): number {
     const { words } = this;
+    const chunks = Math.ceil(words[THE_JOB + JOB.workgroups] / words[THE_JOB + JOB.chunk]);
+    return Math.ceil((chunks * (owner + 1)) / this.threads);
+  }
+
+  private claimChunks(): void {
+    for (let next = 0; next < this.threads; next++)
+      this.claimShare((this.thread + next) % this.threads);
+  }
+
+  private claimShare(owner: number): void {
+    const { words } = this;
+    const unclaimed = unclaimedOf(owner);
+    let done = 0;
     // The job cannot change while a thread holds a chunk of it, so it is read only after the claim.
-    for (let left = Atomics.sub(words, UNCLAIMED, 1); left > 0; ) {
+    for (; Atomics.load(words, unclaimed) > 0; done++) {
+      const left = Atomics.sub(words, unclaimed, 1);
+      if (left <= 0) break;
       try {
         // An engine may not notice by itself that another thread has grown the memory.
         if (this.pages < words[PAGES]) this.pages = this.memory.grow(0);
-        const chunks = Math.ceil(words[THE_JOB + JOB.workgroups] / words[THE_JOB + JOB.chunk]);
-        this.runChunk(chunks - left);
+        this.runChunk(this.endOf(owner) - left);
       } catch (error) {
         this.failure = error;
         Atomics.store(words, FAILED, 1);
       }
-      if (Atomics.sub(words, UNFINISHED, 1) === 1) Atomics.notify(words, UNFINISHED);
-      left = Atomics.sub(words, UNCLAIMED, 1);
     }
+    if (done > 0 && Atomics.sub(words, UNFINISHED, done) === done)
+      Atomics.notify(words, UNFINISHED);
   }
 
   private runChunk(chunk: number): void {

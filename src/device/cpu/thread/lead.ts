@@ -8,8 +8,11 @@ export class Lead {
   private bytes: Uint8Array;
   private reply: Reply = { reads: [], milliseconds: [] };
 
-  constructor(private readonly memory: WebAssembly.Memory) {
-    this.jobs = new Jobs(memory, 0);
+  constructor(
+    private readonly memory: WebAssembly.Memory,
+    threads: number,
+  ) {
+    this.jobs = new Jobs(memory, 0, threads);
     this.bytes = new Uint8Array(memory.buffer);
   }
 

@@ -13,9 +13,13 @@ export function serve(port: Port): void {
   let lead: Lead;
   port.onmessage = ({ data }) => {
     if ("thread" in data) {
-      const { thread, memory = new WebAssembly.Memory({ initial: 1, maximum: MOST_PAGES }) } = data;
-      if (thread > 0) new Jobs(memory, thread).help();
-      lead = new Lead(memory);
+      const {
+        thread,
+        threads,
+        memory = new WebAssembly.Memory({ initial: 1, maximum: MOST_PAGES }),
+      } = data;
+      if (thread > 0) new Jobs(memory, thread, threads).help();
+      lead = new Lead(memory, threads);
       return;
     }
     const reply = lead.take(data);
