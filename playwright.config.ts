@@ -8,7 +8,7 @@ for (const name of Object.keys(process.env)) {
 
 const RELEASE_TESTS = "e2e/release/*.spec.ts";
 /** Long scenarios, kept apart so that `npm test` stays short. */
-const SLOW_TESTS = "e2e/{captions,durability,export,lab,resume-cli,run-list}.spec.ts";
+const SLOW_TESTS = "e2e/{captions,durability,export,isolation,lab,resume-cli,run-list}.spec.ts";
 
 /** No test reaches the network. The first name is for a page that is not served securely. */
 const HOSTS = "MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1";
@@ -16,8 +16,7 @@ const HOSTS = "MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, 
 export default defineConfig({
   testDir: "e2e",
   projects: [
-    // It runs beside the unit tests, which a second worker would leave with too little of two cores.
-    { name: "current", testIgnore: [RELEASE_TESTS, SLOW_TESTS], workers: 1 },
+    { name: "current", testIgnore: [RELEASE_TESTS, SLOW_TESTS] },
     { name: "slow", testMatch: SLOW_TESTS },
     { name: "release", testMatch: RELEASE_TESTS },
   ],
@@ -27,7 +26,7 @@ export default defineConfig({
   forbidOnly: !!process.env.CI,
   reporter: "list",
   use: {
-    launchOptions: launchOptions(`--host-resolver-rules=${HOSTS}`),
+    launchOptions: launchOptions("--disable-gpu-compositing", `--host-resolver-rules=${HOSTS}`),
     // Or every test would fetch the whole site. The offline test allows them.
     serviceWorkers: "block",
     // With no GPU, each frame of an animated progress bar is drawn by the cores that train.

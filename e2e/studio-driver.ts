@@ -47,6 +47,14 @@ export async function serveSite({ isPlain = false } = {}): Promise<Site> {
   };
 }
 
+/** A view follows the address a moment later, and until then a drop would go to the last one. */
+async function waitForView(page: Page): Promise<void> {
+  await page.getByRole("main").waitFor();
+  await page.waitForFunction(
+    () => (document.title === "Chorale") === /^(#\/)?$/.test(location.hash),
+  );
+}
+
 export async function dropFiles(
   page: Page,
   files: Record<string, string | Uint8Array>,
@@ -62,12 +70,13 @@ export async function dropFiles(
     }
     return transfer;
   }, encoded);
+  await waitForView(page);
   await page.getByRole("main").dispatchEvent("drop", { dataTransfer });
 }
 
 /** Only the browser itself can hand a page a folder. */
 export async function dropFolder(page: Page, path: string): Promise<void> {
-  await page.getByRole("main").waitFor();
+  await waitForView(page);
   const session = await page.context().newCDPSession(page);
   const data = { items: [], files: [path], dragOperationsMask: 1 };
   for (const type of ["dragEnter", "dragOver", "drop"] as const)

@@ -21,12 +21,6 @@ const MARKED = DAYS.map((_, i) => ({
 }));
 const SMALL = { r: 4, target_modules: "down_proj", learning_rate: 0.03, eval_steps: 0 };
 
-/** Until the view has changed, a dropped file would go to the last one. */
-async function goToTrain(page) {
-  await link(page, "Train").click();
-  await expect(link(page, "Train")).toHaveAttribute("aria-current", "page");
-}
-
 test("each shape of data brings its task, which trains and can be tried", async ({
   page,
   site,
@@ -83,7 +77,7 @@ test("each shape of data brings its task, which trains and can be tried", async 
   });
 
   await test.step("labels", async () => {
-    await goToTrain(page);
+    await link(page, "Train").click();
     await dropFiles(page, { "days.csv": LABELLED });
     await expect(task(/Classify/)).toBeChecked();
     await expect(page.getByRole("radio", { name: /all-MiniLM/ })).toBeVisible();
@@ -117,7 +111,7 @@ test("each shape of data brings its task, which trains and can be tried", async 
   });
 
   await test.step("several labels", async () => {
-    await goToTrain(page);
+    await link(page, "Train").click();
     await dropFiles(page, { "skies.jsonl": jsonl(SKIES) });
     await expect(page.getByRole("region", { name: "Data", exact: true })).toContainText("skies");
     await fillRecipe(page, { max_steps: 16, per_device_train_batch_size: 4, use_dora: false });

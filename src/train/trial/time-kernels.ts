@@ -12,7 +12,7 @@ import { Random } from "../../random.ts";
 import { EPSILON, HEAD_SIZE, NAMES, RANK, type TrialLayer } from "./layer.ts";
 
 export const TIMED_WIDTH = 1024;
-/** A slow device stops at the first, and a GPU needs the last to be busy. */
+/** A CPU or a slow GPU stops at the first, and a fast GPU needs the last to be busy. */
 const ROW_COUNTS = [256, 1024];
 const LEAST_SECONDS = 0.1;
 /** Firefox ends each wait on a 100 ms tick, so the work must also last several idle waits. */
@@ -82,14 +82,14 @@ export async function timeKernels(
       // The first run compiles.
       await secondsOf(repeat(1));
       const least = Math.max(LEAST_SECONDS, LEAST_WAITS * (await secondsOf(repeat(0))));
-      for (let count = 1; ; count *= 4) {
+      for (let count = 1; ; count *= 2) {
         const seconds = await secondsOf(repeat(count));
         if (seconds < least && count < MOST_REPEATS) continue;
         rate = (count * amount) / Math.min(seconds, await secondsOf(repeat(count)));
         return count;
       }
     });
-    if (repeats <= 4) break;
+    if (repeats <= 4 || device.cores) break;
   }
   return rate;
 }

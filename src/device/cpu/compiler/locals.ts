@@ -12,9 +12,9 @@ export function isImmediate({ op, register }: Node): boolean {
   return op === "const" && register !== "v128";
 }
 
-function* inputsIn(item: Item): Generator<Node> {
-  if ("items" in item) for (const inner of item.items) yield* inputsIn(inner);
-  else yield* item.inputs;
+function forEachInput(item: Item, visit: (input: Node) => void): void {
+  if ("items" in item) for (const inner of item.items) forEachInput(inner, visit);
+  else item.inputs.forEach(visit);
 }
 
 /** Gives each result a local, and takes it back after its last use. Few locals compile faster. */
@@ -27,7 +27,7 @@ export function assignLocals({ parameters, body }: Kernel): Locals {
   function assignIn({ items }: Block): void {
     // A use inside a nested block counts for the whole of it, which may be a loop.
     const lastUsers = new Map<Item, Item>();
-    for (const item of items) for (const input of inputsIn(item)) lastUsers.set(input, item);
+    for (const item of items) forEachInput(item, (input) => lastUsers.set(input, item));
     const endingAt = new Map<Item | undefined, Node[]>();
     for (const item of items) {
       if ("items" in item) assignIn(item);
