@@ -13,6 +13,13 @@ const SLOW_TESTS = "e2e/{captions,durability,export,isolation,lab,resume-cli,run
 /** No test reaches the network. The first name is for a page that is not served securely. */
 const HOSTS = "MAP insecure.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1";
 
+/**
+ * Chromium draws parts of its own window as web pages, anew for each test, which costs a tenth of
+ * the time. This list replaces Playwright's, of which the tests need the first two.
+ */
+const UNUSED_FEATURES =
+  "HttpsUpgrades,PaintHolding,AimEnabled,InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,WebUIOmniboxAimPopup,WebUIOmniboxPopup";
+
 export default defineConfig({
   testDir: "e2e",
   projects: [
@@ -26,7 +33,11 @@ export default defineConfig({
   forbidOnly: !!process.env.CI,
   reporter: "list",
   use: {
-    launchOptions: launchOptions("--disable-gpu-compositing", `--host-resolver-rules=${HOSTS}`),
+    launchOptions: launchOptions(
+      "--disable-gpu-compositing",
+      `--disable-features=${UNUSED_FEATURES}`,
+      `--host-resolver-rules=${HOSTS}`,
+    ),
     // Or every test would fetch the whole site. The offline test allows them.
     serviceWorkers: "block",
     // With no GPU, each frame of an animated progress bar is drawn by the cores that train.
