@@ -93,14 +93,15 @@ async function trainSmolLm2(page: Page, dataFolder: string, hubUrl: string): Pro
   await page.getByRole("radio", { name: "SmolLM2-135M", checked: true }).waitFor();
   const roughForecast = await forecastOf(page);
   await page.getByText("Token and endpoint").click();
-  await page.getByLabel("Hub endpoint").fill(hubUrl);
+  // In Firefox, React does not hear of `fill`.
+  await page.getByLabel("Hub endpoint").pressSequentially(hubUrl);
   await page.getByRole("button", { name: "Check with the model's own files" }).click();
   await page.getByText(/^\d+ steps/).waitFor();
   const forecast = await forecastOf(page);
   const run = await trainAndDownload(page);
 
   await page.getByRole("link", { name: "Playground" }).click();
-  await page.getByLabel("Message").fill(QUESTION);
+  await page.getByLabel("Message").pressSequentially(QUESTION);
   await page.getByRole("button", { name: "Send" }).click();
   await page.getByRole("button", { name: "Answer again" }).waitFor({ timeout: 0 });
   const answers = await page.getByRole("article").allInnerTexts();

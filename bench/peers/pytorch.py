@@ -31,7 +31,7 @@ print(flush=True)
 for _ in sys.stdin:
     logits = model(input_ids=tokens[None, :-1], use_cache=False).logits
     loss = torch.nn.functional.cross_entropy(logits[0], tokens[1:])
-    loss.backward()
+    torch.autograd.backward(loss)
     torch.nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
     optimizer.step()
     optimizer.zero_grad()
