@@ -9,6 +9,8 @@ const COUNT_BUFFERS = `{
   const { destroy } = GPUBuffer.prototype;
   GPUDevice.prototype.createBuffer = function (descriptor) {
     const buffer = createBuffer.call(this, descriptor);
+    // A device has one, and may have been opened before the counting began.
+    if (buffer.label === "uniforms") return buffer;
     sizes.set(buffer, buffer.size);
     gpuBytes.peak = Math.max(gpuBytes.peak, (gpuBytes.live += buffer.size));
     return buffer;
