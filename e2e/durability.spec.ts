@@ -1,9 +1,19 @@
 import { expect } from "@playwright/test";
+import { unzipSync } from "fflate";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
-import { button, chats, test } from "./fixtures.ts";
+import { button, chats, figure, test } from "./fixtures.ts";
 import { holdAfter, release, reloadAndHoldAfter } from "./hold.ts";
-import { engineOf, heading, link, outcomeOf, setUpTinyRun, stepOf } from "./runs.ts";
+import {
+  audit,
+  downloaded,
+  engineOf,
+  heading,
+  link,
+  outcomeOf,
+  setUpTinyRun,
+  stepOf,
+} from "./runs.ts";
 import { chooseHubModel, downloadRun, dropFiles, fillRecipe, metricsOf } from "./studio-driver.ts";
 
 const RECIPE = { max_steps: 30, save_steps: 5, lora_dropout: 0.1, eval_steps: 15, save_seconds: 0 };
@@ -154,7 +164,7 @@ test.describe("with faults in WebGPU", () => {
   });
 });
 
-test("a tab that dies while a model loads does not try again, and keeps a token only if asked", async ({
+test("a tab that crashes while a model loads does not try again, and keeps a token only if asked", async ({
   page,
   site,
   context,
@@ -171,12 +181,15 @@ test("a tab that dies while a model loads does not try again, and keeps a token 
   await expect(page.getByText(/^3 steps · \d+ \wB of memory · under a minute/)).toBeVisible();
   await button(page, /^Start$/).click();
   await expect.poll(fetches).toBe(1);
+  const crashed = page.waitForEvent("crash");
+  void (await context.newCDPSession(page)).send("Page.crash").catch(() => {});
+  await crashed;
   await page.close();
 
   const again = await context.newPage();
   await again.goto(site);
   await expect(
-    again.getByText(/closed while tests\/tiny was loading.*smaller model/),
+    again.getByText(/crashed while tests\/tiny was loading.*smaller model/),
   ).toBeVisible();
   await again.getByText("Token and endpoint").click();
   await expect(again.getByLabel("Hub token")).toHaveValue("");
@@ -192,4 +205,67 @@ test("a tab that dies while a model loads does not try again, and keeps a token 
   expect(fetches()).toBe(1);
   expect([...origins]).toEqual([new URL(site).origin, hub.url]);
   await hub.close();
+});
+
+test("a reload while a model loads goes on with the whole queue", async ({ page, site }) => {
+  const hub = await startHubServer({ "tests/tiny": { files: tinyLlama().files } });
+  hub.intercept = (request) => request.url.endsWith(".safetensors");
+  await page.goto(site);
+  await dropFiles(page, { "days.jsonl": chats(4).join("\n") });
+  await chooseHubModel(page, "tests/tiny", hub.url);
+  await button(page, /^Start$/).click();
+  await expect(heading(page, "Loading the model")).toBeVisible();
+  await link(page, "Train").click();
+  await button(page, /^(Start|Add to the queue)$/).click();
+  await expect(heading(page, "Queued")).toBeVisible();
+  hub.intercept = () => false;
+  await page.reload();
+  await expect(heading(page, "Finished")).toBeVisible();
+  await link(page, "Runs").click();
+  await expect(page.getByRole("listitem").filter({ hasText: "Finished" })).toHaveCount(2);
+  await hub.close();
+});
+
+test("a finished run offers its file, and outlasts an extension that is cancelled or stopped", async ({
+  page,
+  site,
+}) => {
+  const locks = () =>
+    page.evaluate(async () => (await navigator.locks.query()).held.map(({ name }) => name));
+  const result = page.getByRole("region", { name: "Result" });
+  await setUpTinyRun(page, site, { max_steps: 4, eval_steps: 0, save_total_limit: 1 });
+  await button(page, /^Start$/).click();
+  await expect(heading(page, "Finished")).toBeVisible();
+  const answers = await result.innerText();
+  await expect(page.getByText("This browser may delete the run.")).toBeVisible();
+  expect(Object.keys(unzipSync(await downloaded(page, "Save it as a file")))).toContain(
+    "checkpoints/4/optimizer.safetensors",
+  );
+  await audit(page, "finished-run");
+
+  await holdAfter(page, 0);
+  await page.getByLabel("more steps").fill("20");
+  await button(page, "Continue").dblclick();
+  await expect(heading(page, "Loading the model")).toBeVisible();
+  await expect.poll(locks).toContain("chorale-working");
+  await button(page, "Stop").click();
+  await holdAfter(page, 3);
+  await expect(heading(page, "Finished")).toBeVisible();
+  await expect(figure(page, "Step")).toHaveText("4 of 4");
+  expect(await result.innerText()).toBe(answers);
+  await expect.poll(locks).toEqual([]);
+
+  await button(page, "Continue").dblclick();
+  await reached(page, 7);
+  await button(page, "Stop").dblclick();
+  await release(page);
+  await expect(heading(page, "Stopped")).toBeVisible();
+  await page.reload();
+  await expect(result).toContainText("at step 4");
+  await expect(page.getByLabel("Checkpoint to download")).toContainText("Step 4");
+
+  await page.getByLabel("more steps").fill("2");
+  await button(page, "Continue").click();
+  await expect(heading(page, "Finished")).toBeVisible();
+  await expect(figure(page, "Step")).toHaveText("10 of 10");
 });

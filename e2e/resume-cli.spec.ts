@@ -1,7 +1,7 @@
 /** The built CLI, killed and starved of disk. These need no browser. */
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
@@ -131,4 +131,55 @@ test("a run keeps its Hub commit, its base's settings and its held-out rows in e
   );
   expect(measured.stderr).toMatch(/Error: days.jsonl has changed since the run/);
   await hub.close();
+});
+
+test("--resume leaves another trainer's folder as it is", async () => {
+  writeTinyModel();
+  writeFileSync(path("days.jsonl"), chats(7).join("\n"));
+  writeFileSync(path("recipe.json"), JSON.stringify(RECIPE));
+  mkdirSync(path("theirs/checkpoints/1"), { recursive: true });
+  const names = ["theirs/checkpoints/1/model.pt", "theirs/metrics.jsonl"];
+  for (const name of names) writeFileSync(path(name), name);
+  expect((await runChorale(train("theirs"))).stderr).not.toContain("--resume");
+  expect((await runChorale(train("theirs", "--resume"))).stderr).toContain("Nothing was changed");
+  expect(names.map((name) => readFileSync(path(name), "utf8"))).toEqual(names);
+});
+
+test("a run finds its base from another folder, and refuses one that has been replaced", async () => {
+  writeTinyModel();
+  writeFileSync(path("days.jsonl"), chats(7).join("\n"));
+  writeFileSync(path("recipe.json"), JSON.stringify({ ...RECIPE, max_steps: 2 }));
+  await runChorale(train("run"));
+  const exporting = (format, out) => [
+    "export",
+    path("run"),
+    "--format",
+    format,
+    "--out",
+    path(out),
+  ];
+  const { args, options } = choraleProcess(exporting("merged", "merged"));
+  expect(spawnSync(process.execPath, args, { ...options, cwd: path("run") }).status).toBe(0);
+  await runChorale(exporting("peft", "shared"));
+  expect(readFileSync(path("shared/run.json"), "utf8")).not.toContain(path("tiny"));
+
+  renameSync(path("tiny"), path("moved"));
+  writeTinyModel();
+  const weights = readFileSync(path("tiny/model.safetensors"));
+  writeFileSync(path("tiny/model.safetensors"), weights.fill(0, weights.length >> 1));
+  const evaluating = (model) => [
+    "eval",
+    "--model",
+    model,
+    "--adapters",
+    "run",
+    "--data",
+    "days.jsonl",
+  ];
+  for (const command of [exporting("merged", "wrong"), evaluating("tiny")])
+    expect((await runChorale(command)).stderr).toMatch(/Error: tiny is not the model that/);
+  expect(await runChorale(evaluating("moved"))).toMatchObject({
+    code: 0,
+    stderr: expect.not.stringContaining("trained on tiny"),
+  });
 });

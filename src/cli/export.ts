@@ -11,7 +11,7 @@ import { findBase } from "../service/base-model.ts";
 import { trainingDataOf, UNKNOWN_DATA_WARNING } from "../service/run-data.ts";
 import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
 import { diskFolder } from "./disk.ts";
-import { MODEL_HELP, modelFinder, openDevice, runFolder } from "./host.ts";
+import { MODEL_HELP, modelFinder, openDevice, ownModelFinder, runFolder } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
 import { note, printResult, progressReporter, warn } from "./report.ts";
 import { requireEmpty, writeFolder } from "./write-folder.ts";
@@ -84,10 +84,11 @@ async function exportCommand(place: string, flags: ExportFlags): Promise<void> {
 }
 
 async function baseOf(run: Exportable, { model }: ExportFlags): Promise<ModelDescription> {
-  if (model !== undefined) return findBase(modelFinder(model), run);
+  if (model !== undefined) return findBase(modelFinder(model), run, warn);
   if (!run.facts.model)
     throw new ChoraleError("The run does not name its base model. Give --model.");
-  return findBase(modelFinder(run.facts.model), run).catch(orGive("--model"));
+  const own = ownModelFinder(run.facts.model, run.facts.model_place);
+  return findBase(own, run, warn).catch(orGive("--model"));
 }
 
 async function findData(run: Exportable, flags: ExportFlags): Promise<Dataset> {

@@ -3,8 +3,6 @@ import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promise
 import { dirname, join, relative, sep } from "node:path";
 import type { Storage } from "../storage/storage.ts";
 
-const UNFINISHED = ".partial";
-
 /** What is `durable` reaches the disk before the next write starts, and so survives a power cut. */
 export function fileStorage(root: string, durable = false): Storage {
   const pathOf = (key: string): string => join(root, ...key.split("/").map(encodePart));
@@ -17,7 +15,7 @@ export function fileStorage(root: string, durable = false): Storage {
         ifMissing([]),
       );
       return entries
-        .filter((entry) => entry.isFile() && !isUnfinished(entry.name))
+        .filter((entry) => !entry.isDirectory() && !isUnfinished(entry.name))
         .map((entry) => relative(root, join(entry.parentPath, entry.name)))
         .map((path) => path.split(sep).map(decodeURIComponent).join("/"));
     },
@@ -25,7 +23,7 @@ export function fileStorage(root: string, durable = false): Storage {
 }
 
 export function isUnfinished(name: string): boolean {
-  return name.endsWith(UNFINISHED);
+  return /\.[\da-f-]{36}\.partial$/.test(name);
 }
 
 /** A reader sees the old file or the new one, never a part. */
@@ -35,7 +33,7 @@ export async function writeAtomically(
   durable = true,
 ): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
-  const temporary = `${path}.${randomUUID()}${UNFINISHED}`;
+  const temporary = `${path}.${randomUUID()}.partial`;
   try {
     await writeFile(temporary, bytes, { flush: durable });
     await rename(temporary, path);

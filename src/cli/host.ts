@@ -41,17 +41,28 @@ const hubOptions = {
 export const MODEL_HELP = 'a Hub id, a folder, a GGUF file, "starter" or "captioner"';
 
 export async function findModel(name: string, revision?: string): Promise<ModelDescription> {
-  return describeModel(await modelFolder(name, revision), cache, nodeCodecs);
+  const base = await describeModel(await modelFolder(name, revision), cache, nodeCodecs);
+  return isOnDisk(name) ? { ...base, place: resolve(name) } : base;
+}
+
+/** A folder of the user's own named "markov" or "captioner" comes before the built-in model. */
+function isOnDisk(name: string): boolean {
+  return name !== "starter" && existsSync(name);
 }
 
 export function modelFinder(name: string): ModelFinder {
   return { name, find: (revision) => findModel(name, revision) };
 }
 
+/** A run's own base: where it lay or, if both have moved, where its name leads from here. */
+export function ownModelFinder(name: string, place?: string): ModelFinder {
+  if (!place || !existsSync(place)) return modelFinder(name);
+  return { name, find: async () => ({ ...(await findModel(place)), name }) };
+}
+
 async function modelFolder(name: string, revision?: string): Promise<Folder> {
-  // A folder of the user's own named "markov" or "captioner" comes first.
-  const builtIn = name === "starter" || (isBuiltInModel(name) && !existsSync(name));
-  if (builtIn) return diskFolder(join(siteFolder(), "models", name), name);
+  if (isBuiltInModel(name) && !isOnDisk(name))
+    return diskFolder(join(siteFolder(), "models", name), name);
   if (existsSync(name) && statSync(name).isDirectory())
     return { ...diskFolder(name), paths: readdirSync(name) };
   if (existsSync(name) && GGUF_NAME.test(name)) {

@@ -1,10 +1,15 @@
-import { appendFile, readdir } from "node:fs/promises";
+import { appendFile } from "node:fs/promises";
 import { join } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import { jsonBytes, textBytes } from "../formats/folder.ts";
-import { CHECKPOINT_FOLDERS, Checkpoints, DamagedCheckpointError } from "../runs/checkpoints.ts";
+import { Checkpoints, DamagedCheckpointError } from "../runs/checkpoints.ts";
 import { ChangedError } from "../runs/origin.ts";
-import { CHECKPOINTS_FOLDER, METRICS_FILE, RECIPE_FILE } from "../runs/run-folder.ts";
+import {
+  CHECKPOINTS_FOLDER,
+  METRICS_FILE,
+  RECIPE_FILE,
+  type RunFiles,
+} from "../runs/run-folder.ts";
 import { type PreparedTraining, prepareTraining } from "../service/prepare-training.ts";
 import { Training, type TrainingObserver } from "../service/training.ts";
 import { adviceOn } from "../train/advice.ts";
@@ -14,12 +19,13 @@ import { describeBatches, formatDuration, Pace } from "../train/pace.ts";
 import { describeRecommendation, recommend } from "../train/recommendation.ts";
 import { describeParameters } from "../train/targets.ts";
 import type { DataFlags } from "./data-flags.ts";
-import { fileStorage, ifMissing, isUnfinished, writeAtomically } from "./file-storage.ts";
+import { fileStorage } from "./file-storage.ts";
 import { findAdapters, loadModel, modelFinder, openDevice } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
+import { checkRunFolder, topWriter } from "./own-run-folder.ts";
 import { type RecipeFlags, settingsFromFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
-import { LOCK_FILE, lockRunFolder } from "./run-lock.ts";
+import { lockRunFolder } from "./run-lock.ts";
 import { deferInterrupt } from "./signals.ts";
 
 export interface TrainFlags extends RecipeFlags, DataFlags {
@@ -29,9 +35,6 @@ export interface TrainFlags extends RecipeFlags, DataFlags {
   adapters?: string;
   resume?: boolean;
 }
-
-/** All that a run has written before its first checkpoint is whole. */
-const WRITTEN_BEFORE_A_CHECKPOINT = [RECIPE_FILE, METRICS_FILE, ...CHECKPOINT_FOLDERS];
 
 export async function trainCommand(flags: TrainFlags): Promise<void> {
   const { out } = flags;
@@ -46,13 +49,14 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
   note(describeBatches(plan.batches));
   if (flags.resume)
     note(from ? `Resuming from step ${from.progress.step}.` : "No checkpoint yet: starting.");
+  const writeTop = await topWriter(out, note);
   // Lines and adapters from past the checkpoint go, since those steps are taken again.
-  await writeFiles(out, {
+  await writeTop({
     [METRICS_FILE]: textBytes(""),
     ...from?.files,
     [RECIPE_FILE]: jsonBytes(plan.recipe),
   });
-  const run = new Training(model, prepared, observerOf(out, plan.totalSteps));
+  const run = new Training(model, prepared, observerOf(out, plan.totalSteps, writeTop));
   await run.run().catch((error) => {
     throw isFull(error)
       ? new ChoraleError(`${diskFull(out)} Free some space, and add --resume.`)
@@ -72,21 +76,14 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
 /** Leaves the folder locked. It is made only for a run that can start. */
 async function prepare(flags: TrainFlags): Promise<PreparedTraining> {
   const { out, adapters } = flags;
-  const present = await contentsOf(out);
-  if (present.length > 0 && !flags.resume) throw notEmpty(out);
-  if (present.length > 0) await lockRunFolder(out);
+  const isEmpty = await checkRunFolder(out, !!flags.resume);
+  if (!isEmpty) await lockRunFolder(out);
   const prepared = await prepareTraining({
     settings: await settingsFromFlags(flags),
     start: async () => (adapters === undefined ? undefined : findAdapters(adapters)),
     dataset: () => openDataset(flags.data, flags),
     model: modelFinder(flags.model),
     checkpoints: new Checkpoints(fileStorage(out, true)),
-    checkFreshStart() {
-      if (present.every((name) => WRITTEN_BEFORE_A_CHECKPOINT.includes(name))) return;
-      throw new ChoraleError(
-        `${out} has no checkpoint to resume. To go on from its adapters, give --adapters ${out} and a new --out.`,
-      );
-    },
     onNote: (message) => note(`${message} --task chooses another.`),
     onWarning: warn,
   }).catch((error) => {
@@ -94,26 +91,19 @@ async function prepare(flags: TrainFlags): Promise<PreparedTraining> {
     throw new ChoraleError(`${error.message} For that, give --adapters ${out} and a new --out.`);
   });
   checkRoomToTrain(await openDevice(), prepared.plan);
-  if (present.length > 0) return prepared;
+  if (!isEmpty) return prepared;
   await lockRunFolder(out);
   // Another process may have trained there while this one read its data.
-  if ((await contentsOf(out)).length > 0) throw notEmpty(out);
+  await checkRunFolder(out, false);
   return prepared;
 }
 
-async function contentsOf(out: string): Promise<string[]> {
-  const names = await readdir(out).catch(ifMissing([]));
-  return names.filter((name) => name !== LOCK_FILE && !isUnfinished(name));
-}
-
-function notEmpty(out: string): ChoraleError {
-  return new ChoraleError(
-    `${out} is not empty, and a run never overwrites. Add --resume, or choose another --out.`,
-  );
-}
-
 /** Reports each line, and keeps the top of the folder level with the newest checkpoint. */
-function observerOf(out: string, totalSteps: number): TrainingObserver {
+function observerOf(
+  out: string,
+  totalSteps: number,
+  writeTop: (files: RunFiles) => Promise<void>,
+): TrainingObserver {
   const pace = new Pace(totalSteps);
   let behind = false;
   function goOnIfFull(error: NodeJS.ErrnoException): void {
@@ -132,7 +122,7 @@ function observerOf(out: string, totalSteps: number): TrainingObserver {
     },
     async onSaved({ files }) {
       const { [METRICS_FILE]: _, ...withoutMetrics } = files;
-      await writeFiles(out, behind ? files : withoutMetrics);
+      await writeTop(behind ? files : withoutMetrics);
       behind = false;
     },
     onSaveFailed: goOnIfFull,
@@ -146,10 +136,6 @@ function isFull({ code }: NodeJS.ErrnoException): boolean {
 
 function diskFull(out: string): string {
   return `There is no room for a checkpoint in ${out}. The earlier ones are safe.`;
-}
-
-async function writeFiles(out: string, files: Record<string, Uint8Array>): Promise<void> {
-  for (const [name, bytes] of Object.entries(files)) await writeAtomically(join(out, name), bytes);
 }
 
 function describeLine(line: MetricsLine, totalSteps: number, pace: Pace): string {

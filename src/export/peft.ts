@@ -34,8 +34,8 @@ export async function peftFiles(
       if (file) files[folder + name] = replaced?.[name] ?? (await file.read(0, file.size));
     }
   }
-  // Where the data lies on this machine, and what its columns are, is nobody else's business.
-  const { data_origin: _, data_reading: __, ...facts } = run.facts;
+  // Where things lie on this machine, and what the data's columns are, is nobody else's business.
+  const { data_origin: _, data_reading: __, model_place: ___, ...facts } = run.facts;
   const hypothesis_names = run.names && chosen.map((k) => run.names?.[k] ?? "");
   files[RUN_FILE] = jsonBytes(
     stamp("run", { ...facts, prompt_style: run.style, hypothesis_names }),

@@ -76,6 +76,8 @@ export interface ModelOutline
 /** What is known of a model before any weight is fetched. */
 export interface ModelDescription extends ModelOutline {
   revision?: string;
+  /** For a model on disk: its absolute path. */
+  place?: string;
   config: ModelConfig;
   /** config.json, and the files of the tokenizer and the processor. */
   files: SmallFiles;

@@ -116,7 +116,7 @@ describeDevices("DoRA", () => {
     expect(gradients[1].magnitude).toEqual(new Float32Array(outputs));
   });
 
-  test.each(["adamw", "adamw_8bit"])(
+  test.each(["adamw_torch", "adamw_8bit"])(
     "it starts as the base, and its norms follow %s's updates",
     async (optim) => {
       const { matrix, adapters, normsOf, reference, run } = await setUp(

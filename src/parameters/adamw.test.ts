@@ -25,8 +25,8 @@ function setUp(settings) {
 
 describeDevices("the optimizer", () => {
   test.each([
-    { optim: "adamw", weight_decay: 0.1, max_grad_norm: 1 },
-    { optim: "adamw", weight_decay: 0, max_grad_norm: 0 },
+    { optim: "adamw_torch", weight_decay: 0.1, max_grad_norm: 1 },
+    { optim: "adamw_torch", weight_decay: 0, max_grad_norm: 0 },
   ])("AdamW with decay $weight_decay, clipped at $max_grad_norm", async (settings) => {
     const { start, step, give, read } = setUp(settings);
     const values = [...start];
@@ -51,8 +51,8 @@ describeDevices("the optimizer", () => {
   });
 
   test.each([
-    ["adamw", Number.POSITIVE_INFINITY],
-    ["adamw", Number.NaN],
+    ["adamw_torch", Number.POSITIVE_INFINITY],
+    ["adamw_torch", Number.NaN],
     ["adamw_8bit", Number.POSITIVE_INFINITY],
   ])("%s: a gradient of %d leaves no trace", async (optim, bad) => {
     const settings = { optim, weight_decay: 0.1, max_grad_norm: 1 };
@@ -87,7 +87,7 @@ describeVariants(
       // Its CPU code rounds to a grid before it picks a code, so a few moments are one code off.
       const errors = await errorsOf("adamw_8bit");
       expect(errors.filter((error) => error < 1e-6).length / TOTAL).toBeGreaterThan(0.98);
-      expect(sum(errors)).toBeLessThan(0.05 * sum(await errorsOf("adamw")));
+      expect(sum(errors)).toBeLessThan(0.05 * sum(await errorsOf("adamw_torch")));
     });
   },
   rowVariants,
@@ -96,7 +96,7 @@ describeVariants(
 test("8-bit moments take a quarter of the memory", () => {
   const device = new DryDevice();
   const modules = [{ name: "square", inputs: 2048, outputs: 2048 }];
-  const [exact, small] = ["adamw", "adamw_8bit"].map((optim) => {
+  const [exact, small] = ["adamw_torch", "adamw_8bit"].map((optim) => {
     const weights = randomAdapter(modules, 64, 0);
     const adapters = new Adapters(device, modules, { ...LORA, r: 64 }, [weights]);
     const before = device.pool.allocatedBytes;

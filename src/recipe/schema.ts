@@ -204,7 +204,7 @@ export const recipeSchema = z.object({
     "Gradients are clipped to this norm; 0 turns that off.",
   ),
   optim: setting(
-    z.enum(["adamw_torch", "adamw", "adamw_8bit", "paged_adamw_8bit"]),
+    z.enum(["adamw_torch", "adamw_8bit", "paged_adamw_8bit"]),
     "adamw_torch",
     "The optimizer: AdamW with 32-bit or 8-bit state. The paged version keeps its state in main memory, to save a GPU's memory.",
   ),

@@ -33,6 +33,9 @@ import {
 export const CHECKPOINT_FOLDERS = [CHECKPOINTS_FOLDER, METRICS_LOG_FOLDER];
 const OPTIMIZER = "optimizer.safetensors";
 
+const CHECKPOINT_KEY =
+  /^checkpoints\/\d+\/((lora\d+|model|reference)\/\w+\.(json|jinja|safetensors)|(run|recipe|checkpoint)\.json|optimizer\.safetensors|README\.md)$/;
+
 const recordSchema = z.object({
   progress: progressSchema,
   /** Absent from adapters that were trained elsewhere, which cannot be resumed. */
@@ -62,7 +65,11 @@ export class Checkpoints {
   private log = { kept: 0, lost: 0 };
   private readonly damaged = new Set<number>();
 
-  constructor(private readonly storage: Storage) {}
+  /** The checkpoint of the step `pinned` is always kept. */
+  constructor(
+    private readonly storage: Storage,
+    private readonly pinned?: number,
+  ) {}
 
   /** Oldest first. */
   async steps(): Promise<number[]> {
@@ -94,7 +101,7 @@ export class Checkpoints {
       }
     } catch (error) {
       // On a full disk, each failed save would leave its files to take the room that the next needs.
-      if (isNew) await storage.remove(folderOf(progress.step)).catch(() => {});
+      if (isNew) await this.remove(progress.step, Object.keys(parts)).catch(() => {});
       throw error;
     }
     if (metrics.length > log.kept)
@@ -102,7 +109,7 @@ export class Checkpoints {
     await writeRecord(storage, recordOf(progress.step), "checkpoint", record);
     log.kept = metrics.length;
     this.damaged.delete(progress.step);
-    await this.prune(progress, limit);
+    await this.prune(progress, limit, Object.keys(parts));
   }
 
   /**
@@ -114,7 +121,8 @@ export class Checkpoints {
     const skipped: number[] = [];
     let found: Checkpoint | undefined;
     let damage: DamagedCheckpointError | undefined;
-    for (const step of stepsOf(await this.storage.list(CHECKPOINTS_FOLDER)).reverse()) {
+    const begun = (await this.storage.list(CHECKPOINTS_FOLDER)).filter(isCheckpointFile);
+    for (const step of stepsOf(begun).reverse()) {
       try {
         if (whole.includes(step)) found = await this.open(step);
         if (found) break;
@@ -171,14 +179,25 @@ export class Checkpoints {
   }
 
   /** A damaged checkpoint takes no sound one's place, and is left as it is. So is any later one. */
-  private async prune({ step: newest, best }: Progress, limit: number): Promise<void> {
+  private async prune(
+    { step: newest, best }: Progress,
+    limit: number,
+    names: string[],
+  ): Promise<void> {
     const counts = (step: number): boolean => step <= newest && !this.damaged.has(step);
-    const kept = [...(await this.steps()).filter(counts).slice(-limit), best?.step];
+    const kept = [...(await this.steps()).filter(counts).slice(-limit), best?.step, this.pinned];
     for (const step of stepsOf(await this.storage.list(CHECKPOINTS_FOLDER)).filter(counts)) {
-      if (kept.includes(step)) continue;
-      await this.storage.remove(recordOf(step));
-      await this.storage.remove(folderOf(step));
+      if (!kept.includes(step)) await this.remove(step, names);
     }
+  }
+
+  /** Every checkpoint of a run has the same `names`. Whatever else a user has put there stays. */
+  private async remove(step: number, names: string[]): Promise<void> {
+    const { storage } = this;
+    await storage.remove(recordOf(step));
+    const own = names.map((name) => `${folderOf(step)}/${name}`);
+    const isAllOurs = (await storage.list(folderOf(step))).every((key) => own.includes(key));
+    for (const key of isAllOurs ? [folderOf(step)] : own) await storage.remove(key);
   }
 
   private async record(step: number): Promise<CheckpointRecord> {
@@ -217,6 +236,11 @@ export class Checkpoints {
     if (!isSound) throw damagedIn(step, name);
     return bytes;
   }
+}
+
+/** By its name. */
+export function isCheckpointFile(key: string): boolean {
+  return CHECKPOINT_KEY.test(key);
 }
 
 /** Only these have a CRC: a second save of a step may change its text files, under the old record. */

@@ -18,19 +18,31 @@ const keptModelSchema = z.discriminatedUnion("kind", [
   }),
 ]);
 
+const planSchema = z.object({
+  totalSteps: z.int(),
+  training: z.int().optional(),
+  heldOut: z.int().optional(),
+  /** What the model reads besides text. */
+  reads: z.enum(["image", "audio"]).optional(),
+  details: z.array(z.string()).default([]),
+});
+
+/** run-states.ts has the ways from one to another. */
+const statusSchema = z.enum([
+  "queued",
+  "preparing",
+  "loading",
+  "training",
+  "paused",
+  "finished",
+  "stopped",
+  "failed",
+]);
+
 export const runRecordSchema = z.object({
   name: z.string(),
   createdAt: z.number(),
-  status: z.enum([
-    "queued",
-    "preparing",
-    "loading",
-    "training",
-    "paused",
-    "finished",
-    "stopped",
-    "failed",
-  ]),
+  status: statusSchema,
   model: keptModelSchema,
   dataset: z.object({
     name: z.string(),
@@ -42,16 +54,19 @@ export const runRecordSchema = z.object({
   asked: recipeSchema,
   /** As it is trained. */
   recipe: recipeSchema,
-  plan: z
+  plan: planSchema.optional(),
+  /** While it is being extended: how it stood, at which step, to go back to if it gets no further. */
+  before: z
     .object({
-      totalSteps: z.int(),
-      training: z.int().optional(),
-      heldOut: z.int().optional(),
-      /** What the model reads besides text. */
-      reads: z.enum(["image", "audio"]).optional(),
-      details: z.array(z.string()).default([]),
+      step: z.int(),
+      status: statusSchema,
+      recipe: recipeSchema,
+      plan: planSchema.optional(),
+      warnings: z.array(z.string()),
     })
     .optional(),
+  /** Where it last finished. That checkpoint is kept while the run is extended. */
+  finishedStep: z.int().optional(),
   /** What the user calls each hypothesis. */
   names: z.array(z.string()).default([]),
   /** Present if a held-out prompt is answered at each evaluation. */
@@ -82,6 +97,8 @@ export const runRecordSchema = z.object({
       final: z.boolean().optional(),
       /** After a failed allocation: what the leanest settings would take, if that is less. */
       leanBytes: z.number().optional(),
+      /** An extension by so many steps failed, and was undone. */
+      extraSteps: z.int().optional(),
     })
     .optional(),
   /** Times that it has resumed by itself since its last checkpoint. */

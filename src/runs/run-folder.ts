@@ -18,6 +18,7 @@ import { MODEL_WEIGHTS_FILE, readTrainedModel } from "../formats/trained-model.t
 import { DEFAULT_RECIPE } from "../recipe/recipe.ts";
 import { migrate } from "../storage/migrations.ts";
 import type { StartingAdapters } from "../train/fit-recipe.ts";
+import { type Origin, originSchema } from "./origin.ts";
 
 export const METRICS_FILE = "metrics.jsonl";
 export const RECIPE_FILE = "recipe.json";
@@ -42,6 +43,10 @@ const factsSchema = z.object({
   model: z.string().optional(),
   /** The base model's commit on the Hub. */
   model_revision: z.string().nullish(),
+  /** Its commit, or a hash of its files. */
+  model_identity: z.string().optional(),
+  /** Its absolute path, if the CLI read it from disk. */
+  model_place: z.string().optional(),
   /** What the base model reads besides text. */
   model_reads: z.enum(["image", "audio"]).optional(),
   data: z.string().optional(),
@@ -106,26 +111,35 @@ export async function describeRunFolder(
 ): Promise<Pick<StoredRun, "recipe" | "facts" | "style" | "names">> {
   const fieldsOf = async (path: string) =>
     (await folder.open(path)) && readJson(folder, path, z.record(z.string(), z.unknown()));
-  const stored = await fieldsOf(RUN_FILE);
+  const [stored, given] = [await fieldsOf(RUN_FILE), await fieldsOf(RECIPE_FILE)];
+  const { recipe = {}, ...current } = stored
+    ? migrate("run", { ...stored, recipe: given })
+    : { recipe: given };
   const { prompt_style, hypothesis_names, ...facts } = parseAs(
     runSchema,
-    stored ? migrate("run", stored) : {},
+    current,
     `${RUN_FILE} of ${folder.name}`,
   );
-  if (stored) facts.data_identity ??= await identityInCheckpoint(folder, facts.step);
-  const recipe = (await fieldsOf(RECIPE_FILE)) ?? {};
-  return { recipe, facts, style: prompt_style, names: hypothesis_names };
+  if (stored && !(facts.data_identity && facts.model_identity)) {
+    const origin = await originInCheckpoint(folder, facts.step);
+    facts.data_identity ??= origin?.data;
+    facts.model_identity ??= origin?.model;
+  }
+  return {
+    recipe: recipe as StoredRun["recipe"],
+    facts,
+    style: prompt_style,
+    names: hypothesis_names,
+  };
 }
 
-const withOriginSchema = z.object({
-  resumable: z.object({ origin: z.object({ data: z.string() }) }),
-});
+const withOriginSchema = z.object({ resumable: z.object({ origin: originSchema }) });
 
-/** Version 1 has it only there. The folder may be a run's, or a checkpoint's own. */
-async function identityInCheckpoint(folder: Folder, step?: number): Promise<string | undefined> {
+/** Older versions have the identities only there. The folder may be a run's, or a checkpoint's own. */
+async function originInCheckpoint(folder: Folder, step?: number): Promise<Origin | undefined> {
   for (const path of [CHECKPOINT_FILE, `${CHECKPOINTS_FOLDER}/${step}/${CHECKPOINT_FILE}`]) {
     const record = await readJson(folder, path, withOriginSchema).catch(() => undefined);
-    if (record) return record.resumable.origin.data;
+    if (record) return record.resumable.origin;
   }
   return undefined;
 }

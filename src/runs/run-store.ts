@@ -9,7 +9,8 @@ import { type Curves, splitMetrics } from "../train/metrics.ts";
 import type { Progress } from "../train/progress.ts";
 import { Checkpoints } from "./checkpoints.ts";
 import { type RunRecord, runRecordSchema } from "./record.ts";
-import { RUN_FILE, type RunFiles } from "./run-folder.ts";
+import { RECIPE_FILE, RUN_FILE, type RunFiles } from "./run-folder.ts";
+import { nextRecord, type RunMove } from "./run-states.ts";
 
 export const RECORD_KEY = "studio.json";
 /** The run folder or adapter that a run starts from, until it has a checkpoint. */
@@ -23,6 +24,8 @@ export interface RunSummary extends RunRecord {
   /** False for adapters that were trained elsewhere. */
   resumable: boolean;
 }
+
+export type RecordChange = Partial<Omit<RunRecord, "status">>;
 
 /** Runs `work` while no one else changes a record. */
 export type Exclusive = <T>(work: () => Promise<T>) => Promise<T>;
@@ -41,8 +44,8 @@ export class RunStore {
     return storageAt(this.storage, RunStore.prefixOf(id));
   }
 
-  checkpointsOf(id: string): Checkpoints {
-    return new Checkpoints(this.storageOf(id));
+  checkpointsOf(id: string, pinned?: number): Checkpoints {
+    return new Checkpoints(this.storageOf(id), pinned);
   }
 
   write(id: string, record: RunRecord): Promise<void> {
@@ -61,11 +64,25 @@ export class RunStore {
     throw new ChoraleError("This run was deleted, perhaps in another tab.");
   }
 
-  update(id: string, change: (record: RunRecord) => Partial<RunRecord>): Promise<void> {
+  update(id: string, change: (record: RunRecord) => RecordChange): Promise<void> {
     return this.exclusive(async () => {
       const record = await this.record(id);
       await this.write(id, { ...record, ...change(record) });
     });
+  }
+
+  /** False, and nothing changes, if the move does not apply. `more` is stored with it. */
+  move(id: string, move: RunMove, more: Partial<RunRecord> = {}): Promise<boolean> {
+    return this.exclusive(async () => {
+      const next = nextRecord(await this.record(id), move);
+      if (next) await this.write(id, { ...next, ...more });
+      return !!next;
+    });
+  }
+
+  /** Of the newest checkpoint, or 0. */
+  async step(id: string): Promise<number> {
+    return (await this.checkpointsOf(id).steps()).at(-1) ?? 0;
   }
 
   /** Newest first. One that cannot be opened is left as it is, and reported. */
@@ -98,13 +115,24 @@ export class RunStore {
 
   /** A checkpoint as a run folder, with the names that the hypotheses have now. */
   async folder(id: string, step: number): Promise<RunFiles> {
-    const [{ names, dataset }, { files }] = await Promise.all([
+    const checkpoints = this.checkpointsOf(id);
+    const [{ names, dataset }, { files }, newest] = await Promise.all([
       this.record(id),
-      this.checkpointsOf(id).openWeights(step),
+      checkpoints.openWeights(step),
+      checkpoints.summary(),
     ]);
-    const facts = migrate("run", JSON.parse(new TextDecoder().decode(files[RUN_FILE])));
-    const current = { data_identity: dataset.identity, ...facts, hypothesis_names: names };
-    return { ...files, [RUN_FILE]: jsonBytes(stamp("run", current)) };
+    const fieldsOf = (name: string) => JSON.parse(new TextDecoder().decode(files[name]));
+    const stored = { ...fieldsOf(RUN_FILE), recipe: files[RECIPE_FILE] && fieldsOf(RECIPE_FILE) };
+    const { recipe, ...facts } = migrate("run", stored);
+    const known = {
+      data_identity: dataset.identity,
+      model_identity: newest?.resumable?.origin.model,
+    };
+    return {
+      ...files,
+      ...(!!recipe && { [RECIPE_FILE]: jsonBytes(recipe) }),
+      [RUN_FILE]: jsonBytes(stamp("run", { ...known, ...facts, hypothesis_names: names })),
+    };
   }
 }
 

@@ -58,7 +58,8 @@ export async function runFiles(
   { step, hypotheses }: Snapshot,
   metrics: readonly MetricsLine[],
 ): Promise<RunFiles> {
-  const { recipe, style } = plan;
+  const { recipe, style, base } = plan;
+  const identity = { model_identity: await base.identify(), model_place: base.place };
   const files: RunFiles = {};
   const folders = new Map(hypotheses.map((weights, k) => [weightsFolder(weights, k), weights]));
   if (plan.reference) folders.set(REFERENCE_FOLDER, plan.reference);
@@ -76,7 +77,9 @@ export async function runFiles(
     ...files,
     [RECIPE_FILE]: jsonBytes(recipe),
     [METRICS_FILE]: textBytes(metricsText(metrics)),
-    [RUN_FILE]: jsonBytes(stamp("run", { ...factsOf(plan, step), prompt_style: style })),
+    [RUN_FILE]: jsonBytes(
+      stamp("run", { ...factsOf(plan, step), ...identity, prompt_style: style }),
+    ),
   };
 }
 

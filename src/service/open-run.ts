@@ -31,9 +31,12 @@ export async function openRun(
   settings: Readonly<Record<string, unknown>> = {},
 ): Promise<OpenedRun> {
   const given = parseRecipe({ ...run?.recipe, ...settings });
-  const base = await withAddedTokens(await findBase(finder, run), given.added_tokens);
+  const warnings: string[] = [];
+  const found = await findBase(finder, run, (message) => warnings.push(message));
+  const base = await withAddedTokens(found, given.added_tokens);
   if (run) checkAdapters(base, run);
-  const { recipe, warnings } = fitToModel(given, base);
+  const { recipe, warnings: ofRecipe } = fitToModel(given, base);
+  warnings.push(...ofRecipe);
   const tokenizer = tokenizerFor(base.tokenizer, recipe);
   function attach(model: Model): Ensemble & { dispose(): void } {
     const { device, modules } = model;
@@ -56,6 +59,7 @@ export async function openRun(
 export async function readHypothesis(folder: Folder, runFolder: Folder): Promise<StoredRun> {
   const [own, around] = [await readRun(folder), await describeRunFolder(runFolder)];
   const recipe = { ...baseSettingsOf(around), ...own.recipe };
-  const { model = own.facts.model, model_revision } = around.facts;
-  return { ...own, recipe, facts: { model, model_revision }, style: around.style };
+  const { model = own.facts.model, model_revision, model_identity, model_place } = around.facts;
+  const facts = { model, model_revision, model_identity, model_place };
+  return { ...own, recipe, facts, style: around.style };
 }

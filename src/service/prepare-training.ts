@@ -13,7 +13,7 @@ import { describeTask, suggestTask } from "../tasks/descriptions.ts";
 import type { RewardFunction } from "../tasks/reward-function.ts";
 import { fitToModel } from "../train/fit-recipe.ts";
 import { planRun, type RunPlan } from "../train/plan.ts";
-import { baseSettingsOf, findBase, type ModelFinder } from "./base-model.ts";
+import { baseSettingsOf, findAtCommit, findBase, type ModelFinder } from "./base-model.ts";
 import { asVersion1Read } from "./run-data.ts";
 
 const OLDER_RULES_WARNING =
@@ -34,8 +34,6 @@ export interface TrainingRequest {
   model: ModelFinder;
   /** If it has one, the run is resumed. Without it, the run lives in memory. */
   checkpoints?: Checkpoints;
-  /** Throws if a run that has no checkpoint must not begin. */
-  checkFreshStart?(): void;
   onNote?(message: string): void;
   onWarning(message: string): void;
 }
@@ -50,7 +48,6 @@ export interface PreparedTraining {
 export async function prepareTraining(request: TrainingRequest): Promise<PreparedTraining> {
   const { checkpoints, onWarning } = request;
   const from = await checkpoints?.latest(onWarning);
-  if (!from) request.checkFreshStart?.();
   const plan = await (from ? planResumed(request, from) : planFresh(request));
   for (const message of plan.warnings) onWarning(message);
   return { plan, checkpoints, from };
@@ -76,7 +73,7 @@ async function planFresh(request: TrainingRequest): Promise<RunPlan> {
     const data = describeTask(recipe).readsUndesirable ? "Good and bad answers" : shapeName(layout);
     request.onNote?.(`${data} suggest the task ${recipe.task}.`);
   }
-  const base = await findBase(request.model, start);
+  const base = await findBase(request.model, start, request.onWarning);
   const plan = await planRun(recipe, base, dataset, start, request.rewardFunctions);
   if (start) plan.warnings.push(...departuresFrom(start, plan));
   return plan;
@@ -118,7 +115,7 @@ async function planResumed(
   const older = await asVersion1Read(today, resumable.origin.data);
   if (older) request.onWarning(OLDER_RULES_WARNING);
   const dataset = older ?? today;
-  const base = await findBase(request.model, stored);
+  const base = await findAtCommit(request.model, stored);
   const given = Object.entries(asked).filter(([, value]) => value !== null);
   const { recipe } = fitToModel({ ...saved, ...Object.fromEntries(given) }, base);
   // A run that started from adapters has narrowed "all-linear" to their modules.

@@ -9,7 +9,8 @@ import { DamagedCheckpointError } from "../runs/checkpoints.ts";
 import { ChangedError } from "../runs/origin.ts";
 import type { RunRecord } from "../runs/record.ts";
 import { readRun, type StoredRun } from "../runs/run-folder.ts";
-import { START_KEY } from "../runs/run-store.ts";
+import { MOST_RESTARTS, type RunMove } from "../runs/run-states.ts";
+import { type RecordChange, START_KEY } from "../runs/run-store.ts";
 import { checkRoomToTrain } from "../train/cpu-room.ts";
 import { planBatches } from "../train/memory.ts";
 import { isEvaluation } from "../train/metrics.ts";
@@ -23,10 +24,11 @@ import { asTrainedOn, recordOfDataset, storedDatasetOf } from "./run-data.ts";
 import { resultOf, sampleAnswers } from "./sample-answers.ts";
 import { Training, type TrainingObserver } from "./training.ts";
 
-/** Without a new checkpoint in between, a further try would only fail again. */
-export const MOST_RESTARTS = 2;
 const MOST_WARNINGS = 8;
 const COMPILING = "Compiling the kernels";
+
+type Failure = NonNullable<RunRecord["failure"]>;
+export type Ending = { type: "finish" } | { type: "stop" } | { type: "fail"; failure: Failure };
 
 /** Takes one stored run from its last checkpoint to its end, and keeps its record up to date. */
 export class RecordedTraining {
@@ -43,20 +45,19 @@ export class RecordedTraining {
     private readonly host: RunHost,
   ) {}
 
-  /** Gives the status and failure that the run ends with. */
-  async execute(): Promise<Pick<RunRecord, "status" | "failure">> {
+  async execute(): Promise<Ending> {
     for (;;) {
       try {
-        return { status: await this.attempt() };
+        return { type: (await this.attempt()) === "finished" ? "finish" : "stop" };
       } catch (error) {
         if (this.stopping.signal.aborted) {
-          if (!this.hasBegun) return { status: "stopped" };
+          if (!this.hasBegun) return { type: "stop" };
           const message = `The run was stopped, and its last steps could not be saved. ${messageOf(error)}`;
-          return { status: "failed", failure: { ...this.failureOf(error), message } };
+          return { type: "fail", failure: { ...this.failureOf(error), message } };
         }
         const { restarts } = await this.host.store.record(this.id);
         if (!(error instanceof DeviceLostError) || restarts >= MOST_RESTARTS) {
-          return { status: "failed", failure: this.failureOf(error) };
+          return { type: "fail", failure: this.failureOf(error) };
         }
         await this.note({ restarts: restarts + 1 });
         await this.warn(
@@ -96,7 +97,7 @@ export class RecordedTraining {
   private async attempt(): Promise<"finished" | "stopped"> {
     const { signal } = this.stopping;
     this.hasBegun = false;
-    await this.note({ status: "preparing" });
+    await this.move({ type: "prepare" });
     const prepared = await this.prepare();
     const { plan, from } = prepared;
     const observer = await this.observer();
@@ -109,13 +110,13 @@ export class RecordedTraining {
       const { recipe, totalSteps } = plan;
       const activity =
         recipe.quantization === "none" ? "Loading the model" : "Loading and quantizing the model";
-      // If the tab dies here, the next visit finds this status and does not try again.
-      await this.note({ status: "loading" });
+      // If the tab crashes here, the next visit finds this status and does not try again.
+      await this.move({ type: "load" });
       this.preparing(activity, 0);
       const onProgress = (fraction: number): void => this.preparing(activity, fraction);
       model = await plan.base.load(device, { ...recipe, signal, onProgress });
       this.training = new Training(model, prepared, observer);
-      await this.note({ status: "training" });
+      await this.move({ type: "train" });
       this.emit({
         type: "begun",
         step: from?.progress.step ?? 0,
@@ -149,7 +150,7 @@ export class RecordedTraining {
     });
     const prepared = await prepareTraining({
       settings: record.recipe,
-      checkpoints: store.checkpointsOf(this.id),
+      checkpoints: store.checkpointsOf(this.id, record.finishedStep),
       start: () => this.start(),
       dataset: () => this.dataset(record),
       model: {
@@ -220,9 +221,9 @@ export class RecordedTraining {
       onBreak: async () => {
         if (!this.pausing) return;
         await this.training?.save();
-        await this.note({ status: "paused" });
+        await this.move({ type: "pause" });
         await this.pausing?.resumed;
-        await this.note({ status: "training" });
+        await this.move({ type: "train" });
       },
     };
   }
@@ -255,7 +256,7 @@ export class RecordedTraining {
     }
   }
 
-  private failureOf(error: unknown): RunRecord["failure"] {
+  private failureOf(error: unknown): Failure {
     const message = messageOf(error);
     if (
       [ChangedError, NotFiniteError, DamagedCheckpointError].some((kind) => error instanceof kind)
@@ -280,10 +281,13 @@ export class RecordedTraining {
     }));
   }
 
-  private async note(
-    change: Partial<RunRecord> | ((record: RunRecord) => Partial<RunRecord>),
-  ): Promise<void> {
+  private async note(change: RecordChange | ((record: RunRecord) => RecordChange)): Promise<void> {
     await this.host.store.update(this.id, typeof change === "function" ? change : () => change);
+    this.emit({ type: "stored" });
+  }
+
+  private async move(move: RunMove): Promise<void> {
+    await this.host.store.move(this.id, move);
     this.emit({ type: "stored" });
   }
 

@@ -3,10 +3,11 @@ import { ChoraleError, messageOf } from "../errors.ts";
 import { packFiles } from "../formats/bundle.ts";
 import { type Folder, readFiles } from "../formats/folder.ts";
 import type { Recipe } from "../recipe/recipe.ts";
-import { type RunRecord, runRecordSchema } from "../runs/record.ts";
+import { runRecordSchema } from "../runs/record.ts";
+import { nextRecord, type RunMove } from "../runs/run-states.ts";
 import { type RunSummary, START_KEY } from "../runs/run-store.ts";
 import type { RunHost, RunModel } from "./host.ts";
-import { MOST_RESTARTS, RecordedTraining } from "./recorded-training.ts";
+import { type Ending, RecordedTraining } from "./recorded-training.ts";
 import { recordOfDataset } from "./run-data.ts";
 
 export interface NewRun {
@@ -31,6 +32,9 @@ const START_FILES =
 export class RunQueue {
   private readonly waiting = new Map<string, RunModel>();
   private current?: RecordedTraining;
+  /** The runs whose claim this tab is waiting for, and whether each is still wanted. */
+  private readonly claiming = new Map<string, boolean>();
+  private readonly handingOver = new Set<string>();
 
   constructor(
     private readonly host: RunHost,
@@ -65,42 +69,54 @@ export class RunQueue {
   }
 
   /** If another tab has the run, that tab saves and stops first. */
-  async resume(id: string, model: RunModel, change: Partial<Recipe> = {}): Promise<void> {
-    const { claims } = this.host;
-    if (claims.own().has(id)) return this.current?.id === id ? this.current.unpause() : undefined;
-    claims.requestHandover(id);
-    if (!(await claims.take(id, HANDOVER_MS))) {
-      throw new ChoraleError(
-        "Another tab has this run and does not answer. Close that tab, and resume.",
-      );
-    }
-    await this.reopen(id, model, ({ recipe }) => ({
-      recipe: { ...recipe, ...change },
-      restarts: 0,
-    }));
+  async resume(id: string, model: RunModel, change?: Partial<Recipe>): Promise<void> {
+    if (this.current?.id === id) return this.current.unpause();
+    await this.takeOver(id, model, async () => ({ type: "resume", change }));
   }
 
   /** Trains a run that has ended for so many steps more. */
-  async continue(id: string, model: RunModel, steps: number): Promise<void> {
-    const { checkpoints, plan } = await this.host.store.summary(id);
-    const step = checkpoints.at(-1) ?? 0;
-    const stoppedEarly = step < (plan?.totalSteps ?? 0);
-    return this.resume(id, model, {
-      max_steps: step + steps,
-      ...(stoppedEarly && { early_stopping_patience: 0 }),
+  async continue(
+    id: string,
+    model: RunModel,
+    steps: number,
+    change?: Partial<Recipe>,
+  ): Promise<void> {
+    const { store } = this.host;
+    const extend = async (): Promise<RunMove> => ({
+      type: "extend",
+      step: await store.step(id),
+      steps,
+      change,
     });
+    // A view that is out of date must not take the run from a tab that has already extended it.
+    if (nextRecord(await store.record(id), await extend())) await this.takeOver(id, model, extend);
   }
 
-  /** Goes on with what a reload or a crash cut off: first what was under way, then the oldest. */
-  async recover(modelOf: (run: RunSummary) => RunModel | undefined): Promise<void> {
+  /**
+   * Goes on with what a reload or a crash cut off: first what was under way, then the oldest.
+   * `left` are the runs whose tab was seen to reload or close.
+   */
+  async recover(
+    modelOf: (run: RunSummary) => RunModel | undefined,
+    left: readonly string[] = [],
+  ): Promise<void> {
+    const { store } = this.host;
     const waits = ({ status }: RunSummary): number => Number(status === "queued");
-    const unfinished = (await this.host.store.list(() => {}))
-      .filter(({ status }) => ["queued", "preparing", "loading", "training"].includes(status))
+    const runs = (await store.list(() => {}))
+      .filter((run) => nextRecord(run, { type: "recover", crashed: false }))
       .sort((a, b) => waits(a) - waits(b) || a.createdAt - b.createdAt);
-    for (const run of unfinished) {
+    const tooLarge = new Set<string>();
+    for (const run of runs) {
+      const { id, status } = run;
       const model = modelOf(run);
-      // What ended the first may well end those behind it.
-      if (!model || !(await this.recoverOne(run.id, model))) return;
+      if (!model || !(await this.claim(id, RELOAD_MS))) continue;
+      if (tooLarge.has(run.model.name)) {
+        await this.end(id, { type: "fail", failure: { message: notTriedMessage(run) } });
+        continue;
+      }
+      const crashed = !left.includes(id);
+      const goesOn = await this.reopen(id, model, async () => ({ type: "recover", crashed }));
+      if (!goesOn && status === "loading") tooLarge.add(run.model.name);
     }
   }
 
@@ -113,41 +129,63 @@ export class RunQueue {
   }
 
   async stop(id: string): Promise<void> {
-    if (this.current?.id === id) this.current.stop();
-    else if (this.waiting.delete(id)) await this.end(id, { status: "stopped" });
+    if (this.claiming.has(id)) this.claiming.set(id, false);
+    else if (this.current?.id === id) this.current.stop();
+    else if (this.waiting.delete(id)) await this.end(id, { type: "stop" });
   }
 
-  private async recoverOne(id: string, model: RunModel): Promise<boolean> {
-    const { claims, store } = this.host;
-    if (claims.own().has(id) || !(await claims.take(id, RELOAD_MS))) return false;
-    const { status, restarts } = await store.record(id);
-    const wasCut = status === "preparing" || status === "training";
-    if (status === "queued" || (wasCut && restarts < MOST_RESTARTS)) {
-      await this.reopen(id, model, () => ({ restarts: restarts + Number(wasCut) }));
-      return true;
+  /** Stops a run so that another tab can go on with it as it is. */
+  handOver(id: string): Promise<void> {
+    if (this.current?.id === id || this.waiting.has(id)) this.handingOver.add(id);
+    return this.stop(id);
+  }
+
+  private async takeOver(id: string, model: RunModel, move: () => Promise<RunMove>): Promise<void> {
+    if (this.has(id)) return;
+    this.host.claims.requestHandover(id);
+    const claim = await this.claim(id, HANDOVER_MS);
+    if (claim) await this.reopen(id, model, move);
+    if (claim === false) {
+      throw new ChoraleError(
+        "Another tab has this run and does not answer. Close that tab, and resume.",
+      );
     }
-    claims.release(id);
-    return false;
   }
 
+  private has(id: string): boolean {
+    return this.claiming.has(id) || this.host.claims.own().has(id);
+  }
+
+  /**
+   * False if another tab keeps it, and nothing if it is not to be claimed after all. A second
+   * claim would wait behind the first, and start the run again after its Stop.
+   */
+  private async claim(id: string, patience: number): Promise<boolean | undefined> {
+    if (this.has(id)) return undefined;
+    const { claims } = this.host;
+    this.claiming.set(id, true);
+    const isTaken = await claims.take(id, patience);
+    const isWanted = this.claiming.get(id);
+    this.claiming.delete(id);
+    if (!isWanted) claims.release(id);
+    return isWanted ? isTaken : undefined;
+  }
+
+  /** Queues a run that has been claimed or, if the move does not apply, lets it go. */
   private async reopen(
     id: string,
     model: RunModel,
-    change: (record: RunRecord) => Partial<RunRecord>,
-  ): Promise<void> {
+    move: () => Promise<RunMove>,
+  ): Promise<boolean> {
+    let isQueued = false;
     try {
-      await this.host.store.update(id, (record) => ({
-        ...change(record),
-        ...(model.kept.kind === "folder" && { model: model.kept }),
-        status: "queued",
-        failure: undefined,
-        warnings: [],
-      }));
-    } catch (error) {
-      this.host.claims.release(id);
-      throw error;
+      const chosen = model.kept.kind === "folder" ? { model: model.kept } : {};
+      isQueued = await this.host.store.move(id, await move(), chosen);
+    } finally {
+      if (isQueued) this.enqueue(id, model);
+      else this.release(id);
     }
-    this.enqueue(id, model);
+    return isQueued;
   }
 
   private enqueue(id: string, model: RunModel): void {
@@ -163,16 +201,30 @@ export class RunQueue {
       this.current = new RecordedTraining(id, model, this.host);
       const ending = await this.current
         .execute()
-        .catch((error) => ({ status: "failed" as const, failure: { message: messageOf(error) } }));
+        .catch((error): Ending => ({ type: "fail", failure: { message: messageOf(error) } }));
       await this.end(id, ending);
     }
     this.current = undefined;
   }
 
-  private async end(id: string, ending: Partial<RunRecord>): Promise<void> {
-    // It fails only if the run was deleted, and the rest of the queue must go on.
-    await this.host.store.update(id, () => ending).catch(() => {});
+  private async end(id: string, ending: Ending): Promise<void> {
+    const { store } = this.host;
+    const isHandedOver = this.handingOver.delete(id) && ending.type === "stop";
+    try {
+      const step = await store.step(id);
+      await store.move(id, isHandedOver ? { type: "hand over" } : { ...ending, step });
+    } catch {
+      // It fails only if the run was deleted, and the rest of the queue must go on.
+    }
+    this.release(id);
+  }
+
+  private release(id: string): void {
     this.host.claims.release(id);
     this.host.emit({ type: "stored" }, id);
   }
+}
+
+function notTriedMessage({ model }: RunSummary): string {
+  return `The tab crashed while ${model.name} was loading for an earlier run, so this one did not start.`;
 }

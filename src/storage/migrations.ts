@@ -10,6 +10,16 @@ export type Migration = (older: Fields) => Fields;
 /** For a version that only adds fields which an older record does without. */
 const withOptionalFields: Migration = (older) => older;
 
+/** `adamw` was a second name of `adamw_torch`. */
+const withOneAdamW =
+  (...keys: string[]): Migration =>
+  (older) => {
+    const renamed = keys
+      .filter((key) => (older[key] as Fields | undefined)?.optim === "adamw")
+      .map((key) => [key, { ...(older[key] as Fields), optim: "adamw_torch" }]);
+    return { ...older, ...Object.fromEntries(renamed) };
+  };
+
 /** The step at index i takes version i + 1 to the next. */
 const MIGRATIONS = {
   cache: [],
@@ -34,16 +44,16 @@ const MIGRATIONS = {
   /** How far the writing of questions has come, and in the studio the pairs themselves. */
   questions: [],
   /**
-   * A run folder's run.json. Version 2 says which data the run had, and how it was read; its recipe
+   * A run folder's run.json, with its recipe.json as `recipe`. Version 2 says which data the run had, and how it was read; its recipe
    * may be balanced-wta. Version 3 may have trained parts of the base, or all of it, or more tasks.
-   * Version 4 may have been trained on pictures or sounds.
+   * Version 4 may have been trained on pictures or sounds. Version 5 identifies its base.
    */
-  run: [withOptionalFields, withOptionalFields, withOptionalFields],
+  run: [withOptionalFields, withOptionalFields, withOptionalFields, withOneAdamW("recipe")],
   /**
    * What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read, and
-   * has its result. Version 3 may name pictures and sounds.
+   * has its result. Version 3 may name pictures and sounds. Version 4 can undo an extension.
    */
-  "run record": [withOptionalFields, withOptionalFields],
+  "run record": [withOptionalFields, withOptionalFields, withOneAdamW("asked", "recipe")],
   settings: [],
 } satisfies Record<string, Migration[]>;
 

@@ -1,4 +1,6 @@
 /** What a tab that trains for hours needs of the browser. */
+import { stayUnfrozenWhile } from "./stay-unfrozen.ts";
+import { noteRunsOnLeaving } from "./stores/left-runs.ts";
 import { isUnderWay, refreshRuns, runService, useRuns } from "./stores/runs.ts";
 
 export function guardTheTab(): void {
@@ -18,6 +20,8 @@ export function guardTheTab(): void {
     }
   }
   useRuns.subscribe(keepAwake);
+  stayUnfrozenWhile(useRuns, ({ runs }) => runs?.some(isUnderWay));
+  noteRunsOnLeaving();
   document.addEventListener("visibilitychange", () => {
     keepAwake();
     if (document.hidden && isTraining()) void runService().saveSoon();

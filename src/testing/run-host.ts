@@ -9,12 +9,17 @@ import { SMALL, tinyBase } from "./runs.ts";
 import { pairs } from "./training.ts";
 
 /** A studio with no browser. `onEvent` hears of all that its runs do. */
-export async function memoryHost({ storage = memoryStorage(), rows = pairs(10), onEvent } = {}) {
+export async function memoryHost({
+  storage = memoryStorage(),
+  rows = pairs(10),
+  onEvent,
+  claims,
+} = {}) {
   const claimed = new Set();
   const host = {
     store: new RunStore(storage),
     datasets: storage,
-    claims: {
+    claims: claims ?? {
       take: async (id) => !!claimed.add(id),
       requestHandover() {},
       release: (id) => claimed.delete(id),

@@ -43,7 +43,7 @@ export function openRuns(disk: MeasuredStorage, emit: RunHost["emit"], makeRoom:
   const host: RunHost = {
     store,
     datasets: disk,
-    claims: new LockClaims((id) => void queue.stop(id)),
+    claims: new LockClaims((id) => void queue.handOver(id)),
     openDevice: () => openDevice(new Cache(disk, () => {})),
     returnDevice,
     emit,
@@ -67,11 +67,15 @@ export function openRuns(disk: MeasuredStorage, emit: RunHost["emit"], makeRoom:
       queue.start({ ...rest, model: modelOf(model), start: start && openLocalFolder(start) }),
     resume: (id: string, model: ModelChoice, change?: Partial<Recipe>): Promise<void> =>
       queue.resume(id, modelOf(model), change),
-    continue: (id: string, model: ModelChoice, steps: number): Promise<void> =>
-      queue.continue(id, modelOf(model), steps),
+    continue: (
+      id: string,
+      model: ModelChoice,
+      steps: number,
+      change?: Partial<Recipe>,
+    ): Promise<void> => queue.continue(id, modelOf(model), steps, change),
     /** Takes each run's model by the run's id. */
-    recover: (models: Record<string, ModelChoice>): Promise<void> =>
-      queue.recover(({ id }) => models[id] && modelOf(models[id])),
+    recover: (models: Record<string, ModelChoice>, left: string[]): Promise<void> =>
+      queue.recover(({ id }) => models[id] && modelOf(models[id]), left),
     pause: (): void => queue.pause(),
     stop: (id: string): Promise<void> => queue.stop(id),
     saveSoon: (): void => queue.saveSoon(),

@@ -13,6 +13,7 @@ import { blobFile } from "../../formats/folder.ts";
 import { streamOf } from "../../formats/output.ts";
 import { zipStream } from "../../formats/zip-stream.ts";
 import { describeModel, type ModelDescription } from "../../models/model.ts";
+import { checkBase } from "../../service/base-model.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import { workerCodecs } from "../codecs/worker.ts";
@@ -74,12 +75,15 @@ async function prepare(request: ExportRequest, report?: Report) {
   const { format, precision, datasetId } = request;
   const run = await readExportable(openLocalFolder(request.run));
   const base = FORMATS[format].needsBase ? await describe(request.model, report) : undefined;
+  const warnings: string[] = [];
+  if (base) await checkBase(base, run, (message) => warnings.push(message));
   const stored = base && datasetId ? await Dataset.open(disk, datasetId) : undefined;
   const dataset = stored && (await trainingDataOf(run, stored));
   const measurable =
     base && dataset && run.facts.examples?.held_out && isMeasurable(format, base, run);
   const check: Preview["check"] = format === "onnx" ? "onnx" : measurable ? "loss" : undefined;
   const plan = await planExport(run, request, { base, dataset: dataset ?? stored });
+  plan.notes.push(...warnings);
   if (base && stored && !dataset && isMeasurable(format, base, run)) {
     plan.notes.push(
       `The held-out loss cannot be checked, because ${stored.manifest.name} has changed since the run.`,

@@ -1,6 +1,7 @@
 import { type ReactNode, useState } from "react";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { linkTo, navigate } from "../route.ts";
+import { ignoreSecondClick } from "../second-click.ts";
 import { downloadAdapters, pauseRun, resumeRun, stopRun } from "../stores/run-actions.ts";
 import { isUnderWay, type Phase } from "../stores/runs.ts";
 
@@ -10,7 +11,7 @@ export function RunControls({ run, phase }: { run: ListedRun; phase: Phase }): R
   const resting = ["pausing", "paused", "stopped", "interrupted", "failed"].includes(phase);
   const hasAdapters = run.checkpoints.length > 0;
   return (
-    <div className="actions">
+    <div className="actions" onClickCapture={ignoreSecondClick}>
       {!underWay && (
         <button type="button" onClick={() => navigate("home")}>
           {hasAdapters ? "New run" : "Back to settings"}

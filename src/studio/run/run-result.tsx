@@ -22,9 +22,10 @@ export function RunResult({
 }): ReactNode {
   const { checkpoints, recipe } = run;
   const names = namesOf(run.names, recipe.num_hyps);
-  const result = run.result?.step === checkpoints.at(-1) ? run.result : undefined;
+  const step = run.finishedStep ?? checkpoints.at(-1);
+  const result = run.result?.step === step ? run.result : undefined;
   const file = result?.media?.[0];
-  const last = curves.evaluations.at(-1);
+  const last = curves.evaluations.findLast((line) => line.step === step);
   const advised = last && recommend(last);
   if (!result && !advised) return children;
   return (
@@ -33,6 +34,7 @@ export function RunResult({
         {result
           ? `On a ${file ? MEDIA_NOUNS[file.facts.kind] : "prompt"} that it was not trained on`
           : "Result"}
+        {step !== checkpoints.at(-1) && `, at step ${step}`}
       </h2>
       {result && (
         <>

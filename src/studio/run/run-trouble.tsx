@@ -1,12 +1,13 @@
 import type { ReactNode } from "react";
 import { LEANEST } from "../../recipe/presets.ts";
+import type { Recipe } from "../../recipe/recipe.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { HubAccess } from "../components/hub-access.tsx";
 import { Notice } from "../components/notice.tsx";
 import { folderOf } from "../drop.ts";
-import { cutLoadMessage, duplicateRun, resumeRun } from "../stores/run-actions.ts";
+import { continueRun, cutLoadMessage, duplicateRun, resumeRun } from "../stores/run-actions.ts";
 import type { Phase } from "../stores/runs.ts";
 import { chooseModelFolder } from "../stores/settings.ts";
 
@@ -29,17 +30,22 @@ export function RunTrouble({ run, phase }: { run: ListedRun; phase: Phase }): Re
   }
   if (!failure) return null;
   const good = best && checkpoints.includes(best.step) ? best.step : latest;
+  const { extraSteps } = failure;
+  const retry = (tried: ListedRun, change?: Partial<Recipe>): Promise<void> =>
+    extraSteps ? continueRun(tried, extraSteps, change) : resumeRun(tried, change);
   function resumeWith(files: File[]): void {
     const folder = folderOf(files);
     chooseModelFolder(folder);
-    void resumeRun({ ...run, model: { ...model, kind: "folder", name: folder.name, paths: [] } });
+    void retry({ ...run, model: { ...model, kind: "folder", name: folder.name, paths: [] } });
   }
   return (
     <>
-      <Notice tone="error">{failure.message + safe}</Notice>
+      <Notice tone="error" title={extraSteps ? "The run was not extended." : undefined}>
+        {failure.message + safe}
+      </Notice>
       <div className="actions">
         {failure.leanBytes && (
-          <button type="button" onClick={() => resumeRun(run, LEANEST)}>
+          <button type="button" onClick={() => retry(run, LEANEST)}>
             Go on with less memory (about {formatBytes(failure.leanBytes)})
           </button>
         )}

@@ -1,19 +1,23 @@
 import { type ReactNode, useState } from "react";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { RecipeCommand } from "../components/recipe-command.tsx";
+import { ignoreSecondClick } from "../second-click.ts";
 import { useDataset } from "../stores/dataset.ts";
 import { continueRun, deleteRun, duplicateRun, exportRun } from "../stores/run-actions.ts";
 import type { Phase } from "../stores/runs.ts";
 
 /** What else can be done with a run. */
 export function RunUpkeep({ run, phase }: { run: ListedRun; phase: Phase }): ReactNode {
-  const [more, setMore] = useState(String(Math.ceil((run.plan?.totalSteps ?? 100) / 2)));
+  const [typed, setMore] = useState<string>();
   const dataset = useDataset(({ saved }) => saved?.find(({ id }) => id === run.dataset.id));
   const latest = run.checkpoints.at(-1);
+  const total = run.plan?.totalSteps ?? 100;
+  const unfinished = phase === "stopped" ? Math.max(0, total - (latest ?? 0)) : 0;
+  const more = typed ?? String(unfinished + Math.ceil(total / 2));
   return (
-    <section className="card" aria-label="This run">
+    <section className="card" aria-label="This run" onClickCapture={ignoreSecondClick}>
       <h2>This run</h2>
-      {phase === "finished" && run.resumable && latest !== undefined && (
+      {(phase === "finished" || phase === "stopped") && run.resumable && latest !== undefined && (
         <form
           className="actions"
           onSubmit={(event) => {

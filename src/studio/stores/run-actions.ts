@@ -7,6 +7,7 @@ import { type LocalFolder, type ModelChoice, recallModel } from "../engine/kept-
 import type { RunRequest } from "../engine/runs.ts";
 import { navigate } from "../route.ts";
 import { chooseDataset, refreshDatasets } from "./dataset.ts";
+import { takeLeftRuns } from "./left-runs.ts";
 import { attempt, phaseOf, refreshRuns, runService, useRuns } from "./runs.ts";
 import { chooseKeptModel, chooseStartingAdapters, fillForm, useSettings } from "./settings.ts";
 
@@ -39,7 +40,8 @@ export async function startRuns(
 export async function recoverRuns(): Promise<void> {
   await refreshRuns();
   const { runs = [] } = useRuns.getState();
-  await runService().recover(Object.fromEntries(runs.map((run) => [run.id, modelOfRun(run)])));
+  const models = Object.fromEntries(runs.map((run) => [run.id, modelOfRun(run)]));
+  await runService().recover(models, takeLeftRuns());
   await refreshRuns();
   const cut = useRuns
     .getState()
@@ -49,8 +51,8 @@ export async function recoverRuns(): Promise<void> {
 
 export function cutLoadMessage({ model }: ListedRun): string {
   return (
-    `The tab closed while ${model.name} was loading, so it was not tried again. If you did not ` +
-    "close it, the device probably ran out of memory: choose a smaller model."
+    `The tab crashed while ${model.name} was loading, so it was not tried again. The device ` +
+    "probably ran out of memory: choose a smaller model."
   );
 }
 
@@ -59,9 +61,13 @@ export async function resumeRun(run: ListedRun, change?: Partial<Recipe>): Promi
   await attempt(() => runService().resume(run.id, modelOfRun(run), change));
 }
 
-export async function continueRun(run: ListedRun, steps: number): Promise<void> {
+export async function continueRun(
+  run: ListedRun,
+  steps: number,
+  change?: Partial<Recipe>,
+): Promise<void> {
   useRuns.setState({ asked: undefined });
-  await attempt(() => runService().continue(run.id, modelOfRun(run), steps));
+  await attempt(() => runService().continue(run.id, modelOfRun(run), steps, change));
 }
 
 function modelOfRun({ model }: ListedRun): ModelChoice {

@@ -2,6 +2,7 @@
 import { proxy, type Remote } from "comlink";
 import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
+import { hasEnded } from "../../runs/run-states.ts";
 import type { RunEvent } from "../../service/host.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { type Curves, type MetricsLine, splitMetrics } from "../../train/metrics.ts";
@@ -50,7 +51,7 @@ export const useRuns = create<RunsState>(() => ({ refused: [] }));
 export const runService = (): Remote<Runs> => connected().runs as unknown as Remote<Runs>;
 
 export function phaseOf({ id, status, holder }: ListedRun, asked?: RunsState["asked"]): Phase {
-  if (status === "finished" || status === "stopped" || status === "failed") return status;
+  if (hasEnded({ status })) return status;
   if (holder === "another tab") return "elsewhere";
   if (!holder) return status === "paused" ? "paused" : "interrupted";
   return asked?.id === id && !(asked.phase === "pausing" && status === "paused")
@@ -60,7 +61,7 @@ export function phaseOf({ id, status, holder }: ListedRun, asked?: RunsState["as
 
 /** Whether this tab is training it, holds it paused, or has it in its queue. */
 export function isUnderWay(run: ListedRun): boolean {
-  return run.holder === "this tab" && !["finished", "stopped", "failed"].includes(run.status);
+  return run.holder === "this tab" && !hasEnded(run);
 }
 
 /** Shows a failure instead of throwing it. */

@@ -2,6 +2,7 @@ import { type ReactNode, useEffect, useMemo } from "react";
 import type { MediaKind } from "../../media/media-file.ts";
 import { MEDIA_NOUNS } from "../../models/media-readers.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
+import { hasEnded } from "../../runs/run-states.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { describeTask } from "../../tasks/descriptions.ts";
 import { adviceOn } from "../../train/advice.ts";
@@ -11,6 +12,7 @@ import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { RenameForm } from "../components/rename-form.tsx";
 import { describeKind, namesOf } from "../format.ts";
 import { ROUTES } from "../route.ts";
+import { EvictionNotice } from "../run/eviction-notice.tsx";
 import { PHASE_NAMES } from "../run/phases.ts";
 import { RunCharts } from "../run/run-charts.tsx";
 import { RunControls } from "../run/run-controls.tsx";
@@ -51,6 +53,9 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
   );
   const datasetId = useDatasetId(run);
   const lost = curves.lostLines ? [lostLinesWarning(curves.lostLines)] : [];
+  // An extension that was cut short does not take away what the run had reached.
+  const hasFinished =
+    hasEnded(run) && run.checkpoints.length > 0 && (phase === "finished" || !!run.finishedStep);
   useEffect(() => useRuns.setState({ openId: id }), [id]);
   return (
     <div className="run">
@@ -72,11 +77,12 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
           {warning}
         </Notice>
       ))}
-      {phase === "finished" && run.checkpoints.length > 0 && (
+      {hasFinished && (
         <RunResult run={run} datasetId={datasetId} curves={curves}>
           <NextSteps recipe={recipe} reads={run.result?.media?.[0]?.facts.kind} />
         </RunResult>
       )}
+      {hasFinished && <EvictionNotice run={run} />}
       {(hasBegun(curves) || isUnderWay(run)) && <RunProgress run={run} curves={curves} />}
       {hasBegun(curves) && (
         <>
