@@ -21,6 +21,7 @@ import { MODEL_HELP } from "./host.ts";
 import { openDataset } from "./open-dataset.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
 import { note, printResult, warn } from "./report.ts";
+import { lockOutputFile } from "./run-lock.ts";
 import { deferInterrupt } from "./signals.ts";
 
 interface QuestionsFlags extends EnsembleFlags, DataFlags {
@@ -60,6 +61,7 @@ async function questionsCommand(files: string[], flags: QuestionsFlags): Promise
       `max_pieces cannot be "${flags.max_pieces}". Give a whole number from 1.`,
     );
   }
+  await lockOutputFile(out);
   if (existsSync(out) && !flags.resume) {
     throw new ChoraleError(
       `${out} exists, and is never overwritten. Add --resume, or choose another name.`,
@@ -73,7 +75,9 @@ async function questionsCommand(files: string[], flags: QuestionsFlags): Promise
   const dataset = await openDataset(files, flags);
   checkWriting(dataset, Number(flags.pairs));
   const fresh = { data: dataset.identity, pieces: 0, tally: NO_PAIRS };
-  let progress = existsSync(out) ? await readProgress(progressFile) : fresh;
+  // It is read even for a fresh start, which would otherwise overwrite a stranger of that name.
+  const earlier = existsSync(progressFile) && (await readProgress(progressFile));
+  let progress = (existsSync(out) && earlier) || fresh;
   if (progress.data !== fresh.data) {
     throw new ChoraleError(
       `${out} was begun from other documents, or other pieces of them. Give the same, or another --out.`,
@@ -120,7 +124,12 @@ async function questionsCommand(files: string[], flags: QuestionsFlags): Promise
 async function readProgress(path: string): Promise<Progress> {
   const stored = await readFile(path, "utf8")
     .then(JSON.parse)
-    .catch(() => ({}));
+    .catch(() => undefined);
+  if (!stored?.format_version) {
+    throw new ChoraleError(
+      `${path} is damaged, or was not written by this command. Move it away, or choose another --out.`,
+    );
+  }
   return parseAs(progressSchema, migrate("questions", stored), path);
 }
 

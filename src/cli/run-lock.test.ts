@@ -3,7 +3,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { LOCK_FILE, lockRunFolder } from "./run-lock.ts";
+import { LOCK_FILE, lockOutputFile, lockRunFolder } from "./run-lock.ts";
 
 const { pid: ended } = spawnSync(process.execPath, ["--version"]);
 
@@ -28,4 +28,12 @@ test("the lock of a process that ended on this host is taken over", async () => 
   const { folder, holderNow } = lockedBy(`${ended} ${hostname()}`);
   await lockRunFolder(folder);
   expect(holderNow()).toBe(`${process.pid} ${hostname()}`);
+});
+
+test("a file that a living process is writing is refused, and its neighbour is not", async () => {
+  const { folder } = lockedBy("");
+  writeFileSync(join(folder, "a.jsonl.lock"), `${process.ppid} ${hostname()}`);
+  await expect(lockOutputFile(join(folder, "a.jsonl"))).rejects.toThrow(/is writing .*a.jsonl/);
+  await lockOutputFile(join(folder, "b.jsonl"));
+  expect(readFileSync(join(folder, "b.jsonl.lock"), "utf8")).toBe(`${process.pid} ${hostname()}`);
 });

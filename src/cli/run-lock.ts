@@ -1,25 +1,31 @@
 import { readFileSync, rmSync } from "node:fs";
 import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { hostname } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { ChoraleError } from "../errors.ts";
 import { ifMissing } from "./file-storage.ts";
 import { printable } from "./report.ts";
 
 export const LOCK_FILE = ".lock";
 
-/**
- * Keeps a second process out of a run folder until this one ends. A lock is taken over only when
- * its process is known to be gone, which can be known only on the host that it ran on.
- */
-export async function lockRunFolder(folder: string): Promise<void> {
-  const path = join(folder, LOCK_FILE);
+/** Keeps a second process out of a run folder until this one ends. */
+export function lockRunFolder(folder: string): Promise<void> {
+  return lock(join(folder, LOCK_FILE), `training in ${folder}`);
+}
+
+/** The same for a file that is written bit by bit. Its lock lies beside it. */
+export function lockOutputFile(file: string): Promise<void> {
+  return lock(file + LOCK_FILE, `writing ${file}`);
+}
+
+/** A lock is taken over only when its process is known to be gone, which only its own host can know. */
+async function lock(path: string, activity: string): Promise<void> {
   const own = `${process.pid} ${hostname()}`;
-  await mkdir(folder, { recursive: true });
+  await mkdir(dirname(path), { recursive: true });
   while (!(await create(path, own))) {
     const holder = await readFile(path, "utf8").catch(ifMissing(undefined));
     if (holder === undefined) continue;
-    refuseUnlessGone(holder, folder, path);
+    refuseUnlessGone(holder, activity, path);
     await rm(path, { force: true });
   }
   process.on("exit", () => {
@@ -44,21 +50,21 @@ async function create(path: string, text: string): Promise<boolean> {
   }
 }
 
-function refuseUnlessGone(holder: string, folder: string, path: string): void {
+function refuseUnlessGone(holder: string, activity: string, path: string): void {
   const [, pid, host] = /^(\d+) (.+)$/.exec(holder.trim()) ?? [];
   if (!pid) {
     throw new ChoraleError(
-      `${folder} is locked, and its lock does not say by whom. If nothing is training there, delete ${path}.`,
+      `The lock ${path} does not say by whom it is held. If nothing is ${activity}, delete it.`,
     );
   }
   if (host !== hostname()) {
     throw new ChoraleError(
-      `Process ${pid} on the host ${printable(host)} may still be training in ${folder}. Stop it there, or delete ${path} if it has ended.`,
+      `Process ${pid} on the host ${printable(host)} may still be ${activity}. Stop it there, or delete ${path} if it has ended.`,
     );
   }
   if (Number(pid) !== process.pid && isAlive(Number(pid))) {
     throw new ChoraleError(
-      `Process ${pid} is training in ${folder}. Stop it first, or delete ${path} if it is not Chorale.`,
+      `Process ${pid} is ${activity}. Stop it first, or delete ${path} if it is not Chorale.`,
     );
   }
 }
