@@ -9,7 +9,8 @@ import TEMPLATES from "../src/testing/templates.json" with { type: "json" };
 import { tinyLlama, tinyTokenizerFiles } from "../src/testing/tiny-model.ts";
 import { button, test } from "./fixtures.ts";
 import { holdAfter, release } from "./hold.ts";
-import { audit, downloaded, engineOf, link } from "./runs.ts";
+import { plantPairs } from "./pairs.ts";
+import { audit, downloaded, link } from "./runs.ts";
 import { dropFiles } from "./studio-driver.ts";
 
 test.beforeEach(({ page, site }) => page.goto(site));
@@ -115,21 +116,10 @@ test("documents are read, and their questions can be stopped, resumed, edited an
   await button(page, "Resume").click();
   await expect(status).toContainText("3 of 3 pieces: 0 kept, 9 malformed and 0 duplicate");
 
-  // Random weights write no question, so two pairs are put where a better model's would be.
-  await (await engineOf(page)).evaluate(async () => {
-    const done = (request) =>
-      new Promise((resolve) => request.addEventListener("success", () => resolve(request.result)));
-    const records = (await done(indexedDB.open("chorale")))
-      .transaction("records", "readwrite")
-      .objectStore("records");
-    const key = (await done(records.getAllKeys())).find((each) => /questions\/.*\/0$/.test(each));
-    const piece = JSON.parse(new TextDecoder().decode(await done(records.get(key))));
-    const pairs = [
-      { question: "Is clay soft?", answer: "No." },
-      { question: "Is it blue?", answer: "Yes." },
-    ];
-    await done(records.put(new TextEncoder().encode(JSON.stringify({ ...piece, pairs })), key));
-  });
+  await plantPairs(page, [
+    { question: "Is clay soft?", answer: "No." },
+    { question: "Is it blue?", answer: "Yes." },
+  ]);
   await page.reload();
   await page.getByRole("group", { name: "Pair 1" }).getByLabel("Answer").fill("Yes, <b>very</b>.");
   await page.getByText("Passage 1").click();

@@ -31,8 +31,8 @@ const MIGRATIONS = {
   /** Version 2 has CIDEr-D, and may have BERTScore. Version 3 may name pictures and sounds. */
   evaluation: [withOptionalFields, withOptionalFields],
   export: [],
-  /** How far the writing of questions has come, and in the studio the pairs themselves. */
-  questions: [],
+  /** How far the writing of questions has come, and in the studio the pairs themselves. Version 2 keeps a pair that was removed, and marks it. */
+  questions: [withOptionalFields],
   /**
    * A run folder's run.json. Version 2 says which data the run had, and how it was read; its recipe
    * may be balanced-wta. Version 3 may have trained parts of the base, or all of it, or more tasks.
@@ -44,7 +44,8 @@ const MIGRATIONS = {
    * has its result. Version 3 may name pictures and sounds.
    */
   "run record": [withOptionalFields, withOptionalFields],
-  settings: [],
+  /** The form. Version 2 may have a sweep, adapters to start from, and what they or a sample replaced. */
+  settings: [withOptionalFields],
 } satisfies Record<string, Migration[]>;
 
 export type RecordKind = keyof typeof MIGRATIONS;

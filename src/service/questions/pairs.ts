@@ -9,6 +9,8 @@ export interface Pair {
   question: string;
   answer: string;
   isEdited?: boolean;
+  /** It stays in its place, so that it can be brought back, and so that the others keep theirs. */
+  isRemoved?: boolean;
 }
 
 export const tallySchema = z.object({ kept: z.int(), malformed: z.int(), duplicate: z.int() });
@@ -27,12 +29,38 @@ export interface WrittenPiece {
   duplicate: number;
 }
 
+/** A person's change to one pair. */
+export interface Edit {
+  /** The piece's index, and the pair's place in it. */
+  index: number;
+  at: number;
+  /** The pair as they saw it. */
+  seen: Pair;
+  change: Partial<Omit<Pair, "isEdited">>;
+}
+
+/** If someone else has meanwhile changed the same text, theirs is kept as a further pair. */
+export function withEdit(piece: WrittenPiece, { at, seen, change }: Edit): WrittenPiece {
+  const now = piece.pairs[at];
+  const texts = (["question", "answer"] as const).filter((key) => key in change);
+  const edited = { ...(now ?? seen), ...change, ...(texts.length > 0 && { isEdited: true }) };
+  if (!now) return { ...piece, pairs: [...piece.pairs, edited] };
+  const clashes = texts.some((key) => now[key] !== seen[key] && now[key] !== change[key]);
+  return { ...piece, pairs: [...piece.pairs.with(at, edited), ...(clashes ? [now] : [])] };
+}
+
+const inUse = (pairs: readonly Pair[]): Pair[] => pairs.filter(({ isRemoved }) => !isRemoved);
+
 export function withPiece(tally: Tally, { pairs, malformed, duplicate }: WrittenPiece): Tally {
   return {
-    kept: tally.kept + pairs.length,
+    kept: tally.kept + inUse(pairs).length,
     malformed: tally.malformed + malformed,
     duplicate: tally.duplicate + duplicate,
   };
+}
+
+export function tallyOf(pieces: readonly WrittenPiece[]): Tally {
+  return pieces.reduce(withPiece, NO_PAIRS);
 }
 
 export function describeTally({ kept, malformed, duplicate }: Tally): string {
@@ -41,7 +69,7 @@ export function describeTally({ kept, malformed, duplicate }: Tally): string {
 
 /** As JSONL. The passage's column keeps its pairs on one side of a run's split. */
 export function linesOf({ pairs, passage, source, model }: WrittenPiece): string {
-  const rows = pairs.map(({ question, answer, isEdited }) => ({
+  const rows = inUse(pairs).map(({ question, answer, isEdited }) => ({
     question,
     answer,
     [PASSAGE_COLUMN]: passage,

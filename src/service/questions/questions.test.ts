@@ -1,14 +1,22 @@
 import { expect, test } from "vitest";
 import { Dataset } from "../../data/dataset.ts";
 import { noticesOf } from "../../data/findings.ts";
+import { remapDataset } from "../../data/import.ts";
 import { splitDataset } from "../../data/split.ts";
+import { jsonBytes } from "../../formats/folder.ts";
 import { range } from "../../numbers.ts";
 import { examplesIn, exchange, importOf, tinyTokenizer } from "../../testing/data-files.ts";
 import { collect, datasetOf } from "../../testing/memory.ts";
 import TEMPLATES from "../../testing/templates.json";
-import { linesOf, NO_PAIRS, withPiece } from "./pairs.ts";
+import { linesOf, tallyOf } from "./pairs.ts";
 import { answerIn, questionIn, tokensOf } from "./prompts.ts";
-import { storedPieces, storePiece } from "./stored-pairs.ts";
+import {
+  earlierPieces,
+  removeEarlierPieces,
+  storedPieces,
+  storeEdit,
+  storePiece,
+} from "./stored-pairs.ts";
 import { checkWriting, writePairs } from "./write-pairs.ts";
 
 /** Asks two sound questions of each passage, one that every passage gets, and one that is none. */
@@ -43,7 +51,7 @@ const write = (dataset, more = {}) =>
 test("malformed and duplicate pairs are counted, and a resumed writing gives the same", async () => {
   const dataset = await passages();
   const whole = await write(dataset);
-  expect(whole.reduce(withPiece, NO_PAIRS)).toEqual({ kept: 41, malformed: 20, duplicate: 19 });
+  expect(tallyOf(whole)).toEqual({ kept: 41, malformed: 20, duplicate: 19 });
 
   for (const piece of await write(dataset, { to: 12 })) await storePiece(dataset, piece);
   const done = await storedPieces(dataset);
@@ -51,6 +59,62 @@ test("malformed and duplicate pairs are counted, and a resumed writing gives the
   expect([...done, ...(await write(dataset, { from: done.length, questions }))]).toEqual(whole);
   await Dataset.remove(dataset.storage, dataset.manifest.id);
   expect(dataset.storage.entries.size).toBe(0);
+});
+
+async function withOnePiece() {
+  const dataset = await passages();
+  const [piece] = await write(dataset, { to: 1 });
+  await storePiece(dataset, piece);
+  // Each edit is made by someone who still sees the piece as it was written.
+  const edit = (at, change) => storeEdit(dataset, { index: 0, at, seen: piece.pairs[at], change });
+  const rows = async () =>
+    (await storedPieces(dataset)).map(linesOf).join("").trim().split("\n").map(JSON.parse);
+  return { dataset, piece, edit, rows };
+}
+
+test("edits that did not see each other are all kept, even two of one text", async () => {
+  const { edit, rows } = await withOnePiece();
+  await edit(0, { question: "Who made it?" });
+  await edit(0, { answer: "Ann." });
+  await edit(1, { answer: "Ben." });
+  await edit(1, { answer: "Cy." });
+  expect((await rows()).map(({ question, answer }) => `${question} ${answer}`)).toEqual([
+    "Who made it? Ann.",
+    "Who glazed pot 0? Cy.",
+    "What is a kiln for? The potter.",
+    "Who glazed pot 0? Ben.",
+  ]);
+});
+
+test("removing a pair twice removes one, and it comes back as it was", async () => {
+  const { dataset, edit, rows } = await withOnePiece();
+  const whole = await rows();
+  await edit(0, { isRemoved: true });
+  await edit(0, { isRemoved: true });
+  expect(await rows()).toEqual(whole.slice(1));
+  expect(tallyOf(await storedPieces(dataset)).kept).toBe(2);
+  await edit(0, { isRemoved: false });
+  expect(await rows()).toEqual(whole);
+});
+
+test("pairs outlast a filter, and an edit does not bring back discarded ones", async () => {
+  const { dataset, piece, edit } = await withOnePiece();
+  expect(await earlierPieces(dataset)).toEqual([]);
+  const filtered = await remapDataset(dataset, { where: ["text=All about pot 3."] });
+  expect(await storedPieces(filtered)).toEqual([]);
+  expect(await earlierPieces(filtered)).toEqual([piece]);
+  await removeEarlierPieces(filtered);
+  expect(await edit(0, { answer: "Ann." })).toBe(false);
+  expect(await earlierPieces(filtered)).toEqual([]);
+});
+
+test("the pairs of format version 1 open, and can be edited", async () => {
+  const { dataset, piece, edit, rows } = await withOnePiece();
+  const [key] = [...dataset.storage.entries.keys()].filter((each) => each.includes("questions"));
+  await dataset.storage.set(key, jsonBytes({ format_version: 1, ...piece }));
+  expect(await storedPieces(dataset)).toEqual([piece]);
+  await edit(2, { isRemoved: true });
+  expect(await rows()).toHaveLength(2);
 });
 
 test("the pairs are a dataset that keeps each passage on one side, and out of the prompt", async () => {

@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useCallback } from "react";
 import { describeMapping, shapeName } from "../../data/describe.ts";
 import { describeProblem } from "../../data/entry.ts";
 import { MEDIA_KEYS, shapeOf } from "../../data/shapes/mapping.ts";
@@ -9,16 +9,19 @@ import type { DatasetSummary } from "../engine/data-worker.ts";
 import { formatCount, plural } from "../format.ts";
 import { linkTo, ROUTES } from "../route.ts";
 import { useSettings } from "../stores/settings.ts";
+import { hasQuestions } from "./beside-dataset.ts";
 import { DataNotices } from "./data-notices.tsx";
 import { ImportStatus } from "./import-status.tsx";
 import { LayoutOptions } from "./layout-options.tsx";
 import { PairTable } from "./pair-table.tsx";
+import { useAnswer } from "./use-answer.ts";
 
 const PROBLEMS_SHOWN = 3;
 
 export function DatasetCard({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const { name, problems, counts, layout, notes, preview } = dataset;
   const size = useSize(dataset);
+  const written = useAnswer(useCallback(() => hasQuestions(dataset.id), [dataset.id]));
   const leftOut = counts.broken + counts.empty + counts.unlearnable;
   return (
     <section className="card" aria-label="Data">
@@ -63,7 +66,7 @@ export function DatasetCard({ dataset }: { dataset: DatasetSummary }): ReactNode
       <div className="card-foot">
         <span className="muted subject">{describeDataset(dataset)}</span>
         <LayoutOptions dataset={dataset} />
-        {shapeOf(layout.mapping) === "text" && (
+        {(shapeOf(layout.mapping) === "text" || written.value) && (
           <a className="button" href={ROUTES.questions}>
             Make questions and answers
           </a>

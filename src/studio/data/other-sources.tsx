@@ -1,6 +1,6 @@
 /** Datasets that do not come as files: pasted text, and the Hub. */
 import { type FormEvent, type ReactNode, useState } from "react";
-import { importSource, useDataset } from "../stores/dataset.ts";
+import { importSource, PASTED, useDataset } from "../stores/dataset.ts";
 import { useSettings } from "../stores/settings.ts";
 
 export function OtherSources(): ReactNode {
@@ -39,7 +39,7 @@ function PasteForm(): ReactNode {
     <form
       className="source-form"
       onSubmit={(event) =>
-        importSource({ files: [["Pasted text", new Blob([valuesOf(event).text])]] })
+        importSource({ files: [[PASTED, new Blob([valuesOf(event).text])]], isOnlyHere: true })
       }
     >
       <textarea

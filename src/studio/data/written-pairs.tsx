@@ -1,26 +1,16 @@
 import { type ReactNode, useState } from "react";
-import type { Pair, WrittenPiece } from "../../service/questions/pairs.ts";
-import { changePairs } from "../stores/questions.ts";
+import type { Edit, WrittenPiece } from "../../service/questions/pairs.ts";
+import { editPair } from "../stores/questions.ts";
 
 const PIECES_A_PAGE = 20;
 
-export function WrittenPairs({
-  datasetId,
-  pieces,
-}: {
-  datasetId: string;
-  pieces: WrittenPiece[];
-}): ReactNode {
+export function WrittenPairs({ pieces }: { pieces: WrittenPiece[] }): ReactNode {
   const [shown, setShown] = useState(PIECES_A_PAGE);
   const filled = pieces.filter(({ pairs }) => pairs.length > 0);
   return (
     <>
       {filled.slice(0, shown).map((piece) => (
-        <PiecePairs
-          key={piece.index}
-          piece={piece}
-          onChange={(pairs) => changePairs(datasetId, piece, pairs)}
-        />
+        <PiecePairs key={piece.index} piece={piece} />
       ))}
       {filled.length > shown && (
         <button type="button" className="spaced" onClick={() => setShown(shown + PIECES_A_PAGE)}>
@@ -31,23 +21,18 @@ export function WrittenPairs({
   );
 }
 
-function PiecePairs({
-  piece,
-  onChange,
-}: {
-  piece: WrittenPiece;
-  onChange(pairs: Pair[]): void;
-}): ReactNode {
+function PiecePairs({ piece }: { piece: WrittenPiece }): ReactNode {
   const { index, source, passage, pairs, model } = piece;
+  const edit = (at: number, change: Edit["change"]): void =>
+    editPair({ index, at, seen: pairs[at], change });
   const field = (at: number, key: "question" | "answer", title: string): ReactNode => (
     <label className="field">
       {title}
       <textarea
         rows={2}
         value={pairs[at][key]}
-        onChange={({ target }) =>
-          onChange(pairs.with(at, { ...pairs[at], [key]: target.value, isEdited: true }))
-        }
+        disabled={pairs[at].isRemoved}
+        onChange={({ target }) => edit(at, { [key]: target.value })}
       />
     </label>
   );
@@ -59,20 +44,21 @@ function PiecePairs({
         </summary>
         <p className="passage">{passage}</p>
       </details>
-      {[...pairs.entries()].map(([at, { isEdited }]) => (
+      {[...pairs.entries()].map(([at, { isEdited, isRemoved }]) => (
         <fieldset key={at} className="written-pair" aria-label={`Pair ${at + 1}`}>
           {field(at, "question", "Question")}
           {field(at, "answer", "Answer")}
           <div>
             <span className="muted small" title={model}>
-              {isEdited ? "Model-written, edited" : "Model-written"}
+              {isRemoved ? "Removed" : isEdited ? "Model-written, edited" : "Model-written"}
             </span>
             <button
               type="button"
               className="quiet"
-              onClick={() => onChange(pairs.toSpliced(at, 1))}
+              // The second half of a double click would take back the first.
+              onClick={({ detail }) => detail < 2 && edit(at, { isRemoved: !isRemoved })}
             >
-              Remove
+              {isRemoved ? "Undo" : "Remove"}
             </button>
           </div>
         </fieldset>

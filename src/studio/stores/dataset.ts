@@ -24,6 +24,16 @@ export function isSample(name: string): boolean {
   ].includes(name);
 }
 
+/** The name of text that was pasted. */
+export const PASTED = "Pasted text";
+
+export type Source = DataSource & {
+  /** What was dropped together, if that was more than one folder. */
+  parts?: string[];
+  /** It is one file, which the user's disk does not have. */
+  isOnlyHere?: boolean;
+};
+
 interface DatasetState {
   /** Absent until storage has been read. */
   saved?: DatasetManifest[];
@@ -36,11 +46,11 @@ interface DatasetState {
   isListing?: boolean;
   error?: string;
   /** What could not be read without knowing its encoding. */
-  undecoded?: DataSource;
+  undecoded?: Source;
   /** A dataset on the Hub whose subset or split is yet to be chosen. */
   unchosen?: HubSource;
   /** Where the last import came from, so that it can be read again in another way. */
-  lastRead?: { id: string; source: DataSource; options: ReadOptions };
+  lastRead?: { id: string; source: Source; options: ReadOptions };
 }
 
 export const useDataset = create<DatasetState>(() => ({}));
@@ -101,14 +111,28 @@ export function restoreDataset(): Promise<void> {
   });
 }
 
-export function importSource(source: DataSource, options: ReadOptions = {}): Promise<void> {
+/** A first visit does not need it. */
+const beside = () => import("../data/beside-dataset.ts");
+
+/** What `--data` would be, where that is not the files' own names. */
+function givenBy(source: Source): string[] | undefined {
+  // The command line takes a bare name for a file's.
+  if ("hub" in source) return [source.hub.trim().replace(/^[^/]+$/, "hf://datasets/$&")];
+  return source.folder === undefined ? undefined : (source.parts ?? [source.folder]);
+}
+
+export function importSource(source: Source, options: ReadOptions = {}): Promise<void> {
   return withProgress(async (onProgress) => {
-    const dataset = await dataEngine.import(source, options, onProgress).catch((error) => {
-      if (error.name === "UnknownEncodingError") useDataset.setState({ undecoded: source });
-      if (error.name !== "ChoiceNeededError" || !("hub" in source)) throw error;
-      useDataset.setState({ unchosen: source });
-    });
+    const dataset = await dataEngine
+      .import(source, { ...options, given: givenBy(source) }, onProgress)
+      .catch((error) => {
+        if (error.name === "UnknownEncodingError") useDataset.setState({ undecoded: source });
+        if (error.name !== "ChoiceNeededError" || !("hub" in source)) throw error;
+        useDataset.setState({ unchosen: source });
+      });
     if (!dataset) return undefined;
+    if (source.isOnlyHere && "files" in source)
+      await (await beside()).keepOriginal(dataset.id, source.files[0][1]);
     useDataset.setState({ lastRead: { id: dataset.id, source, options } });
     navigate("home");
     return dataset;
@@ -119,8 +143,8 @@ export function importFiles(files: File[]): Promise<void> {
   return importSource({ files: files.map((file) => [file.name, file]) });
 }
 
-export function importFolder({ name, files }: LocalFolder): Promise<void> {
-  return importSource({ folder: name, files });
+export function importFolder({ name, files }: LocalFolder, parts?: string[]): Promise<void> {
+  return importSource({ folder: name, files, parts });
 }
 
 export async function importSample(sample = SAMPLE): Promise<void> {
@@ -131,20 +155,30 @@ export async function importSample(sample = SAMPLE): Promise<void> {
   showDataError("The sample did not load. Check the connection and try again.");
 }
 
-/** Replaces the dataset by its files, read with other options. One that a run has used stays. */
+/**
+ * Replaces the dataset by its files, read with other options. Its questions go with it to the new
+ * one. One that a run has used stays.
+ */
 export function readAgain(
   old: DatasetSummary,
-  source: DataSource,
+  source: Source,
   options: ReadOptions,
 ): Promise<void> {
-  const kept = { ...choiceOf(old.layout), name: old.name, drop_duplicates: old.dropDuplicates };
+  const { name, given, layout, dropDuplicates } = old;
+  const kept = { ...choiceOf(layout), name, given, drop_duplicates: dropDuplicates };
   return withProgress(async (onProgress) => {
-    const dataset = await dataEngine.import(source, { ...options, ...kept }, onProgress);
-    if (!dataset) return undefined;
-    useDataset.setState({ dataset, lastRead: { id: dataset.id, source, options } });
-    if ((await runService().namesOfRunsOn(old.id)).length === 0)
-      await runService().deleteDataset(old.id);
-    return dataset;
+    const { asOnlyWriter, betweenEdits, copyBeside } = await beside();
+    return asOnlyWriter(old.id, async () => {
+      const dataset = await dataEngine.import(source, { ...options, ...kept }, onProgress);
+      if (!dataset) return undefined;
+      await betweenEdits(async () => {
+        await copyBeside(old.id, dataset.id);
+        useDataset.setState({ dataset, lastRead: { id: dataset.id, source, options } });
+        if ((await runService().namesOfRunsOn(old.id)).length === 0)
+          await runService().deleteDataset(old.id);
+      });
+      return dataset;
+    });
   });
 }
 
@@ -178,11 +212,14 @@ export function renameDataset(id: string, name: string): Promise<void> {
 export function removeDataset({ id, name }: DatasetManifest): Promise<void> {
   return change(async () => {
     const runs = await runService().namesOfRunsOn(id);
+    const questions = (await (await beside()).hasQuestions(id))
+      ? " The questions and answers that were written from it are deleted too, with your changes."
+      : "";
     const cost =
       runs.length > 0
         ? ` To resume ${runs.join(", ")} or see the held-out rows, you would have to add them again.`
         : "";
-    if (confirm(`Delete ${name} from this browser? Your own files stay.${cost}`))
+    if (confirm(`Delete ${name} from this browser? Your own files stay.${questions}${cost}`))
       await runService().deleteDataset(id);
     return undefined;
   });

@@ -1,10 +1,5 @@
 import { type ReactNode, useEffect, useState } from "react";
-import {
-  DEFAULT_PAIRS,
-  describeTally,
-  NO_PAIRS,
-  withPiece,
-} from "../../service/questions/pairs.ts";
+import { DEFAULT_PAIRS, describeTally, tallyOf } from "../../service/questions/pairs.ts";
 import { ModelCard } from "../components/model-card.tsx";
 import { Notice } from "../components/notice.tsx";
 import { ImportStatus } from "../data/import-status.tsx";
@@ -21,6 +16,7 @@ import {
   discardQuestions,
   openQuestions,
   pairsFile,
+  type Questions,
   useQuestions,
   writeQuestions,
 } from "../stores/questions.ts";
@@ -28,14 +24,18 @@ import { useSettings } from "../stores/settings.ts";
 
 export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const { id, name, rowCount } = dataset;
-  const pieces = useQuestions((state) => (state.datasetId === id ? state.pieces : undefined));
+  const open = useQuestions((state) =>
+    state.open?.dataset.manifest.id === id ? state.open : undefined,
+  );
+  const storageError = useQuestions((state) => state.error);
+  const pieces = open?.pieces;
   const { work, error, warnings } = useLab();
   const hasDevice = useDevice(({ status }) => canTrain(status));
   const isStarter = useSettings(({ source }) => source === "starter");
   const [pairs, setPairs] = useState(String(DEFAULT_PAIRS));
   useEffect(() => void openQuestions(id), [id]);
   const done = pieces?.length ?? 0;
-  const tally = pieces?.reduce(withPiece, NO_PAIRS) ?? NO_PAIRS;
+  const tally = tallyOf(pieces ?? []);
   const fileName = `${name.replace(/\.\w+$/, "")} questions.jsonl`;
   const isFinished = done === rowCount;
   return (
@@ -67,6 +67,8 @@ export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNo
         )}
         {warnings.length > 0 && <Notice tone="warning">{warnings.join(" ")}</Notice>}
         {error && <Notice tone="error">{error}</Notice>}
+        {storageError && <Notice tone="error">{storageError}</Notice>}
+        {open && <EarlierPairs questions={open} fileName={fileName} />}
         <WorkProgress />
         {!work && (
           <div className="actions">
@@ -96,7 +98,9 @@ export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNo
                 <button
                   type="button"
                   className="primary"
-                  onClick={() => importSource({ files: [[fileName, pairsFile(pieces)]] })}
+                  onClick={() =>
+                    importSource({ files: [[fileName, pairsFile(pieces)]], isOnlyHere: true })
+                  }
                 >
                   Use {plural(tally.kept, "pair")} as the dataset
                 </button>
@@ -105,8 +109,12 @@ export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNo
                 </button>
               </>
             )}
-            {done > 0 && (
-              <button type="button" className="quiet" onClick={() => discardQuestions(id)}>
+            {open && done > 0 && (
+              <button
+                type="button"
+                className="quiet"
+                onClick={() => discardQuestions(open.dataset, "pieces")}
+              >
                 Discard
               </button>
             )}
@@ -118,8 +126,29 @@ export function QuestionsView({ dataset }: { dataset: DatasetSummary }): ReactNo
             mistakes, so read the pairs first.
           </p>
         )}
-        {pieces && <WrittenPairs datasetId={id} pieces={pieces} />}
+        {pieces && <WrittenPairs pieces={pieces} />}
       </section>
     </div>
+  );
+}
+
+function EarlierPairs(props: { questions: Questions; fileName: string }): ReactNode {
+  const { dataset, earlier } = props.questions;
+  const { kept } = tallyOf(earlier);
+  if (kept === 0) return null;
+  return (
+    <Notice tone="warning">
+      You have {plural(kept, "pair")} from when this data was read in another way.{" "}
+      <button
+        type="button"
+        className="quiet"
+        onClick={() => download(`Earlier ${props.fileName}`, pairsFile(earlier))}
+      >
+        Download them
+      </button>
+      <button type="button" className="quiet" onClick={() => discardQuestions(dataset, "earlier")}>
+        Discard them
+      </button>
+    </Notice>
   );
 }
