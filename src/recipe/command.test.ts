@@ -11,6 +11,7 @@ test("a shell reads the command's words as they were meant", () => {
     data,
     dataFlags: ["--prompt", "Say: {a}"],
     recipe,
+    suggested: "sft",
   });
   expect(
     execFileSync("sh", ["-c", `printf '%s\\n' ${command}`], { encoding: "utf8" })

@@ -1,4 +1,4 @@
-import type { Recipe } from "./recipe.ts";
+import type { Recipe, RecipeKey } from "./recipe.ts";
 
 export interface Preset {
   name: string;
@@ -30,6 +30,9 @@ export const PRESETS: readonly Preset[] = [
     recipe: { gradient_checkpointing: true, max_tokens_per_pass: 256, optim: "adamw_8bit" },
   },
 ];
+
+/** A preset decides these, and leaves the other settings as they are. */
+export const PRESET_KEYS = PRESETS.flatMap(({ recipe }) => Object.keys(recipe) as RecipeKey[]);
 
 /** One hypothesis of one example at a time. A run can change to this and still resume. */
 export const LEANEST = { gradient_checkpointing: true, max_tokens_per_pass: 1 } as const;

@@ -38,6 +38,8 @@ export const runRecordSchema = z.object({
     identity: z.string().optional(),
     reading: readingSchema.optional(),
   }),
+  /** The adapters that it started from, and the settings that they bring unless others are given. */
+  start: z.object({ name: z.string(), settings: z.record(z.string(), z.unknown()) }).optional(),
   /** As the user set it, with `null` for auto. */
   asked: recipeSchema,
   /** As it is trained. */

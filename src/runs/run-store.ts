@@ -12,7 +12,7 @@ import { type RunRecord, runRecordSchema } from "./record.ts";
 import { RUN_FILE, type RunFiles } from "./run-folder.ts";
 
 export const RECORD_KEY = "studio.json";
-/** The run folder or adapter that a run starts from, until it has a checkpoint. */
+/** The run folder or adapter that a run starts from. It stays, so that the run can be made again. */
 export const START_KEY = "start.safetensors";
 
 export interface RunSummary extends RunRecord {

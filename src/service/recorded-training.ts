@@ -213,10 +213,7 @@ export class RecordedTraining {
           sampling = await this.keepSamples(this.training, event.line.step);
         }
       },
-      onSaved: async () => {
-        await this.host.store.storageOf(this.id).remove(START_KEY);
-        await this.note({ restarts: 0 });
-      },
+      onSaved: () => this.note({ restarts: 0 }),
       onBreak: async () => {
         if (!this.pausing) return;
         await this.training?.save();

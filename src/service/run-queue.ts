@@ -4,8 +4,10 @@ import { packFiles } from "../formats/bundle.ts";
 import { type Folder, readFiles } from "../formats/folder.ts";
 import type { Recipe } from "../recipe/recipe.ts";
 import { type RunRecord, runRecordSchema } from "../runs/record.ts";
+import { readRun } from "../runs/run-folder.ts";
 import { type RunSummary, START_KEY } from "../runs/run-store.ts";
 import type { RunHost, RunModel } from "./host.ts";
+import { inheritedSettings } from "./prepare-training.ts";
 import { MOST_RESTARTS, RecordedTraining } from "./recorded-training.ts";
 import { recordOfDataset } from "./run-data.ts";
 
@@ -24,7 +26,7 @@ export interface NewRun {
 const RELOAD_MS = 1500;
 /** Another tab has to finish its step, and save. */
 const HANDOVER_MS = 180_000;
-const START_FILES =
+export const START_FILES =
   /^((lora\d+\/)?((adapter_)?config\.json|adapter_model\.safetensors)|model\/(config\.json|model\.safetensors)|(run|recipe)\.json)$/;
 
 /** This tab's runs, trained one after another. */
@@ -51,6 +53,7 @@ export class RunQueue {
       model: model.kept,
       // As it is now: its columns may be changed while the run waits.
       dataset: recordOfDataset(await Dataset.open(datasets, datasetId)),
+      start: start && { name: start.name, settings: inheritedSettings(await readRun(start)) },
       asked: recipe,
       recipe,
       samples: samples ? [] : undefined,

@@ -13,7 +13,8 @@ import {
   useDataset,
 } from "./stores/dataset.ts";
 import { importRun } from "./stores/run-actions.ts";
-import { chooseModelFolder, chooseStartingAdapters } from "./stores/settings.ts";
+import { chooseModelFolder } from "./stores/settings.ts";
+import { chooseStartingAdapters } from "./stores/start.ts";
 
 const RUN_ARCHIVE = /(\.chorale|^chorale-adapters-).*\.zip$/i;
 const MODEL_WEIGHTS = /^(model.*\.safetensors|pytorch_model.*\.bin)$/;
@@ -83,7 +84,8 @@ async function receive(transfer: DataTransfer, take?: Taker): Promise<void> {
     .finally(() => useDataset.setState({ isListing: false }));
   if (take) return take({ name: directory.name, files });
   if (await takeAsWeights({ name: directory.name, files })) return;
-  await importFolder({ name: entries.map(({ name }) => name).join(", "), files });
+  const parts = entries.map(({ name }) => name);
+  await importFolder({ name: parts.join(", "), files }, parts);
 }
 
 /** Pictures or sounds, as against a model or a run that has one for its README. */

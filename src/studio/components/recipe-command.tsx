@@ -1,68 +1,74 @@
-import type { ReactNode } from "react";
-import type { DatasetManifest } from "../../data/dataset.ts";
-import { templatesOf } from "../../data/shapes/mapping.ts";
-import { trainCommandOf } from "../../recipe/command.ts";
+import { type ReactNode, useCallback } from "react";
 import type { Recipe } from "../../recipe/recipe.ts";
-import type { TaskName } from "../../recipe/task-names.ts";
-import { suggestTask } from "../../tasks/descriptions.ts";
+import type { ListedRun } from "../../service/stored-runs.ts";
+import { originalOf } from "../data/beside-dataset.ts";
+import { useAnswer } from "../data/use-answer.ts";
 import { download } from "../download.ts";
+import { commandsOf, fileNameOf, type Job } from "../setup/commands.ts";
+import { isSample, useDataset } from "../stores/dataset.ts";
+import { useSettings } from "../stores/settings.ts";
 import { CopyButton } from "./copy-button.tsx";
 
-interface Props {
-  recipe: Recipe;
-  model: string;
-  /** Only its name, if it has been deleted. */
-  dataset: DatasetManifest | { name: string };
-  adapters?: string;
-  /** More to do with the recipe. */
-  children?: ReactNode;
+/** The run's own, whatever has become of its dataset since. */
+export function RunCommand({ run }: { run: ListedRun }): ReactNode {
+  const { recipe, model, start, dataset: own } = run;
+  const dataset = useDataset(({ saved }) => saved?.find(({ id }) => id === own.id));
+  return (
+    <RecipeCommand
+      recipes={[recipe]}
+      model={model}
+      start={start}
+      dataset={dataset ?? { name: own.name }}
+      reading={own.reading}
+    />
+  );
 }
 
-export function RecipeCommand({ dataset, children, ...job }: Props): ReactNode {
-  const command = trainCommandOf({
-    ...job,
-    ...("layout" in dataset ? dataOf(dataset) : { data: [dataset.name] }),
-  });
+/** `children` are more to do with the recipe. */
+export function RecipeCommand({
+  children,
+  ...job
+}: Omit<Job, "endpoint"> & { children?: ReactNode }): ReactNode {
+  const endpoint = useSettings((state) => state.endpoint);
+  const { text, needs } = commandsOf({ ...job, endpoint });
+  const { recipes, dataset } = job;
+  const save = (recipe: Recipe): void =>
+    download("recipe.json", `${JSON.stringify(recipe, null, 2)}\n`);
   return (
     <details>
       <summary>Recipe and command line</summary>
-      <pre className="command">{command}</pre>
+      <pre className="command">{text}</pre>
+      {needs.length > 0 && (
+        <p className="muted command-needs">
+          Run it in a folder that has {needs.map((name) => `“${name}”`).join(", ")}.
+        </p>
+      )}
       <div className="actions">
-        <button
-          type="button"
-          onClick={() => download("recipe.json", `${JSON.stringify(job.recipe, null, 2)}\n`)}
-        >
-          Save the recipe
+        <button type="button" onClick={() => save(recipes[0])}>
+          Save the {recipes.length > 1 && "first "}recipe
         </button>
+        {"given" in dataset && <SaveData id={dataset.id} name={dataset.given[0]} />}
         {children}
-        <CopyButton text={command}>Copy the command</CopyButton>
+        <CopyButton text={text}>Copy the command{recipes.length > 1 && "s"}</CopyButton>
       </div>
     </details>
   );
 }
 
-function dataOf({ given, readOptions, layout, dropDuplicates, counts }: DatasetManifest): {
-  data: string[];
-  dataFlags: string[];
-  suggested: TaskName;
-} {
-  const { origin, mapping, where = [], rules: _, ...options } = layout;
-  const own = origin === "chosen" ? mapping : {};
-  const switches = {
-    ...options,
-    plain: mapping.plain && origin === "chosen",
-    drop_duplicates: dropDuplicates,
-  };
-  const dataFlags = [
-    ...templatesOf(own).flatMap(([key, template]) => [
-      `--${key}`,
-      template.replaceAll("\n", "\\n"),
-    ]),
-    ...where.flatMap((condition) => ["--where", condition]),
-    ...Object.entries(switches).flatMap(([key, on]) => (on ? `--${key}` : [])),
-    ...Object.entries(readOptions).flatMap(([key, value]) =>
-      value === undefined ? [] : [`--${key}`, String(value)],
-    ),
-  ];
-  return { data: given, dataFlags, suggested: suggestTask({ layout, counts }) };
+/** For data that the user's disk does not have. */
+function SaveData({ id, name }: { id: string; name: string }): ReactNode {
+  const { value: file, waiting } = useAnswer(useCallback(() => originalOf(id), [id]));
+  if (isSample(name)) {
+    return (
+      <a className="button" href={`samples/${name}`} download>
+        Save the data
+      </a>
+    );
+  }
+  if (!file || waiting) return null;
+  return (
+    <button type="button" onClick={() => download(fileNameOf(name), file)}>
+      Save the data
+    </button>
+  );
 }

@@ -11,6 +11,7 @@ import type { DeviceReport } from "../../speed/device-report.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import type { LocalFolder } from "./kept-model.ts";
+import { keptStarts } from "./kept-starts.ts";
 import { Lab } from "./lab.ts";
 import { openLocalFolder } from "./model-choice.ts";
 import { openRuns } from "./runs.ts";
@@ -40,6 +41,7 @@ const engine = {
   },
   inheritedSettings: async (folder: LocalFolder): Promise<Record<string, unknown>> =>
     inheritedSettings(await readRun(openLocalFolder(folder))),
+  ...keptStarts(disk, runs.store),
   rates: (): Promise<Rates> => deviceRates(cache),
   async benchmark(onProgress: (fraction: number) => void): Promise<DeviceReport> {
     if (!runs.isIdle()) throw new ChoraleError("A run is training. Stop it, or wait for it.");

@@ -1,14 +1,12 @@
 import { type ReactNode, useState } from "react";
 import type { ListedRun } from "../../service/stored-runs.ts";
-import { RecipeCommand } from "../components/recipe-command.tsx";
-import { useDataset } from "../stores/dataset.ts";
+import { RunCommand } from "../components/recipe-command.tsx";
 import { continueRun, deleteRun, duplicateRun, exportRun } from "../stores/run-actions.ts";
 import type { Phase } from "../stores/runs.ts";
 
 /** What else can be done with a run. */
 export function RunUpkeep({ run, phase }: { run: ListedRun; phase: Phase }): ReactNode {
   const [more, setMore] = useState(String(Math.ceil((run.plan?.totalSteps ?? 100) / 2)));
-  const dataset = useDataset(({ saved }) => saved?.find(({ id }) => id === run.dataset.id));
   const latest = run.checkpoints.at(-1);
   return (
     <section className="card" aria-label="This run">
@@ -56,7 +54,7 @@ export function RunUpkeep({ run, phase }: { run: ListedRun; phase: Phase }): Rea
           </button>
         )}
       </div>
-      <RecipeCommand recipe={run.recipe} model={run.model.name} dataset={dataset ?? run.dataset} />
+      <RunCommand run={run} />
     </section>
   );
 }

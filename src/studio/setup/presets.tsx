@@ -1,32 +1,43 @@
 import type { ReactNode } from "react";
-import { PRESETS, type Preset } from "../../recipe/presets.ts";
-import { DEFAULT_RECIPE, differingKeys, type Recipe } from "../../recipe/recipe.ts";
-import { fillForm, recipeOf, useSettings } from "../stores/settings.ts";
+import { PRESET_KEYS, PRESETS } from "../../recipe/presets.ts";
+import { differingKeys, keysToSet, valueAsText } from "../../recipe/recipe.ts";
+import { soundRecipeOf, useSettings, withPreset } from "../stores/settings.ts";
 
-const PRESET_KEYS = PRESETS.flatMap(({ recipe }) => Object.keys(recipe) as (keyof Recipe)[]);
+/** These are never folded away. */
+const IN_SIGHT = /^(task|num_hyps|reward_.*|num_generations|max_completion_length)$/;
 
-/** A preset sets only the settings that presets are about, and leaves the others as they are. */
+/** Below them stands whatever else is set, so that no folded setting acts unseen. */
 export function Presets(): ReactNode {
-  const { recipe = DEFAULT_RECIPE } = recipeOf(useSettings((state) => state.typed));
-  const under = (preset: Preset): Recipe => ({
-    ...recipe,
-    ...Object.fromEntries(PRESET_KEYS.map((key) => [key, DEFAULT_RECIPE[key]])),
-    ...preset.recipe,
-  });
+  const typed = useSettings((state) => state.typed);
+  const recipe = soundRecipeOf(typed);
+  const chosen = PRESETS.find(
+    (preset) => differingKeys([recipe, soundRecipeOf(withPreset(typed, preset))]).length === 0,
+  );
+  const others = keysToSet(recipe).filter(
+    (key) => !IN_SIGHT.test(key) && !(chosen && PRESET_KEYS.includes(key)),
+  );
   return (
-    <div className="choices presets" role="radiogroup" aria-label="Preset">
-      {PRESETS.map((preset) => (
-        <label key={preset.name} className="choice">
-          <input
-            type="radio"
-            name="preset"
-            checked={differingKeys([recipe, under(preset)]).length === 0}
-            onChange={() => fillForm(under(preset))}
-          />
-          <strong>{preset.name}</strong>
-          <span>{preset.help}</span>
-        </label>
-      ))}
-    </div>
+    <>
+      <div className="choices presets" role="radiogroup" aria-label="Preset">
+        {PRESETS.map((preset) => (
+          <label key={preset.name} className="choice">
+            <input
+              type="radio"
+              name="preset"
+              checked={preset === chosen}
+              onChange={() => useSettings.setState({ typed: withPreset(typed, preset) })}
+            />
+            <strong>{preset.name}</strong>
+            <span>{preset.help}</span>
+          </label>
+        ))}
+      </div>
+      {others.length > 0 && (
+        <p className="muted other-settings">
+          {chosen ? "Also set" : "Set"}:{" "}
+          {others.map((key) => `${key} ${valueAsText(recipe[key])}`).join(", ")}
+        </p>
+      )}
+    </>
   );
 }

@@ -14,19 +14,20 @@ import type { DatasetSummary } from "../engine/data-worker.ts";
 import { keepModel } from "../engine/kept-model.ts";
 import { hypothesisColour } from "../format.ts";
 import {
-  chooseStartingAdapters,
+  appliesTo,
   chosenTask,
-  defaultText,
   fillForm,
   modelOf,
-  recipeOf,
   typeSetting,
   useSettings,
 } from "../stores/settings.ts";
+import { chooseStartingAdapters, startAfresh } from "../stores/start.ts";
+import { only } from "../stores/typed.ts";
 import { Presets } from "./presets.tsx";
 import { ProjectorSwitch } from "./projector-switch.tsx";
 import { RecipeField } from "./recipe-field.tsx";
 import { Sweep } from "./sweep.tsx";
+import { recipesOf } from "./sweep-recipes.ts";
 
 type Labels = Partial<Record<RecipeKey, string>>;
 
@@ -83,18 +84,17 @@ const GROUPS: Record<string, Labels> = {
   },
 };
 
-const MODE_FIELDS: Record<string, Labels> = {
-  "balanced-wta": {
-    hypothesis_layers: "Layers of their own",
-    hypothesis_rank: "Ranks of their own",
-  },
-  "relaxed-wta": { wta_params_epsilon: "Losers' share", wta_sample_losers: "Sample the losers" },
-  "annealed-wta": {
-    wta_params_ini_temp: "First temperature",
-    wta_params_fin_temp: "Last temperature",
-    wta_params_decay_rate: "Cooling rate",
-    wta_params_schedule_mode: "Cool by",
-  },
+/** Each is shown for the modes that have it. */
+const MODE_FIELDS: Labels = {
+  wta_training_mode: "Mode",
+  hypothesis_layers: "Layers of their own",
+  hypothesis_rank: "Ranks of their own",
+  wta_params_epsilon: "Losers' share",
+  wta_sample_losers: "Sample the losers",
+  wta_params_ini_temp: "First temperature",
+  wta_params_fin_temp: "Last temperature",
+  wta_params_decay_rate: "Cooling rate",
+  wta_params_schedule_mode: "Cool by",
 };
 
 /** Each is shown for the tasks that have it. */
@@ -114,21 +114,17 @@ export function RecipeCard({
   projector?: string;
 }): ReactNode {
   const task = useSettings(chosenTask);
-  const { ownSettings, classifies } = describeTask({ task });
-  const isFull = useSettings(({ typed }) => typed.full_finetuning === "true");
+  const { classifies } = describeTask({ task });
+  const { start, samples, typed } = useSettings();
+  const isFull = typed.full_finetuning === "true";
   const whySingle = whyOneHypothesis(task, isFull);
-  const count = useSettings(({ typed }) =>
-    whySingle ? 1 : Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps),
+  const count = whySingle ? 1 : Number(typed.num_hyps ?? DEFAULT_RECIPE.num_hyps);
+  const [competition, own] = [MODE_FIELDS, TASK_FIELDS].map((labels) =>
+    only(labels, (key) => appliesTo(typed, key)),
   );
-  const mode = useSettings(
-    ({ typed }) => typed.wta_training_mode ?? defaultText("wta_training_mode", typed),
-  );
-  const { start, startError, samples } = useSettings();
-  const competition = { wta_training_mode: "Mode", ...MODE_FIELDS[mode] };
-  const own = Object.entries(TASK_FIELDS).filter(([key]) => ownSettings.includes(key as RecipeKey));
   const groups = {
     ...(count > 1 && { Competition: competition }),
-    ...(own.length > 0 && { Task: Object.fromEntries(own) }),
+    ...(Object.keys(own).length > 0 && { Task: own }),
     ...GROUPS,
   };
   return (
@@ -173,11 +169,10 @@ export function RecipeCard({
         </label>
       )}
       {projector && !isFull && <ProjectorSwitch name={projector} />}
-      {startError && <Notice tone="error">{startError}</Notice>}
       {start && (
         <div className="actions">
           <span>Starting from {start.name}</span>
-          <button type="button" onClick={() => useSettings.setState({ start: undefined })}>
+          <button type="button" onClick={startAfresh}>
             Start afresh
           </button>
         </div>
@@ -216,7 +211,7 @@ function RecipeTools({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const settings = useSettings();
   const [error, setError] = useState<string>();
   const [notes, setNotes] = useState<string[]>([]);
-  const [{ recipe }, model] = [recipeOf(settings.typed), modelOf(settings)];
+  const [{ recipes }, model] = [recipesOf(settings), modelOf(settings)];
   async function load([file]: File[]): Promise<void> {
     try {
       const read = await readRecipeFile(file.name, await file.text());
@@ -229,14 +224,14 @@ function RecipeTools({ dataset }: { dataset: DatasetSummary }): ReactNode {
       setError(messageOf(failure));
     }
   }
-  if (!recipe) return null;
+  if (recipes.length === 0) return null;
   return (
     <>
       <RecipeCommand
-        recipe={recipe}
-        model={model ? keepModel(model).name : "MODEL"}
+        recipes={recipes}
+        model={model && keepModel(model)}
         dataset={dataset}
-        adapters={settings.start?.name}
+        start={settings.start}
       >
         <FileButton onFiles={load}>Load a recipe</FileButton>
       </RecipeCommand>

@@ -2,7 +2,7 @@ import { type ReactNode, useId } from "react";
 import { z } from "zod";
 import type { RecipeKey } from "../../recipe/recipe.ts";
 import { recipeSchema } from "../../recipe/schema.ts";
-import { defaultText, recipeOf, typeSetting, useSettings } from "../stores/settings.ts";
+import { defaultText, faultOf, typeSetting, useSettings } from "../stores/settings.ts";
 
 const OPTION_NAMES: Record<string, string> = { true: "on", false: "off" };
 
@@ -13,7 +13,7 @@ export function RecipeField({ name, label }: { name: RecipeKey; label: string })
   const fallback = useSettings(({ typed }) => defaultText(name, typed));
   const schema = recipeSchema.shape[name];
   const options = optionsOf(schema.unwrap());
-  const { error } = recipeOf({ [name]: text ?? "" });
+  const error = useSettings(({ typed }) => faultOf(name, typed));
   const shared = {
     id,
     name,

@@ -1,18 +1,32 @@
 /** The form outlives a reload. The token does only if the user asks. */
 import { z } from "zod";
 import { messageOf } from "../../errors.ts";
+import { RECIPE_KEYS } from "../../recipe/recipe.ts";
 import { migrate, NewerFormatError, stamp } from "../../storage/migrations.ts";
 import { useRuns } from "./runs.ts";
 import { type SettingsState, useSettings } from "./settings.ts";
 
 const KEY = "chorale-settings";
 
+const typedSchema = z.record(z.string(), z.string());
+/** What is not named here is not kept, such as files. */
 const keptSchema = z.object({
   source: z.string(),
   hubId: z.string(),
   endpoint: z.string(),
   token: z.string().optional(),
-  typed: z.record(z.string(), z.string()),
+  typed: typedSchema,
+  samples: z.boolean().optional(),
+  sweep: z.object({ key: z.enum(RECIPE_KEYS), values: z.string() }).optional(),
+  sample: z.object({ name: z.string(), before: typedSchema, source: z.string() }).optional(),
+  start: z
+    .object({
+      id: z.string(),
+      name: z.string(),
+      settings: typedSchema,
+      before: typedSchema.optional(),
+    })
+    .optional(),
 });
 
 export function readSettings(text: string): Partial<SettingsState> {
@@ -30,10 +44,8 @@ export function keepSettings(): void {
       return;
     }
   }
-  useSettings.subscribe(({ source, hubId, endpoint, token, keepToken, typed }) => {
-    // The Markov sample's settings are temporary, and must not replace the user's.
-    if (source === "markov") return;
-    const kept = { source, hubId, endpoint, typed, token: keepToken ? token : undefined };
+  useSettings.subscribe((state) => {
+    const kept = keptSchema.parse({ ...state, token: state.keepToken ? state.token : undefined });
     try {
       localStorage.setItem(KEY, JSON.stringify(stamp("settings", kept)));
     } catch {

@@ -2,22 +2,27 @@
 
 import { differingKeys, type Recipe, valueAsText } from "../../recipe/recipe.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
+import { isReadAs } from "../data/as-read.ts";
 import { download } from "../download.ts";
+import { engine } from "../engine/client.ts";
 import { type LocalFolder, type ModelChoice, recallModel } from "../engine/kept-model.ts";
 import type { RunRequest } from "../engine/runs.ts";
 import { navigate } from "../route.ts";
-import { chooseDataset, refreshDatasets } from "./dataset.ts";
+import { chooseDataset, refreshDatasets, useDataset } from "./dataset.ts";
 import { attempt, phaseOf, refreshRuns, runService, useRuns } from "./runs.ts";
-import { chooseKeptModel, chooseStartingAdapters, fillForm, useSettings } from "./settings.ts";
+import { chooseKeptModel, endSweep, fillForm, type Start, useSettings } from "./settings.ts";
+import { filesOfStart, inherit, keptStart, startAfresh, startFrom } from "./start.ts";
+import { textsOf } from "./typed.ts";
 
 /** Several are a sweep, and each is named by what sets it apart. */
 export async function startRuns(
-  request: Omit<RunRequest, "name" | "recipe">,
+  job: Omit<RunRequest, "name" | "recipe" | "start"> & { start?: Start },
   recipes: Recipe[],
 ): Promise<void> {
   // Or the browser may clear the runs when the disk runs low.
   void navigator.storage?.persist?.();
   await attempt(async () => {
+    const request = { ...job, start: job.start && (await filesOfStart(job.start)) };
     const ids: string[] = [];
     const taken = useRuns
       .getState()
@@ -29,6 +34,7 @@ export async function startRuns(
         await runService().start({ ...request, recipe, name: `Run ${++number}${apart.join("")}` }),
       );
     }
+    endSweep();
     await refreshRuns();
     if (ids.length === 1) navigate("run", ids[0]);
     else navigate("runs");
@@ -97,21 +103,46 @@ export async function deleteRun({ id, name }: ListedRun): Promise<void> {
   });
 }
 
+let isDuplicating = false;
+
 /** Fills the form as it was for this run. With a step, the new run starts from those weights. */
 export async function duplicateRun(run: ListedRun, step?: number): Promise<void> {
+  if (isDuplicating) return;
+  isDuplicating = true;
   await attempt(async () => {
+    const start =
+      step === undefined
+        ? await startOf(run)
+        : await startFrom(await runService().folder(run.id, step));
     const datasetId = await runService().datasetId(run.id);
+    // This opens the form, so nothing after it may wait: Start would be offered for a form half filled.
     if (datasetId) await chooseDataset(datasetId);
+    startAfresh();
     chooseKeptModel(run.model);
     fillForm(run.asked);
-    useSettings.setState({ start: undefined, samples: !!run.samples });
-    if (step !== undefined) await chooseStartingAdapters(await runService().folder(run.id, step));
+    endSweep();
+    useSettings.setState({ samples: !!run.samples });
+    if (start && step !== undefined) inherit(start);
+    else useSettings.setState({ start });
     navigate("home");
-    if (!datasetId)
-      useRuns.setState({
-        notice: `${run.dataset.name} is not in this browser. Add it again, or use other data.`,
-      });
+    useRuns.setState({ notice: howDataDiffers(run, datasetId) });
   });
+  isDuplicating = false;
+}
+
+/** A run from before starts were recorded has its files only until its first checkpoint. */
+async function startOf({ id, start }: ListedRun): Promise<Start | undefined> {
+  const { name = "earlier adapters", settings = {} } = start ?? {};
+  const folder = await engine.startOfRun(id, name);
+  return (start || folder) && keptStart(name, textsOf(settings), folder);
+}
+
+function howDataDiffers({ name, dataset: own }: ListedRun, datasetId?: string): string | undefined {
+  const { dataset } = useDataset.getState();
+  if (!dataset || dataset.id !== datasetId)
+    return `${own.name} is not in this browser. Add it again, or use other data.`;
+  if (isReadAs(dataset, own.reading)) return undefined;
+  return `The columns or filters of ${dataset.name} have changed since ${name}. For the same run, change them back.`;
 }
 
 export async function downloadAdapters({ id }: ListedRun, step: number): Promise<void> {

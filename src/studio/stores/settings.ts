@@ -2,8 +2,10 @@ import { create } from "zustand";
 import { messageOf } from "../../errors.ts";
 import { type BuiltInModel, isBuiltInModel } from "../../models/built-in.ts";
 import { CATALOG_IDS } from "../../models/catalog-ids.ts";
+import { PRESET_KEYS, type Preset } from "../../recipe/presets.ts";
 import {
   DEFAULT_RECIPE,
+  isRecipeKey,
   keysToSet,
   parseRecipe,
   type Recipe,
@@ -11,20 +13,32 @@ import {
   valueAsText,
   valueFromText,
 } from "../../recipe/recipe.ts";
-import { type TaskName, whyOneHypothesis } from "../../recipe/task-names.ts";
+import { recipeSchema } from "../../recipe/schema.ts";
+import { TASK_NAMES, type TaskName, whyOneHypothesis } from "../../recipe/task-names.ts";
 import type { KeptModel } from "../../runs/record.ts";
-import { taskNameOf } from "../../tasks/descriptions.ts";
-import { engine } from "../engine/client.ts";
+import { describeTask, taskNameOf } from "../../tasks/descriptions.ts";
 import {
   builtInModel,
   type LocalFolder,
   type ModelChoice,
   recallModel,
 } from "../engine/kept-model.ts";
+import { only, type Typed, textsOf } from "./typed.ts";
 
 /** A model of the catalog goes by its Hub id. */
 export type ModelSource = BuiltInModel | "hub" | "folder" | `${string}/${string}`;
-type Typed = Partial<Record<RecipeKey, string>>;
+
+/** Adapters to start from. */
+export interface Start {
+  /** Names their copy in storage, which outlasts a reload. */
+  id: string;
+  name: string;
+  /** What a run takes over from them, and the form before it did. */
+  settings: Typed;
+  before?: Typed;
+  /** On the visit that chose them. */
+  folder?: LocalFolder;
+}
 
 export interface SettingsState {
   source: ModelSource;
@@ -38,9 +52,9 @@ export interface SettingsState {
   token: string;
   keepToken?: boolean;
   folder?: LocalFolder;
-  /** Adapters to start from. */
-  start?: LocalFolder;
-  startError?: string;
+  start?: Start;
+  /** The sample whose settings the form has, and the form before it came. */
+  sample?: { name: string; before: Typed; source: ModelSource };
   /** What the user has typed over the recipe's defaults. */
   typed: Typed;
   /** Answer a held-out prompt at each evaluation. */
@@ -75,6 +89,15 @@ export function fillForm(recipe: Recipe): void {
   useSettings.setState({ typed: Object.fromEntries(own) });
 }
 
+export function withPreset(typed: Typed, { recipe }: Preset): Typed {
+  return { ...only(typed, (key) => !PRESET_KEYS.includes(key)), ...textsOf(recipe) };
+}
+
+/** A sweep is for one press of Start. */
+export function endSweep(): void {
+  useSettings.setState(({ sweep }) => ({ sweep: { ...sweep, values: "" } }));
+}
+
 export function chooseKeptModel(kept: KeptModel): void {
   const model = recallModel(kept, useSettings.getState());
   useSettings.setState({ isModelChosen: true });
@@ -91,28 +114,27 @@ export function chooseModelFolder(folder: LocalFolder): void {
   useSettings.setState({ source: "folder", folder });
 }
 
-/** The form then shows what the run takes over from them: their shape, their number, and their base's settings. */
-export async function chooseStartingAdapters(start: LocalFolder): Promise<void> {
-  try {
-    const settings = await engine.inheritedSettings(start);
-    const own = Object.entries(settings).map(([key, value]) => [key, String(value)]);
-    useSettings.setState(({ typed }) => ({
-      start,
-      startError: undefined,
-      typed: { ...typed, ...Object.fromEntries(own) },
-    }));
-  } catch (error) {
-    useSettings.setState({ startError: messageOf(error) });
-  }
+function appliesToMode(key: RecipeKey, mode: string): boolean {
+  return (/^([a-z-]*wta):/.exec(recipeSchema.shape[key].description ?? "")?.[1] ?? mode) === mode;
 }
 
-/** An empty field means the default. The number of hypotheses waits for a task that takes several. */
+/** What belongs to another task or mode waits for it, out of sight and with no effect. */
+export function appliesTo(typed: Typed, key: RecipeKey): boolean {
+  const task = taskNameOf(typed);
+  if (key === "num_hyps") return !whyOneHypothesis(task, typed.full_finetuning === "true");
+  const owners = TASK_NAMES.filter((each) =>
+    describeTask({ task: each }).ownSettings.includes(key),
+  );
+  if (owners.length > 0) return owners.includes(task);
+  return appliesToMode(key, typed.wta_training_mode || DEFAULT_RECIPE.wta_training_mode);
+}
+
+/** An empty field means the default. */
 export function recipeOf(
   typed: Typed,
 ): { recipe: Recipe; error?: never } | { recipe?: never; error: string } {
-  const isSingle = whyOneHypothesis(taskNameOf(typed), typed.full_finetuning === "true");
   const entries = (Object.entries(typed) as [RecipeKey, string][]).filter(
-    ([key, text]) => text.trim() && !(isSingle && key === "num_hyps"),
+    ([key, text]) => text.trim() && (!isRecipeKey(key) || appliesTo(typed, key)),
   );
   try {
     return {
@@ -125,10 +147,23 @@ export function recipeOf(
   }
 }
 
+/** What is wrong with one field, whatever is wrong with the others. */
+export function faultOf(key: RecipeKey, typed: Typed): string | undefined {
+  return recipeOf(only(typed, (each) => [key, "task", "wta_training_mode"].includes(each))).error;
+}
+
+/** The recipe of the fields that are valid. */
+export function soundRecipeOf(typed: Typed): Recipe {
+  return (
+    recipeOf(typed).recipe ??
+    recipeOf(only(typed, (key) => !faultOf(key, typed))).recipe ??
+    DEFAULT_RECIPE
+  );
+}
+
 /** What a setting is when it is left empty, which may depend on the others. */
 export function defaultText(key: RecipeKey, typed: Typed): string {
-  const { recipe = DEFAULT_RECIPE } = recipeOf({ ...typed, [key]: "" });
-  return valueAsText(recipe[key]);
+  return valueAsText(soundRecipeOf({ ...typed, [key]: "" })[key]);
 }
 
 export function modelOf({

@@ -1,7 +1,6 @@
 import { proxy } from "comlink";
 import { type ReactNode, useCallback, useEffect, useMemo, useState } from "react";
 import { useShallow } from "zustand/react/shallow";
-import { DEFAULT_RECIPE } from "../../recipe/recipe.ts";
 import { Notice } from "../components/notice.tsx";
 import { ColumnsCard } from "../data/columns-card.tsx";
 import { describeDataset, useSize } from "../data/dataset-card.tsx";
@@ -12,7 +11,7 @@ import { useAnswer } from "../data/use-answer.ts";
 import { dataEngine } from "../engine/data-client.ts";
 import type { DatasetSummary } from "../engine/data-worker.ts";
 import { ROUTES } from "../route.ts";
-import { modelOf, recipeOf, useSettings } from "../stores/settings.ts";
+import { modelOf, soundRecipeOf, useSettings } from "../stores/settings.ts";
 
 export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode {
   const { id, revision, dropDuplicates, rowCount } = dataset;
@@ -30,7 +29,7 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
   } = useSettings((state) => state.typed);
   const settings = useMemo(
     () =>
-      recipeOf({
+      soundRecipeOf({
         task,
         max_length,
         completion_only_loss,
@@ -38,7 +37,7 @@ export function DatasetView({ dataset }: { dataset: DatasetSummary }): ReactNode
         do_image_splitting,
         eval_fraction,
         seed,
-      }).recipe ?? DEFAULT_RECIPE,
+      }),
     [task, max_length, completion_only_loss, chat_format, do_image_splitting, eval_fraction, seed],
   );
   const [everything, setEverything] = useState(false);

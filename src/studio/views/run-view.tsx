@@ -61,6 +61,7 @@ function RunPage({ run }: { run: ListedRun }): ReactNode {
             <p className="muted">
               <strong>{name}</strong> · {run.model.name} · {run.dataset.name} ·{" "}
               {describeKind(recipe)}
+              {run.start && ` · started from ${run.start.name}`}
             </p>
           </RenameForm>
         </div>

@@ -12,7 +12,7 @@ import { Concerns } from "../setup/concerns.tsx";
 import { useProjectorReset } from "../setup/projector-switch.tsx";
 import { ReaderNotice } from "../setup/reader-notice.tsx";
 import { RecipeCard } from "../setup/recipe-card.tsx";
-import { recipesOf } from "../setup/sweep.tsx";
+import { recipesOf } from "../setup/sweep-recipes.ts";
 import { TaskCard } from "../setup/task-card.tsx";
 import { type Outlook, useForecast } from "../setup/use-forecast.ts";
 import { useDataset } from "../stores/dataset.ts";

@@ -14,6 +14,7 @@ import { useSettings } from "../stores/settings.ts";
 
 export function WelcomeView(): ReactNode {
   const folder = useSettings((state) => state.folder);
+  const start = useSettings((state) => state.start);
   const hasDataset = useDataset((state) => !!state.dataset);
   return (
     <div className="welcome" data-returning={hasDataset}>
@@ -73,6 +74,7 @@ export function WelcomeView(): ReactNode {
           </p>
         </details>
         {folder && <p className="muted">The model {folder.name} is chosen. Now add the data.</p>}
+        {start && <p className="muted">The next run starts from {start.name}.</p>}
         <ImportStatus />
       </section>
       {!hasDataset && <SampleResult />}
