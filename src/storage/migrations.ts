@@ -41,8 +41,8 @@ const MIGRATIONS = {
   /** Version 2 has CIDEr-D, and may have BERTScore. Version 3 may name pictures and sounds. */
   evaluation: [withOptionalFields, withOptionalFields],
   export: [],
-  /** How far the writing of questions has come, and in the studio the pairs themselves. */
-  questions: [],
+  /** How far the writing of questions has come, and in the studio the pairs themselves. Version 2 keeps a pair that was removed, and marks it. */
+  questions: [withOptionalFields],
   /**
    * A run folder's run.json, with its recipe.json as `recipe`. Version 2 says which data the run had, and how it was read; its recipe
    * may be balanced-wta. Version 3 may have trained parts of the base, or all of it, or more tasks.
@@ -51,10 +51,12 @@ const MIGRATIONS = {
   run: [withOptionalFields, withOptionalFields, withOptionalFields, withOneAdamW("recipe")],
   /**
    * What the studio keeps of a run beside its checkpoints. Version 2 says how its data was read, and
-   * has its result. Version 3 may name pictures and sounds. Version 4 can undo an extension.
+   * has its result. Version 3 may name pictures and sounds. Version 4 names the adapters that it
+   * started from, and can undo an extension.
    */
   "run record": [withOptionalFields, withOptionalFields, withOneAdamW("asked", "recipe")],
-  settings: [],
+  /** The form. Version 2 may have a sweep, adapters to start from, and what they or a sample replaced. */
+  settings: [withOneAdamW("typed")],
 } satisfies Record<string, Migration[]>;
 
 export type RecordKind = keyof typeof MIGRATIONS;

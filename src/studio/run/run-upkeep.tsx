@@ -1,15 +1,13 @@
 import { type ReactNode, useState } from "react";
 import type { ListedRun } from "../../service/stored-runs.ts";
-import { RecipeCommand } from "../components/recipe-command.tsx";
+import { RunCommand } from "../components/recipe-command.tsx";
 import { ignoreSecondClick } from "../second-click.ts";
-import { useDataset } from "../stores/dataset.ts";
 import { continueRun, deleteRun, duplicateRun, exportRun } from "../stores/run-actions.ts";
 import type { Phase } from "../stores/runs.ts";
 
 /** What else can be done with a run. */
 export function RunUpkeep({ run, phase }: { run: ListedRun; phase: Phase }): ReactNode {
   const [typed, setMore] = useState<string>();
-  const dataset = useDataset(({ saved }) => saved?.find(({ id }) => id === run.dataset.id));
   const latest = run.checkpoints.at(-1);
   const total = run.plan?.totalSteps ?? 100;
   const unfinished = phase === "stopped" ? Math.max(0, total - (latest ?? 0)) : 0;
@@ -60,7 +58,7 @@ export function RunUpkeep({ run, phase }: { run: ListedRun; phase: Phase }): Rea
           </button>
         )}
       </div>
-      <RecipeCommand recipe={run.recipe} model={run.model.name} dataset={dataset ?? run.dataset} />
+      <RunCommand run={run} />
     </section>
   );
 }
