@@ -7,9 +7,9 @@ import { isolate } from "./isolation.ts";
 import { restoreDataset, useDataset } from "./stores/dataset.ts";
 import { followDevice } from "./stores/device.ts";
 import { keepSettings } from "./stores/kept-settings.ts";
-import { followMarkovSample } from "./stores/markov-sample.ts";
 import { recoverRuns } from "./stores/run-actions.ts";
 import { useRuns } from "./stores/runs.ts";
+import { followSampleSettings } from "./stores/sample-settings.ts";
 import { followSuggestedModel } from "./stores/suggested-model.ts";
 import { followSuggestedTask } from "./stores/suggested-task.ts";
 import { guardTheTab, workOffline } from "./tab-life.ts";
@@ -41,7 +41,7 @@ async function restore(): Promise<void> {
 }
 
 keepSettings();
-followMarkovSample();
+followSampleSettings();
 followSuggestedTask();
 followSuggestedModel();
 guardTheTab();

@@ -24,7 +24,7 @@ const GROUPS = [
     "dataset",
     "Datasets",
     "A dataset is kept once it is added.",
-    "Your own files stay. Its runs resume once you add them again.",
+    "Any questions and answers written from it go too. Your own files stay, and its runs resume once you add them again.",
   ],
   ["run", "Runs", "A run is kept with its checkpoints.", "Its checkpoints go with it."],
 ] as const;

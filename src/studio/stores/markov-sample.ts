@@ -1,1 +1,0 @@
-export { followSampleSettings as followMarkovSample } from "./sample-settings.ts";
