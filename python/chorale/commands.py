@@ -28,8 +28,9 @@ from .recipe import (
     SETTINGS,
     SINGLE_LABEL,
     Recipe,
+    applies_to_mode,
+    check_mode_settings,
     parse_recipe,
-    shares_weights,
     value_from_text,
 )
 from .rows import encoder_for
@@ -60,9 +61,13 @@ def _recipe(flags: Namespace, inherited: Mapping[str, object], suggested: str) -
         for key in SETTINGS
         if (text := getattr(flags, key)) is not None
     }
-    return parse_recipe(
-        {**inherited, **(read_json(flags.recipe) if flags.recipe else {}), **typed}, suggested
-    )
+    given = {**(read_json(flags.recipe) if flags.recipe else {}), **typed}
+    mode = {**inherited, **given}.get("wta_training_mode", SETTINGS["wta_training_mode"]["default"])
+    kept = {key: value for key, value in inherited.items() if applies_to_mode(key, mode)}
+    recipe = parse_recipe(kept | given, suggested)
+    # A whole recipe file may hold the settings of other modes, and the flags over it may not.
+    check_mode_settings(typed, mode)
+    return recipe
 
 
 def _encoder(tokenizer: Any, recipe: Recipe, labels: list[str] | None) -> Encode:
@@ -102,11 +107,10 @@ def _prepare(
     inherited = shape | (
         base_settings(flags.adapters) | {"num_hyps": len(folders)} if folders else {}
     )
+    if len(folders) > 1:
+        inherited |= stored_sharing(flags.adapters)
     revision = flags.revision or stored_revision(flags.adapters, flags.model)
-    given = _recipe(flags, inherited, suggested_task(examples))
-    if len(folders) > 1 and shares_weights(given):
-        given = _recipe(flags, inherited | stored_sharing(flags.adapters), given["task"])
-    given = checked(given, _warn)
+    given = checked(_recipe(flags, inherited, suggested_task(examples)), _warn)
     for key, value in (shape | ({"num_hyps": len(folders)} if len(folders) > 1 else {})).items():
         if given[key] != value:
             raise ChoraleError(f"The adapters to start from have {key} {value}. Leave {key} unset.")

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ SETTINGS: dict[str, dict[str, Any]] = SCHEMA["properties"]
 # An alpha that is left unset gives this scale.
 SCALE = SETTINGS["lora_alpha"]["default"] / SETTINGS["r"]["default"]
 UNSWEPT = {"r": 8, "lora_alpha": 16}
-# For a recipe that implies separate adapters, and names no mode.
+# The mode in which separate adapters go on, when none is named.
 SEPARATE_MODE = "relaxed-wta"
 MULTI_LABEL = "multi_label_classification"
 SINGLE_LABEL = "single_label_classification"
@@ -32,6 +33,32 @@ def has_swept_defaults(recipe: Recipe) -> bool:
     return all(recipe[key] == SETTINGS[key]["default"] for key in ("task", "wta_training_mode"))
 
 
+def _mode_of_setting(key: str) -> str | None:
+    """The description of a setting that only one mode has begins with that mode's name."""
+    found = re.match(r"([a-z-]*wta):", SETTINGS.get(key, {}).get("description", ""))
+    return found[1] if found else None
+
+
+def applies_to_mode(key: str, mode: object) -> bool:
+    return _mode_of_setting(key) in (None, mode)
+
+
+def check_mode_settings(given: Mapping[str, object], mode: str) -> None:
+    """A setting that is left on auto asks for nothing."""
+    for key, value in given.items():
+        if value is not None and not applies_to_mode(key, mode):
+            own = _mode_of_setting(key)
+            raise ChoraleError(
+                f"{key} applies only to {own}, and the mode is {mode}. "
+                f"Set wta_training_mode to {own}, or leave {key} unset."
+            )
+
+
+def _is_whole(given: Mapping[str, object]) -> bool:
+    """Chorale writes every key, whatever the mode. These were there in its first release."""
+    return all(key in given for key in SETTINGS if key.startswith("wta_"))
+
+
 def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
     """With no task, it is the suggested one, unless several hypotheses are asked for."""
     for key, value in given.items():
@@ -41,8 +68,8 @@ def parse_recipe(given: Mapping[str, object], suggested: str = "sft") -> Recipe:
         for error in Draft202012Validator(SETTINGS[key]).iter_errors(value):
             raise ChoraleError(f"{key} cannot be {json.dumps(value)}: {error.message}.")
     recipe: Recipe = {key: given.get(key, setting["default"]) for key, setting in SETTINGS.items()}
-    if "wta_training_mode" not in given and any(key.startswith("wta_") for key in given):
-        recipe["wta_training_mode"] = SEPARATE_MODE
+    if not _is_whole(given):
+        check_mode_settings(given, recipe["wta_training_mode"])
     if "task" not in given and given.get("num_hyps", 1) == 1:
         recipe["task"] = suggested
     if not has_swept_defaults(recipe):

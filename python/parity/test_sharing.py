@@ -1,5 +1,6 @@
 """Shared hypotheses in the Python package: what they share, and that sharing work is exact."""
 
+import json
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import torch
 from accelerate import Accelerator
 from safetensors.torch import load_file
 
+from chorale.recipe import parse_recipe
 from chorale.scoring import Scorer
 from chorale.tokens import Tokenized
 
@@ -69,10 +71,25 @@ def test_only_the_last_ranks_of_the_top_layers_differ(tmp_path, settings):
 
 def test_separate_adapters_stay_separate(tmp_path, settings):
     settings["max_steps"] = 1
-    pytorch("train", out=tmp_path / "first", wta_params_epsilon=0.1, r=RANK, **settings)
+    pytorch("train", out=tmp_path / "first", wta_training_mode="wta", r=RANK, **settings)
+    settings["wta_params_epsilon"] = 0.1
     pytorch("train", out=tmp_path / "next", adapters=tmp_path / "first", **settings)
     first, second, _ = adapters(tmp_path / "next")
     assert not any(torch.equal(first[name], second[name]) for name in first)
+
+
+def test_a_setting_of_another_mode_is_refused(tmp_path, settings):
+    whole = parse_recipe({}) | {"wta_params_decay_rate": 0.5}
+    assert parse_recipe(whole) == whole
+    (tmp_path / "whole.json").write_text(json.dumps(whole))
+    (tmp_path / "part.json").write_text('{"wta_params_epsilon": 0.05}')
+    for given in (
+        {"wta_params_epsilon": 0.05},
+        {"recipe": tmp_path / "part.json"},
+        {"recipe": tmp_path / "whole.json", "wta_params_epsilon": 0.1},
+    ):
+        with pytest.raises(SystemExit, match="only to relaxed-wta, and the mode is balanced-wta"):
+            pytorch("train", out=tmp_path / "run", **settings, **given)
 
 
 def test_running_the_lower_layers_once_changes_nothing(tmp_path, settings, monkeypatch):

@@ -62,8 +62,9 @@ export function parseRecipe(
 ): Recipe {
   const unknown = Object.keys(input).filter((key) => !isRecipeKey(key));
   if (unknown.length > 0) throw new ChoraleError(describeUnknownKeys(unknown));
-  const result = recipeSchema.safeParse({ ...input, wta_training_mode: modeOf(input) });
+  const result = recipeSchema.safeParse(input);
   if (result.success) {
+    if (!isWhole(input)) checkModeSettings(input, result.data.wta_training_mode);
     const several = Number(input.num_hyps) > 1;
     const task = input.task === undefined && !several ? suggested : result.data.task;
     const { full_finetuning } = result.data;
@@ -105,29 +106,50 @@ export function sharesWeights({ wta_training_mode, num_hyps }: Recipe): boolean 
   return wta_training_mode === "balanced-wta" && num_hyps > 1;
 }
 
-/** The mode of separate adapters, when none is named. */
+/** The mode in which separate adapters go on, when none is named. */
 export const SEPARATE_MODE = "relaxed-wta";
 
-/** A recipe from before balanced-wta may give a setting of the other modes without naming one. */
-function modeOf(input: Readonly<Record<string, unknown>>): unknown {
-  if (input.wta_training_mode !== undefined) return input.wta_training_mode;
-  const tunesSeparate = RECIPE_KEYS.some(
-    (key) => key.startsWith("wta_") && input[key] !== undefined,
-  );
-  return tunesSeparate ? SEPARATE_MODE : undefined;
+/** The description of a setting that only one mode has begins with that mode's name. */
+function modeOfSetting(key: RecipeKey): string | undefined {
+  return /^([a-z-]*wta):/.exec(recipeSchema.shape[key].description ?? "")?.[1];
 }
 
-/** The keys that give this recipe again, beside its task. Some change the defaults of others. */
+export function appliesToMode(key: RecipeKey, mode: string): boolean {
+  return (modeOfSetting(key) ?? mode) === mode;
+}
+
+/** A setting that is left on auto asks for nothing. */
+export function checkModeSettings(given: Readonly<Record<string, unknown>>, mode: string): void {
+  const key = RECIPE_KEYS.find(
+    (each) => (given[each] ?? null) !== null && !appliesToMode(each, mode),
+  );
+  if (!key) return;
+  const own = modeOfSetting(key);
+  throw new ChoraleError(
+    `${key} applies only to ${own}, and the mode is ${mode}. Set wta_training_mode to ${own}, or leave ${key} unset.`,
+  );
+}
+
+/** Chorale writes every key, whatever the mode. These have been there since its first release. */
+function isWhole(input: Readonly<Record<string, unknown>>): boolean {
+  return RECIPE_KEYS.every((key) => !key.startsWith("wta_") || input[key] !== undefined);
+}
+
+/** The keys that train as this recipe does, beside its task. Some change the defaults of others. */
 export function keysToSet(recipe: Recipe): RecipeKey[] {
+  const mode = recipe.wta_training_mode;
+  const inUse = RECIPE_KEYS.filter((key) => appliesToMode(key, mode));
   const givesRecipe = (keys: readonly RecipeKey[]): boolean => {
+    if (mode !== DEFAULT_RECIPE.wta_training_mode && !keys.includes("wta_training_mode"))
+      return false;
     const given = Object.fromEntries([...keys, "task" as const].map((key) => [key, recipe[key]]));
-    return differingKeys([parseRecipe(given), recipe]).length === 0;
+    return !differingKeys([parseRecipe(given), recipe]).some((key) => inUse.includes(key));
   };
-  // From the last, so that a mode outlasts its settings, and the rank outlasts alpha.
-  return RECIPE_KEYS.reduceRight((keys, key) => {
+  // From the last, so that the rank outlasts alpha.
+  return inUse.reduceRight((keys, key) => {
     const others = keys.filter((each) => each !== key);
     return givesRecipe(others) ? others : keys;
-  }, RECIPE_KEYS);
+  }, inUse);
 }
 
 /** Reads a value as someone typed it, in a flag or a field. `parseRecipe` then judges it. */

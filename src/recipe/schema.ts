@@ -99,7 +99,7 @@ export const recipeSchema = z.object({
   wta_training_mode: setting(
     z.enum(["balanced-wta", "wta", "relaxed-wta", "annealed-wta"]),
     "balanced-wta",
-    "How the hypotheses compete. In balanced-wta they share most of their weights; in the other modes they are separate. Setting another wta_ key makes relaxed-wta the default.",
+    "How the hypotheses compete. In balanced-wta they share most of their weights; in the other modes they are separate. A setting of another mode is an error, except in a whole recipe such as a run's recipe.json.",
   ),
   hypothesis_layers: automatic(
     count,
