@@ -7,7 +7,7 @@ import { unzipSync, zipSync } from "fflate";
 export type Files = Record<string, Uint8Array>;
 
 const FIXTURES = fileURLToPath(new URL("fixtures", import.meta.url));
-/** A tiny random Llama and some data. Stored runs know them by hash, so add files and edit none. */
+/** Tiny random models and some data. Stored runs know them by hash, so add files and edit none. */
 export const INPUTS = join(FIXTURES, "inputs");
 
 export class Release {

@@ -1,14 +1,16 @@
 /** Uses a release's studio, and records what it then holds and what it makes of that. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, type Page } from "@playwright/test";
+import { expect, type Page, type Worker } from "@playwright/test";
+import { zipSync } from "fflate";
 import { dumpStorage } from "./browser-storage.ts";
-import { INPUTS, type Release } from "./fixtures.ts";
+import { type Files, INPUTS, type Release, readFolder } from "./fixtures.ts";
 import { Studio, type StudioRecord, type StudioRun } from "./studio.ts";
 
-/** The mode, the learning rate and mostly the rank are left to defaults, which may change. */
+/** The mode, alpha and the learning rate are left to defaults, which may change. */
 const TINY = {
   target_modules: "q_proj,down_proj",
+  r: "4",
   per_device_train_batch_size: "2",
   max_steps: "11",
   lora_dropout: "0.1",
@@ -16,32 +18,30 @@ const TINY = {
   eval_steps: "6",
   save_seconds: "0",
 };
-const STARTER = {
-  target_modules: "v_proj",
-  per_device_train_batch_size: "1",
-  max_steps: "5",
-  r: "1",
-  eval_fraction: "0.06",
-};
 /** Within an epoch, and between two lines of metrics. */
 const STOP_AT = 4;
+/** The form keeps only the keys that a loaded recipe needs, which may leave the mode implied. */
+const LOADED = { ...TINY, wta_training_mode: "relaxed-wta", wta_params_epsilon: "0.1" };
 const SETTINGS: StudioRecord["settings"] = {
-  named: { ...TINY, ...STARTER, learning_rate: "0.003", wta_training_mode: "annealed-wta" },
+  named: { ...LOADED, learning_rate: "0.003", optim: "adamw" },
   labelled: { "Model id": "someone/model", "Hub endpoint": "https://hub.invalid" },
 };
-const PLAIN_ROUTES = "datasets data runs playground hypotheses evaluation storage benchmark";
 
 export async function pinStudio(page: Page, site: string, release: Release): Promise<void> {
   const studio = new Studio(page, site);
 
+  await addDataset(studio, "pictures.zip", zipSync(readFolder(join(INPUTS, "pictures"))));
+  await studio.dropModel("tiny-vision");
+  await fill(page, { ...TINY, target_modules: "down_proj", eval_fraction: "0.2" });
+  const ofPictures = await train(studio, "Specks", "pictures.zip", STOP_AT);
+
   await addDataset(studio, "days.jsonl");
-  await page.getByRole("radio", { name: "Starter" }).check();
-  await fill(page, { ...TINY, ...STARTER });
-  const onStarter = await train(studio, "On the starter", "days.jsonl", STOP_AT);
+  await studio.dropModel();
+  await fill(page, { ...TINY, eval_fraction: "", full_finetuning: "true" });
+  const full = { ...(await train(studio, "Whole", "days.jsonl", STOP_AT)), model: "tiny" };
 
   await studio.go("#/");
-  await studio.dropTinyModel();
-  await fill(page, { ...TINY, r: "", eval_fraction: "" });
+  await fill(page, { full_finetuning: "false", optim: "adamw" });
   const finished = await train(studio, "Days", "days.jsonl");
   const hypothesisName = "The curt one";
   await studio.go("#/hypotheses");
@@ -54,6 +54,8 @@ export async function pinStudio(page: Page, site: string, release: Release): Pro
     hypothesisName,
     report: await studio.heldOutReport(finished.name),
   };
+
+  const questions = await writeQuestions(studio, "notes.txt");
 
   await addDataset(studio, "menu.csv");
   await page.getByRole("link", { name: "Check them" }).click();
@@ -70,37 +72,43 @@ export async function pinStudio(page: Page, site: string, release: Release): Pro
   writeFileSync(release.path("exported.chorale.zip"), await studio.download("Export the run"));
 
   await studio.go("#/");
-  await fill(page, SETTINGS.named);
+  await loadRecipe(studio, LOADED);
+  const { learning_rate, optim } = SETTINGS.named;
+  await fill(page, { learning_rate, optim });
   await page.getByRole("radio", { name: "From the Hub" }).check();
   await page.getByText("Token and endpoint").click();
   for (const [label, value] of Object.entries(SETTINGS.labelled))
     await page.getByLabel(label).fill(value);
   release.zip("browser.zip", await dumpStorage(page, site));
 
-  for (const run of [stopped, onStarter]) run.end = await studio.resume(run.name);
-  const routes = {
-    ...Object.fromEntries(PLAIN_ROUTES.split(" ").map((name) => [`#/${name}`, []])),
-    [`#/run/${finished.id}`]: [finished.name, hypothesisName],
-    [`#/export/${finished.id}`]: [finished.name],
-    [`#/compare/${finished.id}/${stopped.id}`]: [finished.name, stopped.name],
-  };
+  const runs = [finished, stopped, ofPictures, full];
+  for (const run of runs.filter(({ status }) => status === "Stopped")) {
+    await studio.supplyModel(run);
+    run.end = await studio.resume(run.name);
+  }
   release.write("studio.json", {
     datasets: [
       { name: "days.jsonl", examples: 18, cells: ["Day 0?", "No!", "Day 2?", "Rain, then sun."] },
       { name: "menu.csv", examples: 12, cells: ["Sell plum pie for 4", "It is very sweet."] },
+      { name: "pictures.zip", examples: 12, cells: ["So grainy!"], pictures: ["0.png", "1.png"] },
+      { name: "notes.txt", examples: 3, cells: ["Clay is soft.", "Kilns are hot."] },
     ],
     settings: SETTINGS,
-    runs: [finished, stopped, onStarter],
+    runs,
     heldOut,
     exported: stopped.name,
-    routes,
+    questions,
   } satisfies StudioRecord);
 }
 
-async function addDataset(studio: Studio, name: string): Promise<void> {
+async function addDataset(
+  studio: Studio,
+  name: string,
+  bytes: Files[string] = readFileSync(join(INPUTS, name)),
+): Promise<void> {
   await studio.go("#/");
   await studio.heading().waitFor();
-  await studio.drop({ [name]: readFileSync(join(INPUTS, name)) });
+  await studio.drop({ [name]: bytes });
   await studio.page.getByText(`${name} · `).waitFor();
 }
 
@@ -116,6 +124,63 @@ async function fill(page: Page, recipe: Record<string, string>): Promise<void> {
   }
 }
 
+async function loadRecipe(studio: Studio, typed: Record<string, string>): Promise<void> {
+  const lines = Object.entries(typed).map(
+    ([key, text]) => `${key}: ${key === "target_modules" ? `[${text}]` : text}`,
+  );
+  await studio.page.getByText("Recipe and command line").click();
+  const [chooser] = await Promise.all([
+    studio.page.waitForEvent("filechooser"),
+    studio.page.getByText("Load a recipe").click(),
+  ]);
+  const buffer = Buffer.from(lines.join("\n"));
+  await chooser.setFiles({ name: "recipe.yaml", mimeType: "text/yaml", buffer });
+  const mode = studio.page.locator('[name="wta_training_mode"]');
+  await expect(mode).toHaveValue(typed.wta_training_mode);
+}
+
+async function writeQuestions(studio: Studio, dataset: string): Promise<StudioRecord["questions"]> {
+  const { page } = studio;
+  await addDataset(studio, dataset);
+  const status = await studio.openQuestions();
+  const letGo = await holdAfter(page, 1, "piece");
+  await studio.button("Write").click();
+  await status.waitFor();
+  await studio.button("Stop").click();
+  await letGo();
+  await studio.button("Resume").waitFor();
+
+  // Random weights write no question, so two pairs are put where a better model's would be. The
+  // release then stores the piece again, with an edit.
+  await (await engineOf(page)).evaluate(putPairs, [
+    { question: "Is clay soft?", answer: "No." },
+    { question: "Is it grey?", answer: "Yes." },
+  ]);
+  await page.reload();
+  await page.getByRole("group", { name: "Pair 1" }).getByLabel("Answer").fill("Yes, when wet.");
+  await studio.go("#/");
+  await studio.dropModel();
+  await studio.openQuestions();
+  const pairs = await studio.pairs();
+  expect(pairs).toMatchObject([{ answer: "Yes, when wet." }, { answer: "Yes." }]);
+  return { dataset, status: (await status.innerText()).split(",")[0], pairs };
+}
+
+/** Runs in the browser. */
+async function putPairs(pairs: object[]): Promise<void> {
+  const opening = indexedDB.open("chorale");
+  await new Promise((done) => opening.addEventListener("success", done));
+  const change = opening.result.transaction("records", "readwrite");
+  const walk = change.objectStore("records").openCursor();
+  walk.addEventListener("success", () => {
+    const cursor = walk.result;
+    if (!cursor || !/questions\/.*\/0$/.test(String(cursor.key))) return cursor?.continue();
+    const piece = JSON.parse(new TextDecoder().decode(cursor.value));
+    cursor.update(new TextEncoder().encode(JSON.stringify({ ...piece, pairs })));
+  });
+  await new Promise((done) => change.addEventListener("complete", done));
+}
+
 async function train(
   studio: Studio,
   name: string,
@@ -123,7 +188,7 @@ async function train(
   stopAt?: number,
 ): Promise<StudioRun> {
   const { page } = studio;
-  const letGo = stopAt ? await holdAt(page, stopAt) : undefined;
+  const letGo = stopAt ? await holdAfter(page, stopAt - 1, "step") : undefined;
   await studio.button("Start").click();
   if (letGo) {
     const step = page.getByText("Step", { exact: true }).locator("+ dd");
@@ -142,26 +207,34 @@ async function train(
   return { name, id, status, dataset, checkpoints: await studio.checkpoints() };
 }
 
-/** Holds the next run within that step, because a tiny one would end before Stop is pressed. */
-async function holdAt(page: Page, step: number): Promise<() => Promise<void>> {
-  const find = () => page.workers().find((worker) => /\/worker-/.test(worker.url()));
-  await expect.poll(find, { timeout: 60_000 }).toBeDefined();
-  const gate = await find()?.evaluateHandle((held) => {
-    const { mapAsync } = GPUBuffer.prototype;
-    const { createBindGroup } = GPUDevice.prototype;
-    const target = new EventTarget();
-    const opened = new Promise((open) => target.addEventListener("open", open));
-    let updates = 0;
-    GPUDevice.prototype.createBindGroup = function (descriptor) {
-      if (descriptor.label === "adamw") updates++;
-      return createBindGroup.call(this, descriptor);
-    };
-    GPUBuffer.prototype.mapAsync = async function (...given) {
-      if (updates >= held) await opened;
-      return mapAsync.apply(this, given);
-    };
-    return target;
-  }, step);
+async function engineOf(page: Page): Promise<Worker> {
+  const isEngine = (worker: Worker): boolean => /\/worker-/.test(worker.url());
+  return page.workers().find(isEngine) ?? page.waitForEvent("worker", isEngine);
+}
+
+/**
+ * The GPU gives no more answers once that many events have gone to the page, because a tiny model
+ * would finish before Stop is pressed. Gives the way to let it go.
+ */
+async function holdAfter(page: Page, count: number, type: string): Promise<() => Promise<void>> {
+  const gate = await (await engineOf(page)).evaluateHandle(
+    (until) => {
+      const { mapAsync } = GPUBuffer.prototype;
+      const { postMessage } = MessagePort.prototype;
+      const target = new EventTarget();
+      const opened = new Promise((open) => target.addEventListener("open", open));
+      MessagePort.prototype.postMessage = function (message, ...rest: unknown[]) {
+        if (message?.argumentList?.[0]?.value?.type === until.type) until.count--;
+        Reflect.apply(postMessage, this, [message, ...rest]);
+      };
+      GPUBuffer.prototype.mapAsync = async function (...given) {
+        if (until.count <= 0) await opened;
+        return mapAsync.apply(this, given);
+      };
+      return target;
+    },
+    { count, type },
+  );
   return async () =>
-    void (await gate?.evaluate((target) => target.dispatchEvent(new Event("open"))));
+    void (await gate.evaluate((target) => target.dispatchEvent(new Event("open"))));
 }

@@ -1,6 +1,6 @@
 /**
- * Pins a release: `npx tsx e2e/release/pin.ts <checkout> version-<n>`, where the checkout is of the
- * released commit, after `npm ci`. The specs beside this file then hold every later build to it.
+ * Records what a release stores: `npx tsx e2e/release/pin.ts <checkout> version-<n>`, where the
+ * checkout is of the released commit, after `npm ci`. Every later build must then open all of it.
  */
 import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -9,15 +9,12 @@ import { chromium } from "@playwright/test";
 import { launchOptions } from "../browser.ts";
 import { Cli } from "./cli.ts";
 import { Release } from "./fixtures.ts";
-import { entryOf, pinLibrary } from "./library.ts";
-import { pinInterface, pinRuns } from "./pin-cli.ts";
+import { pinRuns } from "./pin-cli.ts";
 import { pinStudio } from "./pin-studio.ts";
 
 async function pin(checkout: string, release: Release, scratch: string): Promise<void> {
   const cliIn = (folder: string): Cli => new Cli(checkout, join(scratch, folder));
-  await pinLibrary(checkout, release);
   await pinRuns(cliIn("runs"), release);
-  await pinInterface(cliIn("interface"), checkout, release);
 
   const browser = await chromium.launch(launchOptions());
   const site = await cliIn("studio").listen(["studio"]);
@@ -38,7 +35,7 @@ function refuse(message: string): never {
 
 const [checkout, name = ""] = process.argv.slice(2);
 if (!/^version-\d+$/.test(name)) refuse("Give a built checkout, and a name such as version-2.");
-if (!existsSync(entryOf(checkout).types)) refuse(`Run "npm run prepare" in ${checkout} first.`);
+if (!existsSync(join(checkout, "dist/site"))) refuse(`Run "npm run prepare" in ${checkout} first.`);
 const release = new Release(name);
 if (existsSync(release.path(""))) refuse(`${name} is pinned already, and must stay as it is.`);
 

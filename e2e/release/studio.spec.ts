@@ -20,14 +20,19 @@ const test = base.extend<{ studio: Studio }>({
 
 async function expectDataset(
   studio: Studio,
-  { name, examples, cells }: StudioRecord["datasets"][number],
+  { name, examples, cells, pictures = [] }: StudioRecord["datasets"][number],
 ): Promise<void> {
   const rows = await studio.openDataset(name);
   await expect(studio.page.getByRole("main")).toContainText(`${examples} examples`);
   for (const cell of cells) await expect(rows).toContainText(cell);
+  for (const picture of pictures) {
+    const shown = rows.getByRole("img", { name: picture }).first();
+    await expect(shown).not.toHaveJSProperty("naturalWidth", 0);
+  }
 }
 
 async function expectRun(studio: Studio, run: StudioRun): Promise<void> {
+  await studio.supplyModel(run);
   await studio.openRun(run.name);
   await expect(studio.heading()).toHaveText(run.status);
   await expect(studio.page.getByRole("main")).toContainText(run.dataset);
@@ -36,7 +41,7 @@ async function expectRun(studio: Studio, run: StudioRun): Promise<void> {
 }
 
 for (const release of releases()) {
-  const { datasets, settings, runs, heldOut, exported, routes } =
+  const { datasets, settings, runs, heldOut, exported, questions } =
     release.read<StudioRecord>("studio.json");
 
   test(`${release.name}: all that the browser kept is back, and its runs end with the release's losses`, async ({
@@ -47,8 +52,11 @@ for (const release of releases()) {
 
     await test.step("settings", async () => {
       await studio.go("#/");
-      for (const [name, value] of Object.entries(settings.named))
-        await expect(page.locator(`[name="${name}"]`)).toHaveValue(value);
+      const named: Record<string, string> = {};
+      for (const name of Object.keys(settings.named))
+        named[name] = await page.locator(`[name="${name}"]`).inputValue();
+      expect(differences(settings.named, named)).toEqual([]);
+      await expect(page.locator('[aria-invalid="true"]')).toHaveCount(0);
       for (const [label, value] of Object.entries(settings.labelled))
         await expect(page.getByLabel(label)).toHaveValue(value);
     });
@@ -64,13 +72,19 @@ for (const release of releases()) {
     // The tiny model's files are gone, so its run also needs the release's cache.
     for (const run of runs) await test.step(run.name, () => expectRun(studio, run));
 
-    await test.step("routes", async () => {
-      const fallback = await studio.headingAt("#/no-such-view");
-      for (const [route, names] of Object.entries(routes)) {
-        expect(await studio.headingAt(route), route).not.toBe(fallback);
-        for (const name of names) await expect(page.getByRole("main")).toContainText(name);
-      }
-    });
+    if (questions)
+      await test.step("questions", async () => {
+        await studio.openDataset(questions.dataset);
+        const status = await studio.openQuestions();
+        await expect(status).toContainText(questions.status);
+        expect(differences(questions.pairs, await studio.pairs())).toEqual([]);
+        await studio.go("#/");
+        await studio.dropModel();
+        await studio.openQuestions();
+        await studio.button("Resume").click();
+        await expect(status).toContainText(/^(\d+) of \1 pieces/);
+        expect(differences(questions.pairs, await studio.pairs())).toEqual([]);
+      });
   });
 
   test(`${release.name}: an exported run imports whole, and ends with the release's losses`, async ({
@@ -84,7 +98,7 @@ for (const release of releases()) {
     await expect(studio.heading()).toHaveText(run.status);
     await expectDataset(studio, dataset);
     await studio.go("#/");
-    await studio.dropTinyModel();
+    await studio.dropModel();
     await expectRun(studio, run);
   });
 }

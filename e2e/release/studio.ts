@@ -11,6 +11,8 @@ export interface StudioRun {
   id: string;
   status: string;
   dataset: string;
+  /** The folder of the inputs to drop again, if the browser keeps no copy of the run's model. */
+  model?: string;
   /** What could be downloaded of each checkpoint, by its step. */
   checkpoints: Record<string, unknown>;
   /** For a stopped run: the metrics that the release gave when it went on to the end. */
@@ -18,17 +20,19 @@ export interface StudioRun {
 }
 
 export interface StudioRecord {
-  /** Each with its count of examples, and the cells of its first rows. */
-  datasets: { name: string; examples: number; cells: string[] }[];
+  /** Each with its count of examples, and the cells and pictures of its first rows. */
+  datasets: { name: string; examples: number; cells: string[]; pictures?: string[] }[];
   /** The form's fields, by name and by label. */
   settings: { named: Record<string, string>; labelled: Record<string, string> };
   runs: StudioRun[];
   heldOut: { run: string; hypothesisName: string; report: unknown };
   /** The run in `exported.chorale.zip`. */
   exported: string;
-  /** Each with the names that its view must show. */
-  routes: Record<string, string[]>;
+  /** Those of a dataset, stopped midway and edited: what the view said, and what it downloaded. */
+  questions?: { dataset: string; status: string; pairs: unknown[] };
 }
+
+const WEIGHTS_BUTTON = /^Download (adapters|the model)$/;
 
 export class Studio {
   constructor(
@@ -40,21 +44,12 @@ export class Studio {
     await this.page.goto(this.site + route);
   }
 
-  button(name: string): Locator {
+  button(name: string | RegExp): Locator {
     return this.page.getByRole("button", { name, exact: true });
   }
 
   heading(name?: string): Locator {
     return this.page.getByRole("heading", { name, level: 1, exact: true });
-  }
-
-  /** The title of a route's view. It comes by another view, or the last title might be read. */
-  async headingAt(route: string): Promise<string> {
-    await this.go("#/run/none");
-    await expect(this.heading()).toHaveText(/no such run/i);
-    await this.go(route);
-    await expect(this.heading()).not.toHaveText(/no such run/i);
-    return this.heading().innerText();
   }
 
   async drop(files: Files): Promise<void> {
@@ -68,12 +63,19 @@ export class Studio {
     await this.page.getByRole("main").dispatchEvent("drop", { dataTransfer });
   }
 
-  async dropTinyModel(): Promise<void> {
-    await this.drop(readFolder(join(INPUTS, "tiny")));
+  async dropModel(folder = "tiny"): Promise<void> {
+    await this.drop(readFolder(join(INPUTS, folder)));
     await this.page.getByText("dropped files").first().waitFor();
   }
 
-  async download(button: string): Promise<Buffer> {
+  async supplyModel({ model }: StudioRun): Promise<void> {
+    if (!model) return;
+    await this.go("#/");
+    await this.heading().waitFor();
+    await this.dropModel(model);
+  }
+
+  async download(button: string | RegExp): Promise<Buffer> {
     const [file] = await Promise.all([
       this.page.waitForEvent("download"),
       this.button(button).click(),
@@ -91,10 +93,21 @@ export class Studio {
     return this.page.getByRole("grid", { name: "Rows" });
   }
 
+  /** Of the dataset in use. */
+  async openQuestions(): Promise<Locator> {
+    await this.go("#/");
+    await this.page.getByRole("link", { name: "Make questions and answers" }).click();
+    return this.page.getByRole("status").filter({ hasText: "kept" });
+  }
+
+  async pairs(): Promise<unknown[]> {
+    return jsonLines(await this.download("Download"));
+  }
+
   async openRun(name: string): Promise<void> {
     await this.go("#/runs");
     await this.page.getByRole("link", { name, exact: true }).click();
-    await this.button("Download adapters").waitFor();
+    await this.button(WEIGHTS_BUTTON).waitFor();
   }
 
   /** Of the open run: each checkpoint's weights, recipe and metrics. */
@@ -103,7 +116,7 @@ export class Studio {
     const found: Record<string, unknown> = {};
     for (const option of await select.getByRole("option").all()) {
       const [step] = await select.selectOption(await option.getAttribute("value"));
-      const files = unzipSync(await this.download("Download adapters"));
+      const files = unzipSync(await this.download(WEIGHTS_BUTTON));
       found[step] = {
         weights: Object.fromEntries(
           Object.entries(files)
@@ -123,7 +136,7 @@ export class Studio {
     await this.openRun(name);
     await this.button("Resume").click();
     await this.unlessAlerted(this.heading("Finished"));
-    return jsonLines(unzipSync(await this.download("Download adapters"))["metrics.jsonl"]);
+    return jsonLines(unzipSync(await this.download(WEIGHTS_BUTTON))["metrics.jsonl"]);
   }
 
   async heldOutReport(name: string): Promise<unknown> {
