@@ -5,6 +5,7 @@
 export type { DecodingInput as DecodingSettings } from "../decode/settings.ts";
 export { ChoraleError } from "../errors.ts";
 export type { ExportChoice, Format, Precision } from "../export/formats.ts";
+export type { Recipe } from "../recipe/recipe.ts";
 export type { Prediction } from "../tasks/classification/predict.ts";
 export type { RewardFunction, RewardInput } from "../tasks/reward-function.ts";
 export type { EvaluationLine, MetricsLine, TrainingLine } from "../train/metrics.ts";
@@ -13,10 +14,9 @@ export {
   type LoadOptions,
   loadModel,
   type Model,
-  type Recipe,
   type TrainingProgress,
   type TrainOptions,
   type TrainSettings,
 } from "./model.ts";
-export type { MediaPrompt, Prompt, PromptPart } from "./prompt.ts";
+export type { Prompt, PromptPart } from "./prompt.ts";
 export type { Answer, Export, GenerateOptions, Run } from "./run.ts";

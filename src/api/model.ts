@@ -4,7 +4,7 @@ import { blobFile, type Folder, memoryFolder } from "../formats/folder.ts";
 import { browserCodecs } from "../media/browser-codecs.ts";
 import { describeModel, type Model as LoadedModel, quantizationOf } from "../models/model.ts";
 import { openHubModel } from "../models/source.ts";
-import { parseRecipe, type Recipe as WholeRecipe } from "../recipe/recipe.ts";
+import { parseRecipe, type Recipe } from "../recipe/recipe.ts";
 import { FUNCTION_REWARD } from "../recipe/schema.ts";
 import { foundModel } from "../service/base-model.ts";
 import { prepareTraining } from "../service/prepare-training.ts";
@@ -17,20 +17,9 @@ import type { MetricsLine } from "../train/metrics.ts";
 import { prepareDevice } from "../train/prepare-device.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
 import { libraryDevices } from "./devices.ts";
-import type { MediaPrompt, Prompt } from "./prompt.ts";
+import type { Prompt } from "./prompt.ts";
 import { type Answer, answer, type GenerateOptions, type Loaded, type Run, runOf } from "./run.ts";
 import { storage } from "./storage.ts";
-
-/** A recipe that was written out whole before these keys existed is still a recipe. */
-type LaterKey =
-  | "hypothesis_layers"
-  | "hypothesis_rank"
-  | "loss_type"
-  | "desirable_weight"
-  | "undesirable_weight"
-  | "problem_type"
-  | "do_image_splitting";
-export type Recipe = Omit<WholeRecipe, LaterKey> & Partial<Pick<WholeRecipe, LaterKey>>;
 
 type QuantizationKey = "quantization" | "double_quant";
 
@@ -71,7 +60,7 @@ export interface Model {
   readonly device: string;
   train(dataset: Dataset, recipe?: TrainSettings, options?: TrainOptions): Promise<Run>;
   /** With no adapter. */
-  generate(prompt: Prompt | MediaPrompt, options?: GenerateOptions): Promise<Answer[]>;
+  generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
   /** Frees the device. Its runs can then still be exported. */
   dispose(): void;
 }

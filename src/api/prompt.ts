@@ -11,15 +11,16 @@ import { openMediaOfKind } from "../service/prompt-media.ts";
 export type PromptPart =
   { type: "text"; text: string } | { type: "image"; image: Blob } | { type: "audio"; audio: Blob };
 
-/** A question, which is put as the training prompts were, or a whole chat. */
-export type Prompt = string | readonly { role: string; content: string }[];
-
-/** Files to describe, which are asked about as in training unless there is a `text`; or a chat that has some. */
-export type MediaPrompt =
+/**
+ * A question, which is put as the training prompts were; files to describe, which are asked about as
+ * in training unless there is a `text`; or a whole chat.
+ */
+export type Prompt =
+  | string
   | { image?: Blob; audio?: Blob; text?: string }
   | readonly { role: string; content: string | readonly PromptPart[] }[];
 
-export async function readPrompt(prompt: Prompt | MediaPrompt, style: PromptStyle): Promise<Chat> {
+export async function readPrompt(prompt: Prompt, style: PromptStyle): Promise<Chat> {
   if (typeof prompt === "string") return conversation([prompt], style);
   if (!isChat(prompt)) {
     const files = (["image", "audio"] as const).flatMap((kind) =>
@@ -35,7 +36,7 @@ export async function readPrompt(prompt: Prompt | MediaPrompt, style: PromptStyl
   return { messages: await Promise.all(messages) };
 }
 
-function isChat(prompt: MediaPrompt): prompt is Extract<MediaPrompt, readonly unknown[]> {
+function isChat(prompt: Prompt): prompt is Extract<Prompt, readonly unknown[]> {
   return Array.isArray(prompt);
 }
 

@@ -13,7 +13,7 @@ import { classifyText, type Prediction } from "../tasks/classification/predict.t
 import type { MetricsLine } from "../train/metrics.ts";
 import type { Watch } from "../watch.ts";
 import { type Dataset, rowsOf } from "./dataset.ts";
-import { type MediaPrompt, type Prompt, readPrompt } from "./prompt.ts";
+import { type Prompt, readPrompt } from "./prompt.ts";
 
 export interface GenerateOptions extends DecodingInput {
   /** Counted from 0. Without it, all of them answer. */
@@ -45,7 +45,7 @@ export interface Run {
   readonly step: number;
   readonly hypotheses: number;
   readonly metrics: readonly MetricsLine[];
-  generate(prompt: Prompt | MediaPrompt, options?: GenerateOptions): Promise<Answer[]>;
+  generate(prompt: Prompt, options?: GenerateOptions): Promise<Answer[]>;
   /** For a classification run: every label, the likeliest first. */
   classify(text: string): Promise<Prediction[]>;
   export(choice: ExportChoice & Watch): Promise<Export>;
@@ -89,7 +89,7 @@ export function runOf(loaded: Loaded, run: Exportable, data: Dataset): Run {
 export async function answer(
   loaded: Loaded,
   run: Exportable | undefined,
-  prompt: Prompt | MediaPrompt,
+  prompt: Prompt,
   options: GenerateOptions = {},
 ): Promise<Answer[]> {
   const { hypothesis, signal, onProgress, onWarning, ...settings } = options;

@@ -1,4 +1,3 @@
-import { Dataset } from "../data/dataset.ts";
 import { indexedDbStorage } from "../storage/indexed-db.ts";
 import type { Storage } from "../storage/storage.ts";
 import {
@@ -6,9 +5,6 @@ import {
   type TemporaryStorage,
   temporaryStorage,
 } from "../storage/temporary.ts";
-
-/** Version 1 held no lock on its rows, so they count as abandoned only at this age. */
-const UNLOCKED_ROWS_MS = 24 * 3600_000;
 
 let opened: Storage | undefined;
 
@@ -22,10 +18,5 @@ export function storage(): Storage {
 export async function storageForRows(): Promise<TemporaryStorage> {
   const locks = globalThis.navigator?.locks;
   await sweepTemporaryStorage(storage(), locks);
-  await Dataset.sweep(storage());
-  for (const { manifest } of await Dataset.list(storage(), () => {})) {
-    if (Date.now() - manifest.usedAt > UNLOCKED_ROWS_MS)
-      await Dataset.remove(storage(), manifest.id);
-  }
   return temporaryStorage(storage(), locks);
 }
