@@ -6,7 +6,8 @@ for (const name of Object.keys(process.env)) {
   if (/^(HF|CHORALE)_/.test(name)) delete process.env[name];
 }
 
-const RELEASE_TESTS = "e2e/release/*.spec.ts";
+/** What earlier releases stored, and what the manual shows. */
+const RELEASE_TESTS = "e2e/{release,manual}/*.spec.ts";
 /** Long scenarios, kept apart so that `npm test` stays short. */
 const SLOW_TESTS = "e2e/{captions,durability,export,isolation,lab,resume-cli,run-list}.spec.ts";
 

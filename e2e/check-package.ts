@@ -27,6 +27,7 @@ import { build } from "vite";
 import { listen } from "../src/cli/listen.ts";
 import { ISOLATION_HEADERS } from "../src/service/isolation-headers.ts";
 import { launchOptions } from "./browser.ts";
+import { blocksOf } from "./manual/markdown.ts";
 
 const checkout = process.cwd();
 const scratch = mkdtempSync(join(tmpdir(), "chorale-package-"));
@@ -125,8 +126,8 @@ async function untilRowsStored(page: Page, wanted: boolean): Promise<void> {
 
 /** Type-checks it against the installed package, bundles it, and runs it on the CPU in Chromium. */
 async function checkExample(root: string, browser: Browser): Promise<void> {
-  const [, example] = /```ts\n(.*?)```/s.exec(readFileSync("docs/guide/library.md", "utf8")) ?? [];
-  writeFileSync(join(root, "main.ts"), example);
+  const [example] = blocksOf("docs/guide/library.md", "ts");
+  writeFileSync(join(root, "main.ts"), example.code);
   writeFileSync(
     join(root, "index.html"),
     '<body><script type="module" src="main.ts"></script></body>',
