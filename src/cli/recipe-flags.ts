@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { ChoraleError } from "../errors.ts";
 import { readText } from "../formats/folder.ts";
 import {
+  checkModeSettings,
   DEFAULT_RECIPE,
   LIST_KEYS,
   RECIPE_KEYS,
@@ -33,7 +34,11 @@ export async function settingsFromFlags(flags: RecipeFlags): Promise<Record<stri
     return text === undefined ? [] : [[key, valueFromText(key, String(text))]];
   });
   const file = flags.recipe === undefined ? {} : await settingsIn(flags.recipe);
-  return { ...file, ...Object.fromEntries(typed) };
+  const settings = { ...file, ...Object.fromEntries(typed) };
+  // A whole recipe file may hold the settings of other modes, and the flags over it may not.
+  if (file.wta_training_mode)
+    checkModeSettings(Object.fromEntries(typed), String(settings.wta_training_mode));
+  return settings;
 }
 
 async function settingsIn(path: string): Promise<Record<string, unknown>> {

@@ -32,7 +32,12 @@ test.each([
     learning_rate: 0.001,
   },
   { num_hyps: 3, use_dora: true, optim: "adamw_8bit", gradient_checkpointing: true },
-  { wta_sample_losers: true, gradient_accumulation_steps: 2, per_device_train_batch_size: 1 },
+  {
+    wta_training_mode: "relaxed-wta",
+    wta_sample_losers: true,
+    gradient_accumulation_steps: 2,
+    per_device_train_batch_size: 1,
+  },
 ])("with %j, a run that is cut again and again ends with the same bits", async (own) => {
   const settings = {
     ...own,

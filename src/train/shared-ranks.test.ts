@@ -14,10 +14,9 @@ test.each([
   [{}, "balanced-wta", 32, 64],
   [{ r: 4 }, "balanced-wta", 4, 8],
   [{ r: 16, use_rslora: true }, "balanced-wta", 16, 8],
-  [{ wta_training_mode: "balanced-wta", wta_params_epsilon: 0.1 }, "balanced-wta", 32, 64],
   [{ wta_training_mode: "wta" }, "wta", 8, 16],
-  [{ wta_params_epsilon: 0.1, r: 4 }, "relaxed-wta", 4, 16],
-  [{ wta_sample_losers: false, r: 32, lora_alpha: 64 }, "relaxed-wta", 32, 64],
+  [{ wta_training_mode: "relaxed-wta", wta_params_epsilon: 0.1, r: 4 }, "relaxed-wta", 4, 16],
+  [{ wta_training_mode: "relaxed-wta", r: 32, lora_alpha: 64 }, "relaxed-wta", 32, 64],
   [{ task: "dpo" }, "balanced-wta", 8, 16],
 ])(
   "%j means %s with rank %i and alpha %i, and can be written again",
@@ -48,8 +47,9 @@ test.each([
   await expect(tinyPlan(pairs(4), settings)).rejects.toThrow(message);
 });
 
-test("a mode with separate adapters says that it has no use for these settings", async () => {
+test("a whole recipe with separate adapters says that it has no use for these settings", async () => {
   const { warnings, sharing } = await tinyPlan(pairs(4), {
+    ...parseRecipe({ r: 3 }),
     wta_training_mode: "wta",
     hypothesis_rank: 1,
   });
