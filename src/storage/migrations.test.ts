@@ -69,6 +69,15 @@ describe("version 1", () => {
     });
   });
 
+  test.each([
+    [{ wta_params_epsilon: "0.1" }, "relaxed-wta"],
+    [{ wta_params_epsilon: "0.1", wta_training_mode: "wta" }, "wta"],
+    [{ wta_params_epsilon: " ", r: "4" }, undefined],
+  ])("its form %j has the mode %s", (typed, wta_training_mode) => {
+    const kept = { ...JSON.parse(fixture("settings.json")), typed };
+    expect(readSettings(JSON.stringify(kept)).typed).toEqual({ ...typed, wta_training_mode });
+  });
+
   test("a dataset that it misread keeps its examples, for its runs, until it is read again", async () => {
     const { "expected.json": expected, ...entries } = unzipSync(fixture("misread-dataset.zip"));
     const { identity, examples } = JSON.parse(Buffer.from(expected));

@@ -20,6 +20,14 @@ const withOneAdamW =
     return { ...older, ...Object.fromEntries(renamed) };
   };
 
+/** In the form of version 1, a setting of separate adapters implied relaxed-wta. */
+const withModeNamed: Migration = (older) => {
+  const typed = (older.typed ?? {}) as Record<string, string>;
+  const set = Object.keys(typed).filter((key) => key.startsWith("wta_") && typed[key].trim());
+  if (set.length === 0 || set.includes("wta_training_mode")) return older;
+  return { ...older, typed: { ...typed, wta_training_mode: "relaxed-wta" } };
+};
+
 /** The step at index i takes version i + 1 to the next. */
 const MIGRATIONS = {
   cache: [],
@@ -56,7 +64,7 @@ const MIGRATIONS = {
    */
   "run record": [withOptionalFields, withOptionalFields, withOneAdamW("asked", "recipe")],
   /** The form. Version 2 may have a sweep, adapters to start from, and what they or a sample replaced. */
-  settings: [withOneAdamW("typed")],
+  settings: [(older) => withModeNamed(withOneAdamW("typed")(older))],
 } satisfies Record<string, Migration[]>;
 
 export type RecordKind = keyof typeof MIGRATIONS;

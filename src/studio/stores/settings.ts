@@ -4,6 +4,7 @@ import { type BuiltInModel, isBuiltInModel } from "../../models/built-in.ts";
 import { CATALOG_IDS } from "../../models/catalog-ids.ts";
 import { PRESET_KEYS, type Preset } from "../../recipe/presets.ts";
 import {
+  appliesToMode,
   DEFAULT_RECIPE,
   isRecipeKey,
   keysToSet,
@@ -13,7 +14,6 @@ import {
   valueAsText,
   valueFromText,
 } from "../../recipe/recipe.ts";
-import { recipeSchema } from "../../recipe/schema.ts";
 import { TASK_NAMES, type TaskName, whyOneHypothesis } from "../../recipe/task-names.ts";
 import type { KeptModel } from "../../runs/record.ts";
 import { describeTask, taskNameOf } from "../../tasks/descriptions.ts";
@@ -112,10 +112,6 @@ export function chooseKeptModel(kept: KeptModel): void {
 
 export function chooseModelFolder(folder: LocalFolder): void {
   useSettings.setState({ source: "folder", folder });
-}
-
-function appliesToMode(key: RecipeKey, mode: string): boolean {
-  return (/^([a-z-]*wta):/.exec(recipeSchema.shape[key].description ?? "")?.[1] ?? mode) === mode;
 }
 
 /** What belongs to another task or mode waits for it, out of sight and with no effect. */
