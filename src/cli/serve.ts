@@ -17,6 +17,7 @@ interface ServeFlags extends EnsembleFlags {
   host: string;
   api_key?: string;
   allow_origin?: string[];
+  allow_host?: string[];
   max_queue: number;
   max_body_bytes?: number;
   max_context: number;
@@ -42,6 +43,7 @@ export function addServeCommand(program: Command): void {
       "--allow_origin <origins...>",
       "web pages that may call it, such as http://localhost:3000",
     )
+    .option("--allow_host <names...>", "names that clients may call it by, beside localhost")
     .option("--max_queue <number>", "requests that may wait", atLeast(0), 16)
     .option(
       "--max_body_bytes <number>",
@@ -65,9 +67,13 @@ async function serveCommand(flags: ServeFlags): Promise<void> {
   }
   const { run, tokenizer, load } = await findEnsemble(flags);
   checkWrites(run?.hypotheses[0]);
+  const ensemble = await load();
+  const server = createServer();
+  const { address, family, port } = await listen(server, wantedPort, flags.host);
+  const isShared = !/^((::ffff:)?127\.|::1$)/.test(address);
   const app = createApp(
     {
-      ensemble: await load(),
+      ensemble,
       style: run?.style,
       names: run?.names,
       maxContext: flags.max_context,
@@ -76,14 +82,15 @@ async function serveCommand(flags: ServeFlags): Promise<void> {
     {
       apiKey: flags.api_key,
       origins: flags.allow_origin,
+      // Other machines may know this one by any name.
+      hosts: isShared && !flags.allow_host ? "any" : [flags.host, ...(flags.allow_host ?? [])],
       maxQueue: flags.max_queue,
       maxBodyBytes: flags.max_body_bytes ?? (tokenizer.processor ? 2 ** 25 : 2 ** 20),
       onError: (error) => note(`Error: ${messageOf(error)}`),
     },
   );
-  const server = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
-  const { address, family, port } = await listen(server, wantedPort, flags.host);
-  if (!flags.api_key && !/^(127\.|::1$)/.test(address)) {
+  server.on("request", getRequestListener(app.fetch, { overrideGlobalObjects: false }));
+  if (isShared && !flags.api_key) {
     warn("Anyone who can reach this machine can use the server. Set --api_key.");
   }
   process.stdout.write(

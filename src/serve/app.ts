@@ -4,6 +4,7 @@ import { bodyLimit } from "hono/body-limit";
 import { cors } from "hono/cors";
 import { timingSafeEqual } from "hono/utils/buffer";
 import { textBytes } from "../formats/folder.ts";
+import { isOwnHost } from "./hosts.ts";
 import { Queue } from "./queue.ts";
 import { errorBody, Refusal } from "./refusal.ts";
 import {
@@ -20,6 +21,8 @@ export interface ServeOptions {
   apiKey?: string;
   /** The web pages that may call it. */
   origins?: string[];
+  /** The names that it answers to, beside localhost and addresses. */
+  hosts?: string[] | "any";
   maxBodyBytes: number;
   maxQueue: number;
   /** Hears of failures that are not the client's doing. */
@@ -27,7 +30,7 @@ export interface ServeOptions {
 }
 
 export function createApp(served: Served, options: ServeOptions): Hono {
-  const { apiKey, origins = [], maxBodyBytes, onError } = options;
+  const { apiKey, origins = [], hosts, maxBodyBytes, onError } = options;
   const queue = new Queue(options.maxQueue);
   const created = Math.floor(Date.now() / 1000);
   const describe = (id: string): object => ({ id, object: "model", created, owned_by: "chorale" });
@@ -89,6 +92,16 @@ export function createApp(served: Served, options: ServeOptions): Hono {
     };
 
   return new Hono()
+    .use(async (context, next) => {
+      if (hosts !== "any" && !isOwnHost(new URL(context.req.url).host, hosts)) {
+        throw new Refusal(
+          403,
+          "host_not_allowed",
+          "The server does not answer to this name. Call it at localhost, or start it with --allow_host.",
+        );
+      }
+      await next();
+    })
     .use(cors({ origin: origins }))
     .use(async (context, next) => {
       // Any page that the user visits could otherwise send work to their own machine.
