@@ -5,6 +5,7 @@ import type { Dataset } from "./dataset.ts";
 import { isRow, type Row } from "./entry.ts";
 import type { Split } from "./file-splits.ts";
 import { upperBits } from "./fingerprints.ts";
+import { firstGroups, fittingGroups } from "./held-out-groups.ts";
 
 /** Chunks that are shuffled together: about 8 MB of text, and all of most datasets. */
 const SHUFFLE_WINDOW = 8;
@@ -57,16 +58,23 @@ export interface DatasetSplit {
   warnings: string[];
 }
 
+/** What a run has recorded of its split. */
+export interface KnownSplit {
+  data_identity?: string;
+  examples?: { held_out: number };
+}
+
 /**
  * Holds out about `fraction` of the examples: from the validation files if there are any, else from
  * the test files, else from the training files. All examples of one prompt, or of one
  * picture or sound, fall on the same side, and at least one prompt is left to train on. With no fraction, such files are held out whole, and
- * otherwise a tenth is, up to 200 examples.
+ * otherwise a tenth is, up to 200 examples. With `known`, it is the split that this run had.
  */
 export async function splitDataset(
   dataset: Dataset,
   wantedFraction: number | null,
   seed: number,
+  known: KnownSplit = {},
 ): Promise<DatasetSplit> {
   const { prompts } = await dataset.index();
   const rowCount = await dataset.count();
@@ -102,13 +110,19 @@ export async function splitDataset(
     pool.length,
     fraction > 0 ? Math.max(1, Math.round(fraction * rowCount)) : 0,
   );
-  const limit = named ? Number.POSITIVE_INFINITY : sorted[sorted.length - 1];
-  const cut = Math.min(wanted > 0 ? sorted[wanted - 1] + 1 : 0, limit);
-  const heldOut = pool.filter((_, index) => ranks[index] < cut);
-  const training = named ? files.train : pool.filter((_, index) => ranks[index] >= cut);
+  const first = firstGroups(sorted, wanted, !named);
+  // Earlier releases always took the first groups. Where the two rules differ, so do their counts.
+  const { data_identity = dataset.identity, examples } = known;
+  const hadFirst = data_identity === dataset.identity && examples?.held_out === first.count;
+  const { has } = named || hadFirst ? first : fittingGroups(sorted, wanted);
+  const heldOut = pool.filter((_, index) => has(ranks[index]));
+  const training = named ? files.train : pool.filter((_, index) => !has(ranks[index]));
+  const bond = layout.mapping.group ? "group" : shared;
   if (fraction > 0 && heldOut.length === 0 && !named) {
+    warnings.push(`Nothing is held out, because every row has the same ${bond}.`);
+  } else if (heldOut.length < wanted / 2) {
     warnings.push(
-      `Nothing is held out, because every row has the same ${layout.mapping.group ? "group" : shared}.`,
+      `Held out: ${heldOut.length} in place of ${wanted} examples, because many rows have the same ${bond}, and those stay together.`,
     );
   }
 

@@ -2,7 +2,7 @@
 
 import type { Dataset } from "../data/dataset.ts";
 import { describeProblem } from "../data/entry.ts";
-import { type Subset, splitDataset } from "../data/split.ts";
+import { type KnownSplit, type Subset, splitDataset } from "../data/split.ts";
 import { type PromptStyle, promptStyleOf } from "../decode/prompt.ts";
 import { ChoraleError } from "../errors.ts";
 import type { BaseChanges } from "../formats/base-changes.ts";
@@ -63,7 +63,7 @@ export async function planRun(
   asked: Recipe,
   published: ModelDescription,
   data: Dataset,
-  start?: StartingAdapters,
+  start?: StartingAdapters & { facts?: KnownSplit },
   rewardFunctions?: readonly RewardFunction[],
 ): Promise<RunPlan> {
   const base = await withAddedTokens(published, asked.added_tokens);
@@ -79,7 +79,7 @@ export async function planRun(
   checkStart(given, base, targets, start);
   const sharing = sharingFor(given, targets);
   const areSeparate = given.num_hyps > 1 && !sharing;
-  const split = await splitDataset(dataset, given.eval_fraction, given.seed);
+  const split = await splitDataset(dataset, given.eval_fraction, given.seed, start?.facts);
   const { training, heldOut, fraction: eval_fraction } = split;
   const survey = await surveyRows(training.rows(), base.tokenizer, given);
   if (survey.firstProblem && survey.unusable === training.count) {
