@@ -44,6 +44,24 @@ test("a gated, sharded model needs its token, and then loads from the cache", as
   expect((await downloadRun(page))[weights]).toEqual(first[weights]);
 });
 
+test("a run says that the Hub is stalled or limits requests, and can be stopped", async ({
+  page,
+}) => {
+  const hub = await startHubServer({ "tests/tiny": { files: tinyLlama().files } });
+  const held = [];
+  hub.intercept = (request, response) => request.url.includes("/cdn/") && held.push(response) > 0;
+  await chooseHubModel(page, "tests/tiny", hub.url);
+  await button(page, /^Start$/).click();
+  await expect(page.getByText(/has sent nothing for 5 s/)).toBeVisible();
+  const advice = { "Retry-After": "200", "Access-Control-Expose-Headers": "Retry-After" };
+  hub.intercept = (_, response) => !!response.writeHead(429, advice).end();
+  for (const response of held) response.destroy();
+  await expect(page.getByText(/is limiting requests. Trying again in 200 s/)).toBeVisible();
+  await button(page, /^(Stop|Cancel)/).click();
+  await expect(page.getByRole("heading", { name: "Stopped" })).toBeVisible();
+  await hub.close();
+});
+
 test.describe("on a device that has not been timed", () => {
   test.use({ speed: null });
 

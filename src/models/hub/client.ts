@@ -1,5 +1,6 @@
 /** Requests to the Hub: the token, patience with a busy or flaky server, and what refusals mean. */
 import { ChoraleError, messageOf } from "../../errors.ts";
+import { watchedFetch } from "./watched-fetch.ts";
 
 export interface HubAccess {
   endpoint?: string;
@@ -62,8 +63,11 @@ export class HubClient {
       headers.set("Authorization", `Bearer ${token}`);
     }
     const signals = [signal, init.signal].filter((each) => !!each);
+    // An upload may rightly be long without an answer.
+    const isRead = (init.method ?? "GET") === "GET";
+    const send = isRead ? watchedFetch((news) => this.tell(`${this.host} ${news}`)) : fetch;
     for (let attempt = 0; ; attempt++) {
-      const response = await fetch(input, {
+      const response = await send(input, {
         ...init,
         headers,
         // The Hub refuses the pages of some hosts by their referrer.
@@ -94,14 +98,19 @@ export class HubClient {
     );
   }
 
+  private tell(message: string): void {
+    if (!this.access.signal?.aborted) this.access.onWait?.(message);
+  }
+
   private backoff(attempt: number): number {
     return (this.access.firstRetryMs ?? 500) * 2 ** attempt;
   }
 
   private async wait(why: string, milliseconds: number): Promise<void> {
-    const { signal, onWait } = this.access;
+    const { signal } = this.access;
+    signal?.throwIfAborted();
     const pause = Math.min(milliseconds, LONGEST_WAIT_MS);
-    onWait?.(`${why}. Trying again in ${Math.ceil(pause / 1000)} s.`);
+    this.tell(`${why}. Trying again in ${Math.ceil(pause / 1000)} s.`);
     await new Promise<void>((resolve) => {
       const end = (): void => {
         clearTimeout(timer);

@@ -19,8 +19,6 @@ interface Connection {
   reader: ReadableStreamDefaultReader<Uint8Array>;
 }
 
-const STALL_MS = 60_000;
-
 /**
  * Reads ranges of remote files over one connection, which lasts as long as each range follows the
  * last. A broken one is opened again at the byte where it broke.
@@ -73,9 +71,9 @@ export class HubStream {
     const { connection } = this;
     // A server that ignores Range starts from the beginning, and what we have is skipped.
     while (connection.position + connection.unread.length <= at) {
-      const { value } = await this.unlessStalled(connection.reader.read()).catch((error) =>
-        Promise.reject(this.client.connectionError(error)),
-      );
+      const { value } = await connection.reader
+        .read()
+        .catch((error) => Promise.reject(this.client.connectionError(error)));
       if (!value) throw this.client.connectionError(`${file.path} ended early`);
       connection.position += connection.unread.length;
       connection.unread = value;
@@ -121,15 +119,5 @@ export class HubStream {
     }
     const position = status === 206 ? Number(first) : 0;
     return { url, until, position, unread: new Uint8Array(), reader: body.getReader() };
-  }
-
-  private async unlessStalled<T>(work: Promise<T>): Promise<T> {
-    const { hangUp } = this;
-    const timer = setTimeout(() => hangUp.abort(new Error("it stalled")), STALL_MS);
-    try {
-      return await work;
-    } finally {
-      clearTimeout(timer);
-    }
   }
 }
