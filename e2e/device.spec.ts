@@ -6,7 +6,7 @@ import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { runChorale, writeTinyModel } from "./cli.ts";
 import { badge, button, chats, figure, test } from "./fixtures.ts";
-import { heading, link, setUpTinyRun } from "./runs.ts";
+import { audit, heading, link, setUpTinyRun } from "./runs.ts";
 import { chooseHubModel, downloadRun, dropFiles, metricsOf, trainToEnd } from "./studio-driver.ts";
 
 const CPU = /^CPU, \d+ threads?$/;
@@ -54,6 +54,53 @@ test.describe("left to itself", () => {
       await expect(button(page, /^Start$/)).toBeEnabled();
     });
   }
+});
+
+const offerGpu = ({ info, userAgent }) => {
+  const adapter = { info: { description: "", ...info }, limits: { maxBufferSize: 2 ** 31 } };
+  GPU.prototype.requestAdapter = async () => adapter;
+  Object.defineProperty(navigator, "userAgent", { value: userAgent });
+  Object.defineProperty(navigator, "deviceMemory", { value: 32 });
+};
+
+test.describe("the picker", () => {
+  test.use({ device: "auto" });
+  const picker = (page) => page.getByRole("region", { name: "Model" });
+
+  test("with no GPU, speaks of the CPU and of no memory to spare", async ({ page, site }) => {
+    await page.addInitScript(() => {
+      delete Navigator.prototype.gpu;
+      Object.defineProperty(navigator, "deviceMemory", { value: 16 });
+    });
+    await page.goto(site);
+    await button(page, "Try the sample").click();
+    await expect(picker(page)).toContainText(/On the CPU, small models are best. To use a GPU/);
+    await expect(picker(page)).not.toContainText(/to spare|memory a GPU has|faster GPU/);
+  });
+
+  test("on Windows, claims no measure of the GPU, and tells how to reach a faster one", async ({
+    page,
+    site,
+  }) => {
+    const info = { vendor: "intel", architecture: "gen-12lp" };
+    await page.addInitScript(offerGpu, { info, userAgent: "(Windows NT 10.0) Chrome/140.0" });
+    await page.goto(site);
+    await button(page, "Try the sample").click();
+    await expect(picker(page)).toContainText("Browsers do not tell how much memory a GPU has");
+    await expect(picker(page)).not.toContainText("to spare");
+    await page.getByText("Does this computer also have a faster GPU?").click();
+    await expect(page.getByText(/here intel gen-12lp.*High performance/)).toBeVisible();
+    await audit(page, "integrated-gpu");
+  });
+});
+
+test("Chromium's constant quota is not shown as free storage", async ({ page, site }) => {
+  await page.addInitScript(() => {
+    StorageManager.prototype.estimate = async () => ({ usage: 5000, quota: 5000 + 10 * 2 ** 30 });
+  });
+  await page.goto(site);
+  await link(page, "Storage").click();
+  await expect(page.getByText(/^Chorale keeps .* in this browser\. /)).toBeVisible();
 });
 
 test("a run begins on WebGPU, which needs none of the CPU's code, and goes on on the CPU", async ({

@@ -19,6 +19,16 @@ export function summarizeAdapter({ info }: GPUAdapter): AdapterSummary {
   return { name, software };
 }
 
+/**
+ * Chromium on Windows ignores `powerPreference`, and offers the GPU that Windows gave the browser.
+ * AMD's integrated GPUs cannot be told from its cards; Intel's cards are its "HP" architectures.
+ */
+export function mayHideFasterGpu({ info }: GPUAdapter, userAgent: string): boolean {
+  const mayBeIntegrated =
+    info.vendor === "amd" || (info.vendor === "intel" && !/hp/.test(info.architecture));
+  return mayBeIntegrated && /Windows.*Chrome\//.test(userAgent);
+}
+
 const EXTRAS: GPUFeatureName[] = ["subgroups", "shader-f16", "timestamp-query"];
 
 /** Kernels need only WebGPU's default limits. Larger buffers and the extras are taken if offered. */

@@ -41,6 +41,22 @@ export function DeviceNotice(): ReactNode {
   );
 }
 
+/** The page cannot see whether there is another GPU, so this is a question and no warning. */
+export function FasterGpuHint(): ReactNode {
+  const { status, name, mayHaveFaster } = useDevice();
+  if (status !== "gpu" || !mayHaveFaster) return null;
+  return (
+    <details className="small">
+      <summary>Does this computer also have a faster GPU?</summary>
+      <p>
+        On Windows, the browser offers only one GPU, here {name}, and on a laptop that is usually
+        the integrated one. To use the other, open Windows' Settings, then System, Display and
+        Graphics. Choose this browser, set it to High performance, and restart it.
+      </p>
+    </details>
+  );
+}
+
 function CpuNotices(): ReactNode {
   const warnings = useDeviceLink(({ opened }) => opened?.warnings.join(" "));
   const remedy = useIsolation((state) => state.remedy);

@@ -15,7 +15,7 @@ import { useDataset } from "../stores/dataset.ts";
 import { useDevice } from "../stores/device.ts";
 import { guessRoomGiB } from "../stores/gpu-room.ts";
 import { chooseModelFolder, type ModelSource, useSettings } from "../stores/settings.ts";
-import { TO_USE_A_GPU } from "./device-notice.tsx";
+import { FasterGpuHint, TO_USE_A_GPU } from "./device-notice.tsx";
 import { FileButton } from "./file-button.tsx";
 import { HubAccess, TextField } from "./hub-access.tsx";
 
@@ -24,7 +24,7 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
   const hasChains = useDataset(({ dataset }) => dataset?.name === MARKOV_SAMPLE);
   const needed = useDataset(({ dataset }) => kindIn(dataset?.media));
   const classifies = useSettings((state) => !!describeTask(state.typed).classifies);
-  const { roomGiB, mostBytes, advice } = useRoom();
+  const { roomGiB, mostBytes, advice, caution } = useRoom();
   const [showsAll, setShowsAll] = useState(false);
   const few = shortlist(roomGiB, classifies, needed);
   const shown = CATALOG.filter(
@@ -71,7 +71,7 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
               {bytes && bytes > mostBytes && (
                 <>
                   {" "}
-                  · <span className="caution">may not fit</span>
+                  · <span className="caution">{caution}</span>
                 </>
               )}
             </Choice>
@@ -99,6 +99,7 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
         </button>
         <span className="muted small">{advice}</span>
       </div>
+      <FasterGpuHint />
       {source === "hub" && <TextField field="hubId" label="Model id" placeholder="owner/model" />}
       {(source === "hub" || source.includes("/")) && <HubAccess />}
       {source === "folder" && (
@@ -115,7 +116,7 @@ export function ModelCard({ children }: { children?: ReactNode }): ReactNode {
 }
 
 /** `roomGiB` decides which models are offered first, and one above `mostBytes` may not fit. */
-function useRoom(): { roomGiB: number; mostBytes: number; advice: string } {
+function useRoom(): { roomGiB: number; mostBytes: number; advice: string; caution: string } {
   const { status, largestBufferBytes } = useDevice();
   const isForced = useDeviceLink(({ choice }) => choice !== "auto");
   const { deviceMemory } = navigator as { deviceMemory?: number };
@@ -123,10 +124,10 @@ function useRoom(): { roomGiB: number; mostBytes: number; advice: string } {
   const roomGiB = guessRoomGiB({ isCpu, largestBufferBytes, systemGiB: deviceMemory });
   if (isCpu) {
     const advice = `On the CPU, small models are best. ${isForced ? "" : TO_USE_A_GPU}`;
-    return { roomGiB, mostBytes: CPU_MEMORY_BYTES, advice };
+    return { roomGiB, mostBytes: CPU_MEMORY_BYTES, advice, caution: "may not fit" };
   }
-  const advice = `This GPU may have about ${roomGiB} GB to spare. That is an estimate: browsers do not tell.`;
-  return { roomGiB, mostBytes: roomGiB * 2 ** 30, advice };
+  const advice = `Browsers do not tell how much memory a GPU has. The suggested models suit ${roomGiB} GB, so check what yours has.`;
+  return { roomGiB, mostBytes: roomGiB * 2 ** 30, advice, caution: `may not fit in ${roomGiB} GB` };
 }
 
 function Choice(props: {

@@ -11,13 +11,14 @@ import type { DatasetSummary } from "../engine/data-worker.ts";
 import type { Forecast, Forecaster, ForecastRequest } from "../engine/forecast.ts";
 import { builtInModel, keepModel, type ModelChoice } from "../engine/kept-model.ts";
 import type { MediaSupport } from "../engine/media-support.ts";
+import { storageRoom } from "../storage-room.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
 import { modelOf, useSettings } from "../stores/settings.ts";
 
 export interface Outlook {
   forecast?: Forecast;
   seconds?: number;
-  /** Bytes that the browser still offers. */
+  /** Bytes that the browser still offers, if it tells. */
   room?: number;
   error?: string;
   /** Of the chosen model, once they are known. */
@@ -71,8 +72,7 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
     const show = (outlook: Outlook): unknown => current && setFound({ ...outlook, key });
     async function look(asked: ForecastRequest): Promise<void> {
       const forecast = await forecaster().forecast(asked);
-      const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
-      const outlook = { forecast, room: quota && quota - usage };
+      const outlook = { forecast, room: await storageRoom() };
       show(outlook);
       const rates = current && device && (await engine.rates().catch(() => undefined));
       if (rates) show({ ...outlook, seconds: secondsFor(forecast, rates) });

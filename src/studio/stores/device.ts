@@ -1,7 +1,7 @@
 /** The device that a run would use now. It is foreseen here, until the engine has opened one. */
 import { create } from "zustand";
 import { cpuName } from "../../device/cpu/limits.ts";
-import { summarizeAdapter } from "../../device/webgpu/adapter.ts";
+import { mayHideFasterGpu, summarizeAdapter } from "../../device/webgpu/adapter.ts";
 import { browserAdapter, browserThreads, findGpu } from "../../train/device-choice.ts";
 import { onEngineFailure } from "../engine/client.ts";
 import { useDeviceLink } from "../engine/device-link.ts";
@@ -21,6 +21,7 @@ interface Device {
   status: DeviceStatus;
   name?: string;
   largestBufferBytes?: number;
+  mayHaveFaster?: boolean;
 }
 
 export const useDevice = create<Device>(() => ({ status: "checking" }));
@@ -55,7 +56,8 @@ async function find({
     if (!adapter) return { status: "cpu", name: cpuName(browserThreads(navigator)) };
     const { name, software } = summarizeAdapter(adapter);
     const largestBufferBytes = adapter.limits?.maxBufferSize;
-    return { status: software ? "software" : "gpu", name, largestBufferBytes };
+    const mayHaveFaster = mayHideFasterGpu(adapter, navigator.userAgent);
+    return { status: software ? "software" : "gpu", name, largestBufferBytes, mayHaveFaster };
   } catch {
     return { status: "no-gpu" };
   }

@@ -1,7 +1,7 @@
 /** WebGPU does not say how much memory there is. These are the hints that a browser gives. */
 export interface MemoryHints {
   isCpu: boolean;
-  /** The adapter's `maxBufferSize`. */
+  /** The adapter's `maxBufferSize`. It is low on a small device, but on Windows 2 GiB for any GPU. */
   largestBufferBytes?: number;
   /** `navigator.deviceMemory`, which only Chromium has. */
   systemGiB?: number;
@@ -11,8 +11,9 @@ const USUAL_SYSTEM_GIB = 8;
 const LEAST_GIB = 1;
 
 /**
- * A guess at what a run may take: half of the system's memory, which most GPUs share, and at most
- * two of the largest buffers. A CPU gets the least, since it is too slow for a larger model.
+ * Decides which models are suggested, and is never shown as what the GPU has. It is half of the
+ * system's memory, which most GPUs share, and at most two of the largest buffers.
+ * A CPU gets the least, since it is too slow for a larger model.
  */
 export function guessRoomGiB(hints: MemoryHints): number {
   const { isCpu, largestBufferBytes = Infinity, systemGiB = USUAL_SYSTEM_GIB } = hints;

@@ -3,7 +3,7 @@ import { type ReactNode, useState } from "react";
 import { version } from "../../../package.json";
 import type { DeviceReport } from "../../speed/device-report.ts";
 import { CopyButton } from "../components/copy-button.tsx";
-import { DeviceNotice } from "../components/device-notice.tsx";
+import { DeviceNotice, FasterGpuHint } from "../components/device-notice.tsx";
 import { engine } from "../engine/client.ts";
 import { formatCount } from "../format.ts";
 import { canTrain, useDevice } from "../stores/device.ts";
@@ -44,6 +44,7 @@ export function BenchmarkView(): ReactNode {
         </button>
       </div>
       <DeviceNotice />
+      <FasterGpuHint />
       {fraction !== undefined && (
         <progress value={fraction} aria-label="Progress of the benchmark" />
       )}

@@ -4,6 +4,7 @@ import { sum } from "../../numbers.ts";
 import { formatBytes } from "../../train/pace.ts";
 import { Loading } from "../components/placeholders.tsx";
 import type { StoredItem } from "../engine/usage.ts";
+import { storageRoom } from "../storage-room.ts";
 import { refreshDatasets } from "../stores/dataset.ts";
 import { attempt, runService } from "../stores/runs.ts";
 
@@ -33,10 +34,9 @@ export function StorageView(): ReactNode {
   const [found, setFound] = useState<{ items: StoredItem[]; room?: number; lasting?: boolean }>();
   const measure = useCallback(async () => {
     const items = await runService().usage();
-    const { quota, usage = 0 } = (await navigator.storage?.estimate()) ?? {};
     setFound({
       items,
-      room: quota && quota - usage,
+      room: await storageRoom(),
       lasting: await navigator.storage?.persisted(),
     });
   }, []);
