@@ -1,10 +1,12 @@
 /** The built CLI on datasets. These need no browser. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
 import { exchange, parquet } from "../src/testing/data-files.ts";
 import { type HubServer, startHubServer } from "../src/testing/hub-server.ts";
 import { jsonl } from "../src/testing/memory.ts";
-import { runChorale, writeTinyModel } from "./cli.ts";
+import { choraleProcess, runChorale, writeTinyModel } from "./cli.ts";
 
 let hub: HubServer;
 test.beforeAll(async () => {
@@ -156,4 +158,27 @@ test("questions stops where it is told to, and resumes only on the same document
   expect(lines).toMatchObject([{ pieces: 2, kept: 0, malformed: 2 }]);
   expect(stderr).toContain("wrote no usable pair");
   expect((await write("--resume")).stderr).toContain("nothing to resume");
+});
+
+test("inspect prints nested numbers as they were written", async () => {
+  const row = '{"prompt":"Q","completion":{"id":9007199254740993123,"price":2.50}}';
+  writeFileSync(test.info().outputPath("orders.jsonl"), row);
+  expect((await chorale("inspect", "orders.jsonl", "--rows")).lines).toEqual([
+    { prompt: "Q", completion: '{"id":9007199254740993123,"price":2.50}' },
+  ]);
+});
+
+test("a Hub that stalls is named while the command waits", async () => {
+  const stalled = await startHubServer({});
+  stalled.intercept = () => true;
+  const { args, options } = choraleProcess(["inspect", "tests/words"], {
+    HF_ENDPOINT: stalled.url,
+  });
+  const command = spawn(process.execPath, args, options);
+  try {
+    expect(String(await once(command.stderr, "data"))).toContain("has sent nothing for 5 s");
+  } finally {
+    command.kill();
+    await stalled.close();
+  }
 });

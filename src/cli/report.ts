@@ -1,8 +1,10 @@
 /** Results go to stdout, and everything else to stderr. */
+
 import { once } from "node:events";
+import { jsonText } from "../formats/exact-json.ts";
 
 export async function printResult(value: unknown): Promise<void> {
-  if (!process.stdout.write(`${JSON.stringify(value)}\n`)) await once(process.stdout, "drain");
+  if (!process.stdout.write(`${jsonText(value)}\n`)) await once(process.stdout, "drain");
 }
 
 /** Users' files and models' answers must not be able to drive the terminal. */

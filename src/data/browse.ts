@@ -1,5 +1,6 @@
 /** Lists of a dataset's entries, by what is wrong with them and by what they say. */
 
+import { jsonText } from "../formats/exact-json.ts";
 import type { Audit } from "./audit.ts";
 import type { Dataset } from "./dataset.ts";
 import { type Entry, isRow, type Row } from "./entry.ts";
@@ -113,8 +114,6 @@ export class EntryBrowser {
 }
 
 function mentions(entry: Entry, wanted: string): boolean {
-  const texts = isRow(entry)
-    ? textsOf(entry.example)
-    : [entry.cause, JSON.stringify(entry.fields ?? "")];
+  const texts = isRow(entry) ? textsOf(entry.example) : [entry.cause, jsonText(entry.fields ?? "")];
   return texts.some((text) => text.toLowerCase().includes(wanted));
 }

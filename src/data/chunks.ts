@@ -3,6 +3,7 @@
  * for byte. Any other is a JSON list of [line, fields] and [line, problem], with the row's own
  * file after these if it has one.
  */
+import { jsonText, withSpellings } from "../formats/exact-json.ts";
 import { textBytes } from "../formats/folder.ts";
 import { parseLines } from "./read/json-lines.ts";
 import type { Fields, Lines, SourceRow } from "./read/source.ts";
@@ -36,11 +37,13 @@ export class ChunkBuilder {
   }
 
   addRow(row: SourceRow): void {
-    const json =
-      "problem" in row ? JSON.stringify(row.problem) : (row.json ?? JSON.stringify(row.fields));
+    const value = "problem" in row ? row.problem : row.fields;
+    const given = "problem" in row ? undefined : row.json;
+    const json = given ?? jsonText(value);
     const file = row.file === undefined ? "" : `,${JSON.stringify(row.file)}`;
     this.items.push(`[${row.line},${json}${file}]`);
-    this.size += json.length;
+    // Where a chunk ends is part of a dataset's identity, and was settled with rounded numbers.
+    this.size += (given ?? JSON.stringify(value)).length;
   }
 
   /** They must follow the lines before them with no gap. */
@@ -63,7 +66,8 @@ export class ChunkBuilder {
 
 export function decodeChunk(bytes: Uint8Array, { firstLine }: ChunkFacts): SourceRow[] {
   if (firstLine !== undefined) return parseLines(bytes, firstLine).rows;
-  const items: [number, Fields | string, string?][] = JSON.parse(new TextDecoder().decode(bytes));
+  const json = new TextDecoder().decode(bytes);
+  const items: [number, Fields | string, string?][] = withSpellings(JSON.parse(json), json);
   return items.map(([line, value, file]) =>
     typeof value === "string" ? { line, file, problem: value } : { line, file, fields: value },
   );

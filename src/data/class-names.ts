@@ -32,7 +32,7 @@ export function withClassNames(
   { mapping, rules }: Layout,
   classes?: ClassNames,
 ): ExampleMaker {
-  if (!classes || rules) return makeExamples;
+  if (!classes || rules === 1) return makeExamples;
   const learned = [mapping.label ?? [], mapping.completion ?? []].flat().flatMap(namesIn);
   const marks = namesIn(mapping.desirable ?? "");
   return (fields, remarks) => {

@@ -26,6 +26,7 @@ import type { ClassNames, Format, ReadOptions, SourceRow } from "./read/source.t
 import { type ExampleMaker, exampleMaker } from "./shapes/example-maker.ts";
 import type { Layout } from "./shapes/layout-choice.ts";
 import type { Remark } from "./shapes/remarks.ts";
+import { rounded } from "./shapes/spellings.ts";
 
 /** A file, or one sheet or list of it. */
 export interface Source {
@@ -161,7 +162,9 @@ export class Dataset {
   async entries(chunk: number): Promise<Entry[]> {
     const { name, classes } = this.sourceOf(chunk);
     const makeExamples = withClassNames(this.makeExamples, this.manifest.layout, classes);
-    return entriesOf(await this.sourceRows(chunk), name, makeExamples);
+    const rows = await this.sourceRows(chunk);
+    // A reward may be read from any column.
+    return entriesOf(this.manifest.layout.rules ? rounded(rows) : rows, name, makeExamples);
   }
 
   /** Where each chunk's entries start in the index. */

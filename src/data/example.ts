@@ -1,4 +1,5 @@
 /** The shapes that every dataset is brought to. They are TRL's. */
+import { jsonText } from "../formats/exact-json.ts";
 import type { MediaFile, MediaKind } from "../media/media-file.ts";
 import type { Message } from "../models/tokenizer.ts";
 
@@ -107,7 +108,7 @@ export function textsOf(example: Example): string[] {
   for (const key in example) {
     const part = example[key as keyof Example] as Part;
     if (typeof part === "string") texts.push(part);
-    else if (key === "tools" || key === "label") texts.push(JSON.stringify(part));
+    else if (key === "tools" || key === "label") texts.push(jsonText(part));
     else {
       for (const message of part) {
         texts.push(message.weight === 0 ? "" : message.role, messageText(message));
@@ -126,5 +127,5 @@ function flatten(part: Part): string {
 
 function messageText({ content, tool_calls }: ChatMessage): string {
   if (!tool_calls) return content;
-  return content + tool_calls.map((call) => JSON.stringify(call.function)).join("\n");
+  return content + tool_calls.map((call) => jsonText(call.function)).join("\n");
 }

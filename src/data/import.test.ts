@@ -176,10 +176,10 @@ describe("limits", () => {
   });
 
   test("a workbook that would unpack to gigabytes is refused before it is", async () => {
-    // Deflate swells a thousandfold at most, so the claim needs a few megabytes to be believed.
-    const noise = Buffer.from(new Random("noise").floats(800_000).buffer).toString("base64");
+    // A smaller file would be refused for how much it swells.
+    const noise = Buffer.from(new Random("noise").floats(1_600_000).buffer).toString("base64");
     const book = Buffer.from(xlsx({ Sheet1: [[{ xml: `t="str"><v>${noise}</v>` }]] }));
-    book.writeUInt32LE(2 ** 31, book.indexOf("PK\x01\x02") + 24);
+    book.writeUInt32LE(2 ** 30 + 1, book.indexOf("PK\x01\x02") + 24);
     await expect(importOf({ "a.xlsx": book })).rejects.toThrow("more than 1 GB");
   });
 });

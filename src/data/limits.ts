@@ -1,4 +1,5 @@
 import { ChoraleError } from "../errors.ts";
+import { isSpelled } from "../formats/exact-json.ts";
 
 /** A longer row is left out. This is about four million tokens. */
 export const MAX_ROW_CHARACTERS = 16_000_000;
@@ -26,9 +27,38 @@ export function refuseLarge(bytes: number, what: string, remedy: string): void {
   throw new ChoraleError(`${what} unpacks to more than 1 GB. ${remedy}.`);
 }
 
+/** Real data packs to a tenth or a fiftieth. Any file may unpack to `SMALL_BYTES`. */
+const [MOST_SWELLING, SMALL_BYTES] = [200, 2 ** 27];
+
+export function refuseSwollen(
+  unpacked: number,
+  packed: number,
+  what: string,
+  remedy: string,
+): void {
+  if (unpacked <= Math.max(SMALL_BYTES, MOST_SWELLING * packed)) return;
+  throw new ChoraleError(
+    `${what} unpacks to over ${MOST_SWELLING} times its size, which real data hardly does. ${remedy}.`,
+  );
+}
+
+/** For a file that is unpacked into memory piece by piece. `check` comes before a piece is. */
+export function unpackingLimit(packed: number, what: string, remedy: string) {
+  let total = 0;
+  return {
+    check(more: number): void {
+      refuseLarge(total + more, what, remedy);
+      refuseSwollen(total + more, packed, what, remedy);
+    },
+    add(bytes: number): void {
+      total += bytes;
+    },
+  };
+}
+
 export function isTooDeep(value: unknown, room = MAX_DEPTH): boolean {
   if (typeof value !== "object" || value === null) return false;
-  if (room === 0) return true;
+  if (room === 0) return !isSpelled(value);
   if (Array.isArray(value)) {
     for (const inner of value) if (isTooDeep(inner, room - 1)) return true;
   } else {

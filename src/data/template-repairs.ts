@@ -5,6 +5,7 @@
 
 import { messageOf } from "../errors.ts";
 import { messageOfParts, partsOfMessage, withMediaTokens } from "../models/content-parts.ts";
+import { RunawayTemplateError } from "../models/template-limits.ts";
 import type { Message, Tokenizer } from "../models/tokenizer.ts";
 import { writesDate } from "../models/tokenizer-template.ts";
 import { type ChatMessage, RowError, withThinking } from "./example.ts";
@@ -95,6 +96,7 @@ function rendererOf(tokenizer: Tokenizer, tools?: object[]): Render {
         tokenizer.renderChat?.(turns, forAnswer, tools) ?? plainChat(turns, forAnswer, tokenizer)
       );
     } catch (error) {
+      if (error instanceof RunawayTemplateError) throw error;
       throw new RowError(
         `the model's chat template refuses it (${messageOf(error)})`,
         "broken",

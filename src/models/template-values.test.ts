@@ -1,9 +1,9 @@
-import { Template } from "@huggingface/jinja";
+import * as jinja from "@huggingface/jinja";
 import { expect, test } from "vitest";
 import { chatRenderer } from "./tokenizer-template.ts";
 
 const written = (chat_template, value) =>
-  chatRenderer({ chat_template }, (source) => new Template(source))([{ value }], false);
+  chatRenderer({ chat_template }, jinja)([{ value }], false);
 
 test.each([
   [true, "True"],

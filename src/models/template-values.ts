@@ -4,9 +4,9 @@
  * spelling than the model knows. So each such place in a parsed template is made to call `str`.
  */
 
-type Node = { type: string } & Record<string, unknown>;
+export type TemplateNode = { type: string } & Record<string, unknown>;
 /** A value as the library's interpreter holds it. */
-interface Value {
+export interface TemplateValue {
   type: string;
   value: unknown;
 }
@@ -18,7 +18,7 @@ const VARIABLES = ["Identifier", "MemberExpression"];
 const ESCAPES: Record<string, string> = { "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
 /** To be given to each `render` of a template that went through `writeAsPython`. */
-export const PYTHON_GLOBALS = { [STR]: ([value]: Value[]): string => str(value) };
+export const PYTHON_GLOBALS = { [STR]: ([value]: TemplateValue[]): string => str(value) };
 
 export function writeAsPython(program: object): void {
   rewrite(program, false);
@@ -27,15 +27,15 @@ export function writeAsPython(program: object): void {
 function rewrite(part: unknown, isWritten: boolean): unknown {
   if (Array.isArray(part)) return part.map((each) => rewrite(each, isWritten));
   if (typeof part !== "object" || part === null || part instanceof Map) return part;
-  const node = part as Node;
+  const node = part as TemplateNode;
   for (const key of Object.keys(node)) node[key] = rewrite(node[key], BLOCKS.includes(key));
-  if (node.type === "FilterExpression" && (node.filter as Node).value === "string")
+  if (node.type === "FilterExpression" && (node.filter as TemplateNode).value === "string")
     return callOfStr(node.operand);
   return isWritten && VARIABLES.includes(node.type) ? callOfStr(node) : node;
 }
 
 /** In a list the value keeps its type, which tells none from undefined. */
-function callOfStr(operand: unknown): Node {
+function callOfStr(operand: unknown): TemplateNode {
   return {
     type: "CallExpression",
     callee: { type: "Identifier", value: STR },
@@ -43,7 +43,7 @@ function callOfStr(operand: unknown): Node {
   };
 }
 
-function str(given: Value): string {
+function str(given: TemplateValue): string {
   const { type, value } = given;
   switch (type) {
     case "UndefinedValue":
@@ -53,9 +53,9 @@ function str(given: Value): string {
     case "BooleanValue":
       return value ? "True" : "False";
     case "ArrayValue":
-      return `[${(value as Value[]).map(repr).join(", ")}]`;
+      return `[${(value as TemplateValue[]).map(repr).join(", ")}]`;
     case "ObjectValue": {
-      const entries = [...(value as Map<string, Value>)];
+      const entries = [...(value as Map<string, TemplateValue>)];
       return `{${entries.map(([key, each]) => `${quoted(key)}: ${repr(each)}`).join(", ")}}`;
     }
     default:
@@ -63,7 +63,7 @@ function str(given: Value): string {
   }
 }
 
-function repr(given: Value): string {
+function repr(given: TemplateValue): string {
   return given.type === "StringValue" ? quoted(given.value as string) : str(given);
 }
 

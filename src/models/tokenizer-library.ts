@@ -3,5 +3,5 @@
  * the same bytes under the same name, so the site carries it once. Both versions are pinned, since
  * a run that is resumed has to see the ids that it began with.
  */
-export { Template } from "@huggingface/jinja";
+export { Environment, Interpreter, Template } from "@huggingface/jinja";
 export { Tokenizer } from "@huggingface/tokenizers";

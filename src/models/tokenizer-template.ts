@@ -3,9 +3,11 @@
 import type { Template } from "@huggingface/jinja";
 import { z } from "zod";
 import { ChoraleError } from "../errors.ts";
+import { writeSpelled } from "../formats/exact-json.ts";
 import type { MediaProcessor } from "../media/processor.ts";
 import { withContentParts, withMediaTokens } from "./content-parts.ts";
 import type { Message } from "./message.ts";
+import { type Jinja, limitedRenderer } from "./template-limits.ts";
 import { PYTHON_GLOBALS, writeAsPython } from "./template-values.ts";
 
 const TOKEN_KEYS = ["bos", "eos", "unk", "sep", "pad", "cls", "mask"].map((key) => `${key}_token`);
@@ -32,7 +34,7 @@ export function writesDate(renderChat: object | undefined): boolean {
 /** From a tokenizer's config. Gives nothing when that has no template. */
 export function chatRenderer(
   config: Record<string, unknown>,
-  compile: (source: string) => Template,
+  jinja: Jinja,
   processor?: MediaProcessor,
 ) {
   if (!config.chat_template) return undefined;
@@ -43,6 +45,7 @@ export function chatRenderer(
     TOKEN_KEYS.filter((key) => config[key]).map((key) => [key, config[key]]),
   );
   const compiled = new Map<string, Template>();
+  const run = limitedRenderer(jinja);
 
   const fill = (messages: readonly object[], add_generation_prompt: boolean, tools?: object[]) => {
     const source = (tools && sources.tool_use) ?? sources.default;
@@ -54,18 +57,19 @@ export function chatRenderer(
     }
     let template = compiled.get(source);
     if (!template) {
-      template = compile(source);
+      template = new jinja.Template(source);
       writeAsPython(template.parsed);
       compiled.set(source, template);
     }
-    return template.render({
-      ...PYTHON_GLOBALS,
-      messages,
-      add_generation_prompt,
-      tools: tools ?? null,
-      documents: null,
-      ...tokens,
-    });
+    return writeSpelled({ messages, tools: tools ?? null }, (chat) =>
+      run(template, {
+        ...PYTHON_GLOBALS,
+        ...chat,
+        add_generation_prompt,
+        documents: null,
+        ...tokens,
+      }),
+    );
   };
   const takesParts = !!processor && writesParts(fill);
   const render = (messages: readonly Message[], forAnswer: boolean, tools?: object[]): string =>

@@ -76,7 +76,7 @@ export async function loadTokenizer(given: Folder): Promise<Tokenizer> {
   let renderChat: Tokenizer["renderChat"];
   try {
     tokenizer = new library.Tokenizer(asInPython(definition, config, model.model_type), config);
-    renderChat = chatRenderer(config, (source) => new library.Template(source), processor);
+    renderChat = chatRenderer(config, library, processor);
   } catch (error) {
     throw new ChoraleError(
       `The tokenizer of ${folder.name} cannot be used (${messageOf(error)}). Choose another model.`,

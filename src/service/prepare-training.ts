@@ -14,7 +14,7 @@ import type { RewardFunction } from "../tasks/reward-function.ts";
 import { fitToModel } from "../train/fit-recipe.ts";
 import { planRun, type RunPlan } from "../train/plan.ts";
 import { baseSettingsOf, findBase, type ModelFinder } from "./base-model.ts";
-import { asVersion1Read } from "./run-data.ts";
+import { asEarlierRead } from "./run-data.ts";
 
 const OLDER_RULES_WARNING =
   "This run began when its data was read in another way, and goes on with the examples that it had. " +
@@ -115,7 +115,7 @@ async function planResumed(
   const saved = parseRecipe(stored.recipe);
   const asked = parseRecipe({ ...stored.recipe, ...request.settings });
   const today = await request.dataset();
-  const older = await asVersion1Read(today, resumable.origin.data);
+  const older = await asEarlierRead(today, resumable.origin.data);
   if (older) request.onWarning(OLDER_RULES_WARNING);
   const dataset = older ?? today;
   const base = await findBase(request.model, stored);

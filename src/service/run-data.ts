@@ -3,7 +3,12 @@
 import { Dataset } from "../data/dataset.ts";
 import { remapDataset } from "../data/import.ts";
 import { type DataReading, readingOf } from "../data/reading.ts";
-import { choiceOf, type Layout, type LayoutChoice } from "../data/shapes/layout-choice.ts";
+import {
+  choiceOf,
+  EARLIER_RULES,
+  type Layout,
+  type LayoutChoice,
+} from "../data/shapes/layout-choice.ts";
 import { type DatasetSplit, type Subset, splitDataset } from "../data/split.ts";
 import { ChoraleError } from "../errors.ts";
 import { parseRecipe } from "../recipe/recipe.ts";
@@ -44,11 +49,9 @@ export async function asTrainedOn(
   const remapped = (choice: LayoutChoice, layout?: Layout) => (): Promise<Dataset | undefined> =>
     remapDataset(copy(), choice, layout).catch(ifRefused);
   const own = reading?.layout;
-  const older = [
-    remapped({ rules: 1 }, own && { ...own, rules: 1 }),
-    () => asVersion1Read(dataset, identity),
-  ];
-  for (const read of [async () => copy(), remapped({}, own), ...older]) {
+  const older = EARLIER_RULES.map((rules) => remapped({ rules }, own && { ...own, rules }));
+  const asChosen = () => asEarlierRead(dataset, identity);
+  for (const read of [async () => copy(), remapped({}, own), ...older, asChosen]) {
     const candidate = await read();
     for (const dropDuplicates of [!!reading?.drop_duplicates, !reading?.drop_duplicates]) {
       const found = await candidate?.with({ dropDuplicates });
@@ -58,17 +61,19 @@ export async function asTrainedOn(
   return undefined;
 }
 
-/** The data by the rules of version 1, if only those give the examples that the run began with. */
-export async function asVersion1Read(
+/** The data by the rules of an earlier version, if only those give the examples that the run began with. */
+export async function asEarlierRead(
   dataset: Dataset,
   identity: string,
 ): Promise<Dataset | undefined> {
   if (dataset.identity === identity) return undefined;
-  const copy = new Dataset(overlayStorage(dataset.storage), dataset.manifest);
-  const older = await remapDataset(copy, { ...choiceOf(dataset.manifest.layout), rules: 1 }).catch(
-    ifRefused,
-  );
-  return older?.identity === identity ? older : undefined;
+  for (const rules of EARLIER_RULES) {
+    const copy = new Dataset(overlayStorage(dataset.storage), dataset.manifest);
+    const choice = { ...choiceOf(dataset.manifest.layout), rules };
+    const older = await remapDataset(copy, choice).catch(ifRefused);
+    if (older?.identity === identity) return older;
+  }
+  return undefined;
 }
 
 function ifRefused(error: unknown): undefined {
@@ -112,7 +117,7 @@ export const UNKNOWN_DATA_WARNING =
 
 function splitFor(dataset: Dataset, run?: StoredRun): Promise<DatasetSplit> {
   const { eval_fraction, seed } = parseRecipe(run?.recipe ?? {});
-  return splitDataset(datasetFor(dataset, run?.recipe ?? {}), eval_fraction, seed);
+  return splitDataset(datasetFor(dataset, run?.recipe ?? {}), eval_fraction, seed, run?.facts);
 }
 
 /** What a run's record keeps of its dataset. */

@@ -1,4 +1,5 @@
 /** The ways in which a row points at a picture or a sound. */
+import { unboxed } from "../../formats/exact-json.ts";
 import { kindOfName } from "../../media/file-types.ts";
 import { type Fields, isRecord } from "../read/source.ts";
 import { type MediaCell, mediaIn } from "./cell.ts";
@@ -21,7 +22,7 @@ const OWN_KEYS = [...BYTES_KEYS, ...PLACE_KEYS, ...TYPE_KEYS, "$media"];
 
 /** Of a path, a URL, a data URL, or an object such as `{bytes, path}` or `{url}`. */
 export function referenceIn(value: unknown): Reference | undefined {
-  if (typeof value === "number") return { path: String(value) };
+  if (typeof unboxed(value) === "number") return { path: String(unboxed(value)) };
   if (typeof value === "string") return referenceInText(value.trim());
   if (!isRecord(value)) return undefined;
   if (mediaIn(value)) return { cell: value as unknown as MediaCell };

@@ -1,4 +1,5 @@
 /** Arrow's stream and file formats, in which `datasets` saves to disk. */
+
 import {
   CompressionType,
   type DataType,
@@ -11,27 +12,40 @@ import { decompress } from "fzstd";
 import { ChoraleError, messageOf } from "../../errors.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import { classNamesIn } from "../class-names.ts";
-import { refuseLarge } from "../limits.ts";
+import { refuseLarge, unpackingLimit } from "../limits.ts";
 import { asTyped, BATCH_ROWS, columnarRow } from "./columnar.ts";
 import { type Batch, isRecord, type Reading, type SourceRow } from "./source.ts";
+import { mostUnpackedBytes } from "./zstd.ts";
 
-setCompressionCodec(CompressionType.ZSTD, {
-  decode: (bytes) => decompress(bytes),
-  encode() {
-    throw new Error("Arrow is only read.");
-  },
-});
+const IN_SHARDS = "Save it in shards, with max_shard_size";
+
+/** The library has one codec for all files, and unpacks a whole file in one call. */
+function limitUnpacking(file: FolderFile, name: string): void {
+  const limit = unpackingLimit(file.size, name, IN_SHARDS);
+  setCompressionCodec(CompressionType.ZSTD, {
+    decode(packed) {
+      limit.check(mostUnpackedBytes(packed));
+      const bytes = decompress(packed);
+      limit.add(bytes.length);
+      return bytes;
+    },
+    encode() {
+      throw new Error("Arrow is only read.");
+    },
+  });
+}
 
 export async function* readArrow(
   file: FolderFile,
   { name, takeBytes }: Reading,
   onProgress: (fraction: number) => void,
 ): AsyncGenerator<Batch> {
-  refuseLarge(file.size, name, "Save it in shards, with max_shard_size");
+  refuseLarge(file.size, name, IN_SHARDS);
   const bytes = await file.read(0, file.size);
   try {
     // Typed arrays over the buffer need it aligned.
     const aligned = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
+    limitUnpacking(file, name);
     const table = tableFromIPC(aligned, { useBigInt: true, useDate: true });
     const { fields, metadata } = table.schema;
     const classes = classNamesIn(metadata?.get("huggingface"));

@@ -20,7 +20,7 @@ async function read(name, bytes, sizes = [bytes.length]) {
   const notes = [];
   const reading = { name, note: (message) => notes.push(message), chunk_size: 40 };
   try {
-    const { batches } = await openStream(chunks(), reading);
+    const { batches } = await openStream(chunks(), reading, bytes.length);
     return { rows: (await collect(batches)).flatMap(({ rows }) => rows), notes };
   } catch (error) {
     if (!/Chorale|Encoding/.test(error.name)) throw error;

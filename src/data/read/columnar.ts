@@ -1,4 +1,5 @@
 /** What Parquet and Arrow share: typed values as the JSON that they were made from. */
+import { withSpellings, writeSpelled } from "../../formats/exact-json.ts";
 import { isTooDeep, MAX_ROW_CHARACTERS, TOO_DEEP, TOO_LONG } from "../limits.ts";
 import type { Fields, SourceRow } from "./source.ts";
 
@@ -20,8 +21,17 @@ export function columnarRow(
   jsonKeys?: ReadonlySet<string>,
 ): SourceRow {
   if (isTooDeep(object)) return { line, problem: TOO_DEEP };
+  const json = jsonKeys?.size
+    ? writeSpelled(object, (plain) => jsonOf(plain, jsonKeys))
+    : jsonOf(object);
+  if (json.length > MAX_ROW_CHARACTERS) return { line, problem: TOO_LONG };
+  const fields = JSON.parse(json);
+  return jsonKeys?.size ? { line, fields: withSpellings(fields, json) } : { line, fields, json };
+}
+
+function jsonOf(object: Fields, jsonKeys?: ReadonlySet<string>): string {
   const exact = new WeakSet<object>();
-  const json = JSON.stringify(object, function (this: object, key, value) {
+  return JSON.stringify(object, function (this: object, key, value) {
     if (value == null) return this === object || exact.has(this) ? null : undefined;
     if (typeof value === "bigint") {
       return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
@@ -30,8 +40,6 @@ export function columnarRow(
     if (typeof value === "object" && (jsonKeys?.has(key) || exact.has(this))) exact.add(value);
     return value;
   });
-  if (json.length > MAX_ROW_CHARACTERS) return { line, problem: TOO_LONG };
-  return { line, fields: JSON.parse(json), json };
 }
 
 const MEDIA_START = /^(\xff\xd8\xff|\x89PNG|\xff[\xe3\xf2\xf3\xfa\xfb])/;

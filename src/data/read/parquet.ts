@@ -8,17 +8,38 @@ import {
 } from "hyparquet";
 import { compressors as library } from "hyparquet-compressors";
 import { ChoraleError, messageOf } from "../../errors.ts";
+import { withSpellings } from "../../formats/exact-json.ts";
 import type { FolderFile } from "../../formats/folder.ts";
+import { sum } from "../../numbers.ts";
 import { classNamesIn } from "../class-names.ts";
-import { refuseLarge } from "../limits.ts";
+import { refuseLarge, unpackingLimit } from "../limits.ts";
 import { asTyped, BATCH_ROWS, columnarRow, isMediaBytes } from "./columnar.ts";
 import type { Batch, Reading } from "./source.ts";
+import { mostUnpackedBytes } from "./zstd.ts";
 
 const compressors: Compressors = {
   ...library,
   // The library trips over an empty page, which a column of nulls has.
   LZ4_RAW: (input, length) => (length > 0 && library.LZ4_RAW?.(input, length)) || new Uint8Array(),
 };
+
+const SMALLER_GROUPS = "Save it in smaller groups";
+/** The least that each takes in memory. */
+const [VALUE_BYTES, ROW_BYTES] = [4, 32];
+
+/** The sizes in a file's footer need not be those of its pages. */
+function within(limit: ReturnType<typeof unpackingLimit>): Compressors {
+  const limited = Object.entries(compressors).map(([codec, unpack]) => [
+    codec,
+    (packed: Uint8Array, length: number) => {
+      // That library goes by its frames, and not by the length.
+      limit.check(Math.max(length, codec === "ZSTD" ? mostUnpackedBytes(packed) : 0));
+      limit.add(length);
+      return unpack(packed, length);
+    },
+  ]);
+  return Object.fromEntries(limited);
+}
 
 /** One row group at a time, which is the least that the format allows. */
 export async function* readParquet(
@@ -52,17 +73,18 @@ export async function* readParquet(
   const take = metadata.schema.some(isBinary) ? takeBytes : undefined;
   let rowStart = 0;
   for (const group of metadata.row_groups) {
-    refuseLarge(
-      Number(group.total_byte_size),
-      `A row group of ${name}`,
-      "Save it in smaller groups",
-    );
+    const what = `A row group of ${name}`;
+    const limit = unpackingLimit(source.size, what, SMALLER_GROUPS);
+    limit.check(Number(group.total_byte_size));
+    // A run of equal values takes a few bytes in the file, however long it is.
+    const values = sum(group.columns.map(({ meta_data }) => Number(meta_data?.num_values ?? 0)));
+    refuseLarge(VALUE_BYTES * values + ROW_BYTES * Number(group.num_rows), what, SMALLER_GROUPS);
     const rowEnd = rowStart + Number(group.num_rows);
     const objects = await parquetReadObjects({
       file,
       metadata,
-      compressors,
-      ...(take && { parsers: { stringFromBytes: textOrMedia } }),
+      compressors: within(limit),
+      parsers: { jsonFromBytes, ...(take && { stringFromBytes: textOrMedia }) },
       rowStart,
       rowEnd,
     }).catch(explain);
@@ -85,6 +107,11 @@ function isBinary({ type, converted_type, logical_type }: SchemaElement): boolea
 }
 
 const utf8 = new TextDecoder();
+
+function jsonFromBytes(bytes: Uint8Array): unknown {
+  const json = bytes && utf8.decode(bytes);
+  return json && withSpellings(JSON.parse(json), json);
+}
 
 /** Old writers do not mark text as such, so only its bytes can tell. */
 function textOrMedia(bytes: Uint8Array): string | Uint8Array {

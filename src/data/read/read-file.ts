@@ -2,7 +2,7 @@
 
 import { ChoraleError } from "../../errors.ts";
 import { bytesFile, type FolderFile } from "../../formats/folder.ts";
-import { refuseLarge, refuseLongDocument } from "../limits.ts";
+import { refuseLarge, refuseLongDocument, refuseSwollen } from "../limits.ts";
 import { readCaptionList } from "./caption-list.ts";
 import { BATCH_ROWS } from "./columnar.ts";
 import { findDialect, readCsv } from "./csv.ts";
@@ -65,7 +65,7 @@ export async function openFile(
   if ("rows" in file) return { format: "folder", batches: inBatches(file.rows(reading)) };
   const opened = await ("read" in file
     ? openSeekable(file, reading, onProgress)
-    : openStream(inPieces(file.stream(onProgress)), reading, undefined, 1));
+    : openStream(inPieces(file.stream(onProgress)), reading, file.size, undefined, 1));
   return isProse(opened.format)
     ? opened
     : { ...opened, batches: flattened(opened.batches, reading) };
@@ -108,13 +108,17 @@ function openSeekable(
       }
     }
   }
-  return openStream(chunks(), reading, { file, onProgress });
+  return openStream(chunks(), reading, file.size, { file, onProgress });
 }
 
-/** `seekable` is the same bytes as a file, which spares formats that jump about a copy in memory. */
+/**
+ * `packedSize` is that of the outermost file. `seekable` is the same bytes as a file, which spares
+ * formats that jump about a copy in memory.
+ */
 export async function openStream(
   stream: AsyncIterable<Uint8Array>,
   reading: Reading,
+  packedSize: number,
   seekable?: { file: FolderFile; onProgress: OnProgress },
   layers = 0,
 ): Promise<OpenedFile> {
@@ -123,13 +127,13 @@ export async function openStream(
   const hex = Array.from(head.subarray(0, MAGIC_BYTES), (byte) =>
     byte.toString(16).padStart(2, "0"),
   ).join("");
+  const openInner = (inner: AsyncIterable<Uint8Array>): Promise<OpenedFile> =>
+    openStream(unlessSwollen(inner, packedSize, name), reading, packedSize, undefined, layers + 1);
   // Servers sometimes gzip a file that already is.
-  if (hex.startsWith("1f8b") && layers < 2) {
-    return openStream(gunzip(bytes, name), reading, undefined, layers + 1);
-  }
+  if (hex.startsWith("1f8b") && layers < 2) return openInner(gunzip(bytes, name));
   if (hex.startsWith("28b52ffd") && layers < 2) {
     const { unzstd } = await import("./zstd.ts");
-    return openStream(inPieces(unzstd(bytes, name)), reading, undefined, layers + 1);
+    return openInner(inPieces(unzstd(bytes, name)));
   }
   const foreign = FOREIGN.find(([start]) => start.test(hex));
   if (foreign) throw new ChoraleError(`${name} is ${foreign[1]}. ${foreign[2]}.`);
@@ -152,6 +156,19 @@ export async function openStream(
   return openWhole(format, file, reading, onProgress);
 }
 
+async function* unlessSwollen(
+  chunks: AsyncIterable<Uint8Array>,
+  packedSize: number,
+  name: string,
+): AsyncGenerator<Uint8Array> {
+  let size = 0;
+  for await (const chunk of chunks) {
+    size += chunk.length;
+    refuseSwollen(size, packedSize, name, "If it is sound, unpack it first");
+    yield chunk;
+  }
+}
+
 /** The libraries for these are fetched only now. */
 async function openWhole(
   format: Format,
@@ -170,7 +187,7 @@ async function openWhole(
   if (entries.some(({ name }) => name.startsWith("word/"))) {
     return {
       format: "Word",
-      batches: (await import("./documents/word.ts")).readWord(file, entries, reading),
+      batches: (await import("./documents/word.ts")).readWord(entries, reading),
     };
   }
   return { format, batches: (await import("./xlsx.ts")).readXlsx(...job) };

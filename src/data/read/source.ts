@@ -1,4 +1,5 @@
 /** What every reader gives: the rows of a file as named fields, whatever they may mean. */
+import { isSpelled } from "../../formats/exact-json.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import type { Split } from "../file-splits.ts";
 
@@ -103,7 +104,7 @@ export interface Reading extends ReadOptions {
 }
 
 export function isRecord(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+  return typeof value === "object" && value !== null && !Array.isArray(value) && !isSpelled(value);
 }
 
 /** Code fences and comments come along when rows are copied from a page or a chat. */

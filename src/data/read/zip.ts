@@ -10,6 +10,7 @@ import { ChoraleError, messageOf } from "../../errors.ts";
 import type { FolderFile } from "../../formats/folder.ts";
 import { damaged } from "../../media/errors.ts";
 import { kindOfName } from "../../media/file-types.ts";
+import { refuseSwollen } from "../limits.ts";
 import type { PackedFile } from "./source.ts";
 
 export interface ZipEntry extends PackedFile {
@@ -45,6 +46,7 @@ export async function listZip(file: FolderFile): Promise<ZipEntry[]> {
   } catch (error) {
     throw explained(error, file.name);
   }
+  refuseSwollen(total, file.size, file.name, "If it is sound, unzip it or save it as CSV");
   return entries;
 }
 

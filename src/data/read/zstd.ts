@@ -47,3 +47,32 @@ function windowOf(header: Uint8Array): number {
   const size = header.subarray(start, start + 2 ** (descriptor >> 6));
   return size.reduceRight((total, byte) => 256 * total + byte, 0);
 }
+
+const BLOCK_BYTES = 2 ** 17;
+
+/** The most that whole frames can unpack to, by the headers of their blocks. RFC 8878, 3.1. */
+export function mostUnpackedBytes(packed: Uint8Array): number {
+  const number = (at: number, length: number): number =>
+    packed.subarray(at, at + length).reduceRight((total, byte) => 256 * total + byte, 0);
+  let [at, most] = [0, 0];
+  while (at < packed.length) {
+    const isSkippable = packed[at + 3] === 0x18;
+    if (isSkippable) {
+      at += 8 + number(at + 4, 4);
+      continue;
+    }
+    const descriptor = packed[at + 4];
+    const isOneSegment = (descriptor >> 5) & 1;
+    const sizeBytes = [isOneSegment, 2, 4, 8][descriptor >> 6];
+    at += 6 - isOneSegment + [0, 1, 2, 4][descriptor & 3] + sizeBytes;
+    for (let isLast = 0; !isLast && at < packed.length; ) {
+      const header = number(at, 3);
+      const [type, size] = [(header >> 1) & 3, header >> 3];
+      isLast = header & 1;
+      most += type < 2 ? size : BLOCK_BYTES;
+      at += 3 + (type === 1 ? 1 : size);
+    }
+    at += descriptor & 4;
+  }
+  return most;
+}

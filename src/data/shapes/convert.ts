@@ -91,7 +91,7 @@ export class Converter {
         return [this.chat(this.chatSoFar(row), row)];
       default: {
         const text = this.required("text", row);
-        const isChat = !this.options.rules && holdsMessages(text);
+        const isChat = this.options.rules !== 1 && holdsMessages(text);
         return [isChat ? this.chat(toMessages(text, "the text"), row) : { text: asText(text) }];
       }
     }
@@ -106,7 +106,7 @@ export class Converter {
   private labelled(row: Fields): Example {
     const text = this.required("text", row);
     if (holdsMessages(text)) this.remarks?.add("structure", this.template("text")?.onlyName ?? "");
-    const labels = this.options.rules ? undefined : this.optional("label", row);
+    const labels = this.options.rules === 1 ? undefined : this.optional("label", row);
     if (isTextList(labels)) return { text: asText(text), label: labels };
     return { text: asText(text), label: asText(this.required("label", row)) };
   }
@@ -173,7 +173,8 @@ export class Converter {
     }
     const [better, other] = [asTurns(chosen), asTurns(rejected)];
     // The rejected side may be only an answer, to stand in for the last of a whole chat.
-    const isLastAnswer = !this.options.rules && other.every(isAnswer) && !better.every(isAnswer);
+    const isLastAnswer =
+      this.options.rules !== 1 && other.every(isAnswer) && !better.every(isAnswer);
     const lead = isLastAnswer
       ? better.slice(0, better.findLastIndex((turn) => !isAnswer(turn)) + 1)
       : [];
@@ -188,7 +189,7 @@ export class Converter {
     const differs = better.some(
       ({ content }, at) => at < parting && content !== worse[at]?.content,
     );
-    if (differs && !this.options.rules) {
+    if (differs && this.options.rules !== 1) {
       throw new RowError('"chosen" and "rejected" answer different prompts');
     }
     const before = parting > 0 ? this.lead(row, better.slice(0, parting)) : this.promptTurns(row);
@@ -250,7 +251,7 @@ export class Converter {
     const { join_turns, tools_as_text, rules } = this.options;
     const turns = this.withFiles(given, row);
     const tools = row && toTools(this.optional("tools", row));
-    const own = tools && !rules ? withoutPadding(turns, tools) : turns;
+    const own = tools && rules !== 1 ? withoutPadding(turns, tools) : turns;
     const spelled = tools_as_text ? toolsAsText(own, tools) : own;
     const messages = join_turns ? joinTurns(spelled) : spelled;
     return tools && !tools_as_text ? { messages, tools } : { messages };
@@ -272,7 +273,7 @@ export class Converter {
   private cell(key: TemplateKey, template: Template, row: Fields): unknown {
     const { remarks, mapping } = this;
     const { onlyName: path, fill, cells } = template;
-    if (this.options.rules) return fill(row);
+    if (this.options.rules === 1) return fill(row);
     if (path) return standardCell(fill(row), { key, path, hasTools: !!mapping.tools, remarks });
     if (remarks) for (const [name, value] of cells(row)) noteStructure(value, name, key, remarks);
     return fill(row);

@@ -7,7 +7,7 @@ import type { ReadMedia } from "./attachments.ts";
 import { defined, recognise } from "./columns.ts";
 import { type Converted, Converter } from "./convert.ts";
 import { recogniseAny } from "./dialects/columns.ts";
-import type { Layout } from "./layout-choice.ts";
+import type { Layout, Rules } from "./layout-choice.ts";
 import {
   hasMediaRole,
   type Mapping,
@@ -19,6 +19,7 @@ import {
 import { USUAL_COLUMNS } from "./media-columns.ts";
 import type { Remarks } from "./remarks.ts";
 import { parseCondition, rowFilter } from "./row-filter.ts";
+import { withRoundedNumbers } from "./spellings.ts";
 import { findPath, namesIn, placeholder } from "./template.ts";
 import { unusedFinder } from "./unused-columns.ts";
 import { isBlank, quoted } from "./values.ts";
@@ -53,12 +54,14 @@ export function exampleMaker(layout: Layout, read: ReadMedia = notStored): Examp
     return reader;
   }
 
-  return (fields, remarks) => {
+  const make: ExampleMaker = (fields, remarks) => {
     if (Object.values(fields).every(isBlank)) return new RowError("it has no values", "empty");
     const made = readerFor(fields)(fields, remarks);
     remarks?.endRow(made instanceof RowError ? undefined : made.examples[0]);
     return made;
   };
+  if (!layout.rules) return make;
+  return (fields, remarks) => withRoundedNumbers(fields, (own) => make(own, remarks));
 }
 
 /** The first rows may have had no file in a column where later ones do. */
@@ -112,8 +115,8 @@ function isDamaged(text: string): boolean {
   return !text.isWellFormed();
 }
 
-export function recogniser(rules?: 1): (columns: readonly string[]) => Mapping | undefined {
-  return rules ? recognise : recogniseAny;
+export function recogniser(rules?: Rules): (columns: readonly string[]) => Mapping | undefined {
+  return rules === 1 ? recognise : recogniseAny;
 }
 
 function mappingFor({ mapping, origin, rules }: Layout, columns: string[]): Mapping {
@@ -128,7 +131,7 @@ function mappingFor({ mapping, origin, rules }: Layout, columns: string[]): Mapp
     const isOther = present.length < needed.length && !isBare(own) && !own.label;
     return isOther ? defined({ ...own, image, audio }) : mapping;
   }
-  const saysNoMore = !rules && namesOf(own).every((name) => needed.includes(name));
+  const saysNoMore = rules !== 1 && namesOf(own).every((name) => needed.includes(name));
   if ((origin === "guessed" || saysNoMore) && present.length === needed.length) return mapping;
   // A row that has lost its label or answer is not thereby a plain text, or a prompt alone.
   if (isBare(own) && !isBare(mapping) && present.length > 0) return mapping;

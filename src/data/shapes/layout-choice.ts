@@ -1,6 +1,10 @@
 /** How a dataset's rows become examples, and what the user may ask of that. */
 import type { Mapping } from "./mapping.ts";
 
+/** The latest first. */
+export const EARLIER_RULES = [2, 1] as const;
+export type Rules = (typeof EARLIER_RULES)[number];
+
 export interface LayoutOptions {
   /** Join turns of one speaker that follow each other. */
   join_turns?: boolean;
@@ -9,10 +13,11 @@ export interface LayoutOptions {
   /** Conditions such as "score>=4". A row must meet them all. */
   where?: string[];
   /**
-   * Read the rows as format version 1 did, which knew fewer shapes and no dialects. What was stored
-   * then has an index of those examples, and its runs resume only on the same ones.
+   * Read the rows as an earlier version did. Rules 2 round the numbers within a cell, and rules 1
+   * also know fewer shapes and no dialects. What was stored then has an index of those examples,
+   * and its runs resume only on the same ones.
    */
-  rules?: 1;
+  rules?: Rules;
 }
 
 export interface Layout extends LayoutOptions {

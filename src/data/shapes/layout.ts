@@ -8,10 +8,11 @@ import { columnsOf, defined } from "./columns.ts";
 import { byValues, withExtras } from "./dialects/columns.ts";
 import { exampleMaker, isBare, recogniser } from "./example-maker.ts";
 import { guessMapping } from "./guess.ts";
-import type { Layout, LayoutChoice } from "./layout-choice.ts";
+import type { Layout, LayoutChoice, Rules } from "./layout-choice.ts";
 import { hasMediaRole, type Mapping, MEDIA_KEYS, shapeOf, templatesOf } from "./mapping.ts";
 import { mediaLayout, mediaRoles } from "./media-columns.ts";
 import { parseCondition } from "./row-filter.ts";
+import { withRoundedNumbers } from "./spellings.ts";
 import { findColumn, findPath, namesIn, placeholder } from "./template.ts";
 import { quoted } from "./values.ts";
 
@@ -19,13 +20,18 @@ import { quoted } from "./values.ts";
 export const SAMPLE_ROWS = 200;
 
 export function settleLayout(sample: readonly Fields[], choice: LayoutChoice = {}): Layout {
+  const settle = (rows: readonly Fields[]): Layout => layoutFor(rows, choice);
+  return choice.rules ? withRoundedNumbers(sample, settle) : settle(sample);
+}
+
+function layoutFor(sample: readonly Fields[], choice: LayoutChoice): Layout {
   const { mapping: given = {}, join_turns, tools_as_text, rules } = choice;
   const where = choice.where?.length ? choice.where : undefined;
   const options = { join_turns, tools_as_text, where, rules };
   const columns = columnsOf(sample);
   requireColumns(where?.map((condition) => parseCondition(condition).column) ?? [], columns);
   const hasOwnRoles = MEDIA_KEYS.some((key) => given[key] !== undefined);
-  const foundRoles = rules || hasOwnRoles || given.text ? {} : mediaRoles(sample);
+  const foundRoles = rules === 1 || hasOwnRoles || given.text ? {} : mediaRoles(sample);
   if (Object.keys(given).length === 0)
     return { ...findLayout(sample, foundRoles, rules), ...options };
   const asked = withPlaceholders({ ...foundRoles, ...given }, columns);
@@ -42,10 +48,11 @@ export function settleLayout(sample: readonly Fields[], choice: LayoutChoice = {
   return { mapping, origin: "chosen", ...options };
 }
 
-function findLayout(sample: readonly Fields[], roles: Mapping, rules?: 1): Layout {
+function findLayout(sample: readonly Fields[], roles: Mapping, rules?: Rules): Layout {
   if (hasMediaRole(roles)) return mediaLayout(sample, roles);
   const recognise = recogniser(rules);
-  const refined = (mapping: Mapping): Mapping => (rules ? mapping : byValues(mapping, sample));
+  const refined = (mapping: Mapping): Mapping =>
+    rules === 1 ? mapping : byValues(mapping, sample);
   const usableUnder = (layout: Layout): boolean => {
     const convert = exampleMaker({ ...layout, rules });
     return sample.some((fields) => !(convert(fields) instanceof RowError));
@@ -56,7 +63,7 @@ function findLayout(sample: readonly Fields[], roles: Mapping, rules?: 1): Layou
   const known: Layout | undefined = usual && { mapping: refined(usual), origin: "recognised" };
   // A guess would take a list of labels for several answers.
   const isKept = (layout: Layout): boolean =>
-    (!rules && !!layout.mapping.label) || usableUnder(layout);
+    (rules !== 1 && !!layout.mapping.label) || usableUnder(layout);
   if (known && shapes.length >= sample.length / 2 && isKept(known)) return known;
   const guess = guessMapping(sample);
   // Falling back on bare text would hide that the answers are missing or broken.
@@ -65,7 +72,7 @@ function findLayout(sample: readonly Fields[], roles: Mapping, rules?: 1): Layou
   if (!guess) return { mapping: { text: placeholder(columns[0] ?? "text") }, origin: "guessed" };
   // Gemini's name for a chat is too common a word to be known without its cells.
   const origin = guess.messages === "{contents}" ? "recognised" : "guessed";
-  return { mapping: rules ? guess : refined(withExtras(guess, columns)), origin };
+  return { mapping: rules === 1 ? guess : refined(withExtras(guess, columns)), origin };
 }
 
 function mostCommon(mappings: Mapping[]): Mapping | undefined {

@@ -1,5 +1,6 @@
 /** Brings OpenAI's, ShareGPT's and kindred spellings of a chat to the one that templates take. */
 
+import { jsonText, unboxed } from "../../formats/exact-json.ts";
 import { type ChatMessage, RowError, type ToolCall } from "../example.ts";
 import { type Fields, isRecord } from "../read/source.ts";
 import { SLOTS, type Slotted } from "./attachments.ts";
@@ -69,7 +70,7 @@ function toMessage(item: unknown, where: () => string): ChatMessage {
     const extra = source[key];
     if (typeof extra === "string" && extra) message[key] = extra;
   }
-  const weight = source.weight ?? source.loss_weight;
+  const weight = unboxed(source.weight ?? source.loss_weight);
   if (message.role === "assistant" && (weight === 0 || weight === false || weight === "0")) {
     message.weight = 0;
   }
@@ -88,7 +89,7 @@ function toContent(content: unknown, role: string, where: () => string): string 
   });
   if (!texts.includes(undefined)) return texts.join("");
   // A tool may answer with any JSON.
-  if (role === "tool") return JSON.stringify(content);
+  if (role === "tool") return jsonText(content);
   const type = parts[texts.indexOf(undefined)]?.type;
   const what =
     typeof type === "string" ? `a part of type ${quoted(type)}` : "a part that is not text";
@@ -174,11 +175,11 @@ export function toolsAsText(messages: ChatMessage[], tools?: object[]): ChatMess
     if (message.role === "tool") {
       return { role: "user", content: tagged("tool_response", message.content) };
     }
-    const calls = tool_calls.map((call) => tagged(CALL, JSON.stringify(call.function)));
+    const calls = tool_calls.map((call) => tagged(CALL, jsonText(call.function)));
     return { ...message, content: paragraphs(message.content, ...calls) };
   });
   if (!tools) return spelled;
-  const list = tagged("tools", tools.map((tool) => JSON.stringify(tool)).join("\n"));
+  const list = tagged("tools", tools.map((tool) => jsonText(tool)).join("\n"));
   const system = spelled[0]?.role === "system" ? spelled.shift() : undefined;
   return [{ role: "system", content: paragraphs(system?.content ?? "", list) }, ...spelled];
 }

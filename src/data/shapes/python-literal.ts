@@ -2,6 +2,7 @@
  * Lists and dicts as Python and NumPy print them, which is what pandas writes into a CSV cell.
  * They are translated to JSON and never run. NumPy leaves out commas, so no Python parser reads it.
  */
+import { parseCellJson } from "./spellings.ts";
 
 const TOKEN =
   /\s*(?:(?<text>'[^'\\]*(?:\\.[^'\\]*)*'|"[^"\\]*(?:\\.[^"\\]*)*")|(?<number>-?\d+\.?\d*(?:e[+-]?\d+)?)|(?<call>(?:np\.\w+|array|list)\()|,\s*dtype=(?:'[^']*'|\w+)|(?<word>True|False|None|nan|np\.(?:True|False)_)|(?<mark>[[\]{}(),:]))/sy;
@@ -45,7 +46,7 @@ export function parsePythonLiteral(source: string): unknown {
       else if (mark === "," || mark === ":") json.push(mark);
       else if (mark) close(mark === ")" ? (closers.pop() ?? ")") : mark);
     }
-    return closers.length === 0 ? JSON.parse(json.join("")) : undefined;
+    return closers.length === 0 ? parseCellJson(json.join("")) : undefined;
   } catch {
     return undefined;
   }

@@ -1,5 +1,6 @@
 /** What the rows held that the examples do not show as it was meant, counted by field. */
 
+import { unboxed } from "../../formats/exact-json.ts";
 import { type Example, promptAndAnswer, textsOf } from "../example.ts";
 import { holdsMedia } from "../media/cell.ts";
 import { type Fields, isRecord } from "../read/source.ts";
@@ -125,7 +126,7 @@ function concernOf(path: string, cell: unknown): Concern | undefined {
   const isProse =
     typeof cell === "string" && cell.length > 200 && /(\S+\s+){20}/.test(cell.slice(0, 400));
   if (named === "none") return isProse ? "long text" : undefined;
-  const value = parsedCell(cell);
+  const value = unboxed(parsedCell(cell));
   if (typeof value === "boolean") return "a flag";
   if (named) return named;
   if (typeof value === "object") return Object.keys(value ?? {}).length > 0 ? "a list" : undefined;

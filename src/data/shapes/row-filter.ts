@@ -1,8 +1,10 @@
 /** Conditions such as "score>=4" or "lang=en", all of which a row must meet to be used. */
+
 import { ChoraleError } from "../../errors.ts";
+import { unboxed } from "../../formats/exact-json.ts";
 import type { Fields } from "../read/source.ts";
 import { compileTemplate, placeholder } from "./template.ts";
-import { asText, isBlank, quoted, truthOf } from "./values.ts";
+import { asText, isBlank, isStructure, quoted, truthOf } from "./values.ts";
 
 export const OPERATORS = ["=", "!=", ">=", "<=", ">", "<"] as const;
 type Operator = (typeof OPERATORS)[number];
@@ -56,5 +58,5 @@ function equals(cell: unknown, value: string): boolean {
 }
 
 function numberIn(cell: unknown): number {
-  return isBlank(cell) || typeof cell === "object" ? Number.NaN : Number(cell);
+  return isBlank(cell) || isStructure(cell) ? Number.NaN : Number(unboxed(cell));
 }

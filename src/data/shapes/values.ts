@@ -1,9 +1,11 @@
 /** Cells as text. Nothing is converted: 007, NA and null are what they say. */
 
+import { jsonText, unboxed } from "../../formats/exact-json.ts";
 import { isTooDeep } from "../limits.ts";
 import { mediaIn } from "../media/cell.ts";
 import { isRecord } from "../read/source.ts";
 import { parsePythonLiteral } from "./python-literal.ts";
+import { parseCellJson } from "./spellings.ts";
 
 export function isBlank(value: unknown): boolean {
   if (typeof value === "string") return !/\S/.test(value);
@@ -15,7 +17,12 @@ export function asText(value: unknown): string {
   if (typeof value === "string") return value;
   if (value == null) return "";
   if (isTextList(value)) return value.join("\n");
-  return mediaIn(value)?.name ?? JSON.stringify(value);
+  return mediaIn(value)?.name ?? jsonText(value);
+}
+
+/** A list or an object. */
+export function isStructure(value: unknown): value is object {
+  return Array.isArray(value) || isRecord(value);
 }
 
 export function isTextList(value: unknown): value is string[] {
@@ -26,7 +33,7 @@ export function isTextList(value: unknown): value is string[] {
 export function unpacked(value: unknown): unknown {
   if (typeof value !== "string" || !/^\s*[[{]/.test(value)) return value;
   try {
-    const parsed = JSON.parse(value);
+    const parsed = parseCellJson(value);
     return isTooDeep(parsed) ? value : parsed;
   } catch {
     return value;
@@ -44,8 +51,8 @@ export function parsedCell(value: unknown): unknown {
 
 /** What a flag says, in any usual spelling. Nothing, if the value is no flag. */
 export function truthOf(value: unknown): boolean | undefined {
-  if (typeof value === "object") return undefined;
-  const word = String(value).trim();
+  if (typeof unboxed(value) === "object") return undefined;
+  const word = String(unboxed(value)).trim();
   if (/^(true|yes|1(\.0*)?)$/i.test(word)) return true;
   return /^(false|no|0(\.0*)?)$/i.test(word) ? false : undefined;
 }

@@ -6,6 +6,7 @@ import type { Batch, Reading } from "../source.ts";
 import { streamOf } from "../streams.ts";
 import { type Line, linesOf, type Run } from "./pdf-lines.ts";
 import { pageTexts } from "./pdf-paragraphs.ts";
+import { checkStreams } from "./pdf-streams.ts";
 import { withoutRunningHeads } from "./running-heads.ts";
 
 const MOST_PAGES = 5000;
@@ -18,7 +19,10 @@ export async function* readPdf(
 ): AsyncGenerator<Batch> {
   const { name, note } = reading;
   const pages: Line[][] = [];
-  for await (const [lines, count] of readPages(file, name)) {
+  // The library takes the buffer for itself.
+  const bytes = new Uint8Array(await file.read(0, file.size));
+  checkStreams(bytes, name);
+  for await (const [lines, count] of readPages(bytes, name)) {
     onProgress(pages.push(lines) / count);
     // An empty batch lets the import be cancelled.
     yield { rows: [] };
@@ -51,7 +55,10 @@ export async function* readPdf(
   }
 }
 
-async function* readPages(file: FolderFile, name: string): AsyncGenerator<[Line[], count: number]> {
+async function* readPages(
+  bytes: Uint8Array,
+  name: string,
+): AsyncGenerator<[Line[], count: number]> {
   function explain(error: Error): never {
     throw new ChoraleError(
       error.name === "PasswordException"
@@ -62,8 +69,6 @@ async function* readPages(file: FolderFile, name: string): AsyncGenerator<[Line[
   const tooLong = new ChoraleError(
     `${name} has over ${MOST_PAGES} pages or 64 million characters. Split it into parts.`,
   );
-  // The library takes the buffer for itself.
-  const bytes = new Uint8Array(await file.read(0, file.size));
   const pdf = await getDocumentProxy(bytes, { verbosity: 0 }).catch(explain);
   try {
     if (pdf.numPages > MOST_PAGES) throw tooLong;

@@ -1,25 +1,26 @@
 /** A Word document's body and footnotes. Its running heads and page numbers lie apart, and are not read. */
+import { zipSync } from "fflate";
 import mammoth from "mammoth";
 import { ChoraleError, messageOf } from "../../../errors.ts";
-import type { FolderFile } from "../../../formats/folder.ts";
 import { sum } from "../../../numbers.ts";
-import { refuseLarge, refuseLongDocument } from "../../limits.ts";
+import { refuseLongDocument } from "../../limits.ts";
 import { IMAGES_NOTE, readProse } from "../prose.ts";
 import type { Batch, Reading } from "../source.ts";
-import { streamOf } from "../streams.ts";
+import { headOf, streamOf } from "../streams.ts";
 import type { ZipEntry } from "../zip.ts";
 import { htmlText } from "./html-text.ts";
 
 export async function* readWord(
-  file: FolderFile,
   entries: readonly ZipEntry[],
   reading: Reading,
 ): AsyncGenerator<Batch> {
   const { name, note } = reading;
   const xml = entries.filter((entry) => /\.(xml|rels)$/.test(entry.name));
   refuseLongDocument(sum(xml.map(({ unpackedSize }) => unpackedSize)), name, "Word");
-  refuseLarge(file.size, name, "Split it into parts");
-  const { buffer } = new Uint8Array(await file.read(0, file.size));
+  // Mammoth would unpack any part, whatever size the archive states, so it gets only these.
+  const parts: Record<string, Uint8Array> = {};
+  for (const entry of xml) parts[entry.name] = await headOf(entry, entry.unpackedSize + 1);
+  const { buffer } = zipSync(parts, { level: 0 });
   // Its build for Node takes the one key, and that for browsers the other.
   const input = { buffer, arrayBuffer: buffer };
   const convertImage = mammoth.images.imgElement(async () => ({ src: "" }));

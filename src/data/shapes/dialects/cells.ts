@@ -3,7 +3,7 @@ import { RowError } from "../../example.ts";
 import { isRecord } from "../../read/source.ts";
 import type { TemplateKey } from "../mapping.ts";
 import type { Remarks } from "../remarks.ts";
-import { isBlank, isTextList, parsedCell, quoted, unpacked } from "../values.ts";
+import { isBlank, isStructure, isTextList, parsedCell, quoted, unpacked } from "../values.ts";
 import { isAnyMessage, standardMessages } from "./chat.ts";
 import { Entries } from "./entries.ts";
 import { standardLabels } from "./labels.ts";
@@ -60,14 +60,14 @@ export function noteStructure(
 ): void {
   if (!remarks || isTextList(cell)) return;
   const value = parsedCell(cell);
-  if (typeof value !== "object" || value === null) return;
+  if (!isStructure(value)) return;
   const isMeant = typeof cell === "string" && key === "completion" && unpacked(cell) !== cell;
   if (!isMeant) remarks.add("structure", path);
 }
 
 /** A system prompt or reasoning may come as parts, or as a message. */
 function asProse(cell: unknown, value: unknown, { key, path, remarks }: CellPlace): unknown {
-  if (typeof value !== "object" || isTextList(cell)) return cell;
+  if (!isStructure(value) || isTextList(cell)) return cell;
   const [only, other] = [value].flat();
   const wrapper = isRecord(only) && !other ? new Entries(only, path, remarks) : undefined;
   const inner = wrapper?.take("parts", "content");
@@ -89,7 +89,7 @@ function asAnswers(cell: unknown, value: unknown, place: CellPlace): unknown {
   if ((hasTools || isPlural) && items.length > 0 && items.every(isCall)) {
     return [{ role: "assistant", tool_calls: standardCalls(items, path, remarks) }];
   }
-  if (!isPlural || (value === cell && typeof cell !== "object")) return undefined;
+  if (!isPlural || (value === cell && !isStructure(cell))) return undefined;
   return items.flatMap((item) => {
     if (!isRecord(item) || !("text" in item)) {
       noteStructure(item, path, place.key, remarks);

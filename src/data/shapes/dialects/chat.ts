@@ -4,7 +4,7 @@ import { type Fields, isRecord } from "../../read/source.ts";
 import { SLOTS, type Slotted } from "../attachments.ts";
 import { CALL, roleOf, withPlainKeys } from "../messages.ts";
 import type { Remarks } from "../remarks.ts";
-import { isBlank, truthOf } from "../values.ts";
+import { isBlank, isStructure, truthOf } from "../values.ts";
 import { Entries } from "./entries.ts";
 import { type SortedParts, sortParts, textOfParts } from "./parts.ts";
 import { standardCalls } from "./tools.ts";
@@ -93,7 +93,7 @@ function standardMessage(item: Fields, path: string, remarks?: Remarks): unknown
   if (message.role === "assistant") takeReasoning(entries, message);
   entries.nameTheRest();
 
-  if (typeof message.content !== "object" || message.content === null) return [message];
+  if (!isStructure(message.content)) return [message];
   const areParts = Array.isArray(content) || (isRecord(content) && "type" in content);
   const parts = sortParts(message.content, contentPath, remarks, role === "user" && areParts);
   if (parts.others.length === 0) return assemble(message, parts);

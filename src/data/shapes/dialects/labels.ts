@@ -1,11 +1,12 @@
 /** A cell of labels: one, a list of them, or a 0 or 1 for each. */
+import { unboxed } from "../../../formats/exact-json.ts";
 import { RowError } from "../../example.ts";
-import { asText, describeValue, isBlank, quoted } from "../values.ts";
+import { asText, describeValue, isBlank, isStructure, quoted } from "../values.ts";
 
 /** A list comes back sorted, so that the same labels make the same example. One label is no list. */
 export function standardLabels(value: unknown, path: string): string | string[] {
   const items = Array.isArray(value) ? value : [value];
-  const structure = items.find((item) => typeof item === "object" && item !== null);
+  const structure = items.find(isStructure);
   if (structure) {
     throw new RowError(
       `${quoted(path)} is ${describeValue(structure)}, and not a label`,
@@ -13,7 +14,7 @@ export function standardLabels(value: unknown, path: string): string | string[] 
       "Choose the column or key that holds the class",
     );
   }
-  const named = placesOfOnes(items, path) ?? items.filter((item) => !isBlank(item));
+  const named = placesOfOnes(items.map(unboxed), path) ?? items.filter((item) => !isBlank(item));
   const labels = [...new Set(named.map(asText))].sort();
   return labels.length === 1 ? labels[0] : labels;
 }
