@@ -1,6 +1,5 @@
 /** The built CLI on datasets. These need no browser. */
 import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "@playwright/test";
 import { exchange, parquet } from "../src/testing/data-files.ts";
@@ -176,7 +175,11 @@ test("a Hub that stalls is named while the command waits", async () => {
   });
   const command = spawn(process.execPath, args, options);
   try {
-    expect(String(await once(command.stderr, "data"))).toContain("has sent nothing for 5 s");
+    let said = "";
+    command.stderr.on("data", (text) => {
+      said += text;
+    });
+    await expect.poll(() => said).toContain("has sent nothing for 5 s");
   } finally {
     command.kill();
     await stalled.close();

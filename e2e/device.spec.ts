@@ -85,6 +85,8 @@ test.describe("the picker", () => {
     const info = { vendor: "intel", architecture: "gen-12lp" };
     await page.addInitScript(offerGpu, { info, userAgent: "(Windows NT 10.0) Chrome/140.0" });
     await page.goto(site);
+    // The engine's worker sees the real adapter, and would otherwise take the CPU.
+    await page.getByLabel("Train on").selectOption("GPU");
     await button(page, "Try the sample").click();
     await expect(picker(page)).toContainText("Browsers do not tell how much memory a GPU has");
     await expect(picker(page)).not.toContainText("to spare");
@@ -95,9 +97,6 @@ test.describe("the picker", () => {
 });
 
 test("Chromium's constant quota is not shown as free storage", async ({ page, site }) => {
-  await page.addInitScript(() => {
-    StorageManager.prototype.estimate = async () => ({ usage: 5000, quota: 5000 + 10 * 2 ** 30 });
-  });
   await page.goto(site);
   await link(page, "Storage").click();
   await expect(page.getByText(/^Chorale keeps .* in this browser\. /)).toBeVisible();

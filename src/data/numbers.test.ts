@@ -3,7 +3,14 @@ import { expect, test } from "vitest";
 import { jsonText } from "../formats/exact-json.ts";
 import { range } from "../numbers.ts";
 import { asEarlierRead, asTrainedOn } from "../service/run-data.ts";
-import { csv, examplesIn, examplesOf, importOf, tinyTokenizer } from "../testing/data-files.ts";
+import {
+  csv,
+  examplesIn,
+  examplesOf,
+  importOf,
+  parquet,
+  tinyTokenizer,
+} from "../testing/data-files.ts";
 import { readingOf } from "./reading.ts";
 import { renderExample } from "./render.ts";
 
@@ -68,6 +75,16 @@ test.each([
   expect(jsonText(structuredClone(example))).toContain(WRITTEN);
   const [asText] = await answersOf({ "a.jsonl": chat(call) }, { tools_as_text: true });
   expect(asText).toContain(WRITTEN);
+});
+
+test("a Parquet column of JSON keeps its numbers", async () => {
+  const columnData = [
+    { name: "prompt", data: ["Q"] },
+    { name: "completion", data: [{ price: 2.55 }], type: "JSON" },
+  ];
+  const file = Buffer.from(parquet({}, { columnData, codec: "UNCOMPRESSED" }));
+  file.write("2.50", file.indexOf("2.55"));
+  expect((await examplesOf({ "a.parquet": file }))[0].completion).toBe('{"price":2.50}');
 });
 
 test("calls that differ only in a last digit are no duplicates", async () => {
