@@ -7,7 +7,7 @@ import type { Adapters } from "../parameters/adapters.ts";
 import { classifierOf } from "../parameters/classifier.ts";
 import { Random } from "../random.ts";
 import { readLogits } from "./logits.ts";
-import type { Model, ModelOutline } from "./model.ts";
+import type { Model, ModelDescription, ModelOutline } from "./model.ts";
 import { checkVocabulary, pooledRow } from "./score.ts";
 
 type Base = Pick<ModelOutline, "hiddenSize" | "classifierModules">;
@@ -30,6 +30,19 @@ export function newClassifier(
   if (!modules) return { ...output, labels };
   const { dense } = modules;
   return { ...output, bias, labels, ...(dense && { dense: layerOf(dense, hiddenSize, "dense") }) };
+}
+
+const WITH_TRAINED_HEAD = /For((Sequence|Token)Classification|MultipleChoice|QuestionAnswering)$/;
+
+/** For a base that was saved with a head of its own, which a new classifier does not start from. */
+export function replacedHeadWarning({
+  name,
+  config,
+}: Pick<ModelDescription, "name" | "config">): string | undefined {
+  const saved = [config.architectures].flat().find((each) => WITH_TRAINED_HEAD.test(String(each)));
+  return saved
+    ? `${name} comes with a trained head (${saved}). It is not used: a new head is trained for your labels, on the layers below it.`
+    : undefined;
 }
 
 export function checkClassifierFit(base: Base, head?: ClassifierWeights): void {

@@ -1,4 +1,4 @@
-import { newClassifier } from "../../models/classifier.ts";
+import { newClassifier, replacedHeadWarning } from "../../models/classifier.ts";
 import type { Task } from "../task.ts";
 import { classificationDescription } from "./description.ts";
 import { hasSeveralLabels, labelsOf } from "./labels.ts";
@@ -23,11 +23,13 @@ export const classification: Task = {
     const given = start?.classifier;
     const lacking = given && labels.find((label) => !given.labels.includes(label));
     const fits = given && lacking === undefined;
-    const replaced = `The adapter's head lacks the label "${lacking}", so a new head is trained.`;
+    const replaced = given
+      ? `The adapter's head lacks the label "${lacking}", so a new head is trained.`
+      : replacedHeadWarning(base);
     const head = fits ? given : newClassifier(base, labels, recipe.seed);
     return {
       classifier: { ...head, isMultiLabel: recipe.problem_type === "multi_label_classification" },
-      warnings: given && !fits ? [replaced] : [],
+      warnings: replaced && !fits ? [replaced] : [],
       objective: labelObjective,
     };
   },
