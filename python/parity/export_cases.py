@@ -81,6 +81,19 @@ USUAL: dict[str, dict[str, Any]] = {
         | {"original_max_position_embeddings": 32, "beta_fast": 4.0},
     },
     "lfm2": {"conv_bias": False, "block_dim": 256, "block_ff_dim": 144},
+    "lfm3": {
+        **HEADS,
+        "sliding_window": 16,
+        # With so low a base, the pairs that stand still would otherwise turn far in a short text.
+        "rope_parameters": {
+            "full_attention": {
+                "rope_type": "proportional",
+                "rope_theta": 30.0,
+                "partial_rotary_factor": 0.5,
+            },
+            "sliding_attention": {"rope_type": "default", "rope_theta": 300.0},
+        },
+    },
     "qwen3_5": {
         **HEADS,
         "linear_key_head_dim": 32,
@@ -213,6 +226,15 @@ def make_case(
     config.write_text(json.dumps(saved))
     save_byte_tokenizer(folder / "model")
     return Case(folder / "model", folder / "adapter", tokens, bare, tuned, merged)
+
+
+def as_published_lfm3(model: Path, parent: Path) -> Path:
+    """A copy whose partial RoPE has the type "default", under which transformers drops it."""
+    folder = shutil.copytree(model, parent / "published")
+    config = json.loads((folder / "config.json").read_text())
+    config["rope_parameters"]["full_attention"]["rope_type"] = "default"
+    (folder / "config.json").write_text(json.dumps(config))
+    return folder
 
 
 def without_module(case: Case, module: str) -> tuple[Path, Logits]:

@@ -72,7 +72,6 @@ def test_dora_wherever_it_can_be_held(ask, export, tmp_path):
         ("olmo3", "gguf", {}, "another rope_theta"),
         ("olmo3", "mlx", {}, "one rope_theta"),
         ("lfm2", "gguf", {}, "conv_bias"),
-        ("lfm3", "gguf-lora", {}, "the architecture lfm3"),
         ("lfm3", "mlx", {}, "mlx-lm has no LFM3"),
         ("qwen3_5", "gguf", {}, "keys and values differ in size"),
         ("lfm2", "onnx", {}, "no convolutions"),

@@ -8,7 +8,7 @@ import { layoutOf } from "./layout.ts";
 import { describeRotation } from "./rotation.ts";
 
 const DEFAULT_CONTEXT = 2048;
-const WITH_WINDOWS = ["gemma2", "gemma3", "gemma4", "olmo2"];
+const WITH_WINDOWS = ["gemma2", "gemma3", "gemma4", "olmo2", "lfm3"];
 
 export interface GgufArchitecture {
   name: string;
@@ -39,8 +39,10 @@ export function ggufArchitecture({ base, note }: Job): GgufArchitecture {
     feed_forward_length: byLayer(layers.map(({ innerSize }) => innerSize)),
     "attention.head_count": full.heads,
     "attention.head_count_kv": byLayer(
-      // LFM2's convolutions are told by their having no heads.
-      layers.map(({ attention }) => attention?.keyHeads ?? (name === "lfm2" ? 0 : full.keyHeads)),
+      // LFM's convolutions are told by their having no heads.
+      layers.map(
+        ({ attention }) => attention?.keyHeads ?? (name.startsWith("lfm") ? 0 : full.keyHeads),
+      ),
     ),
     "attention.key_length": full.headSize,
     "attention.value_length": full.headSize,

@@ -6,7 +6,16 @@ import { partsOf } from "../../models/form.ts";
 import { type Layout, lacks } from "./layout.ts";
 
 const GELU = ["gemma2", "gemma3", "gemma4", "phi2", "gpt2", "gptneox", "falcon"];
-const NO_ATTENTION_BIAS = ["gemma2", "gemma3", "gemma4", "qwen3", "qwen35", "olmo2", "smollm3"];
+const NO_ATTENTION_BIAS = [
+  "gemma2",
+  "gemma3",
+  "gemma4",
+  "qwen3",
+  "qwen35",
+  "olmo2",
+  "smollm3",
+  "lfm3",
+];
 /** llama.cpp knows Gemma 27B, whose queries have another scale, by its number of layers. */
 const LAYERS_OF_27B: Readonly<Record<string, number>> = { gemma2: 46, gemma3: 62 };
 const SMOLLM3_UNTURNED_PERIOD = 4;
@@ -28,6 +37,7 @@ export function checkDepartures({ base, name, layers, attentions, full }: Layout
     attention_bias: NO_ATTENTION_BIAS.includes(name) && config.attention_bias,
     mlp_bias: name === "smollm3" && config.mlp_bias,
     conv_bias: partsOf("convolution", ...form.layers).some(({ bias }) => bias),
+    "LFM3 without use_attention_gate": name === "lfm3" && config.use_attention_gate === false,
     "a tied head in this architecture":
       ["gptneox", "phi2", "olmo2"].includes(name) && form.head === form.embedding,
     "this head_dim in this architecture":

@@ -10,11 +10,8 @@ export const FAMILY_METADATA: Readonly<
   phi3: ({ local }) => ({ "attention.sliding_window": local?.window ?? 0 }),
   gemma2: periodicWindows,
   gemma3: periodicWindows,
-  lfm2: ({ base }) => ({
-    "shortconv.l_cache":
-      partsOf("convolution", ...base.form.layers).at(0)?.taps ??
-      Number(base.config.conv_L_cache ?? 3),
-  }),
+  lfm2: convolutions,
+  lfm3,
   gemma4,
   granite,
   mistral3,
@@ -43,6 +40,21 @@ function windows({ base, local }: Layout): GgufMetadata {
 function periodicWindows(layout: Layout): GgufMetadata {
   const unbounded = layout.attentions.map(({ window }) => !window);
   return { ...windows(layout), "attention.sliding_window_pattern": periodOf(layout, unbounded) };
+}
+
+function convolutions({ base }: Layout): GgufMetadata {
+  const taps = partsOf("convolution", ...base.form.layers).at(0)?.taps;
+  return { "shortconv.l_cache": taps ?? Number(base.config.conv_L_cache ?? 3) };
+}
+
+function lfm3(layout: Layout): GgufMetadata {
+  const { base, layers, full, local } = layout;
+  if (!local || full.window) throw lacks(base, "LFM3 without both full and sliding attention");
+  return {
+    ...convolutions(layout),
+    ...windows(layout),
+    "attention.sliding_window_pattern": layers.map(({ attention }) => !!attention?.window),
+  };
 }
 
 /** OLMo 3 is OLMo 2 with windows. */

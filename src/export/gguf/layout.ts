@@ -17,6 +17,7 @@ export const GGUF_ARCHITECTURES: Readonly<Record<string, string | undefined>> = 
   gemma3_text: "gemma3",
   gemma4_text: "gemma4",
   lfm2: "lfm2",
+  lfm3: "lfm3",
   smollm3: "smollm3",
   granite: "granite",
   olmo2: "olmo2",

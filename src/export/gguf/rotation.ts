@@ -25,7 +25,7 @@ export function describeRotation(
     gain === 1 && String(long?.frequencies ?? frequencies) === String(frequencies);
   const divided = { metadata: plain, tensors: { rope_freqs: divisors(frequencies) } };
 
-  if (name === "gemma4") {
+  if (name === "gemma4" || name === "lfm3") {
     if (onlyDivided) return divided;
     throw unsupported();
   }

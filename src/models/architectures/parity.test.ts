@@ -8,6 +8,7 @@ import { device, disposeLater, guardDevice } from "../../testing/device.ts";
 import { tinyTokenizerFiles } from "../../testing/tiny-model.ts";
 import { readVector, sequencesOf } from "../../testing/vectors.ts";
 import { describeParameters } from "../../train/targets.ts";
+import { partsOf } from "../form.ts";
 import { allLogits } from "../logits.ts";
 import { MEDIA_ARCHITECTURES } from "../media/index.ts";
 import { describeModel } from "../model.ts";
@@ -86,7 +87,25 @@ describe.each(ARCHITECTURE_CASES)("%s equals transformers + PEFT", (name) => {
   });
 });
 
+test("LFM3's published RoPE, of the type default, leaves half of the pairs still", async () => {
+  const vector = await readVector("architecture-lfm3");
+  const config = vector.json("none/config.json");
+  const { full_attention } = config.rope_parameters;
+  expect(full_attention).toMatchObject({ rope_type: "proportional", partial_rotary_factor: 0.5 });
+  full_attention.rope_type = "default";
+  const files = { ...tinyTokenizerFiles(), "config.json": jsonBytes(config) };
+  const base = await describeModel(vector.folder("none/", files));
+  const saved = await describeModel(vector.folder("none/", tinyTokenizerFiles()));
+  const rotations = ({ form }) =>
+    partsOf("attention", ...form.layers).map(({ settings }) => settings.rotation.frequencies);
+  expect(rotations(base)).toEqual(rotations(saved));
+  expect([...rotations(base)[1]].map(Boolean)).toEqual([true, true, false, false]);
+});
+
+const PARTIAL_AND_STRETCHED = { rope_type: "linear", factor: 2, partial_rotary_factor: 0.5 };
+
 test.each([
+  ["lfm3", { rope_parameters: { full_attention: PARTIAL_AND_STRETCHED } }, /with linear scaling/],
   ["llama3", { model_type: "mamba" }, /architecture "mamba". That is a Mamba model/],
   ["llama3", { model_type: "qwen3_5_moe" }, /That is a mixture of experts/],
   ["llama3", { model_type: "granitemoehybrid", mamba_d_state: 128 }, /has Mamba layers/],

@@ -53,6 +53,9 @@ const MODULES: Readonly<Record<string, string>> = {
   embedding_norm: "token_embd_norm",
   operator_norm: "attn_norm",
   ffn_norm: "ffn_norm",
+  post_operator_norm: "post_attention_norm",
+  post_ffn_norm: "post_ffw_norm",
+  "self_attn.g_proj": "attn_gate",
   "self_attn.out_proj": "attn_output",
   "self_attn.q_layernorm": "attn_q_norm",
   "self_attn.k_layernorm": "attn_k_norm",
@@ -84,6 +87,7 @@ export function ggufName(tensor: string, architecture: string): string {
   const block = layer === undefined ? "" : `blk.${layer}.`;
   if (LOOSE_TENSORS[rest]) return block + LOOSE_TENSORS[rest];
   const [, module, kind] = /^(.+)\.(weight|bias)$/.exec(rest) ?? [];
+  if (module === "embedding_norm" && architecture === "lfm3") return `output_norm.${kind}`;
   // Other architectures name this norm for the MLP that follows it.
   const keepsName =
     module === "post_attention_layernorm" && /^(gemma|olmo2|qwen35)/.test(architecture);

@@ -11,7 +11,7 @@ export interface LlamaRequest {
   texts?: string[];
 }
 
-const VERSION = "3.21.1";
+const VERSION = "3.22.3";
 
 // biome-ignore lint/suspicious/noExplicitAny: its types are not installed in the checkout.
 let llama: any;
@@ -19,8 +19,8 @@ let llama: any;
 function install(): string {
   const cache = process.env.CHORALE_DEVELOPMENT_CACHE;
   if (!cache) throw new Error('Run this through "npm run test:parity".');
-  const folder = join(cache, "llama-cpp");
-  const stamp = join(folder, `installed-${VERSION}`);
+  const folder = join(cache, `llama-cpp-${VERSION}`);
+  const stamp = join(folder, "installed");
   if (!existsSync(stamp)) {
     const { platform, arch } = process;
     const system = { darwin: "mac", win32: "win" }[platform as string] ?? platform;
