@@ -16,7 +16,7 @@ from chorale.model import load_base
 from chorale.recipe import parse_recipe
 
 from .conftest import ROOT, engine, pytorch, read_lines, write_lines
-from .export_cases import Refused, usage_of
+from .export_cases import QUESTION, Refused, usage_of
 from .real_models import minilm_folder
 from .tiny import save_tiny_base, save_tiny_tokenizer, with_random_adapter
 from .tiny_configs import CONFIGS, DECODERS, ENCODERS, LABELS
@@ -93,6 +93,25 @@ def test_a_classifier_that_transformers_has_no_class_for(export, tmp_path):
     out = export(run, "peft")
     assert f"{why}, so PEFT cannot load" in (out / "README.md").read_text()
     assert why in usage_of(run) and "chorale classify" in usage_of(out)
+
+
+@pytest.mark.parametrize("name", ["bert", "roberta", "gpt2"])
+def test_the_cards_code_runs_on_a_base_with_a_head_for_other_labels(
+    probe, export, tmp_path, monkeypatch, name
+):
+    plain, folder, run = tiny_folder(name, tmp_path), tmp_path / "trained", tmp_path / "run"
+    base = AutoModelForSequenceClassification.from_pretrained(plain, num_labels=7, dtype="float32")
+    base.save_pretrained(folder)
+    save_tiny_tokenizer(folder)
+    rows = [{"text": text[:15], "label": label} for text, label in zip(TEXTS, "aba", strict=True)]
+    data = write_lines(tmp_path / "data.jsonl", rows)
+    engine("train", model=folder, data=data, out=run, max_steps=2, eval_fraction=0, **DENSE)
+    ours = probe("classify", model=folder, adapters=run, texts=TEXTS[2:], recipe=DENSE)
+    for out in (run, export(run, "peft")):
+        monkeypatch.chdir(out)
+        names = {}
+        exec(usage_of(out).replace(QUESTION, TEXTS[2]), names)
+        assert_close(ours["logits"], logits_of(names["model"], ours["tokens"]))
 
 
 def test_minilm_gives_the_same_tokens_and_logits(probe, tmp_path):

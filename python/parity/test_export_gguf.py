@@ -7,14 +7,17 @@ import torch
 from .conftest import flags, read_lines
 from .export_cases import (
     EIGHT_BITS,
+    F16,
     LLAMA_CPP,
     ROUNDED,
     USUAL,
     Refused,
     add_byte_tokenizer,
     apart,
+    as_published_lfm3,
     check,
     load,
+    logits_of,
     make_case,
     without_module,
     without_update,
@@ -47,6 +50,30 @@ def test_gguf_in_llama_cpp(ask, export, case_of, name):
     file = export(adapter, "gguf-lora") / "adapter.gguf"
     base = export(without_update(case), "gguf")
     check("gguf-lora", run_in_llama_cpp(ask, base, case, adapter=file), tuned, LLAMA_CPP)
+
+
+def test_lfm3_keeps_its_partial_rope_as_it_is_published(ask, export, case_of, tmp_path):
+    case = case_of("lfm3")
+    model = as_published_lfm3(case.model, tmp_path)
+    out = export(case.adapter, "gguf", model=model)
+    check("F16", run_in_llama_cpp(ask, out, case), case.tuned, LLAMA_CPP)
+    merged = load(export(case.adapter, "merged", model=model))
+    check("merged", logits_of(merged, case.tokens), case.tuned, F16)
+    # transformers by itself turns every pair, which these tolerances would notice.
+    assert apart(logits_of(load(model), case.tokens), case.bare) > 2 * LLAMA_CPP
+
+
+@pytest.mark.parametrize(
+    ("changes", "why"),
+    [
+        ({"use_attention_gate": False}, "without use_attention_gate"),
+        ({"attention_bias": True}, "attention_bias"),
+        ({"layer_types": ["conv", "conv", "full_attention"]}, "without both full and sliding"),
+    ],
+)
+def test_an_lfm3_that_llama_cpp_cannot_run_is_refused(export, tmp_path, changes, why):
+    with pytest.raises(Refused, match=why):
+        export(make_case("lfm3", tmp_path, **changes).adapter, "gguf")
 
 
 @pytest.mark.parametrize("name", ROUNDED)

@@ -36,6 +36,10 @@ TEKKEN = (
     r"|[^\r\n\p{L}\p{N}]?[\p{Lu}\p{Lt}\p{Lm}\p{Lo}\p{M}]+[\p{Ll}\p{Lm}\p{Lo}\p{M}]*"
     r"|\p{N}| ?[^\s\p{L}\p{N}]+[\r\n/]*"
 )
+LFM3 = (
+    r"'(?i:[sdmt]|ll|ve|re)|[^\r\n\p{L}\p{N}]?\p{L}+|\p{N}{1,3}"
+    r"| ?[^\s\p{L}\p{N}]+[\r\n]*|\s*[\r\n]|\s+(?!\S)|\s"
+)
 # By llama.cpp's names. Each gets a small vocabulary of its own.
 CUTS = {
     "falcon": [
@@ -45,6 +49,7 @@ CUTS = {
         pre_tokenizers.Split(Regex("[0-9][0-9][0-9]"), "isolated"),
     ],
     "dbrx": [pre_tokenizers.Split(Regex(OLMO + SPACES), "removed", invert=True), BYTES],
+    "llama-bpe": [pre_tokenizers.Split(Regex(LFM3), "isolated"), BYTES],
     "qwen35": [pre_tokenizers.Split(Regex(PRETOKENIZE_REGEX), "isolated"), BYTES],
     "tekken": [pre_tokenizers.Split(Regex(TEKKEN + SPACES), "isolated"), BYTES],
 }
@@ -54,7 +59,7 @@ def save_tokenizer(name, folder):
     if name == "smollm2":
         AutoTokenizer.from_pretrained(model_folder(name)).save_pretrained(folder)
     elif name in CUTS:
-        inner = Tokenizer(models.BPE(ignore_merges=name == "tekken"))
+        inner = Tokenizer(models.BPE(ignore_merges=name in ("tekken", "llama-bpe")))
         inner.pre_tokenizer = pre_tokenizers.Sequence(CUTS[name])
         alphabet = pre_tokenizers.ByteLevel.alphabet()
         inner.train_from_iterator(TEXTS, trainers.BpeTrainer(initial_alphabet=alphabet))

@@ -2,18 +2,13 @@
 
 import { stopTokens } from "../decode/prompt.ts";
 import { textBytes } from "../formats/folder.ts";
-import {
-  CLASSES,
-  classifierConfig,
-  editJson,
-  type JsonObject,
-  jsonOf,
-} from "../models/config-files.ts";
+import { ropeForTransformers } from "../models/architectures/lfm3.ts";
+import { CLASSES, classifierConfig, editJson, type JsonObject } from "../models/config-files.ts";
 import { savedConfigFile, splittingFiles } from "../models/saved-files.ts";
 import type { SmallFiles } from "../models/weights/checkpoint.ts";
 import type { Job } from "./exporter.ts";
-
-const TEMPLATE_FILE = "chat_template.jinja";
+import { ownTemplate, TEMPLATE_FILE } from "./own-template.ts";
+import { withVariablesUnset } from "./thinking.ts";
 
 /** The model's own template, or for a run in the plain format, what src/data/render.ts writes. */
 export function chatTemplate({ base, tokenizer }: Job): string {
@@ -26,12 +21,7 @@ export function chatTemplate({ base, tokenizer }: Job): string {
       "{% endfor %}{% if add_generation_prompt %}Assistant:{% endif %}"
     );
   }
-  if (base.files[TEMPLATE_FILE]) return new TextDecoder().decode(base.files[TEMPLATE_FILE]);
-  type Config = { chat_template: string | { name: string; template: string }[] };
-  const { chat_template: own } = jsonOf<Config>(base.files, "tokenizer_config.json");
-  return typeof own === "string"
-    ? own
-    : (own.find(({ name }) => name === "default") ?? own[0]).template;
+  return withVariablesUnset(ownTemplate(base));
 }
 
 /** A processor gives a message's content as a list of parts. */
@@ -58,6 +48,7 @@ export function modelFiles(job: Job, changes: JsonObject): SmallFiles {
     architectures: config.architectures ?? (name && [name]),
     quantization_config: undefined,
     torch_dtype: undefined,
+    ...ropeForTransformers(config),
     ...changes,
   });
   const edits: Record<string, JsonObject> = {

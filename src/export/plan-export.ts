@@ -37,6 +37,7 @@ import { modelCard } from "./model-card.ts";
 import { onnx } from "./onnx/onnx.ts";
 import { peftFiles } from "./peft.ts";
 import { forTextModel } from "./text-model.ts";
+import { trainedThinking } from "./thinking.ts";
 import { type Usage, usageFactsOf, usageOf } from "./usage.ts";
 import { BaseWeights } from "./weights.ts";
 
@@ -133,6 +134,8 @@ export async function planExport(
     isMultiLabel: run.hypotheses[0].classifier?.isMultiLabel,
     modelType: run.modelType,
     reads,
+    thinks: job && format === "mlx" ? await trainedThinking(job) : undefined,
+    withoutOllama: !files.some(({ path }) => path.endsWith("Modelfile")),
     ...usageFactsOf(run.hypotheses[0], run.recipe),
     folder: isModel && format === "peft" ? MODEL_FOLDER : chosen.length > 1 ? "lora0" : ".",
   });

@@ -36,6 +36,10 @@ export interface UsageFacts {
   isModel?: boolean;
   /** The adapter has a tokenizer of its own, and the base needs a row for each of its tokens. */
   addsTokens?: boolean;
+  /** The `enable_thinking` that gives the prompts of training, if the base's template reads it. */
+  thinks?: boolean;
+  /** Ollama cannot give the prompts of training, so there is no Modelfile. */
+  withoutOllama?: boolean;
   /** The folder of the first hypothesis: "." if there is only one. */
   folder: string;
 }
@@ -106,7 +110,8 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
       "",
       `base = ${quoted(base)}`,
       `config = AutoConfig.from_pretrained("${folder}")  # It has the names of the labels.`,
-      `model = AutoModelForSequenceClassification.from_pretrained(base${pinned}, config=config)`,
+      "# The adapter brings its own head, so any that the base has may be of another size.",
+      `model = AutoModelForSequenceClassification.from_pretrained(base${pinned}, config=config, ignore_mismatched_sizes=True)`,
       ...resize,
       `model = PeftModel.from_pretrained(model, "${folder}")`,
       `text = AutoTokenizer.from_pretrained(${tokenizer})(${quoted(QUESTION)}, return_tensors="pt")`,
@@ -173,14 +178,14 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
         `generate = pipeline("text-generation", model="${folder}")`,
         answer,
       );
-    case "gguf":
+    case "gguf": {
+      const ollama = [`ollama create my-model -f ${inside("Modelfile")}`, "ollama run my-model"];
       return lines(
         "sh",
-        `ollama create my-model -f ${inside("Modelfile")}`,
-        "ollama run my-model",
-        "# or",
+        ...(facts.withoutOllama ? [] : [...ollama, "# or"]),
         `llama-cli -m ${inside(ggufFileName(precision))}`,
       );
+    }
     case "gguf-lora":
       return lines(
         "sh",
@@ -200,7 +205,11 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
       );
     case "mlx": {
       const system = style?.system ? ` --system-prompt ${shellWord(style.system)}` : "";
-      const manner = style?.plain ? " --ignore-chat-template" : system;
+      const thinking =
+        facts.thinks === undefined
+          ? ""
+          : ` --chat-template-config '{"enable_thinking": ${facts.thinks}}'`;
+      const manner = style?.plain ? " --ignore-chat-template" : system + thinking;
       return lines(
         "sh",
         `mlx_lm.generate --model ${shellWord(base)} --adapter-path ${folder} --prompt ${shellWord(QUESTION)}${manner}`,

@@ -1,7 +1,9 @@
+import { Template } from "@huggingface/jinja";
 import { describe, expect, test } from "vitest";
 import { conversation, encodePrompt } from "../../decode/prompt.ts";
 import { joinBytes } from "../../formats/dtypes.ts";
-import { jsonBytes, memoryFolder } from "../../formats/folder.ts";
+import { bytesFile, jsonBytes, memoryFolder } from "../../formats/folder.ts";
+import { readGgufHeader } from "../../formats/gguf.ts";
 import { describeModel } from "../../models/model.ts";
 import { loadTokenizer } from "../../models/tokenizer.ts";
 import { tokenizerFor } from "../../models/tokenizer-settings.ts";
@@ -45,7 +47,13 @@ async function exported(format, { style, chat_format, chat_template = WITH_TOOLS
     format === "gguf"
       ? (await describeModel({ ...memoryFolder("export", out), paths: Object.keys(out) })).tokenizer
       : await loadTokenizer(memoryFolder("export", { ...files, ...out }));
-  return { consumer, tokenizer: tokenizerFor(base.tokenizer, { chat_format }) };
+  const source =
+    format === "gguf"
+      ? (await readGgufHeader(bytesFile("export", out["model-F16.gguf"]))).metadata[
+          "tokenizer.chat_template"
+        ]
+      : text(out["chat_template.jinja"]);
+  return { consumer, source, tokenizer: tokenizerFor(base.tokenizer, { chat_format }) };
 }
 
 describe.each(["gguf", "gguf-lora"])("the template of a %s export", (format) => {
@@ -64,6 +72,21 @@ describe.each(["gguf", "gguf-lora"])("the template of a %s export", (format) => 
       const { messages } = conversation(turns, { plain: false });
       expect(tokenizer.encode(consumer.renderChat(messages, true))).toEqual(
         encodePrompt(conversation(turns, run.style), tokenizer),
+      );
+    }
+  });
+
+  test.each([
+    ["only if told", "enable_thinking is defined and enable_thinking"],
+    ["unless told not to", "enable_thinking is not defined or enable_thinking"],
+  ])("is deaf to a server's switch, if the model thinks %s", async (_, thinks) => {
+    const chat_template = `{% if ${thinks} %}Think.{% endif %}${CHAT_TEMPLATE}`;
+    const { source, tokenizer } = await exported(format, { chat_template });
+    const messages = [{ role: "user", content: "Hi" }];
+    const given = { messages, add_generation_prompt: true, bos_token: "<s>", eos_token: "</s>" };
+    for (const enable_thinking of [true, false]) {
+      expect(new Template(source).render({ ...given, enable_thinking })).toBe(
+        tokenizer.renderChat(messages, true),
       );
     }
   });

@@ -15,6 +15,7 @@ import { changed, encoded, type Weight } from "../weights.ts";
 import { ggufArchitecture } from "./architecture.ts";
 import { trainingTemplate } from "./chat-template.ts";
 import { modelfile } from "./modelfile.ts";
+import { ollamaMetadata } from "./ollama-engine.ts";
 import { columnOrders, reorder, reorderColumns, rowOrders } from "./row-order.ts";
 import { ggufVocabulary } from "./vocabulary.ts";
 
@@ -33,10 +34,12 @@ export const gguf: Exporter = (job) => {
     "general.file_type": FILE_TYPES[precision],
     "general.quantization_version": 2,
     ...architecture.metadata,
-    ...ggufVocabulary(job),
+    ...ollamaMetadata(job),
+    ...ggufVocabulary(job, architecture.name),
   };
   const path = ggufFileName(precision);
-  const small = outputFiles({ Modelfile: modelfile(job, path) });
+  const Modelfile = modelfile(job, architecture.name, path);
+  const small = outputFiles(Modelfile ? { Modelfile } : {});
   const orders = rowOrders(form, architecture.name);
   const inputOrders = columnOrders(form);
   const norms = partsOf("rms norm", ...form.layers, form.finalNorm);

@@ -5,25 +5,44 @@
 import { renderExample } from "../../data/render.ts";
 import { stopTokens } from "../../decode/prompt.ts";
 import type { Job } from "../exporter.ts";
+import { GEMMA4_PARSER, gemma4Renderer } from "./ollama-renderer.ts";
 import { startToken } from "./vocabulary.ts";
 
 const MARK = "\ue001";
 /** The messages run on, as in the GGUF file's own template. */
 const PLAIN_TEMPLATE = "{{ range .Messages }}{{ .Content }}{{ end }}";
 
-export function modelfile(job: Job, file: string): string {
+/** Gives nothing if no Modelfile would make Ollama write the prompts of training. */
+export function modelfile(job: Job, architecture: string, file: string): string | undefined {
   const { tokenizer, run } = job;
   const { plain, system } = run.style ?? {};
   // The parser has no escapes, and drops what is not printable. Such a prompt goes in the template.
-  const quotable = !!system && !/""|(?![ \n\t])[\p{C}\p{Z}]/u.test(system);
+  const unquotable = system && /""|(?![ \n\t])[\p{C}\p{Z}]/u.test(system) ? system : undefined;
+  const format =
+    architecture === "gemma4"
+      ? rendererLines(job, !!unquotable)
+      : [`TEMPLATE """${plain ? PLAIN_TEMPLATE : goTemplate(job, unquotable)}"""`];
+  if (!format) return undefined;
   const stops = stopTokens(tokenizer).map((id) => tokenizer.decode([id]));
   return [
     `FROM ./${file}`,
-    `TEMPLATE """${plain ? PLAIN_TEMPLATE : goTemplate(job, quotable ? undefined : system)}"""`,
-    ...(quotable && !plain ? [`SYSTEM """${system}"""`] : []),
+    ...format,
+    ...(system && !unquotable && !plain ? [`SYSTEM """${system}"""`] : []),
     ...stops.filter((stop) => /^[^\s"]+$/.test(stop)).map((stop) => `PARAMETER stop "${stop}"`),
     "",
   ].join("\n");
+}
+
+function rendererLines(job: Job, isSystemUnquotable: boolean): string[] | undefined {
+  const renderer = gemma4Renderer(job);
+  if (renderer && !isSystemUnquotable) return [`RENDERER ${renderer}`, `PARSER ${GEMMA4_PARSER}`];
+  const obstacle = renderer
+    ? "a Modelfile cannot quote this run's system prompt"
+    : "this run was trained in another";
+  job.note(
+    `There is no Modelfile: Ollama writes Gemma 4's prompts in a fixed format, and ${obstacle}. Use llama.cpp.`,
+  );
+  return undefined;
 }
 
 function goTemplate(job: Job, defaultSystem?: string): string {

@@ -2,10 +2,11 @@
 import { conversation, encodePrompt, stopTokens } from "../../decode/prompt.ts";
 import type { GgufMetadata } from "../../formats/gguf-writer.ts";
 import { jsonOf } from "../../models/config-files.ts";
-import { IGNORING_MERGES, PRE_TOKENIZERS } from "../../models/gguf/tokenizer.ts";
+import { IGNORING_MERGES, LLAMA3_WORDS, PRE_TOKENIZERS } from "../../models/gguf/tokenizer.ts";
 import { range } from "../../numbers.ts";
 import { cannot, type Job } from "../exporter.ts";
 import { trainingTemplate } from "./chat-template.ts";
+import { gemma4Renderer } from "./ollama-renderer.ts";
 
 interface Stage {
   type: string;
@@ -31,6 +32,13 @@ interface Definition {
 const [NORMAL, UNKNOWN, CONTROL, USER_DEFINED, UNUSED, BYTE] = [1, 2, 3, 4, 5, 6];
 const SPACE = "▁";
 const NEVER_MERGED = -1e9;
+/** LFM3's pattern, which cuts as Llama 3's does. */
+const RESPELLED = new Map<string | undefined, string>([
+  [
+    String.raw`'(?i:[sdmt]|ll|ve|re)|[^\r\n\p{L}\p{N}]?\p{L}+|\p{N}{1,3}| ?[^\s\p{L}\p{N}]+[\r\n]*|\s*[\r\n]|\s+(?!\S)|\s`,
+    LLAMA3_WORDS.pattern.Regex,
+  ],
+]);
 
 /** The start token that the run's prompts begin with, which llama.cpp and Ollama then add themselves. */
 export function startToken({ tokenizer, run }: Job): number | undefined {
@@ -38,7 +46,18 @@ export function startToken({ tokenizer, run }: Job): number | undefined {
   return first === tokenizer.startIds[0] ? first : undefined;
 }
 
-export function ggufVocabulary(job: Job): GgufMetadata {
+/** Some tokenizers leave it to the template, for which llama.cpp takes `bos_token` from this id. */
+function namedStart({ base, tokenizer }: Job): number | undefined {
+  type Config = { bos_token?: string | { content: string } | null };
+  const { bos_token: named } = {
+    ...jsonOf<Config>(base.files, "special_tokens_map.json"),
+    ...jsonOf<Config>(base.files, "tokenizer_config.json"),
+  };
+  if (!named) return undefined;
+  return tokenizer.encode(typeof named === "string" ? named : named.content).at(-1);
+}
+
+export function ggufVocabulary(job: Job, architecture: string): GgufMetadata {
   const { base, tokenizer } = job;
   const {
     model,
@@ -66,29 +85,35 @@ export function ggufVocabulary(job: Job): GgufMetadata {
     else if (!content.includes(SPACE) || types[id] === UNUSED) put(id, content, USER_DEFINED);
   }
 
-  const [end, ...otherStops] = stopTokens(tokenizer);
+  const isGemma4 = architecture === "gemma4";
+  function algorithm(): GgufMetadata {
+    const joined = (): string[] => merges.map((pair) => pair.join(" "));
+    if (!model.byte_fallback) {
+      const pre = preTokenizerName(job, !!model.ignore_merges, pre_tokenizer);
+      return { model: "gpt2", pre, merges: joined() };
+    }
+    const add_space_prefix = tokens[tokenizer.encode("a")[0]].startsWith(SPACE);
+    // Ollama joins Gemma 4's tokens by merges alone, and never looks at scores.
+    if (isGemma4) return { model: "gemma4", merges: joined(), add_space_prefix };
+    return { model: "llama", pre: "default", scores: scoresOf(merges, tokens), add_space_prefix };
+  }
+
+  const stops = stopTokens(tokenizer);
+  const [end, ...otherStops] = stops;
   const start = startToken(job);
   const fields: GgufMetadata = {
     tokens,
     token_type: types,
-    bos_token_id: start ?? tokenizer.startIds[0] ?? end,
+    bos_token_id: start ?? tokenizer.startIds[0] ?? namedStart(job) ?? end,
     eos_token_id: end,
     eot_token_id: otherStops.at(-1),
     unknown_token_id: types.includes(UNKNOWN) ? types.indexOf(UNKNOWN) : undefined,
-    add_bos_token: start !== undefined,
+    // Ollama's own engine reads these.
+    eos_token_ids: Int32Array.from(stops),
+    // Ollama's renderer for Gemma 4 writes the start token, and Ollama would add a second.
+    add_bos_token: start !== undefined && !(isGemma4 && gemma4Renderer(job)),
     add_eos_token: false,
-    ...(model.byte_fallback
-      ? {
-          model: "llama",
-          pre: "default",
-          scores: scoresOf(merges, tokens),
-          add_space_prefix: tokens[tokenizer.encode("a")[0]].startsWith(SPACE),
-        }
-      : {
-          model: "gpt2",
-          pre: preTokenizerName(job, !!model.ignore_merges, pre_tokenizer),
-          merges: merges.map((pair) => pair.join(" ")),
-        }),
+    ...algorithm(),
   };
   return {
     ...Object.fromEntries(
@@ -123,7 +148,7 @@ function preTokenizerName(
     pretokenizers?.map(describe).join() ??
     [
       type,
-      pattern?.Regex,
+      RESPELLED.get(pattern?.Regex) ?? pattern?.Regex,
       type === "ByteLevel" && use_regex,
       !!add_prefix_space,
       !!individual_digits,

@@ -24,13 +24,14 @@ const UPPER = String.raw`[\p{Lu}\p{Lt}\p{Lm}\p{Lo}\p{M}]`;
 const LOWER = String.raw`[\p{Ll}\p{Lm}\p{Lo}\p{M}]`;
 const words = (digits: string) =>
   matches(CONTRACTIONS, String.raw`${LEAD}\p{L}+`, digits, String.raw` ?[^\s\p{L}\p{N}]+[\r\n]*`);
+export const LLAMA3_WORDS = words(String.raw`\p{N}{1,3}`);
 
 /** How text is cut up before byte-level BPE, by the name in `tokenizer.ggml.pre`. */
 export const PRE_TOKENIZERS = {
   "gpt-2": [byteLevel(true)],
   smollm: [{ type: "Digits", individual_digits: true }, byteLevel(true)],
-  "llama-bpe": [words(String.raw`\p{N}{1,3}`), byteLevel(false)],
-  dbrx: [words(String.raw`\p{N}{1,3}`), byteLevel(false)],
+  "llama-bpe": [LLAMA3_WORDS, byteLevel(false)],
+  dbrx: [LLAMA3_WORDS, byteLevel(false)],
   qwen35: [
     matches(CONTRACTIONS, String.raw`${LEAD}[\p{L}\p{M}]+|\p{N}| ?[^\s\p{L}\p{M}\p{N}]+[\r\n]*`),
     byteLevel(false),
