@@ -19,12 +19,15 @@ const TOOLS = [
     found: hasRadeonTools,
     packages: RADEON_PACKAGES,
   },
+  // Debian has no package of it. The parity suite installs Ollama and llama.cpp with it.
+  { name: "micromamba", found: () => runs("micromamba"), packages: [] },
 ];
 
 const missing = () => TOOLS.filter(({ found }) => !found());
 
 installDebianPackages(...missing().flatMap(({ packages }) => packages));
 for (const { name, packages } of missing()) {
-  console.error(`${name} is needed. Install it; on Debian: apt-get install ${packages.join(" ")}`);
+  const how = packages.length > 0 ? `; on Debian: apt-get install ${packages.join(" ")}` : ".";
+  console.error(`${name} is needed. Install it${how}`);
   process.exitCode = 1;
 }
