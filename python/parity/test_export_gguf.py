@@ -57,6 +57,7 @@ def test_lfm3_keeps_its_partial_rope_as_it_is_published(ask, export, case_of, tm
     model = as_published_lfm3(case.model, tmp_path)
     out = export(case.adapter, "gguf", model=model)
     check("F16", run_in_llama_cpp(ask, out, case), case.tuned, LLAMA_CPP)
+    assert "does not load in Ollama 0.24" in (out / "README.md").read_text()
     merged = load(export(case.adapter, "merged", model=model))
     check("merged", logits_of(merged, case.tokens), case.tuned, F16)
     # transformers by itself turns every pair, which these tolerances would notice.

@@ -140,7 +140,7 @@ def check_next_token(ollama, path, name, case, tokens, **request):
     np.testing.assert_allclose(found, expected, rtol=0, atol=TOLERANCE)
 
 
-# Gemma 4 has its turn below, with its own kind of tokenizer. This Ollama is older than LFM3.
+# Gemma 4 has its turn below, with its own kind of tokenizer.
 @pytest.mark.parametrize(
     "name",
     [name for name in USUAL if name not in MULTIMODAL and not name.startswith(("gemma4", "lfm3"))],
@@ -156,6 +156,12 @@ def test_ollama_computes_what_peft_does(ollama, export, case_of, tmp_path, name)
     text = "Thequickbrownfoxjumpsoverthelazydogagainandagain"
     tokens = Tokenizer.from_file(str(case.model / "tokenizer.json")).encode(text).ids
     check_next_token(ollama, "generate", name, case, tokens, prompt=text, raw=True)
+
+
+def test_this_ollama_is_older_than_lfm3(ollama, export, case_of):
+    ollama.create(export(case_of("lfm3").adapter, "gguf"), "lfm3")
+    with pytest.raises(RuntimeError, match="unable to load model"):
+        ollama.ask("generate", "lfm3", prompt="Hello", raw=True)
 
 
 @pytest.mark.parametrize("name", AS_PUBLISHED)

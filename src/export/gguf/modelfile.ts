@@ -5,7 +5,7 @@
 import { renderExample } from "../../data/render.ts";
 import { stopTokens } from "../../decode/prompt.ts";
 import type { Job } from "../exporter.ts";
-import { GEMMA4_PARSER, gemma4Renderer } from "./ollama-renderer.ts";
+import { fitsGemma4Renderer, GEMMA4_LINES } from "./ollama-renderer.ts";
 import { startToken } from "./vocabulary.ts";
 
 const MARK = "\ue001";
@@ -34,9 +34,9 @@ export function modelfile(job: Job, architecture: string, file: string): string 
 }
 
 function rendererLines(job: Job, isSystemUnquotable: boolean): string[] | undefined {
-  const renderer = gemma4Renderer(job);
-  if (renderer && !isSystemUnquotable) return [`RENDERER ${renderer}`, `PARSER ${GEMMA4_PARSER}`];
-  const obstacle = renderer
+  const fits = fitsGemma4Renderer(job);
+  if (fits && !isSystemUnquotable) return GEMMA4_LINES;
+  const obstacle = fits
     ? "a Modelfile cannot quote this run's system prompt"
     : "this run was trained in another";
   job.note(

@@ -23,6 +23,7 @@ export function ollamaMetadata({ base, note }: Job): GgufMetadata {
   for (const [what, found] of Object.entries(ignored)) {
     if (found) note(`Ollama 0.24 ignores this model's ${what}, so use llama.cpp.`);
   }
+  if (name === "lfm3") note("LFM3 needs a recent llama.cpp, and does not load in Ollama 0.24.");
   if (name === "mistral3") return mistral3(layout);
   const windowed = name === "gemma3" ? local?.rotation : undefined;
   return { "gemma3.rope.local.freq_base": windowed && { f32: windowed.base } };

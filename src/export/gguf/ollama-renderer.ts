@@ -6,19 +6,17 @@ import { renderExample } from "../../data/render.ts";
 import { conversation } from "../../decode/prompt.ts";
 import type { Job } from "../exporter.ts";
 
-/** How each opens an answer while thinking is off. Left to itself, Ollama guesses by the model's name. */
-const OPENINGS = {
-  "gemma4-small": "<|turn>model\n",
-  "gemma4-large": "<|turn>model\n<|channel>thought\n<channel|>",
-};
+export const GEMMA4_LINES = [
+  // Ollama would guess by the model's name or size, and the other opens an answer with an empty thought.
+  "RENDERER gemma4-small",
+  // Ollama turns thinking on if the parser knows of it. This one still reads calls of tools.
+  "PARSER gemma4-no-thinking",
+];
 
-/** Ollama turns thinking on if the parser knows of it. This one still reads calls of tools. */
-export const GEMMA4_PARSER = "gemma4-no-thinking";
-
-/** The renderer that writes the run's prompts, if one does. */
-export function gemma4Renderer({ run, tokenizer }: Job): string | undefined {
+/** Whether that renderer writes the run's prompts. */
+export function fitsGemma4Renderer({ run, tokenizer }: Job): boolean {
   const prompt = conversation(["?", "!", "?"], run.style ?? { plain: false });
-  if (typeof prompt === "string") return undefined;
+  if (typeof prompt === "string") return false;
   const messages = [...prompt.messages, { role: "assistant", content: "…" }];
   const trained = renderExample({ messages }, tokenizer)
     .pieces.slice(0, -1)
@@ -28,7 +26,5 @@ export function gemma4Renderer({ run, tokenizer }: Job): string | undefined {
     ({ role, content }) =>
       `<|turn>${role === "assistant" ? "model" : role}\n${content.trim()}<turn|>\n`,
   );
-  return Object.entries(OPENINGS).find(
-    ([, opening]) => trained === `<bos>${turns.join("")}${opening}`,
-  )?.[0];
+  return trained === `<bos>${turns.join("")}<|turn>model\n`;
 }

@@ -6,7 +6,7 @@ import { IGNORING_MERGES, LLAMA3_WORDS, PRE_TOKENIZERS } from "../../models/gguf
 import { range } from "../../numbers.ts";
 import { cannot, type Job } from "../exporter.ts";
 import { trainingTemplate } from "./chat-template.ts";
-import { gemma4Renderer } from "./ollama-renderer.ts";
+import { fitsGemma4Renderer } from "./ollama-renderer.ts";
 
 interface Stage {
   type: string;
@@ -111,7 +111,7 @@ export function ggufVocabulary(job: Job, architecture: string): GgufMetadata {
     // Ollama's own engine reads these.
     eos_token_ids: Int32Array.from(stops),
     // Ollama's renderer for Gemma 4 writes the start token, and Ollama would add a second.
-    add_bos_token: start !== undefined && !(isGemma4 && gemma4Renderer(job)),
+    add_bos_token: start !== undefined && !(isGemma4 && fitsGemma4Renderer(job)),
     add_eos_token: false,
     ...algorithm(),
   };
