@@ -5,6 +5,7 @@ import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { readVector } from "../src/testing/vectors.ts";
 import { button, chats, test } from "./fixtures.ts";
+import { audit, link } from "./runs.ts";
 import {
   chooseHubModel,
   downloadRun,
@@ -120,4 +121,25 @@ test("the picker gives sizes, and a dropped GGUF file trains on from a dropped a
   await expect(page.getByLabel("Rank", { exact: true })).toHaveValue("2");
   await trainToEnd(page);
   expect((await downloadRun(page))[`lora0/${names[1]}`]).toEqual(first[`lora0/${names[1]}`]);
+});
+
+test("a check of a model and an import say that the Hub limits requests", async ({ page }) => {
+  const hub = await startHubServer({});
+  const advice = { "Retry-After": "200", "Access-Control-Expose-Headers": "Retry-After" };
+  hub.intercept = (_, response) => !!response.writeHead(429, advice).end();
+  const limited = page.getByText(/is limiting requests. Trying again in 200 s/);
+  await chooseHubModel(page, "tests/tiny", hub.url);
+  await button(page, "Check with the model's own files").click();
+  await expect(limited).toBeVisible();
+
+  await link(page, "Change").click();
+  await expect(limited).toBeHidden();
+  await button(page, "From the Hub").click();
+  await page.getByLabel("Dataset id").fill("tests/words");
+  await button(page, "Add").click();
+  await expect(limited).toBeVisible();
+  await audit(page, "limited-import");
+  await button(page, "Cancel").click();
+  await expect(limited).toBeHidden();
+  await hub.close();
 });

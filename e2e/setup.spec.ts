@@ -72,13 +72,13 @@ test.describe("with a GPU", () => {
     const model = (name) => picker.getByRole("radio", { name });
     await page.goto(site);
     await button(page, "Try the sample").click();
-    await expect(page.getByText("about 4 GB to spare. That is an estimate")).toBeVisible();
+    await expect(page.getByText("The suggested models suit 4 GB")).toBeVisible();
     await expect(picker.getByRole("radio")).toHaveCount(7);
     await expect(model("gemma-4-E2B")).toHaveAccessibleName(/9.3 GB download · .* of memory$/);
     await expect(model("Qwen3.5-2B")).toBeHidden();
 
     await button(page, "More models").click();
-    await expect(model("Qwen3.5-2B")).toHaveAccessibleName(/of memory · may not fit$/);
+    await expect(model("Qwen3.5-2B")).toHaveAccessibleName(/of memory · may not fit in 4 GB$/);
     await audit(page, "all-models");
     await model("Qwen3.5-2B").check();
     await button(page, "Fewer models").click();

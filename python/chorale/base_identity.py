@@ -7,7 +7,7 @@ from pathlib import Path
 from xxhash import xxh64
 
 from . import ChoraleError
-from .run_folder import read_json
+from .run_folder import read_json, stored_facts
 
 SMALL_FILES = (
     "chat_template.jinja",
@@ -57,7 +57,7 @@ def base_facts(model: str) -> dict[str, str]:
 
 def check_base(run: Path | None, model: str, warn: Callable[[str], None]) -> None:
     """A model of another name was chosen on purpose, and may be the same one in another form."""
-    facts = read_json(run / "run.json") if run and (run / "run.json").exists() else {}
+    facts = stored_facts(run)
     if not facts.get("model_identity") or facts.get("model_revision"):
         return
     found = base_facts(model)

@@ -9,9 +9,10 @@ import os
 import shutil
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
+from uuid import uuid4
 
 from accelerate import Accelerator
 from accelerate.utils import broadcast_object_list
@@ -20,7 +21,7 @@ from filelock import FileLock, Timeout
 from . import ChoraleError
 from .objective import Line
 from .recipe import Recipe
-from .run_folder import read_json, write_json
+from .run_folder import read_json, stored_facts, stored_recipe, write_json
 
 FORMAT_VERSION = 3
 RECORD = "checkpoint.json"
@@ -28,6 +29,7 @@ STATE = "pytorch.pt"
 METRICS = "metrics.jsonl"
 LOCK = ".pytorch.lock"
 BEFORE_A_CHECKPOINT = {METRICS, LOCK, "checkpoints"}
+SCRATCH = {".partial", ".file"}
 Value = TypeVar("Value")
 
 
@@ -56,6 +58,7 @@ class Checkpoints:
         # The checkpoint to resume from, which only the main process knows.
         self.latest: Path | None = None
         self.saved_recipe: Recipe = {}
+        self.saved_counts: object = None
 
     def __enter__(self) -> Self:
         with ExitStack() as held:
@@ -69,8 +72,8 @@ class Checkpoints:
                         f"Another process is training in {self.out}. Stop it, or choose another."
                     ) from error
                 self.latest = self._newest_sound()
-            saved = read_json(self.latest / "recipe.json") if self.latest else {}
-            self.saved_recipe = self.from_main(saved)
+            self.saved_recipe = self.from_main(stored_recipe(self.latest))
+            self.saved_counts = self.from_main(stored_facts(self.latest).get("examples"))
             self.held = held.pop_all()
         return self
 
@@ -113,10 +116,22 @@ class Checkpoints:
 
     def prune(self, limit: int, best: int | None) -> None:
         """A damaged checkpoint takes no sound one's place, and is left as it is."""
-        for step in [each for each in self.steps() if each not in self.damaged][:-limit]:
+        sound = [each for each in self.steps() if each not in self.damaged]
+        # Every checkpoint of a run has the same files.
+        names = list(self.record_of(self.folder_of(sound[-1]))["pytorch"]["crcs"])
+        for step in sound[:-limit]:
             if step != best:
-                self.folder_of(step).rename(self._empty_scratch())
-        self._empty_scratch()
+                self._remove(self.folder_of(step), names)
+
+    def _remove(self, folder: Path, names: Sequence[str]) -> None:
+        """Whatever else a user has put there stays, in a folder that is not named as a step."""
+        own = [RECORD, *names]
+        old = folder.rename(folder.with_name(f"{folder.name}-{uuid4().hex[:8]}"))
+        for name in own:
+            (old / name).unlink(missing_ok=True)
+        for each in [*sorted(old.rglob("*"), reverse=True), old]:
+            with suppress(OSError):
+                each.rmdir()
 
     def publish(self, step: int) -> None:
         """Copies a checkpoint's run to the top of the folder, a whole file at a time."""
@@ -159,11 +174,22 @@ class Checkpoints:
         return all((folder / name).exists() and _crc(folder / name) == crc for name, crc in crcs)
 
     def _require_own_folder(self) -> None:
-        if not self.steps() and {each.name for each in self.out.glob("*")} - BEFORE_A_CHECKPOINT:
+        has_checkpoint = any((self.folder_of(step) / RECORD).exists() for step in self.steps())
+        if not has_checkpoint and not self._is_just_begun():
             raise ChoraleError(
                 f"{self.out} is not empty, and has no checkpoint to resume. A run never "
                 "overwrites, so choose another."
             )
+
+    def _is_just_begun(self) -> bool:
+        if {each.name for each in self.out.glob("*")} - BEFORE_A_CHECKPOINT:
+            return False
+        if self.root.is_file() or {each.name for each in self.root.glob("*")} - SCRATCH:
+            return False
+        path = self.out / METRICS
+        lines = path.read_bytes().splitlines() if path.exists() else []
+        # A kill may cut the last line short.
+        return all(b'hyp_wins"' in line for line in lines[:-1] or lines)
 
     def _newest_sound(self) -> Path | None:
         for step in reversed(self.steps()):

@@ -13,12 +13,21 @@ from accelerate import Accelerator
 
 from . import ChoraleError
 from .changes import add_tokens, make_room
+from .base_identity import base_facts, check_base
 from .checkpoints import Checkpoints
 from .data import in_use, labels_in, labels_of, media_of, read_examples, suggested_task
 from .generate import answer_text, answers, augmented, decoding, hypothesis, stop_tokens
 from .media_checks import check_media
 from .media_files import BadFile, MediaFile, open_media
-from .model import adapter_name, describe_model, fit_to_model, load_adapters, load_base
+from .model import (
+    adapter_name,
+    describe_model,
+    fit_to_model,
+    load_adapters,
+    load_base,
+    partial_rope,
+    replaced_head,
+)
 from .objective import Objective
 from .parameters import layers_alike
 from .plan import Plan, plan_run, shared_layers, tokenize_all
@@ -38,9 +47,11 @@ from .run_folder import (
     ADAPTER_CONFIG,
     adapter_folders,
     base_settings,
+    has_whole_rope,
     inherited_facts,
     read_json,
     stored_labels,
+    stored_recipe,
     stored_revision,
     stored_sharing,
     stores_several_labels,
@@ -86,16 +97,19 @@ def _warn(message: str) -> None:
 def train(flags: Namespace) -> None:
     accelerator = _accelerator(flags)
     with Checkpoints(flags.out, accelerator, _warn) as checkpoints:
-        trainer, facts = _prepare(flags, accelerator, checkpoints.saved_recipe)
+        trainer, facts = _prepare(flags, accelerator, checkpoints)
         result = train_with_checkpoints(trainer, checkpoints, facts, bool(flags.adapters))
     accelerator.print(json.dumps(result))
     accelerator.end_training()
 
 
 def _prepare(
-    flags: Namespace, accelerator: Accelerator, saved_recipe: Recipe
+    flags: Namespace, accelerator: Accelerator, checkpoints: Checkpoints
 ) -> tuple[Trainer, dict[str, object]]:
     """The run as it is before its first step, and what run.json says of it."""
+    saved_recipe, saved_counts = checkpoints.saved_recipe, checkpoints.saved_counts
+    whole_rope = checkpoints.from_main(has_whole_rope(checkpoints.latest or flags.adapters))
+    check_base(flags.adapters, flags.model, _warn)
     folders = adapter_folders(flags.adapters) if flags.adapters else []
     saved = (
         read_json(folders[0] / ADAPTER_CONFIG) if folders and not is_whole_model(folders) else {}
@@ -134,9 +148,15 @@ def _prepare(
         labels = stored_labels(folders) if folders else labels_of(every)
         if not labels:
             raise ChoraleError("The adapter to start from names no labels. Leave --adapters out.")
+        if not folders and (head := replaced_head(config)):
+            _warn(
+                f"{flags.model} comes with a trained head ({head}). It is not used: "
+                "a new head is trained for your labels, on the layers below it."
+            )
         several = stores_several_labels(folders) or any(len(labels_in(row)) > 1 for row in every)
         given["problem_type"] = given["problem_type"] or (MULTI_LABEL if several else SINGLE_LABEL)
-    plan = plan_run(given, config, encoder_for(tokenizer, given, labels), examples, held_out, _warn)
+    encode = encoder_for(tokenizer, given, labels)
+    plan = plan_run(given, config, encode, examples, held_out, _warn, saved_counts)
     base = load_base(
         flags.model,
         given,
@@ -145,6 +165,7 @@ def _prepare(
         revision,
         labels,
         flags.encoder_cache_gib,
+        whole_rope,
     )
     model = trainable_model(base, plan.recipe, folders, added)
     if added or given["full_finetuning"]:
@@ -156,7 +177,10 @@ def _prepare(
         **({"prompt_style": style} if (style := media_style(examples)) else {}),
         "model": flags.model_name or flags.model,
         "model_revision": revision,
+        # With a name of its own, the folder is a copy that came with an export.
+        **({} if flags.model_name else base_facts(flags.model)),
         **({"model_reads": processor.kind} if (processor := processor_of(tokenizer)) else {}),
+        **({"partial_rope": True} if partial_rope(config) and not whole_rope else {}),
         "data": ", ".join(path.name for path in flags.data),
         "examples": {"training": len(plan.training), "held_out": len(plan.held_out)},
     }
@@ -179,10 +203,11 @@ class _Ensemble:
     def __init__(self, flags: Namespace) -> None:
         self.flags = flags
         self.folders = adapter_folders(flags.adapters) if flags.adapters else []
-        stored = flags.adapters / "recipe.json" if flags.adapters else None
+        if not is_whole_model(self.folders):
+            check_base(flags.adapters, flags.model, _warn)
         self.revision = stored_revision(flags.adapters, flags.model)
         config, self.tokenizer = describe_model(flags.model, self.revision)
-        inherited = read_json(stored) if stored and stored.exists() else {}
+        inherited = stored_recipe(flags.adapters)
         self.recipe = fit_to_model(_recipe(flags, inherited, "sft"), config, self.tokenizer)
         self.added = add_tokens(self.tokenizer, self.recipe)
         self.labels = stored_labels(self.folders)
@@ -193,7 +218,14 @@ class _Ensemble:
         flags, folders, is_whole = self.flags, self.folders, is_whole_model(self.folders)
         place, commit = (str(folders[0]), None) if is_whole else (flags.model, self.revision)
         model = load_base(
-            place, self.recipe, device, flags.dtype, commit, self.labels, flags.encoder_cache_gib
+            place,
+            self.recipe,
+            device,
+            flags.dtype,
+            commit,
+            self.labels,
+            flags.encoder_cache_gib,
+            has_whole_rope(flags.adapters),
         )
         if is_whole:
             return model

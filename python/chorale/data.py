@@ -155,16 +155,43 @@ def _group_keys(examples: Sequence[Example]) -> list[int]:
     return list(map(root_of, firsts))
 
 
-def split(
-    examples: Sequence[Example], fraction: float, seed: int
-) -> tuple[list[Example], list[Example]]:
-    """The training and the held-out examples. Those of one prompt or file stay together."""
-    ranks = [hash32(seed, key) for key in _group_keys(examples)]
-    rising = sorted(ranks)
-    wanted = max(1, math.floor(fraction * len(ranks) + 0.5)) if fraction > 0 else 0
+def _first_groups(rising: Sequence[int], wanted: int) -> set[int]:
     cut = min(rising[wanted - 1] + 1 if wanted else 0, rising[-1])
+    return {rank for rank in rising if rank < cut}
+
+
+def _with_leeway(wanted: int, every: int) -> int:
+    return min(2 * wanted, (wanted + every) // 2, every - 1)
+
+
+def _fitting_groups(rising: Sequence[int], wanted: int) -> set[int]:
+    """As in src/data/held-out-groups.ts: never far more rows, or groups, than are wanted."""
+    sizes = Counter(rising)
+    most_examples = _with_leeway(wanted, len(rising))
+    most_groups = _with_leeway(math.ceil(wanted * len(sizes) / len(rising)), len(sizes))
+    taken: set[int] = set()
+    count = 0
+    for rank, size in sizes.items():
+        if count >= wanted or len(taken) >= most_groups:
+            break
+        if count + size <= most_examples:
+            taken.add(rank)
+            count += size
+    return taken or ({min(sizes, key=sizes.__getitem__)} if most_groups else set())
+
+
+def split(
+    examples: Sequence[Example], fraction: float, seed: int, *, as_before: bool = False
+) -> tuple[list[Example], list[Example]]:
+    """The training and the held-out examples. Those of one prompt or file stay together.
+
+    `as_before` holds out the first groups however large they are, as earlier releases did.
+    """
+    ranks = [hash32(seed, key) for key in _group_keys(examples)]
+    wanted = max(1, math.floor(fraction * len(ranks) + 0.5)) if fraction > 0 else 0
+    held = (_first_groups if as_before else _fitting_groups)(sorted(ranks), wanted)
     ranked = list(zip(ranks, examples, strict=True))
     return (
-        [example for rank, example in ranked if rank >= cut],
-        [example for rank, example in ranked if rank < cut],
+        [example for rank, example in ranked if rank not in held],
+        [example for rank, example in ranked if rank in held],
     )

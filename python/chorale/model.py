@@ -93,6 +93,24 @@ def fit_to_model(recipe: Recipe, config: Any, tokenizer: Any = None) -> Recipe:
     return fitted
 
 
+def partial_rope(config: Any) -> dict[str, Any] | None:
+    """LFM3's `rope_parameters`, if transformers needs others to heed its partial_rotary_factor."""
+    if config.model_type != "lfm3":
+        return None
+    named = {
+        kind: rope | {"rope_type": "proportional"}
+        for kind, rope in config.rope_parameters.items()
+        if rope["rope_type"] == "default" and rope.get("partial_rotary_factor", 1) < 1
+    }
+    return config.rope_parameters | named if named else None
+
+
+def replaced_head(config: Any) -> str | None:
+    """The class of a base that was saved with a head, which a new classifier replaces."""
+    tasks = ("SequenceClassification", "TokenClassification", "MultipleChoice", "QuestionAnswering")
+    return next((each for each in config.architectures or [] if each.endswith(tasks)), None)
+
+
 def load_base(
     name: str,
     recipe: Recipe,
@@ -101,6 +119,7 @@ def load_base(
     revision: str | None = None,
     labels: Sequence[str] | None = None,
     encoder_cache_gib: float = ENCODER_CACHE_GIB,
+    whole_rope: bool = False,
 ) -> Any:
     """With labels, it is a classifier."""
     mend_cpu_decoding()
@@ -125,9 +144,12 @@ def load_base(
     if config.model_type == "falcon":
         # transformers quantizes only nn.Linear itself, and would pass over Falcon's subclass of it.
         modeling_falcon.FalconLinear = torch.nn.Linear
+    if not whole_rope and (rope := partial_rope(config)):
+        extra["rope_parameters"] = rope
     kind = generating_class(config)
     if labels:
         kind = AutoModelForSequenceClassification
+        extra["ignore_mismatched_sizes"] = bool(replaced_head(config))
         extra["id2label"] = dict(enumerate(labels))
         extra["problem_type"] = recipe["problem_type"]
         extra["label2id"] = {label: index for index, label in enumerate(labels)}

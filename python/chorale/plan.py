@@ -71,7 +71,9 @@ def plan_run(
     examples: Sequence[Example],
     held_out: Sequence[Example] | None,
     warn: Callable[[str], None],
+    saved_counts: object = None,
 ) -> Plan:
+    """`saved_counts` is `examples` of a resumed run's run.json, which tells the split it had."""
     recipe = dict(given)
 
     def settle(key: str, value: object) -> None:
@@ -79,7 +81,11 @@ def plan_run(
 
     settle("eval_fraction", min(0.1, 200 / len(examples)))
     if held_out is None:
-        examples, held_out = split(examples, recipe["eval_fraction"], recipe["seed"])
+        asked = (examples, recipe["eval_fraction"], recipe["seed"])
+        examples, held_out = split(*asked)
+        before = split(*asked, as_before=True)
+        if isinstance(saved_counts, dict) and saved_counts["training"] == len(before[0]):
+            examples, held_out = before
     training = tokenize_all(examples, encode, warn)
     per_epoch = math.ceil(sum(1 for each in training if each) / step_size(recipe))
     if per_epoch == 0:

@@ -12,7 +12,7 @@ from .plan import Plan
 from .recipe import MULTI_LABEL, SEPARATE_MODE
 from .weights import MODEL_FOLDER, save_weights
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 ADAPTER_CONFIG = "adapter_config.json"
 
 
@@ -21,6 +21,16 @@ def read_json(path: Path) -> dict[str, Any]:
         return dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError) as error:
         raise ChoraleError(f"{path} is not a JSON object. Mend it, or fetch it again.") from error
+
+
+def stored_facts(run: Path | None) -> dict[str, Any]:
+    return read_json(run / "run.json") if run and (run / "run.json").exists() else {}
+
+
+def stored_recipe(run: Path | None) -> dict[str, Any]:
+    recipe = read_json(run / "recipe.json") if run and (run / "recipe.json").exists() else {}
+    # Up to version 4 it had a second name.
+    return recipe | {"optim": "adamw_torch"} if recipe.get("optim") == "adamw" else recipe
 
 
 def adapter_folders(run: Path) -> list[Path]:
@@ -55,7 +65,7 @@ def stores_several_labels(folders: Sequence[Path]) -> bool:
 
 def stored_sharing(start: Path) -> dict[str, object]:
     """The settings under which several hypotheses go on sharing what they do now, if anything."""
-    recipe = read_json(start / "recipe.json") if (start / "recipe.json").exists() else {}
+    recipe = stored_recipe(start)
     if recipe.get("wta_training_mode") != "balanced-wta":
         return {"wta_training_mode": SEPARATE_MODE}
     return {key: recipe.get(key) for key in ("hypothesis_layers", "hypothesis_rank")}
@@ -63,7 +73,7 @@ def stored_sharing(start: Path) -> dict[str, object]:
 
 def base_settings(start: Path) -> dict[str, object]:
     """How a run's base was held and prompted, which its adapters depend on."""
-    recipe = read_json(start / "recipe.json") if (start / "recipe.json").exists() else {}
+    recipe = stored_recipe(start)
     keys: tuple[str, ...] = ("quantization", "double_quant", "chat_format", "full_finetuning")
     keys += ("modules_to_save", "trainable_token_indices", "added_tokens", "do_image_splitting")
     return {key: recipe[key] for key in keys if key in recipe}
@@ -71,13 +81,19 @@ def base_settings(start: Path) -> dict[str, object]:
 
 def stored_revision(start: Path | None, model: str) -> str | None:
     """The Hub commit that a run was trained on, if `model` is its repository."""
-    facts = read_json(start / "run.json") if start and (start / "run.json").exists() else {}
+    facts = stored_facts(start)
     return facts.get("model_revision") if str(facts.get("model")).lower() == model.lower() else None
+
+
+def has_whole_rope(run: Path | None) -> bool:
+    """Earlier releases turned every pair of LFM3's heads, and their runs go on doing so."""
+    facts = stored_facts(run)
+    return "total_steps" in facts and not facts.get("partial_rope")
 
 
 def inherited_facts(start: Path) -> dict[str, Any]:
     """What a run keeps from the one that it goes on from."""
-    facts = read_json(start / "run.json") if (start / "run.json").exists() else {}
+    facts = stored_facts(start)
     return {key: facts[key] for key in ("prompt_style", "hypothesis_names") if key in facts}
 
 

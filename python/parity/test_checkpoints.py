@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -11,8 +12,9 @@ import torch
 from filelock import FileLock
 
 from chorale.__main__ import main
+from chorale.run_folder import stored_facts, stored_recipe
 
-from .conftest import STARTER, pytorch, read_lines, write_lines
+from .conftest import STARTER, engine, pytorch, read_lines, write_lines
 from .test_tasks import LABELLED, MARKED, NAMES, PAIRS, PROMPTS, REWARDS, SHORT, assert_same_metrics
 
 WEIGHTS = "lora0/adapter_model.safetensors"
@@ -167,3 +169,44 @@ def test_two_processes_give_the_dpo_of_one_though_one_is_killed(train, export, m
     print(f"DPO in one process, and in two with a kill: losses apart by {apart:.1e}")
     assert read_lines(out / "two/metrics.jsonl")[-2]["reward_margin"] > 0.01
     assert "after step 6" in (export(out / "two", "peft") / "README.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["metrics.jsonl", "checkpoints/last.pt", "checkpoints/1/model.pt"])
+def test_another_trainers_folder_is_left_alone(train, tmp_path, name):
+    theirs = tmp_path / "theirs" / name
+    theirs.parent.mkdir(parents=True)
+    theirs.write_text('{"step": 1, "loss": 2}\n')
+    before = set((tmp_path / "theirs").rglob("*"))
+    with pytest.raises(SystemExit, match="has no checkpoint to resume"):
+        train("theirs")
+    assert set((tmp_path / "theirs").rglob("*")) == before
+    assert theirs.read_text() == '{"step": 1, "loss": 2}\n'
+
+
+def test_a_users_file_outlasts_its_checkpoint(train):
+    run = train("run", max_steps=1, save_total_limit=1, eval_fraction=0)
+    (run / "checkpoints/1/notes.txt").write_text("Mine")
+    train("run", max_steps=2, save_total_limit=1, eval_fraction=0)
+    kept = (run / "checkpoints").glob("1*/**/*")
+    assert [each.read_text() for each in kept] == ["Mine"]
+
+
+def test_both_trainers_know_a_base_alike_and_refuse_one_that_was_replaced(tmp_path):
+    model = shutil.copytree(STARTER, tmp_path / "base")
+    given = {"model": model, "data": write_lines(tmp_path / "data.jsonl", PAIRS)}
+    settings = {"task": "sft", "max_steps": 1, "num_hyps": 1}
+    engine("train", out=tmp_path / "engine", **given, **settings)
+    pytorch("train", out=tmp_path / "python", **given, **settings)
+    ours, theirs = (stored_facts(tmp_path / name) for name in ("engine", "python"))
+    for key in ("model_identity", "model_place"):
+        assert ours[key] == theirs[key]
+    with (model / "model.safetensors").open("r+b") as file:
+        file.seek(-(2**20), os.SEEK_END)
+        file.write(bytes(2**20))
+    with pytest.raises(SystemExit, match="its files have changed"):
+        pytorch("eval", adapters=tmp_path / "engine", **given)
+
+
+def test_a_stored_recipe_may_name_its_optimizer_as_earlier_releases_did(tmp_path):
+    (tmp_path / "recipe.json").write_text(json.dumps({"optim": "adamw"}))
+    assert stored_recipe(tmp_path) == {"optim": "adamw_torch"}

@@ -97,7 +97,7 @@ def test_a_classifier_that_transformers_has_no_class_for(export, tmp_path):
 
 @pytest.mark.parametrize("name", ["bert", "roberta", "gpt2"])
 def test_the_cards_code_runs_on_a_base_with_a_head_for_other_labels(
-    probe, export, tmp_path, monkeypatch, name
+    probe, export, tmp_path, monkeypatch, capsys, name
 ):
     plain, folder, run = tiny_folder(name, tmp_path), tmp_path / "trained", tmp_path / "run"
     base = AutoModelForSequenceClassification.from_pretrained(plain, num_labels=7, dtype="float32")
@@ -112,6 +112,10 @@ def test_the_cards_code_runs_on_a_base_with_a_head_for_other_labels(
         names = {}
         exec(usage_of(out).replace(QUESTION, TEXTS[2]), names)
         assert_close(ours["logits"], logits_of(names["model"], ours["tokens"]))
+    pytorch(
+        "train", model=folder, data=data, out=tmp_path / "pytorch", max_steps=1, eval_fraction=0
+    )
+    assert "comes with a trained head" in capsys.readouterr().err
 
 
 def test_minilm_gives_the_same_tokens_and_logits(probe, tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from datasets import ClassLabel, Dataset, DatasetDict, load_dataset
 from transformers import AutoTokenizer
 
+from chorale import data
 from chorale.recipe import parse_recipe
 from chorale.tokens import Encoder
 
@@ -96,3 +97,12 @@ def test_the_python_package_repairs_a_template_as_the_engine_does(probe, tmp_pat
     assert [(each["tokens"], each["supervised"]) for each in ours] == [
         (each.tokens, each.supervised) for each in map(encode, rows)
     ]
+
+
+@pytest.mark.parametrize(("copies", "others"), [(362, 1), (333, 30), (200, 200)])
+def test_many_duplicates_are_split_as_in_the_engine(tmp_path, copies, others):
+    prompts = ["Same"] * copies + [f"Q{at}" for at in range(others)]
+    rows = [{"prompt": prompt, "completion": "A"} for prompt in prompts]
+    write_lines(tmp_path / "rows.jsonl", rows)
+    (facts,) = engine("inspect", tmp_path / "rows.jsonl")
+    assert len(data.split(rows, 0.1, 42)[1]) == facts["held_out"] < copies

@@ -1,6 +1,8 @@
 /** Numbers are learned as they were written, at any depth. */
+
 import { expect, test } from "vitest";
 import { jsonText } from "../formats/exact-json.ts";
+import { jsonBytes } from "../formats/folder.ts";
 import { range } from "../numbers.ts";
 import { asEarlierRead, asTrainedOn } from "../service/run-data.ts";
 import {
@@ -11,6 +13,8 @@ import {
   parquet,
   tinyTokenizer,
 } from "../testing/data-files.ts";
+import { Dataset, datasetKeys } from "./dataset.ts";
+import { remapDataset } from "./import.ts";
 import { readingOf } from "./reading.ts";
 import { renderExample } from "./render.ts";
 
@@ -119,4 +123,17 @@ test("a run that began with rounded numbers finds its examples in the file, read
   const reading = readingOf(before.manifest);
   for (const found of [asEarlierRead(today, identity), asTrainedOn(today, { identity, reading })])
     expect((await examplesIn(found)).at(-1)).toEqual({ prompt: "Q1199", completion: ROUNDED });
+});
+
+test("a dataset that was stored with rounded numbers keeps its examples, until it is read again", async () => {
+  const { storage, manifest } = await importOf({ "a.jsonl": `${ROW}\n${ROW}\n` }, { rules: 2 });
+  const stored = {
+    ...manifest,
+    layout: { ...manifest.layout, rules: undefined },
+    format_version: 3,
+  };
+  await storage.set(datasetKeys.manifest(manifest.id), jsonBytes(stored));
+  const dataset = await Dataset.open(storage, manifest.id);
+  expect((await examplesIn(dataset))[0].completion).toBe(ROUNDED);
+  expect((await examplesIn(remapDataset(dataset, {})))[0].completion).toBe(WRITTEN);
 });

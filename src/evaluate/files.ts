@@ -3,6 +3,7 @@
 import Papa from "papaparse";
 import { type RowCells, withCells } from "../data/cells.ts";
 import { ChoraleError } from "../errors.ts";
+import { jsonText } from "../formats/exact-json.ts";
 import { stamp } from "../storage/migrations.ts";
 import { qualityDiversityPlot } from "./plot.ts";
 import { winnerOf } from "./profiles.ts";
@@ -16,7 +17,7 @@ const FORMULA = /^\s*[=+\-@]|^[\t\r]/;
 export function csvOf(rows: readonly RowCells[]): string {
   const fields = [...new Set(rows.flatMap(Object.keys))];
   const cell = (value: unknown): unknown =>
-    typeof value === "object" && value !== null ? JSON.stringify(value) : value;
+    typeof value === "object" && value !== null ? jsonText(value) : value;
   const data = rows.map((row) => fields.map((field) => cell(row[field])));
   return `\ufeff${Papa.unparse({ fields, data }, { escapeFormulae: FORMULA })}\r\n`;
 }
@@ -39,8 +40,7 @@ export const REPORT_FORMATS = {
 };
 
 export const ROW_FORMATS = {
-  jsonl: (rows: readonly object[]): string =>
-    rows.map((row) => `${JSON.stringify(row)}\n`).join(""),
+  jsonl: (rows: readonly object[]): string => rows.map((row) => `${jsonText(row)}\n`).join(""),
   csv: csvOf,
 };
 

@@ -5,6 +5,7 @@ import { type Row, recordOf } from "../data/entry.ts";
 import { compileTemplate, placeholder } from "../data/shapes/template.ts";
 import { asText } from "../data/shapes/values.ts";
 import { type Subset, splitDataset } from "../data/split.ts";
+import { jsonText } from "../formats/exact-json.ts";
 import { jsonBytes, textBytes } from "../formats/folder.ts";
 import {
   type Content,
@@ -48,6 +49,7 @@ export async function accelerateFiles(
     datasetFor(dataset, recipe),
     recipe.eval_fraction,
     recipe.seed,
+    run.facts,
   );
   const media = dataset.manifest.media ? await mediaFiles(training, heldOut) : [];
   warnings.forEach(note);
@@ -117,7 +119,7 @@ async function linesOf(subset: Subset, recipe: Recipe): Promise<Content> {
   async function* chunks(): AsyncGenerator<Uint8Array> {
     let text = "";
     for await (const row of subset.rows()) {
-      text += `${JSON.stringify(lineOf(row, recipe))}\n`;
+      text += `${jsonText(lineOf(row, recipe))}\n`;
       if (text.length < CHUNK_CHARACTERS) continue;
       yield textBytes(text);
       text = "";

@@ -54,6 +54,7 @@ export async function measureExport(
     datasetFor(dataset, recipe),
     recipe.eval_fraction,
     recipe.seed,
+    run.facts,
   );
   let done = 0;
   async function lossesOf(model: Model, adapters?: Adapters): Promise<number[]> {

@@ -134,6 +134,7 @@ export async function planExport(
     isMultiLabel: run.hypotheses[0].classifier?.isMultiLabel,
     modelType: run.modelType,
     reads,
+    partialRope: run.facts.partial_rope,
     thinks: job && format === "mlx" ? await trainedThinking(job) : undefined,
     withoutOllama: !files.some(({ path }) => path.endsWith("Modelfile")),
     ...usageFactsOf(run.hypotheses[0], run.recipe),

@@ -36,6 +36,8 @@ export interface UsageFacts {
   isModel?: boolean;
   /** The adapter has a tokenizer of its own, and the base needs a row for each of its tokens. */
   addsTokens?: boolean;
+  /** The base is an LFM3 that needs another config in transformers. */
+  partialRope?: boolean;
   /** The `enable_thinking` that gives the prompts of training, if the base's template reads it. */
   thinks?: boolean;
   /** Ollama cannot give the prompts of training, so there is no Modelfile. */
@@ -156,15 +158,24 @@ export function usageOf(format: Format, facts: UsageFacts): Usage {
     );
   }
   const loader = facts.multimodal ? "AutoModelForImageTextToText" : "AutoModelForCausalLM";
+  const rope = facts.partialRope
+    ? [
+        `config = AutoConfig.from_pretrained(base${pinned})`,
+        "for rope in config.rope_parameters.values():",
+        '    if rope.get("partial_rotary_factor", 1) < 1:  # transformers would ignore it.',
+        '        rope["rope_type"] = "proportional"',
+      ]
+    : undefined;
   switch (format) {
     case "peft":
       return lines(
         "python",
         "from peft import PeftModel",
-        `from transformers import ${loader}, ${facts.addsTokens ? "AutoTokenizer, " : ""}pipeline`,
+        `from transformers import ${rope ? "AutoConfig, " : ""}${loader}, ${facts.addsTokens ? "AutoTokenizer, " : ""}pipeline`,
         "",
         `base = ${quoted(base)}`,
-        `model = ${loader}.from_pretrained(base${pinned})`,
+        ...(rope ?? []),
+        `model = ${loader}.from_pretrained(base${pinned}${rope ? ", config=config" : ""})`,
         ...resize,
         `model = PeftModel.from_pretrained(model, "${folder}")`,
         `generate = pipeline("text-generation", model=model, tokenizer=${tokenizer})`,

@@ -259,7 +259,7 @@ export async function describeModel(
       : undefined,
     codecs,
     identify: async () => folder.revision ?? (await sampledHash(source, small, cache)),
-    async load(device, options) {
+    async load(this: ModelDescription, device, options) {
       const asSaved = saved && ({ quantization: "none" } as const);
       // A local model's weights are not cached, but its encodings are.
       const kept = outline.reads &&
@@ -269,7 +269,8 @@ export async function describeModel(
         };
       const model = await loadNetwork(
         device,
-        config,
+        // A copy of this description may have another.
+        this.config,
         source,
         {
           cache,

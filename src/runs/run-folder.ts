@@ -49,6 +49,8 @@ const factsSchema = z.object({
   model_place: z.string().optional(),
   /** What the base model reads besides text. */
   model_reads: z.enum(["image", "audio"]).optional(),
+  /** The base is an LFM3 whose config has a partial RoPE that transformers would drop, and the run kept it. */
+  partial_rope: z.boolean().optional(),
   data: z.string().optional(),
   /** What the CLI was given. */
   data_origin: z.object({ places: z.array(z.string()), flags: z.looseObject({}) }).optional(),

@@ -13,6 +13,7 @@ import {
   writePeftAdapter,
 } from "../formats/peft.ts";
 import { MODEL_WEIGHTS_FILE, writeModelWeights } from "../formats/trained-model.ts";
+import { ropeForTransformers } from "../models/architectures/lfm3.ts";
 import { classifierConfig } from "../models/config-files.ts";
 import { isMultimodal } from "../models/multimodal.ts";
 import { savedConfigFile, splittingFiles } from "../models/saved-files.ts";
@@ -39,6 +40,7 @@ export function factsOf(
     model: base.name,
     model_revision: base.revision,
     model_reads: base.reads,
+    partial_rope: ropeForTransformers(base.config) && true,
     data: dataset.manifest.name,
     examples: { training: training.count, held_out: heldOut.count },
     step,
@@ -101,6 +103,7 @@ function modelFolder({ base, recipe }: RunPlan, weights: AdapterWeights): RunFil
     dtype: "float32",
     torch_dtype: undefined,
     quantization_config: undefined,
+    ...ropeForTransformers(base.config),
     vocab_size: changes?.whole.get(`${base.form.embedding}.weight`)?.shape[0],
   };
   const config = classifier

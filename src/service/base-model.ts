@@ -3,6 +3,7 @@ import { ChoraleError } from "../errors.ts";
 import type { ModelDescription } from "../models/model.ts";
 import type { RecipeKey } from "../recipe/recipe.ts";
 import type { StoredRun } from "../runs/run-folder.ts";
+import { withRopeAsTrained } from "./whole-rope.ts";
 
 /** A model as the user named it, and the host's way to get it. */
 export interface ModelFinder {
@@ -41,13 +42,13 @@ export async function findBase(
 }
 
 /** The run's own repository is read at the run's commit. Another does not have that commit. */
-export function findAtCommit(
+export async function findAtCommit(
   model: ModelFinder,
   run?: Pick<StoredRun, "facts">,
 ): Promise<ModelDescription> {
   const { model: own = "", model_revision } = run?.facts ?? {};
   const isOwn = repositoryOf(own) === repositoryOf(model.name);
-  return model.find((isOwn && model_revision) || undefined);
+  return withRopeAsTrained(await model.find((isOwn && model_revision) || undefined), run?.facts);
 }
 
 /**

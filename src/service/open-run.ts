@@ -60,6 +60,7 @@ export async function readHypothesis(folder: Folder, runFolder: Folder): Promise
   const [own, around] = [await readRun(folder), await describeRunFolder(runFolder)];
   const recipe = { ...baseSettingsOf(around), ...own.recipe };
   const { model = own.facts.model, model_revision, model_identity, model_place } = around.facts;
-  const facts = { model, model_revision, model_identity, model_place };
+  const { partial_rope, total_steps } = around.facts;
+  const facts = { model, model_revision, model_identity, model_place, partial_rope, total_steps };
   return { ...own, recipe, facts, style: around.style };
 }

@@ -114,6 +114,7 @@ export class Training {
     const { plan, recipe, metrics } = this.trainer;
     const { base, style, classifier } = plan;
     const { name: model, revision } = base;
+    const [facts, chosen] = [factsOf(plan, snapshot.step), [...snapshot.hypotheses.keys()]];
     const usage = usageOf("peft", {
       model,
       revision,
@@ -125,8 +126,8 @@ export class Training {
       modelType: base.config.model_type,
       multimodal: isMultimodal(base.config),
       reads: base.reads,
+      partialRope: facts.partial_rope,
     });
-    const [facts, chosen] = [factsOf(plan, snapshot.step), [...snapshot.hypotheses.keys()]];
     const card = modelCard({ format: "peft", facts, recipe, metrics, chosen, usage });
     return { ...(await runFiles(plan, snapshot, metrics)), [CARD_FILE]: textBytes(card) };
   }

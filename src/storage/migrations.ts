@@ -35,7 +35,7 @@ const MIGRATIONS = {
   checkpoint: [withOptionalFields, withOptionalFields],
   /**
    * Version 2 reads more shapes, sets rows aside and names what it does not use. Older ones keep their rules.
-   * Version 3 may have pictures and sounds.
+   * Version 3 may have pictures and sounds. Version 4 keeps the spelling of nested numbers.
    */
   dataset: [
     ({ layout, counts, ...rest }) => ({
@@ -45,6 +45,7 @@ const MIGRATIONS = {
       remarks: [],
     }),
     withOptionalFields,
+    ({ layout, ...rest }) => ({ ...rest, layout: { rules: 2, ...(layout as Fields) } }),
   ],
   /** Version 2 has CIDEr-D, and may have BERTScore. Version 3 may name pictures and sounds. */
   evaluation: [withOptionalFields, withOptionalFields],
@@ -54,7 +55,8 @@ const MIGRATIONS = {
   /**
    * A run folder's run.json, with its recipe.json as `recipe`. Version 2 says which data the run had, and how it was read; its recipe
    * may be balanced-wta. Version 3 may have trained parts of the base, or all of it, or more tasks.
-   * Version 4 may have been trained on pictures or sounds. Version 5 identifies its base.
+   * Version 4 may have been trained on pictures or sounds. Version 5 identifies its base, and says
+   * if it kept LFM3's partial RoPE.
    */
   run: [withOptionalFields, withOptionalFields, withOptionalFields, withOneAdamW("recipe")],
   /**

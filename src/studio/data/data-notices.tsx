@@ -15,7 +15,7 @@ export function DataNotices({
   const { mappable, setAside, bookkeeping } = noticesOf(dataset);
   return (
     <>
-      {dataset.layout.rules && (
+      {dataset.layout.rules === 1 && (
         <Notice tone="warning">
           An earlier version read this dataset. It knew fewer kinds of rows, and did not say what it
           left out.{" "}

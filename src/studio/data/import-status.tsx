@@ -9,7 +9,7 @@ const SplitPicker = lazy(async () => ({
 }));
 
 export function ImportStatus(): ReactNode {
-  const { progress, isListing, error, undecoded, unchosen } = useDataset();
+  const { progress, delay, isListing, error, undecoded, unchosen } = useDataset();
   return (
     <>
       {error && (
@@ -36,6 +36,7 @@ export function ImportStatus(): ReactNode {
           </label>
         </div>
       )}
+      {progress !== undefined && delay && <Notice tone="warning">{delay}</Notice>}
       {progress !== undefined && (
         <div className="import-progress">
           <label>

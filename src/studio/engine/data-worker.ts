@@ -38,6 +38,7 @@ export interface DatasetSummary extends DatasetManifest {
 }
 
 type OnProgress = (fraction: number) => void;
+type OnWait = (message: string) => void;
 
 const PREVIEW_ROWS = 3;
 /** Each file starts a chunk, and may have only one row. */
@@ -66,8 +67,9 @@ async function summarize(dataset: Dataset): Promise<DatasetSummary> {
 async function gather(
   source: DataSource,
   signal?: AbortSignal,
+  onWait?: OnWait,
 ): Promise<Partial<Gathered> & Pick<Gathered, "files">> {
-  if ("hub" in source) return gatherFromHub(source.hub, { ...source, cache, signal });
+  if ("hub" in source) return gatherFromHub(source.hub, { ...source, cache, signal, onWait });
   const { folder, files } = source;
   if (folder === undefined) return { files: files.map(([path, blob]) => blobFile(path, blob)) };
   const blobs = new Map(files);
@@ -122,9 +124,9 @@ const engine = {
     return summarize(await (await Dataset.open(storage, id)).with(change));
   },
 
-  import: (source: DataSource, options: ImportOptions, onProgress: OnProgress) =>
+  import: (source: DataSource, options: ImportOptions, onProgress: OnProgress, onWait?: OnWait) =>
     write(onProgress, async (progress) => {
-      const { files, ...facts } = await gather(source, progress.signal);
+      const { files, ...facts } = await gather(source, progress.signal, onWait);
       const given = "hub" in source ? [source.hub] : source.folder?.split(", ");
       const workers = new IndexWorkers();
       const settings = { given, ...facts, ...options, ...progress, indexElsewhere: workers.index };

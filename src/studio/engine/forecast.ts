@@ -29,6 +29,8 @@ export interface Forecast extends Estimate {
   modelBytes: number;
 }
 
+type OnWait = (message: string) => void;
+
 export class Forecaster {
   private last?: { key: string; base: ModelDescription };
 
@@ -52,9 +54,12 @@ export class Forecaster {
     return mediaSupportOf(model, this.cache, mayAskHub);
   }
 
-  async forecast({ datasetId, model, recipe, shapeOf }: ForecastRequest): Promise<Forecast> {
+  async forecast(
+    { datasetId, model, recipe, shapeOf }: ForecastRequest,
+    onWait?: OnWait,
+  ): Promise<Forecast> {
     const entry = CATALOG.find(({ id }) => id === shapeOf);
-    const own = await this.describe(model);
+    const own = await this.describe(model, onWait);
     const base = entry ? { ...own, ...outlineModel(entry.config, entry.id) } : own;
     const plan = await planRun(recipe, base, await Dataset.open(this.storage, datasetId));
     const downloaded = entry || model.kind === "hub" ? 2 : 0;
@@ -70,10 +75,10 @@ export class Forecaster {
     };
   }
 
-  private async describe(model: ModelChoice): Promise<ModelDescription> {
+  private async describe(model: ModelChoice, onWait?: OnWait): Promise<ModelDescription> {
     const key = JSON.stringify([keepModel(model), model.kind === "hub" && model.endpoint]);
     if (this.last?.key !== key) {
-      const folder = await openModelFolder(model, this.cache, new AbortController().signal);
+      const folder = await openModelFolder(model, this.cache, new AbortController().signal, onWait);
       this.last = { key, base: await describeModel(folder, this.cache) };
     }
     return this.last.base;

@@ -6,6 +6,7 @@ import { Dataset } from "../../data/dataset.ts";
 import { type Entry, isRow, type RowOrigin } from "../../data/entry.ts";
 import { mediaOf, promptAndAnswer, RowError, withRejected } from "../../data/example.ts";
 import { type TokenView, viewTokens } from "../../data/token-view.ts";
+import { jsonText } from "../../formats/exact-json.ts";
 import type { MediaInfo } from "../../media/media-file.ts";
 import { describeModel } from "../../models/model.ts";
 import type { Tokenizer } from "../../models/tokenizer.ts";
@@ -141,7 +142,7 @@ export class Inspector {
     if (index >= this.found.length) return undefined;
     const { entry, row } = await this.listed(this.found[index], index);
     const { model } = await this.browser();
-    const source = JSON.stringify(entry.fields, null, 2)?.slice(0, SOURCE_CHARACTERS);
+    const source = jsonText(entry.fields, 2)?.slice(0, SOURCE_CHARACTERS);
     if (!model || !isRow(entry)) return { ...row, source };
     const { example } = entry;
     const view = (shown: typeof example) =>

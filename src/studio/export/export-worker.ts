@@ -1,5 +1,7 @@
 /** Makes, checks and delivers an export. To cancel, the page ends the worker. */
+
 import { trainingDataOf } from "../../service/run-data.ts";
+import { withRopeAsTrained } from "../../service/whole-rope.ts";
 import "../no-eval.ts";
 import { expose } from "comlink";
 import { Dataset } from "../../data/dataset.ts";
@@ -74,7 +76,7 @@ async function describe(model: ModelChoice, report?: Report): Promise<ModelDescr
 async function prepare(request: ExportRequest, report?: Report) {
   const { format, precision, datasetId } = request;
   const run = await readExportable(openLocalFolder(request.run));
-  const base = FORMATS[format].needsBase ? await describe(request.model, report) : undefined;
+  const base = FORMATS[format].needsBase ? withRopeAsTrained(await describe(request.model, report), run.facts) : undefined;
   const warnings: string[] = [];
   if (base) await checkBase(base, run, (message) => warnings.push(message));
   const stored = base && datasetId ? await Dataset.open(disk, datasetId) : undefined;

@@ -8,10 +8,10 @@ import type { Outlook } from "./use-forecast.ts";
 
 /** What is amiss with the run. It stays in sight with Start, and folds away on a small screen. */
 export function Concerns({ outlook, runs }: { outlook: Outlook; runs: number }): ReactNode {
-  const { forecast, room = Number.POSITIVE_INFINITY, error } = outlook;
+  const { forecast, room = Number.POSITIVE_INFINITY, error, delay } = outlook;
   const [isOpen, setOpen] = useState(true);
   const needed = forecast ? forecast.modelBytes + runs * forecast.checkpointBytes : 0;
-  const warnings = [...(forecast?.warnings ?? []), ...(error ? [error] : [])];
+  const warnings = [forecast?.warnings, error, delay].flatMap((each) => each ?? []);
   const count = warnings.length + Number(needed > room);
   if (count === 0) return null;
   return (

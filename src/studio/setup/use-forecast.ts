@@ -1,4 +1,4 @@
-import type { Remote } from "comlink";
+import { proxy, type Remote } from "comlink";
 import { useCallback, useEffect, useState } from "react";
 import { messageOf } from "../../errors.ts";
 import type { Recipe } from "../../recipe/recipe.ts";
@@ -21,6 +21,8 @@ export interface Outlook {
   /** Bytes that the browser still offers, if it tells. */
   room?: number;
   error?: string;
+  /** Why the Hub has not answered yet. */
+  delay?: string;
   /** Of the chosen model, once they are known. */
   mediaSupport?: MediaSupport;
   /** Present until the model's own files have been read from the Hub. */
@@ -71,7 +73,14 @@ export function useForecast(dataset: DatasetSummary, recipe?: Recipe): Outlook {
     let current = true;
     const show = (outlook: Outlook): unknown => current && setFound({ ...outlook, key });
     async function look(asked: ForecastRequest): Promise<void> {
-      const forecast = await forecaster().forecast(asked);
+      let isWaiting = true;
+      // Messages come by a channel of their own, and may be overtaken by the answer.
+      const onWait = (delay: string): void => void (isWaiting && show({ delay }));
+      const forecast = await forecaster()
+        .forecast(asked, proxy(onWait))
+        .finally(() => {
+          isWaiting = false;
+        });
       const outlook = { forecast, room: await storageRoom() };
       show(outlook);
       const rates = current && device && (await engine.rates().catch(() => undefined));

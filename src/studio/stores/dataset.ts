@@ -42,6 +42,8 @@ interface DatasetState {
   dataset?: DatasetSummary;
   /** How far an import or a change of layout has come, while one runs. */
   progress?: number;
+  /** Why the Hub keeps an import from going on. */
+  delay?: string;
   /** While the files of a dropped folder are being found. */
   isListing?: boolean;
   error?: string;
@@ -83,17 +85,23 @@ async function change(work: () => Promise<DatasetSummary | undefined>): Promise<
 
 /** One at a time. The dataset in use stays as it is until the work is whole. */
 async function withProgress(
-  work: (onProgress: (fraction: number) => void) => Promise<DatasetSummary | undefined>,
+  work: (
+    onProgress: (fraction: number) => void,
+    onWait: (message: string) => void,
+  ) => Promise<DatasetSummary | undefined>,
 ): Promise<void> {
   if (useDataset.getState().progress !== undefined) {
     return showDataError("A dataset is still being read. Wait for it, or cancel it.");
   }
-  useDataset.setState({ progress: 0 });
+  useDataset.setState({ progress: 0, delay: undefined });
   let running = true;
   const onProgress = (progress: number): void => {
-    if (running) useDataset.setState({ progress });
+    if (running) useDataset.setState({ progress, delay: undefined });
   };
-  await change(() => work(proxy(onProgress)));
+  const onWait = (delay: string): void => {
+    if (running) useDataset.setState({ delay });
+  };
+  await change(() => work(proxy(onProgress), proxy(onWait)));
   running = false;
   useDataset.setState({ progress: undefined });
 }
@@ -122,9 +130,9 @@ function givenBy(source: Source): string[] | undefined {
 }
 
 export function importSource(source: Source, options: ReadOptions = {}): Promise<void> {
-  return withProgress(async (onProgress) => {
+  return withProgress(async (...watch) => {
     const dataset = await dataEngine
-      .import(source, { ...options, given: givenBy(source) }, onProgress)
+      .import(source, { ...options, given: givenBy(source) }, ...watch)
       .catch((error) => {
         if (error.name === "UnknownEncodingError") useDataset.setState({ undecoded: source });
         if (error.name !== "ChoiceNeededError" || !("hub" in source)) throw error;
@@ -165,7 +173,7 @@ export function readAgain(
   options: ReadOptions,
 ): Promise<void> {
   const { name, given, layout, dropDuplicates } = old;
-  const kept = { ...choiceOf(layout), name, given, drop_duplicates: dropDuplicates };
+  const kept = { ...choiceOf(layout), rules: undefined, name, given, drop_duplicates: dropDuplicates };
   return withProgress(async (onProgress) => {
     const { asOnlyWriter, betweenEdits, copyBeside } = await beside();
     return asOnlyWriter(old.id, async () => {
