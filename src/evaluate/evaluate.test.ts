@@ -104,6 +104,24 @@ test("rows that share a prompt are its references, and rivals give as many answe
   );
 });
 
+test("where one hypothesis is always the best, the best of them scores as it does", async () => {
+  const ensemble = await tinyEnsemble();
+  const generation = {
+    decoding: parseDecoding({ max_new_tokens: 6 }),
+    mostPrompts: 3,
+    compare: false,
+  };
+  const { answers } = await evaluated(ensemble, PAIRS, { generation });
+  // The references differ in length, so a mean over sentences would not be the corpus's score.
+  const rows = answers.map(({ prompt, answers: { lora1 } }, at) => ({
+    prompt,
+    completion: lora1[0] + "~".repeat(20 * at),
+  }));
+  const { scores } = await evaluated(ensemble, rows, { generation });
+  expect(scores.lora1.chrf).toBeGreaterThan(scores.lora0.chrf);
+  expect(scores.best_of_k.chrf).toBe(scores.lora1.chrf);
+});
+
 test("an encoder scores every column and every set, and leaves the device again", async () => {
   const ensemble = await tinyEnsemble();
   const encoder = chooseEncoder(await describeModel(memoryFolder("bert", tinyBertFiles())));

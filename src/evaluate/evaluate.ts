@@ -17,7 +17,7 @@ import { columnOf, type Evaluation, type Report, type Scores } from "./report.ts
 import { type Rows, rowLosses } from "./row-losses.ts";
 import { taskReport } from "./task-report.ts";
 import { type BertScorer, scoreByEncoder } from "./text/bert-score.ts";
-import { scoreAnswers } from "./text/scores.ts";
+import { scoreAnswers, scoreBest } from "./text/scores.ts";
 
 export const DEFAULT_PROMPTS = 100;
 const QUESTIONS_AT_ONCE = 8;
@@ -189,7 +189,7 @@ async function addAnswers(
   if (count > 1) {
     const firsts = texts.map((byRoute) => byRoute.slice(1).map(([first]) => first));
     sets.unshift(await scoreSet("hypotheses", firsts, references, bert));
-    put(report, "best_of_k", sets[0].oracle);
+    put(report, "best_of_k", await scoreBest(firsts, references, bert));
   }
   for (const [name, found] of rivalSets) sets.push(await scoreSet(name, found, references, bert));
 

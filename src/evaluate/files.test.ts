@@ -17,6 +17,22 @@ test("no text becomes a formula in a spreadsheet, and numbers stay numbers", () 
   ]);
 });
 
+test("text that is a number is left alone, unless a formula follows it", () => {
+  const numbers = ["-12.50", "+1", "-1.234,5", "-3e-7", "-5%", "-.5", "+", "-"];
+  const formulas = ["-1+A1", "+1\n=A1", "-e1", "-1e1(2)", "=1", "\t-1", "--1", "＝1"];
+  const cells = cellsOf(csvOf([...numbers, ...formulas].map((cell) => ({ "-1": cell })))).flat();
+  expect(cells).toEqual(["-1", ...numbers, ...formulas.map((text) => `'${text}`)]);
+});
+
+test("a report's oracle scores do not stand in the columns of its corpus scores", () => {
+  const report = { scores: { base: { bleu: 7 } }, sets: [{ name: "beam", oracle: { bleu: 12 } }] };
+  expect(cellsOf(REPORT_FORMATS.csv(report))).toEqual([
+    ["name", "bleu", "oracle_bleu"],
+    ["base", "7", ""],
+    ["set: beam", "", "12"],
+  ]);
+});
+
 test("a row keeps its own columns beside its winner, and a tie has none", () => {
   const row = { fields: { winner: "Leeds" } };
   expect(withWinner({ row, tokens: 2, nll: [4, 1] }, ["", "Curt"])).toEqual({

@@ -9,16 +9,32 @@ import { winnerOf } from "./profiles.ts";
 import { columnOf, type Report } from "./report.ts";
 import type { RowLoss } from "./row-losses.ts";
 
+/** Such as -12.50, +1, -1.234,5 or -3e-7, and a sign by itself: nothing that could be run. */
+const NUMBER = / *[+-][\d.,]*(?:(?<=\d)[eE][+-]?\d+)?%? *$/;
 /** A spreadsheet would run text that starts like this. Papa's own pattern misses several lines. */
-const FORMULA = /^\s*[=+\-@]|^[\t\r]/;
+const FORMULA = new RegExp(String.raw`^(?!${NUMBER.source})(?:\s*[=+\-@＝＋－＠]|[\t\r])`);
+
+export function columnsIn(rows: readonly RowCells[]): string[] {
+  return [...new Set(rows.flatMap(Object.keys))];
+}
+
+function linesOf(table: unknown[][]): string {
+  return `${Papa.unparse(table, { escapeFormulae: FORMULA })}\r\n`;
+}
+
+/** Rows to go under a header that is already written. */
+export function csvLines(columns: readonly string[], rows: readonly RowCells[]): string {
+  function cell(row: RowCells, column: string): unknown {
+    const value = Object.hasOwn(row, column) ? row[column] : null;
+    return typeof value === "object" && value !== null ? JSON.stringify(value) : value;
+  }
+  return linesOf(rows.map((row) => columns.map((column) => cell(row, column))));
+}
 
 /** With a byte-order mark, which Excel needs to read UTF-8. */
 export function csvOf(rows: readonly RowCells[]): string {
-  const fields = [...new Set(rows.flatMap(Object.keys))];
-  const cell = (value: unknown): unknown =>
-    typeof value === "object" && value !== null ? JSON.stringify(value) : value;
-  const data = rows.map((row) => fields.map((field) => cell(row[field])));
-  return `\ufeff${Papa.unparse({ fields, data }, { escapeFormulae: FORMULA })}\r\n`;
+  const columns = columnsIn(rows);
+  return `\ufeff${linesOf([columns])}${csvLines(columns, rows)}`;
 }
 
 export const REPORT_FORMATS = {
@@ -26,7 +42,12 @@ export const REPORT_FORMATS = {
   csv: ({ scores, sets = [] }: Report): string =>
     csvOf([
       ...Object.entries(scores).map(([name, own]) => ({ name, ...own })),
-      ...sets.map(({ name, oracle, ...rest }) => ({ name: `set: ${name}`, ...oracle, ...rest })),
+      // An oracle score is a mean over sentences, and must not stand under the corpus scores.
+      ...sets.map(({ name, oracle, ...rest }) => ({
+        name: `set: ${name}`,
+        ...Object.fromEntries(Object.entries(oracle).map(([key, own]) => [`oracle_${key}`, own])),
+        ...rest,
+      })),
     ]),
   svg({ sets = [] }: Report): string {
     if (sets.length === 0) {

@@ -1,5 +1,6 @@
 /** What an evaluation is asked for, and what it gives. */
 
+import type { Mapping } from "../data/shapes/mapping.ts";
 import type { Decoding } from "../decode/settings.ts";
 import type { MediaInfo } from "../media/media-file.ts";
 import type { Recipe } from "../recipe/recipe.ts";
@@ -17,6 +18,8 @@ export type Scores = Partial<TextScores> & ReportScores & { perplexity?: number 
 export type Metric = keyof Scores;
 
 export interface Report extends LossSummary, TaskScores {
+  /** What was measured, and on what. The host adds it, so that a saved report stands by itself. */
+  source?: { model: string; run?: string; step?: number; data: string; mapping: Mapping };
   /** By column: `base`, `lora0`, …, and for several hypotheses `best_of_k` and `mixture`. */
   scores: Record<string, Scores>;
   profiles?: Profiles;

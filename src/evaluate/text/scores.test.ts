@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { readVector } from "../../testing/vectors.ts";
 import { diversityOf } from "./diversity.ts";
-import { scoreAnswers, scoreOracle } from "./scores.ts";
+import { scoreAnswers, scoreBest, scoreOracle } from "./scores.ts";
 
 test("BLEU, chrF, ROUGE and CIDEr-D equal sacrebleu, rouge-score and pycocoevalcap", async () => {
   const { sets, references, expected } = (await readVector("text-metrics")).json("expected.json");
@@ -16,6 +16,20 @@ test("BLEU, chrF, ROUGE and CIDEr-D equal sacrebleu, rouge-score and pycocoevalc
       expect(scores[name], `${kind} ${name}`).toBeCloseTo(value, 7);
     }
   }
+});
+
+test("the best of several answers is scored as one answer is", async () => {
+  const references = [["The cat sat on the mat today."], ["No."], ["It rained all day long."]];
+  const good = ["The cat sat on a mat today.", "No.", "It rained all day."];
+  const alone = await scoreAnswers(good, references);
+  const equal = good.map((answer) => [answer, answer, answer]);
+  expect((await scoreOracle(equal, references)).bleu).not.toBeCloseTo(alone.bleu, 0);
+  expect(await scoreBest(equal, references)).toEqual(alone);
+  const scattered = good.map((answer, at) => ["?", "?", "?"].with(at, answer));
+  expect(await scoreBest(scattered, references)).toMatchObject({
+    bleu: alone.bleu,
+    chrf: alone.chrf,
+  });
 });
 
 test("Div-n is distinct n-grams over words, for each input", () => {

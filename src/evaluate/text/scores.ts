@@ -70,6 +70,24 @@ export function scoreAnswers(
   );
 }
 
+/**
+ * As `scoreAnswers`, with each input's best answer by each measure. The best sentences need not make
+ * the best corpus, so one column of answers may stand in for them.
+ */
+export function scoreBest(sets: References, references: References, bert?: BertScorer) {
+  const judged = sets.map((set, at) =>
+    set.map((answer) => ({ answer, references: references[at] })),
+  );
+  const columns = range(sets[0].length).map((k) => judged.map((set) => set[k]));
+  return eachMeasure(references, bert, ({ sentence, corpus }) => {
+    const best = judged.map((set) => {
+      const scores = set.map(sentence);
+      return set[scores.indexOf(Math.max(...scores))];
+    });
+    return corpus ? Math.max(...[best, ...columns].map(corpus)) : mean(best.map(sentence));
+  });
+}
+
 /** The best sentence score among each input's answers, averaged. */
 export function scoreOracle(sets: References, references: References, bert?: BertScorer) {
   return eachMeasure(references, bert, ({ sentence }) =>
