@@ -1,8 +1,10 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { expect } from "@playwright/test";
 import { jsonl } from "../src/testing/memory.ts";
 import { tinyLlama } from "../src/testing/tiny-model.ts";
-import { runChorale, writeTinyModel } from "./cli.ts";
+import { choraleProcess, runChorale, writeTinyModel } from "./cli.ts";
 import { button, figure, test } from "./fixtures.ts";
 import { audit, downloaded, link } from "./runs.ts";
 import { downloadRun, dropFiles, fillRecipe, metricsOf, trainToEnd } from "./studio-driver.ts";
@@ -191,4 +193,53 @@ test("the CLI trains a classifier by the data's shape, and labels a file", async
       stderr: expect.stringContaining(message),
     });
   }
+});
+
+test("the CLI measures and labels by the run's columns, and keeps the rows that it has done", async () => {
+  const path = (name) => test.info().outputPath(name);
+  const chorale = (words) => runChorale(`${words} --model tiny`.split(" "));
+  writeTinyModel();
+  const days = DAYS.map((day, i) => `${i} ${i % 2 ? "ice" : "sun"},${day}`);
+  writeFileSync(path("days.csv"), ["text,body,label", ...days].join("\n"));
+  const recipe = "--r 4 --target_modules down_proj --learning_rate 0.03 --max_steps 12";
+  await chorale(`train --data days.csv --text body --label label ${recipe} --out run`);
+
+  expect(await chorale("eval --adapters run --data days.csv")).toMatchObject({
+    lines: [{ eval_accuracy: 1 }],
+    stderr: expect.stringContaining("Columns: body → label (as in training)."),
+  });
+  const other = await chorale("eval --adapters run --data days.csv --text text");
+  expect(other.lines).toMatchObject([{ eval_accuracy: 0 }]);
+
+  // The second file fails only once the first has filled several passes.
+  const many = Array(40).fill(days).flat();
+  writeFileSync(path("many.csv"), ["text,body,label", ...many].join("\n"));
+  writeFileSync(path("odd.csv"), "from,note\nAnn Lee,thin ice\n");
+  const failed = await chorale("classify --adapters run --data many.csv odd.csv --out out.csv");
+  expect(failed).toMatchObject({ code: 1, stderr: expect.stringContaining("with --text") });
+  const [, ...kept] = readFileSync(path("out.partial.csv"), "utf8").trim().split("\r\n");
+  expect(failed.stderr).toContain(`Rows done: ${kept.length}, kept in out.partial.csv.`);
+  expect(kept.slice(0, 2)).toEqual([
+    expect.stringContaining("cold,cold,"),
+    expect.stringMatching(/hot.*hot/),
+  ]);
+
+  // Far more rows than can be labelled between the first and the signal.
+  writeFileSync(path("endless.txt"), "thin ice\n".repeat(2_000_000));
+  const words = "classify --model tiny --adapters run --data endless.txt --out out.jsonl";
+  const { args, options } = choraleProcess(words.split(" "));
+  const child = spawn(process.execPath, args, { ...options, stdio: "ignore" });
+  const partial = () => readFileSync(path("out.partial.jsonl"), "utf8");
+  await expect.poll(() => existsSync(path("out.partial.jsonl")) && partial() !== "").toBe(true);
+  child.kill("SIGINT");
+  expect(await once(child, "exit")).toEqual([130, null]);
+  expect(
+    new Set(
+      partial()
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line).predicted_label),
+    ),
+  ).toEqual(new Set(["cold"]));
+  expect(["out.csv", "out.jsonl"].filter((name) => existsSync(path(name)))).toEqual([]);
 });

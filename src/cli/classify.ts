@@ -1,16 +1,14 @@
 import { type Command, Option } from "commander";
 import { textsToLabel } from "../data/unlabelled.ts";
 import { ChoraleError } from "../errors.ts";
-import { ROW_FORMATS } from "../evaluate/files.ts";
-import { textBytes } from "../formats/folder.ts";
+import { trainedLayoutOf } from "../service/run-columns.ts";
 import { classifyText, labelledRows, verdictOf } from "../tasks/classification/predict.ts";
 import { type EnsembleFlags, findEnsemble } from "./ensemble.ts";
-import { writeAtomically } from "./file-storage.ts";
 import { MODEL_HELP } from "./host.ts";
 import { existingFile } from "./open-dataset.ts";
-import { outputOf } from "./output-file.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
-import { printResult, progressReporter, warn } from "./report.ts";
+import { note, printResult, progressReporter, warn } from "./report.ts";
+import { RowFile } from "./row-file.ts";
 
 interface ClassifyFlags extends EnsembleFlags {
   prompt?: string;
@@ -33,7 +31,7 @@ export function addClassifyCommand(program: Command): void {
       ]),
     )
     .option("--data <files...>", "print each row with its label")
-    .option("--text <template>", "the column that holds the text (default: as for training)")
+    .option("--text <template>", "the column that holds the text (default: the run's)")
     .option("--encoding <name>", "such as windows-1251 or gbk (default: detect)")
     .option("--out <file>", "write the rows there instead (.jsonl, .csv)");
   addRecipeFlags(command, ["quantization", "double_quant", "max_length"]).action(classifyCommand);
@@ -43,9 +41,9 @@ async function classifyCommand(flags: ClassifyFlags): Promise<void> {
   const { prompt, data = [], text, encoding } = flags;
   if (prompt === undefined && data.length === 0)
     throw new ChoraleError("There is nothing to classify. Give --prompt or --data.");
-  const output = flags.out === undefined ? undefined : outputOf(flags.out, ROW_FORMATS);
+  const output = flags.out === undefined ? undefined : new RowFile(flags.out);
   const files = await Promise.all(data.map((path) => existingFile(path, path)));
-  const { recipe, load } = await findEnsemble(flags);
+  const { run, recipe, load } = await findEnsemble(flags);
   const ensemble = await load();
   if (prompt !== undefined) {
     const labels = await classifyText(ensemble, prompt, recipe);
@@ -53,16 +51,16 @@ async function classifyCommand(flags: ClassifyFlags): Promise<void> {
   }
   const texts = textsToLabel(files, {
     text,
+    trainedOn: trainedLayoutOf(run?.facts)?.mapping.text,
+    remedy: "Name the column with --text.",
     encoding,
+    onText: (file, template) => note(`The text of ${file}: ${template}`),
     onWarning: warn,
     onProgress: progressReporter("Labelling"),
   });
-  const rows = [];
-  for await (const row of labelledRows(ensemble, texts, recipe)) {
-    if (output) rows.push(row);
-    else await printResult(row);
-  }
+  for await (const row of labelledRows(ensemble, texts, recipe))
+    await (output ? output.add(row) : printResult(row));
   if (!output) return;
-  await writeAtomically(output.path, textBytes(output.format(rows)));
-  await printResult({ out: output.path, rows: rows.length });
+  output.finish();
+  await printResult({ out: output.path, rows: output.count });
 }

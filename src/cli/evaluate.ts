@@ -1,12 +1,14 @@
+import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { ChoraleError } from "../errors.ts";
 import { DEFAULT_PROMPTS, evaluate } from "../evaluate/evaluate.ts";
-import { REPORT_FORMATS, ROW_FORMATS, withWinner } from "../evaluate/files.ts";
+import { REPORT_FORMATS, withWinner } from "../evaluate/files.ts";
 import type { Evaluation } from "../evaluate/report.ts";
-import { rowLosses } from "../evaluate/row-losses.ts";
+import { type RowLoss, rowLosses } from "../evaluate/row-losses.ts";
 import { taskReport } from "../evaluate/task-report.ts";
 import { type ChosenEncoder, chooseEncoder, DEFAULT_ENCODER } from "../evaluate/text/encoders.ts";
 import { textBytes } from "../formats/folder.ts";
+import { trainedLayoutOf } from "../service/run-columns.ts";
 import { datasetFor, describeTask } from "../tasks/descriptions.ts";
 import type { DataFlags } from "./data-flags.ts";
 import {
@@ -22,6 +24,7 @@ import { openDataset } from "./open-dataset.ts";
 import { outputOf } from "./output-file.ts";
 import { addRecipeFlags } from "./recipe-flags.ts";
 import { printResult, progressReporter, warn } from "./report.ts";
+import { RowFile } from "./row-file.ts";
 
 interface EvaluateFlags extends EnsembleFlags, DataFlags, DecodingFlags {
   data: string[];
@@ -67,10 +70,15 @@ export function addEvaluateFlags(command: Command): void {
 
 async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
   const outputs = (flags.out ?? []).map((path) => outputOf(path, REPORT_FORMATS));
-  const winners = flags.winners === undefined ? undefined : outputOf(flags.winners, ROW_FORMATS);
-  const dataset = await openDataset(flags.data, flags);
+  const winners = flags.winners === undefined ? undefined : new RowFile(flags.winners);
+  if (winners && outputs.some(({ path }) => resolve(path) === resolve(winners.path))) {
+    throw new ChoraleError(
+      `--out and --winners both name ${winners.path}. Give each its own file.`,
+    );
+  }
+  const { run, base, recipe, load } = await findEnsemble(flags);
+  const dataset = await openDataset(flags.data, flags, trainedLayoutOf(run?.facts));
   const data = { count: dataset.manifest.rowCount, rows: () => dataset.rows() };
-  const { run, recipe, load } = await findEnsemble(flags);
   const generation = generationOf(flags, recipe.seed);
   const several = (run?.hypotheses.length ?? 0) > 1;
   if (winners && !several) {
@@ -96,17 +104,22 @@ async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
     return;
   }
   const reporters = new Map<string, (fraction: number) => void>();
-  const rows: Record<string, unknown>[] = [];
   const read = datasetFor(dataset, recipe);
+  const count = await read.count();
+  async function keepWinner(loss: RowLoss): Promise<void> {
+    await winners?.add(withWinner(loss, run?.names));
+    // It is whole before any answer is written, which may yet fail or be interrupted.
+    if (winners?.count === count) winners.finish();
+  }
   const report = await evaluate(
     ensemble,
-    { count: await read.count(), rows: () => read.rows() },
+    { count, rows: () => read.rows() },
     {
       recipe,
       generation,
       encoder,
       onWarning: warn,
-      onRow: winners && ((loss) => void rows.push(withWinner(loss, run?.names))),
+      onRow: keepWinner,
       onProgress(activity, fraction) {
         if (!reporters.has(activity)) reporters.set(activity, progressReporter(activity));
         reporters.get(activity)?.(fraction);
@@ -116,8 +129,10 @@ async function evaluateCommand(flags: EvaluateFlags): Promise<void> {
   report.profiles?.warnings.forEach(warn);
   // The texts are long, and go only to --out.
   await printResult({ ...report, answers: undefined, profiles: undefined });
+  const { name, layout } = dataset.manifest;
+  const tried = { model: base.name, run: flags.adapters, step: run?.facts.step };
+  report.source = { ...tried, data: name, mapping: layout.mapping };
   for (const { path, format } of outputs) await writeAtomically(path, textBytes(format(report)));
-  if (winners) await writeAtomically(winners.path, textBytes(winners.format(rows)));
 }
 
 function wantsBertScore({ bertscore, bertscore_layer }: EvaluateFlags): boolean {

@@ -9,11 +9,13 @@ import { noticesOf } from "../data/findings.ts";
 import type { SplitChoice } from "../data/gather/choose-split.ts";
 import { type Gathered, gatherFolder } from "../data/gather/folder.ts";
 import { gatherFromHub } from "../data/gather/hub.ts";
-import { importDataset } from "../data/import.ts";
 import { UnknownEncodingError } from "../data/read/encoding.ts";
 import type { MediaFolder } from "../data/read/source.ts";
+import type { Layout } from "../data/shapes/layout-choice.ts";
 import { ChoraleError } from "../errors.ts";
 import type { FolderFile } from "../formats/folder.ts";
+import { describeColumns } from "../service/describe-columns.ts";
+import { firstRows, importTestData, readByColumns, settleColumns } from "../service/run-columns.ts";
 import { Cache } from "../storage/cache.ts";
 import type { Storage } from "../storage/storage.ts";
 import { nodeCodecs } from "./codecs.ts";
@@ -27,8 +29,18 @@ const MAPPING_HELP =
   "To choose the columns, give --prompt and --completion, or another flag under Data in --help; " +
   'to keep only some rows, give --where, as in --where "score>=4".';
 
-/** The rows go to a temporary folder that lasts as long as the process. */
-export async function openDataset(places: readonly string[], flags: DataFlags): Promise<Dataset> {
+const COLUMNS_REMEDY =
+  "Name its columns with --prompt and --completion, or --text and --label, or another flag under Data in --help.";
+
+/**
+ * The rows go to a temporary folder that lasts as long as the process. Data to measure a run on is
+ * read as the run was `trained`, unless the flags name other columns.
+ */
+export async function openDataset(
+  places: readonly string[],
+  flags: DataFlags,
+  trained?: Layout,
+): Promise<Dataset> {
   const folder = mkdtempSync(join(tmpdir(), "chorale-"));
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   const storage = fileStorage(folder);
@@ -40,7 +52,7 @@ export async function openDataset(places: readonly string[], flags: DataFlags): 
   for (const [index, place] of places.entries()) {
     found.push(await gather(place, distinct ? names[index] : place, shared));
   }
-  const dataset = await importDataset(
+  const imported = await importTestData(
     storage,
     found.flatMap(({ files }) => files),
     {
@@ -50,17 +62,33 @@ export async function openDataset(places: readonly string[], flags: DataFlags): 
       notes: found.flatMap(({ notes }) => notes),
       onProgress: progressReporter("Reading"),
     },
+    trained,
   ).catch((error) => {
     if (error instanceof UnknownEncodingError) error.message += " The flag is --encoding.";
     throw error;
   });
-  for (const message of warningsOf(dataset)) warn(message);
+  const { mapping, ...options } = importOptionsOf(flags);
+  const dataset = trained ? await asTestData(imported, trained, mapping) : imported;
+  for (const message of warningsOf(dataset, !!trained)) warn(message);
   const { bookkeeping } = noticesOf(dataset.manifest);
   if (bookkeeping) note(bookkeeping);
-  const { mapping, ...options } = importOptionsOf(flags);
   return dataset.with({
     origin: { places: [...places], flags: { ...mapping, ...options, ...choice } },
   });
+}
+
+async function asTestData(dataset: Dataset, trained: Layout, given = {}): Promise<Dataset> {
+  const { layout } = dataset.manifest;
+  const choice = Object.keys(given).length > 0 ? { mapping: layout.mapping } : undefined;
+  const columns = settleColumns(await firstRows(dataset), layout, trained, choice);
+  const read = await readByColumns(dataset, columns, COLUMNS_REMEDY);
+  if (columns.mismatch) warn(columns.mismatch);
+  note(`Columns: ${describeColumns(columns)}.`);
+  if (trained.where && !layout.where)
+    note(
+      `The run's filter, ${trained.where.join(" and ")}, applies here only if you give --where.`,
+    );
+  return read;
 }
 
 /** What all the places of one dataset share. */
@@ -128,7 +156,7 @@ function looksLikeHubId(place: string): boolean {
   return /^\w[\w.-]*$/.test(owner) && name !== "" && !isFileName && !existsSync(owner);
 }
 
-function warningsOf({ manifest }: Dataset): string[] {
+function warningsOf({ manifest }: Dataset, areColumnsNamed: boolean): string[] {
   const { notes, problems, counts, layout, rowCount, dropDuplicates } = manifest;
   const leftOut = counts.broken + counts.empty + counts.unlearnable;
   const { mappable, setAside } = noticesOf(manifest);
@@ -137,6 +165,7 @@ function warningsOf({ manifest }: Dataset): string[] {
     ...mappable.map((message) => `${message} ${MAPPING_HELP}`),
     ...setAside,
     layout.origin === "guessed" &&
+      !areColumnsNamed &&
       `The columns were guessed: ${describeMapping(layout.mapping)}. To choose others, give ` +
         "--prompt and --completion, or --text.",
     ...problems.map(describeProblem),
