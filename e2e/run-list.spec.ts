@@ -1,7 +1,8 @@
 import { expect } from "@playwright/test";
 import { button, figure, test } from "./fixtures.ts";
+import { holdAfter, release } from "./hold.ts";
 import { audit, downloaded, heading, link, outcomeOf, setUpTinyRun } from "./runs.ts";
-import { dropFiles } from "./studio-driver.ts";
+import { downloadRun, dropFiles, fillRecipe, metricsOf, trainToEnd } from "./studio-driver.ts";
 
 const NAME = "<img src=x onerror=alert(1)>";
 
@@ -123,4 +124,39 @@ test("a sweep is queued, compared, continued, exported and freed, and every view
     await link(page, "Train").click();
     await expect(page.getByText("days.jsonl")).toBeVisible();
   });
+});
+
+test("runs with different numbers of hypotheses are ranked by one measure, with its step", async ({
+  page,
+  site,
+}) => {
+  await setUpTinyRun(page, site, { max_steps: 6, eval_steps: 0 });
+  await trainToEnd(page);
+  const last = metricsOf(await downloadRun(page)).at(-1);
+  const mixture = `${last.eval_mixture_loss.toFixed(3)} at step 6`;
+  expect(last.eval_loss.toFixed(3)).not.toBe(last.eval_mixture_loss.toFixed(3));
+  await audit(page, "finished");
+
+  await button(page, "New run").click();
+  await fillRecipe(page, { num_hyps: 1 });
+  await holdAfter(page, 2);
+  await button(page, /^Start$/).click();
+  await expect(figure(page, "Step")).toHaveText("2 of 6");
+  await button(page, "Stop").click();
+  await release(page);
+  await expect(heading(page, "Stopped")).toBeVisible();
+  await page.reload();
+  await expect(figure(page, "Held-out loss")).toHaveText(/^– \d\.\d+ before training$/);
+  await audit(page, "stopped");
+
+  await link(page, "Runs").click();
+  await expect(page.getByRole("listitem")).toContainText([/Stopped/, `Best loss ${mixture}`]);
+  await audit(page, "ranked");
+  for (const name of ["Run 1", "Run 2"]) await page.getByLabel(`Compare ${name}`).check();
+  await button(page, "Compare 2 runs").click();
+  await expect(
+    page.getByRole("row", { name: "Lowest held-out loss" }).getByRole("cell"),
+  ).toHaveText([mixture, "–"]);
+  await expect(page.getByRole("figure", { name: "best of 2" })).not.toContainText("Run 2");
+  await audit(page, "compare-hypotheses");
 });

@@ -1,39 +1,13 @@
 import type { ReactNode } from "react";
-import type { Recipe } from "../../recipe/recipe.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
-import { describeTask } from "../../tasks/descriptions.ts";
-import type { TaskScores } from "../../tasks/figures.ts";
 import { formatDuration } from "../../train/pace.ts";
-import { formatCount, formatLoss, formatShare, plural } from "../format.ts";
+import { formatCount, formatShare, plural } from "../format.ts";
 import { isUnderWay, useRuns } from "../stores/runs.ts";
+import { headlines } from "./figures.ts";
 import type { RunCurves } from "./use-curves.ts";
 
 export function hasBegun({ step, evaluations }: RunCurves): boolean {
   return step > 0 || evaluations.length > 0;
-}
-
-type Figure = [name: string, value: string, aside?: string];
-
-function headlines(recipe: Recipe, { training, evaluations }: RunCurves): Figure[] {
-  const { num_hyps } = recipe;
-  const { heldOutMeasure, accuracy } = describeTask(recipe);
-  const heldOut = (
-    name: string,
-    key: "eval_loss" | keyof TaskScores,
-    format = formatLoss as typeof formatShare,
-  ): Figure => [
-    `Held-out ${name}`,
-    format(evaluations.at(-1)?.[key]),
-    evaluations.length > 1 ? `from ${format(evaluations[0][key])}` : undefined,
-  ];
-  const last = training.at(-1);
-  if (heldOutMeasure === "reward")
-    return [["Reward", formatLoss(last?.reward)], heldOut("reward", "eval_reward")];
-  const losses: Figure[] = [
-    [num_hyps > 1 ? `Best-of-${num_hyps} loss` : "Loss", formatLoss(last?.best_loss)],
-    heldOut("loss", "eval_loss"),
-  ];
-  return accuracy ? [...losses, heldOut("accuracy", accuracy(recipe), formatShare)] : losses;
 }
 
 export function RunProgress({ run, curves }: { run: ListedRun; curves: RunCurves }): ReactNode {
@@ -46,7 +20,7 @@ export function RunProgress({ run, curves }: { run: ListedRun; curves: RunCurves
   const fraction = hasBegun(curves) && plan ? step / plan.totalSteps : activity?.fraction;
   const figures = [
     ["Step", `${formatCount(step)} of ${formatCount(plan?.totalSteps ?? 0)}`],
-    ...headlines(recipe, curves),
+    ...headlines(recipe, curves, working),
     ...(live
       ? [["Tokens a second", speed ? formatCount(speed.tokensPerSecond) : "–"] as const]
       : []),

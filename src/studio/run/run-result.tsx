@@ -24,7 +24,7 @@ export function RunResult({
   const names = namesOf(run.names, recipe.num_hyps);
   const result = run.result?.step === checkpoints.at(-1) ? run.result : undefined;
   const file = result?.media?.[0];
-  const last = curves.evaluations.at(-1);
+  const last = curves.evaluations.find(({ step }) => step === checkpoints.at(-1));
   const advised = last && recommend(last);
   if (!result && !advised) return children;
   return (

@@ -1,14 +1,36 @@
 import type { ReactNode } from "react";
-import { differingKeys, valueAsText } from "../../recipe/recipe.ts";
+import { groupBy } from "../../data/group-by.ts";
+import { differingKeys, type Recipe, valueAsText } from "../../recipe/recipe.ts";
+import {
+  heldOutMeasure,
+  type Measure,
+  trainingMeasure,
+  unlikeIn,
+} from "../../service/standings.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
-import { describeTask } from "../../tasks/descriptions.ts";
 import { Chart, type Curve } from "../charts/chart.tsx";
 import { ChartControls } from "../charts/chart-controls.tsx";
+import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
-import { formatLoss, hypothesisColour } from "../format.ts";
+import { hypothesisColour } from "../format.ts";
 import { linkTo, ROUTES } from "../route.ts";
-import { useCurves } from "../run/use-curves.ts";
+import { describeBest } from "../run/figures.ts";
+import { type RunCurves, useCurves } from "../run/use-curves.ts";
 import { useRuns } from "../stores/runs.ts";
+
+interface Entry extends ListedRun {
+  curves: RunCurves;
+  colour: string;
+}
+
+/** The runs that share each measure. Only those go in one chart, or one row. */
+function byMeasure<M extends { name: string }>(
+  entries: Entry[],
+  measureOf: (recipe: Recipe) => M,
+): [M, Entry[]][] {
+  const groups = groupBy(entries, ({ recipe }) => measureOf(recipe).name);
+  return [...groups.values()].map((group) => [measureOf(group[0].recipe), group]);
+}
 
 export function CompareView({ ids }: { ids: string[] }): ReactNode {
   const all = useRuns((state) => state.runs);
@@ -24,62 +46,69 @@ export function CompareView({ ids }: { ids: string[] }): ReactNode {
       </Placeholder>
     );
   }
+  const entries = runs.map((run, at) => ({
+    ...run,
+    curves: curves[at],
+    colour: hypothesisColour(at),
+  }));
+  const lastStep = Math.max(...runs.map(({ plan }) => plan?.totalSteps ?? 1));
   function overlay<Line extends { step: number }>(
-    lines: Line[][],
-    read: (line: Line) => number,
+    group: Entry[],
+    linesOf: (curves: RunCurves) => Line[],
+    { read }: Measure<Line>,
     style: Partial<Curve>,
   ): Curve[] {
-    return runs.map(({ name }, index) => ({
+    return group.map(({ name, colour, curves: own }) => ({
       ...style,
       label: name,
-      colour: hypothesisColour(index),
-      steps: lines[index].map(({ step }) => step),
-      values: lines[index].map(read),
+      colour,
+      steps: linesOf(own).map(({ step }) => step),
+      values: linesOf(own).map(read),
     }));
   }
-  const lastStep = Math.max(...runs.map(({ plan }) => plan?.totalSteps ?? 1));
-  const evaluations = curves.map((each) => each.evaluations);
-  const mixed = new Set(runs.map(({ recipe }) => recipe.num_hyps)).size > 1;
+  const heldOut = byMeasure(entries, heldOutMeasure);
+  const unlike = [...new Set(heldOut.flatMap(([, group]) => unlikeIn(group)))];
   return (
     <div className="run">
       <h1>Compare runs</h1>
-      {runs.some(({ recipe }) => describeTask(recipe).heldOutMeasure === "reward") && (
-        <p className="muted">For GRPO, the loss shown is the reward negated.</p>
+      {unlike.length > 0 && (
+        <Notice tone="warning" title="Their held-out figures do not measure the same thing.">
+          They differ in: {unlike.join("; ")}. To rank them, evaluate each on one test file.
+        </Notice>
       )}
       <ChartControls reached={Math.max(...curves.map(({ step }) => step))} />
       <div className="charts">
-        <Chart
-          title="Training loss"
-          lastStep={lastStep}
-          curves={overlay(
-            curves.map(({ training }) => training),
-            (line) => line.best_loss,
-            { noisy: true },
-          )}
-        />
-        <Chart
-          title={mixed ? "Held-out loss of the mixture" : "Held-out loss"}
-          lastStep={lastStep}
-          curves={overlay(
-            evaluations,
-            (line) => (mixed ? line.eval_mixture_loss : line.eval_loss),
-            { dots: true },
-          )}
-        >
-          {mixed && (
-            <p className="muted">
-              The best hypothesis's loss would flatter the run that has more of them.
-            </p>
-          )}
-        </Chart>
+        {heldOut.map(([measure, group]) => (
+          <Chart
+            key={measure.name}
+            title={`Held-out ${measure.name}`}
+            lastStep={lastStep}
+            curves={overlay(group, (own) => own.evaluations, measure, { dots: true })}
+          >
+            {group.some(({ recipe }) => recipe.num_hyps > 1) && (
+              <p className="muted">
+                Of several hypotheses, this is the mixture's. The best one's would flatter the run
+                that has more of them.
+              </p>
+            )}
+          </Chart>
+        ))}
+        {byMeasure(entries, trainingMeasure).map(([measure, group]) => (
+          <Chart
+            key={measure.name}
+            title={`Training ${measure.name}`}
+            lastStep={lastStep}
+            curves={overlay(group, (own) => own.training, measure, { noisy: true })}
+          />
+        ))}
       </div>
-      <Differences runs={runs} />
+      <Differences runs={entries} />
     </div>
   );
 }
 
-function Differences({ runs }: { runs: ListedRun[] }): ReactNode {
-  const row = (name: string, read: (run: ListedRun) => string): [string, string[]] => [
+function Differences({ runs }: { runs: Entry[] }): ReactNode {
+  const row = (name: string, read: (run: Entry) => string): [string, string[]] => [
     name,
     runs.map(read),
   ];
@@ -95,6 +124,12 @@ function Differences({ runs }: { runs: ListedRun[] }): ReactNode {
       )
       .map((key) => row(key, ({ recipe }) => valueAsText(recipe[key]))),
   ].filter(([, values]) => new Set(values).size > 1);
+  const bests = byMeasure(runs, heldOutMeasure).map(([{ name, isReward }, group]) =>
+    row(
+      `${isReward ? "Highest" : "Lowest"} held-out ${name}`,
+      (run) => (group.includes(run) && describeBest(run.recipe, run.curves.evaluations)) || "–",
+    ),
+  );
   return (
     <div className="card">
       <h2>{rows.length > 0 ? "Settings that differ" : "Their settings are the same"}</h2>
@@ -112,16 +147,14 @@ function Differences({ runs }: { runs: ListedRun[] }): ReactNode {
             </tr>
           </thead>
           <tbody>
-            {[...rows, row("Lowest held-out loss", ({ best }) => formatLoss(best?.loss))].map(
-              ([name, values]) => (
-                <tr key={name}>
-                  <th scope="row">{name}</th>
-                  {runs.map(({ id }, index) => (
-                    <td key={id}>{values[index]}</td>
-                  ))}
-                </tr>
-              ),
-            )}
+            {[...rows, ...bests].map(([name, values]) => (
+              <tr key={name}>
+                <th scope="row">{name}</th>
+                {runs.map(({ id }, index) => (
+                  <td key={id}>{values[index]}</td>
+                ))}
+              </tr>
+            ))}
           </tbody>
         </table>
       </section>

@@ -1,12 +1,15 @@
 import { type ReactNode, useState } from "react";
+import { heldOutMeasure } from "../../service/standings.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { FileButton } from "../components/file-button.tsx";
 import { Notice } from "../components/notice.tsx";
 import { Loading, Placeholder } from "../components/placeholders.tsx";
 import { folderOf } from "../drop.ts";
-import { describeBest, describeKind, formatCount } from "../format.ts";
+import { describeKind, formatCount } from "../format.ts";
 import { linkTo, navigate, ROUTES } from "../route.ts";
+import { describeBest } from "../run/figures.ts";
 import { PHASE_NAMES } from "../run/phases.ts";
+import { useCurves } from "../run/use-curves.ts";
 import { deleteRun, duplicateRun, importRun, stopRun } from "../stores/run-actions.ts";
 import { isUnderWay, phaseOf, useRuns } from "../stores/runs.ts";
 
@@ -80,7 +83,8 @@ function RunRow({ run }: { run: ListedRun }): ReactNode {
   const liveStep = useRuns(({ live }) =>
     live?.id === run.id && isUnderWay(run) ? live.begun?.step : undefined,
   );
-  const best = describeBest(run.recipe, run.best?.loss);
+  const [{ evaluations }] = useCurves([run]);
+  const best = describeBest(run.recipe, evaluations);
   const step = liveStep ?? run.checkpoints.at(-1) ?? 0;
   return (
     <>
@@ -97,8 +101,12 @@ function RunRow({ run }: { run: ListedRun }): ReactNode {
         </span>
         <p className="muted">
           {run.plan && `${formatCount(step)} of ${formatCount(run.plan.totalSteps)}`}
-          {run.best && ` · best ${best.name} ${best.value}`}
         </p>
+        {best && (
+          <p className="muted">
+            Best {heldOutMeasure(run.recipe).name} {best}
+          </p>
+        )}
       </div>
       <div>
         <button
