@@ -46,7 +46,7 @@ test("a run leaves the studio for the web, the Hub, the CLI and an API", async (
       expect.arrayContaining(["config.json", "onnx/model.onnx", "onnx/model_q4.onnx_data"]),
     );
     await expect(page.getByRole("status").first()).toHaveText(
-      "Downloaded as Run 1-step-3-onnx.zip.",
+      "Downloaded as Run 1-step-3-lora1-onnx-f32+q4.zip.",
     );
     const [exact, small] = [await cells(page, 1), await cells(page, 2)];
     expect(exact[0]).toBe("Hypothesis 1, fp32");
@@ -54,6 +54,17 @@ test("a run leaves the studio for the web, the Hub, the CLI and an API", async (
     expect(Number.parseFloat(small[1])).toBeGreaterThan(0.1);
     await page.getByText("Push to the Hub instead").click();
     await audit(page, "export");
+
+    const check = page.getByRole("table", { name: "In Transformers.js" });
+    for (const [label, other, own] of [
+      ["Hypothesis", "0", "1"],
+      ["Precision", "q4", "f32+q4"],
+    ]) {
+      await page.getByLabel(label).selectOption(other);
+      await expect(check).toBeHidden();
+      await page.getByLabel(label).selectOption(own);
+      await expect(check).toBeVisible();
+    }
   });
 
   await test.step("what cannot work is explained", async () => {

@@ -2,9 +2,10 @@ import { readFile } from "node:fs/promises";
 import { expect } from "@playwright/test";
 import { startHubServer } from "../src/testing/hub-server.ts";
 import { tinyBertFiles } from "../src/testing/tiny-encoder.ts";
+import { tinyLlama } from "../src/testing/tiny-model.ts";
 import { button, chat, figure, test } from "./fixtures.ts";
 import { holdAfter, release } from "./hold.ts";
-import { audit } from "./runs.ts";
+import { audit, link } from "./runs.ts";
 import { downloadRun, dropFiles, fillRecipe, trainToEnd } from "./studio-driver.ts";
 
 const NAME = "=<b>Curt</b>";
@@ -25,6 +26,34 @@ async function ask(page, message) {
   await page.getByLabel("Message").fill(message);
   await button(page, "Send").click();
   await button(page, "Answer again").waitFor();
+}
+
+/** A listing with the first key's name arrives while the second key's is not yet stored. */
+async function typeWhileListed(page, label) {
+  const other = await page.context().newPage();
+  await other.goto(page.url());
+  const [field, echo] = [page, other].map((tab) => tab.getByLabel(label));
+  await echo.waitFor();
+  const waiting = () => page.evaluate(async () => (await navigator.locks.query()).pending.length);
+  const holdRecords = () =>
+    page.evaluate(() => {
+      const held = Promise.withResolvers();
+      window.holds = [...(window.holds ?? []), held];
+      void navigator.locks.request("chorale-records", () => held.promise);
+    });
+  const letGo = () => page.evaluate(() => window.holds.shift().resolve());
+  await holdRecords();
+  await field.press("a");
+  await expect.poll(waiting).toBe(1);
+  await holdRecords();
+  await field.press("b");
+  await letGo();
+  await expect(echo).toHaveValue("a");
+  await field.press("c");
+  await letGo();
+  await expect(echo).toHaveValue("abc");
+  await expect(field).toHaveValue("abc");
+  await other.close();
 }
 
 test("train, then talk to the hypotheses, name one and measure them", async ({ page, site }) => {
@@ -55,6 +84,7 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     const card = page.getByRole("region", { name: `Hypothesis ${curt}` });
     await expect(card.getByRole("list").first()).toHaveText("no!");
     await expect(figure(page, "Share of examples")).toHaveText(["50%", "50%"]);
+    await typeWhileListed(page, `Name of hypothesis ${curt}`);
     await card.getByRole("textbox").fill(NAME);
     const csv = await downloaded(page, "Download CSV");
     expect(csv.split("\r\n").filter((row) => row.includes(`"'${NAME}"`))).toEqual(
@@ -91,6 +121,17 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     await expect(page.getByRole("article", { name: "Base" })).toContainText("Stopped");
     await expect(answers).toHaveText(["No!", /./, /./, /./]);
     await audit(page, "answers");
+
+    await page.getByLabel("Adapters").selectOption("6");
+    await expect(answers).toHaveCount(0);
+    await page.getByLabel("Most tokens").fill("4");
+    await page.getByLabel("Message").fill("Day 4?");
+    await holdAfter(page, 1, "answers");
+    await button(page, "Send").dblclick();
+    await release(page);
+    await expect(page.getByRole("article", { name: "Base" })).toContainText("Cut at the token");
+    await page.getByLabel("Adapters").selectOption("12");
+    await expect(page.getByRole("heading", { level: 2 })).toHaveText(["Day 3?", /long story/]);
   });
 
   await test.step("evaluation", async () => {
@@ -132,7 +173,6 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
     await page.getByRole("link", { name: "Run 1" }).click();
     const files = await downloadRun(page);
     await open(page, "Playground");
-    await button(page, "New chat").click();
     const names = ["adapter_config.json", "adapter_model.safetensors"];
     await dropFiles(
       page,
@@ -160,5 +200,124 @@ test("train, then talk to the hypotheses, name one and measure them", async ({ p
       page.getByRole("table", { name: `True chain ${chain}` }).locator("tbody td");
     await expect(cells("A")).toHaveText(["0.80", "0.20", "0.90", "0.10"]);
     await expect(cells("B")).toHaveText(["0.20", "0.80", "0.25", "0.75"]);
+  });
+});
+
+test("a run is measured by its own columns, and a result stays with what produced it", async ({
+  page,
+  site,
+}) => {
+  // The column called text says the opposite of the one that is trained on.
+  const days = Array.from(
+    { length: 24 },
+    (_, i) => `${i} ${i % 2 ? `ice,${i} sun,+1` : `sun,${i} ice,-1`}`,
+  );
+  const csv = ["text,body,label", ...days].join("\n");
+  const columns = page.getByRole("region", { name: "Columns" });
+  const accuracy = page.getByRole("row", { name: "Accuracy" }).getByRole("cell");
+  async function chooseText(tab, template) {
+    await tab.getByRole("textbox", { name: "Text", exact: true }).fill(template);
+    await button(tab, "Use these columns").click();
+  }
+  async function save(name) {
+    const [file] = await Promise.all([page.waitForEvent("download"), button(page, name).click()]);
+    return [file.suggestedFilename(), await readFile(await file.path(), "utf8")];
+  }
+  await page.goto(site);
+  await dropFiles(page, tinyLlama({ num_hidden_layers: 1 }).files);
+  await dropFiles(page, { "days.csv": csv });
+  await expect(page.getByRole("radio", { name: /Classify/ })).toBeChecked();
+  await page.goto(`${site}#/data/columns`);
+  await chooseText(page, "{body}");
+  await expect(columns).toContainText("body → label");
+  await link(page, "Train").click();
+  const recipe = { r: 4, target_modules: "down_proj", learning_rate: 0.03, eval_steps: 0 };
+  await fillRecipe(page, {
+    ...recipe,
+    max_steps: 16,
+    save_steps: 8,
+    per_device_train_batch_size: 6,
+  });
+  await trainToEnd(page);
+
+  await test.step("evaluation", async () => {
+    await open(page, "Evaluation");
+    await expect(columns).toContainText("body → label (as in training)");
+    await dropFiles(page, { "test.csv": csv });
+    await button(page, "Change columns").waitFor();
+    await expect(columns).toContainText("body → label (as in training)");
+    await button(page, "Evaluate").dblclick();
+    await expect(accuracy).toHaveText("100.0%");
+    const [name, json] = await save("Download JSON");
+    expect(name).toBe("Run 1-step-16-test-evaluation.json");
+    expect(JSON.parse(json).source).toMatchObject({
+      run: "Run 1",
+      step: 16,
+      data: "test.csv",
+      mapping: { text: "{body}" },
+    });
+
+    await button(page, "Change columns").click();
+    await audit(page, "test-columns");
+    await chooseText(page, "{text}");
+    await expect(columns).toContainText("text → label (as you chose)");
+    await expect(accuracy).toBeHidden();
+    await button(page, "Evaluate").click();
+    await expect(accuracy).toHaveText("0.0%");
+    expect((await save("Download CSV"))[0]).toBe("Run 1-step-16-test-text to label-evaluation.csv");
+    await button(page, "Reset").click();
+    await expect(accuracy).toHaveText("100.0%");
+    await page.getByLabel("Adapters").selectOption("8");
+    await expect(accuracy).toBeHidden();
+    await page.getByLabel("Adapters").selectOption("16");
+  });
+
+  await test.step("another tab changes the data's columns, and the page is reloaded", async () => {
+    const other = await page.context().newPage();
+    await other.goto(`${site}#/data/columns`);
+    await page.getByLabel("Data").selectOption("All of days.csv");
+    await chooseText(other, "{text}");
+    await expect(other.getByRole("region", { name: "Columns" })).toContainText("text → label");
+    await expect(button(other, "Edit")).toBeVisible();
+    await other.close();
+    await button(page, "Evaluate").click();
+    await expect(page.getByRole("alert")).toContainText("days.csv was changed in another tab");
+    await page.reload();
+    await page.getByLabel("Data").selectOption("All of days.csv");
+    await button(page, "Evaluate").click();
+    await expect(accuracy).toHaveText("100.0%");
+  });
+
+  await test.step("data with other columns is not guessed at", async () => {
+    await dropFiles(page, { "odd.csv": csv.replace("text,body,label", "was,is,kind") });
+    await expect(columns).toContainText("lacks columns that the run was trained on");
+    await button(page, "Evaluate").click();
+    await expect(page.getByRole("alert")).toContainText("Choose its columns above.");
+    await page.getByLabel("The rows are").selectOption("label");
+    await page.getByRole("textbox", { name: "Label", exact: true }).fill("{kind}");
+    await chooseText(page, "{is}");
+    await expect(page.getByRole("alert")).toBeHidden();
+    await button(page, "Evaluate").click();
+    await expect(accuracy).toHaveText("100.0%");
+  });
+
+  await test.step("labelling", async () => {
+    const rows = page.getByRole("table", { name: "First labelled rows" });
+    await open(page, "Playground");
+    await expect(page.getByLabel("Text column")).toHaveAttribute("placeholder", "{body}");
+    await dropFiles(page, { "new.csv": "text,body,price\nthin ice,low sun,-12.50\n" });
+    expect(await save("Download CSV")).toEqual([
+      "Run 1-step-16-new-body-labelled.csv",
+      expect.stringContaining("\r\nthin ice,low sun,-12.50,+1,"),
+    ]);
+    await audit(page, "labelled");
+    await page.getByLabel("Adapters").selectOption("8");
+    await expect(rows).toBeHidden();
+    await page.getByLabel("Adapters").selectOption("16");
+    await expect(rows).toBeVisible();
+    await page.getByLabel("Text column").fill("text");
+    await expect(rows).toBeHidden();
+    await button(page, "Label new.csv again").dblclick();
+    await expect(rows.getByRole("cell").nth(3)).toHaveText("-1");
   });
 });

@@ -6,13 +6,14 @@ import { Dataset, type DatasetManifest } from "../../data/dataset.ts";
 import { isRow, type Row } from "../../data/entry.ts";
 import { type Gathered, gatherFolder } from "../../data/gather/folder.ts";
 import { gatherFromHub, type HubContents, hubContents } from "../../data/gather/hub.ts";
-import { type ImportOptions, importDataset, remapDataset, sampleOf } from "../../data/import.ts";
+import { type ImportOptions, remapDataset } from "../../data/import.ts";
 import type { Fields } from "../../data/read/source.ts";
-import type { LayoutChoice } from "../../data/shapes/layout-choice.ts";
+import type { Layout, LayoutChoice } from "../../data/shapes/layout-choice.ts";
 import { messageOf } from "../../errors.ts";
 import { blobFile, type FolderFile } from "../../formats/folder.ts";
 import type { WrittenPiece } from "../../service/questions/pairs.ts";
 import { removePieces, storedPieces, storePiece } from "../../service/questions/stored-pairs.ts";
+import { firstRows, importTestData } from "../../service/run-columns.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import type { Watch } from "../../watch.ts";
@@ -122,14 +123,15 @@ const engine = {
     return summarize(await (await Dataset.open(storage, id)).with(change));
   },
 
-  import: (source: DataSource, options: ImportOptions, onProgress: OnProgress) =>
+  /** `trained` is the layout of the run that the data is to measure. */
+  import: (source: DataSource, options: ImportOptions, onProgress: OnProgress, trained?: Layout) =>
     write(onProgress, async (progress) => {
       const { files, ...facts } = await gather(source, progress.signal);
       const given = "hub" in source ? [source.hub] : source.folder?.split(", ");
       const workers = new IndexWorkers();
       const settings = { given, ...facts, ...options, ...progress, indexElsewhere: workers.index };
-      return importDataset(storage, files, { ...settings, codecs: workerCodecs }).finally(() =>
-        workers.stop(),
+      return importTestData(storage, files, { ...settings, codecs: workerCodecs }, trained).finally(
+        () => workers.stop(),
       );
     }),
   remap: (id: string, choice: LayoutChoice, onProgress: OnProgress) =>
@@ -150,15 +152,7 @@ const engine = {
   },
   cancel: (): void => cancelling.abort(),
 
-  /** The rows that the layout was settled by. */
-  async sample(id: string): Promise<Fields[]> {
-    const dataset = await Dataset.open(storage, id);
-    for (const chunk of dataset.manifest.chunkSizes.keys()) {
-      const sample = sampleOf(await dataset.sourceRows(chunk));
-      if (sample.length > 0) return sample;
-    }
-    return [];
-  },
+  sample: async (id: string): Promise<Fields[]> => firstRows(await Dataset.open(storage, id)),
   forecaster: proxy(new Forecaster(storage, cache)),
   media: proxy(new MediaReader(storage)),
   inspector: proxy(new Inspector(storage, cache)),

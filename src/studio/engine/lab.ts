@@ -1,7 +1,9 @@
 /** The worker's side of the playground, the hypothesis view and evaluation. One piece of work at a time. */
 
 import { Dataset } from "../../data/dataset.ts";
+import { allNotices } from "../../data/findings.ts";
 import type { Fields } from "../../data/read/source.ts";
+import type { Layout, LayoutChoice } from "../../data/shapes/layout-choice.ts";
 import { textsToLabel } from "../../data/unlabelled.ts";
 import { type Answer, type Ensemble, generate, routesOf } from "../../decode/generate.ts";
 import {
@@ -12,7 +14,7 @@ import {
   promptStyleOf,
 } from "../../decode/prompt.ts";
 import type { Decoding } from "../../decode/settings.ts";
-import { ChoraleError } from "../../errors.ts";
+import { ChoraleError, messageOf } from "../../errors.ts";
 import { evaluate } from "../../evaluate/evaluate.ts";
 import { ROW_FORMATS, withWinner } from "../../evaluate/files.ts";
 import { MARKOV_MODEL, type Transitions } from "../../evaluate/markov.ts";
@@ -28,6 +30,13 @@ import { readRun, type StoredRun } from "../../runs/run-folder.ts";
 import type { WrittenPiece } from "../../service/questions/pairs.ts";
 import { storedPieces, storePiece } from "../../service/questions/stored-pairs.ts";
 import { checkWriting, writePairs, writerOf } from "../../service/questions/write-pairs.ts";
+import {
+  type Columns,
+  firstRows,
+  readByColumns,
+  settleColumns,
+  trainedLayoutOf,
+} from "../../service/run-columns.ts";
 import { heldOutRows } from "../../service/run-data.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
@@ -55,6 +64,18 @@ export interface DataChoice {
   datasetId: string;
   /** Only the rows that the adapters were not trained on. */
   heldOut: boolean;
+  /** The user's own, in place of the run's. */
+  columns?: LayoutChoice;
+  /** The dataset's `revision` and `rowCount` as the page knows them, if the result depends on those. */
+  known?: [number, number];
+}
+
+export interface Labelled {
+  rows: Fields[];
+  /** The templates that the texts were taken from. A plain text file has none. */
+  templates: string[];
+  /** Otherwise it was stopped, or it failed, before the last row. */
+  isWhole: boolean;
 }
 
 export interface EncoderChoice {
@@ -104,6 +125,7 @@ type Work<T> = (
 ) => Promise<T>;
 
 const ROWS_PER_REPORT = 50;
+const COLUMNS_REMEDY = "Choose its columns above.";
 
 export class Lab {
   private readonly cache: Cache;
@@ -128,6 +150,19 @@ export class Lab {
   ): Promise<{ count: number; names: string[]; classifies: boolean }> {
     const { hypotheses, names = [] } = await readRun(openLocalFolder(folder));
     return { count: hypotheses.length, names, classifies: !!hypotheses[0].classifier };
+  }
+
+  async trainedLayout(subject?: Subject): Promise<Layout | undefined> {
+    return this.layoutOf(await this.runOf(subject?.adapters));
+  }
+
+  /** Those that measuring would use, with rows to choose others by. */
+  async columns(
+    subject: Subject | undefined,
+    data: DataChoice,
+  ): Promise<Columns & { sample: Fields[] }> {
+    const dataset = await Dataset.open(this.storage, data.datasetId);
+    return this.columnsOf(dataset, data, await this.runOf(subject?.adapters));
   }
 
   async openings(subject?: Subject, data?: DataChoice): Promise<Openings> {
@@ -166,18 +201,34 @@ export class Lab {
     return this.perform(subject, (ensemble, recipe) => classifyText(ensemble, text, recipe));
   }
 
-  label(subject: Subject, { files }: LocalFolder, column?: string): Promise<Fields[] | undefined> {
-    return this.perform(subject, async (ensemble, recipe, { signal, report }) => {
+  /** The rows that are done are kept, whatever ends the work. */
+  label(subject: Subject, { files }: LocalFolder, column?: string): Promise<Labelled | undefined> {
+    return this.perform(subject, async (ensemble, recipe, { signal, report }, run) => {
+      const templates = new Set<string>();
       const texts = textsToLabel(
         files.map(([path, file]) => blobFile(path, file)),
-        { text: column, signal, onWarning: (message) => this.warn(message) },
+        {
+          text: column,
+          trainedOn: (await this.layoutOf(run))?.mapping.text,
+          remedy: "Name the column under Text column.",
+          signal,
+          onText: (_, template) => templates.add(template),
+          onWarning: (message) => this.warn(message),
+        },
       );
       const rows: Fields[] = [];
-      for await (const row of labelledRows(ensemble, texts, recipe)) {
-        signal.throwIfAborted();
-        if (rows.push(row) % ROWS_PER_REPORT === 1) report(`Labelling row ${rows.length}`);
+      let isWhole = false;
+      try {
+        for await (const row of labelledRows(ensemble, texts, recipe)) {
+          if (rows.push(row) % ROWS_PER_REPORT === 1) report(`Labelling row ${rows.length}`);
+          signal.throwIfAborted();
+        }
+        isWhole = true;
+      } catch (error) {
+        if (rows.length === 0) throw error;
+        if (!signal.aborted) this.warn(messageOf(error));
       }
-      if (rows.length > 0) return rows;
+      if (rows.length > 0) return { rows, templates: [...templates], isWhole };
       throw new ChoraleError("There is no row to label. Check that the file was saved whole.");
     });
   }
@@ -196,12 +247,12 @@ export class Lab {
 
   winners(
     subject: Subject,
-    datasetId: string,
+    data: DataChoice,
     names: string[],
     format: keyof typeof ROW_FORMATS,
   ): Promise<Blob | undefined> {
     return this.perform(subject, async (ensemble, recipe, reporter, run) => {
-      const rows = await this.rowsOf({ datasetId, heldOut: false }, run);
+      const rows = await this.rowsOf({ ...data, heldOut: false }, run);
       const labelled = [];
       for await (const loss of this.losses(ensemble, rows, recipe, reporter)) {
         labelled.push(withWinner(loss, names));
@@ -218,7 +269,8 @@ export class Lab {
   ): Promise<Report | undefined> {
     return this.perform(subject, async (ensemble, recipe, { signal, report }, run) => {
       const base = encoder && (await modelFinder(encoder.model, this.cache, signal, report).find());
-      return evaluate(ensemble, await this.rowsOf(data, run), {
+      const rows = await this.rowsOf(data, run);
+      const scored = await evaluate(ensemble, rows, {
         recipe,
         generation,
         encoder: base && chooseEncoder(base, encoder.layer),
@@ -226,6 +278,13 @@ export class Lab {
         onProgress: report,
         onWarning: (message) => this.warn(message),
       });
+      const { model } = subject;
+      const source = {
+        model: model.kind === "hub" ? model.id : model.name,
+        step: run?.facts.step,
+        ...rows.source,
+      };
+      return { ...scored, source };
     });
   }
 
@@ -290,15 +349,48 @@ export class Lab {
     );
   }
 
+  /** A run of version 1 does not say, but its dataset does while it gives the same examples. */
+  private async layoutOf(run?: StoredRun): Promise<Layout | undefined> {
+    const { data_reading, data_identity } = run?.facts ?? {};
+    const stored = data_identity && !data_reading ? await Dataset.list(this.storage, () => {}) : [];
+    const own = stored.find(({ identity }) => identity === data_identity);
+    return own?.manifest.layout ?? trainedLayoutOf(run?.facts);
+  }
+
+  private async columnsOf(
+    dataset: Dataset,
+    { heldOut, columns }: DataChoice,
+    run?: StoredRun,
+  ): Promise<Columns & { sample: Fields[] }> {
+    const [sample, trained] = [await firstRows(dataset), await this.layoutOf(run)];
+    if (heldOut && trained) return { sample, layout: trained, by: "run" };
+    return { sample, ...settleColumns(sample, dataset.manifest.layout, trained, columns) };
+  }
+
   private async rowsOf(
-    { datasetId, heldOut }: DataChoice,
+    data: DataChoice,
     run?: StoredRun,
     onWarning = (message: string): void => this.warn(message),
-  ): Promise<Rows> {
-    const dataset = await Dataset.open(this.storage, datasetId);
-    if (heldOut) return heldOutRows(run, dataset, onWarning);
-    const read = datasetFor(dataset, run?.recipe ?? {});
-    return { count: await read.count(), rows: () => read.rows() };
+  ): Promise<Rows & { source: Pick<NonNullable<Report["source"]>, "data" | "mapping"> }> {
+    const dataset = await Dataset.open(this.storage, data.datasetId);
+    const { name, revision, rowCount } = dataset.manifest;
+    if (data.known && data.known.join() !== [revision, rowCount].join())
+      throw new ChoraleError(
+        `${name} was changed in another tab. Check its columns, and try again.`,
+      );
+    const columns = await this.columnsOf(dataset, data, run);
+    const { mapping } = columns.layout;
+    if (data.heldOut) {
+      const held = await heldOutRows(run, dataset, onWarning);
+      const source = { data: `${name}, held out`, mapping };
+      return { count: held.count, rows: () => held.rows(), source };
+    }
+    const read = datasetFor(
+      await readByColumns(dataset, columns, COLUMNS_REMEDY),
+      run?.recipe ?? {},
+    );
+    allNotices(read.manifest).forEach(onWarning);
+    return { count: await read.count(), rows: () => read.rows(), source: { data: name, mapping } };
   }
 
   private losses(ensemble: Ensemble, rows: Rows, recipe: Recipe, { signal, report }: Reporter) {

@@ -3,7 +3,7 @@ import { FORMATS, PRECISIONS, type Precision } from "../../export/formats.ts";
 import { range } from "../../numbers.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { hypothesisName } from "../format.ts";
-import { type Subject, useExport } from "./store.ts";
+import { choosePart, type Subject, useExport } from "./store.ts";
 
 export function ExportOptions({ run, subject }: { run: ListedRun; subject: Subject }): ReactNode {
   const count = run.recipe.num_hyps;
@@ -16,7 +16,7 @@ export function ExportOptions({ run, subject }: { run: ListedRun; subject: Subje
         options={run.checkpoints
           .toReversed()
           .map((step) => [step, `Step ${step}${step === run.best?.step ? " · best" : ""}`])}
-        onChange={(step) => useExport.setState({ step: Number(step) })}
+        onChange={(step) => choosePart(run.id, { step: Number(step) })}
       />
       {count > 1 && (
         <Choose
@@ -26,7 +26,7 @@ export function ExportOptions({ run, subject }: { run: ListedRun; subject: Subje
             ["", `All ${count}`],
             ...range(count).map((k) => [k, hypothesisName(k, run.names)]),
           ]}
-          onChange={(k) => useExport.setState({ hypothesis: k === "" ? undefined : Number(k) })}
+          onChange={(k) => choosePart(run.id, { hypothesis: k === "" ? undefined : Number(k) })}
         />
       )}
       {precisions.length > 0 && (

@@ -15,11 +15,11 @@ import { linkTo, ROUTES } from "../route.ts";
 import { useRuns } from "../stores/runs.ts";
 import { useSettings } from "../stores/settings.ts";
 import { ExportOptions } from "./export-options.tsx";
-import type { Preview } from "./export-worker.ts";
+import type { Delivery, Preview } from "./export-worker.ts";
 import { PushForm } from "./push-form.tsx";
 import { Results } from "./results.tsx";
 import { sweep } from "./staging.ts";
-import { deliver, previewOf, type Subject, useExport } from "./store.ts";
+import { choosePart, deliver, keyOf, previewOf, type Subject, useExport } from "./store.ts";
 import "./export.css";
 
 /** Typing a token or an endpoint must not send a request for each key. */
@@ -50,7 +50,8 @@ function formatsFor({ plan }: ListedRun): Format[] {
 }
 
 function useSubject(run: ListedRun): Subject {
-  const { format: wanted, precision, hypothesis, step = -1, folder } = useExport();
+  const { format: wanted, precision, parts, folder } = useExport();
+  const { step = -1, hypothesis } = parts[run.id] ?? {};
   // What was chosen for another run may not suit this one.
   const format = formatsFor(run).includes(wanted) ? wanted : "peft";
   const settings = useSettings();
@@ -63,13 +64,13 @@ function useSubject(run: ListedRun): Subject {
         : recallModel(run.model, settings),
     format,
     precision: format === wanted ? precision : undefined,
-    hypothesis: (hypothesis ?? 0) < run.recipe.num_hyps ? hypothesis : undefined,
+    hypothesis,
   };
 }
 
 function usePreview(subject: Subject, wanted: boolean): { preview?: Preview; obstacle?: string } {
   const { needsBase } = FORMATS[subject.format];
-  const key = JSON.stringify([wanted, { ...subject, model: needsBase && subject.model }]);
+  const key = JSON.stringify([wanted, keyOf(subject), needsBase && subject.model]);
   const [found, setFound] = useState<{ key: string; preview?: Preview; obstacle?: string }>();
   // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the subject.
   useEffect(() => {
@@ -101,6 +102,11 @@ function Export({ run }: { run: ListedRun }): ReactNode {
   const takeFiles = (files: File[]): void =>
     useExport.setState({ folder: { runId: run.id, files: folderOf(files) } });
   const ready = !!preview && !work;
+  function start(push?: Delivery["push"]): void {
+    // Or the result would vanish when the run saves a later step.
+    choosePart(run.id, { step: subject.step });
+    void deliver(subject, run.name, push);
+  }
   return (
     <div className="run export">
       <div>
@@ -117,9 +123,7 @@ function Export({ run }: { run: ListedRun }): ReactNode {
               name="format"
               checked={name === format}
               disabled={!!work}
-              onChange={() =>
-                useExport.setState({ format: name, precision: undefined, result: undefined })
-              }
+              onChange={() => useExport.setState({ format: name, precision: undefined })}
             />
             <strong>{FORMATS[name].destination}</strong>
             <span className="muted">{FORMATS[name].summary}</span>
@@ -167,22 +171,13 @@ function Export({ run }: { run: ListedRun }): ReactNode {
           </label>
         )}
         <div className="actions">
-          <button
-            type="button"
-            className="primary"
-            disabled={!ready}
-            onClick={() => deliver(subject, run.name)}
-          >
+          <button type="button" className="primary" disabled={!ready} onClick={() => start()}>
             Download
           </button>
           <span className="muted">{preview && formatBytes(preview.size)}</span>
         </div>
-        <PushForm
-          disabled={!ready}
-          withData={format === "accelerate"}
-          onPush={(push) => deliver(subject, run.name, push)}
-        />
-        <Results run={run} />
+        <PushForm disabled={!ready} withData={format === "accelerate"} onPush={start} />
+        <Results run={run} subject={subject} />
       </section>
       {preview && (
         <section className="card" aria-label="Use it">

@@ -2,17 +2,18 @@ import type { ReactNode } from "react";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { Notice } from "../components/notice.tsx";
 import { formatLoss, formatShare, hypothesisName, namesOf } from "../format.ts";
-import { stop, useExport } from "./store.ts";
+import { keyOf, type Subject, stop, useExport } from "./store.ts";
 
 /** In 32 bits, only the order of the sums may differ. */
 const F32_TOLERANCE = 1e-3;
 
-export function Results({ run }: { run: ListedRun }): ReactNode {
+export function Results({ run, subject }: { run: ListedRun; subject: Subject }): ReactNode {
   const { work, result } = useExport();
   if (work) {
     return (
       <div className="export-work">
         <span className="muted">
+          {work.runId !== run.id && `${work.name} is being exported. `}
           {work.activity}… {work.fraction !== undefined && formatShare(work.fraction)}
         </span>
         <progress key={work.activity} value={work.fraction} aria-label={work.activity} />
@@ -22,7 +23,7 @@ export function Results({ run }: { run: ListedRun }): ReactNode {
       </div>
     );
   }
-  if (result?.runId !== run.id) return null;
+  if (result?.key !== keyOf(subject)) return null;
   const { error, saved, pushed, unchecked, onnx, losses } = result;
   if (error) return <Notice tone="error">{error}</Notice>;
   const names = namesOf(run.names, run.recipe.num_hyps);

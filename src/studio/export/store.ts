@@ -2,11 +2,13 @@
 import { proxy, wrap } from "comlink";
 import { create } from "zustand";
 import { ChoraleError, messageOf } from "../../errors.ts";
-import type { ExportChoice } from "../../export/formats.ts";
+import { type ExportChoice, FORMATS } from "../../export/formats.ts";
+import { resultName } from "../../service/result-name.ts";
 import { decodingSoundsFor } from "../codecs/page.ts";
 import { download } from "../download.ts";
 import { withDeviceChoice } from "../engine/device-link.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
+import { modelKey } from "../lab/model-key.ts";
 import { runService } from "../stores/runs.ts";
 import type { Delivery, Exporter, ExportRequest, Outcome, Preview } from "./export-worker.ts";
 import { reserve } from "./staging.ts";
@@ -17,16 +19,17 @@ export interface Subject extends ExportChoice {
   model: ModelChoice;
 }
 
-interface ExportState extends ExportChoice {
-  step?: number;
+interface ExportState extends Omit<ExportChoice, "hypothesis"> {
+  /** By run, since another's step 6 or hypothesis 1 is something else. */
+  parts: Record<string, { step?: number; hypothesis?: number }>;
   /** The base's files, for a run whose own are no longer at hand. */
   folder?: { runId: string; files: LocalFolder };
   check: boolean;
   repository: string;
   isPublic: boolean;
-  work?: { activity: string; fraction?: number };
-  /** Of the last export, which was of this run. */
-  result?: Omit<Outcome, "zip"> & { runId: string; saved?: string; error?: string };
+  work?: { runId: string; name: string; activity: string; fraction?: number };
+  /** Of the last export, whose subject had this key. */
+  result?: Omit<Outcome, "zip"> & { key: string; saved?: string; error?: string };
 }
 
 /** A page is not told when a download has ended, so its file is kept for this long. */
@@ -34,10 +37,37 @@ const KEEP_MS = 15 * 60_000;
 
 export const useExport = create<ExportState>(() => ({
   format: "peft",
+  parts: {},
   check: true,
   repository: "",
   isPublic: false,
 }));
+
+export function choosePart(runId: string, change: ExportState["parts"][string]): void {
+  useExport.setState(({ parts }) => ({
+    parts: { ...parts, [runId]: { ...parts[runId], ...change } },
+  }));
+}
+
+export function keyOf({ runId, step, hypothesis, format, precision, model }: Subject): string {
+  const base = FORMATS[format].needsBase && modelKey(model);
+  return JSON.stringify([
+    runId,
+    step,
+    hypothesis,
+    format,
+    precision ?? FORMATS[format].precisions[0],
+    base,
+  ]);
+}
+
+function fileNameOf({ step, hypothesis, format, precision }: Subject, name: string): string {
+  const part = hypothesis !== undefined && `lora${hypothesis}`;
+  return resultName(
+    [name, `step-${step}`, part, format, precision ?? FORMATS[format].precisions[0]],
+    "zip",
+  );
+}
 
 function startWorker() {
   const worker = decodingSoundsFor(
@@ -81,24 +111,24 @@ export async function deliver(
   if (working) return;
   const own = startWorker();
   working = own;
-  const { runId } = subject;
+  const [key, about] = [keyOf(subject), { runId: subject.runId, name }];
   const report = (activity: string, fraction?: number): void => {
-    if (working === own) useExport.setState({ work: { activity, fraction } });
+    if (working === own) useExport.setState({ work: { ...about, activity, fraction } });
   };
   const warnOnLeaving = (event: Event): void => event.preventDefault();
   window.addEventListener("beforeunload", warnOnLeaving);
-  useExport.setState({ work: { activity: "Preparing" }, result: undefined });
+  useExport.setState({ work: { ...about, activity: "Preparing" }, result: undefined });
   const staging = await reserve();
   let saved: string | undefined;
   try {
     const delivery = { staging: staging.name, check: useExport.getState().check, push };
     const work = own.exporter.deliver(await requestOf(subject), delivery, proxy(report));
     const { zip, ...outcome } = await Promise.race([work, own.ended]);
-    saved = zip && `${name}-step-${subject.step}-${subject.format}.zip`;
+    saved = zip && fileNameOf(subject, name);
     if (zip && saved) download(saved, zip);
-    useExport.setState({ result: { ...outcome, runId, saved } });
+    useExport.setState({ result: { ...outcome, key, saved } });
   } catch (error) {
-    if (error) useExport.setState({ result: { runId, error: messageOf(error) } });
+    if (error) useExport.setState({ result: { key, error: messageOf(error) } });
   } finally {
     stop();
     working = undefined;

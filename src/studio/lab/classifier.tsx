@@ -1,14 +1,18 @@
-import { type ReactNode, useState } from "react";
-import type { Fields } from "../../data/read/source.ts";
+import { type ReactNode, useCallback, useState } from "react";
+import { namesIn } from "../../data/shapes/template.ts";
 import { asText } from "../../data/shapes/values.ts";
 import { ROW_FORMATS } from "../../evaluate/files.ts";
+import { stemOf } from "../../service/result-name.ts";
 import type { Prediction } from "../../tasks/classification/predict.ts";
 import { FileButton } from "../components/file-button.tsx";
+import { Notice } from "../components/notice.tsx";
+import { useAnswer } from "../data/use-answer.ts";
 import { download } from "../download.ts";
 import { folderOf } from "../drop.ts";
 import type { LocalFolder } from "../engine/kept-model.ts";
+import type { Labelled } from "../engine/lab.ts";
 import { formatShare, plural } from "../format.ts";
-import { lab, performOn, type Selection, useLab } from "../stores/lab.ts";
+import { downloadName, lab, performOn, type Selection, useLab } from "../stores/lab.ts";
 import { useTakenData } from "./use-taken-data.ts";
 import { WorkProgress } from "./work-progress.tsx";
 
@@ -19,7 +23,7 @@ const ROWS_SHOWN = 5;
 export function Classifier({ selection }: { selection: Selection }): ReactNode {
   return (
     <>
-      <TryText key={selection.key} selection={selection} />
+      <TryText selection={selection} />
       <WorkProgress />
       <LabelFile selection={selection} />
     </>
@@ -28,10 +32,13 @@ export function Classifier({ selection }: { selection: Selection }): ReactNode {
 
 function TryText({ selection }: { selection: Selection }): ReactNode {
   const [text, setText] = useState("");
-  const [ranked, setRanked] = useState<Prediction[]>();
+  const [found, setFound] = useState<{ key: string; ranked?: Prediction[] }>();
+  const key = JSON.stringify([selection.key, text]);
+  const ranked = found?.key === key ? found.ranked : undefined;
   const ready = useLab(({ work }) => !work) && text.trim() !== "";
   async function classify(): Promise<void> {
-    if (ready) setRanked(await performOn(selection, (subject) => lab.classify(subject, text)));
+    if (!ready) return;
+    setFound({ key, ranked: await performOn(selection, (subject) => lab.classify(subject, text)) });
   }
   return (
     <section className="card composer" aria-label="Try a text">
@@ -78,10 +85,21 @@ function TryText({ selection }: { selection: Selection }): ReactNode {
 
 function LabelFile({ selection }: { selection: Selection }): ReactNode {
   const [column, setColumn] = useState("");
-  const [labelled, setLabelled] = useState<{ name: string; rows: Fields[] }>();
-  async function label(files: LocalFolder): Promise<void> {
-    const rows = await performOn(selection, (subject) => lab.label(subject, files, column.trim()));
-    if (rows) setLabelled({ name: files.name.replace(/\.\w+$/, ""), rows });
+  const [files, setFiles] = useState<LocalFolder>();
+  const [results, setResults] = useState<Record<string, Labelled>>({});
+  const busy = useLab(({ work }) => !!work);
+  const key = JSON.stringify([selection.key, column.trim()]);
+  const labelled = results[key];
+  // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the subject.
+  const askLayout = useCallback(() => lab.trainedLayout(selection.subject), [selection.key]);
+  const trained = useAnswer(askLayout);
+  async function label(given: LocalFolder): Promise<void> {
+    await performOn(selection, async (subject) => {
+      if (given !== files) setResults({});
+      setFiles(given);
+      const done = await lab.label(subject, given, column.trim());
+      if (done) setResults((earlier) => ({ ...earlier, [key]: done }));
+    });
   }
   useTakenData(label);
   return (
@@ -96,18 +114,28 @@ function LabelFile({ selection }: { selection: Selection }): ReactNode {
           Text column
           <input
             type="text"
-            placeholder="auto"
+            placeholder={(!trained.waiting && trained.value?.mapping.text) || "auto"}
             value={column}
             onChange={({ target }) => setColumn(target.value)}
           />
         </label>
       </div>
-      {labelled && <Labelled {...labelled} />}
+      {files && labelled && <LabelledRows {...labelled} name={files.name} selection={selection} />}
+      {files && !labelled?.isWhole && !busy && (
+        <div className="actions">
+          <button type="button" onClick={() => label(files)}>
+            Label {files.name} again
+          </button>
+        </div>
+      )}
     </section>
   );
 }
 
-function Labelled({ name, rows }: { name: string; rows: Fields[] }): ReactNode {
+function LabelledRows(props: Labelled & { name: string; selection: Selection }): ReactNode {
+  const { name, rows, templates, isWhole, selection } = props;
+  const from = templates.flatMap(namesIn);
+  const named = [stemOf(name), from.join("+"), "labelled", !isWhole && "partial"];
   const columns = Object.keys(rows[0]);
   const shown = (value: unknown): string =>
     Array.isArray(value)
@@ -138,13 +166,21 @@ function Labelled({ name, rows }: { name: string; rows: Fields[] }): ReactNode {
           </tbody>
         </table>
       </div>
+      {!isWhole && (
+        <Notice tone="warning">It ended early, so these are only the first rows.</Notice>
+      )}
       <div className="actions">
-        <span className="muted subject">{plural(rows.length, "row")} labelled</span>
+        <span className="muted subject">
+          {plural(rows.length, "row")} of {name} labelled
+          {from.length > 0 && ` by ${from.join(" + ")}`}
+        </span>
         {(["csv", "jsonl"] as const).map((format) => (
           <button
             key={format}
             type="button"
-            onClick={() => download(`${name}-labelled.${format}`, ROW_FORMATS[format](rows))}
+            onClick={() =>
+              download(downloadName(selection, named, format), ROW_FORMATS[format](rows))
+            }
           >
             Download {format.toUpperCase()}
           </button>

@@ -1,7 +1,7 @@
 import { type ReactNode, useRef } from "react";
 import type { Openings } from "../engine/lab.ts";
 import { type Selection, useLab } from "../stores/lab.ts";
-import { type Turn, usePlayground } from "../stores/playground.ts";
+import { newChat, type Turn, usePlayground, useTurns } from "../stores/playground.ts";
 import { WorkProgress } from "./work-progress.tsx";
 
 interface Props {
@@ -14,7 +14,8 @@ interface Props {
 
 /** The box for the next message of a chat. */
 export function Composer({ selection, openings, isPlain, onAsk, children }: Props): ReactNode {
-  const { turns, draft } = usePlayground();
+  const turns = useTurns(selection);
+  const draft = usePlayground((state) => state.draft);
   const work = useLab((state) => state.work);
   const ready = !work && !!openings;
   const last = turns.at(-1);
@@ -63,7 +64,7 @@ export function Composer({ selection, openings, isPlain, onAsk, children }: Prop
                 >
                   Answer again
                 </button>
-                <button type="button" onClick={() => usePlayground.setState({ turns: [] })}>
+                <button type="button" onClick={() => newChat(selection)}>
                   New chat
                 </button>
               </>

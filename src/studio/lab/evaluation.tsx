@@ -12,7 +12,7 @@ import { WorkProgress } from "./work-progress.tsx";
 export function Evaluation({ selection }: { selection: Selection }): ReactNode {
   const { reports, generate, compare, prompts, bertScore, encoder, layer } = useMeasures();
   const busy = useLab(({ work }) => !!work);
-  const { data, names, classifies } = selection;
+  const { data, classifies } = selection;
   const report = reports[resultKey(selection)];
   if (!data) {
     return (
@@ -113,7 +113,7 @@ export function Evaluation({ selection }: { selection: Selection }): ReactNode {
           </details>
         )}
       </section>
-      {report && <ReportCards report={report} names={names} datasetId={data.datasetId} />}
+      {report && <ReportCards key={resultKey(selection)} report={report} selection={selection} />}
     </>
   );
 }

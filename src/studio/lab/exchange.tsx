@@ -16,7 +16,7 @@ export function Exchange({ turn, latest, goesOn, selection }: Props): ReactNode 
   const streamed = useLab((state) => state.streamed);
   const answers = turn.answers ?? streamed;
   const count = answers?.length ?? selection.count + 1;
-  const names = turn.key === selection.key ? selection.names : turn.names;
+  const { names } = selection;
   return (
     <>
       <h2 className={turn.file && !goesOn ? "visually-hidden" : "asked"}>
@@ -41,7 +41,7 @@ export function Exchange({ turn, latest, goesOn, selection }: Props): ReactNode 
                     type="radio"
                     name="picked"
                     checked={turn.picked === at}
-                    onChange={() => pickAnswer(at)}
+                    onChange={() => pickAnswer(selection, at)}
                   />
                   Continue from this
                 </label>

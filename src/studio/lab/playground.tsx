@@ -7,7 +7,14 @@ import type { Attached, Openings } from "../engine/lab.ts";
 import { attachFile, looksLikeMedia } from "../stores/attach.ts";
 import { lab, openAsData, type Selection, useLab } from "../stores/lab.ts";
 import { resultKey } from "../stores/measures.ts";
-import { changeStyle, send, type Turn, usePlayground } from "../stores/playground.ts";
+import {
+  changeStyle,
+  newChat,
+  send,
+  type Turn,
+  usePlayground,
+  useTurns,
+} from "../stores/playground.ts";
 import { CaptionCard } from "./caption-card.tsx";
 import { ChatSettings } from "./chat-settings.tsx";
 import { Composer } from "./composer.tsx";
@@ -16,7 +23,8 @@ import { useTakenData } from "./use-taken-data.ts";
 import { WorkProgress } from "./work-progress.tsx";
 
 export function Playground({ selection }: { selection: Selection }): ReactNode {
-  const { turns, style: own } = usePlayground();
+  const turns = useTurns(selection);
+  const own = usePlayground((state) => state.style);
   const work = useLab((state) => state.work);
   const [openings, opening] = useOpenings(selection);
   const style = { plain: false, ...openings?.style, ...own };
@@ -87,7 +95,7 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
               Ask more about it
             </button>
             {!(openings?.reads && style.media) && (
-              <button type="button" onClick={() => usePlayground.setState({ turns: [] })}>
+              <button type="button" onClick={() => newChat(selection)}>
                 New chat
               </button>
             )}

@@ -6,6 +6,7 @@ import { AnswerCard } from "../components/answer-card.tsx";
 import { download } from "../download.ts";
 import { plural } from "../format.ts";
 import { Asked } from "../media/asked.tsx";
+import { dataNameOf, downloadName, type Selection } from "../stores/lab.ts";
 import { ConfusionMatrix } from "./confusion-matrix.tsx";
 import { LabelScores } from "./label-scores.tsx";
 import { columnName, ScoreTable } from "./score-table.tsx";
@@ -17,9 +18,19 @@ interface Props {
   datasetId?: string;
 }
 
-export function ReportCards({ report, names, datasetId }: Props): ReactNode {
+export function ReportCards({
+  report,
+  selection,
+}: {
+  report: Report;
+  selection: Selection;
+}): ReactNode {
+  const { names, chosen, data } = selection;
+  const datasetId = data?.datasetId;
+  const named = [...dataNameOf(selection), data?.heldOut && "held-out", "evaluation"];
   const { examples, answers, questions } = report;
   const counted = [
+    typeof chosen === "number" && `Step ${chosen}`,
     plural(examples, "example"),
     answers && `${plural(answers.length, "prompt")} answered`,
     questions && plural(questions, "multiple-choice question"),
@@ -35,7 +46,9 @@ export function ReportCards({ report, names, datasetId }: Props): ReactNode {
               key={format}
               type="button"
               className="quiet"
-              onClick={() => download(`evaluation.${format}`, REPORT_FORMATS[format](report))}
+              onClick={() =>
+                download(downloadName(selection, named, format), REPORT_FORMATS[format](report))
+              }
             >
               Download {format.toUpperCase()}
             </button>
@@ -94,6 +107,9 @@ function Sets({ report, names }: Props): ReactNode {
           </table>
         </div>
       </div>
+      <p className="muted small">
+        Oracle BLEU is a mean over sentences, so it does not compare with the BLEU under Scores.
+      </p>
     </section>
   );
 }

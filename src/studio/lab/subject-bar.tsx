@@ -3,8 +3,10 @@ import { FileButton } from "../components/file-button.tsx";
 import { ModelCard } from "../components/model-card.tsx";
 import { folderOf } from "../drop.ts";
 import { useDataset } from "../stores/dataset.ts";
-import { receiveFiles, type Selection, useLab } from "../stores/lab.ts";
+import { receiveFiles, type Selection, select, useLab } from "../stores/lab.ts";
+import { resultKey } from "../stores/measures.ts";
 import { useRuns } from "../stores/runs.ts";
+import { DataColumns } from "./data-columns.tsx";
 
 interface Props {
   title: string;
@@ -15,14 +17,21 @@ interface Props {
 /** Chooses what is tried, and on what. */
 export function SubjectBar({ title, selection, withData }: Props): ReactNode {
   const { opened, work } = useLab();
-  const { run } = selection;
+  const { run, data } = selection;
   const runs =
     useRuns((state) => state.runs)?.filter(({ checkpoints }) => checkpoints.length > 0) ?? [];
   const ofRun = typeof selection.chosen === "number";
   const [choosingModel, setChoosingModel] = useState(false);
   const model = selection.subject?.model;
   const choose = (value: string): void =>
-    useLab.setState({ chosen: value === "opened" || value === "base" ? value : Number(value) });
+    select({
+      runId: run?.id,
+      chosen: value === "opened" || value === "base" ? value : Number(value),
+    });
+  function chooseRun(runId: string): void {
+    useRuns.setState({ openId: runId });
+    select({ runId, chosen: undefined, data: undefined });
+  }
   return (
     <>
       <h1>{title}</h1>
@@ -47,10 +56,7 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
           <div>
             <label>
               <span className="muted">Run</span>
-              <select
-                value={run?.id}
-                onChange={({ target }) => useRuns.setState({ openId: target.value })}
-              >
+              <select value={run?.id} onChange={({ target }) => chooseRun(target.value)}>
                 {runs.map(({ id, name }) => (
                   <option key={id} value={id}>
                     {name}
@@ -83,6 +89,9 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
         {withData && <DataPicker selection={selection} />}
       </fieldset>
       {choosingModel && !ofRun && <ModelCard />}
+      {withData && data && (
+        <DataColumns key={resultKey(selection)} selection={selection} data={data} />
+      )}
     </>
   );
 }
@@ -98,7 +107,7 @@ function DataPicker({ selection: { data, heldOut: own } }: { selection: Selectio
   );
   function choose(index: number): void {
     const { label: _, ...chosen } = options[index];
-    useLab.setState({ data: chosen });
+    select({ data: chosen });
   }
   return (
     <div>

@@ -12,7 +12,8 @@ export function WorkProgress(): ReactNode {
         {activity}… {fraction !== undefined && formatShare(fraction)}
       </span>
       <progress key={String(fraction === undefined)} value={fraction} aria-label={activity} />
-      <button type="button" onClick={stopWork}>
+      {/* It appears where the work was started, and the rest of a double click must not end that. */}
+      <button type="button" onClick={({ detail }) => detail < 2 && stopWork()}>
         Stop
       </button>
     </div>

@@ -7,7 +7,7 @@ import { DEFAULT_ENCODER } from "../../evaluate/text/encoders.ts";
 import { download } from "../download.ts";
 import type { DataChoice, Insight } from "../engine/lab.ts";
 import { settledDecoding, useEvaluationDecoding } from "./decoding.ts";
-import { lab, performOn, type Selection } from "./lab.ts";
+import { dataNameOf, downloadName, lab, performOn, type Selection } from "./lab.ts";
 import { modelOf, useSettings } from "./settings.ts";
 
 interface MeasuresState {
@@ -50,13 +50,13 @@ export async function profileHypotheses(selection: Selection, data: DataChoice):
 
 export async function downloadWinners(
   selection: Selection,
-  { datasetId }: DataChoice,
+  data: DataChoice,
   format: keyof typeof ROW_FORMATS,
 ): Promise<void> {
   const file = await performOn(selection, (subject) =>
-    lab.winners(subject, datasetId, selection.names, format),
+    lab.winners(subject, data, selection.names, format),
   );
-  if (file) download(`winners.${format}`, file);
+  if (file) download(downloadName(selection, [...dataNameOf(selection), "winners"], format), file);
 }
 
 export async function runEvaluation(selection: Selection, data: DataChoice): Promise<void> {
@@ -81,6 +81,7 @@ export async function runEvaluation(selection: Selection, data: DataChoice): Pro
     );
   });
   if (!report) return;
+  if (report.source) report.source.run = selection.name;
   useMeasures.setState(({ reports }) => ({
     reports: { ...reports, [resultKey(selection)]: report },
   }));

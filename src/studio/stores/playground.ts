@@ -14,14 +14,11 @@ export interface Turn {
   answers?: Answer[][];
   /** The answer that the chat goes on from. */
   picked: number;
-  /** As they were when it was answered. */
-  names: string[];
-  /** The key of the subject that answered. */
-  key: string;
 }
 
 interface PlaygroundState {
-  turns: Turn[];
+  /** By the key of the subject that answered. */
+  chats: Record<string, Turn[]>;
   draft: string;
   /** What the user has set over the style that the run was trained in. */
   style: Partial<PromptStyle>;
@@ -31,7 +28,25 @@ interface PlaygroundState {
 
 export const MASKED_COPIES = 3;
 
-export const usePlayground = create<PlaygroundState>(() => ({ turns: [], draft: "", style: {} }));
+export const usePlayground = create<PlaygroundState>(() => ({ chats: {}, draft: "", style: {} }));
+
+const NO_TURNS: Turn[] = [];
+
+export function useTurns({ key }: Selection): Turn[] {
+  return usePlayground(({ chats }) => chats[key] ?? NO_TURNS);
+}
+
+function changeChat({ key }: Selection, change: (turns: Turn[]) => Turn[]): void {
+  usePlayground.setState(({ chats }) => ({ chats: { ...chats, [key]: change(chats[key] ?? []) } }));
+}
+
+function changeLastTurn(selection: Selection, change: Partial<Turn>): void {
+  changeChat(selection, (turns) => turns.with(-1, { ...turns[turns.length - 1], ...change }));
+}
+
+export function newChat(selection: Selection): void {
+  changeChat(selection, () => []);
+}
 
 // Another run was taught to follow another instruction.
 useRuns.subscribe(({ openId }, before) => {
@@ -43,10 +58,8 @@ export function changeStyle(change: Partial<PromptStyle>): void {
   usePlayground.setState(({ style }) => ({ style: { ...style, ...change } }));
 }
 
-export function pickAnswer(picked: number): void {
-  usePlayground.setState(({ turns }) => ({
-    turns: turns.with(-1, { ...turns[turns.length - 1], picked }),
-  }));
+export function pickAnswer(selection: Selection, picked: number): void {
+  changeLastTurn(selection, { picked });
 }
 
 /** Answers `prompt` after the `earlier` turns. If that fails, the chat stays as it was. */
@@ -58,10 +71,9 @@ export async function send(
 ): Promise<void> {
   if (useLab.getState().work) return;
   const before = usePlayground.getState();
-  const { count, names, key } = selection;
-  const picked = Math.min(count, earlier.at(-1)?.picked ?? 1);
-  const draft = prompt === before.draft ? "" : before.draft;
-  usePlayground.setState({ turns: [...earlier, { prompt, file, picked, names, key }], draft });
+  const picked = Math.min(selection.count, earlier.at(-1)?.picked ?? 1);
+  changeChat(selection, () => [...earlier, { prompt, file, picked }]);
+  if (prompt === before.draft) usePlayground.setState({ draft: "" });
   const said = earlier.flatMap((turn) => [turn.prompt, turn.answers?.[turn.picked][0].text ?? ""]);
   const about = earlier[0]?.file ?? file;
   const answers = await performOn(selection, (subject) => {
@@ -74,9 +86,7 @@ export async function send(
     );
     return lab.answer(subject, { turns: [...said, prompt], style, file: about }, decoding);
   });
-  usePlayground.setState(({ turns, draft }) =>
-    answers
-      ? { turns: turns.with(-1, { ...turns[turns.length - 1], answers }) }
-      : { turns: before.turns, draft: draft || before.draft },
-  );
+  if (answers) return changeLastTurn(selection, { answers });
+  changeChat(selection, () => before.chats[selection.key] ?? []);
+  usePlayground.setState(({ draft }) => ({ draft: draft || before.draft }));
 }
