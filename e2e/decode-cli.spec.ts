@@ -62,11 +62,19 @@ test("generate and eval give the same answers, and eval writes its files", async
   for (const { winner, loss_0, loss_1 } of rows) expect(winner).toBe(Number(loss_1 < loss_0));
 });
 
+test("the winners are whole, though the answers after them fail", async () => {
+  const flags = "--adapters run --data pairs.csv --winners won.jsonl --bertscore encoder";
+  write("encoder", { "model.safetensors": tinyLlama().files["model.safetensors"] });
+  const { code } = await chorale("eval", `${flags} --max_new_tokens 2`);
+  expect([code, read("won.jsonl").trim().split("\n").length]).toEqual([1, 3]);
+});
+
 test("bad requests are refused before the model is loaded", async () => {
   for (const [command, flags, message] of [
     ["generate", "--prompt Hi --adapters run --hypothesis 2", "Choose from: base, 0, 1."],
     ["generate", "--prompt Hi --top_p 2", "top_p cannot be 2."],
     ["eval", "--data pairs.csv --out pairs.csv", "pairs.csv exists, and is never overwritten."],
+    ["eval", "--data pairs.csv --out a.csv --winners a.csv", "Give each its own file."],
     ["eval", "--data pairs.csv --winners won.csv", "--winners needs several hypotheses."],
     ["eval", "--data pairs.csv --bertscore model", "model is not an encoder."],
   ]) {

@@ -319,5 +319,10 @@ test("a run is measured by its own columns, and a result stays with what produce
     await expect(rows).toBeHidden();
     await button(page, "Label new.csv again").dblclick();
     await expect(rows.getByRole("cell").nth(3)).toHaveText("-1");
+
+    // The second file fails only once the first has filled several passes.
+    await dropFiles(page, { "a.txt": "thin ice\n".repeat(1000), "b.csv": "x,y\n1,2\n" });
+    await expect(page.getByText("these are only the first rows")).toBeVisible();
+    expect((await save("Download JSONL"))[0]).toMatch(/-labelled-partial\.jsonl$/);
   });
 });

@@ -150,7 +150,10 @@ test("runs with different numbers of hypotheses are ranked by one measure, with 
   await audit(page, "stopped");
 
   await link(page, "Runs").click();
-  await expect(page.getByRole("listitem")).toContainText([/Stopped/, `Best loss ${mixture}`]);
+  await expect(page.getByRole("listitem")).toContainText([
+    /Stopped/,
+    `Best held-out loss ${mixture}`,
+  ]);
   await audit(page, "ranked");
   for (const name of ["Run 1", "Run 2"]) await page.getByLabel(`Compare ${name}`).check();
   await button(page, "Compare 2 runs").click();

@@ -20,9 +20,10 @@ export function DataColumns({
   const ask = useCallback(() => lab.columns(selection.subject, data), []);
   // Measuring meets the same fault, and reports it.
   const { value } = useAnswer(ask);
-  if (!value) return null;
+  // Its line is kept free, or the buttons below would move under the pointer.
+  if (!value) return <div className="data-columns" />;
   const { sample, ...columns } = value;
-  const isEditing = !busy && (asked ?? !!columns.isRefused);
+  const isEditing = asked ?? !!columns.isRefused;
   return (
     <section className="data-columns" aria-label="Columns">
       <div className="actions">
@@ -48,7 +49,7 @@ export function DataColumns({
       </div>
       {columns.mismatch && <Notice tone="warning">{columns.mismatch}</Notice>}
       {isEditing && (
-        <div className="card">
+        <div className="card" inert={busy}>
           <Mapper
             datasetId={data.datasetId}
             layout={columns.layout}

@@ -26,7 +26,7 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
   const turns = useTurns(selection);
   const own = usePlayground((state) => state.style);
   const work = useLab((state) => state.work);
-  const [openings, opening] = useOpenings(selection);
+  const { openings, opening, isFirst } = useOpenings(selection);
   const style = { plain: false, ...openings?.style, ...own };
   const [followsUp, setFollowsUp] = useState(false);
   const file = turns[0]?.file;
@@ -85,7 +85,8 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
       ))}
       {chats ? (
         <Composer selection={selection} openings={openings} isPlain={style.plain} onAsk={ask}>
-          <ChatSettings style={style} hasFile={!!file} />
+          {/* They may yet move to the caption card, which would close them. */}
+          {!isFirst && <ChatSettings style={style} hasFile={!!file} />}
         </Composer>
       ) : (
         file &&
@@ -107,7 +108,7 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
 }
 
 /** Also as a promise, for a file that is dropped before they have come. */
-function useOpenings(selection: Selection): [Openings | undefined, Promise<Openings>] {
+function useOpenings(selection: Selection) {
   const key = resultKey(selection);
   const [found, setFound] = useState<{ key: string; openings: Openings }>();
   // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the selection.
@@ -126,5 +127,5 @@ function useOpenings(selection: Selection): [Openings | undefined, Promise<Openi
       wanted = false;
     };
   }, [key, opening]);
-  return [found?.key === key ? found.openings : undefined, opening];
+  return { openings: found?.key === key ? found.openings : undefined, opening, isFirst: !found };
 }

@@ -104,7 +104,7 @@ function RunRow({ run }: { run: ListedRun }): ReactNode {
         </p>
         {best && (
           <p className="muted">
-            Best {heldOutMeasure(run.recipe).name} {best}
+            Best held-out {heldOutMeasure(run.recipe).name} {best}
           </p>
         )}
       </div>
