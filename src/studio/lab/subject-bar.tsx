@@ -28,10 +28,6 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
       runId: run?.id,
       chosen: value === "opened" || value === "base" ? value : Number(value),
     });
-  function chooseRun(runId: string): void {
-    useRuns.setState({ openId: runId });
-    select({ runId, chosen: undefined, data: undefined });
-  }
   return (
     <>
       <h1>{title}</h1>
@@ -56,7 +52,10 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
           <div>
             <label>
               <span className="muted">Run</span>
-              <select value={run?.id} onChange={({ target }) => chooseRun(target.value)}>
+              <select
+                value={run?.id}
+                onChange={({ target }) => useRuns.setState({ openId: target.value })}
+              >
                 {runs.map(({ id, name }) => (
                   <option key={id} value={id}>
                     {name}

@@ -23,7 +23,7 @@ import { refreshRuns, useRuns } from "./runs.ts";
 import { chooseModelFolder, modelOf, useSettings } from "./settings.ts";
 
 interface LabState {
-  /** The run that work was last done on, which stays when a newer one gets a checkpoint. */
+  /** The run that `chosen` is a step of. With none open, it stays when a newer one gets a checkpoint. */
   runId?: string;
   /** A step of the run. Absent, it is the latest, or else the opened adapters. */
   chosen?: number | "opened" | "base";
@@ -106,8 +106,10 @@ function selectionOf(
   { dataset, saved = [] }: ReturnType<typeof useDataset.getState>,
 ): Selection {
   const tried = runs.filter(({ checkpoints }) => checkpoints.length > 0);
-  const run: ListedRun | undefined = tried.find(({ id }) => id === (runId ?? openId)) ?? tried[0];
-  const isGone = typeof wanted === "number" && !run?.checkpoints.includes(wanted);
+  const withId = (wantedId?: string) => tried.find(({ id }) => id === wantedId);
+  const run = withId(openId) ?? withId(runId) ?? tried.at(0);
+  const isGone =
+    typeof wanted === "number" && (run?.id !== runId || !run?.checkpoints.includes(wanted));
   const chosen =
     (isGone ? undefined : wanted) ?? run?.checkpoints.at(-1) ?? (opened ? "opened" : "base");
   const ofRun = typeof chosen === "number" && run;
