@@ -7,7 +7,14 @@ import type { Attached, Openings } from "../engine/lab.ts";
 import { attachFile, looksLikeMedia } from "../stores/attach.ts";
 import { lab, openAsData, type Selection, useLab } from "../stores/lab.ts";
 import { resultKey } from "../stores/measures.ts";
-import { changeStyle, send, type Turn, usePlayground } from "../stores/playground.ts";
+import {
+  changeStyle,
+  newChat,
+  send,
+  type Turn,
+  usePlayground,
+  useTurns,
+} from "../stores/playground.ts";
 import { CaptionCard } from "./caption-card.tsx";
 import { ChatSettings } from "./chat-settings.tsx";
 import { Composer } from "./composer.tsx";
@@ -16,9 +23,10 @@ import { useTakenData } from "./use-taken-data.ts";
 import { WorkProgress } from "./work-progress.tsx";
 
 export function Playground({ selection }: { selection: Selection }): ReactNode {
-  const { turns, style: own } = usePlayground();
+  const turns = useTurns(selection);
+  const own = usePlayground((state) => state.style);
   const work = useLab((state) => state.work);
-  const [openings, opening] = useOpenings(selection);
+  const { openings, opening, isFirst } = useOpenings(selection);
   const style = { plain: false, ...openings?.style, ...own };
   const [followsUp, setFollowsUp] = useState(false);
   const file = turns[0]?.file;
@@ -77,7 +85,8 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
       ))}
       {chats ? (
         <Composer selection={selection} openings={openings} isPlain={style.plain} onAsk={ask}>
-          <ChatSettings style={style} hasFile={!!file} />
+          {/* They may yet move to the caption card, which would close them. */}
+          {!isFirst && <ChatSettings style={style} hasFile={!!file} />}
         </Composer>
       ) : (
         file &&
@@ -87,7 +96,7 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
               Ask more about it
             </button>
             {!(openings?.reads && style.media) && (
-              <button type="button" onClick={() => usePlayground.setState({ turns: [] })}>
+              <button type="button" onClick={() => newChat(selection)}>
                 New chat
               </button>
             )}
@@ -99,7 +108,7 @@ export function Playground({ selection }: { selection: Selection }): ReactNode {
 }
 
 /** Also as a promise, for a file that is dropped before they have come. */
-function useOpenings(selection: Selection): [Openings | undefined, Promise<Openings>] {
+function useOpenings(selection: Selection) {
   const key = resultKey(selection);
   const [found, setFound] = useState<{ key: string; openings: Openings }>();
   // biome-ignore lint/correctness/useExhaustiveDependencies: the key stands for the selection.
@@ -118,5 +127,5 @@ function useOpenings(selection: Selection): [Openings | undefined, Promise<Openi
       wanted = false;
     };
   }, [key, opening]);
-  return [found?.key === key ? found.openings : undefined, opening];
+  return { openings: found?.key === key ? found.openings : undefined, opening, isFirst: !found };
 }

@@ -3,8 +3,10 @@ import { FileButton } from "../components/file-button.tsx";
 import { ModelCard } from "../components/model-card.tsx";
 import { folderOf } from "../drop.ts";
 import { useDataset } from "../stores/dataset.ts";
-import { receiveFiles, type Selection, useLab } from "../stores/lab.ts";
+import { receiveFiles, type Selection, select, useLab } from "../stores/lab.ts";
+import { resultKey } from "../stores/measures.ts";
 import { useRuns } from "../stores/runs.ts";
+import { DataColumns } from "./data-columns.tsx";
 
 interface Props {
   title: string;
@@ -15,14 +17,17 @@ interface Props {
 /** Chooses what is tried, and on what. */
 export function SubjectBar({ title, selection, withData }: Props): ReactNode {
   const { opened, work } = useLab();
-  const { run } = selection;
+  const { run, data } = selection;
   const runs =
     useRuns((state) => state.runs)?.filter(({ checkpoints }) => checkpoints.length > 0) ?? [];
   const ofRun = typeof selection.chosen === "number";
   const [choosingModel, setChoosingModel] = useState(false);
   const model = selection.subject?.model;
   const choose = (value: string): void =>
-    useLab.setState({ chosen: value === "opened" || value === "base" ? value : Number(value) });
+    select({
+      runId: run?.id,
+      chosen: value === "opened" || value === "base" ? value : Number(value),
+    });
   return (
     <>
       <h1>{title}</h1>
@@ -83,6 +88,9 @@ export function SubjectBar({ title, selection, withData }: Props): ReactNode {
         {withData && <DataPicker selection={selection} />}
       </fieldset>
       {choosingModel && !ofRun && <ModelCard />}
+      {withData && data && (
+        <DataColumns key={resultKey(selection)} selection={selection} data={data} />
+      )}
     </>
   );
 }
@@ -98,7 +106,7 @@ function DataPicker({ selection: { data, heldOut: own } }: { selection: Selectio
   );
   function choose(index: number): void {
     const { label: _, ...chosen } = options[index];
-    useLab.setState({ data: chosen });
+    select({ data: chosen });
   }
   return (
     <div>
