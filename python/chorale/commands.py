@@ -15,7 +15,15 @@ from . import ChoraleError
 from .changes import add_tokens, make_room
 from .base_identity import base_facts, check_base
 from .checkpoints import Checkpoints
-from .data import in_use, labels_in, labels_of, media_of, read_examples, suggested_task
+from .data import (
+    check_converted,
+    in_use,
+    labels_in,
+    labels_of,
+    media_of,
+    read_examples,
+    suggested_task,
+)
 from .generate import answer_text, answers, augmented, decoding, hypothesis, stop_tokens
 from .media_checks import check_media
 from .media_files import BadFile, MediaFile, open_media
@@ -51,6 +59,7 @@ from .run_folder import (
     inherited_facts,
     read_json,
     stored_labels,
+    stored_mapping,
     stored_recipe,
     stored_revision,
     stored_sharing,
@@ -237,6 +246,7 @@ def evaluate(flags: Namespace) -> None:
     accelerator, ensemble = _accelerator(flags), _Ensemble(flags)
     tokenizer, recipe = ensemble.tokenizer, ensemble.recipe
     good = in_use(read_examples(flags.data, _warn), "sft")
+    check_converted(good, stored_mapping(flags.adapters) if flags.adapters else {})
     check_media(media_of(*good), tokenizer, "sft", _warn)
     rows = tokenize_all(good, _encoder(tokenizer, recipe, ensemble.labels), _warn)
     examples = [row for row in rows if row]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -60,6 +61,18 @@ def read_examples(paths: Sequence[Path], warn: Callable[[str], None]) -> list[Ex
     if not examples:
         raise ChoraleError("The data has no rows. Give a file with one example on each line.")
     return examples
+
+
+def check_converted(examples: Sequence[Example], mapping: dict[str, Any]) -> None:
+    """Rows that still have the columns that a run mapped would be scored by other columns here."""
+    templates = " ".join(str(text) for key, text in mapping.items() if key != "group")
+    names = {name.split(".")[0] for name in re.findall(r'\{([^{}"]+)\}', templates)}
+    foreign = names - {*CHAT_KEYS, "text", "label", "tools"}
+    if foreign and any(names <= set(example) for example in examples):
+        raise ChoraleError(
+            f"The run was trained on the column {min(foreign)}, which is not read here. Convert "
+            "the data with `chorale inspect FILE --rows` and the run's column flags."
+        )
 
 
 def is_undesirable(example: Example) -> bool:

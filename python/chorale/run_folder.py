@@ -91,6 +91,12 @@ def has_whole_rope(run: Path | None) -> bool:
     return "total_steps" in facts and not facts.get("partial_rope")
 
 
+def stored_mapping(run: Path) -> dict[str, Any]:
+    """The columns that the engine trained a run on."""
+    facts = read_json(run / "run.json") if (run / "run.json").exists() else {}
+    return dict(facts.get("data_reading", {}).get("layout", {}).get("mapping", {}))
+
+
 def inherited_facts(start: Path) -> dict[str, Any]:
     """What a run keeps from the one that it goes on from."""
     facts = stored_facts(start)

@@ -221,3 +221,11 @@ def test_the_python_package_names_what_is_wrong(tmp_path, recipe, rows, message)
         pytorch(
             "train", model=STARTER, data=data, recipe=tmp_path / "recipe.json", out=tmp_path / "run"
         )
+
+
+def test_eval_refuses_rows_that_still_have_the_columns_that_a_run_mapped(tmp_path):
+    rows = [{"prompt": "Sky?", "completion": "Blue", "german": "Blau"}]
+    data, run = write_lines(tmp_path / "data.jsonl", rows), tmp_path / "run"
+    engine("train", model=STARTER, data=data, out=run, completion="german", max_steps=1)
+    with pytest.raises(SystemExit, match="trained on the column german"):
+        pytorch("eval", model=STARTER, adapters=run, data=data)

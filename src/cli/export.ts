@@ -8,6 +8,7 @@ import { planExport, watched } from "../export/plan-export.ts";
 import type { ModelDescription } from "../models/model.ts";
 import { OTHER_DATA_WARNING } from "../runs/origin.ts";
 import { findBase } from "../service/base-model.ts";
+import { trainedLayoutOf } from "../service/run-columns.ts";
 import { trainingDataOf, UNKNOWN_DATA_WARNING } from "../service/run-data.ts";
 import { addDataFlags, DATA_HELP, type DataFlags } from "./data-flags.ts";
 import { diskFolder } from "./disk.ts";
@@ -108,7 +109,8 @@ async function findData(run: Exportable, flags: ExportFlags): Promise<Dataset> {
 
 async function openData({ facts }: Exportable, flags: ExportFlags): Promise<Dataset> {
   const origin = facts.data_origin;
-  if (flags.data) return openDataset(flags.data, flags);
+  if (flags.data)
+    return openDataset(flags.data, flags, flags.measure ? trainedLayoutOf(facts) : undefined);
   if (!origin) throw new ChoraleError("The run does not say where its data is. Give --data.");
   return openDataset(origin.places, { ...origin.flags, ...flags }).catch(orGive("--data"));
 }

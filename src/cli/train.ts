@@ -70,7 +70,9 @@ export async function trainCommand(flags: TrainFlags): Promise<void> {
   const advised = last && last.step > 0 ? recommend(last) : undefined;
   if (advised) note(describeRecommendation(advised, `lora${advised.hypothesis}`));
   const best = progress.best && join(out, CHECKPOINTS_FOLDER, String(progress.best.step));
-  await printResult({ out, ...last, step: progress.step, best, recommended: advised?.hypothesis });
+  // A run that was stopped has its held-out figures from an earlier step.
+  const steps = { step: progress.step, eval_step: last?.step };
+  await printResult({ out, ...last, ...steps, best, recommended: advised?.hypothesis });
 }
 
 /** Leaves the folder locked. It is made only for a run that can start. */

@@ -47,8 +47,11 @@ const MIGRATIONS = {
     withOptionalFields,
     ({ layout, ...rest }) => ({ ...rest, layout: { rules: 2, ...(layout as Fields) } }),
   ],
-  /** Version 2 has CIDEr-D, and may have BERTScore. Version 3 may name pictures and sounds. */
-  evaluation: [withOptionalFields, withOptionalFields],
+  /**
+   * Version 2 has CIDEr-D, and may have BERTScore. Version 3 may name pictures and sounds. Version 4
+   * names its source, and the BLEU and chrF of `best_of_k` are corpus scores, not means over sentences.
+   */
+  evaluation: [withOptionalFields, withOptionalFields, withOptionalFields],
   export: [],
   /** How far the writing of questions has come, and in the studio the pairs themselves. Version 2 keeps a pair that was removed, and marks it. */
   questions: [withOptionalFields],

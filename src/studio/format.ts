@@ -32,12 +32,6 @@ export function namesOf(names: string[], count: number): string[] {
   return count === 1 && !names[0]?.trim() ? ["Fine-tuned"] : names;
 }
 
-export function describeBest(recipe: Recipe, loss?: number): { name: string; value: string } {
-  return describeTask(recipe).heldOutMeasure === "reward"
-    ? { name: "reward", value: formatLoss(loss && -loss) }
-    : { name: "loss", value: formatLoss(loss) };
-}
-
 export function describeKind(recipe: Recipe): string {
   return describeTask(recipe).shortName ?? plural(recipe.num_hyps, "hypothesis", "hypotheses");
 }

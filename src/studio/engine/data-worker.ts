@@ -11,9 +11,6 @@ import type { Fields } from "../../data/read/source.ts";
 import type { Layout, LayoutChoice } from "../../data/shapes/layout-choice.ts";
 import { messageOf } from "../../errors.ts";
 import { blobFile, type FolderFile } from "../../formats/folder.ts";
-import type { WrittenPiece } from "../../service/questions/pairs.ts";
-import { removePieces, storedPieces, storePiece } from "../../service/questions/stored-pairs.ts";
-import { firstRows, importTestData } from "../../service/run-columns.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import type { Watch } from "../../watch.ts";
@@ -129,7 +126,7 @@ const engine = {
   import: (source: DataSource, options: ImportOptions, onProgress: OnProgress, onWait?: OnWait, trained?: Layout) =>
     write(onProgress, async (progress) => {
       const { files, ...facts } = await gather(source, progress.signal, onWait);
-      const given = "hub" in source ? [source.hub] : source.folder?.split(", ");
+      const given = "hub" in source ? [source.hub] : source.folder ? [source.folder] : undefined;
       const workers = new IndexWorkers();
       const settings = { given, ...facts, ...options, ...progress, indexElsewhere: workers.index };
       return importTestData(storage, files, { ...settings, codecs: workerCodecs }, trained).finally(
@@ -142,11 +139,6 @@ const engine = {
     ),
   hubContents: ({ hub, ...access }: HubSource): Promise<HubContents> =>
     hubContents(hub, { ...access, cache }),
-  writtenPieces: async (id: string): Promise<WrittenPiece[]> =>
-    storedPieces(await Dataset.open(storage, id)),
-  storePiece: async (id: string, piece: WrittenPiece): Promise<void> =>
-    storePiece(await Dataset.open(storage, id), piece),
-  removePieces: async (id: string): Promise<void> => removePieces(await Dataset.open(storage, id)),
   /** What a zip holds, without unpacking it. */
   async pathsInZip(name: string, zip: Blob): Promise<string[]> {
     const { listZip } = await import("../../data/read/zip.ts");

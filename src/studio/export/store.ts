@@ -1,4 +1,5 @@
 /** The export that is being chosen, and the one that is under way. It goes on when the view is left. */
+import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { proxy, wrap } from "comlink";
 import { create } from "zustand";
 import { ChoraleError, messageOf } from "../../errors.ts";
@@ -42,6 +43,7 @@ export const useExport = create<ExportState>(() => ({
   repository: "",
   isPublic: false,
 }));
+stayUnfrozenWhile(useExport, ({ work }) => work);
 
 export function choosePart(runId: string, change: ExportState["parts"][string]): void {
   useExport.setState(({ parts }) => ({

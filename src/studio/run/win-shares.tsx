@@ -1,7 +1,13 @@
 import type { ReactNode } from "react";
 import { range, sum } from "../../numbers.ts";
 import type { Curves } from "../../train/metrics.ts";
-import { formatLoss, formatShare, hypothesisColour, hypothesisName } from "../format.ts";
+import {
+  formatCount,
+  formatLoss,
+  formatShare,
+  hypothesisColour,
+  hypothesisName,
+} from "../format.ts";
 
 const RECENT_LINES = 20;
 
@@ -16,7 +22,9 @@ export function WinShares({
 }): ReactNode {
   const recent = curves.training.slice(-RECENT_LINES);
   const wins = range(count).map((k) => sum(recent.map(({ hyp_wins }) => hyp_wins[k])));
-  const heldOutWins = curves.evaluations.at(-1)?.eval_hyp_wins;
+  // Before the first step, every hypothesis is the base.
+  const measured = curves.evaluations.findLast(({ step }) => step > 0);
+  const heldOutWins = measured?.eval_hyp_wins;
   const wonLoss = (k: number): number =>
     sum(recent.map((line) => (line.hyp_won_loss[k] ?? 0) * line.hyp_wins[k])) / wins[k];
   return (
@@ -27,7 +35,7 @@ export function WinShares({
           <tr>
             <th>Adapter</th>
             <th colSpan={2}>Last {RECENT_LINES} steps</th>
-            <th>Held out</th>
+            <th>Held out{measured && ` at step ${formatCount(measured.step)}`}</th>
             <th>Loss when it wins</th>
           </tr>
         </thead>

@@ -1,3 +1,4 @@
+import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { proxy } from "comlink";
 import { create } from "zustand";
 import type { DatasetManifest } from "../../data/dataset.ts";
@@ -56,6 +57,7 @@ interface DatasetState {
 }
 
 export const useDataset = create<DatasetState>(() => ({}));
+stayUnfrozenWhile(useDataset, ({ progress }) => progress !== undefined);
 
 export function showDataError(error: unknown): void {
   useDataset.setState({ error: messageOf(error), undecoded: undefined });

@@ -1,5 +1,6 @@
 /** What the playground, the hypothesis view and evaluation share: a subject, data, and the work under way. */
 
+import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { proxy, type Remote } from "comlink";
 import { create } from "zustand";
 import { describeMapping } from "../../data/describe.ts";
@@ -49,6 +50,7 @@ const MOST_WARNINGS = 5;
 
 export const lab = engine.lab as unknown as Remote<Lab>;
 export const useLab = create<LabState>(() => ({ columns: {}, warnings: [] }));
+stayUnfrozenWhile(useLab, ({ work }) => work);
 
 void lab.listen(
   proxy((event: LabEvent) =>

@@ -1,6 +1,7 @@
 /** What the user can do to a run. */
 
 import { differingKeys, type Recipe, valueAsText } from "../../recipe/recipe.ts";
+import { resultName } from "../../service/result-name.ts";
 import type { ListedRun } from "../../service/stored-runs.ts";
 import { isReadAs } from "../data/as-read.ts";
 import { download } from "../download.ts";
@@ -151,9 +152,9 @@ function howDataDiffers({ name, dataset: own }: ListedRun, datasetId?: string): 
   return `The columns or filters of ${dataset.name} have changed since ${name}. For the same run, change them back.`;
 }
 
-export async function downloadAdapters({ id }: ListedRun, step: number): Promise<void> {
+export async function downloadAdapters({ id, name }: ListedRun, step: number): Promise<void> {
   await attempt(async () =>
-    download(`chorale-adapters-step-${step}.zip`, await runService().adapters(id, step)),
+    download(resultName([name, `step-${step}`], "zip"), await runService().adapters(id, step)),
   );
 }
 
