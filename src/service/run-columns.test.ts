@@ -90,5 +90,7 @@ test("a run of version 1 is read by the flags that it was given", async () => {
   const flags = { prompt: "german", completion: ["answer"], encoding: "utf-8" };
   const trained = trainedLayoutOf({ data_origin: { places: [], flags } });
   expect((await measuredOn([ROW], trained)).pairs).toEqual(["Blau | Blue"]);
+  const { mismatch } = await measuredOn([{ instruction: "Sea?", output: "Wet" }], trained);
+  expect(mismatch).toContain("(german, answer)");
   expect(trainedLayoutOf({ data_origin: { places: [], flags: {} } })).toBeUndefined();
 });

@@ -72,11 +72,13 @@ export function settleColumns(
     const origin = trained.origin === "chosen" ? "chosen" : isFoundAlike ? own.origin : "guessed";
     return { layout: { ...fitted, origin }, by: "run" };
   }
+  // The flags of version 1 may name columns without braces.
+  const names = describeMapping(mapping) || Object.values(mapping).flat().join(", ");
   const holdsQuestions = sample.some((fields) => questionOf(fields) !== undefined);
   return {
     layout: { ...own, ...options },
     by: "data",
-    mismatch: `This data lacks columns that the run was trained on (${describeMapping(mapping)}).`,
+    mismatch: `This data lacks columns that the run was trained on (${names}).`,
     isRefused: own.origin === "guessed" && !holdsQuestions,
   };
 }
