@@ -11,6 +11,7 @@ import type { Fields } from "../../data/read/source.ts";
 import type { Layout, LayoutChoice } from "../../data/shapes/layout-choice.ts";
 import { messageOf } from "../../errors.ts";
 import { blobFile, type FolderFile } from "../../formats/folder.ts";
+import { firstRows, importTestData } from "../../service/run-columns.ts";
 import { Cache } from "../../storage/cache.ts";
 import { indexedDbStorage } from "../../storage/indexed-db.ts";
 import type { Watch } from "../../watch.ts";
@@ -123,7 +124,13 @@ const engine = {
   },
 
   /** `trained` is the layout of the run that the data is to measure. */
-  import: (source: DataSource, options: ImportOptions, onProgress: OnProgress, onWait?: OnWait, trained?: Layout) =>
+  import: (
+    source: DataSource,
+    options: ImportOptions,
+    onProgress: OnProgress,
+    onWait?: OnWait,
+    trained?: Layout,
+  ) =>
     write(onProgress, async (progress) => {
       const { files, ...facts } = await gather(source, progress.signal, onWait);
       const given = "hub" in source ? [source.hub] : source.folder ? [source.folder] : undefined;

@@ -76,7 +76,9 @@ async function describe(model: ModelChoice, report?: Report): Promise<ModelDescr
 async function prepare(request: ExportRequest, report?: Report) {
   const { format, precision, datasetId } = request;
   const run = await readExportable(openLocalFolder(request.run));
-  const base = FORMATS[format].needsBase ? withRopeAsTrained(await describe(request.model, report), run.facts) : undefined;
+  const base = FORMATS[format].needsBase
+    ? withRopeAsTrained(await describe(request.model, report), run.facts)
+    : undefined;
   const warnings: string[] = [];
   if (base) await checkBase(base, run, (message) => warnings.push(message));
   const stored = base && datasetId ? await Dataset.open(disk, datasetId) : undefined;

@@ -1,5 +1,5 @@
 /** The export that is being chosen, and the one that is under way. It goes on when the view is left. */
-import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
+
 import { proxy, wrap } from "comlink";
 import { create } from "zustand";
 import { ChoraleError, messageOf } from "../../errors.ts";
@@ -10,6 +10,7 @@ import { download } from "../download.ts";
 import { withDeviceChoice } from "../engine/device-link.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
 import { modelKey } from "../lab/model-key.ts";
+import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { runService } from "../stores/runs.ts";
 import type { Delivery, Exporter, ExportRequest, Outcome, Preview } from "./export-worker.ts";
 import { reserve } from "./staging.ts";

@@ -1,4 +1,3 @@
-import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { proxy } from "comlink";
 import { create } from "zustand";
 import type { DatasetManifest } from "../../data/dataset.ts";
@@ -12,6 +11,7 @@ import { dataEngine, onDataEngineFailure } from "../engine/data-client.ts";
 import type { DataSource, DatasetSummary, HubSource } from "../engine/data-worker.ts";
 import type { LocalFolder } from "../engine/kept-model.ts";
 import { navigate } from "../route.ts";
+import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { runService } from "./runs.ts";
 
 const SAMPLE = "three-voices.jsonl";
@@ -175,7 +175,13 @@ export function readAgain(
   options: ReadOptions,
 ): Promise<void> {
   const { name, given, layout, dropDuplicates } = old;
-  const kept = { ...choiceOf(layout), rules: undefined, name, given, drop_duplicates: dropDuplicates };
+  const kept = {
+    ...choiceOf(layout),
+    rules: undefined,
+    name,
+    given,
+    drop_duplicates: dropDuplicates,
+  };
   return withProgress(async (onProgress) => {
     const { asOnlyWriter, betweenEdits, copyBeside } = await beside();
     return asOnlyWriter(old.id, async () => {

@@ -1,6 +1,5 @@
 /** What the playground, the hypothesis view and evaluation share: a subject, data, and the work under way. */
 
-import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { proxy, type Remote } from "comlink";
 import { create } from "zustand";
 import { describeMapping } from "../../data/describe.ts";
@@ -18,6 +17,7 @@ import { type LocalFolder, localFolderOf, recallModel } from "../engine/kept-mod
 import type { DataChoice, Lab, LabEvent, Subject } from "../engine/lab.ts";
 import { namesOf } from "../format.ts";
 import { modelKey } from "../lab/model-key.ts";
+import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { refreshDatasets, useDataset } from "./dataset.ts";
 import { renameRun } from "./run-actions.ts";
 import { refreshRuns, useRuns } from "./runs.ts";
