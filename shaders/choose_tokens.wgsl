@@ -24,6 +24,8 @@ var<storage> rules: array<u32>;
 var<storage, read_write> results: array<u32>;
 
 const THREADS = {{THREADS}}u;
+// Odds are summed in blocks of this many quads. One by one, the small ones would be rounded away.
+const BLOCK = 32u;
 const LOWEST = -3e38;
 var<private> row: u32;
 var<private> peak: f32;
@@ -126,12 +128,25 @@ fn find_peak(local: u32) -> vec4f {
   return reduce(local, best, false);
 }
 
-fn sum_odds(local: u32, floor: u32) -> f32 {
+// Of a block of quads that are `stride` apart.
+fn block_odds(first: u32, end: u32, stride: u32, floor: u32) -> f32 {
   var sum = vec4f();
-  for (var quad = local; quad < quad_count(); quad += THREADS) {
+  for (var quad = first; quad < min(end, first + BLOCK * stride); quad += stride) {
     sum += odds_of(logits_of(quad), floor);
   }
-  return dot(reduce(local, sum, true), vec4f(1.0));
+  return dot(sum, vec4f(1.0));
+}
+
+fn odds_in(first: u32, end: u32, stride: u32, floor: u32) -> f32 {
+  var sum = 0.0;
+  for (var quad = first; quad < end; quad += BLOCK * stride) {
+    sum += block_odds(quad, end, stride, floor);
+  }
+  return sum;
+}
+
+fn sum_odds(local: u32, floor: u32) -> f32 {
+  return reduce(local, vec4f(odds_in(local, quad_count(), THREADS, floor)), true).x;
 }
 
 // Applies the penalty to logit - `zero`.
@@ -208,21 +223,31 @@ fn draw_token(local: u32) {
     floor = find_cutoff(local, params.top_p * sum_odds(local, floor), true, floor);
   }
   let quads = own_quads(local);
-  var own = 0.0;
-  for (var quad = quads.x; quad < quads.y; quad++) {
-    own += dot(odds_of(logits_of(quad), floor), vec4f(1.0));
-  }
+  let own = odds_in(quads.x, quads.y, 1u, floor);
   let sums = prefix_sums(local, vec4f(own));
   let mark = bitcast<f32>(rules[3u * row]) * sums[1].x;
-  var reached = sums[0].x;
   // After the likeliest token has been stored, which stands if rounding puts the mark past the end.
   wait_for_stores();
-  for (var quad = quads.x; quad < quads.y && mark < sums[0].x + own && reached <= mark; quad++) {
+  if (mark < sums[0].x || mark >= sums[0].x + own) {
+    return;
+  }
+  var block = quads.x;
+  var rest = 0.0;
+  var reached = 0.0;
+  for (var quad = quads.x; quad < quads.y && reached <= mark - sums[0].x; quad += BLOCK) {
+    let odds = block_odds(quad, quads.y, 1u, floor);
+    if (odds > 0.0) {
+      block = quad;
+      rest = mark - sums[0].x - reached;
+    }
+    reached += odds;
+  }
+  for (var quad = block; quad < min(quads.y, block + BLOCK) && rest >= 0.0; quad++) {
     let odds = odds_of(logits_of(quad), floor);
     #for i in 4
-    if (odds[{{i}}] > 0.0 && reached <= mark) {
+    if (odds[{{i}}] > 0.0 && rest >= 0.0) {
       store_result(0u, 4u * quad + {{i}}u, 0.0);
-      reached += odds[{{i}}];
+      rest -= odds[{{i}}];
     }
     #end
   }

@@ -69,6 +69,14 @@ describeDevices("choosing tokens", () => {
     expect(await tokensFrom(WIDE, rule, questions)).toEqual(expected);
   });
 
+  test("tokens that are each too unlikely to change a sum in f32 keep their chances", async () => {
+    const [count, odds] = [40_000, 5e-8];
+    const logits = new Float32Array(1 + count).fill(Math.log(odds)).fill(0, 0, 1);
+    const draw = (1 + (odds * count) / 2) / (1 + odds * count);
+    const [token] = await tokensFrom(logits, {}, [{ seen: [], draw }]);
+    expect(token / count).toBeCloseTo(0.5, 1);
+  });
+
   test("the least and the greatest draw stay within the nucleus", async () => {
     const rule = { ...PLAIN, top_p: 0.3 };
     const found = await tokensFrom(
