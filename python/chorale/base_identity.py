@@ -52,7 +52,9 @@ def _identity_of(folder: Path) -> str | None:
 def base_facts(model: str) -> dict[str, str]:
     """For run.json."""
     identity = _identity_of(Path(model))
-    return {"model_identity": identity, "model_place": str(Path(model).absolute())} if identity else {}
+    return (
+        {"model_identity": identity, "model_place": str(Path(model).absolute())} if identity else {}
+    )
 
 
 def check_base(run: Path | None, model: str, warn: Callable[[str], None]) -> None:

@@ -12,8 +12,8 @@ import torch
 from accelerate import Accelerator
 
 from . import ChoraleError
-from .changes import add_tokens, make_room
 from .base_identity import base_facts, check_base
+from .changes import add_tokens, make_room
 from .checkpoints import Checkpoints
 from .data import (
     check_converted,
