@@ -116,6 +116,7 @@ test("a sweep is queued, compared, continued, exported and freed, and every view
       await expect(page.getByRole("listitem")).toHaveCount(left);
     }
     await link(page, "Runs").click();
+    await expect(page.getByText("No runs yet")).toBeVisible();
     await dropFiles(page, { "broken.zip": archive.subarray(0, 999) });
     await expect(page.getByRole("alert")).toContainText("not a sound zip file");
     await dropFiles(page, { "mine.chorale.zip": archive });

@@ -70,9 +70,9 @@ test("every block is of a kind that is run or is data, and every exception is in
 
 test("output that the manual does not show is noticed", () => {
   const shown = ["Start", "...", "step 2  loss 0.50 ...", "Done"];
-  const output = "Start\nstep 1  loss 0.9\nstep 2  loss 0.501  3 s left\n\nDone\n";
+  const output = "Start\nstep 1  loss 0.9\nstep 2  loss 0.5004  3 s left\n\nDone\n";
   expect(firstUnprinted(shown, output)).toBeUndefined();
-  expect(firstUnprinted(shown, output.replace("0.501", "0.6"))).toBe(shown[2]);
+  expect(firstUnprinted(shown, output.replace("0.5004", "0.6"))).toBe(shown[2]);
   expect(firstUnprinted(shown, output.replace("step 2", "step 3"))).toBe(shown[2]);
   expect(firstUnprinted(shown, `Warning\n${output}`)).toBe("Start");
   expect(firstUnprinted(shown, `${output}More`)).toBe("(the end of the output)");

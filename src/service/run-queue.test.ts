@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { Dataset } from "../data/dataset.ts";
 import { memoryFolder } from "../formats/folder.ts";
 import { START_KEY } from "../runs/run-store.ts";
@@ -212,4 +212,19 @@ test.each([
   await host.queue.recover(() => host.model, isSeen ? Object.keys(left) : []);
   const ended = await Promise.all(Object.keys(left).map(host.ended));
   expect(ended.map(({ status }) => status)).toEqual(statuses);
+});
+
+test("a click that comes while a new tab looks for interrupted runs is not lost", async () => {
+  const first = await stoppingAt(1);
+  const id = await first.start();
+  const stopped = await first.ended(id);
+  await first.store.write(id, { ...stopped, status: "training" });
+  const { claims, letGo } = claimsBehindAnotherTab();
+  const take = vi.spyOn(claims, "take");
+  claims.requestHandover = () => first.store.write(id, stopped).then(letGo);
+  const host = await memoryHost({ storage: first.storage, claims });
+  void host.queue.recover(() => host.model);
+  await expect.poll(() => take).toHaveBeenCalled();
+  await host.queue.resume(id, host.model);
+  expect(await host.ended(id)).toMatchObject({ status: "finished" });
 });

@@ -23,6 +23,8 @@ export interface NewRun {
   samples?: boolean;
 }
 
+type ModelOfRun = (run: RunSummary) => RunModel | undefined;
+
 /** The tab that was just reloaded may take a moment to let go. */
 const RELOAD_MS = 1500;
 /** Another tab has to finish its step, and save. */
@@ -36,6 +38,7 @@ export class RunQueue {
   private current?: RecordedTraining;
   /** The runs whose claim this tab is waiting for, and whether each is still wanted. */
   private readonly claiming = new Map<string, boolean>();
+  private recovering?: Promise<unknown>;
   private readonly handingOver = new Set<string>();
 
   constructor(
@@ -99,28 +102,10 @@ export class RunQueue {
    * Goes on with what a reload or a crash cut off: first what was under way, then the oldest.
    * `left` are the runs whose tab was seen to reload or close.
    */
-  async recover(
-    modelOf: (run: RunSummary) => RunModel | undefined,
-    left: readonly string[] = [],
-  ): Promise<void> {
-    const { store } = this.host;
-    const waits = ({ status }: RunSummary): number => Number(status === "queued");
-    const runs = (await store.list(() => {}))
-      .filter((run) => nextRecord(run, { type: "recover", crashed: false }))
-      .sort((a, b) => waits(a) - waits(b) || a.createdAt - b.createdAt);
-    const tooLarge = new Set<string>();
-    for (const run of runs) {
-      const { id, status } = run;
-      const model = modelOf(run);
-      if (!model || !(await this.claim(id, RELOAD_MS))) continue;
-      if (tooLarge.has(run.model.name)) {
-        await this.end(id, { type: "fail", failure: { message: notTriedMessage(run) } });
-        continue;
-      }
-      const crashed = !left.includes(id);
-      const goesOn = await this.reopen(id, model, async () => ({ type: "recover", crashed }));
-      if (!goesOn && status === "loading") tooLarge.add(run.model.name);
-    }
+  recover(modelOf: ModelOfRun, left: readonly string[] = []): Promise<void> {
+    const recovery = this.recoverAll(modelOf, left);
+    this.recovering = recovery.catch(() => {});
+    return recovery;
   }
 
   pause(): void {
@@ -143,9 +128,33 @@ export class RunQueue {
     return this.stop(id);
   }
 
+  private async recoverAll(modelOf: ModelOfRun, left: readonly string[]): Promise<void> {
+    const { store } = this.host;
+    const waits = ({ status }: RunSummary): number => Number(status === "queued");
+    const runs = (await store.list(() => {}))
+      .filter((run) => nextRecord(run, { type: "recover", crashed: false }))
+      .sort((a, b) => waits(a) - waits(b) || a.createdAt - b.createdAt);
+    const tooLarge = new Set<string>();
+    for (const run of runs) {
+      const { id, status } = run;
+      const model = modelOf(run);
+      if (!model || !(await this.claim(id, RELOAD_MS))) continue;
+      if (tooLarge.has(run.model.name)) {
+        await this.end(id, { type: "fail", failure: { message: notTriedMessage(run) } });
+        continue;
+      }
+      const crashed = !left.includes(id);
+      const goesOn = await this.reopen(id, model, async () => ({ type: "recover", crashed }));
+      if (!goesOn && status === "loading") tooLarge.add(run.model.name);
+    }
+  }
+
   private async takeOver(id: string, model: RunModel, move: () => Promise<RunMove>): Promise<void> {
-    if (this.has(id)) return;
-    this.host.claims.requestHandover(id);
+    const { claims } = this.host;
+    if (claims.own().has(id)) return;
+    claims.requestHandover(id);
+    // Its own try at the claim would make this one look like a second click.
+    await this.recovering;
     const claim = await this.claim(id, HANDOVER_MS);
     if (claim) await this.reopen(id, model, move);
     if (claim === false) {
@@ -155,17 +164,13 @@ export class RunQueue {
     }
   }
 
-  private has(id: string): boolean {
-    return this.claiming.has(id) || this.host.claims.own().has(id);
-  }
-
   /**
    * False if another tab keeps it, and nothing if it is not to be claimed after all. A second
    * claim would wait behind the first, and start the run again after its Stop.
    */
   private async claim(id: string, patience: number): Promise<boolean | undefined> {
-    if (this.has(id)) return undefined;
     const { claims } = this.host;
+    if (this.claiming.has(id) || claims.own().has(id)) return undefined;
     this.claiming.set(id, true);
     const isTaken = await claims.take(id, patience);
     const isWanted = this.claiming.get(id);
