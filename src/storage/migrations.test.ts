@@ -11,6 +11,7 @@ import { jsonBytes, memoryFolder } from "../formats/folder.ts";
 import { readRun } from "../runs/run-folder.ts";
 import { RunStore } from "../runs/run-store.ts";
 import { packRun, unpackRun } from "../service/archive.ts";
+import { storedPieces } from "../service/questions/stored-pairs.ts";
 import { asTrainedOn } from "../service/run-data.ts";
 import { readSettings } from "../studio/stores/kept-settings.ts";
 import { expectClose } from "../testing/close.ts";
@@ -127,6 +128,26 @@ test("a run on pictures (run 4, run record 3, evaluation 3) keeps what it says o
   });
   const report = migrate("evaluation", JSON.parse(Buffer.from(evaluation)));
   expect(report).toMatchObject({ answers: [{ media }] });
+});
+
+test("a run that is being extended (run 5, run record 4, dataset 4, questions 2, settings 2) opens", async () => {
+  const zip = readFileSync(new URL("fixtures/extended-run.zip", import.meta.url));
+  const { "settings.json": settings, ...entries } = unzipSync(zip);
+  const storage = memoryStorage(new Map(Object.entries(entries)));
+  const store = new RunStore(storage);
+  const [{ id, start }] = await store.list(fail);
+  expect(start).toMatchObject({ name: "Earlier run", settings: { r: 2 } });
+  await store.move(id, { type: "stop", step: 1 });
+  expect(await store.record(id)).toMatchObject({ status: "finished", recipe: { max_steps: 1 } });
+  const { facts } = await readRun(memoryFolder("run", await store.folder(id, 1)));
+  expect(facts.model_identity).toMatch(/^[\da-f]{16}$/);
+  const [dataset] = await Dataset.list(storage);
+  expect((await examplesIn(dataset))[0].completion).toBe('{"price":1.10}');
+  expect(await storedPieces(dataset)).toMatchObject([{ pairs: [{ isRemoved: true }] }]);
+  expect(readSettings(String(Buffer.from(settings)))).toMatchObject({
+    sweep: { key: "seed", values: "1, 2" },
+    start: { name: "Earlier run" },
+  });
 });
 
 test("a newer run or dataset is reported and left as it is", async () => {
