@@ -123,6 +123,7 @@ test("a sweep is queued, compared, continued, exported and freed, and every view
     await expect(page.getByText(NAME)).toBeVisible();
     expect(await outcomeOf(page)).toEqual(outcome);
     await link(page, "Train").click();
+    await expect(heading(page, "Finished")).toBeHidden();
     await expect(page.getByText("days.jsonl")).toBeVisible();
   });
 });
