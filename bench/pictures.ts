@@ -84,7 +84,7 @@ async function measure(count: number, url: string): Promise<Record<string, numbe
     await page.getByRole("radio", { name: /^Captioner/ }).check();
     await fillRecipe(page, { num_hyps: 1, num_train_epochs: 1, eval_fraction: 0 });
     // The time shows once the kernels have been timed, whose buffers are not the run's.
-    await page.getByText(/on the GPU · (about|under)/).waitFor({ timeout: 0 });
+    await page.locator("[data-seconds]").waitFor({ timeout: 0 });
     const [engine] = page.workers().filter((worker) => /\/worker-/.test(worker.url()));
     const gpuBytes = await watchGpuBytes(engine);
     await stage("train", () => trainToEnd(page));
