@@ -83,9 +83,10 @@ def plan_run(
     if held_out is None:
         asked = (examples, recipe["eval_fraction"], recipe["seed"])
         examples, held_out = split(*asked)
-        before = split(*asked, as_before=True)
-        if isinstance(saved_counts, dict) and saved_counts["training"] == len(before[0]):
-            examples, held_out = before
+        if isinstance(saved_counts, dict):
+            before = split(*asked, as_before=True)
+            if saved_counts["training"] == len(before[0]):
+                examples, held_out = before
     training = tokenize_all(examples, encode, warn)
     per_epoch = math.ceil(sum(1 for each in training if each) / step_size(recipe))
     if per_epoch == 0:

@@ -93,8 +93,7 @@ def has_whole_rope(run: Path | None) -> bool:
 
 def stored_mapping(run: Path) -> dict[str, Any]:
     """The columns that the engine trained a run on."""
-    facts = read_json(run / "run.json") if (run / "run.json").exists() else {}
-    return dict(facts.get("data_reading", {}).get("layout", {}).get("mapping", {}))
+    return dict(stored_facts(run).get("data_reading", {}).get("layout", {}).get("mapping", {}))
 
 
 def inherited_facts(start: Path) -> dict[str, Any]:

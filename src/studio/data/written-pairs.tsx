@@ -1,5 +1,6 @@
 import { type ReactNode, useState } from "react";
 import type { Edit, WrittenPiece } from "../../service/questions/pairs.ts";
+import { ignoreSecondClick } from "../second-click.ts";
 import { editPair } from "../stores/questions.ts";
 
 const PIECES_A_PAGE = 20;
@@ -56,7 +57,8 @@ function PiecePairs({ piece }: { piece: WrittenPiece }): ReactNode {
               type="button"
               className="quiet"
               // The second half of a double click would take back the first.
-              onClick={({ detail }) => detail < 2 && edit(at, { isRemoved: !isRemoved })}
+              onClickCapture={ignoreSecondClick}
+              onClick={() => edit(at, { isRemoved: !isRemoved })}
             >
               {isRemoved ? "Undo" : "Remove"}
             </button>

@@ -9,7 +9,7 @@ import type { Storage } from "../../storage/storage.ts";
 import { type Estimate, estimateRun } from "../../train/estimate.ts";
 import { planBatches } from "../../train/memory.ts";
 import { planRun } from "../../train/plan.ts";
-import { keepModel, type ModelChoice } from "./kept-model.ts";
+import { type ModelChoice, modelKey } from "./kept-model.ts";
 import { type MediaSupport, mediaSupportOf } from "./media-support.ts";
 import { openModelFolder } from "./model-choice.ts";
 
@@ -76,7 +76,7 @@ export class Forecaster {
   }
 
   private async describe(model: ModelChoice, onWait?: OnWait): Promise<ModelDescription> {
-    const key = JSON.stringify([keepModel(model), model.kind === "hub" && model.endpoint]);
+    const key = modelKey(model);
     if (this.last?.key !== key) {
       const folder = await openModelFolder(model, this.cache, new AbortController().signal, onWait);
       this.last = { key, base: await describeModel(folder, this.cache) };

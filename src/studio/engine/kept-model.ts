@@ -29,6 +29,11 @@ export function keepModel(choice: ModelChoice): KeptModel {
   return { kind: "folder", name: choice.name, cacheKey: folderKey(choice), paths };
 }
 
+/** Differs for two models of one name: other files, another commit or another Hub. */
+export function modelKey(model: ModelChoice): string {
+  return JSON.stringify([keepModel(model), model.kind === "hub" && model.endpoint]);
+}
+
 export function builtInModel(name: BuiltInModel): ModelChoice {
   return { kind: "starter", name, url: new URL(`models/${name}/`, document.baseURI).href };
 }

@@ -1,9 +1,8 @@
 /** The worker's side of the playground, the hypothesis view and evaluation. One piece of work at a time. */
 
 import { Dataset } from "../../data/dataset.ts";
-import { allNotices } from "../../data/findings.ts";
 import type { Fields } from "../../data/read/source.ts";
-import type { Layout, LayoutChoice } from "../../data/shapes/layout-choice.ts";
+import type { Layout } from "../../data/shapes/layout-choice.ts";
 import { textsToLabel } from "../../data/unlabelled.ts";
 import { type Answer, type Ensemble, generate, routesOf } from "../../decode/generate.ts";
 import {
@@ -30,20 +29,13 @@ import { readRun, type StoredRun } from "../../runs/run-folder.ts";
 import type { WrittenPiece } from "../../service/questions/pairs.ts";
 import { storedPieces, storePiece } from "../../service/questions/stored-pairs.ts";
 import { checkWriting, writePairs, writerOf } from "../../service/questions/write-pairs.ts";
-import {
-  type Columns,
-  firstRows,
-  readByColumns,
-  settleColumns,
-  trainedLayoutOf,
-} from "../../service/run-columns.ts";
-import { heldOutRows } from "../../service/run-data.ts";
+import type { Columns } from "../../service/run-columns.ts";
 import { Cache } from "../../storage/cache.ts";
 import type { Storage } from "../../storage/storage.ts";
 import { classifyText, labelledRows, type Prediction } from "../../tasks/classification/predict.ts";
-import { datasetFor } from "../../tasks/descriptions.ts";
 import { usableExamples } from "../../tasks/examples.ts";
 import type { LocalFolder, ModelChoice } from "./kept-model.ts";
+import { columnsOf, type DataChoice, layoutOf, rowsOf } from "./lab-data.ts";
 import { mediaSupportOf } from "./media-support.ts";
 import { modelFinder, openLocalFolder } from "./model-choice.ts";
 import { type Reporter, ResidentModel } from "./resident-model.ts";
@@ -58,16 +50,6 @@ export interface RunStep {
 export interface Subject {
   model: ModelChoice;
   adapters?: RunStep | LocalFolder;
-}
-
-export interface DataChoice {
-  datasetId: string;
-  /** Only the rows that the adapters were not trained on. */
-  heldOut: boolean;
-  /** The user's own, in place of the run's. */
-  columns?: LayoutChoice;
-  /** The dataset's `revision` and `rowCount` as the page knows them, if the result depends on those. */
-  known?: [number, number];
 }
 
 export interface Labelled {
@@ -125,7 +107,6 @@ type Work<T> = (
 ) => Promise<T>;
 
 const ROWS_PER_REPORT = 50;
-const COLUMNS_REMEDY = "Choose its columns above.";
 
 export class Lab {
   private readonly cache: Cache;
@@ -153,7 +134,7 @@ export class Lab {
   }
 
   async trainedLayout(subject?: Subject): Promise<Layout | undefined> {
-    return this.layoutOf(await this.runOf(subject?.adapters));
+    return layoutOf(this.storage, await this.runOf(subject?.adapters));
   }
 
   /** Those that measuring would use, with rows to choose others by. */
@@ -162,12 +143,12 @@ export class Lab {
     data: DataChoice,
   ): Promise<Columns & { sample: Fields[] }> {
     const dataset = await Dataset.open(this.storage, data.datasetId);
-    return this.columnsOf(dataset, data, await this.runOf(subject?.adapters));
+    return columnsOf(dataset, data, await this.runOf(subject?.adapters));
   }
 
   async openings(subject?: Subject, data?: DataChoice): Promise<Openings> {
     const run = await this.runOf(subject?.adapters);
-    const rows = data && (await this.rowsOf(data, run, () => {}).catch(() => {}));
+    const rows = data && (await rowsOf(this.storage, data, run, () => {}).catch(() => {}));
     const style: PromptStyle =
       run?.style ?? (rows ? await promptStyleOf(rows.rows()) : { plain: false });
     const mediaSupport = subject && (await mediaSupportOf(subject.model, this.cache));
@@ -209,7 +190,7 @@ export class Lab {
         files.map(([path, file]) => blobFile(path, file)),
         {
           text: column,
-          trainedOn: (await this.layoutOf(run))?.mapping.text,
+          trainedOn: (await layoutOf(this.storage, run))?.mapping.text,
           remedy: "Name the column under Text column.",
           signal,
           onText: (_, template) => templates.add(template),
@@ -349,48 +330,8 @@ export class Lab {
     );
   }
 
-  /** A run of version 1 does not say, but its dataset does while it gives the same examples. */
-  private async layoutOf(run?: StoredRun): Promise<Layout | undefined> {
-    const { data_reading, data_identity } = run?.facts ?? {};
-    const stored = data_identity && !data_reading ? await Dataset.list(this.storage, () => {}) : [];
-    const own = stored.find(({ identity }) => identity === data_identity);
-    return own?.manifest.layout ?? trainedLayoutOf(run?.facts);
-  }
-
-  private async columnsOf(
-    dataset: Dataset,
-    { heldOut, columns }: DataChoice,
-    run?: StoredRun,
-  ): Promise<Columns & { sample: Fields[] }> {
-    const [sample, trained] = [await firstRows(dataset), await this.layoutOf(run)];
-    if (heldOut && trained) return { sample, layout: trained, by: "run" };
-    return { sample, ...settleColumns(sample, dataset.manifest.layout, trained, columns) };
-  }
-
-  private async rowsOf(
-    data: DataChoice,
-    run?: StoredRun,
-    onWarning = (message: string): void => this.warn(message),
-  ): Promise<Rows & { source: Pick<NonNullable<Report["source"]>, "data" | "mapping"> }> {
-    const dataset = await Dataset.open(this.storage, data.datasetId);
-    const { name, revision, rowCount } = dataset.manifest;
-    if (data.known && data.known.join() !== [revision, rowCount].join())
-      throw new ChoraleError(
-        `${name} was changed in another tab. Check its columns, and try again.`,
-      );
-    const columns = await this.columnsOf(dataset, data, run);
-    const { mapping } = columns.layout;
-    if (data.heldOut) {
-      const held = await heldOutRows(run, dataset, onWarning);
-      const source = { data: `${name}, held out`, mapping };
-      return { count: held.count, rows: () => held.rows(), source };
-    }
-    const read = datasetFor(
-      await readByColumns(dataset, columns, COLUMNS_REMEDY),
-      run?.recipe ?? {},
-    );
-    allNotices(read.manifest).forEach(onWarning);
-    return { count: await read.count(), rows: () => read.rows(), source: { data: name, mapping } };
+  private rowsOf(data: DataChoice, run?: StoredRun) {
+    return rowsOf(this.storage, data, run, (message) => this.warn(message));
   }
 
   private losses(ensemble: Ensemble, rows: Rows, recipe: Recipe, { signal, report }: Reporter) {

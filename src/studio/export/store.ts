@@ -9,7 +9,7 @@ import { decodingSoundsFor } from "../codecs/page.ts";
 import { download } from "../download.ts";
 import { withDeviceChoice } from "../engine/device-link.ts";
 import type { LocalFolder, ModelChoice } from "../engine/kept-model.ts";
-import { modelKey } from "../lab/model-key.ts";
+import { modelKey } from "../engine/kept-model.ts";
 import { stayUnfrozenWhile } from "../stay-unfrozen.ts";
 import { runService } from "../stores/runs.ts";
 import type { Delivery, Exporter, ExportRequest, Outcome, Preview } from "./export-worker.ts";

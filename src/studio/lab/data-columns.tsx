@@ -3,7 +3,7 @@ import { describeColumns } from "../../service/describe-columns.ts";
 import { Notice } from "../components/notice.tsx";
 import { Mapper } from "../data/mapper.tsx";
 import { useAnswer } from "../data/use-answer.ts";
-import type { DataChoice } from "../engine/lab.ts";
+import type { DataChoice } from "../engine/lab-data.ts";
 import { chooseColumns, lab, type Selection, useLab } from "../stores/lab.ts";
 
 /** Which columns of the data are measured, and the way to choose others. Key it by the selection. */

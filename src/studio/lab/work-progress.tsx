@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { formatShare } from "../format.ts";
+import { ignoreSecondClick } from "../second-click.ts";
 import { stopWork, useLab } from "../stores/lab.ts";
 
 export function WorkProgress(): ReactNode {
@@ -13,7 +14,7 @@ export function WorkProgress(): ReactNode {
       </span>
       <progress key={String(fraction === undefined)} value={fraction} aria-label={activity} />
       {/* It appears where the work was started, and the rest of a double click must not end that. */}
-      <button type="button" onClick={({ detail }) => detail < 2 && stopWork()}>
+      <button type="button" onClickCapture={ignoreSecondClick} onClick={() => stopWork()}>
         Stop
       </button>
     </div>
